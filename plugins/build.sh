@@ -44,7 +44,7 @@ for plugin in "${plugins[@]}"; do
 done
 {
   echo "compiler: $("$compiler" --version)"
-  echo "sources: $(find ../wit Cargo.* build.sh sdk pack "${plugins[@]}" -type f ! -name tests.rs |
+  echo "sources: $(find ../wit Cargo.* build.sh lenient sdk pack "${plugins[@]}" -type f ! -name tests.rs |
     LC_ALL=C sort | xargs sha256sum | sha256sum | cut -d ' ' -f 1)"
 } >$fresh/provenance.txt
 

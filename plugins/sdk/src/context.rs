@@ -78,25 +78,15 @@ fn parse<T: DeserializeOwned + 'static>(last: &Parsed, text: String) -> Rc<T> {
     }
     // The host has had both documents validated, so this cannot fail unless something is badly
     // wrong; a trap then makes the host deny.
-    let parsed = Rc::new(serde_json::from_str::<T>(&text).unwrap_or_else(|error| {
-        crate::log::error(&error.to_string());
-        std::process::abort()
-    }));
+    let parsed = Rc::new(explain::<T>(&text).unwrap_or_else(|_| std::process::abort()));
     *last = Some((text, parsed.clone()));
     parsed
 }
 
 /// Parses a document, and says where it is wrong.
 fn explain<T: DeserializeOwned>(text: &str) -> Result<T, Flaw> {
-    serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text)).map_err(
-        |error| {
-            let (path, error) = (error.path().to_string(), error.into_inner());
-            // The host has re-encoded the document, so its lines and columns are not the operator's.
-            let (message, position) =
-                (error.to_string(), format!(" at line {} column {}", error.line(), error.column()));
-            Flaw::new(path.trim_matches('.'), message.strip_suffix(&position).unwrap_or(&message))
-        },
-    )
+    let document = serde_json::from_str(text).map_err(|error| Flaw::new("", error.to_string()))?;
+    scef_lenient::read(document).map_err(|error| Flaw::new(error.path, error.message))
 }
 
 impl Flaw {

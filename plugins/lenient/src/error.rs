@@ -1,0 +1,67 @@
+use std::fmt;
+
+use serde::de;
+
+/// What is wrong with a document, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    /// Such as `limits[0].window`; empty for the whole document.
+    pub path: String,
+    pub message: String,
+}
+
+impl Error {
+    /// The same error, seen from the value that holds `part`.
+    pub(crate) fn within(mut self, part: &str) -> Self {
+        let dot = if self.path.is_empty() || self.path.starts_with('[') { "" } else { "." };
+        self.path = format!("{}{dot}{}", excerpt(part), self.path);
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.path.as_str() {
+            "" => f.write_str(&self.message),
+            path => write!(f, "{path}: {}", self.message),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl de::Error for Error {
+    fn custom<T: fmt::Display>(message: T) -> Self {
+        Self { path: String::new(), message: message.to_string().chars().take(500).collect() }
+    }
+
+    fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
+        Self::custom(format_args!("unknown key; {}", advice(key, known)))
+    }
+
+    fn unknown_variant(word: &str, known: &'static [&'static str]) -> Self {
+        Self::custom(format_args!("unknown value `{}`; {}", excerpt(word), advice(word, known)))
+    }
+
+    fn missing_field(key: &'static str) -> Self {
+        Self::custom("is required").within(key)
+    }
+
+    fn duplicate_field(key: &'static str) -> Self {
+        Self::custom("is given twice").within(key)
+    }
+}
+
+fn excerpt(text: &str) -> String {
+    text.chars().take(80).collect()
+}
+
+fn advice(given: &str, known: &[&str]) -> String {
+    let given = excerpt(given).to_lowercase();
+    let likeness = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
+    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean `{nearest}`?"),
+        Some(_) => format!("it can be `{}`", known.join("`, `")),
+        None => "there can be none here".to_owned(),
+    }
+}
