@@ -14,7 +14,8 @@ use scef_core::network::{
     SubscriberQuery, TriggerRequest,
 };
 use scef_diameter::node::{
-    Destination, Endpoint, Handler, Node, Peer, Request, Role, Served, Settings,
+    Destination, Endpoint, Handler, Listener, Node, Peer, Request, Role, Served, Settings,
+    Transport,
 };
 use scef_diameter::{Command, ConfigurePatterns};
 use scef_engine::{Clock, new_request_id};
@@ -61,23 +62,30 @@ impl Peers {
             .collect();
         let network = Network::new(clock, apn, serving, nodes.clone(), MAX_DEVICES);
 
-        for ((_, peer), (node, _)) in peers.iter().zip(&nodes.0) {
+        for ((host, peer), (node, _)) in peers.iter().zip(&nodes.0) {
+            let transport = host.transport_of(peer);
+            if transport == Transport::Tls {
+                return Err(io::Error::other(format!(
+                    "{} uses TLS, and has no key here",
+                    peer.host
+                )));
+            }
             let listener = match (bound.remove(&peer.host), &peer.connect) {
                 (None, Some(address)) => {
-                    Some(TcpListener::bind(address).await.map_err(|error| {
+                    Some(listen(transport, address).await.map_err(|error| {
                         io::Error::new(
                             error.kind(),
                             format!("{} cannot listen on {address}: {error}", peer.host),
                         )
                     })?)
                 }
-                (listener, _) => listener,
+                (socket, _) => socket.map(|socket| Listener { transport, socket }),
             };
             Endpoint::new(
                 node.clone(),
                 Player { network: network.clone(), host: peer.host.clone() },
             )
-            .start(listener);
+            .start(listener, None);
         }
         let mut timekeeper = JoinSet::new();
         timekeeper.spawn(network.clone().keep_time());
@@ -103,14 +111,20 @@ impl Peers {
     }
 }
 
+async fn listen(transport: Transport, address: &str) -> io::Result<Listener> {
+    let address = tokio::net::lookup_host(address).await?.next();
+    Listener::bind(transport, address.ok_or(io::ErrorKind::NotFound)?).await
+}
+
 /// The node that `host` knows as `peer`. Behind an IWK-SCEF, its devices belong to the first home SCEF.
 fn mirror(host: &Settings, peer: &Peer, clock: &Clock) -> (Node, Destination) {
     let reachable = |address: SocketAddr| match address.ip().is_unspecified() {
         true => SocketAddr::from((Ipv4Addr::LOCALHOST, address.port())),
         false => address,
     };
-    let connect =
-        host.listen.filter(|_| peer.connect.is_none()).map(|it| reachable(it).to_string());
+    let transport = host.transport_of(peer);
+    let listener = host.listeners().find(|(it, _)| *it == transport && peer.connect.is_none());
+    let connect = listener.map(|(_, address)| reachable(address).to_string());
     let neighbour = Peer {
         connect,
         extensions: peer.extensions,
@@ -126,6 +140,7 @@ fn mirror(host: &Settings, peer: &Peer, clock: &Clock) -> (Node, Destination) {
     let (name, realm) = (peer.host.clone(), peer.realm.clone());
     let settings = Settings {
         listen: None,
+        transport,
         role: peer.role,
         host: name,
         realm,

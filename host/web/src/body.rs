@@ -1,5 +1,6 @@
 //! Reading a request's body, within limits of size and time.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use axum::extract::{FromRequest, Request};
@@ -19,6 +20,9 @@ pub const MERGE_PATCH: &str = "application/merge-patch+json";
 /// Room for the largest packet in base64, and for the largest SLA.
 pub const MAX_JSON_BYTES: usize = 512 << 10;
 
+/// What a body may always have, and what all together may have beyond that.
+const SMALL: usize = 16 << 10;
+const ALL_BODIES: usize = 64 << 20;
 /// A client gets this long, and as long again for each further mebibyte that it may send.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -48,27 +52,74 @@ pub async fn read_any(body: axum::body::Body, limit: usize) -> Result<Bytes, Pro
         return Err(too_large());
     }
     let patience = PATIENCE.saturating_mul(u32::try_from(limit >> 20).unwrap_or(u32::MAX).max(1));
-    match tokio::time::timeout(patience, Limited::new(body, limit).collect()).await {
-        Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(error)) => Err(Problem::malformed(format!("the body cannot be read: {error}"))),
-        Err(_) => Err(Problem::new(
-            StatusCode::REQUEST_TIMEOUT,
-            "TIMED_OUT_REQUEST",
-            "the body came too slowly",
-        )),
+    let reading = async {
+        let (mut body, mut held) = (Limited::new(body, limit), Held::default());
+        let (mut first, mut rest) = (Bytes::new(), Vec::new());
+        while let Some(frame) = body.frame().await {
+            let frame = frame.map_err(|error| match error.is::<LengthLimitError>() {
+                true => too_large(),
+                false => Problem::malformed(format!("the body cannot be read: {error}")),
+            })?;
+            let Ok(chunk) = frame.into_data() else { continue };
+            held.add(chunk.len(), limit)?;
+            // A chunk keeps the connection's whole buffer alive, so only the first is kept as it is.
+            if first.is_empty() { first = chunk } else { rest.extend_from_slice(&chunk) }
+        }
+        Ok(if rest.is_empty() { first } else { [&first, &rest[..]].concat().into() })
+    };
+    let slow = |_| {
+        Problem::new(StatusCode::REQUEST_TIMEOUT, "TIMED_OUT_REQUEST", "the body came too slowly")
+    };
+    tokio::time::timeout(patience, reading).await.map_err(slow)?
+}
+
+/// A body's share of the memory that all those being read may have together.
+#[derive(Default)]
+struct Held {
+    bytes: usize,
+    counted: usize,
+}
+
+static HELD: AtomicUsize = AtomicUsize::new(0);
+
+impl Held {
+    fn add(&mut self, bytes: usize, limit: usize) -> Result<(), Problem> {
+        self.bytes += bytes;
+        // Only the operator may send more than JSON's limit, and partners must not crowd that out.
+        if self.bytes <= SMALL || limit > MAX_JSON_BYTES {
+            return Ok(());
+        }
+        self.counted += bytes;
+        if HELD.fetch_add(bytes, Ordering::Relaxed) + bytes <= ALL_BODIES {
+            return Ok(());
+        }
+        let problem = Problem::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "NF_CONGESTION",
+            "too many large bodies are being read",
+        );
+        Err(problem.retry_after(Some(Duration::from_secs(1))))
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if self.counted > 0 {
+            HELD.fetch_sub(self.counted, Ordering::Relaxed);
+        }
     }
 }
 
 /// A JSON object, with errors that name the member at fault.
 pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    let body = scef_lenient::decode(body)
+        .map_err(|error| Problem::malformed(format!("the body: {error}")))?;
     // serde would also take an array for a struct.
-    if !body.trim_ascii_start().starts_with(b"{") {
+    if !body.trim_ascii_start().starts_with('{') {
         return Err(Problem::malformed("the body must be a JSON object"));
     }
     let not_json = |error| Problem::malformed(format!("the body is not valid JSON: {error}"));
-    let mut json = serde_json::Deserializer::from_slice(body);
+    let mut json = serde_json::Deserializer::from_str(&body);
     let value = serde_path_to_error::deserialize(&mut json).map_err(|error| {
         match (error.path().to_string(), error.into_inner()) {
             (_, error) if !error.is_data() => not_json(error),
@@ -99,8 +150,13 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Json<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let types: &[_] =
-            if request.method() == http::Method::PATCH { &[MERGE_PATCH, JSON] } else { &[JSON] };
-        parse(&read(request, types, MAX_JSON_BYTES).await?).map(Self)
+        parse(&read_json(request).await?).map(Self)
     }
+}
+
+/// The bytes of a [`Json`] body.
+pub async fn read_json(request: Request) -> Result<Bytes, Problem> {
+    let types: &[_] =
+        if request.method() == http::Method::PATCH { &[MERGE_PATCH, JSON] } else { &[JSON] };
+    read(request, types, MAX_JSON_BYTES).await
 }

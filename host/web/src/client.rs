@@ -4,18 +4,19 @@ use std::error::Error as _;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{Request, Response};
+use http::{Request, Response, Uri};
 use http_body_util::{BodyExt, Full, Limited};
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper::body::Incoming;
+use hyper_rustls::HttpsConnector;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::client::legacy::connect::dns::Name;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
-use rustls::{ClientConfig, RootCertStore};
+use scef_tls::{Calling, ClientConfig, FileError, Watched};
+use tower_service::Service;
 
 use crate::Guard;
 
@@ -34,7 +35,7 @@ pub enum ClientError {
 /// Cheap to clone; clones share their connections.
 #[derive(Clone)]
 pub struct Client {
-    inner: hyper_util::client::legacy::Client<HttpsConnector<HttpConnector<Resolver>>, Full<Bytes>>,
+    inner: hyper_util::client::legacy::Client<Connector, Full<Bytes>>,
     guard: Guard,
     max_answer_bytes: Option<usize>,
 }
@@ -42,36 +43,39 @@ pub struct Client {
 impl Client {
     /// Trusts the system's certificate authorities. Without `max_answer_bytes`, answers are
     /// returned as soon as their status is known, with no body.
-    pub fn new(guard: Guard, max_answer_bytes: Option<usize>) -> Result<Self, rustls::Error> {
-        static ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            Arc::new(roots)
-        });
-        let tls = ClientConfig::builder_with_provider(Arc::new(
-            rustls::crypto::aws_lc_rs::default_provider(),
+    pub fn new(guard: Guard, max_answer_bytes: Option<usize>) -> Result<Self, FileError> {
+        Ok(Self::with_tls(
+            guard,
+            max_answer_bytes,
+            Calling::default().watch("tls", scef_tls::HTTP)?,
         ))
-        .with_safe_default_protocol_versions()?
-        .with_root_certificates(ROOTS.clone())
-        .with_no_client_auth();
+    }
+
+    pub fn with_tls(
+        guard: Guard,
+        max_answer_bytes: Option<usize>,
+        tls: Watched<ClientConfig>,
+    ) -> Self {
         let mut tcp = HttpConnector::new_with_resolver(Resolver(guard.clone()));
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
-        let connector = HttpsConnectorBuilder::new()
-            .with_tls_config(tls)
-            .https_or_http()
-            .enable_all_versions()
-            .wrap_connector(tcp);
         let inner = hyper_util::client::legacy::Client::builder(TokioExecutor::new())
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(Duration::from_secs(30))
             .pool_max_idle_per_host(64)
-            .build(connector);
-        Ok(Self { inner, guard, max_answer_bytes })
+            .build(Connector { tcp, tls });
+        Self { inner, guard, max_answer_bytes }
     }
 
     pub fn guard(&self) -> &Guard {
         &self.guard
+    }
+
+    /// With no limit on the time, or on the answer's length.
+    pub async fn open(&self, request: Request<Bytes>) -> Result<Response<Incoming>, ClientError> {
+        // hyper does not pass a literal address to the resolver.
+        self.guard.check_uri(request.uri()).map_err(ClientError::Unreachable)?;
+        self.inner.request(request.map(Full::new)).await.map_err(classify)
     }
 
     /// Follows no redirect. The status stands even if the answer's body is cut short or too long,
@@ -81,14 +85,10 @@ impl Client {
         request: Request<Bytes>,
         limit: Duration,
     ) -> Result<Response<Bytes>, ClientError> {
-        // hyper does not pass a literal address to the resolver.
-        self.guard.check(&request.uri().to_string()).map_err(ClientError::Unreachable)?;
         let deadline = tokio::time::Instant::now() + limit;
-        let response =
-            tokio::time::timeout_at(deadline, self.inner.request(request.map(Full::new))).await;
-        let response =
-            response.map_err(|_| ClientError::Unanswered(format!("no answer in {limit:?}")))?;
-        let (head, body) = response.map_err(classify)?.into_parts();
+        let response = tokio::time::timeout_at(deadline, self.open(request)).await;
+        let silence = |_| ClientError::Unanswered(format!("no answer in {limit:?}"));
+        let (head, body) = response.map_err(silence)??.into_parts();
         let body = tokio::time::timeout_at(
             deadline,
             Limited::new(body, self.max_answer_bytes.unwrap_or(DRAINED)).collect(),
@@ -114,11 +114,34 @@ fn classify(error: hyper_util::client::legacy::Error) -> ClientError {
     }
 }
 
+/// Makes each connection with the TLS files as they then are.
+#[derive(Clone)]
+struct Connector {
+    tcp: HttpConnector<Resolver>,
+    tls: Watched<ClientConfig>,
+}
+
+type Secured = HttpsConnector<HttpConnector<Resolver>>;
+
+impl Service<Uri> for Connector {
+    type Response = <Secured as Service<Uri>>::Response;
+    type Error = <Secured as Service<Uri>>::Error;
+    type Future = <Secured as Service<Uri>>::Future;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, uri: Uri) -> Self::Future {
+        Secured::from((self.tcp.clone(), self.tls.get())).call(uri)
+    }
+}
+
 /// Gives the connector only addresses that the guard admits, so that what is checked is what is used.
 #[derive(Clone)]
 struct Resolver(Guard);
 
-impl tower_service::Service<Name> for Resolver {
+impl Service<Name> for Resolver {
     type Response = std::vec::IntoIter<SocketAddr>;
     type Error = io::Error;
     type Future = Pin<Box<dyn Future<Output = io::Result<Self::Response>> + Send>>;
@@ -137,5 +160,18 @@ impl tower_service::Service<Name> for Resolver {
             }
             Ok(admitted.into_iter())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_name_leads_only_to_those_of_its_addresses_that_the_guard_admits() {
+        let resolve = async |guard| Resolver(guard).call("localhost".parse().unwrap()).await;
+        assert!(resolve(Guard::default()).await.unwrap_err().to_string().contains("may be called"));
+        let found = resolve(Guard::allowing(&["127.0.0.1/32".parse().unwrap()])).await.unwrap();
+        assert!(found.map(|it| it.ip().to_string()).all(|address| address == "127.0.0.1"));
     }
 }

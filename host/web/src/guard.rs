@@ -10,16 +10,23 @@ use ipnet::IpNet;
 #[derive(Clone, Debug, Default)]
 pub struct Guard {
     allowed: Arc<[IpNet]>,
+    /// Whether anything but loopback may be called without TLS.
+    plain_http: bool,
 }
 
 impl Guard {
     pub fn allowing(networks: &[IpNet]) -> Self {
-        Self { allowed: networks.into() }
+        Self { allowed: networks.into(), plain_http: false }
+    }
+
+    pub fn with_plain_http(self, plain_http: bool) -> Self {
+        Self { plain_http, ..self }
     }
 
     /// For addresses that the operator has written down itself.
     pub fn open() -> Self {
         Self::allowing(&[IpNet::V4(Default::default()), IpNet::V6(Default::default())])
+            .with_plain_http(true)
     }
 
     pub fn admits(&self, address: IpAddr) -> bool {
@@ -34,25 +41,37 @@ impl Guard {
     /// Checks all that can be known without DNS. A name's addresses are checked on connecting.
     pub fn check(&self, url: &str) -> Result<Uri, String> {
         let uri: Uri = url.parse().map_err(|_| "is not a URL")?;
-        let (Some("http" | "https"), Some(authority)) = (uri.scheme_str(), uri.authority()) else {
+        if url.len() > 2048 {
+            return Err("may have at most 2048 bytes".into());
+        }
+        self.check_uri(&uri).map(|()| uri)
+    }
+
+    pub(crate) fn check_uri(&self, uri: &Uri) -> Result<(), String> {
+        let (Some(scheme @ ("http" | "https")), Some(authority)) =
+            (uri.scheme_str(), uri.authority())
+        else {
             return Err("must be an absolute http or https URL".into());
         };
-        if url.len() > 2048 || authority.host().is_empty() || authority.as_str().contains('@') {
-            return Err("must have a host, no user name, and at most 2048 bytes".into());
+        if authority.host().is_empty() || authority.as_str().contains('@') {
+            return Err("must have a host, and no user name".into());
         }
         let host = authority.host().trim_matches(['[', ']']).trim_end_matches('.');
         let addresses = match host.parse::<IpAddr>() {
-            Ok(address) => vec![address],
+            Ok(address) => vec![address.to_canonical()],
             Err(_) if host.eq_ignore_ascii_case("localhost") => {
                 vec![Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()]
             }
-            Err(_) => return Ok(uri),
+            Err(_) => Vec::new(),
         };
-        match addresses.into_iter().any(|address| self.admits(address)) {
-            true => Ok(uri),
-            false => {
-                Err(format!("{host} is not a public address, and the operator has not allowed it"))
-            }
+        if !addresses.is_empty() && !addresses.iter().any(|address| self.admits(*address)) {
+            return Err(format!(
+                "{host} is not a public address, and the operator has not allowed it"
+            ));
+        }
+        match scheme == "https" || self.plain_http || addresses.iter().any(IpAddr::is_loopback) {
+            true => Ok(()),
+            false => Err("must be https, since the operator has not set allow_plain_http".into()),
         }
     }
 }
@@ -118,6 +137,18 @@ mod tests {
     }
 
     #[test]
+    fn plain_http_goes_only_to_loopback_unless_the_operator_says_otherwise() {
+        let guard = Guard::open().with_plain_http(false);
+        for url in ["http://partner.example/", "http://10.0.0.1/", "HTTP://203.0.113.9/"] {
+            assert!(guard.check(url).unwrap_err().contains("allow_plain_http"), "{url}");
+            assert!(Guard::open().check(url).is_ok(), "{url}");
+        }
+        assert!(
+            guard.check("http://127.0.0.1:9/").is_ok() && guard.check("http://localhost/").is_ok()
+        );
+    }
+
+    #[test]
     fn a_url_is_refused_when_its_text_is_enough_to_tell() {
         for url in [
             "http://[::1]/",
@@ -127,7 +158,7 @@ mod tests {
             "http://u@a.example/",
             "http://a b/",
         ] {
-            assert!(Guard::default().check(url).is_err(), "{url}");
+            assert!(Guard::default().with_plain_http(true).check(url).is_err(), "{url}");
         }
         assert!(Guard::default().check("https://partner.example:8443/nidd?x=1").is_ok());
     }

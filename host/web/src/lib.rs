@@ -3,15 +3,19 @@
 
 pub mod body;
 mod client;
+mod connection;
 mod guard;
 mod observe;
 mod params;
 mod problem;
 mod server;
+#[cfg(test)]
+mod tests;
 
 pub use client::{Client, ClientError};
+pub use connection::Remote;
 pub use guard::Guard;
 pub use observe::{REQUEST_ID, observed, request_id, with_fallbacks, with_request_id};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
-pub use server::Server;
+pub use server::{Options, Server};

@@ -7,8 +7,12 @@ use axum::extract::{MatchedPath, Request};
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
 use http::{HeaderName, HeaderValue, Method, StatusCode};
+use opentelemetry::propagation::TextMapPropagator;
+use opentelemetry_http::HeaderExtractor;
+use opentelemetry_sdk::propagation::TraceContextPropagator;
 use scef_core::id::RequestId;
 use tracing::{Instrument, field};
+use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use crate::Problem;
 use crate::problem::Cause;
@@ -56,6 +60,11 @@ async fn observe(listener: &'static str, request: Request, next: Next) -> Respon
     let method = method.map_or_else(|| "other".to_owned(), |method| method.to_string());
     let span = tracing::info_span!("request", %id, listener, partner = field::Empty);
 
+    if request.headers().contains_key("traceparent") {
+        // It fails only when traces are not being exported.
+        let _ = span
+            .set_parent(TraceContextPropagator::new().extract(&HeaderExtractor(request.headers())));
+    }
     // hyper drops a handler whose client has gone. On a task of its own, it never stops half-way.
     let handler = tokio::spawn(CURRENT.scope(id, next.run(request)).instrument(span.clone()));
     let mut response = handler.await.unwrap_or_else(|error| Problem::system(error).into_response());

@@ -6,7 +6,7 @@ use http::header::AUTHORIZATION;
 use http::request::Parts;
 use serde::de::DeserializeOwned;
 
-use crate::Problem;
+use crate::{Problem, Remote};
 
 /// axum's `Path`, refusing with ProblemDetails.
 pub struct Path<T>(pub T);
@@ -44,5 +44,13 @@ pub fn bearer(headers: &HeaderMap) -> Result<&str, Problem> {
         _ => Err(Problem::unauthenticated(
             "send a token in the header \"Authorization: Bearer ...\"",
         )),
+    }
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Remote {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
+        parts.extensions.get().copied().ok_or_else(|| Problem::system("a request has no address"))
     }
 }

@@ -1,4 +1,4 @@
-//! A listener that speaks HTTP/1.1, and HTTP/2 by prior knowledge.
+//! A listener that speaks HTTP/1.1 and HTTP/2, with TLS or without.
 
 use std::io;
 use std::net::SocketAddr;
@@ -6,23 +6,30 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::server::conn::auto::Builder;
-use hyper_util::service::TowerToHyperService;
+use http::StatusCode;
+use http::header::CONNECTION;
+use scef_tls::{ServerConfig, Watched};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
-/// Beyond it, new connections wait in the kernel's queue.
-const CONNECTIONS: usize = 8192;
+use crate::Problem;
+use crate::connection::{self, FIRST_WORD};
 
-/// Requests that one HTTP/2 connection may have open.
-const STREAMS: u32 = 256;
+/// Connections past the limit that are being told so. Any more are closed without a word.
+const REFUSALS: usize = 256;
+const REFUSAL_TIME: Duration = Duration::from_secs(2);
 
-/// How long a connection may take to send a request's headers, counted from the last answer.
-const IDLE: Duration = Duration::from_secs(60);
+#[derive(Clone)]
+pub struct Options {
+    /// For the log and the metrics.
+    pub name: &'static str,
+    pub tls: Option<Watched<ServerConfig>>,
+    pub max_connections: usize,
+}
 
 /// Stops when it is dropped.
 pub struct Server {
@@ -32,10 +39,16 @@ pub struct Server {
 }
 
 impl Server {
+    /// Plain HTTP, for a simulator.
     pub fn start(listener: TcpListener, routes: Router) -> io::Result<Self> {
+        Self::with(listener, routes, Options { name: "other", tls: None, max_connections: 8192 })
+    }
+
+    pub fn with(listener: TcpListener, routes: Router, options: Options) -> io::Result<Self> {
         let (stopping, connections) = (CancellationToken::new(), TaskTracker::new());
         let address = listener.local_addr()?;
-        let accepting = accept(listener, routes, stopping.clone(), connections.clone());
+        let door = Door { options, routes, stopping: stopping.clone() };
+        let accepting = door.accept(listener, connections.clone());
         connections.spawn(stopping.clone().run_until_cancelled_owned(accepting));
         Ok(Self { address, stopping: stopping.drop_guard(), connections })
     }
@@ -48,56 +61,78 @@ impl Server {
     }
 }
 
-async fn accept(
-    listener: TcpListener,
+#[derive(Clone)]
+struct Door {
+    options: Options,
     routes: Router,
     stopping: CancellationToken,
-    tasks: TaskTracker,
-) {
-    let room = Arc::new(Semaphore::new(CONNECTIONS));
-    while let Ok(permit) = room.clone().acquire_owned().await {
-        match listener.accept().await {
-            Ok((stream, _)) => {
-                let connection = serve(stream, routes.clone(), stopping.clone());
+}
+
+impl Door {
+    async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
+        let Options { name, max_connections, .. } = self.options;
+        let [room, refusals] = [max_connections, REFUSALS].map(|it| Arc::new(Semaphore::new(it)));
+        let open = metrics::gauge!("scef_http_connections", "listener" => name);
+        let refusing = Self { routes: too_many(max_connections), ..self.clone() };
+        loop {
+            let (stream, from) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    // Most likely out of descriptors, which spinning would not cure.
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            };
+            if let Ok(permit) = room.clone().try_acquire_owned() {
+                let (connection, open) = (self.clone().serve(stream, from), open.clone());
+                open.increment(1);
                 tasks.spawn(async move {
                     connection.await;
+                    open.decrement(1);
                     drop(permit);
                 });
+                continue;
             }
-            Err(error) => {
-                // Most likely out of descriptors, which spinning would not cure.
-                tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(Duration::from_millis(100)).await;
+            self.count_refusal("limit");
+            if let Ok(permit) = refusals.clone().try_acquire_owned() {
+                let refusal = timeout(REFUSAL_TIME, refusing.clone().serve(stream, from));
+                tasks.spawn(async move { (refusal.await, permit) });
             }
         }
+    }
+
+    async fn serve(self, stream: TcpStream, from: SocketAddr) {
+        let _ = stream.set_nodelay(true);
+        let Some(tls) = &self.options.tls else {
+            return connection::serve(stream, from.ip(), self.routes, self.stopping).await;
+        };
+        let handshake = timeout(FIRST_WORD, TlsAcceptor::from(tls.get()).accept(stream));
+        let Some(outcome) = self.stopping.run_until_cancelled(Box::pin(handshake)).await else {
+            return;
+        };
+        match outcome.map_err(io::Error::from).flatten() {
+            Ok(stream) => {
+                Box::pin(connection::serve(stream, from.ip(), self.routes, self.stopping)).await;
+            }
+            Err(error) => {
+                tracing::debug!(%from, %error, "a TLS handshake failed");
+                self.count_refusal("tls");
+            }
+        }
+    }
+
+    fn count_refusal(&self, why: &'static str) {
+        let listener = self.options.name;
+        metrics::counter!("scef_http_connections_refused_total", "listener" => listener, "cause" => why)
+            .increment(1);
     }
 }
 
-async fn serve(stream: TcpStream, routes: Router, stopping: CancellationToken) {
-    let _ = stream.set_nodelay(true);
-    // hyper's own timers start only once it knows which version it is reading.
-    let spoke = stopping.run_until_cancelled(timeout(IDLE, stream.readable())).await;
-    if !matches!(spoke, Some(Ok(Ok(())))) {
-        return;
-    }
-    let mut builder = Builder::new(TokioExecutor::new());
-    builder.http1().timer(TokioTimer::new()).header_read_timeout(IDLE).max_buf_size(64 << 10);
-    builder
-        .http2()
-        .timer(TokioTimer::new())
-        .max_concurrent_streams(STREAMS)
-        .keep_alive_interval(IDLE);
-    let service = TowerToHyperService::new(routes);
-    let mut connection =
-        std::pin::pin!(builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
-    let outcome = tokio::select! {
-        outcome = &mut connection => outcome,
-        () = stopping.cancelled() => {
-            connection.as_mut().graceful_shutdown();
-            connection.await
-        }
-    };
-    if let Err(error) = outcome {
-        tracing::debug!(%error, "a connection ended badly");
-    }
+fn too_many(limit: usize) -> Router {
+    Router::new().fallback(async move || {
+        let detail = format!("the limit of {limit} connections has been reached");
+        let problem = Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", detail);
+        ([(CONNECTION, "close")], problem.retry_after(Some(Duration::from_secs(1))))
+    })
 }

@@ -1,50 +1,21 @@
 //! Listening, dialling and redialling.
 
 use std::io;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use scef_core::identity::NodeName;
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::link::Ending;
 use super::peers::Slot;
-use super::{Handler, Node, handshake};
+use super::{Connection, Handler, Listener, Node, Tls, handshake};
 
 /// Connections that have yet to say who they are.
 const STRANGERS: usize = 64;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
-
-pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
-
-/// A byte stream to a peer.
-pub struct Connection {
-    pub(super) stream: Box<dyn Stream>,
-    /// Our end's, for Host-IP-Address.
-    pub(super) address: IpAddr,
-}
-
-impl Connection {
-    pub fn new(
-        stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-        address: IpAddr,
-    ) -> Self {
-        Self { stream: Box::new(stream), address }
-    }
-
-    fn tcp(stream: TcpStream) -> io::Result<Self> {
-        stream.set_nodelay(true)?;
-        let address = stream.local_addr()?.ip();
-        Ok(Self::new(stream, address))
-    }
-}
 
 /// A node together with what serves its peers' requests. Its tasks end with [`Node::shut_down`].
 #[derive(Clone)]
@@ -59,25 +30,31 @@ impl Endpoint {
         Self { node, handler: Arc::new(handler), strangers: Arc::new(Semaphore::new(STRANGERS)) }
     }
 
-    /// Takes connections from `listener`, if there is one, and keeps up those that we make.
-    pub fn start(&self, listener: Option<TcpListener>) {
-        if let Some(listener) = listener {
-            self.until_stopped(self.clone().listen(listener));
+    /// Takes connections from `listeners`, and keeps up those that we make.
+    pub fn start(&self, listeners: impl IntoIterator<Item = Listener>, tls: Option<Tls>) {
+        for listener in listeners {
+            self.until_stopped(self.clone().listen(listener, tls.clone()));
         }
         for peer in &self.node.settings().peers {
             let Some(address) = peer.connect.clone() else { continue };
+            let (host, transport, tls) =
+                (peer.host.clone(), self.node.settings().transport_of(peer), tls.clone());
             self.keep_dialling(&peer.host, move || {
-                let address = address.clone();
-                async move { Connection::tcp(TcpStream::connect(address).await?) }
+                let (address, host, tls) = (address.clone(), host.clone(), tls.clone());
+                async move { Connection::dial(&address, &host, transport, tls.as_ref()).await }
             });
         }
     }
 
-    async fn listen(self, listener: TcpListener) {
+    async fn listen(self, Listener { transport, socket }: Listener, tls: Option<Tls>) {
         loop {
-            match listener.accept().await.and_then(|(stream, _)| Connection::tcp(stream)) {
-                Ok(connection) => self.accept(connection),
-                Err(error) => {
+            match (socket.accept().await, tls.clone()) {
+                (Ok((stream, _)), tls) => {
+                    self.greet(async move {
+                        Connection::accepted(stream, transport, tls.as_ref()).await
+                    });
+                }
+                (Err(error), _) => {
                     tracing::warn!(%error, "cannot accept a Diameter connection");
                     sleep(FIRST_PAUSE).await;
                 }
@@ -87,14 +64,27 @@ impl Endpoint {
 
     /// Takes over a connection that a peer has made.
     pub fn accept(&self, connection: Connection) {
-        let Ok(permit) = self.strangers.clone().try_acquire_owned() else { return };
-        let endpoint = self.clone();
+        self.greet(std::future::ready(Ok(connection)));
+    }
+
+    fn greet(&self, connecting: impl Future<Output = io::Result<Connection>> + Send + 'static) {
+        let refused = metrics::counter!("scef_diameter_connections_refused_total");
+        let Ok(permit) = self.strangers.clone().try_acquire_owned() else {
+            return refused.increment(1);
+        };
+        let (endpoint, node) = (self.clone(), self.node.clone());
+        let opening = async move {
+            let (_permit, connection) =
+                (permit, timeout(node.settings().timeout, connecting).await??);
+            handshake::respond(&node, connection).await
+        };
         tokio::spawn(async move {
-            let opened = handshake::respond(&endpoint.node, connection).await;
-            drop(permit);
-            match opened {
+            match opening.await {
                 Ok(open) => drop(open.run(endpoint).await),
-                Err(error) => tracing::warn!(%error, "refused a Diameter connection"),
+                Err(error) => {
+                    tracing::warn!(%error, "refused a Diameter connection");
+                    refused.increment(1);
+                }
             }
         });
     }

@@ -10,6 +10,7 @@ use tokio::time::timeout;
 use tokio_util::codec::FramedRead;
 
 use super::base::{self, CAPABILITIES_EXCHANGE, Capabilities};
+use super::connection::{Origin, Stream};
 use super::link::{Open, Reader, Writer};
 use super::peers::Slot;
 use super::{Connection, Node};
@@ -38,8 +39,8 @@ pub(super) enum HandshakeError {
     Superseded,
 }
 
-fn split(node: &Node, connection: Connection) -> (Reader, Writer) {
-    let (reader, writer) = tokio::io::split(connection.stream);
+fn split(node: &Node, stream: Box<dyn Stream>) -> (Reader, Writer) {
+    let (reader, writer) = tokio::io::split(stream);
     (FramedRead::new(reader, Framing { max_length: node.settings().max_message_bytes }), writer)
 }
 
@@ -62,7 +63,7 @@ pub(super) async fn initiate(
     connection: Connection,
 ) -> Result<Open, HandshakeError> {
     let ours = base::capabilities(node, connection.address);
-    let (mut reader, mut writer) = split(node, connection);
+    let (mut reader, mut writer) = split(node, connection.stream);
     let mut request = base::request(node, CAPABILITIES_EXCHANGE, ours);
     request.header.hop_by_hop = rand::random();
     writer.write_all(&request.encode()).await?;
@@ -80,12 +81,12 @@ pub(super) async fn initiate(
 
 pub(super) async fn respond(node: &Node, connection: Connection) -> Result<Open, HandshakeError> {
     let ours = base::capabilities(node, connection.address);
-    let (mut reader, mut writer) = split(node, connection);
+    let (mut reader, mut writer) = split(node, connection.stream);
     let request = exchange(node, &mut reader, true).await?;
     let answer = |Reply { code, avps }| {
         base::answer(node, &request.message, Reply { code, avps: ours.clone().and(avps) }).encode()
     };
-    let refusal = match admit(node, &request).await {
+    let refusal = match admit(node, &request, &connection.origin).await {
         Ok((slot, theirs)) => {
             let welcome = answer(Reply::success(Default::default()));
             match Open::new(node, slot, theirs, reader, writer, Some(welcome)) {
@@ -104,12 +105,17 @@ pub(super) async fn respond(node: &Node, connection: Connection) -> Result<Open,
 async fn admit<'n>(
     node: &'n Node,
     request: &Frame,
+    origin: &Origin,
 ) -> Result<(&'n Arc<Slot>, Capabilities), ProtocolError> {
     request.flaw.clone().map_or(Ok(()), Err)?;
     let host = request.message.avps.require(&ORIGIN_HOST)?;
     let unknown =
         || ProtocolError::new(result::UNKNOWN_PEER, format!("{host} is not a configured peer"));
     let slot = node.0.peers.find(&host).ok_or_else(unknown)?;
+    if let Some(objection) = origin.objection(&slot.peer, node.settings().transport_of(&slot.peer))
+    {
+        return Err(ProtocolError::new(result::UNKNOWN_PEER, objection));
+    }
     request.message.avps.check_understood()?;
     let theirs = Capabilities::read(node, &request.message.avps)?;
     check_identity(slot, &theirs)?;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::StreamExt;
+use metrics::Counter;
 use parking_lot::Mutex;
 use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio::sync::{Semaphore, mpsc, oneshot};
@@ -15,9 +16,9 @@ use tokio_util::codec::FramedRead;
 use tokio_util::sync::CancellationToken;
 
 use super::base::{self, Capabilities};
+use super::connection::Stream;
 use super::peers::Slot;
-use super::transport::Stream;
-use super::{Endpoint, Node, Peer, Role, server};
+use super::{Endpoint, Node, Peer, Role, Transport, server};
 use crate::codec::{Avps, Frame, Framing, FramingError, Header, Message};
 use crate::dictionary::DISCONNECT_CAUSE;
 use crate::result::Reply;
@@ -62,6 +63,20 @@ pub(super) struct Link {
     /// One for each of the peer's requests that is being served.
     pub permits: Arc<Semaphore>,
     closed: CancellationToken,
+    pub counters: Counters,
+}
+
+pub(super) struct Counters {
+    pub received: Counter,
+    pub sent: Counter,
+    pub answered: Counter,
+}
+
+impl Counters {
+    fn new(peer: &Peer) -> Self {
+        let counter = |event| metrics::counter!("scef_diameter_peer_requests_total", "peer" => peer.host.to_string(), "event" => event);
+        Self { received: counter("received"), sent: counter("sent"), answered: counter("answered") }
+    }
 }
 
 impl Link {
@@ -98,6 +113,11 @@ impl Link {
     fn encode(&self, mut message: Message) -> Bytes {
         extensions::outgoing(&mut message.avps, self.vendor);
         message.encode()
+    }
+
+    /// Our requests that await an answer.
+    pub(super) fn open_requests(&self) -> usize {
+        self.awaiting.lock().len()
     }
 
     pub(super) fn close(&self) {
@@ -137,7 +157,8 @@ impl Link {
         let _awaiting = Awaiting(self, id);
         request.header.hop_by_hop = id;
         self.outgoing.try_send(self.encode(request)).map_err(|_| Unanswered::Full)?;
-        answer.await.map_err(|_| Unanswered::Lost)
+        self.counters.sent.increment(1);
+        answer.await.inspect(|_| self.counters.answered.increment(1)).map_err(|_| Unanswered::Lost)
     }
 
     /// The queue has room for a full window each way. A peer that overflows it has stopped reading.
@@ -185,6 +206,7 @@ impl Open {
             next_hop_by_hop: AtomicU32::new(rand::random()),
             permits: Arc::new(Semaphore::new(WINDOW)),
             closed: CancellationToken::new(),
+            counters: Counters::new(&slot.peer),
         });
         if !slot.install(&link) {
             return Err(writer);
@@ -193,7 +215,10 @@ impl Open {
         if node.0.stopping.is_cancelled() {
             link.close();
         }
-        tokio::spawn(write(writer, first, queue, link.closed.clone()));
+        // Over SCTP each write is one message, and peers expect one Diameter message in each.
+        let batch =
+            if node.settings().transport_of(&slot.peer) == Transport::Sctp { 1 } else { 64 };
+        tokio::spawn(write(writer, first, batch, queue, link.closed.clone()));
         Ok(Self { slot: slot.clone(), link, reader })
     }
 
@@ -286,6 +311,7 @@ fn jittered(interval: Duration) -> Duration {
 async fn write(
     mut writer: Writer,
     first: Option<Bytes>,
+    batch: usize,
     mut queue: mpsc::Receiver<Bytes>,
     closed: CancellationToken,
 ) {
@@ -297,7 +323,7 @@ async fn write(
             messages.clear();
             tokio::select! {
                 biased;
-                1.. = queue.recv_many(&mut messages, 64) => {}
+                1.. = queue.recv_many(&mut messages, batch) => {}
                 () = closed.cancelled() => return writer.shutdown().await,
             }
         }

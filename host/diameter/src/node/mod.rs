@@ -2,13 +2,15 @@
 
 mod base;
 mod client;
+mod connection;
+mod endpoint;
 mod handshake;
 mod link;
 mod peers;
 mod proxy;
+mod sctp;
 mod server;
 mod settings;
-mod transport;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
@@ -19,11 +21,12 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::client::Destination;
+pub use self::connection::{Connection, Listener, Tls, Transport};
+pub use self::endpoint::Endpoint;
 pub use self::peers::PeerStatus;
 use self::peers::Peers;
 pub use self::server::{Handler, Request, Response, Served};
 pub use self::settings::{Peer, Role, Settings};
-pub use self::transport::{Connection, Endpoint};
 use crate::codec::Avps;
 use crate::dictionary::{ORIGIN_HOST, ORIGIN_REALM};
 

@@ -16,6 +16,7 @@ pub struct PeerStatus {
     pub realm: NodeName,
     pub role: Role,
     pub connected: bool,
+    pub open_requests: usize,
 }
 
 pub(super) struct Peers {
@@ -64,7 +65,14 @@ impl Peers {
     pub(super) fn status(&self) -> Vec<PeerStatus> {
         let status = |slot: &Arc<Slot>| {
             let Peer { host, realm, role, .. } = slot.peer.clone();
-            PeerStatus { host, realm, role, connected: slot.link().is_some() }
+            let open_requests = slot.link().map(|link| link.open_requests());
+            PeerStatus {
+                host,
+                realm,
+                role,
+                connected: open_requests.is_some(),
+                open_requests: open_requests.unwrap_or(0),
+            }
         };
         self.slots.iter().map(status).collect()
     }

@@ -104,6 +104,7 @@ fn unsupported(header: &Header) -> ProtocolError {
 
 pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, Frame { message, flaw }: Frame) {
     let node = &endpoint.node;
+    link.counters.received.increment(1);
     let started = flaw.map_or(Ok(()), Err).and_then(|()| {
         let request = check(node, link, &message)?;
         let permit = link.permits.clone().try_acquire_owned().ok();

@@ -1,13 +1,17 @@
 //! The `[diameter]` section of the configuration.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use scef_core::identity::NodeName;
 use scef_core::time::written;
+use scef_tls::Calling;
 use serde::Deserialize;
 
+use super::Transport;
 use crate::Application;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -15,6 +19,10 @@ use crate::Application;
 pub struct Settings {
     /// Without one, the node only makes connections.
     pub listen: Option<SocketAddr>,
+    /// Of `listen`, and of the peers that name none.
+    pub transport: Transport,
+    pub also_listen: BTreeMap<Transport, SocketAddr>,
+    pub tls: Option<Calling>,
     pub host: NodeName,
     pub realm: NodeName,
     /// In order of preference. No other node may connect.
@@ -42,6 +50,9 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             listen: None,
+            transport: Transport::Tcp,
+            also_listen: BTreeMap::new(),
+            tls: None,
             host: "scef.localdomain".parse().expect("a domain name"),
             realm: "localdomain".parse().expect("a domain name"),
             peers: Vec::new(),
@@ -57,6 +68,17 @@ impl Default for Settings {
     }
 }
 
+impl Settings {
+    pub fn listeners(&self) -> impl Iterator<Item = (Transport, SocketAddr)> {
+        let others = self.also_listen.iter().map(|(transport, address)| (*transport, *address));
+        self.listen.map(|address| (self.transport, address)).into_iter().chain(others)
+    }
+
+    pub fn transport_of(&self, peer: &Peer) -> Transport {
+        peer.transport.unwrap_or(self.transport)
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Peer {
@@ -65,6 +87,10 @@ pub struct Peer {
     pub realm: NodeName,
     /// `host:port`. Without one, the peer connects to us.
     pub connect: Option<String>,
+    /// The only one that it may use.
+    pub transport: Option<Transport>,
+    /// The networks that it may connect from.
+    pub from: Option<Vec<IpNet>>,
     /// The realms that an agent leads to. Without a list, a relay leads everywhere, and an IWK-SCEF
     /// to its own realm.
     pub realms: Option<Vec<NodeName>>,
@@ -76,7 +102,16 @@ pub struct Peer {
 impl Peer {
     /// One that connects to us, with nothing optional.
     pub fn new(role: Role, host: NodeName, realm: NodeName) -> Self {
-        Self { role, host, realm, connect: None, realms: None, extensions: false }
+        Self {
+            role,
+            host,
+            realm,
+            connect: None,
+            transport: None,
+            from: None,
+            realms: None,
+            extensions: false,
+        }
     }
 }
 

@@ -1,0 +1,69 @@
+//! SCTP, as one association to a socket (RFC 6458 section 4). Such a socket is read, written and
+//! accepted like TCP's, so tokio's TCP types drive it.
+
+use std::io;
+use std::net::SocketAddr;
+use std::os::fd::AsRawFd;
+
+use socket2::{Domain, Protocol, Socket, Type};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+
+const IPPROTO_SCTP: i32 = 132;
+// Linux's numbers, from linux/sctp.h.
+const SCTP_NODELAY: i32 = 3;
+const SCTP_DEFAULT_SNDINFO: i32 = 34;
+/// The payload protocol identifier of Diameter in the clear (RFC 6733 section 2.1.1).
+const PPID: u32 = 46;
+
+/// On a wildcard address it is multi-homed on all of the machine's.
+pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = socket(address)?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(128)
+}
+
+pub(super) async fn connect(address: &str) -> io::Result<TcpStream> {
+    let mut failure = io::Error::other("the name has no address");
+    for address in tokio::net::lookup_host(address).await? {
+        match socket(address)?.connect(address).await {
+            Ok(stream) => return Ok(stream),
+            Err(error) => failure = error,
+        }
+    }
+    Err(failure)
+}
+
+fn socket(address: SocketAddr) -> io::Result<TcpSocket> {
+    let socket =
+        Socket::new(Domain::for_address(address), Type::STREAM, Some(Protocol::from(IPPROTO_SCTP)))
+            .map_err(|error| {
+                io::Error::new(
+                    error.kind(),
+                    format!("the kernel has no SCTP; try `modprobe sctp` ({error})"),
+                )
+            })?;
+    socket.set_nonblocking(true)?;
+    tune(&socket)?;
+    Ok(TcpSocket::from_std_stream(socket.into()))
+}
+
+/// An accepted socket inherits all this from its listener.
+fn tune(socket: &Socket) -> io::Result<()> {
+    // A `sctp_sndinfo`: the stream and the flags, the identifier, a context, an association.
+    set(socket, SCTP_DEFAULT_SNDINFO, &[0, PPID.to_be(), 0, 0])?;
+    set(socket, SCTP_NODELAY, &[1])
+}
+
+#[expect(
+    unsafe_code,
+    reason = "no safe crate sets SCTP's options on a socket that it did not make"
+)]
+fn set(socket: &Socket, option: i32, value: &[u32]) -> io::Result<()> {
+    let length = size_of_val(value).try_into().map_err(io::Error::other)?;
+    // SAFETY: the descriptor is open, and the kernel only reads the `length` bytes of `value`.
+    let outcome = unsafe {
+        libc::setsockopt(socket.as_raw_fd(), IPPROTO_SCTP, option, value.as_ptr().cast(), length)
+    };
+    if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}

@@ -1,0 +1,155 @@
+//! One connection, for as long as its client makes use of it.
+//!
+//! A client can stall in its first bytes, in its headers, between requests or while reading an
+//! answer, in either version of HTTP. One rule covers them all: a connection with no request in
+//! hand, and to which next to nothing is being written, is closed.
+
+use std::io::{self, IoSlice};
+use std::net::IpAddr;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use axum::Router;
+use hyper::body::Incoming;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tower_service::Service;
+
+/// For the TLS handshake, and again for the first request's headers.
+pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);
+const IDLE: Duration = Duration::from_secs(60);
+/// Bytes that a client must take in [`IDLE`] to count as reading.
+const TRICKLE: usize = 4 << 10;
+const MAX_HEADER_BYTES: u32 = 32 << 10;
+/// Requests that one HTTP/2 connection may have open, and the bytes that they may send ahead.
+const STREAMS: u32 = 256;
+const WINDOW: u32 = 128 << 10;
+
+/// The address that a request came from, in its extensions.
+#[derive(Clone, Copy, Debug)]
+pub struct Remote(pub IpAddr);
+
+#[derive(Default)]
+struct Activity {
+    begun: AtomicUsize,
+    ended: AtomicUsize,
+    written: AtomicUsize,
+}
+
+impl Activity {
+    async fn until_idle(&self) {
+        let look = || [&self.begun, &self.ended, &self.written].map(|count| count.load(Relaxed));
+        sleep(FIRST_WORD).await;
+        let mut before = look();
+        while before[0] > 0 {
+            sleep(IDLE).await;
+            let now @ [begun, ended, written] = look();
+            if begun == ended && ended == before[1] && written - before[2] < TRICKLE {
+                return;
+            }
+            before = now;
+        }
+    }
+}
+
+/// Counts a request as ended, even if hyper drops it.
+struct InHand(Arc<Activity>);
+
+impl Drop for InHand {
+    fn drop(&mut self) {
+        self.0.ended.fetch_add(1, Relaxed);
+    }
+}
+
+pub(crate) async fn serve(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    from: IpAddr,
+    routes: Router,
+    stopping: CancellationToken,
+) {
+    let activity = Arc::<Activity>::default();
+    let service = hyper::service::service_fn(|mut request: http::Request<Incoming>| {
+        activity.begun.fetch_add(1, Relaxed);
+        request.extensions_mut().insert(Remote(from.to_canonical()));
+        let (in_hand, answer) = (InHand(activity.clone()), routes.clone().call(request));
+        async move { (answer.await, in_hand).0 }
+    });
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder.http1().max_buf_size(MAX_HEADER_BYTES as usize).header_read_timeout(None);
+    builder
+        .http2()
+        .max_concurrent_streams(STREAMS)
+        .max_header_list_size(MAX_HEADER_BYTES)
+        .initial_connection_window_size(WINDOW);
+    let stream = TokioIo::new(Metered { stream, activity: activity.clone() });
+    let mut connection = pin!(builder.serve_connection_with_upgrades(stream, service));
+    let patience = tokio::select! {
+        biased;
+        outcome = &mut connection => {
+            return outcome.unwrap_or_else(|error| tracing::debug!(%error, "a connection ended badly"));
+        }
+        () = stopping.cancelled() => IDLE,
+        () = activity.until_idle() => Duration::from_secs(1),
+    };
+    connection.as_mut().graceful_shutdown();
+    drop(timeout(patience, connection).await);
+}
+
+struct Metered<S> {
+    stream: S,
+    activity: Arc<Activity>,
+}
+
+impl<S> Metered<S> {
+    fn count(&self, outcome: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        outcome.map_ok(|bytes| (self.activity.written.fetch_add(bytes, Relaxed), bytes).1)
+    }
+}
+
+impl<S: AsyncRead + Unpin> AsyncRead for Metered<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl<S: AsyncWrite + Unpin> AsyncWrite for Metered<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let outcome = Pin::new(&mut self.stream).poll_write(context, bytes);
+        self.count(outcome)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let outcome = Pin::new(&mut self.stream).poll_write_vectored(context, slices);
+        self.count(outcome)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
