@@ -94,6 +94,10 @@ name! {
 }
 
 name! {
+    /// The name of an operator's token.
+    TokenName, "a token name (1 to 64 letters, digits, '.', '_' or '-')", label
+}
+name! {
     /// A Diameter host or realm, in lower case.
     NodeName, "a domain name", domain_name
 }

@@ -18,6 +18,7 @@ pub mod notification;
 pub mod outbox;
 pub mod pfd;
 pub mod policy;
+pub mod receipt;
 pub mod refusal;
 pub mod repeats;
 pub mod settings;

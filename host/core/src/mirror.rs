@@ -28,7 +28,7 @@ pub struct Mirror<K: Ord> {
 /// The right to make the one request that may be out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ticket<K> {
-    lease: Lease,
+    pub(crate) lease: Lease,
     keys: BTreeSet<K>,
     /// Those of the keys that were in doubt already.
     doubted_before: BTreeSet<K>,

@@ -37,6 +37,12 @@ pub enum Refusal {
     Overloaded,
     #[error("an earlier change is still with the network")]
     Busy,
+    #[error("a request with this Idempotency-Key is under way")]
+    InProgress,
+    #[error("this Idempotency-Key has been used for another request")]
+    KeyReused,
+    #[error("the SCEF has no room to store more for now")]
+    NoRoom,
     #[error("the packet is being sent")]
     Sending,
     #[error("the packet has been delivered")]

@@ -33,6 +33,9 @@ pub struct Settings {
     /// Whether the HSS is asked who a name is before CP sets are provisioned. Set from `[cp]`.
     #[serde(skip)]
     pub resolve_cp_names: bool,
+    /// Resources that one partner may have in one API. Set from `[t8]`.
+    #[serde(skip)]
+    pub max_resources: u64,
     /// Set from the `[notifications]` section.
     #[serde(skip)]
     pub retries: Retries,
@@ -50,6 +53,7 @@ impl Default for Settings {
             max_group_members: 10_000,
             network_timeout: Duration::from_secs(5),
             resolve_cp_names: false,
+            max_resources: 10_000_000,
             retries: Retries::default(),
         }
     }

@@ -20,6 +20,7 @@ use crate::notification::{DeliveryStatus, Notification};
 use crate::outbox::{Attempt, NotificationId, Outbox};
 use crate::pfd::report::Order;
 use crate::policy::{Api, Case, Policy, Traffic};
+use crate::receipt::{IdempotencyKey, Receipt};
 use crate::refusal::Refusal;
 use crate::settings::Settings;
 use crate::time::Timestamp;
@@ -89,6 +90,11 @@ pub enum Write {
     /// A page of a group's members.
     Members(u32, Option<Vec<Member>>),
     Accounting(Record),
+    /// The `first` is written only where there is none.
+    Receipt {
+        receipt: Receipt,
+        first: bool,
+    },
 }
 
 /// Something to do once the step is on disk.
@@ -112,6 +118,22 @@ pub enum Action {
     Done(RequestId),
 }
 
+impl Action {
+    /// The claim that it is to be done under, if it goes to another node.
+    pub fn lease(&self) -> Option<Lease> {
+        match self {
+            Self::Transmit(Transmission { lease, .. })
+            | Self::ManageConnection { lease, .. }
+            | Self::Trigger(Submission { lease, .. })
+            | Self::Notify(Attempt { lease, .. })
+            | Self::Report(_, lease)
+            | Self::RepairPfds(_, Ticket { lease, .. })
+            | Self::RepairPatterns(_, Ticket { lease, .. }) => Some(*lease),
+            Self::Turn(_) | Self::Answer(..) | Self::Done(_) => None,
+        }
+    }
+}
+
 /// What stood in the way of a step's earlier runs.
 ///
 /// Meters and claims are shared between subjects, so only the commit can tell that one is full or
@@ -120,6 +142,8 @@ pub enum Action {
 pub struct Hindsight {
     pub full: Vec<Exceeded>,
     pub taken: BTreeSet<Claim>,
+    /// Another request with the same idempotency key has left a receipt.
+    pub twin: bool,
 }
 
 /// All that a step asks for, besides the change to its subject.
@@ -135,6 +159,7 @@ pub struct Effects {
 pub struct Step<'a> {
     pub now: Timestamp,
     pub request: RequestId,
+    pub key: Option<IdempotencyKey>,
     pub settings: &'a Settings,
     pub policy: &'a mut dyn Policy,
     hindsight: &'a Hindsight,
@@ -150,7 +175,16 @@ impl<'a> Step<'a> {
         policy: &'a mut dyn Policy,
         hindsight: &'a Hindsight,
     ) -> Self {
-        Self { now, request, settings, policy, hindsight, numbers: 0, effects: Effects::default() }
+        Self {
+            now,
+            request,
+            key: None,
+            settings,
+            policy,
+            hindsight,
+            numbers: 0,
+            effects: Effects::default(),
+        }
     }
 
     /// Runs `event` on `subject`. After an `Err`, the subject must be thrown away.
@@ -187,18 +221,22 @@ impl<'a> Step<'a> {
         if let Some(exceeded) = self.hindsight.full.iter().find(ours) {
             return Err(Refusal::Exceeded(Box::new(exceeded.clone())));
         }
-        let receipt = charges.iter().map(|charge| charge.entry.clone()).collect();
+        let charged = charges.iter().map(|charge| charge.entry.clone()).collect();
         self.effects.charges.extend(charges);
-        Ok(receipt)
+        Ok(charged)
     }
 
-    pub(crate) fn refund(&mut self, receipt: Vec<Entry>) {
-        for entry in receipt {
+    pub(crate) fn refund(&mut self, charged: Vec<Entry>) {
+        for entry in charged {
             match self.effects.charges.iter().position(|charge| charge.entry == entry) {
                 Some(uncommitted) => drop(self.effects.charges.remove(uncommitted)),
                 None => self.effects.refunds.push(entry),
             }
         }
+    }
+
+    pub(crate) fn has_twin(&self) -> bool {
+        self.hindsight.twin
     }
 
     /// Whether another subject is known to hold `claim`.

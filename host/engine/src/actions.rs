@@ -15,47 +15,69 @@ use scef_core::outbox::{Attempt, Outcome};
 use scef_core::step::{Action, Lease};
 use scef_store::{Key, StoreError};
 use serde::de::DeserializeOwned;
-use tracing::{Instrument, info_span};
+use tracing::field::{Empty, display};
+use tracing::{Instrument, Span, info_span};
 
 use crate::owner::Owner;
 use crate::{Engine, new_request_id};
 
 impl Engine {
-    pub(crate) fn perform(&self, owner: &Owner, action: Action) {
-        let (engine, tasks) = (self.clone(), &self.0.tasks);
+    /// `cause` is the request that the step was for.
+    pub(crate) fn perform(&self, owner: &Owner, cause: RequestId, action: Action) {
+        let (engine, lease) = (self.clone(), action.lease());
         match (action, owner.clone()) {
             (Action::Answer(packet, answer), _) => self.0.submitters.answer(packet.into(), answer),
             (Action::Done(request), _) => self.0.completions.answer(request, ()),
-            (Action::Notify(attempt), owner) => drop(tasks.spawn(engine.notify(owner, attempt))),
+            (Action::Notify(attempt), owner) => {
+                let span =
+                    info_span!(parent: None, "notify", id = Empty, partner = %attempt.partner);
+                span.follows_from(Span::current());
+                self.start(lease, engine.notify(owner, attempt).instrument(span));
+            }
             (Action::Transmit(transmission), Owner::Device(imsi)) => {
-                let span = info_span!(parent: None, "downlink", id = %transmission.packet);
-                tasks.spawn(engine.transmit(imsi, transmission).instrument(span));
+                // One packet's answer sends the next, which would make one trace without end.
+                let parent = (cause == transmission.packet.into()).then(|| Span::current().id());
+                let span =
+                    info_span!(parent: parent.flatten(), "downlink", id = %transmission.packet);
+                self.start(lease, engine.transmit(imsi, transmission).instrument(span));
             }
             (Action::ManageConnection { node, request, lease }, _) => {
                 let id = new_request_id();
-                tasks.spawn(
-                    engine
-                        .manage_connection(node, request, lease, id)
-                        .instrument(info_span!("connection", %id)),
+                let span = info_span!(parent: None, "connection", %id);
+                self.start(
+                    Some(lease),
+                    engine.manage_connection(node, request, lease, id).instrument(span),
                 );
             }
             (Action::Trigger(submission), Owner::Device(imsi)) => {
-                drop(tasks.spawn(engine.trigger(imsi, submission).in_current_span()))
+                self.start(lease, engine.trigger(imsi, submission).in_current_span());
             }
             (Action::Report(report, lease), Owner::Device(imsi)) => {
-                drop(tasks.spawn(engine.report(imsi, report, lease)))
+                self.start(Some(lease), engine.report(imsi, report, lease));
             }
-            (Action::Turn(turn), Owner::Group(id)) => drop(tasks.spawn(engine.take_turn(id, turn))),
+            (Action::Turn(turn), Owner::Group(id)) => self.start(lease, engine.take_turn(id, turn)),
             (Action::RepairPfds(orders, ticket), Owner::Catalogue(partner)) => {
-                drop(tasks.spawn(engine.repair_pfds(partner, orders, ticket)))
+                self.start(lease, engine.repair_pfds(partner, orders, ticket));
             }
             (Action::RepairPatterns(request, ticket), Owner::Patterns(whose)) => {
-                drop(tasks.spawn(engine.repair_patterns(whose, request, ticket)))
+                self.start(lease, engine.repair_patterns(whose, request, ticket));
             }
             (_, owner) => {
-                tracing::error!(?owner, "a step asked for what its kind of subject cannot do")
+                tracing::error!(?owner, "a step asked for what its kind of subject cannot do");
             }
         }
+    }
+
+    fn start(&self, lease: Option<Lease>, work: impl Future + Send + 'static) {
+        if lease.is_none_or(|lease| self.holds(lease)) {
+            let work = Box::pin(work);
+            self.0.tasks.spawn(async move { drop(work.await) });
+        }
+    }
+
+    /// A host that has stood still may find that its work has passed to another.
+    fn holds(&self, lease: Lease) -> bool {
+        lease.expiry() > self.clock().now()
     }
 
     async fn trigger(self, imsi: Imsi, submission: Submission) {
@@ -109,6 +131,8 @@ impl Engine {
             .companion::<Bytes>(&Owner::Device(imsi.clone()).payload(packet))
             .await
         {
+            // The node would take a late packet for a new one, after those that have gone since.
+            Ok(_) if transmission.wait_until <= self.clock().now() => Err(Failure::NoRoute),
             Ok(data) => {
                 let (imsi, bearer, data) =
                     (imsi.clone(), transmission.bearer.clone(), transmission.framing.apply(data));
@@ -156,11 +180,12 @@ impl Engine {
             return;
         };
         let Notification { request, queued_at, .. } = notification;
-        let span = info_span!(parent: None, "notify", id = %request, partner = %attempt.partner);
+        Span::current().record("id", display(request));
+        if !self.holds(attempt.lease) {
+            return;
+        }
         let outcome = match self.0.parts.rulebook.rules(&attempt.partner) {
-            Some(_) => {
-                self.0.parts.notifier.notify(&attempt, &notification).instrument(span.clone()).await
-            }
+            Some(_) => self.0.parts.notifier.notify(&attempt, &notification).await,
             None => Outcome::Abandoned,
         };
         if let Event::Uplink { .. } | Event::UnknownPorts { .. } = notification.event {
@@ -173,7 +198,7 @@ impl Engine {
         });
         let outcome = match (given_up.await, outcome) {
             (Some(true), _) => {
-                tracing::warn!(parent: &span, notification = %attempt.id, "gave up a notification");
+                tracing::warn!(notification = %attempt.id, "gave up a notification");
                 "given_up"
             }
             (_, Outcome::Acknowledged) => "acknowledged",

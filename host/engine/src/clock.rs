@@ -4,32 +4,46 @@ use std::time::{Duration, SystemTime};
 
 use scef_core::time::{Timestamp, millis};
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 /// Clones tell the same time.
 #[derive(Clone)]
 pub enum Clock {
-    System,
+    /// Counts on from one reading. Setting the system's clock does not move it, and so can neither
+    /// refill a quota nor expire a buffer. It does follow NTP's gradual corrections.
+    Steady(Timestamp, Instant),
     /// Moves only when told to.
     Manual(watch::Sender<Timestamp>),
 }
 
 impl Clock {
+    pub fn system() -> Self {
+        Self::steady(Self::wall())
+    }
+
+    pub fn steady(start: Timestamp) -> Self {
+        Self::Steady(start, Instant::now())
+    }
+
     pub fn manual(start: Timestamp) -> Self {
         Self::Manual(watch::Sender::new(start))
     }
 
+    /// What the system's clock says, however it has been set.
     #[expect(clippy::disallowed_methods, reason = "this is where the time comes from")]
+    pub fn wall() -> Timestamp {
+        let elapsed = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH);
+        Timestamp::from_millis(millis(elapsed.unwrap_or_default()))
+    }
+
     pub fn now(&self) -> Timestamp {
         match self {
-            Self::System => {
-                let elapsed = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH);
-                Timestamp::from_millis(millis(elapsed.unwrap_or_default()))
-            }
+            Self::Steady(start, since) => *start + since.elapsed(),
             Self::Manual(time) => *time.borrow(),
         }
     }
 
-    /// Moves a manual clock forward. The system's takes no orders.
+    /// Moves a manual clock forward. A steady one takes no orders.
     pub fn advance(&self, by: Duration) {
         if let Self::Manual(time) = self {
             time.send_modify(|time| *time = *time + by);
@@ -38,7 +52,7 @@ impl Clock {
 
     pub async fn sleep_until(&self, deadline: Timestamp) {
         match self {
-            Self::System => tokio::time::sleep(deadline.since(self.now())).await,
+            Self::Steady(..) => tokio::time::sleep(deadline.since(self.now())).await,
             Self::Manual(time) => drop(time.subscribe().wait_for(|now| *now >= deadline).await),
         }
     }

@@ -22,13 +22,17 @@ impl Engine {
     ) -> Result<(Outcome, Option<Subscription>), Error> {
         let partner = &caller.partner;
         let blank = match (&request.scope, &request.user) {
-            (Scope::Create, Some(user)) => self.identify(caller, Verb::Create, user).await?,
+            (Scope::Create, Some(user)) => {
+                self.check_count(caller, Api::Cp).await?;
+                self.identify(caller, Verb::Create, user).await?
+            }
             // It removes other partners' sets, so it takes as much leave as overriding them would.
             (Scope::DeleteAll, Some(user)) => self.identify(caller, Verb::Update, user).await?,
             _ => self.locate_patterns(caller, request.subscription).await?,
         };
         let plan = self
             .serve_when_free(&blank, caller, |it, step| {
+                step.open_receipt_for_now()?;
                 provisioning::begin(it, step, partner, request)
             })
             .await?;
@@ -40,7 +44,9 @@ impl Engine {
         };
         let (outcome, patterns) = self
             .serve(blank, caller, |it, step| {
-                Ok(provisioning::finish(it, step, partner, request, &plan, &answer))
+                let outcome = provisioning::finish(it, step, partner, request, &plan, &answer);
+                step.close_receipt(outcome.applied == Ok(true));
+                Ok(outcome)
             })
             .await?;
         Ok((outcome, patterns.subscription(partner, request.subscription, self.clock().now()).ok()))

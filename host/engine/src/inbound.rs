@@ -13,8 +13,8 @@ use scef_core::nidd::mobile_originated::{self, Reception};
 use scef_core::nidd::{configuration, connection, trigger};
 use scef_core::repeats::Fingerprint;
 
-use crate::Engine;
 use crate::step::{Cause, Stepped};
+use crate::{Engine, counts};
 
 impl Engine {
     pub fn connection_request(
@@ -45,10 +45,12 @@ impl Engine {
         let (clock, attempt) = (self.clock().clone(), self.0.completions.register(id, ()));
         let deadline = clock.now() + self.settings().uplink_wait;
         let device = Device::unknown(uplink.imsi.clone());
+        let (room, live) = (self.check_room(), self.0.parts.live);
         let reception = answer(self.step(device, Cause::Event(id), move |device, step| {
             if device.repeats.contains(fingerprint) {
                 return Ok(Reception::Stored);
             }
+            room.as_ref().map_err(|_| Failure::cannot_store())?;
             let reception = mobile_originated::receive(device, step, &uplink)?;
             if !matches!(reception, Reception::Refused(_)) {
                 device.repeats.remember(fingerprint, step.now);
@@ -56,7 +58,12 @@ impl Engine {
             Ok(reception)
         }));
         async move {
-            let reception = reception.await?;
+            let reception = reception.await;
+            if live {
+                let accepted = matches!(reception, Ok(Reception::Forwarded | Reception::Stored));
+                counts::packet("uplink", if accepted { "accepted" } else { "refused" });
+            }
+            let reception = reception?;
             match &reception {
                 Reception::Forwarded => drop(clock.before(deadline, attempt.answer()).await),
                 Reception::Stored => {}

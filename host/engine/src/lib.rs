@@ -6,7 +6,9 @@
 
 mod actions;
 mod admission;
+mod changes;
 mod clock;
+mod counts;
 mod cp;
 mod inbound;
 mod judge;
@@ -14,6 +16,7 @@ pub mod nidd;
 mod owner;
 mod pfd;
 mod ports;
+mod receipts;
 mod resources;
 mod step;
 mod survey;
@@ -30,9 +33,10 @@ use scef_core::id::RequestId;
 use scef_core::identity::{ExternalId, PartnerId};
 use scef_core::network::MemberSegment;
 use scef_core::notification::DeliveryStatus;
+use scef_core::receipt::IdempotencyKey;
 use scef_core::refusal::Refusal;
 use scef_core::settings::Settings;
-use scef_store::{Store, StoreError};
+use scef_store::{Condition, Store, StoreError};
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -41,6 +45,7 @@ use self::admission::Admission;
 pub use self::admission::{Overload, Pass};
 pub use self::clock::Clock;
 pub use self::ports::{Network, Notifier, Rulebook, Rules};
+pub use self::receipts::Earlier;
 pub use self::resources::Page;
 pub use self::survey::{Reading, Survey};
 use self::timers::Alarm;
@@ -62,6 +67,7 @@ pub struct Caller {
     pub request: RequestId,
     pub partner: PartnerId,
     pub rules: Rules,
+    pub key: Option<IdempotencyKey>,
 }
 
 /// What an engine runs on. Live traffic and simulations differ only in these.
@@ -118,7 +124,7 @@ impl Engine {
     /// Pins the rules for one request. `None` if there is no such partner.
     pub fn caller(&self, partner: PartnerId, request: RequestId) -> Option<Caller> {
         let rules = self.0.parts.rulebook.rules(&partner)?;
-        Some(Caller { request, partner, rules })
+        Some(Caller { request, partner, rules, key: None })
     }
 
     pub fn clock(&self) -> &Clock {
@@ -131,6 +137,16 @@ impl Engine {
 
     fn store(&self) -> &Store {
         &self.0.parts.store
+    }
+
+    /// Requests to peers and partners that are under way.
+    pub fn errands(&self) -> usize {
+        self.0.tasks.len()
+    }
+
+    /// Refuses new work while the disk is needed for finishing the old.
+    pub fn check_room(&self) -> Result<(), Refusal> {
+        if self.store().condition() == Condition::Full { Err(Refusal::NoRoom) } else { Ok(()) }
     }
 
     /// Stops acting on deadlines, and waits for the work in hand. What a caller cuts short is on

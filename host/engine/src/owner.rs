@@ -118,6 +118,11 @@ impl Listing {
         Key::new(Table::Listing).text(partner.as_str()).text(api.name())
     }
 
+    /// How many the partner has.
+    pub(crate) fn count(api: Api, partner: &PartnerId) -> Key {
+        Key::new(Table::Count).owner(&Self::prefix(api, partner))
+    }
+
     pub(crate) fn key(api: Api, partner: &PartnerId, resource: ResourceId) -> Key {
         Self::prefix(api, partner).id(resource.bits())
     }

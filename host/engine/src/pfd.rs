@@ -24,14 +24,19 @@ impl Engine {
     ) -> Result<(Outcome, Catalogue), Error> {
         let blank = Catalogue::empty(caller.partner.clone());
         let plan = self
-            .serve_when_free(&blank, caller, |it, step| management::begin(it, step, request))
+            .serve_when_free(&blank, caller, |it, step| {
+                step.open_receipt_for_now()?;
+                management::begin(it, step, request)
+            })
             .await?;
         let answer = match plan.orders.is_empty() {
             true => Ok(Provisioned::default()),
             false => self.0.parts.network.provision_pfds(&plan.orders).await,
         };
         self.serve(blank, caller, |it, step| {
-            Ok(management::finish(it, step, request, &plan, &answer))
+            let outcome = management::finish(it, step, request, &plan, &answer);
+            step.close_receipt(outcome.applied);
+            Ok(outcome)
         })
         .await
     }

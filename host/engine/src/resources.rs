@@ -47,6 +47,17 @@ impl Engine {
         })
     }
 
+    /// Requests that are under way at once can each take the last place.
+    pub(crate) async fn check_count(&self, caller: &Caller, api: Api) -> Result<(), Error> {
+        let count = self.store().get::<u64>(&Listing::count(api, &caller.partner)).await?;
+        let most = self.settings().max_resources;
+        if count.is_some_and(|count| count.value >= most) {
+            let limit = most.try_into().unwrap_or(usize::MAX);
+            return Err(Refusal::Full { what: "resources for one partner", limit }.into());
+        }
+        Ok(())
+    }
+
     pub(crate) async fn listings(
         &self,
         api: Api,

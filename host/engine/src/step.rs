@@ -8,12 +8,13 @@ use scef_core::id::RequestId;
 use scef_core::nidd::group::Group;
 use scef_core::pfd::Catalogue;
 use scef_core::refusal::Refusal;
-use scef_core::step::{Claim, Effects, Hindsight, Step, Subject, Write};
-use scef_store::{Commit, CommitError, Expect, Key, StoreError, Stored, Table};
+use scef_core::step::{Effects, Hindsight, Step, Subject, Write};
+use scef_store::{CommitError, StoreError};
 
+use crate::counts::Downlinks;
 use crate::judge::{Judge, Minutes};
-use crate::owner::{Listing, Owner, Record, claim_key};
-use crate::{Caller, Engine, Error};
+use crate::owner::{Owner, Record, claim_key};
+use crate::{Caller, Engine, Error, changes, receipts};
 
 /// Each retry follows a full meter or another writer's commit, so this many means a fault.
 const TRIES: usize = 64;
@@ -24,6 +25,15 @@ pub(crate) enum Cause<'a> {
     Partner(&'a Caller),
     /// A peer's request or answer, or a deadline.
     Event(RequestId),
+}
+
+impl Cause<'_> {
+    fn request(self) -> RequestId {
+        match self {
+            Self::Partner(caller) => caller.request,
+            Self::Event(request) => request,
+        }
+    }
 }
 
 /// A step's own result, and the subject as the step left it.
@@ -60,16 +70,15 @@ impl Engine {
                     Ok(done) => done,
                     Err(refusal) => return Ok(Err(refusal)),
                 };
-                let taken = engine.taken_claims(&effects).await?;
-                if !taken.is_empty() {
-                    hindsight.taken.extend(taken);
+                if engine.finds_rivals(&effects, &mut hindsight).await? {
                     continue;
                 }
+                let downlinks = engine.0.parts.live.then(|| Downlinks::of(&effects));
                 let actions = std::mem::take(&mut effects.actions);
                 effects
                     .writes
                     .retain(|write| engine.0.parts.live || !matches!(write, Write::Accounting(_)));
-                let commit = prepare(&owner, before.as_ref(), &subject, effects)?;
+                let commit = changes::commit(&owner, before.as_ref(), &subject, effects)?;
                 let committed = match commit.is_empty() {
                     true => Ok(()),
                     false => engine.store().commit(commit).await,
@@ -77,7 +86,10 @@ impl Engine {
                 match committed {
                     Ok(()) => {
                         engine.0.alarm.note(subject.due());
-                        actions.into_iter().for_each(|action| engine.perform(&owner, action));
+                        downlinks.into_iter().for_each(Downlinks::count);
+                        actions
+                            .into_iter()
+                            .for_each(|action| engine.perform(&owner, cause.request(), action));
                         return Ok(Ok((value, subject)));
                     }
                     Err(CommitError::Exceeded(exceeded)) => hindsight.full.push(*exceeded),
@@ -89,18 +101,29 @@ impl Engine {
         }
     }
 
-    /// Those of a step's new claims that another subject holds. One that is taken after this
+    /// Whether another holds a claim or a receipt that the step wants. One that is taken after this
     /// check fails the commit, and is found on the next try.
-    async fn taken_claims(&self, effects: &Effects) -> Result<Vec<Claim>, StoreError> {
-        let mut taken = Vec::new();
+    async fn finds_rivals(
+        &self,
+        effects: &Effects,
+        hindsight: &mut Hindsight,
+    ) -> Result<bool, StoreError> {
+        let (store, mut found) = (self.store(), false);
         for write in &effects.writes {
-            if let Write::Claim { claim, held: true } = write
-                && self.store().get::<Owner>(&claim_key(claim)).await?.is_some()
-            {
-                taken.push(claim.clone());
+            match write {
+                Write::Claim { claim, held: true } if store.has(&claim_key(claim)).await? => {
+                    hindsight.taken.insert(claim.clone());
+                }
+                Write::Receipt { receipt, first: true }
+                    if store.has(&receipts::key(receipt.key)).await? =>
+                {
+                    hindsight.twin = true;
+                }
+                _ => continue,
             }
+            found = true;
         }
-        Ok(taken)
+        Ok(found)
     }
 
     /// [`Engine::serve`], waiting while an earlier change to the subject is with the network. That
@@ -195,55 +218,16 @@ impl Engine {
         minutes: &mut Minutes<'_>,
         f: impl FnOnce(Step<'_>) -> T,
     ) -> T {
-        let (request, caller) = match cause {
-            Cause::Partner(caller) => (caller.request, Some(caller)),
-            Cause::Event(request) => (request, None),
+        let caller = match cause {
+            Cause::Partner(caller) => Some(caller),
+            Cause::Event(_) => None,
         };
         let mut judge = Judge::new(self, caller);
-        let value =
-            f(Step::new(self.clock().now(), request, self.settings(), &mut judge, hindsight));
+        let mut step =
+            Step::new(self.clock().now(), cause.request(), self.settings(), &mut judge, hindsight);
+        step.key = caller.and_then(|caller| caller.key);
+        let value = f(step);
         minutes.replace(judge, hindsight);
         value
     }
-}
-
-fn prepare<S: Record>(
-    owner: &Owner,
-    before: Option<&Stored<S>>,
-    after: &S,
-    Effects { writes, refunds, charges, .. }: Effects,
-) -> Result<Commit, StoreError> {
-    let mut commit = Commit::default();
-    (commit.refunds, commit.charges) = (refunds, charges);
-    for (place, write) in (0..).zip(writes) {
-        match write {
-            Write::Listing { api, partner, resource, listed } => {
-                let listing = listed.then(|| Listing { resource, owner: owner.clone() });
-                commit.set(Listing::key(api, &partner, resource), listing.as_ref())?;
-            }
-            Write::Claim { claim, held: true } => {
-                commit.put(claim_key(&claim), Expect::Absent, owner, None)?
-            }
-            Write::Claim { claim, held: false } => {
-                commit.delete(claim_key(&claim), Expect::Anything)
-            }
-            Write::Members(page, members) => commit.set(owner.members(page), members.as_ref())?,
-            Write::Accounting(record) => {
-                let key = Key::new(Table::Accounting)
-                    .number(record.at.millis())
-                    .id(record.request.bits());
-                commit.set(key.owner(&owner.key()).number(place), Some(&record))?;
-            }
-            Write::Payload(packet, data) => commit.set(owner.payload(packet), data.as_ref())?,
-            Write::Notification(id, body) => commit.set(owner.notification(id), body.as_ref())?,
-        }
-    }
-    let after = Some(after).filter(|after| !after.is_vacant());
-    if !commit.is_empty() || after != before.map(|stored| &stored.value) {
-        match after {
-            Some(after) => commit.put(owner.key(), Expect::as_read(before), after, after.due())?,
-            None => commit.delete(owner.key(), Expect::as_read(before)),
-        }
-    }
-    Ok(commit)
 }

@@ -72,6 +72,9 @@ impl Engine {
     async fn wake_due(&self) -> Result<Option<Timestamp>, StoreError> {
         let now = self.clock().now();
         let next = self.store().due(1).await?.first().map(|(due, _)| *due);
+        if self.0.parts.live {
+            metrics::gauge!("scef_timer_lag_seconds").set(now.since(next.unwrap_or(now)));
+        }
         if next.is_none_or(|next| next > now) {
             return Ok(next);
         }

@@ -42,5 +42,27 @@ pub trait Backend: Send + Sync {
     /// Runs [`Commit::stage`] on rows that nothing else changes meanwhile, and writes the result.
     async fn commit(&self, commit: Commit) -> Result<(), CommitError>;
 
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError>;
+
+    fn condition(&self) -> Condition {
+        Condition::Sound
+    }
+
     async fn close(&self) {}
+}
+
+/// All rows as they were at one moment, in key order.
+#[async_trait]
+pub trait Snapshot: Send {
+    /// `None` at the end. A page before that may be empty.
+    async fn page(&mut self) -> Result<Option<Vec<(Key, Row)>>, StoreError>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Condition {
+    Sound,
+    /// The disk that is left is for finishing what has been accepted.
+    Full,
+    /// It cannot be written, and is being tried again.
+    Failing,
 }

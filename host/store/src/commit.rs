@@ -52,6 +52,8 @@ struct Change {
 #[derive(Clone, Debug, Default)]
 pub struct Commit {
     changes: Vec<Change>,
+    /// Records, each with the record that counts it.
+    counted: BTreeMap<Key, Key>,
     /// Made before the charges.
     pub refunds: Vec<Entry>,
     pub charges: Vec<Charge>,
@@ -85,6 +87,16 @@ impl Commit {
         Ok(())
     }
 
+    /// Puts a record that is encoded already, whatever was there.
+    pub fn copy(&mut self, key: Key, body: Bytes, due: Option<Timestamp>) {
+        self.changes.push(Change { key, expect: Expect::Anything, body: Some(body), due });
+    }
+
+    /// Has the number in `counter` follow this commit's making or deleting of `key`.
+    pub fn count(&mut self, key: Key, counter: Key) {
+        self.counted.insert(key, counter);
+    }
+
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty() && self.refunds.is_empty() && self.charges.is_empty()
     }
@@ -106,6 +118,20 @@ impl Commit {
                 return Err(CommitError::Conflict);
             }
             staged.insert(key.clone(), body.clone().map(|body| Row { version, due: *due, body }));
+        }
+        for (key, counter) in &self.counted {
+            let (was, is) = (read(key)?.is_some(), staged.get(key).is_some_and(Option::is_some));
+            if was != is {
+                let row = staged.get(counter).cloned().map_or_else(|| read(counter), Ok)?;
+                let count =
+                    row.map(|row| row.decode::<u64>()).transpose()?.map_or(0, |it| it.value);
+                let count = if is { count + 1 } else { count.saturating_sub(1) };
+                let body = record::encode(&count)?;
+                staged.insert(
+                    counter.clone(),
+                    (count > 0).then_some(Row { version, due: None, body }),
+                );
+            }
         }
         for (key, usage) in self.meter(read)? {
             let row = match usage.clear_at() {

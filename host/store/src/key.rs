@@ -16,6 +16,12 @@ macro_rules! tables {
 
         impl Table {
             pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name => stringify!($name),)*
+                }
+            }
         }
     };
 }
@@ -53,6 +59,14 @@ tables! {
     Total = 15,
     /// By policy name and chain version: what was done to it.
     History = 16,
+    /// By the hash of a partner's idempotency key.
+    Receipt = 17,
+    /// By the prefix of the records that it counts.
+    Count = 18,
+    /// By time, latest first: what operators have done.
+    Audit = 19,
+    /// By host: how far it has got with its accounting files.
+    Cursor = 20,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -88,6 +102,11 @@ impl Key {
         self
     }
 
+    /// The record that every store has, whose format is the store's.
+    pub fn format() -> Self {
+        Self::new(Table::Meta).text("format")
+    }
+
     pub(crate) fn usage(account: &Account) -> Self {
         Self::new(Table::Usage)
             .text(account.partner.as_str())
@@ -112,6 +131,15 @@ impl Key {
 
     pub fn from_bytes(bytes: &[u8]) -> Self {
         Self(bytes.to_vec())
+    }
+
+    /// The first bytes that no key with this prefix reaches.
+    pub(crate) fn end(&self) -> Vec<u8> {
+        let mut end = self.0.clone();
+        while end.pop_if(|last| *last == 0xff).is_some() {}
+        // A table's tag is never 0xFF, so there is a byte to add to.
+        end.last_mut().into_iter().for_each(|last| *last += 1);
+        end
     }
 
     /// Where a scan of this prefix starts.

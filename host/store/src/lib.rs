@@ -5,6 +5,7 @@
 
 mod backend;
 pub mod commit;
+mod group;
 mod key;
 mod memory;
 mod record;
@@ -18,9 +19,10 @@ use std::sync::Arc;
 
 use scef_core::meter::{Account, Usage};
 use scef_core::time::Timestamp;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use self::backend::{Backend, Row, Version};
+pub use self::backend::{Backend, Condition, Row, Snapshot, Version};
 pub use self::commit::{Commit, CommitError, Expect};
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
@@ -39,7 +41,9 @@ pub enum StoreError {
     Corrupt(String),
     #[error("the store failed: {0}")]
     Io(String),
-    #[error("the store is closed")]
+    #[error("another backup is under way")]
+    Busy,
+    #[error("the store is not open")]
     Closed,
 }
 
@@ -79,13 +83,7 @@ impl Store {
     /// Every record starts with its format, so reading this one refuses a newer version's data
     /// before anything is written.
     async fn claim_format(&self) -> Result<(), StoreError> {
-        let key = Key::new(Table::Meta).text("format");
-        if self.get::<()>(&key).await?.is_some() {
-            return Ok(());
-        }
-        let mut commit = Commit::default();
-        commit.put(key, Expect::Absent, &(), None)?;
-        self.commit_unless_changed(commit).await
+        self.settle_on(&Key::format(), &()).await
     }
 
     pub async fn get<T: DeserializeOwned>(
@@ -93,6 +91,10 @@ impl Store {
         key: &Key,
     ) -> Result<Option<Stored<T>>, StoreError> {
         self.0.get(key).await?.map(|row| row.decode()).transpose()
+    }
+
+    pub async fn has(&self, key: &Key) -> Result<bool, StoreError> {
+        Ok(self.0.get(key).await?.is_some())
     }
 
     /// Up to `limit` records whose keys start with `prefix` and come after `after`, in key order.
@@ -130,6 +132,34 @@ impl Store {
         }
     }
 
+    /// The value under `key`, which is `value` if nobody has put one there before.
+    pub async fn settle_on<T: Serialize + DeserializeOwned>(
+        &self,
+        key: &Key,
+        value: &T,
+    ) -> Result<T, StoreError> {
+        loop {
+            if let Some(stored) = self.get(key).await? {
+                return Ok(stored.value);
+            }
+            let mut commit = Commit::default();
+            commit.put(key.clone(), Expect::Absent, value, None)?;
+            self.commit_unless_changed(commit).await?;
+        }
+    }
+
+    /// Puts one record, whatever was there.
+    pub async fn put<T: Serialize>(
+        &self,
+        key: Key,
+        value: &T,
+        due: Option<Timestamp>,
+    ) -> Result<(), StoreError> {
+        let mut commit = Commit::default();
+        commit.put(key, Expect::Anything, value, due)?;
+        self.commit_unless_changed(commit).await
+    }
+
     pub async fn usage(&self, account: &Account) -> Result<Usage, StoreError> {
         let usage = self.get(&Key::usage(account)).await?;
         Ok(usage.map(|stored| stored.value).unwrap_or_default())
@@ -144,6 +174,15 @@ impl Store {
         let mut commit = Commit::default();
         commit.delete(key.clone(), Expect::Version(row.version));
         self.commit_unless_changed(commit).await
+    }
+
+    /// Reading it holds up no commit.
+    pub async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
+        self.0.snapshot().await
+    }
+
+    pub fn condition(&self) -> Condition {
+        self.0.condition()
     }
 
     /// Finishes the commits that are under way, and lets go of the files.

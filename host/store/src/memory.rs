@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use scef_core::time::Timestamp;
 
-use crate::{Backend, Commit, CommitError, Key, Row, StoreError, Version};
+use crate::{Backend, Commit, CommitError, Key, Row, Snapshot, StoreError, Version};
 
 #[derive(Default)]
 pub struct Memory(Mutex<Tables>);
@@ -49,6 +49,10 @@ impl Backend for Memory {
         Ok(self.0.lock().due.iter().take(limit).cloned().collect())
     }
 
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
+        Ok(Box::new(Copied(Some(self.0.lock().rows.clone().into_iter().collect()))))
+    }
+
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
         let Tables { rows, due, version, bytes } = &mut *self.0.lock();
         version.0 += 1;
@@ -65,5 +69,14 @@ impl Backend for Memory {
             }
         }
         Ok(())
+    }
+}
+
+struct Copied(Option<Vec<(Key, Row)>>);
+
+#[async_trait]
+impl Snapshot for Copied {
+    async fn page(&mut self) -> Result<Option<Vec<(Key, Row)>>, StoreError> {
+        Ok(self.0.take())
     }
 }

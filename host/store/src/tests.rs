@@ -36,6 +36,8 @@ contract!(
     one_full_meter_fails_the_whole_commit,
     concurrent_charges_admit_exactly_the_limit,
     usage_is_swept_once_it_has_freed,
+    a_snapshot_shows_one_moment_whatever_is_committed_while_it_is_read,
+    a_counter_follows_only_real_changes,
 );
 
 fn key(name: &str) -> Key {
@@ -135,6 +137,41 @@ async fn usage_is_swept_once_it_has_freed(store: Store) {
     assert_eq!(store.due(1).await.unwrap().len(), 1);
     store.sweep(&usage, due).await.unwrap();
     assert!(store.due(1).await.unwrap().is_empty());
+}
+
+async fn a_snapshot_shows_one_moment_whatever_is_committed_while_it_is_read(store: Store) {
+    let write = async |numbers: Vec<u64>, value: Option<u64>| {
+        let mut commit = Commit::default();
+        numbers.into_iter().for_each(|it| commit.set(key("a").number(it), value.as_ref()).unwrap());
+        store.commit(commit).await.unwrap();
+    };
+    write((0..3000).step_by(2).collect(), Some(0)).await;
+    let (mut snapshot, mut seen) = (store.snapshot().await.unwrap(), Vec::new());
+    for round in 1.. {
+        write((0..3100).step_by(3).collect(), Some(round)).await;
+        write((0..3100).step_by(5).collect(), None).await;
+        let Some(page) = snapshot.page().await.unwrap() else { break };
+        let ours = page.into_iter().filter(|(key, _)| key.table() == Some(Table::Device));
+        seen.extend(ours.map(|(key, row)| (key, row.decode::<u64>().unwrap().value)));
+    }
+    assert!(seen.into_iter().eq((0..3000).step_by(2).map(|it| (key("a").number(it), 0))));
+}
+
+async fn a_counter_follows_only_real_changes(store: Store) {
+    for (names, value, count) in [
+        ("ab", Some(0), Some(2)),
+        ("bc", Some(0), Some(3)),
+        ("ad", None, Some(2)),
+        ("bc", None, None),
+    ] {
+        let mut commit = Commit::default();
+        for name in names.chars().map(String::from) {
+            commit.set(key(&name), value.as_ref()).unwrap();
+            commit.count(key(&name), key("count"));
+        }
+        store.commit(commit).await.unwrap();
+        assert_eq!(self::value(&store, "count").await, count);
+    }
 }
 
 #[tokio::test]

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 use std::str::FromStr;
 
 use axum::extract::{FromRequestParts, MatchedPath};
-use http::StatusCode;
 use http::request::Parts;
+use http::{Method, StatusCode};
 use scef_core::policy::Procedure;
 use scef_engine::{Caller, Engine, Pass};
 use scef_web::{Path, Problem, bearer, request_id};
 
 use crate::problems::problem;
-use crate::{Api, Links};
+use crate::{Api, Links, gate};
 
 /// A request from the partner whose `scsAsId` is in the path, admitted for service. Every T8 handler begins with one, so
 /// no body is read for a stranger.
@@ -27,16 +27,17 @@ impl FromRequestParts<Api> for Call {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self, Problem> {
-        let partner = api.registry.authenticate(bearer(&parts.headers)?);
-        let caller = partner.and_then(|partner| api.engine.caller(partner, request_id()));
-        let caller = caller
-            .ok_or_else(|| Problem::unauthenticated("the token is not valid, or has expired"))?;
+        let partner = api.gate.partner(bearer(&parts.headers)?).await?;
+        let caller = api.engine.caller(partner, request_id()).ok_or_else(gate::invalid)?;
         tracing::Span::current().record("partner", caller.partner.as_str());
 
         let Path(path) = Path::<HashMap<String, String>>::from_request_parts(parts, api).await?;
         if path.get("scsAsId").is_none_or(|id| id != caller.partner.as_str()) {
             let detail = format!("this token is for the scsAsId \"{}\"", caller.partner);
             return Err(Problem::new(StatusCode::FORBIDDEN, "OPERATION_PROHIBITED", detail));
+        }
+        if !parts.method.is_safe() && parts.method != Method::DELETE {
+            api.engine.check_room().map_err(problem)?;
         }
         let pass = api.engine.admit(&caller, procedure(parts)).await.map_err(problem)?;
         Ok(Self { _pass: pass, caller, engine: api.engine.clone(), links: api.links.clone(), path })

@@ -3,6 +3,8 @@
 mod access;
 mod cp;
 mod features;
+mod gate;
+mod idempotency;
 mod links;
 mod listing;
 mod nidd;
@@ -12,13 +14,11 @@ mod pfd;
 mod problems;
 mod wire;
 
-use std::sync::Arc;
-
 use axum::Router;
-use scef_control::Registry;
 use scef_engine::Engine;
 use scef_web::Guard;
 
+pub use gate::Gate;
 pub use links::Links;
 pub use nidd::status_name;
 pub use notify::{HttpNotifier, Sockets};
@@ -29,7 +29,7 @@ pub use problems::problem;
 #[derive(Clone)]
 pub struct Api {
     pub engine: Engine,
-    pub registry: Arc<Registry>,
+    pub gate: Gate,
     pub links: Links,
     /// Judges notification destinations.
     pub guard: Guard,

@@ -40,6 +40,19 @@ pub fn problem(error: impl Into<Error>) -> Problem {
             return Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", refusal)
                 .retry_after(Some(Duration::from_secs(1)));
         }
+        Refusal::InProgress => {
+            return Problem::new(StatusCode::CONFLICT, "REQUEST_IN_PROGRESS", refusal)
+                .retry_after(Some(Duration::from_secs(1)));
+        }
+        Refusal::KeyReused => (StatusCode::UNPROCESSABLE_ENTITY, "IDEMPOTENCY_KEY_REUSED"),
+        Refusal::NoRoom => {
+            return Problem::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "INSUFFICIENT_RESOURCES",
+                refusal,
+            )
+            .retry_after(Some(Duration::from_secs(10)));
+        }
         Refusal::Prohibited(_) => (StatusCode::FORBIDDEN, "OPERATION_PROHIBITED"),
         Refusal::PortUnknown => (StatusCode::FORBIDDEN, "RDS_PORT_UNKNOWN"),
         Refusal::PortNotFree => (StatusCode::FORBIDDEN, "PORT_NOT_FREE"),

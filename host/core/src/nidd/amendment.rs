@@ -69,8 +69,8 @@ pub fn amend(
     }
     mobile_terminated::check_packet(owner, data.as_ref().map_or(0, Bytes::len), &packet.options)?;
     if let Some(data) = data {
-        step.refund(std::mem::take(&mut packet.receipt));
-        (packet.size, packet.receipt) = mobile_terminated::measure(device, step, owner, &data)?;
+        step.refund(std::mem::take(&mut packet.charged));
+        (packet.size, packet.charged) = mobile_terminated::measure(device, step, owner, &data)?;
         step.write(Write::Payload(id, Some(data)));
     }
     let why = mobile_terminated::obstacle(device).unwrap_or(Undelivered::Timeout);

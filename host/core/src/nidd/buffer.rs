@@ -12,6 +12,7 @@ use crate::meter::Entry;
 use crate::network::{BearerId, Node};
 use crate::nidd::rds::Ports;
 use crate::policy::Preference;
+use crate::receipt::IdempotencyKey;
 use crate::step::{Lease, Step};
 use crate::time::Timestamp;
 
@@ -50,7 +51,10 @@ pub struct Packet {
     pub standing: Standing,
     pub custody: Custody,
     /// What it was charged.
-    pub receipt: Vec<Entry>,
+    pub charged: Vec<Entry>,
+    /// That of the request which is waiting for an answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<IdempotencyKey>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -114,7 +118,7 @@ impl Packet {
         reply: Reply,
     ) -> Self {
         let standing = Standing::Fresh { reply, decide_at: step.now + step.settings.wait_time };
-        let (options, receipt) = Default::default();
+        let (options, charged) = Default::default();
         Self {
             id,
             sender,
@@ -123,7 +127,8 @@ impl Packet {
             submitted_at: step.now,
             standing,
             custody: Custody::Ours,
-            receipt,
+            charged,
+            key: step.key.filter(|_| reply == Reply::Answer),
         }
     }
 

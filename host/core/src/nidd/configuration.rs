@@ -172,6 +172,14 @@ pub struct Request {
     pub downlink: Option<Downlink>,
 }
 
+impl Request {
+    /// With nothing optional.
+    pub fn new(user: UserId, callback: Callback) -> Self {
+        let (duration, preference, mtc_provider, features, rds, downlink) = Default::default();
+        Self { user, callback, duration, preference, mtc_provider, features, rds, downlink }
+    }
+}
+
 /// Step 2: the policies authorize the request, and may shorten the NIDD Duration.
 pub fn judge(
     step: &mut Step<'_>,

@@ -62,7 +62,7 @@ pub struct Submission {
     pub reference: u32,
     pub validity: Duration,
     pub urgent: bool,
-    lease: Lease,
+    pub(crate) lease: Lease,
 }
 
 /// The device's trigger, which is started if there is none.

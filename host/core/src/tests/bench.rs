@@ -234,21 +234,8 @@ impl Bench {
         partner: &str,
         adjust: impl FnOnce(&mut configuration::Request),
     ) -> Result<(), Refusal> {
-        let mut request = {
-            let (callback, duration, preference, mtc_provider, features, rds, downlink) =
-                Default::default();
-            let user = "m1@acme.example".parse().unwrap();
-            configuration::Request {
-                user,
-                callback,
-                duration,
-                preference,
-                mtc_provider,
-                features,
-                rds,
-                downlink,
-            }
-        };
+        let mut request =
+            configuration::Request::new("m1@acme.example".parse().unwrap(), Default::default());
         adjust(&mut request);
         self.id = self.step(|device, step| {
             let judged = configuration::judge(step, &partner.parse().unwrap(), &request)?;

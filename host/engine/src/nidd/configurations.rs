@@ -9,6 +9,7 @@ use scef_core::nidd::group::{self, Group};
 use scef_core::nidd::mobile_terminated;
 use scef_core::notification::DeliveryStatus;
 use scef_core::policy::{Api, Verb};
+use scef_core::receipt::Stage;
 use scef_core::refusal::Refusal;
 use scef_core::step::Step;
 use scef_store::StoreError;
@@ -25,6 +26,7 @@ impl Engine {
     ) -> Result<ConfigurationView, Error> {
         let (partner, asked_at) = (&caller.partner, self.clock().now());
         let judged = self.consider(caller, |step| configuration::judge(step, partner, &request))?;
+        self.check_count(caller, Api::Nidd).await?;
         let Grant { grantee, until } = self
             .ask_hss(caller, configuration::authorization_request(&judged, self.settings()))
             .await?;
@@ -33,6 +35,7 @@ impl Engine {
             (Grantee::Group(members), UserId::Group(_)) => {
                 let (configuration, _) = self
                     .serve_group(Group::unknown(id), caller, |group, step| {
+                        step.open_receipt(Stage::Created)?;
                         group::create(group, step, judged.clone(), until, &members.subscribers)?;
                         group.configuration(partner, id, step.now).cloned()
                     })
@@ -44,6 +47,7 @@ impl Engine {
         };
         let (configuration, device) = self
             .serve(Device::unknown(subscriber.imsi), caller, |device, step| {
+                step.open_receipt(Stage::Created)?;
                 configuration::create(
                     device,
                     step,

@@ -8,6 +8,7 @@ use scef_core::nidd::configuration::{self, Holder};
 use scef_core::nidd::{group, mobile_terminated};
 use scef_core::notification::DeliveryStatus;
 use scef_core::policy::Verb;
+use scef_core::receipt::Stage;
 use scef_core::refusal::{Refusal, Undelivered};
 
 use super::{Delivery, Target};
@@ -30,6 +31,7 @@ impl Engine {
             Target::Device(device) => {
                 let waiter = self.0.submitters.register(caller.request, Some(caller.rules.clone()));
                 self.serve(*device, caller, |device, step| {
+                    step.open_receipt(Stage::Begun)?;
                     device.configuration(partner, configuration, step.now)?.check_user(&user)?;
                     mobile_terminated::submit(
                         device,
@@ -44,6 +46,7 @@ impl Engine {
             }
             Target::Group(group) => {
                 self.serve(*group, caller, |group, step| {
+                    step.open_receipt(Stage::Submitted(DeliveryStatus::Sending))?;
                     group.configuration(partner, configuration, step.now)?.check_user(&user)?;
                     group::submit(group, step, partner, downlink.clone())
                 })

@@ -6,6 +6,8 @@
 //! | `0xFE`, due time (8), key   | empty                                              |
 //! | `0xFF`                      | the last version given out (8)                     |
 
+use std::ops::Bound;
+
 use bytes::Bytes;
 use scef_core::time::Timestamp;
 
@@ -19,19 +21,44 @@ pub(super) fn get(db: &sled::Db, key: &Key) -> Result<Option<Row>, StoreError> {
     db.get(key.as_bytes())?.map(|value| decode_row(&value)).transpose()
 }
 
-pub(super) fn encode_row(row: &Row) -> Vec<u8> {
+pub(super) fn range(
+    db: &sled::Db,
+    range: (Bound<&[u8]>, Bound<&[u8]>),
+    limit: usize,
+) -> Result<Vec<(Key, Row)>, StoreError> {
+    let row = |item: sled::Result<(sled::IVec, sled::IVec)>| {
+        let (key, value) = item?;
+        Ok((Key::from_bytes(&key), decode_row(&value)?))
+    };
+    db.range::<&[u8], _>(range).take(limit).map(row).collect()
+}
+
+/// Adds a row's change to `batch`, with that of its place in the due queue.
+pub(super) fn replace(batch: &mut sled::Batch, key: &Key, old: Option<&Row>, new: Option<&Row>) {
+    let [was_due, due] = [old, new].map(|row| row.and_then(|row| row.due));
+    if was_due != due {
+        was_due.into_iter().for_each(|at| batch.remove(encode_due(at, key)));
+        due.into_iter().for_each(|at| batch.insert(encode_due(at, key), &[]));
+    }
+    match new {
+        Some(row) => batch.insert(key.as_bytes(), encode_row(row)),
+        None => batch.remove(key.as_bytes()),
+    }
+}
+
+fn encode_row(row: &Row) -> Vec<u8> {
     let due = row.due.map_or(NEVER, Timestamp::millis);
     [&row.version.0.to_be_bytes()[..], &due.to_be_bytes(), &row.body].concat()
 }
 
-pub(super) fn decode_row(value: &[u8]) -> Result<Row, StoreError> {
+fn decode_row(value: &[u8]) -> Result<Row, StoreError> {
     let (version, rest) = split_number(value)?;
     let (due, body) = split_number(rest)?;
     let due = (due != NEVER).then(|| Timestamp::from_millis(due));
     Ok(Row { version: Version(version), due, body: Bytes::copy_from_slice(body) })
 }
 
-pub(super) fn encode_due(due: Timestamp, key: &Key) -> Vec<u8> {
+fn encode_due(due: Timestamp, key: &Key) -> Vec<u8> {
     [&[DUE][..], &due.millis().to_be_bytes(), key.as_bytes()].concat()
 }
 

@@ -3,30 +3,48 @@
 //! Everything is in one tree, since sled wastes disk on many. Reads go straight to it. Writes go
 //! through one thread, which gives each trip to the disk to all the commits that are waiting.
 
+mod disk;
 mod durability;
 mod layout;
+mod snapshot;
 mod writer;
 
 use std::fs::{self, File, TryLockError};
 use std::ops::Bound;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use scef_core::time::Timestamp;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 
-use self::writer::{Job, Writer};
-use crate::{Backend, Commit, CommitError, Key, Row, StoreError};
-
-/// Commits that may wait for the writer. Beyond it their callers wait, and admission fills up.
-const QUEUE: usize = 4096;
+use self::disk::Disk;
+use self::snapshot::{Moment, Undo};
+use self::writer::Writer;
+use crate::group::{self, Job};
+use crate::{Backend, Commit, CommitError, Condition, Key, Row, Snapshot, StoreError};
 
 pub(crate) struct Sled {
-    /// `None` once closed.
-    db: RwLock<Option<sled::Db>>,
+    shared: Arc<Shared>,
+    disk: Disk,
     jobs: mpsc::Sender<Job>,
+}
+
+/// What the writer shares with readers.
+#[derive(Default)]
+struct Shared {
+    /// `None` once closed, and from a failed write until it has been opened again.
+    db: RwLock<Option<sled::Db>>,
+    /// Locked while a batch is applied.
+    undo: Mutex<Option<Undo>>,
+}
+
+impl Shared {
+    fn read<T>(&self, f: impl FnOnce(&sled::Db) -> Result<T, StoreError>) -> Result<T, StoreError> {
+        f(self.db.read().as_ref().ok_or(StoreError::Closed)?)
+    }
 }
 
 impl From<sled::Error> for StoreError {
@@ -47,36 +65,23 @@ impl Sled {
             }
             Err(TryLockError::Error(error)) => return Err(error.into()),
         }
-        let db = open_when_free(directory, cache_bytes).await?;
-        let (jobs, queue) = mpsc::channel(QUEUE);
-        let writer = Writer::new(db.clone(), directory, lock)?;
-        std::thread::Builder::new().name("store-writer".into()).spawn(|| writer.run(queue))?;
-        Ok(Self { db: RwLock::new(Some(db)), jobs })
-    }
-
-    fn read<T>(&self, f: impl FnOnce(&sled::Db) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        f(self.db.read().as_ref().ok_or(StoreError::Closed)?)
-    }
-}
-
-/// sled's background threads hold its file lock for a moment after the database is dropped.
-async fn open_when_free(directory: &Path, cache_bytes: u64) -> Result<sled::Db, StoreError> {
-    let config = || sled::Config::new().path(directory).cache_capacity(cache_bytes);
-    for _ in 0..100 {
-        match config().open() {
-            Err(sled::Error::Io(error)) if error.kind() == std::io::ErrorKind::Other => {
-                tokio::time::sleep(Duration::from_millis(20)).await;
-            }
-            opened => return Ok(opened?),
+        let (shared, (jobs, queue)) = (Arc::<Shared>::default(), mpsc::channel(group::QUEUE));
+        let mut writer = Writer::new(shared.clone(), directory, cache_bytes, lock);
+        // sled's background threads hold its file lock for a moment after the database is dropped.
+        let mut tries = 0..100;
+        while let Err(error) = writer.open() {
+            tries.next().filter(|_| error.to_string().contains("acquire lock")).ok_or(error)?;
+            tokio::time::sleep(Duration::from_millis(20)).await;
         }
+        std::thread::Builder::new().name("store-writer".into()).spawn(|| writer.run(queue))?;
+        Ok(Self { shared, disk: Disk::new(directory), jobs })
     }
-    Ok(config().open()?)
 }
 
 #[async_trait]
 impl Backend for Sled {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
-        self.read(|db| layout::get(db, key))
+        self.shared.read(|db| layout::get(db, key))
     }
 
     async fn scan(
@@ -85,22 +90,12 @@ impl Backend for Sled {
         after: Option<&Key>,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
-        self.read(|db| {
-            let start = prefix.start(after).map(Key::as_bytes);
-            let mut rows = Vec::new();
-            for item in db.range::<&[u8], _>((start, Bound::Unbounded)).take(limit) {
-                let (key, value) = item?;
-                if !key.starts_with(prefix.as_bytes()) {
-                    break;
-                }
-                rows.push((Key::from_bytes(&key), layout::decode_row(&value)?));
-            }
-            Ok(rows)
-        })
+        let (start, end) = (prefix.start(after).map(Key::as_bytes), prefix.end());
+        self.shared.read(|db| layout::range(db, (start, Bound::Excluded(&end)), limit))
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        self.read(|db| {
+        self.shared.read(|db| {
             let entries = db.scan_prefix([layout::DUE]).keys().take(limit);
             entries.map(|entry| layout::decode_due(&entry?)).collect()
         })
@@ -108,17 +103,23 @@ impl Backend for Sled {
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
         // A meter that is full already needs no turn at the writer to say so.
-        commit.meter(|key| self.read(|db| layout::get(db, key)))?;
-        let (done, outcome) = oneshot::channel();
-        self.jobs.send(Job::Commit(commit, done)).await.map_err(|_| StoreError::Closed)?;
-        outcome.await.map_err(|_| StoreError::Closed)?
+        commit.meter(|key| self.shared.read(|db| layout::get(db, key)))?;
+        group::submit(&self.jobs, commit).await
+    }
+
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
+        Ok(Box::new(Moment::begin(self.shared.clone())?))
+    }
+
+    fn condition(&self) -> Condition {
+        match (self.shared.db.read().is_some(), self.disk.has_room()) {
+            (_, false) => Condition::Full,
+            (false, _) => Condition::Failing,
+            _ => Condition::Sound,
+        }
     }
 
     async fn close(&self) {
-        let (done, closed) = oneshot::channel();
-        self.db.write().take();
-        if self.jobs.send(Job::Close(done)).await.is_ok() {
-            let _ = closed.await;
-        }
+        group::close(&self.jobs).await;
     }
 }

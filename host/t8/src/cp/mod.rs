@@ -21,6 +21,7 @@ use serde_json::{Map, Value};
 
 use self::wire::{CpInfo, CpParameterSet, Offer};
 use crate::access::Call;
+use crate::idempotency::Keyed;
 use crate::problems::problem;
 use crate::{Api, listing};
 
@@ -97,15 +98,29 @@ fn bare(subscription: ResourceId, scope: Scope) -> Request {
     Request { subscription, user: None, mtc_provider: None, scope, sets: Vec::new() }
 }
 
-async fn change(method: Method, call: Call, Json(body): Json<CpInfo>) -> Result<Response, Problem> {
+async fn change(
+    method: Method,
+    mut call: Call,
+    Keyed(body, key): Keyed<CpInfo>,
+) -> Result<Response, Problem> {
+    let earlier = call.repeats(key).await.map_err(problem)?;
     let (id, scope) = match method {
-        Method::POST => (call.caller.request.into(), Scope::Create),
+        Method::POST => {
+            (earlier.as_ref().map_or(call.caller.request, |it| it.request).into(), Scope::Create)
+        }
         _ => (call.id("subscriptionId")?, Scope::Replace),
     };
     let Offer { user, mtc_provider, sets } = body.into_offer()?;
-    let (failed, subscription) =
-        provision(&call, Request { user: Some(user), mtc_provider, sets, ..bare(id, scope) })
-            .await?;
+    let (failed, subscription) = match earlier {
+        None => {
+            provision(&call, Request { user: Some(user), mtc_provider, sets, ..bare(id, scope) })
+                .await?
+        }
+        Some(_) => (
+            BTreeMap::new(),
+            Some(call.engine.subscription(&call.caller, id).await.map_err(problem)?),
+        ),
+    };
     let Some(subscription) = subscription else {
         let reports: Vec<_> = wire::reports(&failed).into_values().collect();
         return Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(reports)).into_response());

@@ -12,6 +12,7 @@ use serde_json::Value;
 use super::requests::{NiddConfiguration, NiddConfigurationPatch};
 use super::responses;
 use crate::access::Call;
+use crate::idempotency::Keyed;
 use crate::problems::problem;
 use crate::{Api, listing};
 
@@ -30,14 +31,14 @@ pub(super) async fn list(call: Call) -> Result<Response, Problem> {
 
 pub(super) async fn create(
     State(api): State<Api>,
-    call: Call,
-    Json(body): Json<NiddConfiguration>,
+    mut call: Call,
+    Keyed(body, key): Keyed<NiddConfiguration>,
 ) -> Result<Response, Problem> {
-    let view = call
-        .engine
-        .configure(&call.caller, body.into_request(&api.guard)?)
-        .await
-        .map_err(problem)?;
+    let view = match call.repeats(key).await.map_err(problem)? {
+        Some(earlier) => call.engine.configuration(&call.caller, earlier.request.into()).await,
+        None => call.engine.configure(&call.caller, body.into_request(&api.guard)?).await,
+    };
+    let view = view.map_err(problem)?;
     let location = call.links.configuration(&call.caller.partner, view.configuration.id());
     let body = axum::Json(responses::configuration(&call.links, &view));
     Ok((StatusCode::CREATED, [(LOCATION, location)], body).into_response())

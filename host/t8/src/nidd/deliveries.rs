@@ -8,8 +8,8 @@ use scef_core::identity::UserId;
 use scef_core::nidd::amendment::Amendment;
 use scef_core::nidd::buffer::Downlink;
 use scef_core::refusal::{Refusal, Undelivered};
-use scef_engine::Error;
 use scef_engine::nidd::Delivery;
+use scef_engine::{Earlier, Error};
 use scef_web::Problem;
 use scef_web::body::{JSON, Json};
 use serde_json::{Value, json};
@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 use super::requests::DownlinkDataTransfer;
 use super::responses;
 use crate::access::Call;
+use crate::idempotency::Keyed;
 use crate::problems::problem;
 use crate::wire::{DateTime, object};
 
@@ -35,11 +36,18 @@ pub(super) async fn list(call: Call) -> Result<axum::Json<Vec<Value>>, Problem> 
 }
 
 pub(super) async fn submit(
-    call: Call,
-    Json(body): Json<DownlinkDataTransfer>,
+    mut call: Call,
+    Keyed(body, key): Keyed<DownlinkDataTransfer>,
 ) -> Result<Response, Problem> {
     let (id, (user, downlink)) = (call.id("configurationId")?, body.into_parts()?);
-    let delivery = match call.engine.submit(&call.caller, id, user, downlink).await {
+    let outcome = match call.repeats(key).await {
+        Ok(Some(Earlier { request, status: Some(status) })) => {
+            Ok(Delivery { id: request.into(), user, downlink, status })
+        }
+        Ok(_) => call.engine.submit(&call.caller, id, user, downlink).await,
+        Err(error) => Err(error),
+    };
+    let delivery = match outcome {
         Ok(delivery) => delivery,
         Err(error) => return Ok(failure(error)),
     };

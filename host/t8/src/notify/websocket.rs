@@ -21,9 +21,9 @@ use scef_web::{Problem, bearer};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
-use crate::Api;
 use crate::access::Call;
 use crate::problems::problem;
+use crate::{Api, Gate};
 
 const SEQUENCE: &str = "3GPP-WS-Notif-Seq:";
 
@@ -108,7 +108,7 @@ async fn connect(
     Ok(upgrade.max_message_size(16 << 10).max_frame_size(16 << 10).on_upgrade(
         async move |socket| {
             api.engine.hurry_notifications(&caller, kind, resource).await;
-            relay(socket, queue, || api.registry.authenticate(&token).is_some()).await;
+            relay(socket, queue, &api.gate, &token).await;
         },
     ))
 }
@@ -117,7 +117,8 @@ async fn connect(
 async fn relay(
     mut socket: WebSocket,
     mut queue: mpsc::Receiver<Outgoing>,
-    authorized: impl Fn() -> bool,
+    gate: &Gate,
+    token: &str,
 ) {
     let mut awaiting = HashMap::<u32, oneshot::Sender<StatusCode>>::new();
     let mut heartbeat =
@@ -140,7 +141,9 @@ async fn relay(
             }
             _ = heartbeat.tick() => Message::Ping(Default::default()),
         };
-        if !authorized() || !matches!(timeout(HEARTBEAT, socket.send(message)).await, Ok(Ok(()))) {
+        if gate.partner(token).await.is_err()
+            || !matches!(timeout(HEARTBEAT, socket.send(message)).await, Ok(Ok(())))
+        {
             break;
         }
     }

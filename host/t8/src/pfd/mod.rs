@@ -23,6 +23,7 @@ use self::wire::{PfdData, PfdManagement};
 use crate::Api;
 use crate::access::Call;
 use crate::features::Features;
+use crate::idempotency::Keyed;
 use crate::problems::problem;
 
 /// DomainNameProtocol, PfdMgmtNotification, Notification_websocket, Notification_test_event and
@@ -87,12 +88,13 @@ fn show_application(call: &Call, catalogue: &Catalogue) -> Result<Response, Prob
 async fn change_transaction(
     State(api): State<Api>,
     method: Method,
-    call: Call,
-    Json(body): Json<PfdManagement>,
+    mut call: Call,
+    Keyed(body, key): Keyed<PfdManagement>,
 ) -> Result<Response, Problem> {
+    let earlier = call.repeats(key).await.map_err(problem)?;
     let (transaction, scope) = match method {
         Method::POST => (
-            call.caller.request.into(),
+            earlier.as_ref().map_or(call.caller.request, |it| it.request).into(),
             Scope::Create { features: FEATURES.negotiate(body.supported_features) },
         ),
         Method::PUT => (call.id("transactionId")?, Scope::Replace),
@@ -100,8 +102,14 @@ async fn change_transaction(
     };
     let (wishes, callback) = body.into_parts(&api.guard, scope == Scope::Modify)?;
     let request = Request { transaction, scope, wishes, callback };
-    let (Outcome { applied, reports }, catalogue) =
-        call.engine.manage_pfds(&call.caller, &request).await.map_err(problem)?;
+    let (Outcome { applied, reports }, catalogue) = match earlier {
+        None => call.engine.manage_pfds(&call.caller, &request).await.map_err(problem)?,
+        Some(_) => {
+            let catalogue = call.engine.pfds(&call.caller).await.map_err(problem)?;
+            catalogue.transaction(transaction).map_err(problem)?;
+            (Outcome { applied: true, reports: Vec::new() }, catalogue)
+        }
+    };
     if !applied {
         let reports: Vec<_> = wire::merged(&reports).iter().map(report).collect();
         return Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(reports)).into_response());

@@ -10,7 +10,7 @@ use crate::nidd::configuration::Holder;
 use crate::nidd::trigger::{self, Stage};
 use crate::policy::{Handling, Obstacle, Stalled};
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Action, Step};
+use crate::step::Step;
 use crate::time::Timestamp;
 
 /// What keeps a packet from going now, if anything does.
@@ -55,7 +55,7 @@ fn hold_or_refuse(device: &mut Device, step: &mut Step<'_>, id: PacketId, mut wh
         }
     }
     if packet.reply() == Reply::Answer {
-        step.act(Action::Answer(id, Ok(status(device, id))));
+        step.answer(&packet, Ok(status(device, id)));
     }
 }
 

@@ -219,7 +219,7 @@ fn handed_over(
     count(device, step, transmission);
     let Some(packet) = device.buffer.get_mut(transmission.packet) else { return };
     if packet.reply() == Reply::Answer {
-        step.act(Action::Answer(packet.id, Ok(DeliveryStatus::BufferingUnreachable { retry_at })));
+        step.answer(packet, Ok(DeliveryStatus::BufferingUnreachable { retry_at }));
     }
     packet.standing = Standing::Held { until: transmission.retransmit_until.unwrap_or(step.now) };
     packet.custody = Custody::Handed;
@@ -244,7 +244,7 @@ fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Fail
     };
     if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id)) {
         // It may have arrived, so it stays charged.
-        packet.receipt.clear();
+        packet.charged.clear();
     }
     conclude(device, step, id, Err(why.into()));
 }

@@ -9,7 +9,7 @@ use crate::nidd::reports::Recipient;
 use crate::notification::{DeliveryStatus, Event};
 use crate::policy::Direction;
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Action, Step, Write};
+use crate::step::{Step, Write};
 
 pub(crate) fn conclude(
     device: &mut Device,
@@ -25,11 +25,11 @@ pub(crate) fn conclude(
     };
     match &outcome {
         Ok(status) if status.is_success() => delivered(device, step, &packet),
-        Err(_) if packet.is_fresh() => step.refund(packet.receipt.clone()),
+        Err(_) if packet.is_fresh() => step.refund(packet.charged.clone()),
         _ => {}
     }
     match packet.reply() {
-        Reply::Answer => step.act(Action::Answer(id, outcome)),
+        Reply::Answer => step.answer(&packet, outcome),
         Reply::Notification => {
             notify(
                 device,

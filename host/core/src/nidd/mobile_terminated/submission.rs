@@ -68,7 +68,7 @@ fn accept(
     if let Some(bearer) = device.bearer() {
         device.rates.admit_downlink(bearer, device.buffer.unsent(), step.now)?;
     }
-    let (size, receipt) = measure(device, step, configuration, &data)?;
+    let (size, charged) = measure(device, step, configuration, &data)?;
 
     let packet = Packet::new(step, step.request.into(), Sender::Partner(id), size, reply);
     step.write(Write::Payload(packet.id, Some(data)));
@@ -77,7 +77,7 @@ fn accept(
         latency.map_or(packet.deadline(), |latency| packet.deadline().min(step.now + latency));
     device.buffer.push(Packet {
         options,
-        receipt,
+        charged,
         standing: Standing::Fresh { reply, decide_at },
         ..packet
     });

@@ -1,0 +1,43 @@
+//! Keeping a reserve of disk, so that work which has been accepted can still be finished.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+/// The reserve is a twentieth of the file system, up to this.
+const RESERVE: u64 = 256 << 20;
+const FRESH_FOR: Duration = Duration::from_millis(50);
+
+pub(super) struct Disk {
+    directory: PathBuf,
+    last: Mutex<Option<(Instant, bool)>>,
+}
+
+impl Disk {
+    pub(super) fn new(directory: &Path) -> Self {
+        Self { directory: directory.to_owned(), last: Mutex::default() }
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        let mut last = self.last.lock();
+        if let Some((_, room)) = last.filter(|(at, _)| at.elapsed() < FRESH_FOR) {
+            return room;
+        }
+        let room = self.measure();
+        match (last.replace((Instant::now(), room)).is_none_or(|(_, had)| had), room) {
+            (true, false) => tracing::error!("the disk is nearly full; refusing new work"),
+            (false, true) => tracing::info!("the disk has room again"),
+            _ => {}
+        }
+        room
+    }
+
+    /// A file system that gives no figures is left to fail a write.
+    fn measure(&self) -> bool {
+        let Ok(disk) = rustix::fs::statvfs(&self.directory) else { return true };
+        let [free, all] = [disk.f_bavail, disk.f_blocks].map(|it| it.saturating_mul(disk.f_frsize));
+        metrics::gauge!("scef_disk_free_bytes").set(free as f64);
+        free >= RESERVE.min(all / 20)
+    }
+}

@@ -1,0 +1,32 @@
+//! Whose token it is.
+
+use std::sync::Arc;
+
+use scef_control::Registry;
+use scef_control::access::Issuer;
+use scef_core::identity::PartnerId;
+use scef_web::Problem;
+
+#[derive(Clone)]
+pub struct Gate {
+    pub registry: Arc<Registry>,
+    pub issuer: Option<Arc<Issuer>>,
+}
+
+impl Gate {
+    /// The partner, if the token is ours or the issuer's, is in date, and names one that exists.
+    pub async fn partner(&self, token: &str) -> Result<PartnerId, Problem> {
+        let mut partner = self.registry.authenticate(token);
+        if let (None, Some(issuer)) = (&partner, &self.issuer) {
+            let claims = Box::pin(issuer.verify(token)).await;
+            partner = claims.and_then(|it| it.name()?.parse().ok());
+            partner.take_if(|id| self.registry.partner(id).is_none());
+        }
+        partner.ok_or_else(invalid)
+    }
+}
+
+pub(crate) fn invalid() -> Problem {
+    metrics::counter!("scef_authentication_failures_total", "door" => "t8").increment(1);
+    Problem::unauthenticated("the token is not valid, or has expired")
+}
