@@ -3,22 +3,23 @@
 //! Requests read the [`Registry`] from memory. Every change goes through a [`Draft`], which is
 //! checked as a whole, stored in one commit, and then put in force in one step.
 
-mod credentials;
+pub mod access;
 pub mod decisions;
 mod draft;
 mod error;
 mod history;
 mod modules;
 mod registry;
+mod shelf;
 mod signature;
 mod watch;
 
-pub use credentials::{Credentials, Hasher, Login};
 pub use draft::Draft;
 pub use error::ControlError;
 pub use history::{Deed, Event, Note};
-pub use modules::{BUILT_IN, ModuleFile, Modules};
+pub use modules::{BUILT_IN, Modules};
 pub use registry::{Partner, Registry};
+pub use shelf::{ModuleFile, Shelf, Upload, write_durably};
 pub use signature::TrustedKeys;
 
 /// Runs slow or blocking work off the serving threads.

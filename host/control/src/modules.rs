@@ -1,17 +1,13 @@
-//! Uploaded modules: files named by their digests, and the latest few compiled.
+//! Admitting modules, and keeping the latest few compiled.
 
 use std::collections::VecDeque;
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use scef_policy::{BARRING, Digest, Module, Runtime, STANDARD};
-use scef_store::StoreError;
 
-use crate::{ControlError, TrustedKeys, blocking};
+use crate::{ControlError, Shelf, TrustedKeys, Upload, blocking};
 
 /// Compiled modules that are kept, besides those in the chain, for a swap or a rollback.
 const KEPT: usize = 16;
@@ -19,15 +15,9 @@ const KEPT: usize = 16;
 /// Each with its name.
 pub const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
 
-#[derive(Clone, Debug)]
-pub struct ModuleFile {
-    pub digest: Digest,
-    pub size: u64,
-}
-
 pub struct Modules {
     pub(crate) runtime: Runtime,
-    directory: PathBuf,
+    pub shelf: Shelf,
     keys: Arc<TrustedKeys>,
     /// Most recently used first.
     compiled: Mutex<VecDeque<Module>>,
@@ -36,49 +26,37 @@ pub struct Modules {
 }
 
 impl Modules {
-    pub fn new(runtime: Runtime, directory: PathBuf, keys: TrustedKeys) -> io::Result<Self> {
-        fs::create_dir_all(&directory)?;
-        Ok(Self {
-            runtime,
-            directory,
-            keys: Arc::new(keys),
-            compiled: Mutex::default(),
-            compiling: Default::default(),
-        })
+    pub fn new(runtime: Runtime, shelf: Shelf, keys: TrustedKeys) -> Self {
+        let (compiled, compiling) = Default::default();
+        Self { runtime, shelf, keys: Arc::new(keys), compiled, compiling }
     }
 
     /// Checks and compiles a module, and stores it if it is trusted and sound.
-    pub async fn add(
-        &self,
-        bytes: Bytes,
-        signature: Option<Vec<u8>>,
-    ) -> Result<Module, ControlError> {
-        let (keys, signed, given) = (self.keys.clone(), bytes.clone(), signature.clone());
-        blocking(move || keys.check(&signed, given.as_deref())).await??;
-        let module = self.store(bytes).await?;
-        if let Some(signature) = signature {
-            let (directory, path) =
-                (self.directory.clone(), self.path(&module.digest).with_extension("sig"));
-            blocking(move || write_durably(&directory, &path, &signature)).await??;
-        }
-        Ok(module)
+    pub async fn add(&self, upload: Upload) -> Result<Module, ControlError> {
+        self.check_signature(upload.clone()).await?;
+        self.store(upload).await
     }
 
-    async fn store(&self, bytes: Bytes) -> Result<Module, ControlError> {
-        let digest = blocking({
-            let bytes = bytes.clone();
-            move || Digest::of(&bytes)
-        });
-        let module = self.compile(digest.await?, bytes.clone()).await?;
-        let (directory, path) = (self.directory.clone(), self.path(&module.digest));
-        blocking(move || write_durably(&directory, &path, &bytes)).await??;
+    async fn check_signature(
+        &self,
+        Upload { bytes, signature }: Upload,
+    ) -> Result<(), ControlError> {
+        let keys = self.keys.clone();
+        blocking(move || keys.check(&bytes, signature.as_deref())).await?
+    }
+
+    async fn store(&self, upload: Upload) -> Result<Module, ControlError> {
+        let bytes = upload.bytes.clone();
+        let digest = blocking(move || Digest::of(&bytes)).await?;
+        let module = self.compile(digest, upload.bytes.clone()).await?;
+        self.shelf.put(digest, upload).await?;
         Ok(module)
     }
 
     /// For a new revision: the module with this digest, or the one that is built in under this name.
     pub async fn resolve(&self, reference: &str) -> Result<Module, ControlError> {
         if let Some((_, bytes)) = BUILT_IN.iter().find(|(name, _)| *name == reference) {
-            return self.store(Bytes::from_static(bytes)).await;
+            return self.store(Upload { bytes: Bytes::from_static(bytes), signature: None }).await;
         }
         let invalid = |reason| ControlError::Invalid { field: "module", reason };
         let digest = reference.parse().map_err(|error| {
@@ -92,9 +70,7 @@ impl Modules {
         })?;
         // It may have been uploaded before these keys were the trusted ones.
         if !self.keys.trust_all() && BUILT_IN.iter().all(|(_, bytes)| Digest::of(bytes) != digest) {
-            let (keys, path) = (self.keys.clone(), self.path(&digest));
-            let signature = move |path: &Path| fs::read(path.with_extension("sig")).ok();
-            blocking(move || keys.check(&fs::read(&path)?, signature(&path).as_deref())).await??;
+            self.check_signature(self.shelf.get(digest).await?).await?;
         }
         Ok(module)
     }
@@ -103,35 +79,7 @@ impl Modules {
         if let Some(module) = self.recall(digest) {
             return Ok(module);
         }
-        let path = self.path(&digest);
-        let read = move || fs::read(path).map(|bytes| (Digest::of(&bytes), bytes));
-        match blocking(read).await? {
-            Ok((actual, bytes)) if actual == digest => self.compile(digest, bytes.into()).await,
-            Ok(_) => {
-                Err(StoreError::Corrupt(format!("the file of module {digest} has changed")).into())
-            }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                Err(ControlError::NotFound(format!("module {digest}")))
-            }
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    pub async fn list(&self) -> Result<Vec<ModuleFile>, ControlError> {
-        let directory = self.directory.clone();
-        blocking(move || {
-            let mut files = Vec::new();
-            for entry in fs::read_dir(directory)? {
-                let (entry, name) = entry.map(|entry| (entry.metadata(), entry.file_name()))?;
-                let stem = name.to_str().and_then(|name| name.strip_suffix(".wasm"));
-                if let Some(digest) = stem.and_then(|stem| format!("sha256:{stem}").parse().ok()) {
-                    files.push(ModuleFile { digest, size: entry?.len() });
-                }
-            }
-            files.sort_by_key(|file| file.digest);
-            Ok(files)
-        })
-        .await?
+        self.compile(digest, self.shelf.get(digest).await?.bytes).await
     }
 
     async fn compile(&self, digest: Digest, bytes: Bytes) -> Result<Module, ControlError> {
@@ -161,17 +109,4 @@ impl Modules {
         compiled.push_front(module.clone());
         Some(module)
     }
-
-    fn path(&self, digest: &Digest) -> PathBuf {
-        self.directory.join(format!("{}.wasm", digest.hex()))
-    }
-}
-
-/// The file is whole or absent, whenever the power goes.
-fn write_durably(directory: &Path, path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(directory)?;
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    File::open(directory)?.sync_all()
 }

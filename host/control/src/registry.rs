@@ -10,9 +10,10 @@ use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec, Trial};
 use scef_store::{Key, Store, Table};
 use serde::{Deserialize, Serialize};
 
+use crate::access::{Credentials, Hasher, Login};
 use crate::decisions::DecisionLog;
 use crate::watch::Watch;
-use crate::{ControlError, Credentials, Draft, Event, Hasher, Login, Modules, history};
+use crate::{ControlError, Draft, Event, Modules, history};
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Partner {

@@ -1,9 +1,10 @@
 //! A revision that is ready to run.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::{Arc, OnceLock};
 
+use metrics::Counter;
 use parking_lot::Mutex;
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
@@ -59,11 +60,19 @@ pub struct Link {
     /// Least recently used first.
     idle: Mutex<VecDeque<(Tenant, Instance, IdleSlot)>>,
     budget: Arc<IdleBudget>,
+    /// Of live calls, and of their fuel.
+    counters: OnceLock<[Counter; 2]>,
 }
 
 impl Link {
     pub fn new(runtime: &Runtime, revision: Revision, module: Module) -> Self {
-        Self { revision, module, idle: Mutex::default(), budget: runtime.idle.clone() }
+        Self {
+            revision,
+            module,
+            idle: Mutex::default(),
+            budget: runtime.idle.clone(),
+            counters: OnceLock::new(),
+        }
     }
 
     /// Checks the limits, that the module starts within them, and that it accepts its settings.
@@ -114,6 +123,15 @@ impl Link {
 
     fn rejection(&self, path: String, message: String) -> Rejection {
         Rejection { policy: self.revision.name.clone(), path, message }
+    }
+
+    pub(crate) fn count_call(&self, fuel: u64) {
+        let counter = |name| metrics::counter!(name, "policy" => self.revision.name.to_string());
+        let [calls, burnt] = self
+            .counters
+            .get_or_init(|| ["scef_policy_calls_total", "scef_policy_fuel_total"].map(counter));
+        calls.increment(1);
+        burnt.increment(fuel);
     }
 
     pub(crate) fn instance(&self, tenant: &Tenant) -> Result<Instance, Failure> {

@@ -81,7 +81,11 @@ impl Default for Document {
 
 impl<'de> Deserialize<'de> for Document {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let text = serde_json::Value::Object(Deserialize::deserialize(from)?).to_string();
+        let scef_lenient::Tree(tree) = Deserialize::deserialize(from)?;
+        if !tree.is_object() {
+            return Err(de::Error::custom("must be an object"));
+        }
+        let text = tree.to_string();
         if text.len() > Self::MAX_BYTES {
             return Err(de::Error::custom(format_args!("is over {} bytes", Self::MAX_BYTES)));
         }

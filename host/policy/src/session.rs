@@ -229,6 +229,9 @@ impl Guests {
         });
         call.fault =
             outcome.as_ref().err().map(|Failure { fault, detail }| format!("{fault}: {detail}"));
+        if self.tenant.live {
+            link.count_call(call.fuel);
+        }
         self.calls.push(call);
         outcome.map(Some).or_else(|failure| {
             if self.tenant.live {

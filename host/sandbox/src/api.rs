@@ -61,10 +61,7 @@ impl FromRequestParts<Sandboxes> for Owner {
         parts: &mut http::request::Parts,
         all: &Sandboxes,
     ) -> Result<Self, Problem> {
-        let partner = all.0.parts.registry.authenticate(bearer(&parts.headers)?);
-        partner
-            .map(Self)
-            .ok_or_else(|| Problem::unauthenticated("the token is not valid, or has expired"))
+        all.0.parts.gate.partner(bearer(&parts.headers)?).await.map(Self)
     }
 }
 

@@ -55,7 +55,7 @@ impl TrialRules {
             ));
         }
         let Some(draft) = draft else { return Ok(Choice { draft: None, candidate }) };
-        if let Some(key) = self.hidden.iter().find(|key| draft.contains_key(*key)) {
+        if let Some(key) = draft.keys().find(|key| self.hides(key)) {
             return Err(Problem::invalid(&format!("sla.{key}"), "only the operator can set it"));
         }
         let choice = Choice { draft: Some(draft), candidate };
@@ -72,11 +72,16 @@ impl TrialRules {
     pub(crate) fn under(&self, choice: &Choice) -> Option<Rules> {
         let Rules { chain, mut sla } = self.registry.rules(&self.partner)?;
         if let Some(mut draft) = choice.draft.clone() {
-            draft.extend(members(&sla).into_iter().filter(|(key, _)| self.hidden.contains(key)));
+            draft.extend(members(&sla).into_iter().filter(|(key, _)| self.hides(key)));
             sla = serde_json::from_value(draft.into()).ok()?;
         }
         let trying = choice.candidate && self.open_candidate(&chain).is_some();
         Some(Rules { chain: if trying { chain.candidate().clone() } else { chain }, sla })
+    }
+
+    /// Plugins read keys in any letter case.
+    fn hides(&self, key: &str) -> bool {
+        self.hidden.iter().any(|hidden| hidden.eq_ignore_ascii_case(key))
     }
 
     fn open_candidate<'a>(&self, chain: &'a Chain) -> Option<&'a Revision> {
@@ -89,10 +94,7 @@ impl TrialRules {
         let (choice, Rules { chain, sla }) =
             (self.choice(), self.registry.rules(&self.partner).ok_or_else(gone)?);
         let visible = |sla: &Document| {
-            members(sla)
-                .into_iter()
-                .filter(|(key, _)| !self.hidden.contains(key))
-                .collect::<Value>()
+            members(sla).into_iter().filter(|(key, _)| !self.hides(key)).collect::<Value>()
         };
         let candidate = self.open_candidate(&chain);
         Ok(json!({

@@ -36,9 +36,9 @@ pub(crate) struct Sandbox {
 
 impl Sandbox {
     pub(crate) fn new(parts: &Parts, partner: PartnerId) -> Result<Self, Problem> {
-        let Parts { settings, live, registry, root, client } = parts;
+        let Parts { settings, live, gate, root, client } = parts;
         let hidden = settings.hidden_sla_keys.as_slice().into();
-        let rules = Arc::new(TrialRules::new(registry.clone(), partner.clone(), hidden));
+        let rules = Arc::new(TrialRules::new(gate.registry.clone(), partner.clone(), hidden));
         let (links, sockets, journal) = (
             Links::new(&format!("{}/sandbox", root.trim_end_matches('/'))),
             Sockets::default(),
@@ -61,7 +61,7 @@ impl Sandbox {
         .map_err(Problem::system)?;
         let api = Api {
             engine: stage.engine.clone(),
-            registry: registry.clone(),
+            gate: gate.clone(),
             links,
             guard: client.guard().clone(),
             sockets,

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use http::StatusCode;
 use parking_lot::Mutex;
-use scef_control::Registry;
 use scef_core::identity::PartnerId;
 use scef_engine::Engine;
+use scef_t8::Gate;
 use scef_web::{Client, Problem, request_id, with_request_id};
 use serde::Deserialize;
 use tokio::runtime::{Builder, Handle};
@@ -51,7 +51,7 @@ impl Default for Settings {
 pub struct Parts {
     pub settings: Settings,
     pub live: Engine,
-    pub registry: Arc<Registry>,
+    pub gate: Gate,
     /// The `apiRoot`.
     pub root: String,
     /// For callbacks.

@@ -4,8 +4,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
+use futures_util::{Stream, TryStreamExt};
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, Method, Request, StatusCode};
+use http_body_util::BodyExt;
+use scef_tls::Calling;
 use scef_web::body::{JSON, MERGE_PATCH};
 use scef_web::{Client, Guard};
 use serde_json::Value;
@@ -37,29 +40,44 @@ pub struct Refused {
 }
 
 impl Reply {
+    fn new(head: http::response::Parts, body: &[u8]) -> Self {
+        let body =
+            serde_json::from_slice(body).unwrap_or_else(|_| String::from_utf8_lossy(body).into());
+        Self { status: head.status, headers: head.headers, body }
+    }
+
     /// A member of the body, by JSON Pointer, as text. Empty if it is not there.
     pub fn text(&self, pointer: &str) -> &str {
         self.body.pointer(pointer).and_then(Value::as_str).unwrap_or_default()
     }
 
     pub fn success(self) -> Result<Self, Refused> {
-        if self.status.is_success() {
-            return Ok(self);
-        }
+        if self.status.is_success() { Ok(self) } else { Err(self.refusal()) }
+    }
+
+    fn refusal(&self) -> Refused {
         let given = ["/detail", "/problemDetail/detail", "/error_description"]
             .map(|member| self.text(member));
         let detail = given.into_iter().find(|detail| !detail.is_empty());
-        Err(Refused {
+        Refused {
             status: self.status,
             detail: detail.map_or_else(|| self.status.to_string(), str::to_owned),
-        })
+        }
     }
 }
 
 impl ApiClient {
     pub fn new(root: &str, token: Option<String>) -> Result<Self> {
+        Self::with_tls(root, token, &Calling::default())
+    }
+
+    pub fn with_tls(root: &str, token: Option<String>, tls: &Calling) -> Result<Self> {
         Ok(Self {
-            http: Client::new(Guard::open(), Some(256 << 20))?,
+            http: Client::with_tls(
+                Guard::open(),
+                Some(256 << 20),
+                tls.watch("TLS", scef_tls::HTTP)?,
+            ),
             root: root.trim_end_matches('/').to_owned(),
             token,
         })
@@ -140,11 +158,23 @@ impl ApiClient {
 
     pub async fn send(&self, request: Request<Bytes>) -> Result<Reply> {
         let response = self.http.send(request, PATIENCE).await;
-        let (head, body) =
-            response.with_context(|| format!("no answer from {}", self.root))?.into_parts();
-        let body =
-            serde_json::from_slice(&body).unwrap_or_else(|_| String::from_utf8_lossy(&body).into());
-        Ok(Reply { status: head.status, headers: head.headers, body })
+        let (head, body) = response.with_context(|| self.silence())?.into_parts();
+        Ok(Reply::new(head, &body))
+    }
+
+    /// For an answer that is too long to hold.
+    pub async fn download(&self, path: &str) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
+        let response = self.http.open(self.request(Method::GET, path).body(Bytes::new())?).await;
+        let (head, body) = response.with_context(|| self.silence())?.into_parts();
+        if !head.status.is_success() {
+            let refusal = Reply::new(head, &body.collect().await?.to_bytes()).refusal();
+            return Err(refusal.into());
+        }
+        Ok(body.into_data_stream().err_into())
+    }
+
+    fn silence(&self) -> String {
+        format!("no answer from {}", self.root)
     }
 
     fn url(&self, path: &str) -> String {

@@ -8,24 +8,27 @@ use anyhow::{Context, Result};
 use axum::Router;
 use axum::routing::get;
 use http::StatusCode;
+use scef_control::access::Audit;
 use scef_control::decisions::DecisionLog;
 use scef_control::{Modules, Registry, TrustedKeys};
-use scef_diameter::node::{Endpoint, Node, Role};
+use scef_diameter::node::{Endpoint, Listener, Node, Role};
 use scef_engine::{Clock, Engine, Parts};
 use scef_nu::Pfdf;
 use scef_policy::Runtime;
 use scef_sandbox::Sandboxes;
-use scef_store::Store;
-use scef_t8::{Api, HttpNotifier, Links, Sockets, token_route};
-use scef_web::{Client, Guard, Server, observed};
+use scef_store::{Condition, Store};
+use scef_t8::{Api, Gate, HttpNotifier, Links, Sockets, token_route};
+use scef_web::{Client, Server, observed};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use crate::accounting::Ledger;
 use crate::admin::{self, Admin};
 use crate::config::Config;
+use crate::outside::Outside;
 use crate::signalling::{Inbound, Interworking, Outbound, pfdf};
-use crate::{console, telemetry};
+use crate::storage::Storage;
+use crate::{archive, console, telemetry, token_file};
 
 /// How long each stage of a shutdown waits for the work in hand.
 const DRAIN: Duration = Duration::from_secs(15);
@@ -33,7 +36,7 @@ const DRAIN: Duration = Duration::from_secs(15);
 pub struct Listeners {
     pub t8: TcpListener,
     pub admin: TcpListener,
-    pub diameter: Option<TcpListener>,
+    pub diameter: Vec<Listener>,
 }
 
 impl Listeners {
@@ -43,14 +46,18 @@ impl Listeners {
                 .await
                 .with_context(|| format!("{key}: cannot listen on {address}"))
         }
-        Ok(Self {
-            t8: bind("t8.listen", config.t8.listen).await?,
-            admin: bind("admin.listen", config.admin.listen).await?,
-            diameter: match config.diameter.listen {
-                Some(address) => Some(bind("diameter.listen", address).await?),
-                None => None,
-            },
-        })
+        let (t8, admin) = (
+            bind("t8.listen", config.t8.listen).await?,
+            bind("admin.listen", config.admin.listen).await?,
+        );
+        let mut diameter = Vec::new();
+        for (transport, address) in config.diameter.listeners() {
+            let listener = Listener::bind(transport, address).await;
+            diameter.push(listener.with_context(|| {
+                format!("diameter.listen: cannot listen on {address} for {transport}")
+            })?);
+        }
+        Ok(Self { t8, admin, diameter })
     }
 }
 
@@ -59,7 +66,7 @@ pub struct Host {
     pub node: Node,
     pub t8: Server,
     pub admin: Server,
-    store: Store,
+    storage: Storage,
     registry: Arc<Registry>,
     ledger: Arc<Ledger>,
     /// Ended when the host is dropped.
@@ -68,19 +75,23 @@ pub struct Host {
 
 impl Host {
     pub async fn start(config: &Config, listeners: Listeners, clock: Clock) -> Result<Self> {
-        telemetry::metrics();
-        let token = admin::token::load_or_make(&config.admin.token_file)?;
-        let store = Store::sled(&config.data_dir.join("store"), config.store.cache_bytes).await;
-        let store = store
-            .with_context(|| format!("data_dir: cannot open {}", config.data_dir.display()))?;
-        let registry = Arc::new(registry(config, &store, &clock).await?);
+        telemetry::metrics::recorder();
+        let (outside, storage) = (Outside::new(config, &clock)?, Storage::open(config).await?);
+        let (store, file_token) =
+            (storage.store.clone(), token_file::watch(&config.admin.token_file)?);
+        archive::check_complete(&store).await?;
+        let registry = Arc::new(registry(config, &storage, outside.trusted_keys, &clock).await?);
 
-        let root =
-            config.t8.api_root.clone().unwrap_or(format!("http://{}", listeners.t8.local_addr()?));
-        let (links, sockets, guard) =
-            (Links::new(&root), Sockets::default(), Guard::allowing(&config.notifications.allow));
+        let scheme = if config.t8.tls.is_some() { "https" } else { "http" };
+        let root = config
+            .t8
+            .api_root
+            .clone()
+            .unwrap_or(format!("{scheme}://{}", listeners.t8.local_addr()?));
+        let (links, sockets, callbacks) =
+            (Links::new(&root), Sockets::default(), outside.callbacks);
         let notifier = HttpNotifier::new(
-            Client::new(guard.clone(), None)?,
+            callbacks.clone(),
             links.clone(),
             sockets.clone(),
             config.nidd.retries.timeout,
@@ -94,38 +105,32 @@ impl Host {
             clock: clock.clone(),
             store: store.clone(),
             rulebook: registry.clone(),
-            network: Arc::new(outbound(config, node.clone(), &root, &nu_secret)?),
+            network: Arc::new(outbound(config, node.clone(), outside.pfdf, &root, &nu_secret)),
             notifier: Arc::new(notifier),
         });
+
+        let gate = Gate { registry: registry.clone(), issuer: outside.t8_issuer.map(Arc::new) };
+        let guard = callbacks.guard().clone();
         let sandboxes = Sandboxes::start(scef_sandbox::Parts {
             settings: config.sandbox.clone(),
             live: engine.clone(),
-            registry: registry.clone(),
+            gate: gate.clone(),
             root,
-            client: Client::new(guard.clone(), None)?,
+            client: outside.sandbox_callbacks,
         })?;
         let (endpoint, t8) = if config.diameter.role == Role::IwkScef {
-            (
-                Endpoint::new(
-                    node.clone(),
-                    Interworking { engine: engine.clone(), node: node.clone() },
-                ),
-                Router::new(),
-            )
+            let handler = Interworking { engine: engine.clone(), node: node.clone() };
+            (Endpoint::new(node.clone(), handler), Router::new())
         } else {
-            let apis =
-                Api { engine: engine.clone(), registry: registry.clone(), links, guard, sockets }
-                    .routes();
-            let tokens = token_route(registry.clone(), clock.clone(), config.t8.token_lifetime);
-            (
-                Endpoint::new(node.clone(), Inbound(engine.clone())),
-                apis.merge(tokens)
-                    .merge(pfdf::routes(engine.clone(), nu_secret))
-                    .merge(sandboxes.routes())
-                    .merge(console::routes("partner.html")),
-            )
+            let routes = Api { engine: engine.clone(), gate, links, guard, sockets }
+                .routes()
+                .merge(token_route(registry.clone(), clock.clone(), config.t8.token_lifetime))
+                .merge(pfdf::routes(engine.clone(), nu_secret))
+                .merge(sandboxes.routes())
+                .merge(console::routes("partner.html"));
+            (Endpoint::new(node.clone(), Inbound(engine.clone())), routes)
         };
-        endpoint.start(listeners.diameter);
+        endpoint.start(listeners.diameter, outside.diameter);
 
         let records = config
             .accounting
@@ -133,34 +138,35 @@ impl Host {
             .clone()
             .unwrap_or_else(|| config.data_dir.join("accounting"));
         let ledger =
-            Arc::new(Ledger::new(store.clone(), clock, records, config.accounting.clone()));
-        let max_module_bytes = config.policy.max_module_bytes;
+            Arc::new(Ledger::new(&storage, clock.clone(), records, config.accounting.clone()));
+        let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
         let admin = Admin {
             registry: registry.clone(),
+            gate: Arc::new(admin::gate::Gate::new(file_token, outside.admin_issuer, audit, clock)),
+            store: store.clone(),
             engine: engine.clone(),
             node: node.clone(),
             sandboxes,
             ledger: ledger.clone(),
-            max_module_bytes,
-        }
-        .routes(token)
-        .merge(console::routes("operator.html"));
+            max_module_bytes: config.policy.max_module_bytes,
+        };
+        let admin = admin.routes().merge(console::routes("operator.html"));
 
         let mut chores = JoinSet::new();
         chores.spawn(engine.clone().keep_time());
         chores.spawn(ledger.clone().keep_exporting());
         chores.spawn(registry.clone().guard_canaries());
-        chores.spawn(telemetry::keep_metrics_small());
-        Ok(Self {
-            t8: Server::start(listeners.t8, observed("t8", t8.merge(probes(&node))))?,
-            admin: Server::start(listeners.admin, observed("admin", admin.merge(probes(&node))))?,
-            engine,
-            node,
-            store,
-            registry,
-            ledger,
-            chores,
-        })
+        chores.spawn(telemetry::metrics::keep_small());
+        let serve = |listener, routes: Router, options: scef_web::Options| {
+            Server::with(
+                listener,
+                observed(options.name, routes.merge(probes(&node, &store))),
+                options,
+            )
+        };
+        let (t8, admin) =
+            (serve(listeners.t8, t8, outside.t8)?, serve(listeners.admin, admin, outside.admin)?);
+        Ok(Self { t8, admin, engine, node, storage, registry, ledger, chores })
     }
 
     /// Stops taking requests, finishes those in hand, and takes leave of the peers.
@@ -169,42 +175,43 @@ impl Host {
         let _ = tokio::time::timeout(DRAIN, servers).await;
         let _ = tokio::time::timeout(DRAIN, self.engine.shut_down()).await;
         self.node.shut_down().await;
+        // The peers' last requests may have started notifications.
+        let _ = tokio::time::timeout(DRAIN, self.engine.shut_down()).await;
         // What this misses is exported after the next start.
-        let _ = self.ledger.export().await;
+        let _ = tokio::time::timeout(DRAIN, self.ledger.export()).await;
         let _ = tokio::time::timeout(DRAIN, self.registry.decisions.flush()).await;
         drop(self.chores);
-        self.store.close().await;
+        self.storage.store.close().await;
     }
 }
 
-async fn registry(config: &Config, store: &Store, clock: &Clock) -> Result<Registry> {
-    let (runtime, keys) =
-        (Runtime::new(&config.policy)?, TrustedKeys::load(&config.policy.trusted_keys)?);
-    let modules = Modules::new(runtime, config.data_dir.join("modules"), keys)?;
+async fn registry(
+    config: &Config,
+    storage: &Storage,
+    keys: TrustedKeys,
+    clock: &Clock,
+) -> Result<Registry> {
+    let modules = Modules::new(Runtime::new(&config.policy)?, storage.shelf.clone(), keys);
     let decisions = DecisionLog::open(config.data_dir.join("decisions"), config.decisions.clone())?;
-    Registry::open(store.clone(), modules, decisions, clock.clone())
-        .await
-        .context("cannot load the policies")
+    let registry = Registry::open(storage.store.clone(), modules, decisions, clock.clone()).await;
+    registry.context("cannot load the policies")
 }
 
-fn outbound(config: &Config, node: Node, root: &str, nu_secret: &str) -> Result<Outbound> {
+fn outbound(config: &Config, node: Node, client: Client, root: &str, nu_secret: &str) -> Outbound {
     let root = config.pfdf.notification_root.as_deref().unwrap_or(root).trim_end_matches('/');
-    let (client, notification_uri) =
-        (Client::new(Guard::open(), Some(8 << 20))?, format!("{root}{}/{nu_secret}", pfdf::PATH));
-    let pfdf = config.pfdf.url.clone().map(|url| Pfdf {
-        client,
-        url,
-        notification_uri,
-        timeout: config.pfdf.timeout,
-    });
-    Ok(Outbound { node, pfdf, trigger: config.trigger.clone(), wait_time: config.nidd.wait_time })
+    let (notification_uri, timeout) =
+        (format!("{root}{}/{nu_secret}", pfdf::PATH), config.pfdf.timeout);
+    let pfdf = config.pfdf.url.clone().map(|url| Pfdf { client, url, notification_uri, timeout });
+    Outbound { node, pfdf, trigger: config.trigger.clone(), wait_time: config.nidd.wait_time }
 }
 
-fn probes(node: &Node) -> Router {
-    let node = node.clone();
-    let ready = async move || match node.is_ready() {
-        true => (StatusCode::OK, "ready\n"),
-        false => (StatusCode::SERVICE_UNAVAILABLE, "waiting for a Diameter peer\n"),
+fn probes(node: &Node, store: &Store) -> Router {
+    let (node, store) = (node.clone(), store.clone());
+    let ready = async move || match store.condition() {
+        Condition::Sound if node.is_ready() => (StatusCode::OK, "ready\n"),
+        Condition::Sound => (StatusCode::SERVICE_UNAVAILABLE, "waiting for a Diameter peer\n"),
+        Condition::Full => (StatusCode::SERVICE_UNAVAILABLE, "the disk is nearly full\n"),
+        Condition::Failing => (StatusCode::SERVICE_UNAVAILABLE, "the store is failing\n"),
     };
     Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
 }

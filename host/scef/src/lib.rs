@@ -2,6 +2,7 @@
 
 mod accounting;
 mod admin;
+mod archive;
 mod authoring;
 pub mod cli;
 pub mod client;
@@ -11,7 +12,10 @@ mod demo;
 pub mod host;
 pub mod loopback;
 mod oci;
+mod outside;
 mod report;
 mod signalling;
+mod storage;
 mod telemetry;
 mod text;
+mod token_file;

@@ -6,15 +6,16 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use scef_diameter::node::{Listener, Transport};
 use scef_engine::Clock;
 use scef_sim::{Application, Peers, Pfdf};
 use scef_web::{Server, observed};
 use tempfile::TempDir;
 
-use crate::admin::token;
 use crate::client::ApiClient;
 use crate::config::Config;
 use crate::host::{Host, Listeners};
+use crate::token_file;
 
 /// The MME behind the IWK-SCEF.
 pub const VISITED_MME: &str = "mme.visited.example";
@@ -165,7 +166,7 @@ impl Site {
     pub fn admin(&self) -> Result<ApiClient> {
         ApiClient::new(
             &format!("http://{}", self.host.admin.address),
-            Some(token::read(&self.config.admin.token_file)?),
+            Some(token_file::read(&self.config.admin.token_file)?),
         )
     }
 
@@ -222,5 +223,9 @@ fn share(socket: &TcpListener) -> Result<tokio::net::TcpListener> {
 }
 
 fn listeners([t8, admin, diameter]: &[TcpListener; 3]) -> Result<Listeners> {
-    Ok(Listeners { t8: share(t8)?, admin: share(admin)?, diameter: Some(share(diameter)?) })
+    Ok(Listeners {
+        t8: share(t8)?,
+        admin: share(admin)?,
+        diameter: vec![Listener { transport: Transport::Tcp, socket: share(diameter)? }],
+    })
 }

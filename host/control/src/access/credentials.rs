@@ -37,6 +37,9 @@ pub struct Credentials {
     salt: Bytes,
     hash: Bytes,
     token_key: Bytes,
+    /// Those that these replaced, and until when they are still good.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    previous: Option<(Box<Self>, Timestamp)>,
 }
 
 /// Hashes secrets one at a time, so that a flood of logins costs one core and 19 MiB.
@@ -72,7 +75,7 @@ impl Hasher {
         let random = || Bytes::copy_from_slice(&rand::random::<[u8; 32]>());
         let salt = random();
         let hash = self.hash(secret, salt.clone(), COST).await?;
-        Ok(Credentials { cost: COST, salt, hash, token_key: random() })
+        Ok(Credentials { cost: COST, salt, hash, token_key: random(), previous: None })
     }
 
     /// Takes as long for a partner that does not exist as for one that does.
@@ -123,6 +126,20 @@ impl<'a> Login<'a> {
 }
 
 impl Credentials {
+    /// These, with `old` and its tokens good until then.
+    pub fn overlapping(self, old: &Self, until: Timestamp) -> Self {
+        if self.token_key == old.token_key {
+            return self;
+        }
+        Self { previous: Some((Box::new(Self { previous: None, ..old.clone() }), until)), ..self }
+    }
+
+    /// These, and those that they replaced if they are still good; each with its end.
+    pub fn in_force(&self, now: Timestamp) -> impl Iterator<Item = (&Self, Timestamp)> {
+        let previous = self.previous.as_ref().map(|(old, until)| (&**old, *until));
+        [(self, Timestamp::MAX)].into_iter().chain(previous.filter(move |(_, until)| *until > now))
+    }
+
     pub fn issue(&self, partner: &PartnerId, expiry: Timestamp) -> String {
         let signed = format!("{partner}.{}", expiry.millis());
         let mac = self.mac(&signed).map(|mac| mac.finalize().into_bytes().to_vec());
@@ -130,9 +147,8 @@ impl Credentials {
     }
 
     pub fn accepts(&self, login: &Login<'_>, now: Timestamp) -> bool {
-        let genuine =
-            self.mac(login.signed).is_some_and(|mac| mac.verify_slice(&login.mac).is_ok());
-        genuine && login.expiry > now
+        let mut macs = self.in_force(now).filter_map(|(it, _)| it.mac(login.signed));
+        login.expiry > now && macs.any(|mac| mac.verify_slice(&login.mac).is_ok())
     }
 
     fn mac(&self, text: &str) -> Option<Hmac<Sha256>> {

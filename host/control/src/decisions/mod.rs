@@ -158,6 +158,7 @@ impl Scribe {
     fn run(mut self, mut queue: mpsc::Receiver<Job>) {
         let (mut jobs, mut failing) = (Vec::new(), false);
         while queue.blocking_recv_many(&mut jobs, 256) > 0 {
+            metrics::gauge!("scef_queue_length", "queue" => "decisions").set(queue.len() as f64);
             let (mut decisions, mut marks) = (Vec::new(), Vec::new());
             for job in jobs.drain(..) {
                 match job {

@@ -167,8 +167,9 @@ impl FromStr for Scenario {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let scenario: Self = toml::from_str(text)
+        let scef_lenient::Tree(tree) = toml::from_str(text)
             .map_err(|error| error.to_string().chars().take(1000).collect::<String>())?;
+        let scenario: Self = scef_lenient::read(tree).map_err(|error| error.to_string())?;
         if scenario.name.len() > 200 {
             return Err("name: is over 200 bytes".into());
         }

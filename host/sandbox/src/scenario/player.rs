@@ -149,6 +149,7 @@ pub async fn play(
 impl Player {
     fn caller(&self) -> Caller {
         Caller {
+            key: None,
             request: new_request_id(),
             partner: self.partner.clone(),
             rules: self.audience.rules.clone(),
@@ -156,18 +157,7 @@ impl Player {
     }
 
     async fn configure(&self, user: &UserId) -> Result<ResourceId, PlayError> {
-        let (callback, duration, preference, mtc_provider, features, rds, downlink) =
-            Default::default();
-        let request = Request {
-            user: user.clone(),
-            callback,
-            duration,
-            preference,
-            mtc_provider,
-            features,
-            rds,
-            downlink,
-        };
+        let request = Request::new(user.clone(), Default::default());
         let view = self.stage.engine.configure(&self.caller(), request).await;
         let view =
             view.map_err(|error| PlayError::Configuration(user.clone(), error.to_string()))?;

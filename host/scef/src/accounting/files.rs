@@ -20,6 +20,19 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
+    /// For a folder that has no cursor, as after a restore. The files that are there are left whole.
+    pub(super) fn after_all_in(directory: &Path) -> io::Result<Self> {
+        fs::create_dir_all(directory)?;
+        let mut cursor = Self::default();
+        for entry in fs::read_dir(directory)? {
+            let name = entry?.file_name();
+            let number =
+                name.to_str().and_then(|name| name.split_once(".jsonl")?.0.parse::<u64>().ok());
+            cursor.file = cursor.file.max(number.map_or(0, |number| number.saturating_add(1)));
+        }
+        Ok(cursor)
+    }
+
     fn path(self, directory: &Path, ending: &str) -> PathBuf {
         directory.join(format!("{:010}.jsonl{ending}", self.file))
     }

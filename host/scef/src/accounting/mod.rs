@@ -13,12 +13,13 @@ use std::time::Duration;
 use scef_core::accounting::{Payer, Record};
 use scef_core::time::written;
 use scef_engine::Clock;
-use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError, Table};
+use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError, Stored, Table};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use self::files::Cursor;
 pub(crate) use self::totals::Total;
+use crate::storage::Storage;
 
 const BATCH: usize = 2048;
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -42,6 +43,8 @@ impl Default for Settings {
 
 pub(crate) struct Ledger {
     store: Store,
+    /// Of the cursor.
+    key: Key,
     clock: Clock,
     directory: PathBuf,
     settings: Settings,
@@ -49,8 +52,14 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(crate) fn new(store: Store, clock: Clock, directory: PathBuf, settings: Settings) -> Self {
-        Self { store, clock, directory, settings, exporting: Default::default() }
+    pub(crate) fn new(
+        storage: &Storage,
+        clock: Clock,
+        directory: PathBuf,
+        settings: Settings,
+    ) -> Self {
+        let (store, key) = (storage.store.clone(), Key::new(Table::Cursor).text(&storage.host_id));
+        Self { store, key, clock, directory, settings, exporting: Default::default() }
     }
 
     pub(crate) async fn keep_exporting(self: std::sync::Arc<Self>) {
@@ -71,9 +80,13 @@ impl Ledger {
 
     async fn export_batch(&self) -> Result<usize, StoreError> {
         let records = self.store.scan::<Record>(&Key::new(Table::Accounting), None, BATCH).await?;
-        let key = Key::new(Table::Meta).text("accounting");
-        let stored = self.store.get::<Cursor>(&key).await?;
-        let before = stored.as_ref().map(|stored| stored.value).unwrap_or_default();
+        let oldest = records.first().map(|(_, record)| self.clock.now().since(record.value.at));
+        metrics::gauge!("scef_accounting_lag_seconds").set(oldest.unwrap_or_default());
+        let Some(Stored { value: before, version }) = self.store.get::<Cursor>(&self.key).await?
+        else {
+            self.store.put(self.key.clone(), &Cursor::after_all_in(&self.directory)?, None).await?;
+            return Ok(BATCH);
+        };
         let lines: String =
             records.iter().map(|(_, record)| format!("{}\n", line(&record.value))).collect();
         let (directory, settings, now) =
@@ -86,7 +99,7 @@ impl Ledger {
             return Ok(0);
         }
         let mut commit = Commit::default();
-        commit.put(key, Expect::as_read(stored.as_ref()), &cursor, None)?;
+        commit.put(self.key.clone(), Expect::Version(version), &cursor, None)?;
         totals::add(&self.store, &mut commit, records.iter().map(|(_, record)| &record.value))
             .await?;
         for (key, record) in &records {

@@ -14,9 +14,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::policies::Definition;
-use super::{Admin, problem};
-
-const MOST: usize = 1000;
+use super::{Admin, LARGEST_PAGE, page_size, problem};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,10 +29,7 @@ pub(super) async fn search(
     State(Admin { registry, .. }): State<Admin>,
     Query(Search { partner, refused, limit }): Query<Search>,
 ) -> Result<axum::Json<Value>, Problem> {
-    let limit = limit.unwrap_or(50);
-    if !(1..=MOST).contains(&limit) {
-        return Err(Problem::invalid("limit", format!("must be from 1 to {MOST}")));
-    }
+    let limit = page_size(limit)?;
     let found = registry.decisions.search(Filter { request: None, partner, refused }, limit).await;
     let decisions: Vec<_> = found.map_err(problem)?.into_iter().map(|(entry, _)| entry).collect();
     Ok(axum::Json(json!({"decisions": decisions, "dropped": registry.decisions.dropped()})))
@@ -53,7 +48,7 @@ pub(super) async fn explain(
         )
     })?;
     let filter = Filter { request: Some(request), ..Filter::default() };
-    let found = registry.decisions.search(filter, MOST).await.map_err(problem)?;
+    let found = registry.decisions.search(filter, LARGEST_PAGE).await.map_err(problem)?;
     if found.is_empty() {
         return Err(Problem::not_found(format!(
             "the log has no decision for {request}: no policy was asked, or it has been rotated away, or it is among the {} dropped",

@@ -6,10 +6,12 @@ use axum::response::{IntoResponse, Response};
 use http::header::{ETAG, IF_MATCH, IF_NONE_MATCH};
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
+use scef_control::access::Operator;
 use scef_control::{Draft, Note, Registry};
 use scef_web::{Problem, Query};
 use serde_json::Value;
 
+use super::gate::FILE_TOKEN;
 use super::problem;
 
 const LONGEST_NOTE: usize = 1000;
@@ -23,11 +25,17 @@ impl<S: Send + Sync> FromRequestParts<S> for Edit {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
-        let Query::<Note>(note) = Query::from_request_parts(parts, state).await?;
+        let Query::<Note>(mut note) = Query::from_request_parts(parts, state).await?;
         for (name, text) in [("author", &note.author), ("reason", &note.reason)] {
             if text.as_ref().is_some_and(|text| text.len() > LONGEST_NOTE) {
                 return Err(Problem::invalid(name, format!("is over {LONGEST_NOTE} bytes")));
             }
+        }
+        // Whoever shares the file's token may say who they are. Nobody else may.
+        if let Some(Operator { name, .. }) = parts.extensions.get()
+            && (name != FILE_TOKEN || note.author.is_none())
+        {
+            note.author = Some(name.clone());
         }
         Ok(Self { note, headers: parts.headers.clone() })
     }

@@ -4,34 +4,43 @@ mod apply;
 mod decisions;
 mod devices;
 mod edit;
+pub(crate) mod gate;
 mod modules;
 mod partners;
 mod policies;
 mod rollouts;
-pub(crate) mod token;
+mod tokens;
 mod usage;
 
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
-use axum::middleware::{Next, from_fn};
+use axum::body::Body;
+use axum::extract::State;
+use axum::middleware::from_fn_with_state;
 use axum::response::IntoResponse;
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use axum::{Json, Router};
+use futures_util::TryStreamExt;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use scef_control::{ControlError, Registry};
 use scef_diameter::node::Node;
 use scef_engine::Engine;
-use scef_web::{Problem, bearer};
+use scef_store::{Store, StoreError};
+use scef_web::Problem;
 use serde_json::{Value, json};
 
-use self::token::Token;
+use self::gate::Gate;
 use crate::accounting::Ledger;
+use crate::archive;
+
+const LARGEST_PAGE: usize = 1000;
 
 #[derive(Clone)]
 pub(crate) struct Admin {
     pub registry: Arc<Registry>,
+    pub gate: Arc<Gate>,
+    pub store: Store,
     pub engine: Engine,
     pub node: Node,
     pub sandboxes: scef_sandbox::Sandboxes,
@@ -40,11 +49,7 @@ pub(crate) struct Admin {
 }
 
 impl Admin {
-    pub(crate) fn routes(self, token: Token) -> Router {
-        let authenticate = move |request: Request, next: Next| {
-            let admitted = bearer(request.headers()).and_then(|given| token.check(given));
-            async move { Ok::<_, Problem>(admitted.map(|()| next.run(request))?.await) }
-        };
+    pub(crate) fn routes(self) -> Router {
         Router::new()
             .route("/admin/v1/partners", get(partners::list))
             .route(
@@ -76,8 +81,14 @@ impl Admin {
             .route("/admin/v1/usage/{partner}", get(usage::devices))
             .route("/admin/v1/usage/{partner}/{device}", get(usage::device))
             .route("/admin/v1/peers", get(peers))
+            .route("/admin/v1/me", get(tokens::me))
+            .route("/admin/v1/tokens", get(tokens::list).post(tokens::create))
+            .route("/admin/v1/tokens/{name}", delete(tokens::revoke))
+            .route("/admin/v1/tokens/{name}/rotate", post(tokens::rotate))
+            .route("/admin/v1/audit", get(tokens::audit))
+            .route("/admin/v1/backup", get(backup))
             .route("/metrics", get(metrics))
-            .route_layer(from_fn(authenticate))
+            .route_layer(from_fn_with_state(self.gate.clone(), gate::guard))
             .with_state(self)
     }
 }
@@ -89,8 +100,15 @@ async fn peers(State(admin): State<Admin>) -> Json<Vec<Value>> {
     Json(peers.collect())
 }
 
-async fn metrics() -> impl IntoResponse {
-    let text = crate::telemetry::metrics().map(|handle| handle.render()).unwrap_or_default();
+async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {
+    let archive = archive::export(&admin.store, admin.registry.modules.shelf.clone()).await;
+    let archive = archive.map_err(|error| problem(error.into()))?;
+    let archive = archive.inspect_err(|error| tracing::error!(%error, "a backup failed"));
+    Ok(([(CONTENT_TYPE, "application/jsonl")], Body::from_stream(archive)))
+}
+
+async fn metrics(State(admin): State<Admin>) -> impl IntoResponse {
+    let text = crate::telemetry::metrics::render(&admin.engine, &admin.store, &admin.node);
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }
 
@@ -98,7 +116,9 @@ fn problem(error: ControlError) -> Problem {
     match &error {
         ControlError::Invalid { field, reason } => Problem::invalid(field, reason),
         ControlError::NotFound(_) => Problem::not_found(error),
-        ControlError::Conflict(_) => Problem::new(StatusCode::CONFLICT, "CONFLICT", error),
+        ControlError::Conflict(_) | ControlError::Store(StoreError::Busy) => {
+            Problem::new(StatusCode::CONFLICT, "CONFLICT", error)
+        }
         ControlError::Module(scef_policy::ModuleError::Compiler(_)) => Problem::system(error),
         ControlError::Untrusted(_) => {
             Problem::new(StatusCode::FORBIDDEN, "MODULE_UNTRUSTED", error)
@@ -118,4 +138,9 @@ fn problem(error: ControlError) -> Problem {
 /// The status of a PUT.
 fn put_status(existed: bool) -> StatusCode {
     if existed { StatusCode::OK } else { StatusCode::CREATED }
+}
+
+fn page_size(limit: Option<usize>) -> Result<usize, Problem> {
+    let limit = Some(limit.unwrap_or(50)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
+    limit.ok_or_else(|| Problem::invalid("limit", format!("must be from 1 to {LARGEST_PAGE}")))
 }

@@ -6,6 +6,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use http::StatusCode;
+use scef_control::Upload;
 use scef_policy::Module;
 use scef_web::{Problem, body};
 use serde::Deserialize;
@@ -20,7 +21,7 @@ pub(super) fn interfaces(module: &Module) -> Vec<&'static str> {
 
 pub(super) async fn list(State(admin): State<Admin>) -> Result<Json<Vec<Value>>, Problem> {
     let (files, chain) =
-        (admin.registry.modules.list().await.map_err(problem)?, admin.registry.chain());
+        (admin.registry.modules.shelf.list().await.map_err(problem)?, admin.registry.chain());
     let modules = files.into_iter().map(|file| {
         let users = chain.links.iter().filter(|link| link.module.digest == file.digest);
         let policies: Vec<_> = users.map(|link| &link.revision.name).collect();
@@ -71,7 +72,12 @@ async fn add(
     bytes: Bytes,
     signature: Option<Vec<u8>>,
 ) -> Result<(StatusCode, Json<Value>), Problem> {
-    let module = admin.registry.modules.add(bytes, signature).await.map_err(problem)?;
+    let module = admin
+        .registry
+        .modules
+        .add(Upload { bytes, signature: signature.map(Bytes::from) })
+        .await
+        .map_err(problem)?;
     tracing::info!(digest = %module.digest, "stored a module");
     let body =
         json!({"digest": module.digest, "size": module.size, "interfaces": interfaces(&module)});

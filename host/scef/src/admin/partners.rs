@@ -5,6 +5,7 @@ use axum::response::Response;
 use http::StatusCode;
 use scef_control::Partner;
 use scef_core::identity::PartnerId;
+use scef_policy::written::Length;
 use scef_policy::{Digest, Document};
 use scef_web::body::Json;
 use scef_web::{Path, Problem};
@@ -20,6 +21,8 @@ use super::{Admin, problem, put_status};
 pub(super) struct Body {
     secret: Option<String>,
     sla: Option<Document>,
+    /// How long the secret that is being replaced stays good, with its tokens.
+    overlap: Option<Length>,
 }
 
 fn show(partner: &Partner) -> Value {
@@ -47,7 +50,7 @@ pub(super) async fn read(
 }
 
 pub(super) async fn put(
-    State(Admin { registry, .. }): State<Admin>,
+    State(Admin { registry, engine, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
     edit: Edit,
     Json(body): Json<Body>,
@@ -61,7 +64,18 @@ pub(super) async fn put(
         .ok_or_else(|| required("sla"))?;
     let credentials = present.as_ref().map(|partner| &partner.credentials);
     let credentials = match body.secret {
-        Some(secret) => registry.hasher.credentials(&secret, credentials).await.map_err(problem)?,
+        Some(secret) => {
+            let new = registry.hasher.credentials(&secret, credentials).await.map_err(problem)?;
+            match credentials.zip(body.overlap) {
+                Some((old, Length(overlap))) => {
+                    new.overlapping(old, engine.clock().now() + overlap)
+                }
+                None => new,
+            }
+        }
+        None if body.overlap.is_some() => {
+            return Err(Problem::invalid("overlap", "goes with a new secret"));
+        }
         None => credentials.cloned().ok_or_else(|| required("secret"))?,
     };
     let partner = Partner { id, credentials, sla };

@@ -29,6 +29,8 @@ const SDK: Files = files!(
     "src/duration.rs", "src/lib.rs", "src/log.rs"
 );
 
+const LENIENT: Files = files!("plugins/lenient": "Cargo.toml", "src/error.rs", "src/lib.rs", "src/reader.rs", "src/text.rs", "src/tree.rs");
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Language {
     Rust,
@@ -81,6 +83,7 @@ pub(crate) fn equip(project: &Path, language: Language) -> Result<()> {
     let support = project.join(SUPPORT);
     write(&support.join("wit"), WIT)?;
     if let Language::Rust = language {
+        write(&support.join("plugins/lenient"), LENIENT)?;
         return write(&support.join("plugins/sdk"), SDK);
     }
     write(

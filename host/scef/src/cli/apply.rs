@@ -77,8 +77,7 @@ async fn policies(
     directory: &Path,
     file: &Path,
 ) -> Result<Vec<Map<String, Value>>> {
-    let Policies { mut policy } =
-        toml::from_str(&text::read(file)?).with_context(|| file.display().to_string())?;
+    let Policies { mut policy } = text::read_toml(file)?;
     for definition in &mut policy {
         let signature = definition
             .remove("signature")

@@ -67,7 +67,7 @@ pub(super) fn run(connection: &Connection, command: Command) -> Result<()> {
                 cases.unwrap_or(directory.join(CASES)),
             );
             let in_file = || cases.display().to_string();
-            let table: Table = toml::from_str(&text::read(&cases)?).with_context(in_file)?;
+            let table: Table = text::read_toml(&cases)?;
             let runtime =
                 Runtime::new(&RuntimeSettings { cache_dir, ..RuntimeSettings::default() })?;
             let module = runtime.compile(&modules::read(&module).context(

@@ -71,7 +71,7 @@ fn since(text: &str) -> Result<Timestamp> {
         return Ok(text.parse()?);
     }
     let ago = scef_core::time::millis(parse_duration(text)?);
-    Ok(Timestamp::from_millis(Clock::System.now().millis().saturating_sub(ago)))
+    Ok(Timestamp::from_millis(Clock::wall().millis().saturating_sub(ago)))
 }
 
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {

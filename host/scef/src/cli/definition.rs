@@ -62,9 +62,7 @@ impl Definition {
 pub(super) fn object(flag: &'static str, given: Option<String>) -> Result<Value> {
     match given {
         None => Ok(json!({})),
-        Some(json) if json.trim_start().starts_with('{') => {
-            serde_json::from_str(&json).context(flag)
-        }
+        Some(json) if json.trim_start().starts_with('{') => text::json(&json).context(flag),
         Some(path) => text::read_json(Path::new(&path)).context(flag),
     }
 }
@@ -75,7 +73,7 @@ pub(super) struct Change {
     /// Why, for the history
     #[arg(long, short = 'm')]
     reason: Option<String>,
-    /// Who, for the history [default: $USER]
+    /// Who, for the history, if the token has no name [default: $USER]
     #[arg(long, env = "SCEF_AUTHOR")]
     author: Option<String>,
     /// Refuse unless this is still the revision (the candidate's, for a rollout; for apply, the version)

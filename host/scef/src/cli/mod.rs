@@ -1,6 +1,7 @@
 //! The command line.
 
 mod apply;
+mod archives;
 mod authoring;
 mod decisions;
 mod definition;
@@ -13,6 +14,7 @@ mod rollouts;
 mod sandbox;
 mod serve;
 mod sim;
+mod tokens;
 mod usage;
 
 use std::path::PathBuf;
@@ -24,7 +26,8 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use self::remote::Remote;
 use crate::client::Refused;
-use crate::config::Log;
+use crate::config::{Config, Log};
+use crate::telemetry::Telemetry;
 
 /// An open 3GPP SCEF whose operator decisions come from WebAssembly plugins
 #[derive(Parser)]
@@ -67,6 +70,17 @@ enum Command {
     Usage(usage::Arguments),
     /// List the Diameter peers
     Peers(remote::Connection),
+    /// Manage named admin tokens
+    Token(Remote<tokens::Command>),
+    /// Show what operators have done, latest first
+    Audit(tokens::Audit),
+    /// Write an archive of a running host's data
+    Backup(archives::Online),
+    /// Write an archive of a stopped host's data
+    Export(archives::Offline),
+    /// Fill an empty store from an archive
+    #[command(visible_alias = "restore")]
+    Import(archives::Offline),
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
 }
@@ -115,7 +129,10 @@ async fn run(command: Command) -> Result<()> {
     match command {
         Command::Demo { once } => {
             let level = std::env::var("SCEF_LOG").unwrap_or_else(|_| "error".into());
-            crate::telemetry::start_logging(&Log { level, ..Log::default() })?;
+            Telemetry::start(&Config {
+                log: Log { level, ..Log::default() },
+                ..Config::default()
+            })?;
             crate::demo::run((!once).then(stop_signal).transpose()?).await
         }
         Command::Serve(arguments) => serve::serve(arguments).await,
@@ -133,6 +150,11 @@ async fn run(command: Command) -> Result<()> {
             clap_complete::generate(shell, &mut Cli::command(), "scef", &mut script);
             output::print(String::from_utf8_lossy(&script))
         }
+        Command::Token(Remote { connection, command }) => tokens::run(&connection, command).await,
+        Command::Audit(arguments) => tokens::audit(arguments).await,
+        Command::Backup(arguments) => archives::backup(arguments).await,
+        Command::Export(arguments) => archives::export(arguments).await,
+        Command::Import(arguments) => archives::import(arguments).await,
         Command::Usage(arguments) => usage::run(arguments).await,
         Command::Peers(connection) => {
             connection.list("/admin/v1/peers", &["host", "realm", "role", "connected"]).await
@@ -142,6 +164,8 @@ async fn run(command: Command) -> Result<()> {
 
 /// Ends at SIGINT or SIGTERM, counted from this call.
 fn stop_signal() -> Result<impl Future<Output = ()>> {
+    // Certificates and tokens are read again without it, and it must not be fatal to those who send it.
+    drop(signal(SignalKind::hangup())?);
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     Ok(async move {

@@ -30,6 +30,9 @@ pub(super) enum Command {
         /// Replace the secret with a random one, which ends the partner's tokens
         #[arg(long, conflicts_with = "secret_file")]
         new_secret: bool,
+        /// Keep the old secret and its tokens good for this long
+        #[arg(long, value_name = "DURATION")]
+        overlap: Option<String>,
     },
     /// Remove a partner, and everything that it has made
     Remove { id: PartnerId },
@@ -39,7 +42,7 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
     match command {
         Command::List => connection.list(PARTNERS, &["id", "sla/apis", "sla/devices"]).await,
         Command::Show { id } => connection.show(&format!("{PARTNERS}/{id}")).await,
-        Command::Set { id, sla, secret_file, new_secret } => {
+        Command::Set { id, sla, secret_file, new_secret, overlap } => {
             let sla = sla.as_deref().map(text::read_json::<Value>).transpose()?;
             let given = secret_file.as_deref().map(text::read).transpose()?;
             let given = given.map(|secret| secret.trim_end_matches(['\r', '\n']).to_owned());
@@ -48,8 +51,12 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
                 && (new_secret || client.get(&path).await?.status == StatusCode::NOT_FOUND);
             let made = needs_one.then(|| hex::encode(rand::random::<[u8; 24]>()));
 
-            let mut reply =
-                client.put(&path, &json!({"sla": sla, "secret": given.or(made.clone())})).await?;
+            let mut reply = client
+                .put(
+                    &path,
+                    &json!({"sla": sla, "secret": given.or(made.clone()), "overlap": overlap}),
+                )
+                .await?;
             if let (Some(members), Some(secret)) = (reply.body.as_object_mut(), &made) {
                 members.insert("secret".into(), secret.as_str().into());
             }

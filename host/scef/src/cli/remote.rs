@@ -4,12 +4,13 @@ use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use scef_tls::Calling;
 use serde_json::Value;
 
 use super::{ConfigFile, output};
-use crate::admin::token;
 use crate::client::{ApiClient, Reply};
-use crate::config::Config;
+use crate::config::{Admin, Config};
+use crate::token_file;
 
 #[derive(clap::Args)]
 pub(super) struct Remote<C: clap::Subcommand> {
@@ -30,6 +31,15 @@ pub(super) struct Connection {
     /// Instead of the configuration's admin.token_file, or the variable SCEF_TOKEN
     #[arg(long, value_name = "FILE", global = true)]
     token_file: Option<PathBuf>,
+    /// The authority of the admin API's certificate, if not one of the system's
+    #[arg(long, env = "SCEF_CA", value_name = "FILE", global = true)]
+    ca: Option<PathBuf>,
+    /// A client certificate, if the admin API asks for one
+    #[arg(long, env = "SCEF_CERTIFICATE", value_name = "FILE", global = true)]
+    certificate: Option<PathBuf>,
+    /// That certificate's key
+    #[arg(long, env = "SCEF_KEY", value_name = "FILE", global = true)]
+    key: Option<PathBuf>,
     /// Print JSON, for scripts
     #[arg(long, global = true)]
     pub json: bool,
@@ -41,22 +51,27 @@ impl Connection {
             Config::load(&self.file.config).context("give --config, or --admin and --token-file")
         };
         let token = match (&self.token_file, std::env::var("SCEF_TOKEN")) {
-            (Some(path), _) => token::read(path)?,
+            (Some(path), _) => token_file::read(path)?,
             (None, Ok(token)) => token,
-            (None, Err(_)) => token::read(&config()?.admin.token_file)?,
+            (None, Err(_)) => token_file::read(&config()?.admin.token_file)?,
         };
         let root = match &self.admin {
             Some(url) if url.contains("://") => url.clone(),
             Some(address) => format!("http://{address}"),
             None => {
-                let mut address = config()?.admin.listen;
+                let Admin { listen: mut address, tls, .. } = config()?.admin;
                 if address.ip().is_unspecified() {
                     address.set_ip(Ipv4Addr::LOCALHOST.into());
                 }
-                format!("http://{address}")
+                format!("{}://{address}", if tls.is_some() { "https" } else { "http" })
             }
         };
-        ApiClient::new(&root, Some(token))
+        let tls = Calling {
+            ca: self.ca.clone(),
+            certificate: self.certificate.clone(),
+            key: self.key.clone(),
+        };
+        ApiClient::with_tls(&root, Some(token), &tls)
     }
 
     /// Prints a collection as a table of these members.

@@ -45,6 +45,9 @@ pub(super) struct Run {
     server: Option<String>,
     #[arg(long)]
     partner: Option<PartnerId>,
+    /// The authority of that host's certificate, if not one of the system's
+    #[arg(long, env = "SCEF_CA", value_name = "FILE")]
+    ca: Option<PathBuf>,
     /// Instead of the scenario's
     #[arg(long)]
     seed: Option<u64>,
@@ -80,7 +83,9 @@ pub(super) async fn run(Command::Run(run): Command) -> Result<()> {
         Some(root) => {
             let secret =
                 std::env::var("SCEF_SECRET").context("put the partner's secret in SCEF_SECRET")?;
-            let client = ApiClient::new(root, None)?.log_in(partner.as_str(), &secret).await?;
+            let tls = scef_tls::Calling { ca: run.ca.clone(), ..Default::default() };
+            let client =
+                ApiClient::with_tls(root, None, &tls)?.log_in(partner.as_str(), &secret).await?;
             on_a_host(&client, &json!({"scenario": text, "sla": sla, "seed": scenario.seed}), &bar)
                 .await
         }

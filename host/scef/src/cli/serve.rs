@@ -9,7 +9,8 @@ use scef_engine::Clock;
 use super::{ConfigFile, output, stop_signal};
 use crate::config::{Config, LogFormat};
 use crate::host::{Host, Listeners};
-use crate::telemetry;
+use crate::outside::Outside;
+use crate::telemetry::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -27,17 +28,20 @@ pub(super) async fn serve(arguments: Arguments) -> Result<()> {
     let mut config = Config::load(&arguments.file.config)?;
     config.log.format = arguments.log_format.unwrap_or(config.log.format);
     config.log.level = arguments.log_level.unwrap_or(config.log.level);
-    telemetry::start_logging(&config.log)?;
+    let telemetry = Telemetry::start(&config)?;
+    // The usual soft limit of 1024 is far below t8.max_connections.
+    drop(rlimit::increase_nofile_limit(1 << 20));
     for warning in warnings(&config) {
         tracing::warn!("{warning}");
     }
 
     let stop = stop_signal()?;
-    let host = Host::start(&config, Listeners::bind(&config).await?, Clock::System).await?;
+    let host = Host::start(&config, Listeners::bind(&config).await?, Clock::system()).await?;
     tracing::info!(t8 = %host.t8.address, admin = %host.admin.address, "serving");
     stop.await;
     tracing::info!("stopping");
     host.shut_down().await;
+    telemetry.finish().await;
     Ok(())
 }
 
@@ -51,7 +55,7 @@ pub(super) struct Check {
 
 pub(super) fn check(arguments: &Check) -> Result<()> {
     let config = Config::load(arguments.path.as_ref().unwrap_or(&arguments.file.config))?;
-    scef_control::TrustedKeys::load(&config.policy.trusted_keys)?;
+    Outside::new(&config, &Clock::system())?;
     for warning in warnings(&config) {
         eprintln!("warning: {warning}");
     }

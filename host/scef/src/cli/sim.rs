@@ -13,6 +13,7 @@ use tokio::net::TcpListener;
 use super::{ConfigFile, output, stop_signal};
 use crate::client::{ApiClient, escape};
 use crate::config::Config;
+use crate::telemetry::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -61,12 +62,12 @@ pub(super) async fn run(Arguments { file, control, command }: Arguments) -> Resu
 }
 
 async fn simulate(config: &Config, control: SocketAddr) -> Result<()> {
-    crate::telemetry::start_logging(&config.log)?;
+    Telemetry::start(&Config { log: config.log.clone(), ..Config::default() })?;
     let stop = stop_signal()?;
     let listener =
         TcpListener::bind(control).await.with_context(|| format!("cannot listen on {control}"))?;
     let apn = config.nidd.apn.clone().map_or_else(|| "iot.example".parse(), Ok)?;
-    let peers = Peers::start(&[&config.diameter], apn, Clock::System, HashMap::new()).await?;
+    let peers = Peers::start(&[&config.diameter], apn, Clock::system(), HashMap::new()).await?;
     let pfdf = Pfdf::default();
     let _nu = match &config.pfdf.url {
         Some(url) => Some(

@@ -39,7 +39,7 @@ struct Configured {
 pub(crate) async fn run(stay: Option<impl Future<Output = ()>>) -> Result<()> {
     let stage = Loopback::start(
         Layout { ports: [8080, 8081, 8082], roaming: true },
-        Clock::System,
+        Clock::system(),
         |config| {
             // Small enough for a burst to fill.
             (config.overload.max_requests, config.overload.max_waiting) = (16, 16);

@@ -7,7 +7,7 @@ use axum::extract::{FromRequest, Request};
 use axum::routing::post;
 use http::StatusCode;
 use scef_engine::Engine;
-use scef_store::{Commit, Expect, Key, Store, StoreError, Table};
+use scef_store::{Key, Store, StoreError, Table};
 use scef_web::body::Json;
 use scef_web::{Path, Problem, request_id};
 use serde_json::Value;
@@ -18,14 +18,7 @@ pub(crate) const PATH: &str = "/nuapplication/notification";
 /// Made on the first start and then kept, since the PFDF remembers it.
 pub(crate) async fn secret(store: &Store) -> Result<String, StoreError> {
     let key = Key::new(Table::Meta).text("nu-secret");
-    loop {
-        if let Some(stored) = store.get(&key).await? {
-            return Ok(stored.value);
-        }
-        let mut commit = Commit::default();
-        commit.put(key.clone(), Expect::Absent, &hex::encode(rand::random::<[u8; 16]>()), None)?;
-        store.commit_unless_changed(commit).await?;
-    }
+    store.settle_on(&key, &hex::encode(rand::random::<[u8; 16]>())).await
 }
 
 pub(crate) fn routes(engine: Engine, secret: String) -> Router {

@@ -1,0 +1,13 @@
+//! Who may do what: partners' secrets, operators' tokens, an outside issuer, and the audit log.
+
+mod audit;
+mod credentials;
+mod issuer;
+mod throttle;
+mod tokens;
+
+pub use audit::{Audit, AuditEntry};
+pub use credentials::{Credentials, Hasher, Login};
+pub use issuer::{Claims, Issuer, IssuerSettings};
+pub use throttle::Throttle;
+pub use tokens::{Operator, Role, Token, TokenHash, Tokens};

@@ -1,0 +1,138 @@
+//! What stands before every admin route: who it is, whether their role will do, and the audit log.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use http::{Method, StatusCode};
+use scef_control::Note;
+use scef_control::access::{
+    Audit, AuditEntry, Issuer, Operator, Role, Throttle, TokenHash, Tokens,
+};
+use scef_engine::Clock;
+use scef_tls::Watched;
+use scef_web::{Problem, Remote, bearer, request_id};
+
+/// The name of whoever holds `admin.token_file`.
+pub(crate) const FILE_TOKEN: &str = "admin";
+/// How long a refusal is held back from an address that keeps failing. Good tokens are never
+/// held up, so a stranger behind the same proxy cannot lock the operator out.
+const PENALTY: Duration = Duration::from_secs(1);
+
+pub(crate) struct Gate {
+    pub tokens: Tokens,
+    pub audit: Audit,
+    file: Watched<TokenHash>,
+    issuer: Option<Issuer>,
+    clock: Clock,
+    failures: Throttle,
+    entries: AtomicU64,
+}
+
+impl Gate {
+    pub(crate) fn new(
+        file: Watched<TokenHash>,
+        issuer: Option<Issuer>,
+        audit: Audit,
+        clock: Clock,
+    ) -> Self {
+        let tokens = Tokens::new(audit.store.clone(), clock.clone());
+        let failures = Throttle::new(50, Duration::from_secs(1));
+        Self { tokens, audit, file, issuer, clock, failures, entries: AtomicU64::new(0) }
+    }
+
+    async fn identify(&self, token: &str, route: &str) -> Result<Option<Operator>, Problem> {
+        let hash = TokenHash::of(token);
+        if hash == *self.file.get() {
+            return Ok(Some(Operator { name: FILE_TOKEN.to_owned(), role: Role::Admin }));
+        }
+        if let Some(issuer) = self.issuer.as_ref().filter(|_| token.contains('.')) {
+            return Ok(issuer.verify(token).await.and_then(|claims| claims.operator()));
+        }
+        match self.tokens.holder(hash).await {
+            // A store's failure is when its metrics are most wanted.
+            Err(_) if route == "/metrics" => Ok(self.tokens.last_known_holder(hash)),
+            holder => holder.map_err(Problem::system),
+        }
+    }
+
+    async fn refuse(&self, Remote(from): Remote) -> Problem {
+        metrics::counter!("scef_authentication_failures_total", "door" => "admin").increment(1);
+        let (problem, now) = (
+            Problem::unauthenticated("the admin token is wrong, or has expired"),
+            self.clock.now(),
+        );
+        if let Some(wait) = self.failures.wait(from, (), now) {
+            tokio::time::sleep(PENALTY).await;
+            return problem.retry_after(Some(wait));
+        }
+        tracing::warn!(%from, "refused an admin token");
+        self.failures.fail(from, (), now);
+        problem
+    }
+}
+
+/// A route that is not named here needs an admin to change anything.
+fn needed(method: &Method, route: &str) -> Role {
+    let reads = [Method::GET, Method::HEAD].contains(method);
+    match route.trim_start_matches("/admin/v1/").split('/').next() {
+        Some("tokens" | "audit" | "backup") => Role::Admin,
+        _ if reads => Role::Viewer,
+        Some("modules" | "policies" | "replay") => Role::PolicyAuthor,
+        _ => Role::Admin,
+    }
+}
+
+pub(super) async fn guard(
+    State(gate): State<Arc<Gate>>,
+    (remote, route): (Remote, MatchedPath),
+    mut request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    let Some(operator) = gate.identify(bearer(request.headers())?, route.as_str()).await? else {
+        return Err(gate.refuse(remote).await);
+    };
+    let (needed, role) = (needed(request.method(), route.as_str()), operator.role);
+    request.extensions_mut().insert(operator.clone());
+    let routine = request.method().is_safe() && !route.as_str().ends_with("/backup");
+    if routine && role >= needed {
+        return Ok(next.run(request).await);
+    }
+
+    let note = axum::extract::Query::<Note>::try_from_uri(request.uri()).unwrap_or_default().0;
+    let mut entry = AuditEntry {
+        request: request_id(),
+        at: gate.clock.now(),
+        operator,
+        from: remote.0,
+        method: format!("{:.16}", request.method().as_str()),
+        path: format!("{:.300}", request.uri().path()),
+        reason: note.reason.map(|reason| format!("{reason:.1000}")),
+        status: None,
+        number: gate.entries.fetch_add(1, Ordering::Relaxed),
+    };
+    let response = if role >= needed {
+        // Nothing is done that could not be written down first.
+        gate.audit.write(&entry).await.map_err(Problem::system)?;
+        next.run(request).await
+    } else {
+        let detail = format!("this needs the role {needed}, and the token's is {role}");
+        Problem::new(StatusCode::FORBIDDEN, "ROLE_REQUIRED", detail).into_response()
+    };
+    entry.status = Some(response.status().as_u16());
+    let AuditEntry { operator, from, method, path, status, .. } = &entry;
+    tracing::info!(target: "audit", operator = operator.name, %from, method, path, status, "an operator's request");
+    // Refusals could otherwise fill the disk at the will of the least trusted token.
+    if role >= needed || gate.failures.wait(*from, &operator.name, entry.at).is_none() {
+        if role < needed {
+            gate.failures.fail(*from, &operator.name, entry.at);
+        }
+        if let Err(error) = gate.audit.write(&entry).await {
+            tracing::error!(%error, "cannot complete an entry of the audit log");
+        }
+    }
+    Ok(response)
+}

@@ -1,0 +1,75 @@
+//! `scef backup`, `export` and `import`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use bytes::Bytes;
+use futures_util::{Stream, TryStreamExt};
+
+use super::remote::Connection;
+use super::{ConfigFile, output};
+use crate::archive::{self, Contents};
+use crate::config::Config;
+use crate::storage::Storage;
+
+#[derive(clap::Args)]
+pub(super) struct Online {
+    /// The archive to write
+    file: PathBuf,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Offline {
+    /// The archive
+    file: PathBuf,
+    #[command(flatten)]
+    configuration: ConfigFile,
+}
+
+pub(super) async fn backup(Online { file, connection }: Online) -> Result<()> {
+    let contents = save(&file, connection.client()?.download("/admin/v1/backup").await?).await?;
+    connection.print(&serde_json::json!(contents), |_| summary("Wrote", contents))
+}
+
+pub(super) async fn export(Offline { file, configuration }: Offline) -> Result<()> {
+    let config = Config::load(&configuration.config)?;
+    ensure!(config.data_dir.exists(), "data_dir: there is no {}", config.data_dir.display());
+    let storage = Storage::open(&config).await.context("for a running host, use `scef backup`")?;
+    archive::check_complete(&storage.store).await?;
+    let saved = save(&file, archive::export(&storage.store, storage.shelf.clone()).await?).await;
+    storage.store.close().await;
+    output::print(summary("Wrote", saved?))
+}
+
+pub(super) async fn import(Offline { file, configuration }: Offline) -> Result<()> {
+    let (config, (contents, digest)) =
+        (Config::load(&configuration.config)?, archive::verify(&file)?);
+    let storage = Storage::open(&config).await?;
+    let imported = archive::import(&file, digest, &storage).await;
+    storage.store.close().await;
+    imported.and_then(|()| output::print(summary("Imported", contents)))
+}
+
+/// The file appears only once it has been read back whole. Only its owner may read it.
+async fn save(path: &Path, archive: impl Stream<Item = Result<Bytes>>) -> Result<Contents> {
+    let cannot = || format!("cannot write {}", path.display());
+    ensure!(!path.exists() || path.is_file(), "{} is not a file", path.display());
+    let directory = std::path::absolute(path)?.with_file_name("");
+    let mut file = tempfile::NamedTempFile::new_in(&directory).with_context(cannot)?;
+    let mut archive = std::pin::pin!(archive);
+    while let Some(bytes) = archive.try_next().await.context("the archive was cut short")? {
+        file.write_all(&bytes).with_context(cannot)?;
+    }
+    file.as_file().sync_all().with_context(cannot)?;
+    let (contents, _) = archive::verify(file.path())?;
+    file.persist(path).with_context(cannot)?;
+    std::fs::File::open(directory)?.sync_all()?;
+    Ok(contents)
+}
+
+fn summary(verb: &str, Contents { records, modules }: Contents) -> String {
+    format!("{verb} {records} records and {modules} modules.")
+}

@@ -1,0 +1,60 @@
+//! Opening what a host keeps.
+
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io::ErrorKind;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use scef_control::{Shelf, write_durably};
+use scef_store::{FORMAT, Store, StoreError};
+
+use crate::config::Config;
+
+/// `data_dir` is this process's alone until it is dropped.
+pub(crate) struct Storage {
+    pub store: Store,
+    pub shelf: Shelf,
+    /// Belongs to `data_dir`, and so stays the same when the host restarts.
+    pub host_id: String,
+    _lock: File,
+}
+
+impl Storage {
+    pub(crate) async fn open(config: &Config) -> Result<Self> {
+        let directory = &config.data_dir;
+        let in_directory = || format!("data_dir: cannot open {}", directory.display());
+        let (_lock, host_id) = claim(directory).with_context(in_directory)?;
+        let store = Store::sled(&directory.join("store"), config.store.cache_bytes).await;
+        let store = store.with_context(in_directory)?;
+        let shelf = Shelf::new(directory.join("modules")).with_context(in_directory)?;
+        Ok(Self { store, shelf, host_id, _lock })
+    }
+}
+
+fn claim(directory: &Path) -> Result<(File, String)> {
+    // Merely opening sled rewrites its files, so the format is in one of its own.
+    let format = directory.join("FORMAT");
+    match fs::read_to_string(&format).map(|text| text.trim().parse()) {
+        Ok(Ok(..=FORMAT)) => {}
+        Ok(Ok(newer)) => bail!(StoreError::NewerFormat(newer)),
+        Ok(Err(_)) => bail!("its FORMAT file holds no format that this version knows"),
+        Err(error) if error.kind() == ErrorKind::NotFound => {}
+        Err(error) => bail!(error),
+    }
+    // It holds the keys that tokens are signed with.
+    DirBuilder::new().recursive(true).mode(0o750).create(directory)?;
+    let lock = File::create(directory.join("lock"))?;
+    match lock.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("another process is using it"),
+        outcome => outcome?,
+    }
+    let settle = |path: &Path, text: String| {
+        if !path.exists() {
+            write_durably(directory, path, format!("{text}\n").as_bytes())?;
+        }
+        fs::read_to_string(path).map(|text| text.trim().to_owned())
+    };
+    settle(&format, FORMAT.to_string())?;
+    Ok((lock, settle(&directory.join("host-id"), hex::encode(rand::random::<[u8; 8]>()))?))
+}

@@ -1,0 +1,159 @@
+//! Hosts on one store. Each can crash or stand still wherever it touches the world.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use scef_core::identity::PartnerId;
+use scef_core::settings::Settings;
+use scef_core::time::Timestamp;
+use scef_engine::{Engine, Overload, Parts, Rulebook, Rules};
+use scef_policy::Decision;
+use scef_store::{Backend, Commit, CommitError, Key, Memory, Row, Snapshot, Store, StoreError};
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::Run;
+
+pub struct Hosts {
+    pub memory: Arc<Memory>,
+    rules: Rules,
+    running: Mutex<Vec<(Engine, Arc<Life>)>>,
+}
+
+impl Hosts {
+    pub fn new(rules: Rules) -> Self {
+        Self { memory: Arc::default(), rules, running: Mutex::default() }
+    }
+}
+
+/// One process, from its start to its crash.
+pub struct Life {
+    run: Weak<Run>,
+    ended: CancellationToken,
+    paused_until: Mutex<Timestamp>,
+}
+
+impl Run {
+    pub fn start_hosts(self: &Arc<Self>, count: usize) {
+        for _ in 0..count {
+            let (run, mut life) = (self.clone(), self.start_host());
+            tokio::spawn(async move {
+                loop {
+                    life.ended.cancelled().await;
+                    run.hosts.running.lock().retain(|(_, other)| !Arc::ptr_eq(other, &life));
+                    sleep(run.fate.millis(50..15_000)).await;
+                    life = run.start_host();
+                }
+            });
+        }
+    }
+
+    fn start_host(self: &Arc<Self>) -> Arc<Life> {
+        let life = Arc::new(Life {
+            run: Arc::downgrade(self),
+            ended: CancellationToken::new(),
+            paused_until: Mutex::default(),
+        });
+        let engine = Engine::new(Parts {
+            live: true,
+            settings: Settings::default(),
+            overload: Overload::default(),
+            clock: self.clock.clone(),
+            store: Store::new(life.clone()),
+            rulebook: life.clone(),
+            network: life.clone(),
+            notifier: life.clone(),
+        });
+        tokio::spawn(engine.clone().keep_time());
+        self.hosts.running.lock().push((engine, life.clone()));
+        life
+    }
+
+    /// `None` if no host is up, or the one that took the work crashed.
+    pub async fn on_a_host<T, F: Future<Output = T>>(
+        &self,
+        work: impl FnOnce(Engine) -> F,
+    ) -> Option<T> {
+        let running = self.hosts.running.lock().clone();
+        let (engine, life) = running.get(self.fate.below(running.len().max(1)))?;
+        life.ended.run_until_cancelled(work(engine.clone())).await
+    }
+}
+
+impl Life {
+    pub fn run(&self) -> Arc<Run> {
+        self.run.upgrade().unwrap()
+    }
+
+    /// A point at which the host may crash or be paused. After a crash it never returns.
+    pub async fn hazard(&self) {
+        let run = self.run();
+        if run.fate.strikes(0.02) && !self.ended.is_cancelled() {
+            run.doubt("a crash", Duration::from_secs(15));
+            self.ended.cancel();
+        } else if run.fate.strikes(0.02) {
+            let pause = run.fate.millis(1000..20_000);
+            run.doubt("a pause", pause + Duration::from_secs(15));
+            *self.paused_until.lock() = run.clock.now() + pause;
+        }
+        let until = *self.paused_until.lock();
+        if until > run.clock.now() {
+            run.clock.sleep_until(until).await;
+        }
+        if self.ended.is_cancelled() {
+            std::future::pending::<()>().await;
+        }
+    }
+
+    async fn disk(&self) -> Result<Arc<Memory>, StoreError> {
+        self.hazard().await;
+        let run = self.run();
+        if run.fate.strikes(0.1) {
+            run.doubt("a store error", Duration::ZERO);
+            return Err(StoreError::Io("injected".into()));
+        }
+        Ok(run.hosts.memory.clone())
+    }
+}
+
+impl Rulebook for Life {
+    fn rules(&self, _: &PartnerId) -> Option<Rules> {
+        Some(self.run().hosts.rules.clone())
+    }
+
+    fn note(&self, _: Vec<Decision>) {}
+}
+
+#[async_trait]
+impl Backend for Life {
+    async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
+        self.disk().await?.get(key).await
+    }
+
+    async fn scan(
+        &self,
+        prefix: &Key,
+        after: Option<&Key>,
+        limit: usize,
+    ) -> Result<Vec<(Key, Row)>, StoreError> {
+        self.disk().await?.scan(prefix, after, limit).await
+    }
+
+    async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
+        self.disk().await?.due(limit).await
+    }
+
+    /// It may fail before it is applied, or after.
+    async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
+        sleep(self.run().fate.millis(1..10)).await;
+        let outcome = self.disk().await?.commit(commit).await;
+        self.disk().await?;
+        outcome
+    }
+
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
+        self.disk().await?.snapshot().await
+    }
+}
