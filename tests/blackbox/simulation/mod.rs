@@ -24,6 +24,9 @@ use self::hosts::Hosts;
 use self::network::Mobile;
 use crate::world::sla;
 
+/// A late success must not let the next packet overtake a copy that is still on its way.
+const ONCE_FAILED: [u64; 1] = [123];
+
 const DEVICES: usize = 2;
 const DOWNLINK_BYTES: (usize, Duration) = (60, Duration::from_secs(60));
 const PARTNER_DOWNLINKS: (usize, Duration) = (5, Duration::from_secs(10));
@@ -88,6 +91,7 @@ async fn play(seed: u64, rules: Rules) -> Result<Seen, String> {
 }
 
 fn replay(seed: u64, rules: &Rules) -> Seen {
+    let _quiet = tracing::subscriber::set_default(tracing::subscriber::NoSubscriber::new());
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
     let outcome = runtime.unwrap().block_on(play(seed, rules.clone()));
@@ -105,6 +109,10 @@ fn under_any_faults_each_packet_ends_once_in_order_within_its_meters_and_is_acco
         replay(seeds.start, &rules),
         "a seed is not reproducible"
     );
+
+    for seed in ONCE_FAILED {
+        replay(seed, &rules);
+    }
 
     let mut seen = Seen::default();
     for (what, count) in seeds.clone().flat_map(|seed| replay(seed, &rules)) {

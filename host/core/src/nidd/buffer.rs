@@ -214,8 +214,8 @@ impl Buffer {
         self.packets.push(packet);
     }
 
+    /// A copy that is in flight stays so. The next packet could otherwise overtake it.
     pub(crate) fn remove(&mut self, id: PacketId) -> Option<Packet> {
-        self.flight.take_if(|flight| flight.packet == id);
         let place = self.packets.iter().position(|packet| packet.id == id)?;
         Some(self.packets.remove(place))
     }
