@@ -49,7 +49,9 @@ fn assemble(
     ComponentEncoder::default().validate(true).module(&module).unwrap().encode().unwrap()
 }
 
-const CONTEXT: &str = "i64 i32 i32 i32 i32 i32 i32 i32 i32";
+const CONTEXT: &str = "i64 i32 i32 i32 i32 i32 i32 i32 i32 i32 i32";
+/// More than sixteen parameters are passed in memory.
+const SPILLED: &str = "i32";
 
 fn words(words: &[u32]) -> String {
     words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| format!("\\{byte:02x}")).collect()
@@ -57,18 +59,12 @@ fn words(words: &[u32]) -> String {
 
 /// Runs `body`, and then allows.
 pub fn authorizer(body: &str) -> Vec<u8> {
-    component("authorize", "check", &format!("{CONTEXT} i32 i32 i32 i32 i32 i32 i32"), body, "")
+    component("authorize", "check", SPILLED, body, "")
 }
 
 /// Answers `authorize` with these words of memory.
 pub fn answering(answer: &[u32]) -> Vec<u8> {
-    component(
-        "authorize",
-        "check",
-        &format!("{CONTEXT} i32 i32 i32 i32 i32 i32 i32"),
-        "",
-        &words(answer),
-    )
+    component("authorize", "check", SPILLED, "", &words(answer))
 }
 
 /// Answers `nidd-duration` with this instant.
@@ -96,5 +92,5 @@ pub fn metering(limit: u32) -> Vec<u8> {
     let terms = format!(
         r#"(func (export "scef:policy/limits@1.0.0#connection") (param {CONTEXT} i32 i32 i32) (result i32) (i32.const 0))"#
     );
-    assemble("limits", "meters", &format!("{CONTEXT} i32 i32 i32 i32 i32 i32"), "", &answer, &terms)
+    assemble("limits", "meters", SPILLED, "", &answer, &terms)
 }

@@ -52,6 +52,11 @@ impl Chain {
         self.trial().is_some_and(|trial| trial.answers(partner, device))
     }
 
+    /// The chain that answers for the canary, or for everybody else.
+    pub fn answering(self: &Arc<Self>, canary: bool) -> &Arc<Self> {
+        if canary { self.candidate() } else { self }
+    }
+
     pub fn get(&self, name: &PolicyName) -> Option<&Arc<Link>> {
         self.links.iter().find(|link| link.revision.name == *name)
     }

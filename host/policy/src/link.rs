@@ -7,11 +7,13 @@ use std::sync::{Arc, OnceLock};
 use metrics::Counter;
 use parking_lot::Mutex;
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
+use scef_core::policy::Fault;
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::bindings::types::Flaw;
 use crate::instance::{Failure, Instance};
-use crate::module::Export;
+use crate::module::{Export, Function};
+use crate::prepared::Recipe;
 use crate::{Document, Limits, Module, Revision, Runtime};
 
 /// A policy's objection to settings or to an SLA.
@@ -62,11 +64,13 @@ pub struct Link {
     budget: Arc<IdleBudget>,
     /// Of live calls, and of their fuel.
     counters: OnceLock<[Counter; 2]>,
+    recipe: Recipe,
 }
 
 impl Link {
     pub fn new(runtime: &Runtime, revision: Revision, module: Module) -> Self {
         Self {
+            recipe: Recipe::of(&revision.spec),
             revision,
             module,
             idle: Mutex::default(),
@@ -89,8 +93,32 @@ impl Link {
     }
 
     pub fn check_sla(&self, sla: &Document) -> Result<(), Rejection> {
-        let documents = (self.revision.spec.settings.as_str().to_owned(), sla.as_str().to_owned());
-        self.validate("sla", &self.module.exports.check_sla, documents)
+        self.validate("sla", &self.module.exports.check_sla, self.documents(sla))?;
+        let Some(prepare) = &self.module.exports.prepare else { return Ok(()) };
+        if sla.prepared().get(self.recipe).is_none() {
+            let bytes = self
+                .alone(prepare, self.documents(sla))
+                .map_err(|failure| self.broke("sla", failure))?;
+            sla.prepared()
+                .keep(self.recipe, bytes.map_err(|flaw| self.objects("sla", flaw))?.into());
+        }
+        Ok(())
+    }
+
+    /// What the module makes of the two documents, if it prepares them.
+    pub(crate) fn prepared(&self, sla: &Document) -> Result<Option<Arc<[u8]>>, Failure> {
+        let Some(prepare) = &self.module.exports.prepare else { return Ok(None) };
+        if let Some(bytes) = sla.prepared().get(self.recipe) {
+            return Ok(Some(bytes));
+        }
+        let refused = |flaw: Flaw| Failure { fault: Fault::ResultInvalid, detail: flaw.message };
+        let bytes: Arc<[u8]> = self.alone(prepare, self.documents(sla))?.map_err(refused)?.into();
+        sla.prepared().keep(self.recipe, bytes.clone());
+        Ok(Some(bytes))
+    }
+
+    fn documents(&self, sla: &Document) -> (String, String) {
+        (self.revision.spec.settings.as_str().to_owned(), sla.as_str().to_owned())
     }
 
     fn validate<Params: ComponentNamedList + Lower>(
@@ -98,23 +126,39 @@ impl Link {
         document: &str,
         function: &Export<Params, Result<(), Flaw>>,
         params: Params,
-    ) -> Result<(), Rejection>
-    where
-        (Result<(), Flaw>,): ComponentNamedList + Lift,
-    {
+    ) -> Result<(), Rejection> {
         let Some(function) = function else { return Ok(()) };
-        // A document that takes all the fuel to read would leave none for a decision.
+        let verdict =
+            self.alone(function, params).map_err(|failure| self.broke(document, failure))?;
+        verdict.map_err(|flaw| self.objects(document, flaw))
+    }
+
+    /// A call about the documents, in an instance of its own.
+    fn alone<Params, Answer>(
+        &self,
+        function: &Function<Params, Answer>,
+        params: Params,
+    ) -> Result<Answer, Failure>
+    where
+        Params: ComponentNamedList + Lower,
+        (Answer,): ComponentNamedList + Lift,
+    {
+        let Limits { fuel, result_bytes, .. } = self.revision.spec.limits;
         let limits = &Limits {
-            fuel: self.revision.spec.limits.fuel.div_ceil(2),
+            // A document that takes all the fuel to read would leave none for a decision.
+            fuel: if self.module.exports.prepare.is_some() { fuel } else { fuel.div_ceil(2) },
+            result_bytes: result_bytes + 2 * Document::MAX_BYTES,
             ..self.revision.spec.limits
         };
-        let verdict = Instance::new(&self.module, limits)
-            .and_then(|mut instance| instance.call(function, params, limits))
-            .map_err(|failure| self.broke(document, failure))?;
-        verdict.map_err(|flaw| {
-            let dot = if flaw.path.is_empty() { "" } else { "." };
-            self.rejection(format!("{document}{dot}{}", excerpt(&flaw.path)), flaw.message)
-        })
+        Instance::new(&self.module, limits)?.call(function, params, limits)
+    }
+
+    fn objects(&self, document: &str, flaw: Flaw) -> Rejection {
+        let dot = if flaw.path.is_empty() { "" } else { "." };
+        self.rejection(
+            format!("{document}{dot}{}", excerpt(&flaw.path)),
+            flaw.message.chars().take(1000).collect(),
+        )
     }
 
     fn broke(&self, path: &str, Failure { fault, detail }: Failure) -> Rejection {

@@ -9,9 +9,10 @@ use wasmtime::component::{
     Component, ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Lower,
 };
 
-use crate::bindings::types::{Context, Denial, Device, Flaw};
+use crate::bindings::types::{Denial, Device, Flaw};
 use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd};
 use crate::instance::Guest;
+use crate::questions::Context;
 use crate::{Digest, Runtime};
 
 pub(crate) const PACKAGE: &str = "scef:policy/";
@@ -51,7 +52,7 @@ pub enum ModuleError {
     )]
     UnknownInterface(String),
     #[error(
-        "it exports no decision; export at least one interface of scef:policy@{VERSION} besides `validate`"
+        "it exports no decision; export at least one interface of scef:policy@{VERSION} besides `validate` and `prepare`"
     )]
     NoDecision,
     #[error("`{0}` is missing or has the wrong type; rebuild it against this version's wit/")]
@@ -68,6 +69,7 @@ impl From<wasmtime::Error> for ModuleError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Interface {
     Validate,
+    Prepare,
     Authorize,
     NiddDuration,
     Limits,
@@ -78,8 +80,9 @@ pub enum Interface {
 }
 
 impl Interface {
-    const NAMES: [(Self, &str); 8] = [
+    const NAMES: [(Self, &str); 9] = [
         (Self::Validate, "validate"),
+        (Self::Prepare, "prepare"),
         (Self::Authorize, "authorize"),
         (Self::NiddDuration, "nidd-duration"),
         (Self::Limits, "limits"),
@@ -114,6 +117,7 @@ pub(crate) type Export<Params, Answer> = Option<Function<Params, Answer>>;
 pub(crate) struct Exports {
     pub check_settings: Export<(String,), Result<(), Flaw>>,
     pub check_sla: Export<(String, String), Result<(), Flaw>>,
+    pub prepare: Export<(String, String), Result<Vec<u8>, Flaw>>,
     pub authorize: Export<(Context, authorize::Request), Result<(), Denial>>,
     pub duration: Export<(Context, Device, nidd_duration::Expiry), nidd_duration::Expiry>,
     pub meters: Export<(Context, limits::Packet), Vec<limits::Meter>>,
@@ -147,6 +151,7 @@ impl Module {
         let exports = Arc::new(Exports {
             check_settings: function(&pre, Interface::Validate, "check-settings")?,
             check_sla: function(&pre, Interface::Validate, "check-sla")?,
+            prepare: function(&pre, Interface::Prepare, "compile")?,
             authorize: function(&pre, Interface::Authorize, "check")?,
             duration: function(&pre, Interface::NiddDuration, "grant")?,
             meters: function(&pre, Interface::Limits, "meters")?,

@@ -63,7 +63,10 @@ impl Outline {
             Interface::exported_as(name).ok_or_else(|| ModuleError::UnknownInterface(name.clone()))
         };
         let found: BTreeSet<_> = ours.map(known).collect::<Result<_, _>>()?;
-        match found.iter().any(|interface| *interface != Interface::Validate) {
+        match found
+            .iter()
+            .any(|interface| ![Interface::Validate, Interface::Prepare].contains(interface))
+        {
             true => Ok(found),
             false => Err(ModuleError::NoDecision),
         }

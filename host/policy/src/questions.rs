@@ -1,28 +1,50 @@
 //! The core's questions, in the types of `wit/`.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use scef_core::cp::{CpSet, TrafficProfile};
 use scef_core::identity::UserId;
 use scef_core::policy::{
-    Case, Direction, Obstacle, Operation, PfdChange, PfdOperation, Preference, Procedure, Stalled,
-    Traffic, Verb,
+    Case, Direction, Obstacle, Operation, PfdChange, PfdOperation, Preference, Stalled, Traffic,
+    Verb,
 };
 use scef_core::time::{Timestamp, millis};
+use wasmtime::component::{ComponentType, Lower};
 
 use crate::Document;
 use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, types};
 
-pub(crate) fn context(case: &Case, sla: &Document, settings: &Document) -> types::Context {
+/// `types.context`, sharing the documents where the generated type would copy them.
+#[derive(ComponentType, Lower)]
+#[component(record)]
+pub(crate) struct Context {
+    now: u64,
+    partner: String,
+    sla: Arc<str>,
+    settings: Arc<str>,
+    prepared: Arc<[u8]>,
+    attributes: Vec<types::Attribute>,
+}
+
+pub(crate) fn context(
+    case: &Case,
+    sla: &Document,
+    settings: &Document,
+    prepared: Option<Arc<[u8]>>,
+) -> Context {
     let attribute = |(name, value): &(Cow<'_, str>, String)| types::Attribute {
         name: name.to_string(),
         value: value.clone(),
     };
-    types::Context {
+    let (sla, settings) =
+        if prepared.is_some() { Default::default() } else { (sla.text(), settings.text()) };
+    Context {
         now: case.now.millis(),
-        partner: case.partner.to_string(),
-        sla: sla.as_str().to_owned(),
-        settings: settings.as_str().to_owned(),
+        partner: case.partner.as_str().to_owned(),
+        sla,
+        settings,
+        prepared: prepared.unwrap_or_default(),
         attributes: case.attributes.iter().map(attribute).collect(),
     }
 }
@@ -131,14 +153,5 @@ pub(crate) fn parameter_set(set: &CpSet) -> cp_filter::ParameterSet {
             TrafficProfile::DownlinkFirst => cp_filter::Traffic::DownlinkFirst,
             TrafficProfile::Multiple => cp_filter::Traffic::Multiple,
         }),
-    }
-}
-
-pub(crate) fn procedure(procedure: Procedure) -> &'static str {
-    match procedure {
-        Procedure::NiddConfiguration => "nidd-configuration",
-        Procedure::NiddDownlink => "nidd-downlink",
-        Procedure::Pfd => "pfd",
-        Procedure::Cp => "cp",
     }
 }

@@ -168,9 +168,9 @@ impl Layout {
 fn pooled(settings: &RuntimeSettings) -> Config {
     // A session never outlives a step, which never waits. So the pool needs room only for each
     // thread's session, for the admin API's checks, a shadow, a replay, the sandboxes and a scenario,
-    // and for the idle instances.
+    // each with one that prepares an SLA, and for the idle instances.
     let threads = std::thread::available_parallelism().map_or(8, usize::from);
-    let slots = (threads + 6) * SESSION_INSTANCES + usize::from(settings.idle_instances);
+    let slots = (threads + 6) * (SESSION_INSTANCES + 1) + usize::from(settings.idle_instances);
     let slots = u32::try_from(slots).unwrap_or(u32::MAX / CORE_INSTANCES);
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(slots)

@@ -14,10 +14,10 @@ use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::answers::{self, Checked};
 use crate::bindings::log::Level;
-use crate::bindings::types::Context;
 use crate::instance::{Failure, Instance};
 use crate::link::Tenant;
 use crate::module::Export;
+use crate::questions::Context;
 use crate::runtime::SESSION_INSTANCES;
 use crate::{Call, Chain, Document, Link, OnError, Revision, questions};
 
@@ -187,7 +187,7 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let answer = self.guests.ask(
                 (link, &link.module.exports.priority, case, &self.sla),
-                |context| (context, questions::procedure(procedure).to_owned()),
+                |context| (context, procedure.name().to_owned()),
                 Ok,
             )?;
             rank = answer.flatten().unwrap_or(rank);
@@ -212,8 +212,9 @@ impl Guests {
         let Revision { name, number, spec, .. } = &link.revision;
         let mut call =
             Call { policy: name.clone(), revision: *number, fuel: 0, log: Vec::new(), fault: None };
-        let outcome = self.take(link).and_then(|mut instance| {
-            let params = params(questions::context(case, sla, &spec.settings));
+        let ready = link.prepared(sla).and_then(|prepared| Ok((prepared, self.take(link)?)));
+        let outcome = ready.and_then(|(prepared, mut instance)| {
+            let params = params(questions::context(case, sla, &spec.settings, prepared));
             let answer = instance.call(function, params, &spec.limits);
             call.fuel = spec.limits.fuel.saturating_sub(instance.fuel_left());
             for (level, text) in instance.take_log() {

@@ -171,7 +171,7 @@ impl Trial {
     /// Puts the question to the side that did not answer it. Slow: keep it off the request path.
     pub fn compare(&self, decision: &Decision) {
         let Decision { case, question, chain, .. } = decision;
-        let other = if decision.canary { chain } else { chain.candidate() };
+        let other = chain.answering(!decision.canary);
         let mut session =
             Session::new(other.clone(), case.partner.clone(), decision.sla.clone()).quiet();
         let mut answers = [decision.answer.clone(), question.put(&mut session, case)];

@@ -30,6 +30,7 @@ macro_rules! interface {
 }
 
 interface!(validate, "package scef:sdk; world validate { export scef:policy/validate@1.0.0; }");
+interface!(prepare, "package scef:sdk; world prepare { export scef:policy/prepare@1.0.0; }");
 interface!(authorize, "package scef:sdk; world authorize { export scef:policy/authorize@1.0.0; }");
 interface!(
     nidd_duration,

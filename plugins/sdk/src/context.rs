@@ -1,13 +1,11 @@
 //! What every decision is given, with the operator's two documents parsed.
 
-use std::any::Any;
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde::de::DeserializeOwned;
 
 use crate::bindings::base::scef::policy::types as wit;
-use crate::bindings::validate;
+use crate::documents::{parse, receive};
 use crate::{Attribute, Flaw};
 
 /// A plugin, and the shapes of the documents that it reads.
@@ -41,7 +39,7 @@ pub struct Context<P: Policy> {
 impl<P: Policy> Context<P> {
     /// A context at time zero, from the two documents as JSON. For tests.
     pub fn new(partner: &str, settings: &str, sla: &str) -> Result<Self, Flaw> {
-        let (settings, sla) = (Rc::new(explain(settings)?), Rc::new(explain(sla)?));
+        let (settings, sla) = (Rc::new(parse(settings)?), Rc::new(parse(sla)?));
         P::check_settings(&settings)?;
         P::check_sla(&settings, &sla)?;
         Ok(Self { now: 0, partner: partner.to_owned(), settings, sla, attributes: Vec::new() })
@@ -52,55 +50,21 @@ impl<P: Policy> Context<P> {
         found.map(|attribute| attribute.value.as_str())
     }
 
-    pub(crate) fn receive(context: wit::Context) -> Self {
-        thread_local! {
-            static SETTINGS: Parsed = const { RefCell::new(None) };
-            static SLA: Parsed = const { RefCell::new(None) };
-        }
+    pub(crate) fn receive(mut context: wit::Context) -> Self {
+        // A trap makes the host deny.
+        let (settings, sla) = receive::<P>(&mut context).unwrap_or_else(|| std::process::abort());
         Self {
             now: context.now,
             partner: context.partner,
-            settings: SETTINGS.with(|last| parse(last, context.settings)),
-            sla: SLA.with(|last| parse(last, context.sla)),
+            settings,
+            sla,
             attributes: context.attributes,
         }
     }
 }
 
-/// The last document of its kind, since an instance serves several calls.
-type Parsed = RefCell<Option<(String, Rc<dyn Any>)>>;
-
-fn parse<T: DeserializeOwned + 'static>(last: &Parsed, text: String) -> Rc<T> {
-    let mut last = last.borrow_mut();
-    let known = last.as_ref().filter(|(known, _)| *known == text);
-    if let Some(parsed) = known.and_then(|(_, parsed)| Rc::clone(parsed).downcast().ok()) {
-        return parsed;
-    }
-    // The host has had both documents validated, so this cannot fail unless something is badly
-    // wrong; a trap then makes the host deny.
-    let parsed = Rc::new(explain::<T>(&text).unwrap_or_else(|_| std::process::abort()));
-    *last = Some((text, parsed.clone()));
-    parsed
-}
-
-/// Parses a document, and says where it is wrong.
-fn explain<T: DeserializeOwned>(text: &str) -> Result<T, Flaw> {
-    let document = serde_json::from_str(text).map_err(|error| Flaw::new("", error.to_string()))?;
-    scef_lenient::read(document).map_err(|error| Flaw::new(error.path, error.message))
-}
-
 impl Flaw {
     pub fn new(path: impl Into<String>, message: impl Into<String>) -> Self {
         Self { path: path.into(), message: message.into() }
-    }
-}
-
-impl<P: Policy> validate::Guest for P {
-    fn check_settings(settings: String) -> Result<(), Flaw> {
-        <P as Policy>::check_settings(&explain(&settings)?)
-    }
-
-    fn check_sla(settings: String, sla: String) -> Result<(), Flaw> {
-        <P as Policy>::check_sla(&explain(&settings)?, &explain(&sla)?)
     }
 }

@@ -36,15 +36,17 @@
 pub mod bindings;
 mod context;
 mod decisions;
+mod documents;
 mod duration;
+#[cfg(any(target_family = "wasm", test))]
+mod heap;
 pub mod log;
 
 pub use bindings::base::scef::policy::types::{Attribute, Denial, Device, Flaw};
 pub use context::{Context, Policy};
 pub use decisions::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, priority};
+pub use documents::Ignored;
 pub use duration::Duration;
-/// Stands for a document that the plugin does not read.
-pub use serde::de::IgnoredAny as Ignored;
 
 impl Denial {
     /// The partner reads the reason.
@@ -64,6 +66,9 @@ impl Device {
 
 /// Exports a policy's decisions: any of `authorize`, `nidd_duration`, `limits`, `delivery`, `pfd`,
 /// `cp_filter` and `priority`. Built for anything but Wasm, it only checks that they are there.
+///
+/// With `prepare` in the list, the documents are parsed once and not for each request. Both their
+/// types must then be `Serialize`, and use no `flatten`, `untagged` or `skip_serializing_if`.
 #[macro_export]
 macro_rules! export {
     ($policy:ident: $($interface:ident),+ $(,)?) => {

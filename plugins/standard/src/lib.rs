@@ -14,14 +14,14 @@ use scef_sdk::nidd_duration::{Expiry, NiddDuration};
 use scef_sdk::pfd::{Change, Operation, Pfd, Ruling};
 use scef_sdk::priority::Priority;
 use scef_sdk::{Context, Denial, Device, Flaw, Policy};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use self::sla::{NoBearer, Sla};
 
 struct Standard;
 
 /// Everything is in the SLA.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Settings {}
 
@@ -129,4 +129,4 @@ impl Priority for Standard {
     }
 }
 
-scef_sdk::export!(Standard: authorize, nidd_duration, limits, delivery, pfd, cp_filter, priority);
+scef_sdk::export!(Standard: prepare, authorize, nidd_duration, limits, delivery, pfd, cp_filter, priority);

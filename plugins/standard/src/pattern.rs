@@ -1,17 +1,33 @@
 //! The entries of an SLA's `devices`.
 
 use scef_sdk::Device;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 /// An identifier in which `*` stands for any run of characters.
-#[derive(Deserialize)]
-#[serde(try_from = "String")]
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub enum Pattern {
     Everything,
     /// Has an `@`. It covers groups as well as devices.
     ExternalId(String),
     /// Has none, and so never covers an external identifier that happens to start with digits.
     Msisdn(String),
+}
+
+/// The operator writes text. The derived form is for the prepared SLA.
+impl<'de> Deserialize<'de> for Pattern {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        match from.is_human_readable() {
+            true => String::deserialize(from)?.try_into().map_err(de::Error::custom),
+            false => Self::deserialize(from),
+        }
+    }
+}
+
+impl Serialize for Pattern {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, to)
+    }
 }
 
 impl TryFrom<String> for Pattern {

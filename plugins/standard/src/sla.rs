@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use scef_sdk::cp_filter::Parameters;
 use scef_sdk::limits::{self, Allowance, Meter};
 use scef_sdk::{Duration, Flaw, Ignored};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::pattern::Pattern;
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Sla {
     pub apis: Vec<Api>,
@@ -90,7 +90,7 @@ impl Sla {
     }
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Api {
     Nidd,
@@ -108,7 +108,7 @@ impl Api {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
     kind: Kind,
@@ -119,14 +119,14 @@ pub struct Limit {
     window: Duration,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Kind {
     Quota,
     Rate,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Direction {
     Downlink,
@@ -134,7 +134,7 @@ enum Direction {
     Both,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Per {
     Device,
@@ -166,7 +166,7 @@ impl Limit {
     }
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ApnRateControl {
     pub uplink: Option<Rate>,
@@ -174,14 +174,14 @@ pub struct ApnRateControl {
     pub exception_data: Option<Rate>,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rate {
     messages: u32,
     per: Period,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Period {
     Minute,
@@ -203,7 +203,7 @@ impl From<Rate> for Allowance {
 }
 
 /// What to do with no bearer, when the partner has stated no preference.
-#[derive(Default, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum NoBearer {
     #[default]
@@ -212,7 +212,7 @@ pub enum NoBearer {
     Trigger,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum CpParameter {
     PeriodicCommunicationIndicator,

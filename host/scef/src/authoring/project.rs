@@ -26,7 +26,7 @@ const WIT: Files = files!("wit": "types.wit", "decisions.wit");
 
 const SDK: Files = files!(
     "plugins/sdk": "Cargo.toml", "src/bindings.rs", "src/context.rs", "src/decisions.rs",
-    "src/duration.rs", "src/lib.rs", "src/log.rs"
+    "src/documents.rs", "src/duration.rs", "src/heap.rs", "src/lib.rs", "src/log.rs"
 );
 
 const LENIENT: Files = files!("plugins/lenient": "Cargo.toml", "src/error.rs", "src/lib.rs", "src/reader.rs", "src/text.rs", "src/tree.rs");
