@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::RequestId;
 use crate::identity::{Imsi, NodeName, PartnerId, UserId};
+use crate::is_default;
 use crate::network::{Access, Node};
 use crate::nidd::connection::Bearer;
 use crate::policy::Direction;
@@ -17,13 +18,19 @@ pub struct Record {
     pub at: Timestamp,
     pub direction: Direction,
     /// Absent when a node reports only its MO exception data counter.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub bytes: Option<u32>,
     pub payer: Payer,
     pub imsi: Imsi,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub node: Option<NodeName>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub charging_id: Option<u32>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub access: Access,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub exception_data: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub exception_count: Option<u32>,
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId};
+use crate::is_default;
 use crate::nidd::buffer::{Buffer, Packet, Sender};
 use crate::nidd::configuration::{self, Configuration, Holder};
 use crate::nidd::connection::{self, Bearer};
@@ -32,19 +33,27 @@ const GRANT_TIME: Duration = Duration::from_mins(1);
 pub struct Device {
     pub imsi: Imsi,
     /// Oldest first. One that has ended stays until its last notification has gone.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub configurations: Vec<Configuration>,
     /// Oldest first.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub bearers: Vec<Bearer>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub reachability: Reachability,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub buffer: Buffer,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub trigger: Option<Trigger>,
     #[serde(default, skip_serializing_if = "Rates::is_unused")]
     pub rates: Rates,
     #[serde(default, skip_serializing_if = "Reports::is_empty")]
     pub reports: Reports,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub repeats: Repeats,
     /// The HSS's latest update and when it came, in case it has overtaken a grant.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) hss_update: Option<(Timestamp, Timestamp)>,
+    #[serde(default, skip_serializing_if = "is_default")]
     forget_at: Option<Timestamp>,
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::is_default;
 use crate::step::{Lease, Step};
 use crate::time::{Timestamp, back_off};
 
@@ -11,6 +12,7 @@ use crate::time::{Timestamp, back_off};
 pub struct Errand {
     state: State,
     /// Tries in a row that failed, or whose lease ran out.
+    #[serde(default, skip_serializing_if = "is_default")]
     failures: u32,
 }
 

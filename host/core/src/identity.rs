@@ -1,10 +1,12 @@
 //! Names that come from outside, each parsed once at the edge (TS 23.003).
 
+use std::borrow::Cow;
 use std::fmt;
+use std::marker::PhantomData;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// Text that is not a name of the expected kind.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -24,11 +26,25 @@ pub fn excerpt(text: &str) -> String {
     quoted
 }
 
+/// Parses text where it lies, with no copy of it.
+struct Parsing<T>(PhantomData<T>);
+
+impl<T: FromStr<Err = InvalidName>> de::Visitor<'_> for Parsing<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        text.parse().map_err(E::custom)
+    }
+}
+
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $expected:literal, $normalise:expr) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[serde(try_from = "String")]
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
         pub struct $name(Arc<str>);
 
         impl $name {
@@ -47,11 +63,9 @@ macro_rules! name {
             }
         }
 
-        impl TryFrom<String> for $name {
-            type Error = InvalidName;
-
-            fn try_from(text: String) -> Result<Self, InvalidName> {
-                text.parse()
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                from.deserialize_str(Parsing(PhantomData))
             }
         }
 
@@ -79,7 +93,7 @@ name! {
         let (local, domain) = text.split_once('@')?;
         let plain = local.chars().all(|c| !c.is_control() && !c.is_whitespace());
         let domain = domain_name(domain)?;
-        (plain && !local.is_empty() && text.len() <= 253).then(|| format!("{local}@{domain}").into())
+        (plain && !local.is_empty() && text.len() <= 253).then(|| [local, "@", &domain].concat().into())
     }
 }
 
@@ -99,7 +113,7 @@ name! {
 }
 name! {
     /// A Diameter host or realm, in lower case.
-    NodeName, "a domain name", domain_name
+    NodeName, "a domain name", |text| domain_name(text).map(Into::into)
 }
 
 name! {
@@ -110,7 +124,7 @@ name! {
             ["gprs", mcc, mnc, network] if mcc.starts_with("mcc") && mnc.starts_with("mnc") => {
                 Some(network.into())
             }
-            _ => Some(apn),
+            _ => Some(apn.into()),
         }
     }
 }
@@ -128,13 +142,17 @@ fn label(text: &str) -> Option<Arc<str>> {
     valid.then(|| text.into())
 }
 
-fn domain_name(text: &str) -> Option<Arc<str>> {
+fn domain_name(text: &str) -> Option<Cow<'_, str>> {
     let valid_label = |label: &str| {
         !label.is_empty()
             && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
     };
-    (text.len() <= 255 && text.split('.').all(valid_label))
-        .then(|| text.to_ascii_lowercase().into())
+    (text.len() <= 255 && text.split('.').all(valid_label)).then(|| {
+        match text.bytes().any(|byte| byte.is_ascii_uppercase()) {
+            true => text.to_ascii_lowercase().into(),
+            false => text.into(),
+        }
+    })
 }
 
 /// How a partner names a device, or a group of them.

@@ -27,3 +27,8 @@ pub mod time;
 
 #[cfg(test)]
 mod tests;
+
+/// Records leave out what is empty, which halves both their size and the time to read them.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::cp::CpSet;
 use crate::id::PacketId;
 use crate::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName, UserId};
+use crate::is_default;
 use crate::notification::DeliveryStatus;
 use crate::time::Timestamp;
 
@@ -86,7 +87,9 @@ pub struct Node {
     pub host: NodeName,
     pub realm: NodeName,
     /// The agent that it was heard through, if it is not a peer itself.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub via: Option<NodeName>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub keeps: Keeps,
 }
 
@@ -130,8 +133,11 @@ impl fmt::Display for Plmn {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Access {
     /// A RAT-Type value of TS 29.212.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub rat_type: Option<u32>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub visited_plmn: Option<Plmn>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub charging_characteristics: Option<String>,
 }
 

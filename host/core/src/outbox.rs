@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::errand::Errand;
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
+use crate::is_default;
 use crate::notification::{Event, Notification};
 use crate::policy::Api;
 use crate::refusal::Refusal;
@@ -41,8 +42,10 @@ impl fmt::Display for NotificationId {
 pub struct Callback {
     pub destination: String,
     /// The partner connects to us, and `destination` goes unused.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub websocket: bool,
     /// It has asked for a test notification.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub test: bool,
 }
 
@@ -72,11 +75,14 @@ pub struct Outbox {
     pub resource: ResourceId,
     pub partner: PartnerId,
     api: Api,
+    #[serde(default, skip_serializing_if = "is_default")]
     member: Option<u32>,
     callback: Callback,
     head: u64,
     tail: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
     rejections: u32,
+    #[serde(default, skip_serializing_if = "is_default")]
     errand: Errand,
 }
 

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::cp::CpSet;
 use crate::id::RequestId;
 use crate::identity::{PartnerId, UserId};
-use crate::meter::Meter;
+use crate::is_default;
+use crate::meter::{Charge, Exceeded, Meter};
 use crate::pfd::Pfd;
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
@@ -26,6 +27,11 @@ pub trait Policy {
     ) -> Result<Option<Timestamp>, Refusal>;
 
     fn meters(&mut self, case: &Case, packet: Traffic<'_>) -> Result<Vec<Meter>, Refusal>;
+
+    /// The charge that is known already not to fit, if any. Only a commit can say that all do.
+    fn foresee(&mut self, _: &[Charge]) -> Option<Exceeded> {
+        None
+    }
 
     fn terms(&mut self, case: &Case, device: &UserId) -> Result<Terms, Refusal>;
 
@@ -141,8 +147,11 @@ pub struct Allowance {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Terms {
     pub max_packet_size: u16,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub uplink_rate: Option<Allowance>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub downlink_rate: Option<Allowance>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub exception_rate: Option<Allowance>,
     pub reliable_data_service: bool,
 }
@@ -234,6 +243,17 @@ pub enum Procedure {
     NiddDownlink,
     Pfd,
     Cp,
+}
+
+impl Procedure {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NiddConfiguration => "nidd-configuration",
+            Self::NiddDownlink => "nidd-downlink",
+            Self::Pfd => "pfd",
+            Self::Cp => "cp",
+        }
+    }
 }
 
 /// How a policy failed.

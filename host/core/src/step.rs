@@ -221,6 +221,11 @@ impl<'a> Step<'a> {
         if let Some(exceeded) = self.hindsight.full.iter().find(ours) {
             return Err(Refusal::Exceeded(Box::new(exceeded.clone())));
         }
+        if self.effects.refunds.is_empty()
+            && let Some(exceeded) = self.policy.foresee(&charges)
+        {
+            return Err(Refusal::Exceeded(Box::new(exceeded)));
+        }
         let charged = charges.iter().map(|charge| charge.entry.clone()).collect();
         self.effects.charges.extend(charges);
         Ok(charged)

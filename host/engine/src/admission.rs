@@ -5,7 +5,7 @@
 //! the queue, so whatever its rank, it cannot shut the others out.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -44,14 +44,26 @@ struct Hall {
     serving: usize,
     /// Only partners with something being served.
     shares: HashMap<PartnerId, usize>,
-    /// In order of arrival.
-    queue: Vec<Waiting>,
+    /// Only partners with something waiting. A queue's last has the best claim.
+    queues: HashMap<PartnerId, BTreeMap<Place, oneshot::Sender<Pass>>>,
+    waiting: usize,
+    arrivals: u64,
 }
 
-struct Waiting {
-    partner: PartnerId,
-    rank: u8,
-    admit: oneshot::Sender<Pass>,
+/// A rank, and when it came.
+type Place = (u8, Reverse<u64>);
+
+/// Gives up its place in the queue when it is dropped.
+struct Waiting<'a> {
+    admission: &'a Admission,
+    partner: &'a PartnerId,
+    place: Place,
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        self.admission.0.lock().leave(self.partner, self.place);
+    }
 }
 
 /// A place among the requests that are being served, until it is dropped.
@@ -66,7 +78,9 @@ impl Admission {
             limits,
             serving: 0,
             shares: HashMap::new(),
-            queue: Vec::new(),
+            queues: HashMap::new(),
+            waiting: 0,
+            arrivals: 0,
         })))
     }
 
@@ -80,41 +94,41 @@ impl Admission {
     }
 
     /// The sender of whoever is turned away is dropped.
-    fn join(&self, partner: &PartnerId, rank: u8) -> oneshot::Receiver<Pass> {
-        let (admit, admitted) = oneshot::channel();
-        let mut hall = self.0.lock();
-        hall.queue.retain(|waiting| !waiting.admit.is_closed());
-        hall.queue.push(Waiting { partner: partner.clone(), rank, admit });
-        let own = hall.queue.iter().filter(|waiting| waiting.partner == *partner).count();
-        let greedy = own > hall.limits.max_waiting.div_ceil(2);
-        if greedy || hall.queue.len() > hall.limits.max_waiting {
-            let candidates =
-                hall.queue.iter().enumerate().filter(|(_, it)| !greedy || it.partner == *partner);
-            if let Some((last, _)) =
-                candidates.min_by_key(|(place, waiting)| hall.claim(*place, waiting))
-            {
-                hall.queue.remove(last);
+    fn join<'a>(
+        &'a self,
+        partner: &'a PartnerId,
+        rank: u8,
+    ) -> (Waiting<'a>, oneshot::Receiver<Pass>) {
+        let ((admit, admitted), mut hall) = (oneshot::channel(), self.0.lock());
+        (hall.waiting, hall.arrivals) = (hall.waiting + 1, hall.arrivals + 1);
+        let (place, most) = ((rank, Reverse(hall.arrivals)), hall.limits.max_waiting);
+        let own = hall.queues.entry(partner.clone()).or_default();
+        own.insert(place, admit);
+        let greedy = own.len() > most.div_ceil(2);
+        if greedy || hall.waiting > most {
+            let candidates = hall.queues.iter().filter(|(it, _)| !greedy || *it == partner);
+            let lasts =
+                candidates.filter_map(|(it, queue)| Some((it, *queue.first_key_value()?.0)));
+            if let Some((loser, place)) = lasts.min_by_key(|(it, place)| hall.claim(it, *place)) {
+                let loser = loser.clone();
+                hall.leave(&loser, place);
             }
         }
         drop(hall);
         // A place may have freed while the policies were being asked.
         self.admit_next();
-        admitted
+        (Waiting { admission: self, partner, place }, admitted)
     }
 
     fn admit_next(&self) {
         let mut hall = self.0.lock();
-        hall.queue.retain(|waiting| !waiting.admit.is_closed());
-        let eligible = hall
-            .queue
-            .iter()
-            .enumerate()
-            .filter(|(_, waiting)| hall.has_room_for(&waiting.partner));
-        let Some((best, _)) = eligible.max_by_key(|(place, waiting)| hall.claim(*place, waiting))
-        else {
+        let eligible = hall.queues.iter().filter(|(partner, _)| hall.has_room_for(partner));
+        let firsts = eligible.filter_map(|(it, queue)| Some((it, *queue.last_key_value()?.0)));
+        let Some((partner, place)) = firsts.max_by_key(|(it, place)| hall.claim(it, *place)) else {
             return;
         };
-        let Waiting { partner, admit, .. } = hall.queue.remove(best);
+        let partner = partner.clone();
+        let Some(admit) = hall.leave(&partner, place) else { return };
         let pass = self.pass(&mut hall, &partner);
         // If its request has just given up, dropping the pass admits another, which needs the lock.
         drop(hall);
@@ -133,8 +147,18 @@ impl Hall {
     }
 
     /// Rank first, then the partner that has least, then who came first.
-    fn claim(&self, place: usize, waiting: &Waiting) -> impl Ord + use<> {
-        (waiting.rank, Reverse(self.share(&waiting.partner)), Reverse(place))
+    fn claim(&self, partner: &PartnerId, (rank, arrival): Place) -> impl Ord + use<> {
+        (rank, Reverse(self.share(partner)), arrival)
+    }
+
+    fn leave(&mut self, partner: &PartnerId, place: Place) -> Option<oneshot::Sender<Pass>> {
+        let queue = self.queues.get_mut(partner)?;
+        let admit = queue.remove(&place)?;
+        if queue.is_empty() {
+            self.queues.remove(partner);
+        }
+        self.waiting -= 1;
+        Some(admit)
     }
 }
 
@@ -146,7 +170,7 @@ impl Drop for Pass {
             Some(share) if *share > 1 => *share -= 1,
             _ => drop(hall.shares.remove(&self.partner)),
         }
-        let anyone_waiting = !hall.queue.is_empty();
+        let anyone_waiting = hall.waiting > 0;
         drop(hall);
         if anyone_waiting {
             self.admission.admit_next();
@@ -164,7 +188,8 @@ impl Engine {
             step.policy.priority(&step.case(&caller.partner), procedure)
         })?;
         let deadline = self.clock().now() + self.0.parts.overload.max_wait;
-        let admitted = self.clock().before(deadline, admission.join(&caller.partner, rank)).await;
+        let (_waiting, admitted) = admission.join(&caller.partner, rank);
+        let admitted = self.clock().before(deadline, admitted).await;
         admitted.and_then(Result::ok).ok_or(Refusal::Overloaded)
     }
 
@@ -176,6 +201,6 @@ impl Engine {
     /// How many requests are being served, and how many wait.
     pub fn load(&self) -> (usize, usize) {
         let hall = self.0.admission.0.lock();
-        (hall.serving, hall.queue.iter().filter(|waiting| !waiting.admit.is_closed()).count())
+        (hall.serving, hall.waiting)
     }
 }

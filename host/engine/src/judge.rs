@@ -3,7 +3,7 @@
 
 use scef_core::cp::CpSet;
 use scef_core::identity::{Imsi, UserId};
-use scef_core::meter::Meter;
+use scef_core::meter::{Charge, Exceeded, Meter};
 use scef_core::policy::{
     Case, Handling, Operation, PfdChange, PfdRuling, Policy, Procedure, Stalled, Terms, Traffic,
 };
@@ -48,8 +48,8 @@ impl<'a> Judge<'a> {
         let canary = chain.is_canary(&case.partner, question.device());
         self.open.take_if(|_| last.is_none_or(|last| last.canary != canary));
         let session = self.open.get_or_insert_with(|| {
-            let chain = if canary { chain.candidate() } else { &chain };
-            let session = Session::new(chain.clone(), case.partner.clone(), sla.clone());
+            let session =
+                Session::new(chain.answering(canary).clone(), case.partner.clone(), sla.clone());
             if self.engine.0.parts.live { session } else { session.quiet() }
         });
         let outcome = ask(session);
@@ -101,8 +101,10 @@ impl<'a> Minutes<'a> {
                 .full
                 .iter()
                 .filter(|it| it.charge.entry.account.partner == decision.case.partner);
-            decision.exceeded =
-                full.find(|it| meters.iter().any(|meter| it.would_fill(meter))).cloned();
+            decision.exceeded = full
+                .find(|it| meters.iter().any(|meter| it.would_fill(meter)))
+                .cloned()
+                .or(decision.exceeded.take());
             decision.subscriber.clone_from(&self.subscriber);
         }
     }
@@ -142,6 +144,12 @@ impl Policy for Judge<'_> {
         let Traffic { device, direction, size, exception_data } = packet;
         let question = Question::Meters { device: name(device), direction, size, exception_data };
         self.decide(case, question, |session| session.meters(case, packet))
+    }
+
+    fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded> {
+        let exceeded = self.engine.store().foresee(charges)?;
+        self.decisions.last_mut()?.exceeded = Some(exceeded.clone());
+        Some(exceeded)
     }
 
     fn terms(&mut self, case: &Case, device: &UserId) -> Result<Terms, Refusal> {

@@ -71,8 +71,7 @@ impl Engine {
         let Some(Rules { chain, sla }) = self.0.parts.rulebook.rules(&partner) else {
             return Vec::new();
         };
-        let chain =
-            if chain.is_canary(&partner, Some(device)) { chain.candidate() } else { &chain };
+        let chain = chain.answering(chain.is_canary(&partner, Some(device)));
         let mut session = Session::new(chain.clone(), partner.clone(), sla).quiet();
         let case = Case {
             request: new_request_id(),

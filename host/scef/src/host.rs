@@ -185,7 +185,7 @@ impl Host {
     }
 }
 
-async fn registry(
+pub(crate) async fn registry(
     config: &Config,
     storage: &Storage,
     keys: TrustedKeys,

@@ -4,6 +4,7 @@ mod accounting;
 mod admin;
 mod archive;
 mod authoring;
+pub mod bench;
 pub mod cli;
 pub mod client;
 pub mod config;

@@ -1,3 +1,7 @@
+/// A request makes some hundreds of small allocations, many of them freed on another thread.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     scef::cli::main()
 }

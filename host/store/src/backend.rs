@@ -30,6 +30,11 @@ impl Row {
 pub trait Backend: Send + Sync {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError>;
 
+    /// The row, if there is one and it can be had without waiting.
+    fn peek(&self, _: &Key) -> Option<Row> {
+        None
+    }
+
     async fn scan(
         &self,
         prefix: &Key,

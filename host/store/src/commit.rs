@@ -9,7 +9,7 @@ use std::collections::btree_map::Entry as Slot;
 
 use bytes::Bytes;
 use scef_core::meter::{Account, Charge, Entry, Exceeded, Usage};
-use scef_core::time::Timestamp;
+use scef_core::time::{Timestamp, millis};
 use serde::Serialize;
 
 use crate::{Key, Row, StoreError, Stored, Version, record};
@@ -133,8 +133,12 @@ impl Commit {
                 );
             }
         }
-        for (key, usage) in self.meter(read)? {
-            let row = match usage.clear_at() {
+        for (key, (usage, window)) in self.meter(read)? {
+            // Sweeping it up to a window late spares most charges a move in the due queue.
+            let due = usage
+                .clear_at()
+                .map(|at| Timestamp::from_millis(at.millis().next_multiple_of(window.max(1))));
+            let row = match due {
                 None => None,
                 due => Some(Row { version, due, body: record::encode(&usage)? }),
             };
@@ -143,11 +147,11 @@ impl Commit {
         Ok(staged)
     }
 
-    /// The usage that the refunds and charges leave.
-    pub fn meter(
+    /// The usage that the refunds and charges leave, each with its window in milliseconds.
+    fn meter(
         &self,
         mut read: impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
-    ) -> Result<BTreeMap<Key, Usage>, CommitError> {
+    ) -> Result<BTreeMap<Key, (Usage, u64)>, CommitError> {
         let mut usages = BTreeMap::new();
         for refund in &self.refunds {
             usage(&mut usages, &refund.account, &mut read)?.refund(refund);
@@ -164,15 +168,16 @@ impl Commit {
 }
 
 fn usage<'a>(
-    usages: &'a mut BTreeMap<Key, Usage>,
+    usages: &'a mut BTreeMap<Key, (Usage, u64)>,
     account: &Account,
     read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
 ) -> Result<&'a mut Usage, StoreError> {
     match usages.entry(Key::usage(account)) {
-        Slot::Occupied(slot) => Ok(slot.into_mut()),
+        Slot::Occupied(slot) => Ok(&mut slot.into_mut().0),
         Slot::Vacant(slot) => {
             let stored = read(slot.key())?.map(|row| row.decode()).transpose()?;
-            Ok(slot.insert(stored.map(|stored| stored.value).unwrap_or_default()))
+            let usage = stored.map(|stored| stored.value).unwrap_or_default();
+            Ok(&mut slot.insert((usage, millis(account.window))).0)
         }
     }
 }

@@ -17,7 +17,7 @@ mod tests;
 use std::path::Path;
 use std::sync::Arc;
 
-use scef_core::meter::{Account, Usage};
+use scef_core::meter::{Account, Charge, Exceeded, Usage};
 use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -158,6 +158,17 @@ impl Store {
         let mut commit = Commit::default();
         commit.put(key, Expect::Anything, value, due)?;
         self.commit_unless_changed(commit).await
+    }
+
+    /// The most severe of the charges that would not fit, if that can be told without waiting.
+    pub fn foresee(&self, charges: &[Charge]) -> Option<Exceeded> {
+        let full = charges.iter().filter_map(|charge| {
+            let row = self.0.peek(&Key::usage(&charge.entry.account))?;
+            Some(*row.decode::<Usage>().ok()?.value.charge(charge).err()?)
+        });
+        // A meter that has no record yet can be the more severe, if the packet is over its whole limit.
+        let oversized = charges.iter().any(|charge| charge.entry.amount > charge.limit);
+        full.max_by_key(Exceeded::severity).filter(|_| !oversized)
     }
 
     pub async fn usage(&self, account: &Account) -> Result<Usage, StoreError> {

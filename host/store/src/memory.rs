@@ -33,6 +33,10 @@ impl Backend for Memory {
         Ok(self.0.lock().rows.get(key).cloned())
     }
 
+    fn peek(&self, key: &Key) -> Option<Row> {
+        self.0.lock().rows.get(key).cloned()
+    }
+
     async fn scan(
         &self,
         prefix: &Key,

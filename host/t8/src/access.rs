@@ -1,14 +1,13 @@
 //! Who is calling, and which of its resources the path names.
 
-use std::collections::HashMap;
 use std::str::FromStr;
 
-use axum::extract::{FromRequestParts, MatchedPath};
+use axum::extract::{FromRequestParts, MatchedPath, RawPathParams};
 use http::request::Parts;
 use http::{Method, StatusCode};
 use scef_core::policy::Procedure;
 use scef_engine::{Caller, Engine, Pass};
-use scef_web::{Path, Problem, bearer, request_id};
+use scef_web::{Problem, bearer, procedure, request_id};
 
 use crate::problems::problem;
 use crate::{Api, Links, gate};
@@ -19,7 +18,7 @@ pub(crate) struct Call {
     pub caller: Caller,
     pub engine: Engine,
     pub links: Links,
-    path: HashMap<String, String>,
+    path: RawPathParams,
     _pass: Pass,
 }
 
@@ -31,32 +30,31 @@ impl FromRequestParts<Api> for Call {
         let caller = api.engine.caller(partner, request_id()).ok_or_else(gate::invalid)?;
         tracing::Span::current().record("partner", caller.partner.as_str());
 
-        let Path(path) = Path::<HashMap<String, String>>::from_request_parts(parts, api).await?;
-        if path.get("scsAsId").is_none_or(|id| id != caller.partner.as_str()) {
+        let path = RawPathParams::from_request_parts(parts, api).await;
+        let path = path.map_err(|rejection| Problem::malformed(rejection.body_text()))?;
+        if !path.iter().any(|part| part == ("scsAsId", caller.partner.as_str())) {
             let detail = format!("this token is for the scsAsId \"{}\"", caller.partner);
             return Err(Problem::new(StatusCode::FORBIDDEN, "OPERATION_PROHIBITED", detail));
         }
         if !parts.method.is_safe() && parts.method != Method::DELETE {
             api.engine.check_room().map_err(problem)?;
         }
-        let pass = api.engine.admit(&caller, procedure(parts)).await.map_err(problem)?;
+        let procedure =
+            parts.extensions.get::<MatchedPath>().and_then(|route| procedure(route.as_str()));
+        let pass = api
+            .engine
+            .admit(&caller, procedure.unwrap_or(Procedure::NiddConfiguration))
+            .await
+            .map_err(problem)?;
         Ok(Self { _pass: pass, caller, engine: api.engine.clone(), links: api.links.clone(), path })
-    }
-}
-
-fn procedure(parts: &Parts) -> Procedure {
-    match parts.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str) {
-        route if route.contains("/3gpp-pfd-") => Procedure::Pfd,
-        route if route.contains("/3gpp-cp-") => Procedure::Cp,
-        route if route.contains("/downlink-data-deliveries") => Procedure::NiddDownlink,
-        _ => Procedure::NiddConfiguration,
     }
 }
 
 impl Call {
     /// A path parameter. One that does not parse names nothing that could exist.
     pub(crate) fn id<T: FromStr>(&self, name: &str) -> Result<T, Problem> {
-        let id = self.path.get(name).and_then(|text| text.parse().ok());
+        let id =
+            self.path.iter().find(|(it, _)| *it == name).and_then(|(_, text)| text.parse().ok());
         id.ok_or_else(|| Problem::not_found(format!("there is nothing with this {name}")))
     }
 }

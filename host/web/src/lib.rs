@@ -15,7 +15,7 @@ mod tests;
 pub use client::{Client, ClientError};
 pub use connection::Remote;
 pub use guard::Guard;
-pub use observe::{REQUEST_ID, observed, request_id, with_fallbacks, with_request_id};
+pub use observe::{REQUEST_ID, observed, procedure, request_id, with_fallbacks, with_request_id};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
 pub use server::{Options, Server};

@@ -1,16 +1,25 @@
-//! What happens around every request: an id, a span, metrics, and a task of its own.
+//! What happens around every request: an id, a span and metrics.
 
+use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
+use futures_util::FutureExt;
 use http::{HeaderName, HeaderValue, Method, StatusCode};
+use metrics::{Counter, Histogram};
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry_http::HeaderExtractor;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
+use parking_lot::RwLock;
 use scef_core::id::RequestId;
+use scef_core::policy::Procedure;
 use tracing::{Instrument, field};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
@@ -34,9 +43,23 @@ pub async fn with_request_id<T>(id: RequestId, work: impl Future<Output = T>) ->
     CURRENT.scope(id, work).await
 }
 
+/// The procedure that one of T8's routes belongs to.
+pub fn procedure(route: &str) -> Option<Procedure> {
+    match route {
+        _ if route.starts_with("/3gpp-pfd-") => Some(Procedure::Pfd),
+        _ if route.starts_with("/3gpp-cp-") => Some(Procedure::Cp),
+        _ if !route.starts_with("/3gpp-nidd/") => None,
+        _ if route.contains("/downlink-data-deliveries") => Some(Procedure::NiddDownlink),
+        _ => Some(Procedure::NiddConfiguration),
+    }
+}
+
 /// Finishes a listener's routes. `listener` labels its logs and metrics.
 pub fn observed(listener: &'static str, routes: Router) -> Router {
-    with_fallbacks(routes).layer(from_fn(move |request, next| observe(listener, request, next)))
+    let series = Arc::new(Series { listener, known: RwLock::default() });
+    with_fallbacks(routes).layer(from_fn(move |request, next| {
+        ToTheEnd(Some(Box::pin(observe(series.clone(), request, next))))
+    }))
 }
 
 /// Answers an unknown path or method with ProblemDetails.
@@ -50,34 +73,96 @@ pub fn with_fallbacks(routes: Router) -> Router {
     routes.fallback(unknown).method_not_allowed_fallback(wrong_method)
 }
 
-async fn observe(listener: &'static str, request: Request, next: Next) -> Response {
+async fn observe(series: Arc<Series>, request: Request, next: Next) -> Response {
     let (id, started) = (RequestId::new(rand::random()), Instant::now());
     // The route and not the path, and only known methods: labels must not be the client's to invent.
-    let route =
-        request.extensions().get::<MatchedPath>().map_or("none", MatchedPath::as_str).to_owned();
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let route = route.as_ref().map_or("none", MatchedPath::as_str);
     let known = [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE];
     let method = known.into_iter().find(|known| known == request.method());
-    let method = method.map_or_else(|| "other".to_owned(), |method| method.to_string());
-    let span = tracing::info_span!("request", %id, listener, partner = field::Empty);
 
+    let listener = series.listener;
+    let span = tracing::info_span!("request", %id, listener, partner = field::Empty);
     if request.headers().contains_key("traceparent") {
         // It fails only when traces are not being exported.
         let _ = span
             .set_parent(TraceContextPropagator::new().extract(&HeaderExtractor(request.headers())));
     }
-    // hyper drops a handler whose client has gone. On a task of its own, it never stops half-way.
-    let handler = tokio::spawn(CURRENT.scope(id, next.run(request)).instrument(span.clone()));
-    let mut response = handler.await.unwrap_or_else(|error| Problem::system(error).into_response());
+    let handler = AssertUnwindSafe(next.run(request)).catch_unwind();
+    let handler = handler
+        .map(|it| it.unwrap_or_else(|_| Problem::system("a handler panicked").into_response()));
+    let mut response = CURRENT.scope(id, handler).instrument(span.clone()).await;
 
     let (status, elapsed) = (response.status().as_u16(), started.elapsed());
     let cause = response.extensions().get::<Cause>().map_or("", |cause| cause.0);
-    tracing::debug!(parent: &span, method, route, status, cause, ?elapsed, "answered");
-    let labels = [("listener", listener.to_owned()), ("method", method), ("route", route)];
-    metrics::histogram!("scef_http_request_seconds", &labels).record(elapsed);
-    let outcome = [("status", status.to_string()), ("cause", cause.to_owned())];
-    metrics::counter!("scef_http_requests_total", &[&labels[..], &outcome].concat()).increment(1);
+    let verb = method.as_ref().map_or("other", Method::as_str);
+    tracing::debug!(parent: &span, method = verb, route, status, cause, ?elapsed, "answered");
+    span.set_attribute("http.request.method", verb.to_owned());
+    span.set_attribute("http.route", route.to_owned());
+    span.set_attribute("http.response.status_code", i64::from(status));
+    let (requests, seconds) = series.handles(route, (method, status, cause));
+    requests.increment(1);
+    seconds.record(elapsed);
     if let Ok(id) = HeaderValue::try_from(id.to_string()) {
         response.headers_mut().insert(REQUEST_ID, id);
     }
     response
+}
+
+/// A listener's metrics, kept so that no request has to spell out its labels.
+struct Series {
+    listener: &'static str,
+    known: RwLock<HashMap<String, Vec<(Outcome, Handles)>>>,
+}
+
+type Outcome = (Option<Method>, u16, &'static str);
+type Handles = (Counter, Histogram);
+
+impl Series {
+    fn handles(&self, route: &str, outcome: Outcome) -> Handles {
+        if let Some(known) = self.known.read().get(route)
+            && let Some((_, handles)) = known.iter().find(|(it, _)| *it == outcome)
+        {
+            return handles.clone();
+        }
+        let (method, status, cause) = &outcome;
+        let labels = [
+            ("listener", self.listener),
+            ("procedure", procedure(route).map_or("none", Procedure::name)),
+            ("method", method.as_ref().map_or("other", Method::as_str)),
+            ("route", route),
+        ];
+        let labels = labels.map(|(name, value)| (name, value.to_owned()));
+        let result = [("status", status.to_string()), ("cause", (*cause).to_owned())];
+        let requests =
+            metrics::counter!("scef_http_requests_total", &[&labels[..], &result].concat());
+        let handles = (requests, metrics::histogram!("scef_http_request_seconds", &labels));
+        self.known.write().entry(route.to_owned()).or_default().push((outcome, handles.clone()));
+        handles
+    }
+}
+
+/// hyper drops a handler whose client has gone. This one then goes on, on a task of its own, and
+/// so never stops half-way.
+struct ToTheEnd(Option<Pin<Box<dyn Future<Output = Response> + Send>>>);
+
+impl Future for ToTheEnd {
+    type Output = Response;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Response> {
+        let Some(handler) = &mut self.0 else { return Poll::Pending };
+        let response = ready!(handler.as_mut().poll(context));
+        self.0 = None;
+        Poll::Ready(response)
+    }
+}
+
+impl Drop for ToTheEnd {
+    fn drop(&mut self) {
+        if let Some(handler) = self.0.take()
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            runtime.spawn(handler);
+        }
+    }
 }

@@ -43,7 +43,7 @@ impl Entry {
     pub(super) fn new(decision: Decision, sla: Digest) -> Self {
         let Decision { case, question, answer, calls, chain, canary, subscriber, exceeded, .. } =
             decision;
-        let chain = if canary { chain.candidate() } else { &chain };
+        let chain = chain.answering(canary);
         Self {
             id: case.request.to_string(),
             at: Time(case.now),

@@ -1,6 +1,6 @@
 //! The log's rotating files, each of which can be read without the others.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
@@ -30,7 +30,7 @@ pub(super) fn list(directory: &Path) -> io::Result<Vec<(u64, PathBuf)>> {
 pub(super) struct Writer {
     file: BufWriter<File>,
     pub(super) length: u64,
-    slas: HashMap<Document, Digest>,
+    slas: HashSet<Digest>,
 }
 
 impl Writer {
@@ -49,7 +49,11 @@ impl Writer {
         let path = directory.join(format!("{number:010}.jsonl"));
         // The lines name subscribers.
         let file = OpenOptions::new().write(true).create_new(true).mode(0o640).open(path)?;
-        let mut writer = Self { file: BufWriter::new(file), length: 0, slas: HashMap::new() };
+        let mut writer = Self {
+            file: BufWriter::with_capacity(256 << 10, file),
+            length: 0,
+            slas: HashSet::new(),
+        };
         writer.line(&Line::Format(FORMAT))?;
         Ok(writer)
     }
@@ -61,25 +65,24 @@ impl Writer {
         BufReader::new(&file).read_line(&mut first).ok()?;
         let ours = matches!(serde_json::from_str(&first), Ok(Line::Format(FORMAT)));
         let whole = ours && last == *b"\n" && length < settings.rotate_bytes;
-        whole.then(|| Self { file: BufWriter::new(file), length, slas: HashMap::new() })
+        whole.then(|| Self {
+            file: BufWriter::with_capacity(256 << 10, file),
+            length,
+            slas: HashSet::new(),
+        })
     }
 
     pub(super) fn write(&mut self, decision: Decision) -> io::Result<()> {
-        let digest = match self.slas.get(&decision.sla) {
-            Some(digest) => *digest,
-            None => {
-                let (digest, document) =
-                    (Digest::of(decision.sla.as_str().as_bytes()), decision.sla.clone());
-                self.slas.insert(document.clone(), digest);
-                self.line(&Line::Sla { digest, document })?;
-                digest
-            }
-        };
+        let digest = decision.sla.digest();
+        if self.slas.insert(digest) {
+            self.line(&Line::Sla { digest, document: decision.sla.clone() })?;
+        }
         self.line(&Line::Decision(Box::new(Entry::new(decision, digest))))
     }
 
     fn line(&mut self, line: &Line) -> io::Result<()> {
-        let mut text = serde_json::to_vec(line)?;
+        let mut text = Vec::with_capacity(1024);
+        serde_json::to_writer(&mut text, line)?;
         text.push(b'\n');
         self.length += text.len() as u64;
         self.file.write_all(&text)

@@ -23,6 +23,7 @@ use crate::{ControlError, blocking};
 
 /// Steps whose decisions may wait to be written: some tenths of a second at full speed.
 const QUEUE: usize = 8192;
+const LINGER: std::time::Duration = std::time::Duration::from_millis(5);
 
 /// The `[decisions]` section of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -155,9 +156,10 @@ struct Scribe {
 }
 
 impl Scribe {
+    #[expect(clippy::disallowed_methods, reason = "the thread is its own")]
     fn run(mut self, mut queue: mpsc::Receiver<Job>) {
         let (mut jobs, mut failing) = (Vec::new(), false);
-        while queue.blocking_recv_many(&mut jobs, 256) > 0 {
+        while queue.blocking_recv_many(&mut jobs, QUEUE) > 0 {
             metrics::gauge!("scef_queue_length", "queue" => "decisions").set(queue.len() as f64);
             let (mut decisions, mut marks) = (Vec::new(), Vec::new());
             for job in jobs.drain(..) {
@@ -176,6 +178,10 @@ impl Scribe {
             }
             failing = written.is_err();
             marks.into_iter().for_each(|mark| mark.send(()).unwrap_or(()));
+            // Waking this thread for each request would cost more than writing its decisions.
+            if queue.len() < QUEUE / 16 {
+                std::thread::sleep(LINGER);
+            }
         }
     }
 

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::id::{PacketId, ResourceId};
+use crate::is_default;
 use crate::meter::Entry;
 use crate::network::{BearerId, Node};
 use crate::nidd::rds::Ports;
@@ -32,12 +33,17 @@ pub struct Downlink {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Options {
     /// Higher goes first. Without one it is 0.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub priority: Option<i64>,
     /// Zero forbids buffering.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub maximum_latency: Option<Duration>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub preference: Option<Preference>,
     /// Whether the device is to acknowledge it, if that is not as the configuration says.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub reliable: Option<bool>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub ports: Option<Ports>,
 }
 
@@ -45,12 +51,15 @@ pub struct Options {
 pub struct Packet {
     pub id: PacketId,
     pub sender: Sender,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub size: u32,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub options: Options,
     pub submitted_at: Timestamp,
     pub standing: Standing,
     pub custody: Custody,
     /// What it was charged.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub charged: Vec<Entry>,
     /// That of the request which is waiting for an answer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -166,10 +175,14 @@ pub struct Flight {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Buffer {
     /// In order of arrival.
+    #[serde(default, skip_serializing_if = "is_default")]
     packets: Vec<Packet>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) flight: Option<Flight>,
     /// Transmissions in a row that came to nothing.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) failures: u32,
+    #[serde(default, skip_serializing_if = "is_default")]
     delivered: VecDeque<PacketId>,
 }
 

@@ -14,6 +14,7 @@ use crate::accounting::Payer;
 use crate::device::Device;
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
+use crate::is_default;
 use crate::network::{Answer, AuthorizationRequest, AuthorizationUpdate, Failure};
 use crate::notification::{ConfigurationStatus, Event};
 use crate::outbox::{Callback, Outbox};
@@ -28,18 +29,25 @@ pub struct Configuration {
     pub user: UserId,
     pub status: ConfigurationStatus,
     /// The NIDD Duration that policy granted; `None` is never.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub duration: Option<Timestamp>,
     /// The end of the HSS's grant.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub authorized_until: Option<Timestamp>,
     pub terms: Terms,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub preference: Option<Preference>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub mtc_provider: Option<String>,
     /// The T8 features that both sides support.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub features: u32,
     #[serde(default, skip_serializing_if = "RdsConfiguration::is_unused")]
     pub rds: RdsConfiguration,
     /// The partner has been told that the device has no Reliable Data Service.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) lacks_rds: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub membership: Option<Membership>,
     pub outbox: Outbox,
 }

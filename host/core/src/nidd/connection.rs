@@ -12,6 +12,7 @@ use super::rds::Rds;
 use crate::device::Device;
 use crate::errand::Errand;
 use crate::identity::Apn;
+use crate::is_default;
 use crate::network::{
     Access, Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure, Node,
 };
@@ -32,19 +33,26 @@ const TRIES: u32 = 10;
 pub struct Bearer {
     pub id: BearerId,
     pub node: Node,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub access: Access,
     /// An IWK-SCEF gives none.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub charging_id: Option<u32>,
     pub terms: Terms,
     /// The serving PLMN's limit, in downlinks for a tenth of an hour.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub plmn_downlink_limit: Option<u32>,
     /// Present if the Reliable Data Service was agreed.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub rds: Option<Rds>,
     /// Its node has said that it does not have it. That also happens in the middle of a relocation,
     /// so the context is kept for the new node's update.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) lost: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     wishes: Wishes,
     /// What the SCEF has to ask of the node.
+    #[serde(default, skip_serializing_if = "is_default")]
     request: Option<(Purpose, Errand)>,
 }
 

@@ -5,8 +5,8 @@ use axum::response::Response;
 use http::StatusCode;
 use scef_control::Partner;
 use scef_core::identity::PartnerId;
+use scef_policy::Document;
 use scef_policy::written::Length;
-use scef_policy::{Digest, Document};
 use scef_web::body::Json;
 use scef_web::{Path, Problem};
 use serde::Deserialize;
@@ -38,7 +38,7 @@ pub(super) async fn list(State(admin): State<Admin>) -> axum::Json<Vec<Value>> {
 }
 
 fn version(partner: &Partner) -> String {
-    Digest::of(partner.sla.as_str().as_bytes()).hex()
+    partner.sla.digest().hex()
 }
 
 pub(super) async fn read(

@@ -3,6 +3,7 @@
 mod apply;
 mod archives;
 mod authoring;
+mod bench;
 mod decisions;
 mod definition;
 mod modules;
@@ -70,6 +71,8 @@ enum Command {
     Usage(usage::Arguments),
     /// List the Diameter peers
     Peers(remote::Connection),
+    /// Measure this machine, with a host and a network of its own
+    Bench(bench::Arguments),
     /// Manage named admin tokens
     Token(Remote<tokens::Command>),
     /// Show what operators have done, latest first
@@ -151,6 +154,7 @@ async fn run(command: Command) -> Result<()> {
             output::print(String::from_utf8_lossy(&script))
         }
         Command::Token(Remote { connection, command }) => tokens::run(&connection, command).await,
+        Command::Bench(arguments) => bench::run(arguments).await,
         Command::Audit(arguments) => tokens::audit(arguments).await,
         Command::Backup(arguments) => archives::backup(arguments).await,
         Command::Export(arguments) => archives::export(arguments).await,

@@ -84,6 +84,10 @@ impl Backend for Sled {
         self.shared.read(|db| layout::get(db, key))
     }
 
+    fn peek(&self, key: &Key) -> Option<Row> {
+        self.shared.read(|db| layout::get(db, key)).ok()?
+    }
+
     async fn scan(
         &self,
         prefix: &Key,
@@ -102,8 +106,6 @@ impl Backend for Sled {
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
-        // A meter that is full already needs no turn at the writer to say so.
-        commit.meter(|key| self.shared.read(|db| layout::get(db, key)))?;
         group::submit(&self.jobs, commit).await
     }
 

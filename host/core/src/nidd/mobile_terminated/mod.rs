@@ -33,18 +33,15 @@ use crate::time::{Timestamp, back_off};
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 /// Whether a downlink may be sent now.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Reachability {
+    #[default]
     Reachable,
     /// Nothing goes until the serving node's indication, or the DL Data Buffer Expiration Time.
-    Asleep {
-        until: Option<Timestamp>,
-    },
+    Asleep { until: Option<Timestamp> },
     /// The last transmission failed, or rate control holds the next one back.
-    Paused {
-        until: Timestamp,
-    },
+    Paused { until: Timestamp },
 }
 
 impl Reachability {

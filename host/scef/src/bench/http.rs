@@ -1,0 +1,91 @@
+//! The least HTTP/1.1 client that will do. The generator shares the machine with what it measures,
+//! so all that it spends is missing from the result.
+
+use std::io::{self, Write as _};
+use std::net::SocketAddr;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+/// Connects on first use, and again after a failure.
+pub struct Connection {
+    address: SocketAddr,
+    stream: Option<TcpStream>,
+    buffer: Vec<u8>,
+}
+
+impl Connection {
+    pub fn new(address: SocketAddr) -> Self {
+        Self { address, stream: None, buffer: Vec::with_capacity(2048) }
+    }
+
+    /// `target` is a method and a path. Returns the status; [`Connection::header`] has more.
+    pub async fn call(&mut self, target: &str, token: &str, body: &str) -> io::Result<u16> {
+        self.buffer.clear();
+        write!(self.buffer, "{target} HTTP/1.1\r\nhost: scef\r\n")?;
+        if !token.is_empty() {
+            write!(self.buffer, "authorization: Bearer {token}\r\n")?;
+        }
+        if !body.is_empty() {
+            write!(
+                self.buffer,
+                "content-type: application/json\r\ncontent-length: {}\r\n",
+                body.len()
+            )?;
+        }
+        write!(self.buffer, "\r\n{body}")?;
+        let mut stream = match self.stream.take() {
+            Some(stream) => stream,
+            None => TcpStream::connect(self.address)
+                .await
+                .and_then(|it| it.set_nodelay(true).map(|()| it))?,
+        };
+        stream.write_all(&self.buffer).await?;
+        read_message(&mut stream, &mut self.buffer).await?;
+        self.stream = Some(stream);
+        let status =
+            self.buffer.get(9..12).and_then(|digits| str::from_utf8(digits).ok()?.parse().ok());
+        status.ok_or_else(|| io::ErrorKind::InvalidData.into())
+    }
+
+    /// Of the last answer. `name` is in lower case.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        let mut headers = [httparse::EMPTY_HEADER; 16];
+        head(&self.buffer, &mut headers)?;
+        value(&headers, name)
+    }
+
+    pub fn last_answer(&self) -> String {
+        String::from_utf8_lossy(&self.buffer).into()
+    }
+}
+
+/// Reads one request or answer, whose length must be stated.
+pub(super) async fn read_message(stream: &mut TcpStream, buffer: &mut Vec<u8>) -> io::Result<()> {
+    buffer.clear();
+    loop {
+        if stream.read_buf(buffer).await? == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let mut headers = [httparse::EMPTY_HEADER; 16];
+        if let Some(head) = head(buffer, &mut headers) {
+            let body = value(&headers, "content-length").and_then(|it| it.parse().ok());
+            if buffer.len() >= head + body.unwrap_or(0) {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The length of the first line and the headers, once they are whole.
+fn head<'a>(message: &'a [u8], headers: &mut [httparse::Header<'a>]) -> Option<usize> {
+    let line = message.iter().position(|byte| *byte == b'\n')? + 1;
+    match httparse::parse_headers(message.get(line..)?, headers).ok()? {
+        httparse::Status::Complete((length, _)) => Some(line + length),
+        httparse::Status::Partial => None,
+    }
+}
+
+fn value<'a>(headers: &[httparse::Header<'a>], name: &str) -> Option<&'a str> {
+    str::from_utf8(headers.iter().find(|header| header.name == name)?.value).ok()
+}

@@ -1,0 +1,86 @@
+//! The kinds of request that are measured.
+
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use bytes::Bytes;
+
+use super::fleet::PACKET;
+use super::{Connection, Fleet, Layout, Load, Sender, sla};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Workload {
+    /// GET /healthz
+    Health,
+    /// A downlink that its device's quota refuses
+    Refused,
+    /// A downlink that is put on disk for a device with no connection
+    Buffered,
+    /// A downlink that the MME takes
+    Delivered,
+    /// An uplink that the partner acknowledges
+    Uplink,
+    /// In turn: a delivered downlink, an uplink, and a configuration that is made and deleted
+    Churn,
+}
+
+impl Workload {
+    pub fn layout(self, partners: u64, devices: u64) -> Layout {
+        let quota = if self == Self::Refused { 1 } else { 1 << 24 };
+        Layout { partners, devices, attached: self != Self::Buffered, sla: sla(quota, 5) }
+    }
+
+    /// For a fleet of this workload's layout that has not been used.
+    pub async fn ready(
+        self,
+        fleet: &Arc<Fleet>,
+        clients: usize,
+    ) -> Result<Load<impl Sender + use<>>> {
+        let load = |workload| {
+            Load::new(clients, || Client {
+                workload,
+                fleet: fleet.clone(),
+                http: Connection::new(fleet.t8),
+            })
+        };
+        if self == Self::Refused {
+            let filling = load(Self::Delivered).complete(fleet.devices()).await?;
+            ensure!(filling.bad == 0, "{} quotas could not be filled", filling.bad);
+        }
+        Ok(load(self))
+    }
+}
+
+struct Client {
+    workload: Workload,
+    fleet: Arc<Fleet>,
+    http: Connection,
+}
+
+impl Sender for Client {
+    async fn send(&mut self, ticket: u64) -> bool {
+        let Self { workload, fleet, http } = self;
+        let device = fleet.pick(ticket);
+        let (status, expected) = match (workload, ticket % 3) {
+            (Workload::Health, _) => (http.call("GET /healthz", "", "").await, 200),
+            (Workload::Refused, _) => (fleet.downlink(http, device).await, 403),
+            (Workload::Buffered, _) => (fleet.downlink(http, device).await, 201),
+            (Workload::Delivered, _) | (Workload::Churn, 0) => {
+                (fleet.downlink(http, device).await, 200)
+            }
+            (Workload::Uplink, _) | (Workload::Churn, 1) => {
+                return fleet
+                    .network
+                    .uplink(fleet.first + device, Bytes::from_static(&PACKET))
+                    .await
+                    .is_ok();
+            }
+            (Workload::Churn, _) => match fleet.create(http, device).await {
+                Some(id) => (fleet.delete(http, device, id).await, 204),
+                None => return false,
+            },
+        };
+        status.is_ok_and(|status| status == expected)
+    }
+}

@@ -1,0 +1,129 @@
+//! `scef bench`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use scef_core::time::parse_duration;
+use serde_json::{Value, json};
+
+use super::{output, stop_signal};
+use crate::bench::{Pace, Rig, Setting, Workload};
+
+const COLUMNS: [&str; 9] = [
+    "workload",
+    "per_second",
+    "failed",
+    "p50_ms",
+    "p99_ms",
+    "max_ms",
+    "cpu_us_each",
+    "resident_mib",
+    "store_mib",
+];
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// What to send, one after another
+    #[arg(default_values = ["refused", "buffered", "delivered", "uplink"])]
+    workloads: Vec<Workload>,
+    /// For each workload
+    #[arg(long, default_value_t = 20_000, value_parser = clap::value_parser!(u64).range(1..=100_000_000))]
+    devices: u64,
+    /// For each workload
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    partners: u64,
+    /// Requests that may be open at once
+    #[arg(long, default_value_t = 256, value_parser = clap::value_parser!(u16).range(1..))]
+    clients: u16,
+    /// Requests a second, each timed from when it was due. Without it, the peak is found, and latency is taken at half of that
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    rate: Option<u32>,
+    /// For each row of the result
+    #[arg(long, default_value = "5s", value_parser = parse_duration)]
+    duration: Duration,
+    /// Rows for each workload
+    #[arg(long, default_value_t = 1)]
+    rounds: u32,
+    /// Where the host keeps its data meanwhile: a folder on the disk to be measured
+    #[arg(long, default_value = ".")]
+    directory: PathBuf,
+    /// A line for the host's configuration, such as 'store.cache_bytes = 1073741824'
+    #[arg(long, value_name = "LINE")]
+    set: Vec<String>,
+    /// Print a line of JSON for each row
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) async fn run(arguments: Arguments) -> Result<()> {
+    drop(rlimit::increase_nofile_limit(1 << 20));
+    // Dropping the work stops its host and deletes its data.
+    tokio::select! {
+        outcome = measure(arguments) => outcome,
+        () = stop_signal()? => anyhow::bail!("it was interrupted"),
+    }
+}
+
+async fn measure(arguments: Arguments) -> Result<()> {
+    let Arguments {
+        workloads,
+        devices,
+        partners,
+        clients,
+        rate,
+        duration,
+        rounds,
+        directory,
+        set,
+        json,
+    } = arguments;
+    let setting = Setting { program: std::env::current_exe()?, directory, more: set.join("\n") };
+    let layouts: Vec<_> = workloads.iter().map(|it| it.layout(partners, devices)).collect();
+    eprintln!("Configuring {} devices.", devices * workloads.len() as u64);
+    let (rig, fleets) = Rig::start(&setting, &layouts).await?;
+    let line =
+        |cell: &dyn Fn(&str) -> String| COLUMNS.map(|name| format!("{:>13}", cell(name))).concat();
+    if !json {
+        output::print(line(&|name| name.replace('_', " ")))?;
+    }
+    for (workload, fleet) in workloads.into_iter().zip(&fleets) {
+        let mut load = workload.ready(fleet, clients.into()).await?;
+        for _ in 0..rounds {
+            let before = rig.footprint();
+            let first = load
+                .run(rate.map_or(Pace::Closed, |rate| Pace::Open(rate.into())), duration)
+                .await?;
+            let after = rig.footprint();
+            let second = match rate {
+                None => Some(load.run(Pace::Open(first.rate() / 2.0), duration).await?),
+                Some(_) => None,
+            };
+            let millis = |quantile| {
+                tenths(second.as_ref().unwrap_or(&first).latency(quantile).as_secs_f64() * 1e3)
+            };
+            let row = json!({
+                "workload": workload,
+                "per_second": first.rate().round(),
+                "failed": second.iter().chain([&first]).map(|it| it.bad + it.unsent).sum::<u64>(),
+                "p50_ms": millis(0.5),
+                "p99_ms": millis(0.99),
+                "max_ms": millis(1.0),
+                "cpu_us_each": tenths(after.cpu.saturating_sub(before.cpu).as_secs_f64() * 1e6 / first.good as f64),
+                "resident_mib": after.resident_bytes >> 20,
+                "store_mib": after.disk_bytes >> 20,
+            });
+            output::print(if json {
+                row.to_string()
+            } else {
+                line(&|name| output::cell(&row, name))
+            })?;
+        }
+    }
+    rig.shut_down().await;
+    Ok(())
+}
+
+fn tenths(value: f64) -> Value {
+    ((value * 10.0).round() / 10.0).into()
+}
