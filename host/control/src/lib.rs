@@ -7,6 +7,7 @@ pub mod access;
 pub mod decisions;
 mod draft;
 mod error;
+mod following;
 mod history;
 mod modules;
 mod registry;

@@ -32,7 +32,7 @@ impl Modules {
     }
 
     /// Checks and compiles a module, and stores it if it is trusted and sound.
-    pub async fn add(&self, upload: Upload) -> Result<Module, ControlError> {
+    pub(crate) async fn add(&self, upload: Upload) -> Result<Module, ControlError> {
         self.check_signature(upload.clone()).await?;
         self.store(upload).await
     }

@@ -1,12 +1,13 @@
 //! The partners and the chain that are in force.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use parking_lot::RwLock;
+use scef_cluster::Cluster;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_engine::{Clock, Rulebook, Rules};
-use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec, Trial};
+use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec};
 use scef_store::{Key, Store, Table};
 use serde::{Deserialize, Serialize};
 
@@ -39,9 +40,29 @@ pub(crate) struct ChainRecord {
     /// The candidate's name and revision, and what is being done with it.
     #[serde(default)]
     pub rollout: Option<(PolicyName, u64, Plan)>,
+    /// The partners that each of the latest versions changed, latest first; `None` for a great many.
+    #[serde(default)]
+    changes: VecDeque<Option<BTreeSet<PartnerId>>>,
 }
 
+/// Versions whose changes are listed, and the partners that are listed for one.
+const LISTED: usize = 16;
+
 impl ChainRecord {
+    pub(crate) fn note_change(&mut self, partners: BTreeSet<PartnerId>) {
+        self.changes.truncate(LISTED - 1);
+        self.changes.push_front(Some(partners).filter(|partners| partners.len() <= LISTED));
+    }
+
+    /// `None` if any may have.
+    pub(crate) fn partners_changed_since(&self, version: u64) -> Option<BTreeSet<PartnerId>> {
+        let behind = usize::try_from(self.version.checked_sub(version)?)
+            .ok()
+            .filter(|it| *it <= self.changes.len())?;
+        let changes = self.changes.iter().take(behind).cloned().collect::<Option<Vec<_>>>()?;
+        Some(changes.into_iter().flatten().collect())
+    }
+
     pub(crate) fn key() -> Key {
         Key::new(Table::Meta).text("chain")
     }
@@ -68,6 +89,9 @@ pub struct Registry {
     pub(crate) in_force: RwLock<InForce>,
     /// Held by the one open draft.
     pub(crate) editing: tokio::sync::Mutex<()>,
+    /// Held while what is in force is being changed.
+    pub(crate) loading: tokio::sync::Mutex<()>,
+    pub(crate) cluster: Cluster,
 }
 
 impl Registry {
@@ -77,50 +101,44 @@ impl Registry {
         modules: Modules,
         decisions: DecisionLog,
         clock: Clock,
+        cluster: Cluster,
     ) -> Result<Self, ControlError> {
-        let (hasher, in_force, editing) = Default::default();
+        let (hasher, in_force, editing, loading) = Default::default();
+        let watch = Watch::start()?;
         let registry = Self {
             modules,
             hasher,
             decisions,
-            watch: Watch::start()?,
+            watch,
             store,
             clock,
             in_force,
             editing,
+            loading,
+            cluster,
         };
-        if registry.load().await? {
-            return Ok(registry);
+        registry.refresh().await?;
+        while registry.chain().version == 0 {
+            match registry.begin().await {
+                // Another host has started at the same moment.
+                Err(ControlError::Conflict(_)) => registry.refresh().await?,
+                outcome => outcome?,
+            }
         }
-        let module = registry.modules.resolve("standard").await?;
-        let name =
-            "standard".parse().map_err(|error| ControlError::Internal(format!("{error}")))?;
-        let mut draft = registry.edit().await?;
-        draft.note.author = Some("scef".into());
-        draft.put_policy(name, Spec::new(module.digest), None).await?;
-        draft.commit().await?;
         Ok(registry)
     }
 
-    /// Returns whether a chain was stored.
-    async fn load(&self) -> Result<bool, ControlError> {
-        let Some(record) = self.store.get::<ChainRecord>(&ChainRecord::key()).await? else {
-            return Ok(false);
-        };
-        let ChainRecord { version, links: stored, rollout, .. } = record.value;
-        let (mut links, mut trial) = (Vec::new(), None);
-        for (name, number) in &stored {
-            links.push(self.link(self.revision(name, *number).await?).await?);
+    async fn begin(&self) -> Result<(), ControlError> {
+        let module = self.modules.resolve("standard").await?;
+        let name =
+            "standard".parse().map_err(|error| ControlError::Internal(format!("{error}")))?;
+        let mut draft = self.edit().await?;
+        if self.chain().version > 0 {
+            return Ok(());
         }
-        if let Some((name, number, plan)) = rollout {
-            let candidate = self.link(self.revision(&name, number).await?).await?;
-            trial = Some(Arc::new(Trial::new(candidate, plan)));
-        }
-        let chain = Chain::new(version, links, trial);
-        let partners = self.store.all::<Partner>(&Key::new(Table::Partner)).await?;
-        let partners = partners.into_iter().map(|it| (it.id.clone(), Arc::new(it))).collect();
-        *self.in_force.write() = InForce { chain: Arc::new(chain), partners };
-        Ok(true)
+        draft.note.author = Some("scef".into());
+        draft.put_policy(name, Spec::new(module.digest), None).await?;
+        draft.commit().await
     }
 
     /// Waits for any other draft to end.

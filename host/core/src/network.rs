@@ -255,7 +255,7 @@ pub struct AuthorizationRequest {
 }
 
 /// A subscriber's identities, as the HSS knows them.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Subscriber {
     pub imsi: Imsi,
     pub msisdn: Option<Msisdn>,
@@ -285,7 +285,7 @@ pub enum Grantee {
 }
 
 /// All of a group's members, or one segment of the list.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Members {
     pub subscribers: Vec<Subscriber>,
     /// Another segment follows.
@@ -293,7 +293,7 @@ pub struct Members {
 }
 
 /// The HSS sends more of a group's members.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MemberSegment {
     pub group: ExternalId,
     pub members: Members,

@@ -257,7 +257,7 @@ impl Procedure {
 }
 
 /// How a policy failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 pub enum Fault {
     #[error("ran out of fuel")]
     Fuel,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::meter::Exceeded;
 use crate::network::Failure;
 use crate::policy::Fault;
@@ -54,7 +56,7 @@ pub enum Refusal {
 }
 
 /// Why a downlink was neither delivered nor buffered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 pub enum Undelivered {
     #[error("the device has no PDN connection, and the packet was not buffered")]
     NoBearer,

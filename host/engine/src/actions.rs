@@ -19,15 +19,19 @@ use tracing::field::{Empty, display};
 use tracing::{Instrument, Span, info_span};
 
 use crate::owner::Owner;
-use crate::{Engine, new_request_id};
+use crate::{Engine, News, new_request_id};
 
 impl Engine {
     /// `cause` is the request that the step was for.
     pub(crate) fn perform(&self, owner: &Owner, cause: RequestId, action: Action) {
         let (engine, lease) = (self.clone(), action.lease());
         match (action, owner.clone()) {
-            (Action::Answer(packet, answer), _) => self.0.submitters.answer(packet.into(), answer),
-            (Action::Done(request), _) => self.0.completions.answer(request, ()),
+            (Action::Answer(packet, answer), _) => {
+                self.announce(News::Answer(packet.into(), answer.map_err(Into::into)));
+            }
+            (Action::Done(request), _) => {
+                self.announce(News::Done(request));
+            }
             (Action::Notify(attempt), owner) => {
                 let span =
                     info_span!(parent: None, "notify", id = Empty, partner = %attempt.partner);
@@ -188,8 +192,10 @@ impl Engine {
             Some(_) => self.0.parts.notifier.notify(&attempt, &notification).await,
             None => Outcome::Abandoned,
         };
-        if let Event::Uplink { .. } | Event::UnknownPorts { .. } = notification.event {
-            self.0.completions.answer(request, ());
+        let is_uplink =
+            matches!(notification.event, Event::Uplink { .. } | Event::UnknownPorts { .. });
+        if is_uplink && self.clock().now().since(queued_at) <= self.settings().uplink_wait {
+            self.announce(News::Done(request));
         }
 
         let given_up = self.absorb_any(owner, request, |subject, step| {

@@ -12,6 +12,7 @@ mod counts;
 mod cp;
 mod inbound;
 mod judge;
+mod news;
 pub mod nidd;
 mod owner;
 mod pfd;
@@ -44,7 +45,8 @@ use tokio_util::task::TaskTracker;
 use self::admission::Admission;
 pub use self::admission::{Overload, Pass};
 pub use self::clock::Clock;
-pub use self::ports::{Network, Notifier, Rulebook, Rules};
+pub use self::news::News;
+pub use self::ports::{Network, Notifier, Rulebook, Rules, Siblings};
 pub use self::receipts::Earlier;
 pub use self::resources::Page;
 pub use self::survey::{Reading, Survey};
@@ -81,6 +83,7 @@ pub struct Parts {
     pub rulebook: Arc<dyn Rulebook>,
     pub network: Arc<dyn Network>,
     pub notifier: Arc<dyn Notifier>,
+    pub siblings: Option<Arc<dyn Siblings>>,
 }
 
 /// Cheap to clone.

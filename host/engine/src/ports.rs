@@ -72,3 +72,9 @@ pub trait Notifier: Send + Sync {
     /// Ends by itself, within the time allowed for one attempt.
     async fn notify(&self, attempt: &Attempt, notification: &Notification) -> Outcome;
 }
+
+/// The other hosts on the same store.
+pub trait Siblings: Send + Sync {
+    /// Returns whether there are any. It must not wait.
+    fn tell(&self, news: crate::News) -> bool;
+}

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use scef_core::time::Timestamp;
-use scef_store::{Key, StoreError};
+use scef_store::{Key, StoreError, Version};
 use tokio::sync::Notify;
 use tracing::Instrument;
 
@@ -19,6 +19,10 @@ const BATCH: usize = 256;
 /// The longest sleep. It finds what no step announces, such as usage that has freed.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
+/// Another host's deadlines set no alarm here, and are ours if it dies.
+const LONGEST_SHARED_SLEEP: Duration = Duration::from_secs(1);
+/// While another host has the due records locked.
+const PAUSE_FOR_ANOTHER: Duration = Duration::from_millis(20);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 /// Wakes the timekeeper when a step sets a deadline that it would sleep through.
@@ -40,6 +44,7 @@ impl Engine {
     /// Acts on deadlines as they come, until [`Engine::shut_down`].
     pub async fn keep_time(self) {
         let alarm = &self.0.alarm;
+        let longest = if self.store().is_shared() { LONGEST_SHARED_SLEEP } else { LONGEST_SLEEP };
         while !self.0.stopping.is_cancelled() {
             // While the queue is being read, any new deadline may have been missed.
             alarm.set_for.store(u64::MAX, Ordering::SeqCst);
@@ -47,7 +52,7 @@ impl Engine {
                 tracing::error!(%error, "cannot act on deadlines");
                 Some(self.clock().now() + PAUSE_AFTER_FAILURE)
             });
-            let next = next.unwrap_or(Timestamp::MAX).min(self.clock().now() + LONGEST_SLEEP);
+            let next = next.unwrap_or(Timestamp::MAX).min(self.clock().now() + longest);
             alarm.set_for.store(next.millis(), Ordering::SeqCst);
             tokio::select! {
                 () = self.clock().sleep_until(next) => {}
@@ -78,16 +83,20 @@ impl Engine {
         if next.is_none_or(|next| next > now) {
             return Ok(next);
         }
-        let due = self.store().due(BATCH).await?.into_iter().take_while(|(due, _)| *due <= now);
-        join_all(due.map(|(_, key)| self.wake(key, now)))
-            .await
-            .into_iter()
-            .collect::<Result<(), _>>()?;
-        Ok(Some(now))
+        let claimed = self.store().claim_due(now, BATCH).await?;
+        if claimed.is_empty() && self.store().is_shared() {
+            return Ok(Some(now + PAUSE_FOR_ANOTHER));
+        }
+        let woken =
+            join_all(claimed.into_iter().map(|(key, version)| self.wake(key, version))).await;
+        woken.into_iter().collect::<Result<(), _>>().map(|()| Some(now))
     }
 
-    async fn wake(&self, key: Key, now: Timestamp) -> Result<(), StoreError> {
-        let Some(owner) = Owner::from_key(&key) else { return self.store().sweep(&key, now).await };
+    /// What is due and is no subject has only outlived its use.
+    async fn wake(&self, key: Key, version: Version) -> Result<(), StoreError> {
+        let Some(owner) = Owner::from_key(&key) else {
+            return self.store().remove(key, version).await;
+        };
         let id = new_request_id();
         // A step begins by catching up with the time, so it needs no event of its own.
         let step =

@@ -36,11 +36,10 @@ impl<Note: Clone, T> Waiters<Note, T> {
         self.0.lock().get(&request).map(|(note, _)| note.clone())
     }
 
-    /// Does nothing if the request has ended.
-    pub(crate) fn answer(&self, request: RequestId, answer: T) {
-        if let Some((_, sender)) = self.0.lock().remove(&request) {
-            let _ = sender.send(answer);
-        }
+    /// Returns the answer if no such request is open here.
+    pub(crate) fn answer(&self, request: RequestId, answer: T) -> Option<T> {
+        let Some((_, sender)) = self.0.lock().remove(&request) else { return Some(answer) };
+        sender.send(answer).err()
     }
 }
 

@@ -78,7 +78,7 @@ pub struct Trial {
 }
 
 /// Since the rollout's plan last changed, or the host started.
-#[derive(Clone, Default, Serialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
     /// Those that the candidate was asked.
     pub decisions: u64,
@@ -102,7 +102,7 @@ struct Recent {
     denials: f64,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Disagreement {
     pub id: String,
     pub at: Time,
@@ -237,6 +237,19 @@ impl Trial {
 }
 
 impl Tally {
+    /// Two hosts' together.
+    pub fn and(mut self, other: Self) -> Self {
+        self.decisions += other.decisions;
+        self.faults += other.faults;
+        self.disagreements += other.disagreements;
+        self.added_denials += other.added_denials;
+        self.dropped += other.dropped;
+        self.samples.extend(other.samples);
+        self.samples.make_contiguous().sort_by_key(|sample| sample.at.0);
+        self.samples.drain(..self.samples.len().saturating_sub(SAMPLES));
+        self
+    }
+
     fn count(&mut self, fault: bool) {
         self.decisions += 1;
         self.faults += u64::from(fault);

@@ -37,7 +37,8 @@ impl Sandboxes {
         let t8 = apis.iter().fold(Router::new(), |routes, api| {
             routes.route(&format!("/sandbox/{api}/{{*rest}}"), any(t8))
         });
-        t8.route("/sandbox/v1", get(show).delete(reset))
+        let routes = t8
+            .route("/sandbox/v1", get(show).delete(reset))
             .route("/sandbox/v1/rules", put(choose))
             .route("/sandbox/v1/clock", post(advance))
             .route("/sandbox/v1/devices", get(devices))
@@ -47,7 +48,12 @@ impl Sandboxes {
             .route("/sandbox/v1/timeline/{id}", get(explain))
             .route("/sandbox/v1/inbox", get(inbox))
             .route("/sandbox/v1/scenarios", get(scenarios).post(play))
-            .with_state(self.clone())
+            .with_state(self.clone());
+        if !self.0.parts.store.is_shared() {
+            return routes;
+        }
+        self.take_calls(scef_web::with_fallbacks(routes.clone()));
+        routes.route_layer(axum::middleware::from_fn_with_state(self.clone(), crate::home::pass_on))
     }
 }
 

@@ -4,6 +4,7 @@
 //! network of their own.
 
 mod api;
+mod home;
 mod journal;
 mod link;
 mod rules;

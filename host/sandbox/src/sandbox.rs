@@ -36,7 +36,7 @@ pub(crate) struct Sandbox {
 
 impl Sandbox {
     pub(crate) fn new(parts: &Parts, partner: PartnerId) -> Result<Self, Problem> {
-        let Parts { settings, live, gate, root, client } = parts;
+        let Parts { settings, live, gate, root, client, .. } = parts;
         let hidden = settings.hidden_sla_keys.as_slice().into();
         let rules = Arc::new(TrialRules::new(gate.registry.clone(), partner.clone(), hidden));
         let (links, sockets, journal) = (

@@ -7,14 +7,17 @@ use std::time::Duration;
 
 use http::StatusCode;
 use parking_lot::Mutex;
+use scef_cluster::Cluster;
 use scef_core::identity::PartnerId;
 use scef_engine::Engine;
+use scef_store::Store;
 use scef_t8::Gate;
 use scef_web::{Client, Problem, request_id, with_request_id};
 use serde::Deserialize;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::{Semaphore, oneshot};
 
+use crate::home::Forget;
 use crate::sandbox::Sandbox;
 use crate::scenario::Runs;
 
@@ -22,7 +25,7 @@ use crate::scenario::Runs;
 const CALLS: usize = 32;
 
 /// No call should come near it. It frees the sandbox if one ever waits on the virtual clock.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
 /// The `[sandbox]` section of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -52,6 +55,9 @@ pub struct Parts {
     pub settings: Settings,
     pub live: Engine,
     pub gate: Gate,
+    /// Where a cluster records which host has each sandbox.
+    pub store: Store,
+    pub cluster: Cluster,
     /// The `apiRoot`.
     pub root: String,
     /// For callbacks.
@@ -96,8 +102,14 @@ impl Sandboxes {
         })))
     }
 
+    /// Ends the sandbox of a partner that has been removed, on whichever host it is.
+    pub fn forget(&self, partner: &PartnerId) {
+        self.reset(partner);
+        self.0.parts.cluster.tell_others(&Forget(partner.clone()));
+    }
+
     /// Forgets the partner's sandbox, and stops its scenario.
-    pub fn reset(&self, partner: &PartnerId) {
+    pub(crate) fn reset(&self, partner: &PartnerId) {
         self.0.open.lock().retain(|open| open.sandbox.partner != *partner);
     }
 

@@ -45,6 +45,7 @@ impl Stage {
             rulebook,
             network: Arc::new(outbound),
             notifier,
+            siblings: None,
         });
         *inbound.0.lock() = Some(engine.clone());
         Ok(Self { engine, network, memory, inbound, granted })

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use axum::Router;
 use axum::routing::get;
 use http::StatusCode;
+use scef_cluster::{Cluster, Membership};
 use scef_control::access::Audit;
 use scef_control::decisions::DecisionLog;
 use scef_control::{Modules, Registry, TrustedKeys};
@@ -16,7 +17,7 @@ use scef_engine::{Clock, Engine, Parts};
 use scef_nu::Pfdf;
 use scef_policy::Runtime;
 use scef_sandbox::Sandboxes;
-use scef_store::{Condition, Store};
+use scef_store::{Commons, Condition, Key, Store, Table};
 use scef_t8::{Api, Gate, HttpNotifier, Links, Sockets, token_route};
 use scef_web::{Client, Server, observed};
 use tokio::net::TcpListener;
@@ -26,6 +27,7 @@ use crate::accounting::Ledger;
 use crate::admin::{self, Admin};
 use crate::config::Config;
 use crate::outside::Outside;
+use crate::siblings::{Others, Roster};
 use crate::signalling::{Inbound, Interworking, Outbound, pfdf};
 use crate::storage::Storage;
 use crate::{archive, console, telemetry, token_file};
@@ -69,6 +71,7 @@ pub struct Host {
     storage: Storage,
     registry: Arc<Registry>,
     ledger: Arc<Ledger>,
+    membership: Option<Membership>,
     /// Ended when the host is dropped.
     chores: JoinSet<()>,
 }
@@ -76,11 +79,21 @@ pub struct Host {
 impl Host {
     pub async fn start(config: &Config, listeners: Listeners, clock: Clock) -> Result<Self> {
         telemetry::metrics::recorder();
-        let (outside, storage) = (Outside::new(config, &clock)?, Storage::open(config).await?);
+        let storage = Storage::open(config).await?;
+        let clock = match (clock, &storage.commons) {
+            // Leases and meters need the hosts to agree on the time.
+            (Clock::Steady(..), Some(Commons { time: (time, read_at), .. })) => {
+                Clock::Steady(*time, *read_at)
+            }
+            (clock, _) => clock,
+        };
+        let outside = Outside::new(config, &clock)?;
         let (store, file_token) =
             (storage.store.clone(), token_file::watch(&config.admin.token_file)?);
         archive::check_complete(&store).await?;
-        let registry = Arc::new(registry(config, &storage, outside.trusted_keys, &clock).await?);
+        let cluster = Cluster::new(clock.clone());
+        let registry =
+            Arc::new(registry(config, &storage, outside.trusted_keys, &clock, &cluster).await?);
 
         let scheme = if config.t8.tls.is_some() { "https" } else { "http" };
         let root = config
@@ -89,7 +102,7 @@ impl Host {
             .clone()
             .unwrap_or(format!("{scheme}://{}", listeners.t8.local_addr()?));
         let (links, sockets, callbacks) =
-            (Links::new(&root), Sockets::default(), outside.callbacks);
+            (Links::new(&root), Sockets::shared(cluster.clone()), outside.callbacks);
         let notifier = HttpNotifier::new(
             callbacks.clone(),
             links.clone(),
@@ -97,7 +110,7 @@ impl Host {
             config.nidd.retries.timeout,
         );
         let (node, nu_secret) =
-            (Node::new(config.diameter.clone(), clock.now()), pfdf::secret(&store).await?);
+            (node(config, &store, &clock, &cluster).await?, pfdf::secret(&store).await?);
         let engine = Engine::new(Parts {
             live: true,
             settings: config.nidd.clone(),
@@ -107,6 +120,7 @@ impl Host {
             rulebook: registry.clone(),
             network: Arc::new(outbound(config, node.clone(), outside.pfdf, &root, &nu_secret)),
             notifier: Arc::new(notifier),
+            siblings: Some(Arc::new(Others(cluster.clone()))),
         });
 
         let gate = Gate { registry: registry.clone(), issuer: outside.t8_issuer.map(Arc::new) };
@@ -115,6 +129,8 @@ impl Host {
             settings: config.sandbox.clone(),
             live: engine.clone(),
             gate: gate.clone(),
+            store: store.clone(),
+            cluster: cluster.clone(),
             root,
             client: outside.sandbox_callbacks,
         })?;
@@ -130,7 +146,6 @@ impl Host {
                 .merge(console::routes("partner.html"));
             (Endpoint::new(node.clone(), Inbound(engine.clone())), routes)
         };
-        endpoint.start(listeners.diameter, outside.diameter);
 
         let records = config
             .accounting
@@ -140,12 +155,19 @@ impl Host {
         let ledger =
             Arc::new(Ledger::new(&storage, clock.clone(), records, config.accounting.clone()));
         let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
+        let gate = Arc::new(admin::gate::Gate::new(file_token, outside.admin_issuer, audit, clock));
+        let roster = Roster {
+            id: storage.host_id.clone(),
+            cluster: cluster.clone(),
+            registry: registry.clone(),
+            node: node.clone(),
+        };
         let admin = Admin {
             registry: registry.clone(),
-            gate: Arc::new(admin::gate::Gate::new(file_token, outside.admin_issuer, audit, clock)),
+            gate: gate.clone(),
             store: store.clone(),
             engine: engine.clone(),
-            node: node.clone(),
+            roster: roster.clone(),
             sandboxes,
             ledger: ledger.clone(),
             max_module_bytes: config.policy.max_module_bytes,
@@ -153,6 +175,14 @@ impl Host {
         let admin = admin.routes().merge(console::routes("operator.html"));
 
         let mut chores = JoinSet::new();
+        let mut membership = None;
+        if let Some(Commons { channel, .. }) = storage.commons.clone() {
+            roster.serve(engine.clone());
+            chores.spawn(registry.clone().follow());
+            chores.spawn(gate.lend_token(storage.host_id.clone()).await?);
+            membership = Some(cluster.join(channel, move || roster.node.links()).await?);
+        }
+        endpoint.start(listeners.diameter, outside.diameter);
         chores.spawn(engine.clone().keep_time());
         chores.spawn(ledger.clone().keep_exporting());
         chores.spawn(registry.clone().guard_canaries());
@@ -166,7 +196,7 @@ impl Host {
         };
         let (t8, admin) =
             (serve(listeners.t8, t8, outside.t8)?, serve(listeners.admin, admin, outside.admin)?);
-        Ok(Self { t8, admin, engine, node, storage, registry, ledger, chores })
+        Ok(Self { t8, admin, engine, node, storage, registry, ledger, membership, chores })
     }
 
     /// Stops taking requests, finishes those in hand, and takes leave of the peers.
@@ -177,6 +207,9 @@ impl Host {
         self.node.shut_down().await;
         // The peers' last requests may have started notifications.
         let _ = tokio::time::timeout(DRAIN, self.engine.shut_down()).await;
+        if let Some(membership) = self.membership {
+            membership.leave().await;
+        }
         // What this misses is exported after the next start.
         let _ = tokio::time::timeout(DRAIN, self.ledger.export()).await;
         let _ = tokio::time::timeout(DRAIN, self.registry.decisions.flush()).await;
@@ -190,11 +223,29 @@ pub(crate) async fn registry(
     storage: &Storage,
     keys: TrustedKeys,
     clock: &Clock,
+    cluster: &Cluster,
 ) -> Result<Registry> {
     let modules = Modules::new(Runtime::new(&config.policy)?, storage.shelf.clone(), keys);
-    let decisions = DecisionLog::open(config.data_dir.join("decisions"), config.decisions.clone())?;
-    let registry = Registry::open(storage.store.clone(), modules, decisions, clock.clone()).await;
+    let decisions = DecisionLog::open(
+        config.data_dir.join("decisions"),
+        &storage.store,
+        config.decisions.clone(),
+    )?;
+    let registry =
+        Registry::open(storage.store.clone(), modules, decisions, clock.clone(), cluster.clone())
+            .await;
     registry.context("cannot load the policies")
+}
+
+async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) -> Result<Node> {
+    let mut settings = config.diameter.clone();
+    if !store.is_shared() {
+        return Ok(Node::new(settings, clock.now()));
+    }
+    // The HSS files CP sets under this name, so a host with another could not delete them.
+    let first = store.settle_on(&Key::new(Table::Meta).text("scef-id"), settings.scef_id()).await?;
+    settings.scef_id.get_or_insert(first);
+    Ok(Node::with_detour(settings, clock.now(), Some(Box::new(Others(cluster.clone())))))
 }
 
 fn outbound(config: &Config, node: Node, client: Client, root: &str, nu_secret: &str) -> Outbound {

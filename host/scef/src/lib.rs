@@ -15,6 +15,7 @@ pub mod loopback;
 mod oci;
 mod outside;
 mod report;
+mod siblings;
 mod signalling;
 mod storage;
 mod telemetry;

@@ -39,6 +39,7 @@ impl Outside {
             let client = client(setting, &settings.tls, Guard::open(), Some(1 << 20))?;
             Ok(Some(Issuer::new(settings.clone(), client, clock.clone())))
         };
+        config.store.address()?;
         config.traces.tls.watch("traces.tls", HTTP)?;
         let guard =
             Guard::allowing(&notifications.allow).with_plain_http(notifications.allow_plain_http);

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use scef_control::{Shelf, write_durably};
-use scef_store::{FORMAT, Store, StoreError};
+use scef_store::{Commons, FORMAT, Store, StoreError};
 
 use crate::config::Config;
 
@@ -15,6 +15,8 @@ use crate::config::Config;
 pub(crate) struct Storage {
     pub store: Store,
     pub shelf: Shelf,
+    /// Present if the store is shared.
+    pub commons: Option<Commons>,
     /// Belongs to `data_dir`, and so stays the same when the host restarts.
     pub host_id: String,
     _lock: File,
@@ -25,10 +27,28 @@ impl Storage {
         let directory = &config.data_dir;
         let in_directory = || format!("data_dir: cannot open {}", directory.display());
         let (_lock, host_id) = claim(directory).with_context(in_directory)?;
-        let store = Store::sled(&directory.join("store"), config.store.cache_bytes).await;
-        let store = store.with_context(in_directory)?;
-        let shelf = Shelf::new(directory.join("modules")).with_context(in_directory)?;
-        Ok(Self { store, shelf, host_id, _lock })
+        if let Some(address) = config.store.address()? {
+            let (store, commons) = Store::postgres(address, config.store.connections)
+                .await
+                .context("store.postgres")?;
+            return Ok(Self {
+                shelf: Shelf::Stored(store.clone()),
+                store,
+                commons: Some(commons),
+                host_id,
+                _lock,
+            });
+        }
+        let store = Store::sled(&directory.join("store"), config.store.cache_bytes)
+            .await
+            .with_context(in_directory)?;
+        Ok(Self {
+            store,
+            shelf: Shelf::Files(directory.join("modules")),
+            commons: None,
+            host_id,
+            _lock,
+        })
     }
 }
 

@@ -44,6 +44,19 @@ pub trait Backend: Send + Sync {
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError>;
 
+    async fn claim_due(
+        &self,
+        now: Timestamp,
+        limit: usize,
+    ) -> Result<Vec<(Key, Version)>, StoreError> {
+        let mut claimed = Vec::new();
+        for (_, key) in self.due(limit).await?.into_iter().take_while(|(due, _)| *due <= now) {
+            let row = self.get(&key).await?.filter(|row| row.due.is_some_and(|due| due <= now));
+            claimed.extend(row.map(|row| (key, row.version)));
+        }
+        Ok(claimed)
+    }
+
     /// Runs [`Commit::stage`] on rows that nothing else changes meanwhile, and writes the result.
     async fn commit(&self, commit: Commit) -> Result<(), CommitError>;
 
@@ -53,10 +66,14 @@ pub trait Backend: Send + Sync {
         Condition::Sound
     }
 
+    fn is_shared(&self) -> bool {
+        false
+    }
+
     async fn close(&self) {}
 }
 
-/// All rows as they were at one moment, in key order.
+/// The portable tables' rows as they were at one moment, in key order.
 #[async_trait]
 pub trait Snapshot: Send {
     /// `None` at the end. A page before that may be empty.

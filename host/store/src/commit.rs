@@ -101,6 +101,15 @@ impl Commit {
         self.changes.is_empty() && self.refunds.is_empty() && self.charges.is_empty()
     }
 
+    /// The keys that [`Commit::stage`] may read.
+    pub(crate) fn reads(&self) -> impl Iterator<Item = Key> {
+        let conditions =
+            self.changes.iter().filter(|it| it.expect != Expect::Anything).map(|it| &it.key);
+        let counts = self.counted.iter().flat_map(|(key, counter)| [key, counter]);
+        let entries = self.refunds.iter().chain(self.charges.iter().map(|charge| &charge.entry));
+        conditions.chain(counts).cloned().chain(entries.map(|entry| Key::usage(&entry.account)))
+    }
+
     /// Works out the commit's rows, all with the given `version`, from the rows that `read` gives.
     pub fn stage(
         &self,

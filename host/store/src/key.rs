@@ -66,7 +66,24 @@ tables! {
     /// By time, latest first: what operators have done.
     Audit = 19,
     /// By host: how far it has got with its accounting files.
-    Cursor = 20,
+    Cursor = 128,
+    /// By name: what the hosts of a cluster need to know of each other.
+    Host = 129,
+    /// By digest, in a cluster.
+    Module = 130,
+    /// By digest and number.
+    ModulePart = 131,
+    /// By volume and number: a cluster's decision log.
+    Decisions = 132,
+}
+
+/// From this tag on, a table belongs to one installation, and is in no snapshot.
+pub(crate) const LOCAL: u8 = 128;
+
+impl Table {
+    pub fn is_portable(self) -> bool {
+        (self as u8) < LOCAL
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,6 +8,7 @@ pub mod commit;
 mod group;
 mod key;
 mod memory;
+mod postgres;
 mod record;
 mod sled;
 
@@ -21,11 +22,13 @@ use scef_core::meter::{Account, Charge, Exceeded, Usage};
 use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio::time::Instant;
 
 pub use self::backend::{Backend, Condition, Row, Snapshot, Version};
 pub use self::commit::{Commit, CommitError, Expect};
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
+pub use self::postgres::{Address, Channel, Listening};
 pub use self::record::FORMAT;
 
 /// The store cannot be read or written.
@@ -37,10 +40,16 @@ pub enum StoreError {
         "the data is in format {0}, and this version reads up to format {FORMAT}; upgrade scef"
     )]
     NewerFormat(u8),
+    #[error(
+        "the database's tables are of version {0}, which is newer than this one knows; upgrade scef"
+    )]
+    NewerSchema(i32),
     #[error("a stored record cannot be read: {0}")]
     Corrupt(String),
     #[error("the store failed: {0}")]
     Io(String),
+    #[error("the disk is full")]
+    Full,
     #[error("another backup is under way")]
     Busy,
     #[error("the store is not open")]
@@ -60,6 +69,14 @@ pub struct Stored<T> {
     pub version: Version,
 }
 
+/// What the hosts of one store have in common besides its records.
+#[derive(Clone)]
+pub struct Commons {
+    pub channel: Channel,
+    /// The database's, and when it was read.
+    pub time: (Timestamp, Instant),
+}
+
 #[derive(Clone)]
 pub struct Store(Arc<dyn Backend>);
 
@@ -69,6 +86,21 @@ impl Store {
         let store = Self::new(Arc::new(sled::Sled::open(directory, cache_bytes).await?));
         store.claim_format().await?;
         Ok(store)
+    }
+
+    /// Opens the tables at `address`, or makes them.
+    pub async fn postgres(
+        address: Address,
+        connections: usize,
+    ) -> Result<(Self, Commons), StoreError> {
+        let backend = Arc::new(postgres::Postgres::open(address, connections).await?);
+        let store = Self::new(backend.clone());
+        store.claim_format().await?;
+        // Channels belong to a database, which may hold several stores in its schemas.
+        let name = format!("{:x}", rand::random::<u64>());
+        let channel =
+            backend.channel(store.settle_on(&Key::new(Table::Host).text("channel"), &name).await?);
+        Ok((store, Commons { channel, time: (backend.time().await?, Instant::now()) }))
     }
 
     /// A store that lasts as long as the process.
@@ -117,6 +149,15 @@ impl Store {
     /// The `limit` records that are due soonest, with their times.
     pub async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
         self.0.due(limit).await
+    }
+
+    /// Up to `limit` records that are due by `now`. No other host is given them for a while.
+    pub async fn claim_due(
+        &self,
+        now: Timestamp,
+        limit: usize,
+    ) -> Result<Vec<(Key, Version)>, StoreError> {
+        self.0.claim_due(now, limit).await
     }
 
     /// Applies all of `commit` or none of it, and returns once it would survive a power cut.
@@ -176,15 +217,16 @@ impl Store {
         Ok(usage.map(|stored| stored.value).unwrap_or_default())
     }
 
-    /// Deletes a record that has outlived its due time, unless it has changed since.
-    pub async fn sweep(&self, key: &Key, now: Timestamp) -> Result<(), StoreError> {
-        let row = self.0.get(key).await?;
-        let Some(row) = row.filter(|row| row.due.is_some_and(|due| due <= now)) else {
-            return Ok(());
-        };
+    /// Deletes a record, unless it has changed since it had this version.
+    pub async fn remove(&self, key: Key, version: Version) -> Result<(), StoreError> {
         let mut commit = Commit::default();
-        commit.delete(key.clone(), Expect::Version(row.version));
+        commit.delete(key, Expect::Version(version));
         self.commit_unless_changed(commit).await
+    }
+
+    /// Whether other hosts may be using it too.
+    pub fn is_shared(&self) -> bool {
+        self.0.is_shared()
     }
 
     /// Reading it holds up no commit.

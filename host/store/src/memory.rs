@@ -54,7 +54,9 @@ impl Backend for Memory {
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
-        Ok(Box::new(Copied(Some(self.0.lock().rows.clone().into_iter().collect()))))
+        let mut rows = self.0.lock().rows.clone();
+        rows.split_off(&Key::from_bytes(&[crate::key::LOCAL]));
+        Ok(Box::new(Copied(Some(rows.into_iter().collect()))))
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {

@@ -17,14 +17,15 @@ use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
 /// For the TLS handshake, and again for the first request's headers.
 pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);
 const IDLE: Duration = Duration::from_secs(60);
-/// Bytes that a client must take in [`IDLE`] to count as reading.
+const FAREWELL: Duration = Duration::from_millis(500);
+/// Bytes that a client must take between two looks to count as reading.
 const TRICKLE: usize = 4 << 10;
 const MAX_HEADER_BYTES: u32 = 32 << 10;
 /// Requests that one HTTP/2 connection may have open, and the bytes that they may send ahead.
@@ -43,12 +44,13 @@ struct Activity {
 }
 
 impl Activity {
-    async fn until_idle(&self) {
+    /// `first` is the time allowed for the first request, and `idle` that between two looks.
+    async fn until_idle(&self, first: Duration, idle: Duration) {
         let look = || [&self.begun, &self.ended, &self.written].map(|count| count.load(Relaxed));
-        sleep(FIRST_WORD).await;
+        sleep(first).await;
         let mut before = look();
         while before[0] > 0 {
-            sleep(IDLE).await;
+            sleep(idle).await;
             let now @ [begun, ended, written] = look();
             if begun == ended && ended == before[1] && written - before[2] < TRICKLE {
                 return;
@@ -89,16 +91,20 @@ pub(crate) async fn serve(
         .initial_connection_window_size(WINDOW);
     let stream = TokioIo::new(Metered { stream, activity: activity.clone() });
     let mut connection = pin!(builder.serve_connection_with_upgrades(stream, service));
-    let patience = tokio::select! {
+    tokio::select! {
         biased;
         outcome = &mut connection => {
             return outcome.unwrap_or_else(|error| tracing::debug!(%error, "a connection ended badly"));
         }
-        () = stopping.cancelled() => IDLE,
-        () = activity.until_idle() => Duration::from_secs(1),
-    };
+        () = stopping.cancelled() => {}
+        () = activity.until_idle(FIRST_WORD, IDLE) => {}
+    }
     connection.as_mut().graceful_shutdown();
-    drop(timeout(patience, connection).await);
+    // An HTTP/2 client that is not reading never acknowledges the farewell.
+    tokio::select! {
+        _ = connection => {}
+        () = activity.until_idle(Duration::ZERO, FAREWELL) => {}
+    }
 }
 
 struct Metered<S> {

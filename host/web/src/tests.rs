@@ -9,6 +9,7 @@ use axum::routing::{get, post};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
 
 use crate::{body, connection};
 
@@ -37,6 +38,24 @@ async fn a_client_is_dropped_wherever_it_stalls() {
         tokio::time::timeout(Duration::from_secs(most + 1), serving).await.expect(sent).unwrap();
         assert!(began.elapsed() >= Duration::from_secs(10), "{sent}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_silent_http_2_client_does_not_hold_up_a_shutdown() {
+    let ((mut client, stream), stopping) = (tokio::io::duplex(1 << 16), CancellationToken::new());
+    // The preface, empty settings, and GET / by the static table.
+    let frames = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\0\x03\x01\x05\0\0\0\x01\x82\x86\x84";
+    client.write_all(frames).await.unwrap();
+    let serving = tokio::spawn(connection::serve(
+        stream,
+        Ipv4Addr::LOCALHOST.into(),
+        Router::new(),
+        stopping.clone(),
+    ));
+    sleep(Duration::from_secs(20)).await;
+    assert!(!serving.is_finished());
+    stopping.cancel();
+    tokio::time::timeout(Duration::from_secs(2), serving).await.unwrap().unwrap();
 }
 
 async fn status_line(sent: &str) -> String {

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use serde::de;
+use serde::de::{self, Expected, Unexpected};
 
 /// What is wrong with a document, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +33,27 @@ impl std::error::Error for Error {}
 impl de::Error for Error {
     fn custom<T: fmt::Display>(message: T) -> Self {
         Self { path: String::new(), message: message.to_string().chars().take(500).collect() }
+    }
+
+    fn invalid_type(given: Unexpected<'_>, wanted: &dyn Expected) -> Self {
+        Self::invalid_value(given, wanted)
+    }
+
+    fn invalid_value(given: Unexpected<'_>, wanted: &dyn Expected) -> Self {
+        let wanted = wanted.to_string();
+        let wanted = match wanted.as_str() {
+            "u8" => "a whole number from 0 to 255",
+            "u16" => "a whole number from 0 to 65535",
+            "u32" => "a whole number from 0 to 4294967295",
+            "u64" | "usize" => "a whole number, 0 or more",
+            "i32" | "i64" => "a whole number",
+            "f64" => "a number",
+            "a boolean" => "true or false",
+            "a sequence" => "a list",
+            "a string" => "text in quotes",
+            other => other,
+        };
+        Self::custom(format_args!("must be {wanted}, and not {given}"))
     }
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {

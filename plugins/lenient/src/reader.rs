@@ -34,7 +34,13 @@ impl<'de> Deserializer<'de> for Reader {
             }
             Value::Object(members) => visitor.visit_map(Members::new(members, &[])),
             Value::String(text) => visitor.visit_string(text),
-            scalar => scalar.deserialize_any(visitor).map_err(Error::custom),
+            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
+                (Some(number), _) => visitor.visit_u64(number),
+                (_, Some(number)) => visitor.visit_i64(number),
+                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
+            },
+            Value::Bool(truth) => visitor.visit_bool(truth),
+            Value::Null => visitor.visit_unit(),
         }
     }
 

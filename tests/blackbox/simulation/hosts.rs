@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use scef_core::identity::PartnerId;
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
-use scef_engine::{Engine, Overload, Parts, Rulebook, Rules};
+use scef_engine::{Engine, News, Overload, Parts, Rulebook, Rules, Siblings};
 use scef_policy::Decision;
 use scef_store::{Backend, Commit, CommitError, Key, Memory, Row, Snapshot, Store, StoreError};
 use tokio::time::sleep;
@@ -65,6 +65,7 @@ impl Run {
             rulebook: life.clone(),
             network: life.clone(),
             notifier: life.clone(),
+            siblings: Some(life.clone()),
         });
         tokio::spawn(engine.clone().keep_time());
         self.hosts.running.lock().push((engine, life.clone()));
@@ -115,6 +116,19 @@ impl Life {
             return Err(StoreError::Io("injected".into()));
         }
         Ok(run.hosts.memory.clone())
+    }
+}
+
+/// News may be lost too.
+impl Siblings for Life {
+    fn tell(&self, news: News) -> bool {
+        let run = self.run();
+        let running = run.hosts.running.lock().clone();
+        let mut news = Some(news).filter(|_| !run.fate.strikes(1.0));
+        for (engine, _) in running {
+            news = news.and_then(|news| engine.hear(news));
+        }
+        true
     }
 }
 

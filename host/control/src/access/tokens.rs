@@ -82,6 +82,10 @@ fn key() -> Key {
     Key::new(Table::Meta).text("tokens")
 }
 
+fn lent() -> Key {
+    Key::new(Table::Host).text("token")
+}
+
 fn unknown(name: &TokenName) -> ControlError {
     ControlError::NotFound(format!("token \"{name}\""))
 }
@@ -99,6 +103,21 @@ impl Tokens {
 
     pub async fn holder(&self, token: TokenHash) -> Result<Option<Operator>, StoreError> {
         Ok(self.find(&*self.all().await?, token))
+    }
+
+    /// Has the cluster's other hosts honour this host's own token until then.
+    pub async fn lend(
+        &self,
+        host: &str,
+        token: TokenHash,
+        until: Timestamp,
+    ) -> Result<(), StoreError> {
+        self.store.put(lent().text(host), &(token, until), Some(until)).await
+    }
+
+    pub async fn is_lent(&self, token: TokenHash) -> Result<bool, StoreError> {
+        let all = self.store.all::<(TokenHash, Timestamp)>(&lent()).await?;
+        Ok(all.into_iter().any(|(lent, until)| lent == token && until > self.clock.now()))
     }
 
     /// For when the store cannot be read. The token may have been revoked since.

@@ -2,28 +2,34 @@
 
 mod entry;
 mod files;
+mod lines;
 mod replay;
+mod stored;
 
 use std::collections::VecDeque;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_policy::{Decision, Document};
+use scef_store::Store;
 use serde::Deserialize;
+use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::entry::Entry;
-use self::files::Writer;
+use self::files::Files;
+use self::lines::Volumes;
 pub use self::replay::{Replay, Report};
+use self::stored::Stored;
 use crate::{ControlError, blocking};
 
 /// Steps whose decisions may wait to be written: some tenths of a second at full speed.
 const QUEUE: usize = 8192;
-const LINGER: std::time::Duration = std::time::Duration::from_millis(5);
 
 /// The `[decisions]` section of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -55,7 +61,7 @@ enum Job {
 
 /// Its thread ends when it is dropped.
 pub struct DecisionLog {
-    directory: PathBuf,
+    volumes: Arc<dyn Volumes>,
     enabled: bool,
     jobs: mpsc::Sender<Job>,
     dropped: Dropped,
@@ -74,19 +80,26 @@ impl Dropped {
 }
 
 impl DecisionLog {
-    pub fn open(directory: PathBuf, settings: Settings) -> io::Result<Self> {
-        std::fs::create_dir_all(&directory)?;
+    /// It is kept in `store` if that is shared, and otherwise in `directory`.
+    pub fn open(directory: PathBuf, store: &Store, settings: Settings) -> io::Result<Self> {
+        let (enabled, max_bytes) =
+            (settings.files > 0, settings.rotate_bytes.saturating_mul(settings.files as u64));
+        let (volumes, linger): (Arc<dyn Volumes>, _) = match store.is_shared() {
+            true => (
+                Arc::new(Stored { store: store.clone(), runtime: Handle::current(), max_bytes }),
+                100,
+            ),
+            false => (Arc::new(Files::new(directory, settings)?), 5),
+        };
         let ((jobs, queue), dropped) = (mpsc::channel(QUEUE), Dropped::default());
-        let (enabled, replaying) = (settings.files > 0, Arc::default());
         let scribe = Scribe {
-            directory: directory.clone(),
-            settings,
+            volumes: volumes.clone(),
+            linger: Duration::from_millis(linger),
             dropped: dropped.clone(),
-            writer: None,
         };
         std::thread::Builder::new().name("decision-log".into()).spawn(|| scribe.run(queue))?;
         dropped.add(0);
-        Ok(Self { directory, enabled, jobs, dropped, replaying })
+        Ok(Self { volumes, enabled, jobs, dropped, replaying: Arc::default() })
     }
 
     pub(crate) fn write(&self, decisions: Vec<Decision>) {
@@ -114,8 +127,7 @@ impl DecisionLog {
         filter: Filter,
         limit: usize,
     ) -> Result<Vec<(Entry, Document)>, ControlError> {
-        self.flush().await;
-        let directory = self.directory.clone();
+        let volumes = self.volumes.clone();
         blocking(move || {
             let id = filter.request.map(|id| id.to_string());
             let text = id
@@ -128,12 +140,12 @@ impl DecisionLog {
                     && (!filter.refused || entry.reason.is_some())
             };
             let mut found = VecDeque::new();
-            for (_, path) in files::list(&directory)?.iter().rev() {
+            for number in volumes.numbers()?.into_iter().rev() {
                 let (mut older, room) = (VecDeque::new(), limit - found.len());
                 if room == 0 {
                     break;
                 }
-                for entry in files::read(path, &text).filter(matches) {
+                for entry in lines::read(volumes.open(number)?, &text).filter(matches) {
                     if older.len() == room {
                         older.pop_front();
                     }
@@ -149,15 +161,15 @@ impl DecisionLog {
 }
 
 struct Scribe {
-    directory: PathBuf,
-    settings: Settings,
+    volumes: Arc<dyn Volumes>,
+    /// Waking the thread for each request would cost more than writing its decisions.
+    linger: Duration,
     dropped: Dropped,
-    writer: Option<Writer>,
 }
 
 impl Scribe {
     #[expect(clippy::disallowed_methods, reason = "the thread is its own")]
-    fn run(mut self, mut queue: mpsc::Receiver<Job>) {
+    fn run(self, mut queue: mpsc::Receiver<Job>) {
         let (mut jobs, mut failing) = (Vec::new(), false);
         while queue.blocking_recv_many(&mut jobs, QUEUE) > 0 {
             metrics::gauge!("scef_queue_length", "queue" => "decisions").set(queue.len() as f64);
@@ -169,7 +181,7 @@ impl Scribe {
                 }
             }
             let count = decisions.len();
-            let written = self.write(decisions);
+            let written = self.volumes.append(decisions);
             if let Err(error) = &written {
                 self.dropped.add(count);
                 if !failing {
@@ -178,26 +190,9 @@ impl Scribe {
             }
             failing = written.is_err();
             marks.into_iter().for_each(|mark| mark.send(()).unwrap_or(()));
-            // Waking this thread for each request would cost more than writing its decisions.
             if queue.len() < QUEUE / 16 {
-                std::thread::sleep(LINGER);
+                std::thread::sleep(self.linger);
             }
         }
-    }
-
-    /// After an error the file may end in half a line, so the next batch looks at it afresh.
-    fn write(&mut self, decisions: Vec<Decision>) -> io::Result<()> {
-        let mut open = self.writer.take();
-        for decision in decisions {
-            if let Some(mut full) = open.take_if(|it| it.length >= self.settings.rotate_bytes) {
-                full.flush()?;
-            }
-            let writer =
-                open.take().map_or_else(|| Writer::begin(&self.directory, &self.settings), Ok)?;
-            open.insert(writer).write(decision)?;
-        }
-        open.iter_mut().try_for_each(Writer::flush)?;
-        self.writer = open;
-        Ok(())
     }
 }

@@ -13,7 +13,7 @@ use scef_policy::{Answer, Chain, Disagreement, Document, Link, Question, Session
 use serde::Serialize;
 use tokio::runtime::Handle;
 
-use super::{Entry, files};
+use super::{Entry, lines};
 use crate::{ControlError, Registry, blocking};
 
 const SAMPLES: usize = 20;
@@ -63,15 +63,16 @@ impl Registry {
     pub async fn replay(self: &Arc<Self>, replay: Replay) -> Result<Report, ControlError> {
         let busy = |_| ControlError::Conflict("another replay is running".into());
         let turn = self.decisions.replaying.clone().try_lock_owned().map_err(busy)?;
-        self.decisions.flush().await;
+        self.flush_decisions().await;
         let (registry, runtime) = (self.clone(), Handle::current());
         blocking(move || {
             let _turn = turn;
             check(&registry, &replay)?;
             let mut run = Run::default();
             let text = replay.partner.as_ref().map_or("", PartnerId::as_str);
-            for (_, path) in files::list(&registry.decisions.directory)? {
-                for (entry, sla) in files::read(&path, text) {
+            let volumes = &registry.decisions.volumes;
+            for number in volumes.numbers()? {
+                for (entry, sla) in lines::read(volumes.open(number)?, text) {
                     if replay.partner.as_ref().is_none_or(|partner| *partner == entry.partner) {
                         let chain = run.chain(&registry, &runtime, &replay, &entry)?;
                         let sla = replay.slas.get(&entry.partner).cloned().unwrap_or(sla);

@@ -1,6 +1,7 @@
 //! A set of changes to partners and policies that takes effect whole, or not at all.
 
 mod rollout;
+mod turn;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Chain, Link, Revision, Spec, Trial};
 use scef_store::{Commit, Expect};
 
+use self::turn::Turn;
 use crate::registry::{ChainRecord, revisions_key};
 use crate::{ControlError, Deed, Event, Note, Partner, Registry, blocking, history};
 
@@ -20,7 +22,7 @@ pub struct Draft<'a> {
     /// It goes into the history with each change that is made after it is set.
     pub note: Note,
     registry: &'a Registry,
-    _editing: tokio::sync::MutexGuard<'a, ()>,
+    turns: (tokio::sync::MutexGuard<'a, ()>, Option<Turn>),
     record: ChainRecord,
     expect: Expect,
     links: Vec<Arc<Link>>,
@@ -32,16 +34,23 @@ pub struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub(crate) async fn open(registry: &'a Registry) -> Result<Self, ControlError> {
-        let editing = registry.editing.lock().await;
-        let stored = registry.store.get::<ChainRecord>(&ChainRecord::key()).await?;
+        let turns = (registry.editing.lock().await, Turn::take(registry).await?);
+        let (stored, chain) = loop {
+            registry.refresh().await?;
+            let (chain, stored) =
+                (registry.chain(), registry.store.get::<ChainRecord>(&ChainRecord::key()).await?);
+            if stored.as_ref().is_none_or(|stored| stored.value.version == chain.version) {
+                break (stored, chain);
+            }
+        };
         Ok(Self {
             note: Note::default(),
             registry,
-            _editing: editing,
+            turns,
             expect: Expect::as_read(stored.as_ref()),
             record: stored.map(|stored| stored.value).unwrap_or_default(),
-            links: registry.chain().links.clone(),
-            trial: registry.chain().trial().cloned(),
+            links: chain.links.clone(),
+            trial: chain.trial().cloned(),
             partners: BTreeMap::new(),
             commit: Commit::default(),
         })
@@ -204,20 +213,25 @@ impl<'a> Draft<'a> {
             let (name, number) = entry(&trial.candidate);
             (name, number, trial.plan.clone())
         });
+        self.record.note_change(self.partners.keys().cloned().collect());
         self.commit.put(ChainRecord::key(), self.expect, &self.record, None)?;
         for (id, partner) in &self.partners {
             self.commit.set(Partner::key(id), partner.as_ref())?;
         }
-        self.registry.store.commit(self.commit).await?;
-
-        let mut in_force = self.registry.in_force.write();
-        in_force.chain = chain;
-        for (id, partner) in self.partners {
-            match partner {
-                Some(partner) => in_force.partners.insert(id, partner),
-                None => in_force.partners.remove(&id),
-            };
+        let (registry, loading) = (self.registry, self.registry.loading.lock().await);
+        registry.store.commit(self.commit).await?;
+        {
+            let mut in_force = registry.in_force.write();
+            in_force.chain = chain;
+            for (id, partner) in self.partners {
+                match partner {
+                    Some(partner) => in_force.partners.insert(id, partner),
+                    None => in_force.partners.remove(&id),
+                };
+            }
         }
+        drop((loading, self.turns));
+        registry.spread().await;
         Ok(())
     }
 

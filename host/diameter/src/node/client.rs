@@ -6,6 +6,7 @@ use std::time::Duration;
 use scef_core::id::RequestId;
 use scef_core::identity::NodeName;
 use scef_core::network::{self, Answer, Failure};
+use serde::{Deserialize, Serialize};
 
 use super::link::Unanswered;
 use super::{Node, Role};
@@ -19,7 +20,7 @@ use crate::{Application, Body, Command, result};
 /// Every application here is stateless (TS 29.128 clause 6.1.4).
 pub(super) const NO_STATE_MAINTAINED: u32 = 1;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Destination {
     /// Without one, any node of the realm that speaks the application will do.
     pub host: Option<NodeName>,
@@ -47,7 +48,7 @@ impl Node {
     pub fn any(&self, role: Role) -> Destination {
         let settings = self.settings();
         let stated = settings.hss_realm.as_ref().filter(|_| role == Role::Hss);
-        let peers = self.peers().into_iter().filter(|peer| peer.role == role);
+        let peers = self.cluster_peers().into_iter().filter(|peer| peer.role == role);
         let peer = peers.min_by_key(|peer| !peer.connected).map(|peer| peer.realm);
         let realm = stated.cloned().or(peer).unwrap_or_else(|| settings.realm.clone());
         Destination { host: None, realm, via: None, origin: None }
@@ -87,16 +88,15 @@ impl Node {
             .and(C::APPLICATION.features())
             .with_each(&ROUTE_RECORD, to.origin.as_ref().map(|origin| &origin.host));
 
-        let exchange = self.deliver(C::APPLICATION, to, Message { header, avps });
         let limit = patience.unwrap_or(self.settings().timeout);
-        let answer = tokio::time::timeout(limit, exchange).await.unwrap_or(Err(Failure::Timeout));
+        let answer = self.route(C::APPLICATION, to, Message { header, avps }, limit).await;
         let answer = answer.and_then(|Message { avps, .. }| {
             result::interpret(&avps).map_err(unreadable)??;
             C::Answer::decode(&avps).map_err(unreadable)
         });
 
-        let outcome = answer.as_ref().map_or_else(ToString::to_string, |_| "success".to_owned());
-        tracing::debug!(command = C::NAME, session, outcome, "Diameter request sent");
+        let failure = answer.as_ref().err().map(tracing::field::display);
+        tracing::debug!(command = C::NAME, session, failure, "Diameter request sent");
         let outcome = if answer.is_ok() { "success" } else { "failure" };
         metrics::counter!("scef_diameter_requests_sent_total", "command" => C::NAME, "outcome" => outcome)
             .increment(1);

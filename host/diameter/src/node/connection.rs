@@ -120,11 +120,13 @@ impl Connection {
     }
 
     fn bare(stream: TcpStream, transport: Transport) -> io::Result<Self> {
-        if transport != Transport::Sctp {
-            stream.set_nodelay(true)?;
-        }
         let origin = Origin { transport, address: stream.peer_addr()?.ip(), certificate: None };
-        Ok(Self { address: stream.local_addr()?.ip(), stream: Box::new(stream), origin })
+        let address = stream.local_addr()?.ip();
+        if transport == Transport::Sctp {
+            return Ok(Self { stream: Box::new(sctp::Association(stream)), address, origin });
+        }
+        stream.set_nodelay(true)?;
+        Ok(Self { stream: Box::new(stream), address, origin })
     }
 
     pub(super) async fn accepted(

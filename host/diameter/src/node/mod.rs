@@ -3,6 +3,7 @@
 mod base;
 mod client;
 mod connection;
+mod detour;
 mod endpoint;
 mod handshake;
 mod link;
@@ -16,12 +17,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::time::Duration;
 
+use scef_core::identity::NodeName;
 use scef_core::time::Timestamp;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::client::Destination;
 pub use self::connection::{Connection, Listener, Tls, Transport};
+pub use self::detour::{Carried, Detour, Parcel};
 pub use self::endpoint::Endpoint;
 pub use self::peers::PeerStatus;
 use self::peers::Peers;
@@ -37,6 +40,7 @@ pub struct Node(Arc<Shared>);
 struct Shared {
     settings: Settings,
     peers: Peers,
+    detour: Option<Box<dyn Detour>>,
     next_end_to_end: AtomicU32,
     next_session: AtomicU64,
     /// Requests from peers that are being served.
@@ -47,9 +51,18 @@ struct Shared {
 impl Node {
     /// `started` seeds the identifiers that must not repeat after a restart (sections 3 and 8.8).
     pub fn new(settings: Settings, started: Timestamp) -> Self {
+        Self::with_detour(settings, started, None)
+    }
+
+    pub fn with_detour(
+        settings: Settings,
+        started: Timestamp,
+        detour: Option<Box<dyn Detour>>,
+    ) -> Self {
         let seconds = u32::try_from(started.seconds_ceil() & 0xffff_ffff).unwrap_or(0);
         Self(Arc::new(Shared {
             peers: Peers::new(&settings.peers),
+            detour,
             settings,
             next_end_to_end: AtomicU32::new(seconds << 20 | rand::random::<u32>() >> 12),
             next_session: AtomicU64::new(u64::from(seconds) << 32),
@@ -66,9 +79,22 @@ impl Node {
         self.0.peers.status()
     }
 
-    /// Whether, for each role that we connect to, at least one such peer is connected.
+    /// The peers that this host is connected to.
+    pub fn links(&self) -> Vec<NodeName> {
+        self.0.peers.links().iter().map(|link| link.peer.host.clone()).collect()
+    }
+
+    /// The peers, each counted as connected if any host of the cluster is connected to it.
+    pub fn cluster_peers(&self) -> Vec<PeerStatus> {
+        let elsewhere = self.0.detour.as_ref().map(|detour| detour.links()).unwrap_or_default();
+        let mut peers = self.peers();
+        peers.iter_mut().for_each(|peer| peer.connected |= elsewhere.contains(&peer.host));
+        peers
+    }
+
+    /// Whether, for each role that we connect to, at least one such peer can be reached.
     pub fn is_ready(&self) -> bool {
-        let peers = self.peers();
+        let peers = self.cluster_peers();
         let covered = |role| peers.iter().any(|peer| peer.role == role && peer.connected);
         self.settings().peers.iter().all(|peer| peer.connect.is_none() || covered(peer.role))
     }

@@ -27,9 +27,7 @@ impl Node {
             .0
             .push(ROUTE_RECORD.avp(request.from.via.as_ref().unwrap_or(&request.from.host)));
         let mut sending = async move {
-            let answer =
-                tokio::time::timeout(patience, node.deliver(Application::T6a, &to, message)).await;
-            let mut answer = answer.unwrap_or(Err(Failure::Timeout))?;
+            let mut answer = node.route(Application::T6a, &to, message, patience).await?;
             answer.header.hop_by_hop = header.hop_by_hop;
             Ok(answer)
         }

@@ -152,7 +152,7 @@ fn check<'m>(node: &Node, link: &Link, message: &'m Message) -> Result<Request<'
     match &host {
         // A proxy leaves it to the destination to know itself, and to understand the AVPs.
         _ if ours.role == Role::IwkScef => {}
-        Some(host) if *host == ours.host => avps.check_understood()?,
+        Some(host) if *host == ours.host || host == ours.scef_id() => avps.check_understood()?,
         _ if realm != ours.realm => {
             return refuse(result::REALM_NOT_SERVED, format!("realm {realm} is not served here"));
         }

@@ -25,6 +25,8 @@ pub struct Settings {
     pub tls: Option<Calling>,
     pub host: NodeName,
     pub realm: NodeName,
+    /// The name that the network knows all of a cluster's hosts by, if their own differ.
+    pub scef_id: Option<NodeName>,
     /// In order of preference. No other node may connect.
     pub peers: Vec<Peer>,
     /// The HSS's realm, when it is behind a relay and not in ours.
@@ -57,6 +59,7 @@ impl Default for Settings {
             realm: "localdomain".parse().expect("a domain name"),
             peers: Vec::new(),
             hss_realm: None,
+            scef_id: None,
             timeout: Duration::from_secs(5),
             watchdog: Duration::from_secs(30),
             reconnect: Duration::from_secs(5),
@@ -72,6 +75,10 @@ impl Settings {
     pub fn listeners(&self) -> impl Iterator<Item = (Transport, SocketAddr)> {
         let others = self.also_listen.iter().map(|(transport, address)| (*transport, *address));
         self.listen.map(|address| (self.transport, address)).into_iter().chain(others)
+    }
+
+    pub fn scef_id(&self) -> &NodeName {
+        self.scef_id.as_ref().unwrap_or(&self.host)
     }
 
     pub fn transport_of(&self, peer: &Peer) -> Transport {

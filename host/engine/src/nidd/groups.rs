@@ -4,7 +4,7 @@ use bytes::Bytes;
 use futures_util::future::join_all;
 use scef_core::device::Device;
 use scef_core::id::ResourceId;
-use scef_core::identity::{ExternalId, UserId};
+use scef_core::identity::UserId;
 use scef_core::network::{Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment};
 use scef_core::nidd::group::{self, Group, Member, PAGE, Task, Turn};
 use scef_core::nidd::membership;
@@ -14,7 +14,7 @@ use scef_store::{Key, Table};
 use tokio::sync::mpsc;
 
 use crate::owner::Owner;
-use crate::{Caller, Engine};
+use crate::{Caller, Engine, News};
 
 /// Segments that may come before the last is read.
 const SEGMENTS: usize = 1024;
@@ -77,9 +77,7 @@ impl Engine {
     }
 
     pub fn member_segment(&self, segment: MemberSegment) -> Answer<()> {
-        let name: &ExternalId = &segment.group;
-        let gatherer = self.0.segments.lock().get(name).cloned().ok_or(Failure::UserUnknown)?;
-        gatherer.try_send(segment).map_err(|_| Failure::TooBusy)
+        self.announce(News::Members(segment)).then_some(()).ok_or(Failure::UserUnknown)
     }
 
     /// After any failure, the turn's lease brings it round again.

@@ -55,7 +55,9 @@ impl Cursor {
             }
             self = Self { file: self.file + 1, length: 0, opened_at: now };
         }
-        if lines.is_empty() {
+        // With no lines there may still be some to cut off, whose commit was lost.
+        let present = self.path(directory, ".open").metadata().map_or(0, |file| file.len());
+        if lines.is_empty() && present <= self.length {
             return Ok(self);
         }
         fs::create_dir_all(directory)?;
@@ -69,7 +71,7 @@ impl Cursor {
         file.set_len(self.length)?;
         file.write_all_at(lines.as_bytes(), self.length)?;
         file.sync_data()?;
-        if self.length == 0 {
+        if self.length == 0 && !lines.is_empty() {
             File::open(directory)?.sync_all()?;
             self.opened_at = now;
         }

@@ -30,6 +30,7 @@ pub(super) async fn search(
     Query(Search { partner, refused, limit }): Query<Search>,
 ) -> Result<axum::Json<Value>, Problem> {
     let limit = page_size(limit)?;
+    registry.flush_decisions().await;
     let found = registry.decisions.search(Filter { request: None, partner, refused }, limit).await;
     let decisions: Vec<_> = found.map_err(problem)?.into_iter().map(|(entry, _)| entry).collect();
     Ok(axum::Json(json!({"decisions": decisions, "dropped": registry.decisions.dropped()})))
@@ -48,6 +49,7 @@ pub(super) async fn explain(
         )
     })?;
     let filter = Filter { request: Some(request), ..Filter::default() };
+    registry.flush_decisions().await;
     let found = registry.decisions.search(filter, LARGEST_PAGE).await.map_err(problem)?;
     if found.is_empty() {
         return Err(Problem::not_found(format!(

@@ -13,6 +13,7 @@ use scef_control::access::{
     Audit, AuditEntry, Issuer, Operator, Role, Throttle, TokenHash, Tokens,
 };
 use scef_engine::Clock;
+use scef_store::StoreError;
 use scef_tls::Watched;
 use scef_web::{Problem, Remote, bearer, request_id};
 
@@ -21,6 +22,9 @@ pub(crate) const FILE_TOKEN: &str = "admin";
 /// How long a refusal is held back from an address that keeps failing. Good tokens are never
 /// held up, so a stranger behind the same proxy cannot lock the operator out.
 const PENALTY: Duration = Duration::from_secs(1);
+
+/// How long the others honour the token of a host that has gone.
+const LENT_FOR: Duration = Duration::from_hours(1);
 
 pub(crate) struct Gate {
     pub tokens: Tokens,
@@ -46,8 +50,9 @@ impl Gate {
 
     async fn identify(&self, token: &str, route: &str) -> Result<Option<Operator>, Problem> {
         let hash = TokenHash::of(token);
+        let owner = || Some(Operator { name: FILE_TOKEN.to_owned(), role: Role::Admin });
         if hash == *self.file.get() {
-            return Ok(Some(Operator { name: FILE_TOKEN.to_owned(), role: Role::Admin }));
+            return Ok(owner());
         }
         if let Some(issuer) = self.issuer.as_ref().filter(|_| token.contains('.')) {
             return Ok(issuer.verify(token).await.and_then(|claims| claims.operator()));
@@ -55,8 +60,29 @@ impl Gate {
         match self.tokens.holder(hash).await {
             // A store's failure is when its metrics are most wanted.
             Err(_) if route == "/metrics" => Ok(self.tokens.last_known_holder(hash)),
+            Ok(None) if self.tokens.is_lent(hash).await.map_err(Problem::system)? => Ok(owner()),
             holder => holder.map_err(Problem::system),
         }
+    }
+
+    /// Has the cluster's other hosts honour this one's token file, and follows changes to it.
+    pub(crate) async fn lend_token(
+        self: Arc<Self>,
+        host: String,
+    ) -> Result<impl Future<Output = ()>, StoreError> {
+        let mut lent = (*self.file.get(), self.clock.now());
+        self.tokens.lend(&host, lent.0, lent.1 + LENT_FOR).await?;
+        Ok(async move {
+            loop {
+                tokio::time::sleep(Duration::from_millis(500)).await;
+                let (token, now) = (*self.file.get(), self.clock.now());
+                if (token != lent.0 || now.since(lent.1) > LENT_FOR / 10)
+                    && self.tokens.lend(&host, token, now + LENT_FOR).await.is_ok()
+                {
+                    lent = (token, now);
+                }
+            }
+        })
     }
 
     async fn refuse(&self, Remote(from): Remote) -> Problem {

@@ -24,7 +24,6 @@ use futures_util::TryStreamExt;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use scef_control::{ControlError, Registry};
-use scef_diameter::node::Node;
 use scef_engine::Engine;
 use scef_store::{Store, StoreError};
 use scef_web::Problem;
@@ -33,6 +32,7 @@ use serde_json::{Value, json};
 use self::gate::Gate;
 use crate::accounting::Ledger;
 use crate::archive;
+use crate::siblings::{Roster, Status};
 
 const LARGEST_PAGE: usize = 1000;
 
@@ -42,7 +42,7 @@ pub(crate) struct Admin {
     pub gate: Arc<Gate>,
     pub store: Store,
     pub engine: Engine,
-    pub node: Node,
+    pub roster: Roster,
     pub sandboxes: scef_sandbox::Sandboxes,
     pub ledger: Arc<Ledger>,
     pub max_module_bytes: usize,
@@ -81,6 +81,7 @@ impl Admin {
             .route("/admin/v1/usage/{partner}", get(usage::devices))
             .route("/admin/v1/usage/{partner}/{device}", get(usage::device))
             .route("/admin/v1/peers", get(peers))
+            .route("/admin/v1/hosts", get(hosts))
             .route("/admin/v1/me", get(tokens::me))
             .route("/admin/v1/tokens", get(tokens::list).post(tokens::create))
             .route("/admin/v1/tokens/{name}", delete(tokens::revoke))
@@ -94,10 +95,14 @@ impl Admin {
 }
 
 async fn peers(State(admin): State<Admin>) -> Json<Vec<Value>> {
-    let peers = admin.node.peers().into_iter().map(|peer| {
+    let peers = admin.roster.node.cluster_peers().into_iter().map(|peer| {
         json!({"host": peer.host, "realm": peer.realm, "role": peer.role.to_string(), "connected": peer.connected})
     });
     Json(peers.collect())
+}
+
+async fn hosts(State(admin): State<Admin>) -> Json<Vec<Status>> {
+    Json(admin.roster.all().await)
 }
 
 async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {
@@ -108,7 +113,7 @@ async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem
 }
 
 async fn metrics(State(admin): State<Admin>) -> impl IntoResponse {
-    let text = crate::telemetry::metrics::render(&admin.engine, &admin.store, &admin.node);
+    let text = crate::telemetry::metrics::render(&admin.engine, &admin.store, &admin.roster.node);
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }
 

@@ -74,8 +74,7 @@ async fn add(
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let module = admin
         .registry
-        .modules
-        .add(Upload { bytes, signature: signature.map(Bytes::from) })
+        .add_module(Upload { bytes, signature: signature.map(Bytes::from) })
         .await
         .map_err(problem)?;
     tracing::info!(digest = %module.digest, "stored a module");

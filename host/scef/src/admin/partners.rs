@@ -98,7 +98,7 @@ pub(super) async fn delete(
     draft.remove_partner(id.clone());
     draft.commit().await.map_err(problem)?;
     admin.engine.withdraw_partner(&id).await.map_err(Problem::system)?;
-    admin.sandboxes.reset(&id);
+    admin.sandboxes.forget(&id);
     tracing::info!(partner = %id, "removed a partner");
     Ok(StatusCode::NO_CONTENT)
 }

@@ -33,28 +33,35 @@ pub(super) fn version(registry: &Registry, name: &PolicyName) -> Option<String> 
     (candidate.name == *name).then(|| candidate.number.to_string())
 }
 
-fn show(registry: &Registry, name: &PolicyName, status: StatusCode) -> Result<Response, Problem> {
+async fn show(
+    registry: &Registry,
+    name: &PolicyName,
+    status: StatusCode,
+) -> Result<Response, Problem> {
     let chain = registry.chain();
     let trial = chain.trial().filter(|trial| trial.candidate.revision.name == *name);
     let trial =
         trial.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
-    Ok(versioned(status, trial.candidate.revision.number, describe(trial)))
+    Ok(versioned(status, trial.candidate.revision.number, describe(registry, trial).await))
 }
 
-fn describe(trial: &Trial) -> Value {
+async fn describe(registry: &Registry, trial: &Trial) -> Value {
     json!({
         "stage": if trial.plan.canary.is_some() { "canary" } else { "shadow" },
         "candidate": policies::show(&trial.candidate.revision),
         "before": trial.plan.before,
         "canary": trial.plan.canary,
         "open_to": trial.plan.open_to,
-        "tally": trial.tally(),
+        "tally": registry.tally(trial).await,
     })
 }
 
 pub(super) async fn list(State(Admin { registry, .. }): State<Admin>) -> axum::Json<Value> {
     registry.catch_up().await;
-    axum::Json(registry.chain().trial().map(|trial| describe(trial)).into_iter().collect())
+    axum::Json(match registry.chain().trial() {
+        Some(trial) => json!([describe(&registry, trial).await]),
+        None => json!([]),
+    })
 }
 
 pub(super) async fn read(
@@ -71,7 +78,7 @@ pub(super) async fn read(
             .unwrap_or_default();
         return Err(Problem::not_found(format!("policy \"{name}\" has no rollout{ending}")));
     }
-    show(&registry, &name, StatusCode::OK)
+    show(&registry, &name, StatusCode::OK).await
 }
 
 pub(super) async fn put(
@@ -89,7 +96,7 @@ pub(super) async fn put(
     draft.try_out(name.clone(), spec, Plan { before, canary, open_to }).await.map_err(problem)?;
     draft.commit().await.map_err(problem)?;
     tracing::info!(policy = %name, "set a rollout");
-    show(&registry, &name, put_status(existed))
+    show(&registry, &name, put_status(existed)).await
 }
 
 pub(super) async fn promote(

@@ -8,18 +8,12 @@ use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use scef_policy::Digest;
 use scef_policy::written::Time;
-use scef_store::Table;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 pub(crate) use self::reading::{check_complete, import, verify};
 pub(crate) use self::writing::export;
 
 const VERSION: u32 = 1;
-
-/// Whether a table's records mean anything away from the hosts that wrote them.
-fn is_portable(table: Table) -> bool {
-    !matches!(table, Table::Cursor)
-}
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

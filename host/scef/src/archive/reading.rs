@@ -10,7 +10,7 @@ use scef_policy::Digest;
 use scef_store::{Commit, Expect, FORMAT, Key, Store, StoreError, Table};
 use sha2::{Digest as _, Sha256};
 
-use super::{Contents, Line, VERSION, is_portable};
+use super::{Contents, Line, VERSION};
 use crate::storage::Storage;
 
 /// Records to a commit.
@@ -60,7 +60,7 @@ pub(crate) fn verify(path: &Path) -> Result<(Contents, Digest)> {
         loop {
             match lines.next()? {
                 Line::Record { key, .. }
-                    if Key::from_bytes(&key.0).table().is_some_and(is_portable) =>
+                    if Key::from_bytes(&key.0).table().is_some_and(Table::is_portable) =>
                 {
                     contents.records += 1;
                 }

@@ -9,7 +9,7 @@ use scef_policy::written::Time;
 use scef_store::{FORMAT, Key, Row, Snapshot, Store, StoreError};
 use sha2::{Digest as _, Sha256};
 
-use super::{Binary, Line, VERSION, is_portable};
+use super::{Binary, Line, VERSION};
 
 enum Part {
     Header,
@@ -77,7 +77,7 @@ impl Writer {
 
 fn record((key, row): (Key, Row)) -> Option<Line> {
     Some(Line::Record {
-        table: key.table().filter(|table| is_portable(*table))?.name().to_owned(),
+        table: key.table()?.name().to_owned(),
         key: Binary(Bytes::copy_from_slice(key.as_bytes())),
         due: row.due.map(Time),
         value: Binary(row.body),

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_core::policy;
-use scef_core::time::Timestamp;
+use scef_core::time::{Timestamp, parse_duration};
 use scef_policy::written::Time;
 use scef_policy::{
     Answer, Chain, Document, Limits, Link, Module, Question, Revision, Runtime, Session, Spec,
@@ -112,22 +112,48 @@ impl Table {
     }
 }
 
+/// The members of answers that hold the plugin's own text, which must be expected exactly.
+const VERBATIM: [&str; 4] = ["deny", "accept", "key", "id"];
+
 /// A table matches on the keys that it gives. A word alone also matches any answer of that kind.
 fn matches(expected: &Value, actual: &Value) -> bool {
     match (expected, actual) {
         (Value::String(kind), Value::Object(answer)) => {
-            answer.len() == 1 && answer.contains_key(kind)
+            answer.len() == 1 && answer.contains_key(&kind.to_lowercase())
         }
         (Value::Object(expected), Value::Object(actual)) => {
-            !expected.is_empty()
-                && expected
-                    .iter()
-                    .all(|(key, value)| actual.get(key).is_some_and(|it| matches(value, it)))
+            let holds = |(key, value): (&String, &Value)| match key.to_lowercase() {
+                key if VERBATIM.contains(&key.as_str()) => actual.get(&key) == Some(value),
+                key => actual.get(&key).is_some_and(|it| matches(value, it)),
+            };
+            !expected.is_empty() && expected.iter().all(holds)
         }
         (Value::Array(expected), Value::Array(actual)) => {
             expected.len() == actual.len()
                 && expected.iter().zip(actual).all(|(a, b)| matches(a, b))
         }
+        (Value::String(a), Value::String(b)) => {
+            a.eq_ignore_ascii_case(b)
+                || parse_duration(a).is_ok_and(|a| parse_duration(b) == Ok(a))
+                || a.parse().is_ok_and(|a: Timestamp| b.parse() == Ok(a))
+        }
         _ => expected == actual,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_expectation_may_be_written_any_way_but_a_plugins_own_text_is_exact() {
+        let meters = json!({"meters": [{"key": "day", "unit": "bytes", "window": "24h"}]});
+        assert!(matches(&json!({"Meters": [{"unit": "Bytes", "window": "1d"}]}), &meters));
+        assert!(!matches(&json!({"meters": [{"window": "25h"}]}), &meters));
+        assert!(!matches(&json!({"meters": [{"key": "Day"}]}), &meters));
+        assert!(matches(
+            &json!({"until": "2030-01-01T02:00:00+02:00"}),
+            &json!({"until": "2030-01-01T00:00:00Z"})
+        ));
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use scef_cluster::Cluster;
 use scef_control::{Partner, TrustedKeys};
 use scef_core::time::Timestamp;
 use scef_engine::Clock;
@@ -100,6 +101,12 @@ impl Rig {
         Ok((rig, fleets))
     }
 
+    /// Waits for what the host does after answering, such as exporting accounting records.
+    pub async fn quiet(&self) -> Result<()> {
+        self.admin.get("/admin/v1/usage?limit=1").await?.success()?;
+        Ok(())
+    }
+
     /// Kills the host and starts it again. Returns how long it took to answer.
     pub async fn restart(&mut self) -> Result<Duration> {
         self.process.0.kill().and_then(|()| self.process.0.wait())?;
@@ -168,8 +175,9 @@ async fn launch(program: &Path, folder: &Path, t8: SocketAddr) -> Result<Process
 /// since hashing ten thousand would take longer than the measurement.
 async fn enrol(config: &Config, layouts: &[Layout]) -> Result<Vec<Vec<(String, String)>>> {
     let storage = Storage::open(config).await?;
+    let (clock, keys) = (Clock::system(), TrustedKeys::load(&[])?);
     let registry =
-        host::registry(config, &storage, TrustedKeys::load(&[])?, &Clock::system()).await?;
+        host::registry(config, &storage, keys, &clock, &Cluster::new(clock.clone())).await?;
     ensure!(
         registry.partners().is_empty(),
         "the store has partners; a benchmark needs an empty one"

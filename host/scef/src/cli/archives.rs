@@ -36,7 +36,11 @@ pub(super) async fn backup(Online { file, connection }: Online) -> Result<()> {
 
 pub(super) async fn export(Offline { file, configuration }: Offline) -> Result<()> {
     let config = Config::load(&configuration.config)?;
-    ensure!(config.data_dir.exists(), "data_dir: there is no {}", config.data_dir.display());
+    ensure!(
+        config.store.postgres.is_some() || config.data_dir.exists(),
+        "data_dir: there is no {}",
+        config.data_dir.display()
+    );
     let storage = Storage::open(&config).await.context("for a running host, use `scef backup`")?;
     archive::check_complete(&storage.store).await?;
     let saved = save(&file, archive::export(&storage.store, storage.shelf.clone()).await?).await;

@@ -69,6 +69,8 @@ enum Command {
     Sandbox(sandbox::Command),
     /// Show what has been delivered, by partner or by device
     Usage(usage::Arguments),
+    /// List the cluster's hosts, and what each serves
+    Hosts(remote::Connection),
     /// List the Diameter peers
     Peers(remote::Connection),
     /// Measure this machine, with a host and a network of its own
@@ -160,6 +162,14 @@ async fn run(command: Command) -> Result<()> {
         Command::Export(arguments) => archives::export(arguments).await,
         Command::Import(arguments) => archives::import(arguments).await,
         Command::Usage(arguments) => usage::run(arguments).await,
+        Command::Hosts(connection) => {
+            connection
+                .list(
+                    "/admin/v1/hosts",
+                    &["id", "name", "release", "chain_version", "partners", "links"],
+                )
+                .await
+        }
         Command::Peers(connection) => {
             connection.list("/admin/v1/peers", &["host", "realm", "role", "connected"]).await
         }

@@ -11,10 +11,6 @@ use super::Config;
 
 impl Config {
     pub(super) fn check(&self) -> Result<()> {
-        ensure!(
-            self.store.postgres.is_none(),
-            "store.postgres: this version has only the embedded store"
-        );
         self.check_listeners()?;
         self.check_urls()?;
         self.check_issuers()?;
@@ -149,6 +145,7 @@ impl Config {
         for (key, value, range) in [
             ("t8.max_connections", self.t8.max_connections, 1..=1_000_000),
             ("admin.max_connections", self.admin.max_connections, 1..=1_000_000),
+            ("store.connections", self.store.connections, 2..=1000),
             ("decisions.files", self.decisions.files, 0..=10_000),
             ("notifications.max_queued", nidd.retries.max_queued, 1..=10_000_000),
             ("nidd.max_buffered_packets", nidd.max_buffered_packets, 1..=10_000),

@@ -89,6 +89,7 @@ impl Config {
         let calling = [&mut self.notifications.tls, &mut self.pfdf.tls, &mut self.traces.tls]
             .into_iter()
             .chain(&mut self.diameter.tls)
+            .chain(&mut self.store.tls)
             .chain(issuers.map(|issuer| &mut issuer.tls));
         [&mut self.data_dir, &mut self.admin.token_file]
             .into_iter()

@@ -10,6 +10,7 @@ use scef_control::access::IssuerSettings;
 use scef_core::identity::Msisdn;
 use scef_core::settings::{Retries, Settings};
 use scef_core::time::written;
+use scef_store::Address;
 use scef_tls::{Calling, Serving};
 use serde::Deserialize;
 use tracing_subscriber::EnvFilter;
@@ -153,11 +154,14 @@ pub struct Cp {
 pub struct Store {
     pub cache_bytes: u64,
     pub postgres: Option<String>,
+    /// For reading. A host has three more.
+    pub connections: usize,
+    pub tls: Option<Calling>,
 }
 
 impl Default for Store {
     fn default() -> Self {
-        Self { cache_bytes: 128 << 20, postgres: None }
+        Self { cache_bytes: 128 << 20, postgres: None, connections: 8, tls: None }
     }
 }
 
@@ -208,5 +212,15 @@ pub struct Traces {
 impl Default for Traces {
     fn default() -> Self {
         Self { url: None, sample: 1.0, tls: Calling::default(), allow_plain_http: false }
+    }
+}
+
+impl Store {
+    pub(crate) fn address(&self) -> Result<Option<Address>> {
+        self.postgres
+            .as_ref()
+            .map(|url| Address::new(url, self.tls.as_ref()))
+            .transpose()
+            .map_err(anyhow::Error::msg)
     }
 }

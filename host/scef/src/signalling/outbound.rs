@@ -71,7 +71,7 @@ impl Network for Outbound {
         match self
             .ask(
                 Role::Hss,
-                ConfigurePatterns { scef: self.node.settings().host.clone(), request },
+                ConfigurePatterns { scef: self.node.settings().scef_id().clone(), request },
                 id,
             )
             .await

@@ -33,11 +33,22 @@ impl Disk {
         room
     }
 
-    /// A file system that gives no figures is left to fail a write.
     fn measure(&self) -> bool {
-        let Ok(disk) = rustix::fs::statvfs(&self.directory) else { return true };
-        let [free, all] = [disk.f_bavail, disk.f_blocks].map(|it| it.saturating_mul(disk.f_frsize));
+        let Some([free, all]) = space(&self.directory) else { return true };
         metrics::gauge!("scef_disk_free_bytes").set(free as f64);
         free >= RESERVE.min(all / 20)
     }
+}
+
+/// Whether `bytes` of rows can surely be written. sled does not always survive finding out.
+pub(super) fn has_room_for(directory: &Path, bytes: usize) -> bool {
+    // It also rewrites the rows' neighbours, and moves whole segments.
+    space(directory)
+        .is_none_or(|[free, all]| free > 2 * bytes as u64 + (RESERVE / 16).min(all / 80))
+}
+
+/// The free bytes, and all. A file system that gives no figures is left to fail a write.
+fn space(directory: &Path) -> Option<[u64; 2]> {
+    let disk = rustix::fs::statvfs(directory).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some([disk.f_bavail, disk.f_blocks].map(|blocks| blocks.saturating_mul(disk.f_frsize)))
 }

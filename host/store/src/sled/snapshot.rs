@@ -10,7 +10,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::{Shared, layout};
-use crate::{Key, Row, Snapshot, StoreError};
+use crate::{Key, Row, Snapshot, StoreError, Table};
 
 const PAGE: usize = 256;
 /// Of rows that have been put aside. Past it the snapshot fails, and the host goes on.
@@ -31,7 +31,11 @@ fn size(key: &Key, row: &Option<Row>) -> usize {
 impl Undo {
     pub(super) fn keep(&mut self, key: &Key, old: &Option<Row>) {
         let ahead = self.reached.as_ref().is_none_or(|reached| key > reached);
-        if ahead && self.bytes <= MAX_BYTES && !self.rows.contains_key(key) {
+        if ahead
+            && key.table().is_some_and(Table::is_portable)
+            && self.bytes <= MAX_BYTES
+            && !self.rows.contains_key(key)
+        {
             self.bytes += size(key, old);
             self.rows.insert(key.clone(), old.clone());
         }
@@ -59,7 +63,7 @@ impl Moment {
         })?;
         let start =
             undo.reached.as_ref().map_or(Bound::Unbounded, |it| Bound::Excluded(it.as_bytes()));
-        let range = (start, Bound::Excluded(&[layout::DUE][..]));
+        let range = (start, Bound::Excluded(&[crate::key::LOCAL][..]));
         let present = self.shared.read(|db| layout::range(db, range, PAGE))?;
         undo.reached = present.get(PAGE - 1).map(|(key, _)| key.clone());
         self.ended = undo.reached.is_none();

@@ -4,15 +4,17 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::mpsc::RecvTimeoutError;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 
 use super::durability::Durability;
-use super::{Shared, layout};
+use super::{Shared, disk, layout};
 use crate::group::{GROUP, Group, Job, Staged};
 use crate::{CommitError, Key, Row, StoreError, Version};
 
+const LONGEST_CLOSE: Duration = Duration::from_secs(30);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(250);
 
 pub(super) struct Writer {
@@ -31,6 +33,13 @@ impl Writer {
     }
 
     pub(super) fn open(&mut self) -> Result<(), StoreError> {
+        // sled would take a snapshot that it never finished for its latest, and refuse to open.
+        for entry in std::fs::read_dir(&self.directory)? {
+            let path = entry?.path();
+            if path.extension().is_some_and(|ending| ending == "generating") {
+                std::fs::remove_file(path)?;
+            }
+        }
         let config = sled::Config::new().path(&self.directory).cache_capacity(self.cache_bytes);
         let db = config.open()?;
         if let Some(stored) = db.get(layout::LAST_VERSION)? {
@@ -47,8 +56,15 @@ impl Writer {
 
     /// After an error sled refuses all writes, and its cache may hold what the disk does not.
     fn shut(&mut self) {
-        let shared = self.shared.db.write().take();
-        drop((shared, self.open.take()));
+        let handles = (self.shared.db.write().take(), self.open.take());
+        let (dropping, dropped) = std::sync::mpsc::sync_channel::<()>(0);
+        let spawned = std::thread::Builder::new().spawn(move || drop((handles, dropping)));
+        // After failing to write a large node, sled waits for it for ever, and keeps its file lock.
+        if spawned.is_ok() && dropped.recv_timeout(LONGEST_CLOSE) == Err(RecvTimeoutError::Timeout)
+        {
+            tracing::error!("the store cannot be closed; stopping, so that a restart can open it");
+            std::process::exit(1);
+        }
     }
 
     pub(super) fn run(mut self, mut queue: mpsc::Receiver<Job>) {
@@ -56,7 +72,9 @@ impl Writer {
         while self.next_jobs(&mut queue, &mut jobs) {
             let group = Group::gather(&mut jobs, &mut queue, &mut closers);
             let written = self.write(&group);
-            if let (Err(error), Some(_)) = (&written, &self.open) {
+            if let (Err(error @ (StoreError::Io(_) | StoreError::Corrupt(_))), Some(_)) =
+                (&written, &self.open)
+            {
                 tracing::error!(%error, "a write to the store failed; opening it again");
                 self.shut();
             }
@@ -70,11 +88,15 @@ impl Writer {
     /// Returns whether to go on. With the database shut no job may ever come, so none is awaited.
     #[expect(clippy::disallowed_methods, reason = "this thread has nothing else to do")]
     fn next_jobs(&mut self, queue: &mut mpsc::Receiver<Job>, jobs: &mut Vec<Job>) -> bool {
+        let mut tries = 0_u64..;
         while self.open.is_none() && queue.is_empty() && !queue.is_closed() {
             std::thread::sleep(PAUSE_AFTER_FAILURE);
             match self.open() {
                 Ok(()) => tracing::info!("the store is open again"),
-                Err(error) => tracing::debug!(%error, "cannot open the store yet"),
+                Err(error) if tries.next().is_some_and(|it| it % 40 == 0) => {
+                    tracing::error!(%error, "cannot open the store yet")
+                }
+                Err(_) => {}
             }
         }
         queue.blocking_recv_many(jobs, GROUP) > 0
@@ -95,6 +117,11 @@ impl Writer {
         let Staged { outcomes, rows } = group.stage(next_version, read);
         if rows.is_empty() {
             return Ok(outcomes);
+        }
+
+        let bytes = rows.values().flatten().map(|row| row.body.len()).sum();
+        if !disk::has_room_for(&self.directory, bytes) {
+            return Err(StoreError::Full);
         }
 
         let (mut batch, mut undo) = (sled::Batch::default(), self.shared.undo.lock());

@@ -1,6 +1,8 @@
 //! Notifications over a WebSocket that the partner opens (TS 29.122 clause 5.2.5.4).
 
 use std::collections::HashMap;
+use std::future::ready;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,14 +12,17 @@ use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use axum::routing::get;
+use futures_util::StreamExt;
 use http::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
+use scef_cluster::Cluster;
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
 use scef_core::outbox::NotificationId;
 use scef_core::policy;
 use scef_core::refusal::Refusal;
 use scef_web::{Problem, bearer};
+use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
@@ -41,30 +46,75 @@ struct Outgoing {
 
 /// The open sockets: at most one for each resource.
 #[derive(Clone, Default)]
-pub struct Sockets(Arc<Mutex<HashMap<PartnerId, PartnerSockets>>>);
+pub struct Sockets {
+    open: Arc<Mutex<HashMap<PartnerId, PartnerSockets>>>,
+    /// Its other hosts may hold a socket that this one lacks.
+    cluster: Option<Cluster>,
+}
 
 type PartnerSockets = HashMap<ResourceId, mpsc::Sender<Outgoing>>;
 
+/// For whichever host has the resource's socket. Without a notification, that host is to close it.
+#[derive(Serialize, Deserialize)]
+struct ForSocket {
+    partner: PartnerId,
+    resource: ResourceId,
+    notification: Option<(u32, String)>,
+}
+
+impl scef_cluster::Message for ForSocket {
+    const NAME: &'static str = "websocket";
+    type Reply = Option<u16>;
+}
+
 impl Sockets {
+    pub fn shared(cluster: Cluster) -> Self {
+        let own = Self::default();
+        let sockets = Self { cluster: Some(cluster.clone()), ..own.clone() };
+        cluster.offer(move |message| own.clone().serve(message));
+        sockets
+    }
+
     pub(super) async fn send(
         &self,
         partner: &PartnerId,
         id: NotificationId,
         body: String,
     ) -> Result<StatusCode, String> {
-        let socket =
-            self.0.lock().get(partner).and_then(|sockets| sockets.get(&id.resource).cloned());
         // The same on each retry. A group's members count apart, so theirs are spread out.
         let spread = id.member.map_or(0, |member| (member + 1).wrapping_mul(0x9e37_79b9));
         let sequence = u32::try_from(id.sequence & 0xffff_ffff).unwrap_or(0).wrapping_add(spread);
+        let message = ForSocket {
+            partner: partner.clone(),
+            resource: id.resource,
+            notification: Some((sequence, body)),
+        };
+        let status = match &self.cluster {
+            Some(cluster) if self.find(partner, id.resource).is_none() => {
+                pin!(cluster.ask_others(&message, HEARTBEAT).filter_map(ready)).next().await
+            }
+            _ => self.clone().serve(message).await,
+        };
+        status
+            .and_then(|it| StatusCode::from_u16(it).ok())
+            .ok_or_else(|| "no WebSocket is open".to_owned())
+    }
+
+    fn find(&self, partner: &PartnerId, resource: ResourceId) -> Option<mpsc::Sender<Outgoing>> {
+        self.open.lock().get(partner)?.get(&resource).filter(|socket| !socket.is_closed()).cloned()
+    }
+
+    async fn serve(self, ForSocket { partner, resource, notification }: ForSocket) -> Option<u16> {
+        let Some((sequence, body)) = notification else {
+            self.open.lock().get_mut(&partner)?.remove(&resource);
+            return None;
+        };
         let (status, answered) = oneshot::channel();
-        let closed = || "no WebSocket is open".to_owned();
-        socket
-            .ok_or_else(closed)?
-            .send(Outgoing { sequence, body, status })
-            .await
-            .map_err(|_| closed())?;
-        answered.await.map_err(|_| closed())
+        let exchange = async {
+            self.find(&partner, resource)?.send(Outgoing { sequence, body, status }).await.ok()?;
+            answered.await.ok()
+        };
+        Some(timeout(HEARTBEAT, exchange).await.ok()??.as_u16())
     }
 
     /// A new socket takes the place of the resource's old one.
@@ -73,7 +123,14 @@ impl Sockets {
         partner: &PartnerId,
         resource: ResourceId,
     ) -> Result<mpsc::Receiver<Outgoing>, Refusal> {
-        let mut all = self.0.lock();
+        if let Some(cluster) = &self.cluster {
+            cluster.tell_others(&ForSocket {
+                partner: partner.clone(),
+                resource,
+                notification: None,
+            });
+        }
+        let mut all = self.open.lock();
         let sockets = all.entry(partner.clone()).or_default();
         sockets.retain(|id, socket| *id != resource && !socket.is_closed());
         if sockets.len() >= MAX_SOCKETS {

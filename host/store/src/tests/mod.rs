@@ -1,5 +1,7 @@
 //! One contract, run on every back end.
 
+mod shared;
+
 use std::time::Duration;
 
 use scef_core::meter::{Account, Charge, Entry, Kind, Unit};
@@ -15,6 +17,13 @@ macro_rules! contract {
             $(#[tokio::test]
             async fn $test() {
                 super::$test(crate::Store::memory()).await;
+            })*
+        }
+        mod on_postgres {
+            $(#[tokio::test]
+            #[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+            async fn $test() {
+                super::$test(super::shared::hosts(1).await.remove(0).0).await;
             })*
         }
         mod on_sled {
@@ -132,10 +141,10 @@ async fn concurrent_charges_admit_exactly_the_limit(store: Store) {
 
 async fn usage_is_swept_once_it_has_freed(store: Store) {
     store.commit(charging(&[charge("m", 10, 200)])).await.unwrap();
-    let (due, usage) = store.due(1).await.unwrap().remove(0);
-    store.sweep(&usage, NOW).await.unwrap();
-    assert_eq!(store.due(1).await.unwrap().len(), 1);
-    store.sweep(&usage, due).await.unwrap();
+    assert!(store.claim_due(NOW + Duration::from_secs(99), 9).await.unwrap().is_empty());
+    let (usage, version) =
+        store.claim_due(NOW + Duration::from_secs(200), 9).await.unwrap().remove(0);
+    store.remove(usage, version).await.unwrap();
     assert!(store.due(1).await.unwrap().is_empty());
 }
 

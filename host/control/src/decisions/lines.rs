@@ -1,0 +1,71 @@
+//! Writing and reading the log's lines. A volume of them can be read without the others.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{self, BufRead};
+
+use scef_policy::{Decision, Digest, Document};
+
+use super::entry::{Entry, Line};
+
+pub(super) const FORMAT: u32 = 1;
+
+/// Where the log is kept. Its methods block.
+pub(super) trait Volumes: Send + Sync {
+    /// Oldest first.
+    fn numbers(&self) -> io::Result<Vec<u64>>;
+    /// One that has just been rotated away is empty.
+    fn open(&self, number: u64) -> io::Result<Box<dyn BufRead>>;
+    fn append(&self, decisions: Vec<Decision>) -> io::Result<()>;
+}
+
+/// Makes the lines of one volume.
+#[derive(Default)]
+pub(super) struct Encoder {
+    slas: HashSet<Digest>,
+    pub text: Vec<u8>,
+}
+
+impl Encoder {
+    pub(super) fn begin() -> io::Result<Self> {
+        let mut encoder = Self::default();
+        encoder.line(&Line::Format(FORMAT))?;
+        Ok(encoder)
+    }
+
+    pub(super) fn add(&mut self, decision: Decision) -> io::Result<()> {
+        let digest = decision.sla.digest();
+        if self.slas.insert(digest) {
+            self.line(&Line::Sla { digest, document: decision.sla.clone() })?;
+        }
+        self.line(&Line::Decision(Box::new(Entry::new(decision, digest))))
+    }
+
+    fn line(&mut self, line: &Line) -> io::Result<()> {
+        serde_json::to_writer(&mut self.text, line)?;
+        self.text.push(b'\n');
+        Ok(())
+    }
+}
+
+/// A volume's decisions whose lines hold `text`, each with its SLA. A line that a crash has torn is
+/// passed over.
+pub(super) fn read(
+    volume: Box<dyn BufRead>,
+    text: &str,
+) -> impl Iterator<Item = (Entry, Document)> {
+    let mut slas = HashMap::new();
+    let lines = volume.lines().map_while(Result::ok);
+    let wanted =
+        lines.filter(move |line| !line.starts_with("{\"decision\"") || line.contains(text));
+    let parsed = wanted.filter_map(|line| serde_json::from_str(&line).ok());
+    parsed.take_while(|line| !matches!(line, Line::Format(format) if *format != FORMAT)).filter_map(
+        move |line| match line {
+            Line::Format(_) => None,
+            Line::Sla { digest, document } => {
+                slas.entry(digest).or_insert(document);
+                None
+            }
+            Line::Decision(entry) => slas.get(&entry.sla).cloned().map(|sla| (*entry, sla)),
+        },
+    )
+}

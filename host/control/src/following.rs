@@ -1,0 +1,181 @@
+//! Keeping what is in force here equal to what is stored, which another host may have changed.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use scef_cluster::Message;
+use scef_core::identity::{PartnerId, PolicyName};
+use scef_policy::{Chain, Digest, Link, Module, Tally, Trial};
+use scef_store::{Key, StoreError, Table};
+use serde::{Deserialize, Serialize};
+
+use crate::registry::ChainRecord;
+use crate::{ControlError, Partner, Registry, Upload};
+
+/// How often the store is looked at, in case a letter has been lost.
+const POLL: Duration = Duration::from_millis(400);
+/// How long a request waits for other hosts, other than for their compiling.
+const PATIENCE: Duration = Duration::from_secs(1);
+const COMPILING: Duration = Duration::from_mins(5);
+
+#[derive(Serialize, Deserialize)]
+enum Errand {
+    Refresh,
+    Compile(Digest),
+    FlushDecisions,
+}
+
+impl Message for Errand {
+    const NAME: &'static str = "registry";
+    type Reply = ();
+}
+
+/// Asks how the rollout of this candidate has fared.
+#[derive(Serialize, Deserialize)]
+struct TallyOf(PolicyName, u64);
+
+impl Message for TallyOf {
+    const NAME: &'static str = "tally";
+    type Reply = Option<Tally>;
+}
+
+impl Registry {
+    /// Puts in force what has been stored since the last time.
+    pub(crate) async fn refresh(&self) -> Result<(), ControlError> {
+        let _loading = self.loading.lock().await;
+        let read = async || self.store.get::<ChainRecord>(&ChainRecord::key()).await;
+        let mut stored = read().await?;
+        while let Some(record) = stored.take().filter(|it| it.value.version != self.chain().version)
+        {
+            let (version, record, present) = (record.version, record.value, self.chain());
+            let chain = Arc::new(self.assemble(&record, &present).await?);
+            let changed = record.partners_changed_since(present.version);
+            let partners = match &changed {
+                None => self.store.all::<Partner>(&Key::new(Table::Partner)).await?,
+                Some(ids) => self.read_partners(ids).await?,
+            };
+            // Otherwise the partners may be of a later change than the chain.
+            stored = read().await?.filter(|again| again.version != version);
+            if stored.is_none() {
+                let mut in_force = self.in_force.write();
+                match changed {
+                    None => in_force.partners.clear(),
+                    Some(ids) => ids.iter().for_each(|id| drop(in_force.partners.remove(id))),
+                }
+                in_force
+                    .partners
+                    .extend(partners.into_iter().map(|it| (it.id.clone(), Arc::new(it))));
+                in_force.chain = chain;
+            }
+        }
+        Ok(())
+    }
+
+    async fn read_partners(&self, ids: &BTreeSet<PartnerId>) -> Result<Vec<Partner>, ControlError> {
+        let mut partners = Vec::new();
+        for id in ids {
+            partners.extend(self.store.get(&Partner::key(id)).await?.map(|stored| stored.value));
+        }
+        Ok(partners)
+    }
+
+    /// What has not changed keeps its instances and its counts.
+    async fn assemble(&self, record: &ChainRecord, present: &Chain) -> Result<Chain, ControlError> {
+        let mut links = Vec::new();
+        for (name, number) in &record.links {
+            links.push(self.relink(present, name, *number).await?);
+        }
+        let mut trial = None;
+        if let Some((name, number, plan)) = &record.rollout {
+            let candidate = self.relink(present, name, *number).await?;
+            let same = present
+                .trial()
+                .filter(|it| Arc::ptr_eq(&it.candidate, &candidate) && it.plan == *plan);
+            trial = Some(
+                same.cloned().unwrap_or_else(|| Arc::new(Trial::new(candidate, plan.clone()))),
+            );
+        }
+        Ok(Chain::new(record.version, links, trial))
+    }
+
+    async fn relink(
+        &self,
+        present: &Chain,
+        name: &PolicyName,
+        number: u64,
+    ) -> Result<Arc<Link>, ControlError> {
+        let mut known =
+            present.get(name).into_iter().chain(present.trial().map(|trial| &trial.candidate));
+        match known.find(|it| it.revision.name == *name && it.revision.number == number) {
+            Some(link) => Ok(link.clone()),
+            None => self.link(self.revision(name, number).await?).await,
+        }
+    }
+
+    /// Serves the other hosts' requests, and follows their changes, for as long as it is polled.
+    pub fn follow(self: Arc<Self>) -> impl Future<Output = ()> {
+        let registry = self.clone();
+        self.cluster.offer(move |errand| registry.clone().run(errand));
+        let registry = self.clone();
+        self.cluster.offer(move |TallyOf(name, number)| {
+            let registry = registry.clone();
+            async move {
+                registry.catch_up().await;
+                let chain = registry.chain();
+                let trial = chain.trial()?;
+                (trial.candidate.revision.name == name && trial.candidate.revision.number == number)
+                    .then(|| trial.tally())
+            }
+        });
+        async move {
+            loop {
+                tokio::time::sleep(POLL).await;
+                self.clone().run(Errand::Refresh).await;
+            }
+        }
+    }
+
+    async fn run(self: Arc<Self>, errand: Errand) {
+        let outcome = match errand {
+            Errand::Refresh => self.refresh().await,
+            Errand::Compile(digest) => self.modules.get(digest).await.map(drop),
+            Errand::FlushDecisions => return self.decisions.flush().await,
+        };
+        metrics::gauge!("scef_policy_chain_version").set(self.chain().version as f64);
+        match outcome {
+            // The store reports its own outages.
+            Ok(()) | Err(ControlError::Store(StoreError::Io(_))) => {}
+            Err(error) => tracing::error!(%error, "cannot follow another host's change"),
+        }
+    }
+
+    /// Returns once the others have put a change in force too, or are late.
+    pub(crate) async fn spread(&self) {
+        self.cluster.ask_others(&Errand::Refresh, PATIENCE).count().await;
+    }
+
+    /// Returns once every host has the module compiled, so that putting it in force is quick.
+    pub async fn add_module(&self, upload: Upload) -> Result<Module, ControlError> {
+        let module = self.modules.add(upload).await?;
+        self.cluster.ask_others(&Errand::Compile(module.digest), COMPILING).count().await;
+        Ok(module)
+    }
+
+    /// Waits until every host's decisions so far can be read.
+    pub async fn flush_decisions(&self) {
+        tokio::join!(
+            self.decisions.flush(),
+            self.cluster.ask_others(&Errand::FlushDecisions, PATIENCE).count()
+        );
+    }
+
+    /// Over all hosts.
+    pub async fn tally(&self, trial: &Trial) -> Tally {
+        let question =
+            TallyOf(trial.candidate.revision.name.clone(), trial.candidate.revision.number);
+        let others: Vec<_> = self.cluster.ask_others(&question, PATIENCE).collect().await;
+        others.into_iter().flatten().fold(trial.tally(), Tally::and)
+    }
+}

@@ -1,0 +1,143 @@
+//! A sandbox is in one host's memory. In a cluster, the others pass its partner's calls there.
+
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use http::header::UPGRADE;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use scef_cluster::{Member, Message};
+use scef_core::id::RequestId;
+use scef_core::identity::PartnerId;
+use scef_store::{Commit, CommitError, Expect, Key, StoreError, Table};
+use scef_web::body::{MAX_JSON_BYTES, read_any};
+use scef_web::{Problem, bearer, request_id, with_request_id};
+use serde::{Deserialize, Serialize};
+use tower_service::Service;
+
+use crate::Sandboxes;
+use crate::sandboxes::{PATIENCE, busy};
+
+type Headers = Vec<(String, Bytes)>;
+
+#[derive(Serialize, Deserialize)]
+struct Call {
+    id: RequestId,
+    method: String,
+    uri: String,
+    headers: Headers,
+    body: Bytes,
+}
+
+impl Message for Call {
+    const NAME: &'static str = "sandbox";
+    type Reply = Option<(u16, Headers, Bytes)>;
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Forget(pub PartnerId);
+
+impl Message for Forget {
+    const NAME: &'static str = "forget-sandbox";
+    type Reply = ();
+}
+
+fn pack(headers: &HeaderMap) -> Headers {
+    headers
+        .iter()
+        .map(|(name, value)| (name.to_string(), Bytes::copy_from_slice(value.as_bytes())))
+        .collect()
+}
+
+fn unpack(headers: Headers) -> HeaderMap {
+    let header = |(name, value): (String, Bytes)| {
+        Some((HeaderName::try_from(name).ok()?, HeaderValue::from_maybe_shared(value).ok()?))
+    };
+    headers.into_iter().filter_map(header).collect()
+}
+
+impl Sandboxes {
+    /// Serves the calls that other hosts pass on, by `routes`.
+    pub(crate) fn take_calls(&self, routes: Router) {
+        let (cluster, all) = (&self.0.parts.cluster, self.clone());
+        cluster.offer(move |Forget(partner)| {
+            all.reset(&partner);
+            std::future::ready(())
+        });
+        cluster.offer(move |Call { id, method, uri, headers, body }| {
+            let mut routes = routes.clone();
+            with_request_id(id, async move {
+                let mut request = Request::builder()
+                    .method(method.as_str())
+                    .uri(uri)
+                    .body(Body::from(body))
+                    .ok()?;
+                *request.headers_mut() = unpack(headers);
+                let Ok(response) = routes.call(request).await;
+                let (head, body) = response.into_parts();
+                Some((
+                    head.status.as_u16(),
+                    pack(&head.headers),
+                    axum::body::to_bytes(body, 64 << 20).await.ok()?,
+                ))
+            })
+        });
+    }
+
+    /// The host that has the partner's sandbox, which is this one if no other has.
+    async fn home(&self, partner: &PartnerId) -> Result<Member, StoreError> {
+        let (store, cluster) = (&self.0.parts.store, &self.0.parts.cluster);
+        let key = Key::new(Table::Host).text("sandbox").text(partner.as_str());
+        loop {
+            let stored = store.get::<Member>(&key).await?;
+            if let Some(home) =
+                stored.as_ref().map(|it| it.value).filter(|it| cluster.is_present(*it))
+            {
+                return Ok(home);
+            }
+            let mut commit = Commit::default();
+            commit.put(key.clone(), Expect::as_read(stored.as_ref()), &cluster.me(), None)?;
+            match store.commit(commit).await {
+                // What this host may still have is from before the sandbox was elsewhere.
+                Ok(()) => self.reset(partner),
+                Err(CommitError::Store(error)) => return Err(error),
+                Err(_) => {}
+            }
+        }
+    }
+}
+
+pub(crate) async fn pass_on(
+    State(all): State<Sandboxes>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    let (parts, cluster) = (&all.0.parts, &all.0.parts.cluster);
+    let partner = parts.gate.partner(bearer(request.headers())?).await?;
+    let home = all.home(&partner).await.map_err(Problem::system)?;
+    if home == cluster.me() {
+        return Ok(next.run(request).await);
+    }
+    if request.headers().contains_key(UPGRADE) {
+        return Err(busy(
+            "your sandbox is on another host, and only that one can open its WebSockets; try again",
+        ));
+    }
+    let (head, body) = request.into_parts();
+    let call = Call {
+        id: request_id(),
+        method: head.method.to_string(),
+        uri: head.uri.to_string(),
+        headers: pack(&head.headers),
+        body: read_any(body, MAX_JSON_BYTES).await?,
+    };
+    let reply = cluster.ask(home, &call, PATIENCE + Duration::from_secs(1)).await.ok().flatten();
+    let (status, headers, body) =
+        reply.ok_or_else(|| busy("the host that has your sandbox did not answer"))?;
+    Ok((StatusCode::from_u16(status).map_err(Problem::system)?, unpack(headers), Body::from(body))
+        .into_response())
+}

@@ -1,0 +1,142 @@
+//! Joins the engine and the Diameter node to those of the cluster's other hosts.
+
+use std::future::ready;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, StreamExt};
+use scef_cluster::{Cluster, Message};
+use scef_control::Registry;
+use scef_core::identity::{NodeName, PolicyName};
+use scef_diameter::node::{Carried, Detour, Node, Parcel};
+use scef_engine::{Engine, News, Siblings};
+use scef_policy::Link;
+use serde::{Deserialize, Serialize};
+
+pub(crate) struct Others(pub Cluster);
+
+#[derive(Serialize, Deserialize)]
+struct Tell(News);
+
+impl Message for Tell {
+    const NAME: &'static str = "news";
+    type Reply = ();
+}
+
+impl Siblings for Others {
+    fn tell(&self, news: News) -> bool {
+        self.0.tell_others(&Tell(news));
+        self.0.has_others()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Carry(Parcel);
+
+impl Message for Carry {
+    const NAME: &'static str = "diameter";
+    type Reply = Carried;
+}
+
+impl Detour for Others {
+    /// Each host is tried in turn, since one may have a link that it has not yet announced.
+    fn carry(&self, parcel: Parcel) -> BoxFuture<'_, Carried> {
+        let (mut others, to, patience) = (self.0.others(), &parcel.to, parcel.patience);
+        let leads_there =
+            |link: &NodeName| [&to.host, &to.via].into_iter().flatten().any(|name| name == link);
+        others.sort_by_cached_key(|(member, links)| {
+            (!links.iter().any(leads_there), links.is_empty(), *member)
+        });
+        async move {
+            let carry = Carry(parcel);
+            for (member, _) in others {
+                match self.0.ask(member, &carry, patience).await {
+                    Ok(Carried::NoRoute) => {}
+                    carried => return carried.unwrap_or(Carried::Timeout),
+                }
+            }
+            Carried::NoRoute
+        }
+        .boxed()
+    }
+
+    fn links(&self) -> Vec<NodeName> {
+        self.0.others().into_iter().flat_map(|(_, links)| links).collect()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Describe;
+
+impl Message for Describe {
+    const NAME: &'static str = "status";
+    type Reply = Status;
+}
+
+/// What one host serves.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Status {
+    id: String,
+    name: NodeName,
+    release: String,
+    chain_version: u64,
+    policies: Vec<Serving>,
+    candidate: Option<Serving>,
+    partners: usize,
+    links: Vec<NodeName>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Serving {
+    name: PolicyName,
+    revision: u64,
+}
+
+#[derive(Clone)]
+pub(crate) struct Roster {
+    pub id: String,
+    pub cluster: Cluster,
+    pub registry: Arc<Registry>,
+    pub node: Node,
+}
+
+impl Roster {
+    /// Offers the other hosts what they may ask of this one.
+    pub(crate) fn serve(&self, engine: Engine) {
+        let (roster, node) = (self.clone(), self.node.clone());
+        self.cluster.offer(move |Describe| ready(roster.own()));
+        self.cluster.offer(move |Carry(parcel)| node.clone().carry(parcel));
+        self.cluster.offer(move |Tell(news)| {
+            engine.hear(news);
+            ready(())
+        });
+    }
+
+    /// This host first, and then those that answer.
+    pub(crate) async fn all(&self) -> Vec<Status> {
+        let mut all: Vec<_> =
+            self.cluster.ask_others(&Describe, Duration::from_secs(1)).collect().await;
+        all.sort_by(|a, b| a.id.cmp(&b.id));
+        all.insert(0, self.own());
+        all
+    }
+
+    fn own(&self) -> Status {
+        let chain = self.registry.chain();
+        let serving = |link: &Arc<Link>| Serving {
+            name: link.revision.name.clone(),
+            revision: link.revision.number,
+        };
+        Status {
+            id: self.id.clone(),
+            name: self.node.settings().host.clone(),
+            release: env!("CARGO_PKG_VERSION").to_owned(),
+            chain_version: chain.version,
+            policies: chain.links.iter().map(serving).collect(),
+            candidate: chain.trial().map(|trial| serving(&trial.candidate)),
+            partners: self.registry.partners().len(),
+            links: self.node.links(),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! What must hold between hosts on one PostgreSQL.
+
+use futures_util::future::join_all;
+use tokio_postgres::{Client, NoTls};
+
+use super::*;
+
+/// A schema of its own, and the URL that leads to it.
+async fn schema() -> (Client, Address) {
+    let (url, name) =
+        (std::env::var("SCEF_POSTGRES").unwrap(), format!("test_{:x}", rand::random::<u64>()));
+    let (client, connection) = tokio_postgres::connect(&url, NoTls).await.unwrap();
+    tokio::spawn(connection);
+    client.batch_execute(&format!("CREATE SCHEMA {name}; SET search_path = {name}")).await.unwrap();
+    (client, Address::new(&format!("{url}?options=-csearch_path%3D{name}"), None).unwrap())
+}
+
+/// They start together, on an empty schema.
+pub(super) async fn hosts(count: usize) -> Vec<(Store, Commons)> {
+    let (_, address) = schema().await;
+    join_all((0..count).map(async |_| Store::postgres(address.clone(), 4).await.unwrap())).await
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn hosts_that_race_for_meters_and_names_admit_exactly_the_limit() {
+    let hosts = hosts(4).await;
+    let admitted = async |commit: &dyn Fn(usize) -> Commit| {
+        let tries = hosts
+            .iter()
+            .cycle()
+            .take(400)
+            .enumerate()
+            .map(|(it, (store, _))| store.commit(commit(it)));
+        let outcomes = join_all(tries).await;
+        assert!(
+            !outcomes.iter().any(|it| matches!(it, Err(CommitError::Store(_)))),
+            "{outcomes:?}"
+        );
+        outcomes.into_iter().flatten().count()
+    };
+    let both = |number: usize| {
+        let mut charges = [charge("a", 1, 150), charge("b", 1, 1000)];
+        charges.rotate_left(number % 2);
+        charging(&charges)
+    };
+    assert_eq!(admitted(&both).await, 150);
+    let claim = |number: usize| {
+        let mut commit = Commit::default();
+        commit.put(key(&(number % 25).to_string()), Expect::Absent, &(), None).unwrap();
+        commit
+    };
+    assert_eq!(admitted(&claim).await, 25);
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn a_deadline_is_claimed_by_one_host_and_passes_to_another_if_nothing_follows() {
+    let hosts = hosts(3).await;
+    join_all((0..90).map(|number| put(&hosts[0].0, key("a").number(number), 0, Some(NOW)))).await;
+    for (seconds, expected) in [(0, 90), (1, 0), (5, 90)] {
+        let claims = join_all(
+            hosts.iter().map(|(store, _)| store.claim_due(NOW + Duration::from_secs(seconds), 90)),
+        );
+        assert_eq!(
+            claims.await.into_iter().map(|keys| keys.unwrap().len()).sum::<usize>(),
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn letters_of_any_length_reach_only_their_host_in_order() {
+    let hosts = hosts(2).await;
+    let (mut listening, long) = (hosts[0].1.channel.listen(1).await.unwrap(), vec![7; 100_000]);
+    let letters = [(Some(1), long.clone()), (Some(2), vec![2]), (None, vec![3]), (None, vec![3])];
+    hosts[1].1.channel.send(&letters).await.unwrap();
+    for expected in [long, vec![3], vec![3]] {
+        assert!(listening.next().await == Some(expected));
+    }
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn tables_of_a_newer_version_are_refused_untouched() {
+    let (client, address) = schema().await;
+    client.batch_execute("CREATE TABLE scef_schema AS SELECT 99 AS version").await.unwrap();
+    assert!(matches!(Store::postgres(address, 4).await, Err(StoreError::NewerSchema(99))));
+    client.batch_execute("TABLE scef_records").await.unwrap_err();
+}

@@ -1,0 +1,39 @@
+//! `scef-bench-peers ENGINE SLA MILLISECONDS` prints an engine's verdicts, and then its time.
+//!
+//! Whatever does not depend on the request is done beforehand, for this one partner: the rules are
+//! parsed and compiled, and names are interned. Each request takes one evaluation.
+
+#[path = "../../src/cases.rs"]
+mod cases;
+mod cedar;
+mod rego;
+mod sla;
+
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use self::cases::{Request, Verdict};
+
+/// The same as the host's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn report(length: Duration, mut judge: impl FnMut(&Request) -> Verdict) {
+    println!("{}", cases::verdicts(&mut judge));
+    println!("{}", cases::time(length, judge));
+}
+
+fn main() -> Result<()> {
+    let [_, engine, sla, millis] = &std::env::args().collect::<Vec<_>>()[..] else {
+        bail!("usage: scef-bench-peers ENGINE SLA MILLISECONDS");
+    };
+    let (sla, length) = (serde_json::from_str(sla)?, Duration::from_millis(millis.parse()?));
+    match engine.as_str() {
+        "cedar" => report(length, cedar::judge(&sla)?),
+        "regorus" => report(length, rego::interpreted(&sla)?),
+        "regorus-vm" => report(length, rego::compiled(&sla)?),
+        _ => bail!("there is no engine {engine:?}"),
+    }
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! Peak rates of whole requests.
+
+use anyhow::{Result, ensure};
+use scef::bench::{Pace, Rig, Workload};
+
+use crate::references::{BareSled, Relay};
+use crate::table::{self, Goal, Samples};
+use crate::{Arguments, CLIENTS};
+
+pub async fn run(arguments: &Arguments) -> Result<()> {
+    let layouts = [
+        Workload::Refused.layout(10, 10_000),
+        Workload::Buffered.layout(10, 100_000),
+        Workload::Delivered.layout(10, 10_000),
+    ];
+    let (rig, fleets) = Rig::start(&arguments.setting()?, &layouts).await?;
+    let [spent, detached, attached] = &fleets[..] else { anyhow::bail!("a fleet is missing") };
+    let mut loads = Vec::new();
+    for (workload, fleet) in [
+        (Workload::Health, spent),
+        (Workload::Refused, spent),
+        (Workload::Buffered, detached),
+        (Workload::Delivered, attached),
+        (Workload::Uplink, attached),
+    ] {
+        loads.push(workload.ready(fleet, CLIENTS).await?);
+    }
+    let (mut bare, (_process, mut relaying)) =
+        (BareSled::load(&arguments.directory, CLIENTS)?, Relay::start(CLIENTS).await?);
+
+    let (mut ours, mut sled, mut relay) =
+        (<[Samples; 5]>::default(), Samples::default(), Samples::default());
+    for _ in 0..arguments.rounds {
+        for (load, samples) in loads.iter_mut().zip(&mut ours) {
+            samples.push_rate(load.run(Pace::Closed, arguments.turn).await)?;
+            rig.quiet().await?;
+        }
+        sled.push_rate(bare.run(Pace::Closed, arguments.turn).await)?;
+        relay.push_rate(relaying.run(Pace::Closed, arguments.turn).await)?;
+    }
+    ensure!(rig.inbox.taken() > 0, "no uplink reached the partner");
+
+    let [health, refused, buffered, delivered, uplink] = &ours;
+    let slower = if sled.median() < refused.median() {
+        ("bare sled", &sled)
+    } else {
+        ("the row above", refused)
+    };
+    table::row("Downlink refused on quota", refused, ("`/healthz`", health), "/s", Goal::Rate(0.4));
+    table::row("Downlink buffered durably", buffered, slower, "/s", Goal::Rate(0.5));
+    table::row("Downlink delivered", delivered, ("bare relay", &relay), "/s", Goal::Rate(0.35));
+    table::row("Uplink acknowledged", uplink, ("bare relay", &relay), "/s", Goal::Rate(0.35));
+    table::note("Bare sled with fsync", sled.show("/s"));
+    table::note(
+        "Decisions that the log dropped",
+        rig.admin
+            .get("/admin/v1/decisions?limit=1")
+            .await?
+            .body
+            .get("dropped")
+            .cloned()
+            .unwrap_or_default(),
+    );
+    rig.shut_down().await;
+    Ok(())
+}

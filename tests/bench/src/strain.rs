@@ -1,0 +1,91 @@
+//! Delivered downlinks while policies are swapped, and at three times the peak.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use futures_util::future::join;
+use scef::bench::{Layout, Pace, Rig, Workload, sla};
+use scef_policy::STANDARD;
+use serde_json::json;
+
+use crate::table::{self, Goal, Samples};
+use crate::{Arguments, CLIENTS};
+
+/// More than the host admits and queues together, so that it has to refuse.
+const CROWD: usize = 6000;
+
+pub async fn run(arguments: &Arguments) -> Result<()> {
+    let ordinary = Workload::Delivered.layout(10, 10_000);
+    let urgent = Layout { sla: sla(1 << 24, 9), ..Workload::Delivered.layout(1, 1000) };
+    let (rig, fleets) = Rig::start(&arguments.setting()?, &[ordinary, urgent]).await?;
+    let [ordinary, urgent] = &fleets[..] else { anyhow::bail!("a fleet is missing") };
+    let (mut load, turn) =
+        (Workload::Delivered.ready(ordinary, CLIENTS).await?, arguments.turn * 2);
+    load.run(Pace::Closed, turn).await?;
+
+    // The same code under two digests, which differ by an empty custom section.
+    let other = rig.admin.upload([STANDARD, b"\0\x02\x01b"].concat()).await?.success()?;
+    let first = rig.admin.upload(STANDARD).await?.success()?;
+    let swap = async || -> Result<()> {
+        let mut ticks = tokio::time::interval(Duration::from_millis(100));
+        for module in
+            [&other, &first].into_iter().cycle().take((turn.as_millis() / 100).try_into()?)
+        {
+            ticks.tick().await;
+            rig.admin
+                .put("/admin/v1/policies/standard", &json!({"module": module.text("/digest")}))
+                .await?
+                .success()?;
+        }
+        Ok(())
+    };
+
+    let [mut peak, mut calm, mut swapped, mut goodput, mut offered, mut served] =
+        <[Samples; 6]>::default();
+    for _ in 0..arguments.rounds {
+        let rate = peak.push_rate(load.run(Pace::Closed, turn).await)?;
+        rig.quiet().await?;
+        calm.push(load.run(Pace::Open(rate / 2.0), turn).await?.latency(0.99).as_secs_f64() * 1e3);
+        rig.quiet().await?;
+        let (measure, swaps) = join(load.run(Pace::Open(rate / 2.0), turn), swap()).await;
+        swapped.push(swaps.and(measure)?.latency(0.99).as_secs_f64() * 1e3);
+        rig.quiet().await?;
+
+        let (mut crowd, mut few) = (
+            Workload::Delivered.ready(ordinary, CROWD).await?,
+            Workload::Delivered.ready(urgent, 1000).await?,
+        );
+        let mut flood = async |time| {
+            join(crowd.run(Pace::Open(rate * 2.9), time), few.run(Pace::Open(rate * 0.1), time))
+                .await
+        };
+        // The first is for making the connections.
+        drop(flood(arguments.turn).await);
+        let (many, top) = flood(turn).await;
+        let (many, top) = (many?, top?);
+        goodput.push((many.good + top.good) as f64 / many.elapsed.max(top.elapsed).as_secs_f64());
+        offered
+            .push((many.good + many.bad + top.good + top.bad) as f64 / turn.as_secs_f64() / rate);
+        served.push(top.good as f64 * 100.0 / (top.good + top.bad + top.unsent) as f64);
+        drop((crowd, few));
+        rig.quiet().await?;
+    }
+    table::row(
+        "p99 at half the peak, 10 swaps a second",
+        &swapped,
+        ("without swaps", &calm),
+        " ms",
+        Goal::Within(1.2),
+    );
+    table::row(
+        "Goodput at three times the peak",
+        &goodput,
+        ("the peak", &peak),
+        "/s",
+        Goal::Rate(0.9),
+    );
+    table::note("Of the top priority, served", served.show("%"));
+    table::note("Load that was really sent, in peaks", offered.show(""));
+    rig.shut_down().await;
+    Ok(())
+}
