@@ -11,6 +11,7 @@ import pytest
 from host import Host, peer
 from partner import Partner
 from peers import Hss, Mme, SmsSc
+from postgres import Postgres, url
 from relay import Relay
 from tools import PATIENCE, binary, free_port, until
 from wire import Wire
@@ -41,6 +42,18 @@ def later():
     """Starts a request whose answer depends on what the test does next."""
     with ThreadPoolExecutor() as pool:
         yield pool.submit
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with contextlib.closing(Postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def database(postgres):
+    """The URL of an empty one."""
+    return url(postgres, database=postgres.new_database())
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """A real `scef serve` process."""
 
 import json
+import re
+import signal
 import subprocess
 
 import httpx
@@ -44,21 +46,28 @@ class Host:
         return self
 
     def start(self):
+        return self.launch().await_start()
+
+    def launch(self):
         with open(self.folder / "log", "a") as log:
             self.process = subprocess.Popen([binary(), "serve", "-c", self.config], stderr=log)
+        return self
+
+    def await_start(self):
         until(self._alive, "the host to start")
         token = (self.folder / "admin.token").read_text().strip()
         self.admin = httpx.Client(
             base_url=f"http://127.0.0.1:{self.admin_port}/admin/v1",
             headers={"Authorization": f"Bearer {token}"},
             timeout=PATIENCE,
+            verify=False,
         )
         return self
 
     def _alive(self):
         assert self.process.poll() is None, (self.folder / "log").read_text()
         try:
-            return httpx.get(f"{self.t8}/healthz").is_success
+            return httpx.get(f"{self.t8}/healthz", verify=False).is_success
         except httpx.TransportError:
             return False
 
@@ -76,11 +85,71 @@ class Host:
     def log(self):
         return [json.loads(line) for line in (self.folder / "log").read_text().splitlines()]
 
+    def accounting(self):
+        files = sorted(self.folder.glob("data/accounting/*.jsonl*"))
+        return [line for file in files for line in file.read_text().split("\n")[:-1]]
+
+    def metric(self, name):
+        text = self.admin.get(self.admin.base_url.join("/metrics")).text
+        found = re.search(rf"^{name} (.+)", text, re.MULTILINE)
+        return found and float(found[1])
+
+    def run(self, *arguments):
+        """A command of the CLI, with this host's configuration."""
+        command = [binary(), *arguments, "-c", self.config]
+        return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
+
     def kill(self):
         self.process.kill()
         self.process.wait()
 
     def close(self):
         if self.process and self.process.poll() is None:
+            self.resume()
             self.process.terminate()
             assert self.process.wait(PATIENCE * 2) == 0
+
+
+class Cluster(list):
+    """Three hosts on one database."""
+
+    def __init__(self, folder, url, peers, more=""):
+        more += f'\nstore.postgres = "{url}"'
+        super().__init__(Host(folder, f"scef-{it}").configure(peers, more) for it in "abc")
+
+    def start(self):
+        """All at once, so that they race to make the tables."""
+        for host in self:
+            host.launch()
+        for host in self:
+            host.await_start()
+        self.await_members(self)
+        return self
+
+    def await_members(self, members):
+        """Until each of them knows of just the others."""
+
+        def agrees(host):
+            answer = host.admin.get("/hosts")
+            return answer.is_success and sorted(it["name"] for it in answer.json()) == names
+
+        names = sorted(f"{it.name}.{REALM}" for it in members)
+        until(lambda: all(map(agrees, members)), f"the cluster to be {names}")
+
+    def await_departure(self, host):
+        """Until the others have given it up, which is later than when it first fails to answer."""
+        others = [it for it in self if it is not host]
+        self.await_members(others)
+        until(lambda: all(it.metric("scef_cluster_hosts") == 2 for it in others), "its absence")
+
+    def close(self):
+        started = [it for it in self if it.process]
+        for host in started:
+            host.kill()
+        assert [it.name for it in started if "panicked" in (it.folder / "log").read_text()] == []

@@ -29,7 +29,7 @@ from partner import encode
 from peers import CMR, NIR, ODR, S6T, T6A, TDR, avps, result, tree
 from tools import until
 
-CER, DPR, TGPP = 257, 282, 10415
+CER, DPR, TGPP, TOO_BUSY = 257, 282, 10415, 3004
 WAIT_TIME = 1
 PEERS = [peer("hss"), peer("mme")]
 # Work that a dead host had in hand waits for its lease, which is one of these and 3 s.
@@ -79,6 +79,7 @@ class Link:
     """A peer with one connection, to whichever of `hosts` will have it.
 
     python-diameter's own node takes seconds to connect again, so this has only its codec.
+    `serve` gives the members of the answer to a request, or None to leave it unanswered.
     """
 
     def __init__(self, name, application, hosts, serve):
@@ -127,7 +128,9 @@ class Link:
     def _answer(self, connection, request):
         command, body = request.header.command_code, avps(RESULT_CODE=2001)
         if command in [NIR, TDR]:
-            body = [request.avps[0], *self.serve(tree(request.avps)), *avps(AUTH_SESSION_STATE=1)]
+            if (members := self.serve(tree(request.avps))) is None:
+                return
+            body = [request.avps[0], *members, *avps(AUTH_SESSION_STATE=1)]
         self.farewells += command == DPR
         answer = Message(request.header, [*body, *self.origin])
         answer.header.is_request = answer.header.is_retransmit = False
@@ -177,6 +180,17 @@ class Link:
         if connection := self.socket:
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
+
+    def move_to(self, host):
+        """From now on it connects to no other."""
+        self.hosts = [host]
+
+        def arrived():
+            if self.host not in [host, None]:
+                self.move()
+            return self.host is host
+
+        until(arrived, f"the {self.name} to connect to {host.name}")
 
     def close(self):
         self.closed = True
@@ -253,6 +267,8 @@ class Traffic:
         self.hosts, self.seed, self.numbers = hosts, seed, itertools.count()
         self.devices, self.tokens, self.seen, self.errors = {}, {}, Counter(), []
         self.counting, self.enrolling = threading.Lock(), threading.Lock()
+        # Those that partners call.
+        self.serving = hosts
         self.stopping = self.closed = False
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
         self.server.socket.listen(128)
@@ -284,6 +300,11 @@ class Traffic:
 
         return until(holds, what)
 
+    def flow(self):
+        """Waits for more packets to get through, in both directions."""
+        marks = {it: self.seen[it] + 10 for it in ["uplinks accepted", "downlinks sent at once"]}
+        self.wait(lambda: all(self.seen[it] >= marks[it] for it in marks), "the load to flow")
+
     def _tries(self):
         while not self.closed:
             yield
@@ -306,11 +327,12 @@ class Traffic:
         return avps(RESULT_CODE=2001)
 
     def _signal(self, message):
-        """Retransmits until there is a result that does not come from a store in trouble."""
+        """Retransmits until there is a result that is not of a stopping host or a failing store."""
         for _ in self._tries():
             answer = self.mme.ask(message)
-            if answer and "store" not in answer.get("Error-Message", ""):
-                return result(answer)
+            code = result(answer) if answer else TOO_BUSY
+            if code != TOO_BUSY and "store" not in answer.get("Error-Message", ""):
+                return code
 
     def _manage(self, device, **members):
         assert self._signal(self.mme.about(device.imsi, CMR, RAT_TYPE=1005, **members)) == 2001
@@ -370,7 +392,7 @@ class Traffic:
         """Makes `request` of one host after another, until the answer is definite."""
         for _ in self._tries():
             with contextlib.suppress(httpx.TransportError):
-                answer = request(random.choice(self.hosts))
+                answer = request(random.choice(self.serving))
                 # 401: a host may not have heard of a new partner yet.
                 if answer.status_code not in [401, 409, 503]:
                     return answer
@@ -458,14 +480,14 @@ class Traffic:
             devices = list(self.devices.values())
             self.wait(lambda: all(it.is_quiet() for it in devices), "the last notifications")
             due = sum(len(it.delivered()) + len(it.accepted_uplinks()) for it in devices)
-            self.wait(lambda: len(self._ledger()) >= due, f"{due} accounting lines")
+            ledger = self.wait(lambda: self._ledger(due), f"{due} accounting lines, none twice")
         except AssertionError as error:
             restless = [it for it in list(self.devices.values()) if not it.is_quiet()]
             error.add_note(f"seen: {dict(self.seen)}\nnot quiet: {restless[:3]}")
             raise
 
         lines, partners = defaultdict(list), defaultdict(list)
-        for line in map(json.loads, self._ledger()):
+        for line in map(json.loads, ledger):
             lines[line["device"], line["direction"]].append(line)
         for device in devices:
             partners[device.partner].append(device)
@@ -479,9 +501,10 @@ class Traffic:
         self._saw("Diameter retransmissions", self.mme.retransmissions)
         return Counter(dict(sorted(self.seen.items())))
 
-    def _ledger(self):
-        files = [it for host in self.hosts for it in host.folder.glob("data/accounting/*.jsonl*")]
-        return [line for file in files for line in file.read_text().split("\n")[:-1]]
+    def _ledger(self, due):
+        """Once it has settled: a host that loses a race to export takes its lines back."""
+        lines = [line for host in self.hosts for line in host.accounting()]
+        return lines if len(lines) == len(set(lines)) >= due else None
 
     def _check_partner(self, http, partner, devices):
         listed = self._t8(http, partner).json()
