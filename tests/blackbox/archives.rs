@@ -12,7 +12,7 @@ use crate::guests;
 use crate::limits::limit;
 use crate::world::*;
 
-fn files(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+pub fn files(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let entries = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
     let contents = |path: PathBuf| match path.is_dir() {
         true => files(&path),
@@ -22,7 +22,7 @@ fn files(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 }
 
 /// A configuration whose `data_dir` is `data` beside it.
-fn elsewhere() -> (tempfile::TempDir, PathBuf) {
+pub fn elsewhere() -> (tempfile::TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("scef.toml");
     fs::write(&path, "t8.listen = \"127.0.0.1:0\"\nadmin.listen = \"127.0.0.1:0\"").unwrap();
@@ -92,4 +92,21 @@ async fn data_from_a_newer_version_is_refused_untouched() {
         assert!(run.code == 1 && run.err.contains("format 2"), "{}", run.err);
     }
     assert!(files(folder.path()) == before);
+}
+
+#[tokio::test]
+async fn a_notification_after_a_restore_does_not_pass_for_one_from_before_it() {
+    let (mut world, (folder, config)) = (World::new().await, elsewhere());
+    world.attached(DEVICE).await;
+    let archive = folder.path().join("archive").display().to_string();
+    scef(&world.stage.home.config_path, &format!("backup {archive}")).await.ok();
+    scef(&config, &format!("restore {archive}")).await.ok();
+    world.order(send("a")).await;
+    let first = world.attempt().await;
+    world.pass("1s").await;
+
+    world.stage.home.config.data_dir = folder.path().join("data");
+    let world = world.restart().await;
+    world.order(send("b")).await;
+    assert_ne!(world.attempt().await.id, first.id);
 }

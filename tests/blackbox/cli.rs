@@ -110,7 +110,7 @@ async fn check_config_takes_the_example_and_names_the_key_of_each_mistake() {
     let (path, text) =
         (directory.path().join("scef.toml"), std::fs::read_to_string(&example).unwrap());
     scef(&example, "check-config").await.ok();
-    let utf16: Vec<_> = format!("\u{feff}{}", text.replace('\n', "\r\n"))
+    let utf16: Vec<_> = format!("\u{feff}{}", text.replace('\n', "\r\n").replace("/32", ""))
         .encode_utf16()
         .flat_map(u16::to_le_bytes)
         .collect();
@@ -121,6 +121,9 @@ async fn check_config_takes_the_example_and_names_the_key_of_each_mistake() {
         ("token_file", "tokenfile", "tokenfile"),
         ("127.0.0.1:8081", "127.0.0.1:8080", "admin.listen"),
         ("127.0.0.1:3869", "127.0.0.1", "diameter.peers[0].connect"),
+        ("127.0.0.1/32", "localhost", "notifications.allow[0]"),
+        ("[t8]", "[t8]\nmax_resources = 0", "t8.max_resources"),
+        ("#transport", "also_listen.tls = \"127.0.0.1:5868\"\n#", "diameter.tls"),
         ("mme.example.org", "hss.example.org", "diameter.peers[1].host"),
         ("[nidd]", "[nidd]\nwait_time = \"0s\"", "nidd.wait_time"),
         ("[nidd]", "[log]\nlevel = \"verbose\"\n[nidd]", "log.level"),
@@ -130,4 +133,41 @@ async fn check_config_takes_the_example_and_names_the_key_of_each_mistake() {
         assert_eq!((run.code, run.err.contains(words)), (1, true), "{}", run.err);
     }
     assert_eq!(std::fs::read_dir(directory.path()).unwrap().count(), 1, "checking makes no files");
+}
+
+#[tokio::test]
+async fn init_writes_a_file_whose_commented_keys_are_real_and_overwrites_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("scef.toml");
+    scef(&path, "init --data-dir /srv/\"scef\"").await.ok();
+    assert_eq!(scef(&path, "init").await.code, 1);
+
+    let text = std::fs::read_to_string(&path).unwrap();
+    let lines = text.lines().filter(|line| !line.starts_with("# "));
+    let all: String = lines.map(|line| format!("{}\n", line.trim_start_matches('#'))).collect();
+    let config = scef::config::Config::parse(&all, folder.path()).unwrap();
+    assert_eq!(config.admin.token_file, Path::new("/srv/\"scef\"/admin.token"));
+    assert!(config.store.postgres.is_some());
+}
+
+#[tokio::test]
+async fn the_reference_is_what_the_program_prints() {
+    let page = std::fs::read_to_string(Path::new(ROOT).join("docs/cli.md")).unwrap();
+    assert!(scef(Path::new("none"), "manual").await.ok() == page, "run scef manual > docs/cli.md");
+}
+
+#[tokio::test]
+async fn bench_runs_each_workload_and_leaves_nothing_behind() {
+    let folder = tempfile::tempdir().unwrap();
+    let arguments = format!(
+        "bench refused buffered delivered uplink churn --devices 8 --partners 2 --clients 2 --duration 100ms --json --directory {}",
+        folder.path().display()
+    );
+    let rows = scef(Path::new("none"), &arguments).await.ok();
+    let rows: Vec<Value> = rows.lines().map(|row| serde_json::from_str(row).unwrap()).collect();
+    assert!(
+        rows.len() == 5 && rows.iter().all(|it| it["per_second"].as_f64() > Some(0.0)),
+        "{rows:?}"
+    );
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }

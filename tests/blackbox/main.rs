@@ -31,6 +31,7 @@ mod overload;
 mod pfd;
 mod rate_control;
 mod rds;
+mod released;
 mod restart;
 mod roaming;
 mod rollouts;

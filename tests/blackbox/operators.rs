@@ -161,3 +161,24 @@ async fn an_address_that_keeps_inventing_admin_tokens_is_held_back_and_a_good_to
     }
     world.admin.get("/metrics").await.is(200);
 }
+
+#[tokio::test]
+async fn behind_a_trusted_proxy_each_client_has_its_own_address() {
+    let proxy = scef_diameter::node::Network("127.0.0.1/32".parse().unwrap());
+    let world = World::with(json!({}), |config| config.t8.trusted_proxies = vec![proxy]).await;
+    let status = async |from: &str, secret: &str| {
+        let request = http::Request::post(format!("{}/oauth2/token", world.acme.root))
+            .header("content-type", "application/x-www-form-urlencoded")
+            .header("x-forwarded-for", from)
+            .body(
+                format!("grant_type=client_credentials&client_id=acme&client_secret={secret}")
+                    .into(),
+            );
+        world.acme.send(request.unwrap()).await.unwrap().status
+    };
+    for _ in 0..10 {
+        assert_eq!(status("192.0.2.1", "guess").await, 401);
+    }
+    assert_eq!(status("192.0.2.2, 192.0.2.1", "s3cret").await, 429);
+    assert_eq!(status("192.0.2.2", "s3cret").await, 200);
+}

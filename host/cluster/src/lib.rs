@@ -5,6 +5,7 @@
 //! cluster in which there are no others.
 
 mod post;
+mod presence;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -23,11 +24,11 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
-pub use self::post::Membership;
+pub use self::post::{Membership, common_clock};
+use self::presence::Presence;
 
-/// How often a host says that it is there, and the silence after which it is taken to be gone.
+/// How often a host says that it is there.
 const BEAT: Duration = Duration::from_millis(500);
-const GONE_AFTER: Duration = Duration::from_secs(3);
 /// A host that reads a letter later than this has stood still, and must not act on it.
 const FRESH_FOR: Duration = Duration::from_secs(2);
 /// Letters that may wait to be sent.
@@ -85,8 +86,7 @@ pub struct Cluster(Arc<Shared>);
 struct Shared {
     me: Member,
     clock: Clock,
-    /// When each was last heard, and its links.
-    others: RwLock<HashMap<Member, (Instant, Vec<NodeName>)>>,
+    presence: RwLock<Presence>,
     services: RwLock<HashMap<&'static str, Service>>,
     awaited: Mutex<HashMap<u64, oneshot::Sender<Bytes>>>,
     /// Absent until it joins.
@@ -102,11 +102,11 @@ fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 impl Cluster {
     /// Alone, until it [joins](Self::join).
     pub fn new(clock: Clock) -> Self {
-        let (others, services, awaited, outbox) = Default::default();
+        let (presence, services, awaited, outbox) = Default::default();
         Self(Arc::new(Shared {
             me: Member(rand::random_range(1..u64::MAX >> 1)),
             clock,
-            others,
+            presence,
             services,
             awaited,
             outbox,
@@ -119,23 +119,29 @@ impl Cluster {
 
     /// Each with its links.
     pub fn others(&self) -> Vec<(Member, Vec<NodeName>)> {
-        let others = self.0.others.read();
-        let present = others.iter().filter(|(_, (heard, _))| heard.elapsed() < GONE_AFTER);
-        present.map(|(member, (_, links))| (*member, links.clone())).collect()
+        self.0.presence.read().others().map(|(member, links)| (member, links.clone())).collect()
     }
 
     pub fn is_present(&self, member: Member) -> bool {
-        member == self.me()
-            || self
-                .0
-                .others
-                .read()
-                .get(&member)
-                .is_some_and(|(heard, _)| heard.elapsed() < GONE_AFTER)
+        member == self.me() || self.0.presence.read().has(member)
+    }
+
+    /// Surer than [`Cluster::is_present`]: a newcomer first gives that host time to be heard.
+    pub async fn is_gone(&self, member: Member) -> bool {
+        for _ in 0..50 {
+            if self.is_present(member) {
+                break;
+            }
+            if self.0.presence.read().is_complete() || self.0.outbox.read().is_none() {
+                return true;
+            }
+            tokio::time::sleep(BEAT / 5).await;
+        }
+        false
     }
 
     pub fn has_others(&self) -> bool {
-        self.0.others.read().values().any(|(heard, _)| heard.elapsed() < GONE_AFTER)
+        self.0.presence.read().others().len() > 0
     }
 
     /// `serve` is called in the order in which one host's messages were sent.

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use scef_core::identity::NodeName;
-use scef_store::{Channel, Listening, StoreError};
+use scef_engine::Clock;
+use scef_store::{Channel, Commons, Listening, StoreError};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{sleep, timeout};
 
-use crate::{BEAT, Body, Cluster, FRESH_FOR, GONE_AFTER, Letter, OUTBOX};
+use crate::{BEAT, Body, Cluster, FRESH_FOR, Letter, OUTBOX};
 
 pub(crate) type Outgoing = (Option<u64>, Vec<u8>);
 type Links = Arc<dyn Fn() -> Vec<NodeName> + Send + Sync>;
@@ -18,6 +19,25 @@ type Links = Arc<dyn Fn() -> Vec<NodeName> + Send + Sync>;
 const SERVING: usize = 8192;
 /// How long a newcomer gives the others to make themselves known.
 const INTRODUCTIONS: Duration = Duration::from_millis(250);
+
+/// For anything on the channel.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// Leases, meters and letters need the hosts to agree on the time. It is the database's, unless that
+/// has been set, or has passed to a standby, since the hosts that are running took theirs.
+pub async fn common_clock(Commons { channel, time }: &Commons) -> Result<Clock, StoreError> {
+    let (clock, mut listening) = (Clock::Steady(time.0, time.1), channel.listen(0).await?);
+    let heard = timeout(BEAT * 3 / 2, listening.next()).await.ok().flatten();
+    let Some(Letter { sent_at, .. }) = heard.and_then(|it| rmp_serde::from_slice(&it).ok()) else {
+        return Ok(clock);
+    };
+    let apart = clock.now().since(sent_at).max(sent_at.since(clock.now()));
+    if apart < FRESH_FOR / 2 {
+        return Ok(clock);
+    }
+    tracing::warn!(?apart, "the database's clock differs from the other hosts'; taking theirs");
+    Ok(Clock::steady(sent_at))
+}
 
 /// The host is a member until this is dropped.
 pub struct Membership {
@@ -48,7 +68,7 @@ impl Cluster {
         loop {
             sleep(BEAT).await;
             self.send(None, Body::Beat { links: links(), newcomer: false });
-            self.0.others.write().retain(|_, (heard, _)| heard.elapsed() < GONE_AFTER);
+
             metrics::gauge!("scef_cluster_hosts").set(self.others().len() as f64 + 1.0);
         }
     }
@@ -58,7 +78,7 @@ impl Cluster {
         loop {
             self.send(None, Body::Beat { links: links(), newcomer: true });
             // Its own beats come back, so silence means that the connection is dead.
-            while let Ok(Some(letter)) = timeout(GONE_AFTER, listening.next()).await {
+            while let Ok(Some(letter)) = timeout(PATIENCE, listening.next()).await {
                 match rmp_serde::from_slice(&letter) {
                     Ok(letter) => self.read(letter, &links, &serving),
                     Err(error) => tracing::debug!(%error, "cannot read another host's letter"),
@@ -66,7 +86,7 @@ impl Cluster {
             }
             tracing::warn!("lost touch with the other hosts");
             listening = loop {
-                match timeout(GONE_AFTER, channel.listen(self.me().0)).await {
+                match timeout(PATIENCE, channel.listen(self.me().0)).await {
                     Ok(Ok(listening)) => break listening,
                     _ => sleep(BEAT / 2).await,
                 }
@@ -82,14 +102,15 @@ impl Cluster {
     ) {
         let stale = self.0.clock.now().since(sent_at) > FRESH_FOR;
         match body {
+            Body::Beat { .. } if from == self.me() => self.0.presence.write().hear_own(),
             _ if from == self.me() => {}
             Body::Reply { number, content } => {
                 drop(self.0.awaited.lock().remove(&number).map(|sender| sender.send(content)));
             }
-            Body::Leaving => drop(self.0.others.write().remove(&from)),
+            Body::Leaving => self.0.presence.write().forget(from),
             _ if stale => metrics::counter!("scef_cluster_stale_letters_total").increment(1),
             Body::Beat { links: theirs, newcomer } => {
-                self.0.others.write().insert(from, (Instant::now(), theirs));
+                self.0.presence.write().hear(from, theirs);
                 if newcomer {
                     self.send(Some(from), Body::Beat { links: links(), newcomer: false });
                 }
@@ -130,7 +151,7 @@ impl Membership {
     pub async fn leave(mut self) {
         self.cluster.send(None, Body::Leaving);
         self.cluster.0.outbox.write().take();
-        drop(timeout(GONE_AFTER, self.sending.join_next()).await);
+        drop(timeout(PATIENCE, self.sending.join_next()).await);
     }
 }
 

@@ -32,7 +32,7 @@ fn add(commit: &mut Commit, owner: &Owner, place: u64, write: Write) -> Result<(
     match write {
         Write::Listing { api, partner, resource, listed } => {
             let key = Listing::key(api, &partner, resource);
-            commit.count(key.clone(), Listing::count(api, &partner));
+            commit.count(key.clone(), &Listing::prefix(api, &partner));
             commit.set(key, listed.then(|| Listing { resource, owner: owner.clone() }).as_ref())?;
         }
         Write::Claim { claim, held: true } => {

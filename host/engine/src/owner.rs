@@ -120,7 +120,7 @@ impl Listing {
 
     /// How many the partner has.
     pub(crate) fn count(api: Api, partner: &PartnerId) -> Key {
-        Key::new(Table::Count).owner(&Self::prefix(api, partner))
+        Key::count(&Self::prefix(api, partner))
     }
 
     pub(crate) fn key(api: Api, partner: &PartnerId, resource: ResourceId) -> Key {

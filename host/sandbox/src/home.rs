@@ -94,8 +94,8 @@ impl Sandboxes {
         let key = Key::new(Table::Host).text("sandbox").text(partner.as_str());
         loop {
             let stored = store.get::<Member>(&key).await?;
-            if let Some(home) =
-                stored.as_ref().map(|it| it.value).filter(|it| cluster.is_present(*it))
+            if let Some(home) = stored.as_ref().map(|it| it.value)
+                && !cluster.is_gone(home).await
             {
                 return Ok(home);
             }

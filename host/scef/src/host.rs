@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use axum::Router;
 use axum::routing::get;
 use http::StatusCode;
-use scef_cluster::{Cluster, Membership};
+use scef_cluster::{Cluster, Membership, common_clock};
 use scef_control::access::Audit;
 use scef_control::decisions::DecisionLog;
 use scef_control::{Modules, Registry, TrustedKeys};
@@ -81,10 +81,7 @@ impl Host {
         telemetry::metrics::recorder();
         let storage = Storage::open(config).await?;
         let clock = match (clock, &storage.commons) {
-            // Leases and meters need the hosts to agree on the time.
-            (Clock::Steady(..), Some(Commons { time: (time, read_at), .. })) => {
-                Clock::Steady(*time, *read_at)
-            }
+            (Clock::Steady(..), Some(commons)) => common_clock(commons).await?,
             (clock, _) => clock,
         };
         let outside = Outside::new(config, &clock)?;
@@ -211,7 +208,7 @@ impl Host {
             membership.leave().await;
         }
         // What this misses is exported after the next start.
-        let _ = tokio::time::timeout(DRAIN, self.ledger.export()).await;
+        let _ = tokio::time::timeout(DRAIN, self.ledger.close()).await;
         let _ = tokio::time::timeout(DRAIN, self.registry.decisions.flush()).await;
         drop(self.chores);
         self.storage.store.close().await;
@@ -244,7 +241,9 @@ async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) 
     }
     // The HSS files CP sets under this name, so a host with another could not delete them.
     let first = store.settle_on(&Key::new(Table::Meta).text("scef-id"), settings.scef_id()).await?;
-    settings.scef_id.get_or_insert(first);
+    if *settings.scef_id.get_or_insert_with(|| first.clone()) != first {
+        tracing::warn!(%first, "diameter.scef_id is not the one that this cluster began with");
+    }
     Ok(Node::with_detour(settings, clock.now(), Some(Box::new(Others(cluster.clone())))))
 }
 

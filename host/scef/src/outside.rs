@@ -4,7 +4,7 @@
 use anyhow::Result;
 use scef_control::TrustedKeys;
 use scef_control::access::{Issuer, IssuerSettings};
-use scef_diameter::node::Tls;
+use scef_diameter::node::{Network, Tls};
 use scef_engine::Clock;
 use scef_tls::{Calling, HTTP, Serving};
 use scef_web::{Client, Guard, Options};
@@ -27,9 +27,19 @@ pub(crate) struct Outside {
 impl Outside {
     pub(crate) fn new(config: &Config, clock: &Clock) -> Result<Self> {
         let Config { t8, admin, notifications, pfdf, .. } = config;
-        let listener = |name, setting, tls: &Option<Serving>, max_connections| -> Result<_> {
+        let listener = |name,
+                        setting,
+                        tls: &Option<Serving>,
+                        max_connections,
+                        proxies: &[Network]|
+         -> Result<_> {
             let tls = tls.as_ref().map(|files| files.watch(setting, HTTP)).transpose()?;
-            Ok(Options { name, tls, max_connections })
+            Ok(Options {
+                name,
+                tls,
+                max_connections,
+                proxies: proxies.iter().map(|it| it.0).collect(),
+            })
         };
         let client = |setting, tls: &Calling, guard, max_answer_bytes| -> Result<_> {
             Ok(Client::with_tls(guard, max_answer_bytes, tls.watch(setting, HTTP)?))
@@ -41,11 +51,17 @@ impl Outside {
         };
         config.store.address()?;
         config.traces.tls.watch("traces.tls", HTTP)?;
-        let guard =
-            Guard::allowing(&notifications.allow).with_plain_http(notifications.allow_plain_http);
+        let guard = Guard::allowing(&Vec::from_iter(notifications.allow.iter().map(|it| it.0)))
+            .with_plain_http(notifications.allow_plain_http);
         Ok(Self {
-            t8: listener("t8", "t8.tls", &t8.tls, t8.max_connections)?,
-            admin: listener("admin", "admin.tls", &admin.tls, admin.max_connections)?,
+            t8: listener("t8", "t8.tls", &t8.tls, t8.max_connections, &t8.trusted_proxies)?,
+            admin: listener(
+                "admin",
+                "admin.tls",
+                &admin.tls,
+                admin.max_connections,
+                &admin.trusted_proxies,
+            )?,
             diameter: config.diameter.tls.as_ref().map(Tls::load).transpose()?,
             callbacks: client("notifications.tls", &notifications.tls, guard.clone(), None)?,
             sandbox_callbacks: client("notifications.tls", &notifications.tls, guard, None)?,

@@ -55,26 +55,28 @@ impl Storage {
 fn claim(directory: &Path) -> Result<(File, String)> {
     // Merely opening sled rewrites its files, so the format is in one of its own.
     let format = directory.join("FORMAT");
-    match fs::read_to_string(&format).map(|text| text.trim().parse()) {
-        Ok(Ok(..=FORMAT)) => {}
+    let found = match fs::read_to_string(&format).map(|text| text.trim().parse()) {
+        Ok(Ok(known @ ..=FORMAT)) => Some(known),
         Ok(Ok(newer)) => bail!(StoreError::NewerFormat(newer)),
         Ok(Err(_)) => bail!("its FORMAT file holds no format that this version knows"),
-        Err(error) if error.kind() == ErrorKind::NotFound => {}
+        Err(error) if error.kind() == ErrorKind::NotFound => None,
         Err(error) => bail!(error),
-    }
+    };
     // It holds the keys that tokens are signed with.
     DirBuilder::new().recursive(true).mode(0o750).create(directory)?;
     let lock = File::create(directory.join("lock"))?;
     match lock.try_lock() {
-        Err(TryLockError::WouldBlock) => bail!("another process is using it"),
+        Err(TryLockError::WouldBlock) => {
+            bail!("another process is using it; `scef backup` is for a running host")
+        }
         outcome => outcome?,
     }
-    let settle = |path: &Path, text: String| {
-        if !path.exists() {
-            write_durably(directory, path, format!("{text}\n").as_bytes())?;
-        }
-        fs::read_to_string(path).map(|text| text.trim().to_owned())
-    };
-    settle(&format, FORMAT.to_string())?;
-    Ok((lock, settle(&directory.join("host-id"), hex::encode(rand::random::<[u8; 8]>()))?))
+    if found != Some(FORMAT) {
+        write_durably(directory, &format, format!("{FORMAT}\n").as_bytes())?;
+    }
+    let id = directory.join("host-id");
+    if !id.exists() {
+        write_durably(directory, &id, (hex::encode(rand::random::<[u8; 8]>()) + "\n").as_bytes())?;
+    }
+    Ok((lock, fs::read_to_string(id)?.trim().to_owned()))
 }

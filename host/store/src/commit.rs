@@ -92,9 +92,9 @@ impl Commit {
         self.changes.push(Change { key, expect: Expect::Anything, body: Some(body), due });
     }
 
-    /// Has the number in `counter` follow this commit's making or deleting of `key`.
-    pub fn count(&mut self, key: Key, counter: Key) {
-        self.counted.insert(key, counter);
+    /// Has the [count](Key::count) of `prefix` follow this commit's making or deleting of `key`.
+    pub fn count(&mut self, key: Key, prefix: &Key) {
+        self.counted.insert(key, Key::count(prefix));
     }
 
     pub fn is_empty(&self) -> bool {

@@ -124,6 +124,11 @@ impl Key {
         Self::new(Table::Meta).text("format")
     }
 
+    /// The number of records under `prefix`, if commits count them.
+    pub fn count(prefix: &Self) -> Self {
+        Self::new(Table::Count).owner(prefix)
+    }
+
     pub(crate) fn usage(account: &Account) -> Self {
         Self::new(Table::Usage)
             .text(account.partner.as_str())

@@ -1,7 +1,8 @@
 //! A record's bytes: one for the format, then MessagePack with named fields.
 //!
 //! Names let a later version add a field with `#[serde(default)]` and still read what is stored.
-//! Any other change to a stored type needs a new format, and a migration in [`decode`].
+//! Hosts of two releases share records during an upgrade, and the older drops such a field when it
+//! rewrites one, so it must be safe to lose. Any other change to a stored type needs a new format, and a migration in [`decode`].
 
 use bytes::Bytes;
 use serde::Serialize;

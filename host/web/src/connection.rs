@@ -16,10 +16,13 @@ use axum::Router;
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
+use ipnet::IpNet;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tower_service::Service;
+
+use crate::Remote;
 
 /// For the TLS handshake, and again for the first request's headers.
 pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);
@@ -31,10 +34,6 @@ const MAX_HEADER_BYTES: u32 = 32 << 10;
 /// Requests that one HTTP/2 connection may have open, and the bytes that they may send ahead.
 const STREAMS: u32 = 256;
 const WINDOW: u32 = 128 << 10;
-
-/// The address that a request came from, in its extensions.
-#[derive(Clone, Copy, Debug)]
-pub struct Remote(pub IpAddr);
 
 #[derive(Default)]
 struct Activity {
@@ -71,14 +70,15 @@ impl Drop for InHand {
 
 pub(crate) async fn serve(
     stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    from: IpAddr,
+    (peer, proxies): (IpAddr, Arc<[IpNet]>),
     routes: Router,
     stopping: CancellationToken,
 ) {
     let activity = Arc::<Activity>::default();
     let service = hyper::service::service_fn(|mut request: http::Request<Incoming>| {
         activity.begun.fetch_add(1, Relaxed);
-        request.extensions_mut().insert(Remote(from.to_canonical()));
+        let remote = Remote::find(peer, request.headers(), &proxies);
+        request.extensions_mut().insert(remote);
         let (in_hand, answer) = (InHand(activity.clone()), routes.clone().call(request));
         async move { (answer.await, in_hand).0 }
     });

@@ -8,14 +8,15 @@ mod guard;
 mod observe;
 mod params;
 mod problem;
+mod remote;
 mod server;
 #[cfg(test)]
 mod tests;
 
 pub use client::{Client, ClientError};
-pub use connection::Remote;
 pub use guard::Guard;
 pub use observe::{REQUEST_ID, observed, procedure, request_id, with_fallbacks, with_request_id};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
+pub use remote::Remote;
 pub use server::{Options, Server};

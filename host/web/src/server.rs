@@ -8,6 +8,7 @@ use std::time::Duration;
 use axum::Router;
 use http::StatusCode;
 use http::header::CONNECTION;
+use ipnet::IpNet;
 use scef_tls::{ServerConfig, Watched};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
@@ -29,6 +30,8 @@ pub struct Options {
     pub name: &'static str,
     pub tls: Option<Watched<ServerConfig>>,
     pub max_connections: usize,
+    /// Those whose `X-Forwarded-For` is believed.
+    pub proxies: Arc<[IpNet]>,
 }
 
 /// Stops when it is dropped.
@@ -41,7 +44,11 @@ pub struct Server {
 impl Server {
     /// Plain HTTP, for a simulator.
     pub fn start(listener: TcpListener, routes: Router) -> io::Result<Self> {
-        Self::with(listener, routes, Options { name: "other", tls: None, max_connections: 8192 })
+        Self::with(
+            listener,
+            routes,
+            Options { name: "other", tls: None, max_connections: 8192, proxies: Arc::default() },
+        )
     }
 
     pub fn with(listener: TcpListener, routes: Router, options: Options) -> io::Result<Self> {
@@ -104,8 +111,9 @@ impl Door {
 
     async fn serve(self, stream: TcpStream, from: SocketAddr) {
         let _ = stream.set_nodelay(true);
+        let origin = (from.ip(), self.options.proxies.clone());
         let Some(tls) = &self.options.tls else {
-            return connection::serve(stream, from.ip(), self.routes, self.stopping).await;
+            return connection::serve(stream, origin, self.routes, self.stopping).await;
         };
         let handshake = timeout(FIRST_WORD, TlsAcceptor::from(tls.get()).accept(stream));
         let Some(outcome) = self.stopping.run_until_cancelled(Box::pin(handshake)).await else {
@@ -113,7 +121,7 @@ impl Door {
         };
         match outcome.map_err(io::Error::from).flatten() {
             Ok(stream) => {
-                Box::pin(connection::serve(stream, from.ip(), self.routes, self.stopping)).await;
+                Box::pin(connection::serve(stream, origin, self.routes, self.stopping)).await;
             }
             Err(error) => {
                 tracing::debug!(%from, %error, "a TLS handshake failed");

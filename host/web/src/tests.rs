@@ -19,7 +19,7 @@ async fn open(sent: &str) -> (DuplexStream, JoinHandle<()>) {
         .route("/", post(read).get(async || "x".repeat(1 << 20)))
         .route("/slow", get(async || sleep(Duration::from_mins(10)).await));
     let (mut ours, theirs) = tokio::io::duplex(1 << 16);
-    let serving = connection::serve(theirs, Ipv4Addr::LOCALHOST.into(), routes, Default::default());
+    let serving = connection::serve(theirs, (Ipv4Addr::LOCALHOST.into(), Default::default()), routes, Default::default());
     ours.write_all(sent.as_bytes()).await.unwrap();
     (ours, tokio::spawn(serving))
 }
@@ -48,7 +48,7 @@ async fn a_silent_http_2_client_does_not_hold_up_a_shutdown() {
     client.write_all(frames).await.unwrap();
     let serving = tokio::spawn(connection::serve(
         stream,
-        Ipv4Addr::LOCALHOST.into(),
+        (Ipv4Addr::LOCALHOST.into(), Default::default()),
         Router::new(),
         stopping.clone(),
     ));

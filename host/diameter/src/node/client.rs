@@ -127,6 +127,8 @@ impl Node {
                         link.note_busy(to.host.clone());
                         failure = Failure::TooBusy;
                     }
+                    // The refusal is of the copy. The first may have been acted on.
+                    Ok(Err(_)) if uncertain => break,
                     _ => return Ok(answer),
                 },
                 Err(Unanswered::Closed) => {}

@@ -96,7 +96,7 @@ impl Origin {
         } else if peer
             .from
             .as_ref()
-            .is_some_and(|from| !from.iter().any(|it| it.contains(&address)))
+            .is_some_and(|from| !from.iter().any(|it| it.0.contains(&address)))
         {
             Some(format!("{host} may not connect from {address}"))
         } else if wanted == Transport::Tls

@@ -5,13 +5,12 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use ipnet::IpNet;
 use scef_core::identity::NodeName;
 use scef_core::time::written;
 use scef_tls::Calling;
 use serde::Deserialize;
 
-use super::Transport;
+use super::{Network, Transport};
 use crate::Application;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -97,7 +96,7 @@ pub struct Peer {
     /// The only one that it may use.
     pub transport: Option<Transport>,
     /// The networks that it may connect from.
-    pub from: Option<Vec<IpNet>>,
+    pub from: Option<Vec<Network>>,
     /// The realms that an agent leads to. Without a list, a relay leads everywhere, and an IWK-SCEF
     /// to its own realm.
     pub realms: Option<Vec<NodeName>>,

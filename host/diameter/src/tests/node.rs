@@ -126,6 +126,19 @@ async fn a_request_fails_over_when_its_connection_is_lost_and_is_marked_as_a_pos
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_refusal_of_a_copy_leaves_the_outcome_unknown() {
+    let scef = Scef::new(&[("hss1", Role::Hss), ("hss2", Role::Hss)]);
+    let (mut first, mut second) =
+        (scef.connect("hss1", S6T).await, scef.connect("hss2", S6T).await);
+    let dies = async move { first.next().await.unwrap() };
+    let refuses = second.answer(UNABLE_TO_COMPLY, Avps::new());
+    assert_eq!(
+        tokio::join!(ask(&scef, scef.node.any(Role::Hss)), dies, refuses).0,
+        Err(Failure::Timeout)
+    );
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_busy_peer_is_passed_over_for_a_relay() {
     let scef = Scef::new(&[("dra", Role::Relay), ("hss", Role::Hss)]);
     let (mut relay, mut hss) = (scef.connect("dra", RELAY).await, scef.connect("hss", S6T).await);

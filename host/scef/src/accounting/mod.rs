@@ -48,7 +48,8 @@ pub(crate) struct Ledger {
     clock: Clock,
     directory: PathBuf,
     settings: Settings,
-    exporting: tokio::sync::Mutex<()>,
+    /// Held during an export. False once the ledger is closed.
+    open: tokio::sync::Mutex<bool>,
 }
 
 impl Ledger {
@@ -59,7 +60,7 @@ impl Ledger {
         settings: Settings,
     ) -> Self {
         let (store, key) = (storage.store.clone(), Key::new(Table::Cursor).text(&storage.host_id));
-        Self { store, key, clock, directory, settings, exporting: Default::default() }
+        Self { store, key, clock, directory, settings, open: true.into() }
     }
 
     pub(crate) async fn keep_exporting(self: std::sync::Arc<Self>) {
@@ -73,9 +74,16 @@ impl Ledger {
 
     /// Exports all that has been recorded.
     pub(crate) async fn export(&self) -> Result<(), StoreError> {
-        let _exporting = self.exporting.lock().await;
-        while self.export_batch().await? == BATCH {}
+        let open = self.open.lock().await;
+        while *open && self.export_batch().await? == BATCH {}
         Ok(())
+    }
+
+    /// The last export. One that was cut short after it could leave lines that another host writes too.
+    pub(crate) async fn close(&self) -> Result<(), StoreError> {
+        let exported = self.export().await;
+        *self.open.lock().await = false;
+        exported
     }
 
     async fn export_batch(&self) -> Result<usize, StoreError> {

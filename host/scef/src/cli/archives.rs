@@ -41,7 +41,7 @@ pub(super) async fn export(Offline { file, configuration }: Offline) -> Result<(
         "data_dir: there is no {}",
         config.data_dir.display()
     );
-    let storage = Storage::open(&config).await.context("for a running host, use `scef backup`")?;
+    let storage = Storage::open(&config).await?;
     archive::check_complete(&storage.store).await?;
     let saved = save(&file, archive::export(&storage.store, storage.shelf.clone()).await?).await;
     storage.store.close().await;

@@ -6,6 +6,8 @@ mod authoring;
 mod bench;
 mod decisions;
 mod definition;
+mod init;
+mod manual;
 mod modules;
 mod output;
 mod partners;
@@ -50,6 +52,8 @@ enum Command {
         #[arg(long)]
         once: bool,
     },
+    /// Write a commented configuration file
+    Init(init::Arguments),
     /// Run the host
     Serve(serve::Arguments),
     /// Check a configuration file without starting anything
@@ -88,6 +92,8 @@ enum Command {
     Import(archives::Offline),
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
+    /// Print the reference of every command, in Markdown
+    Manual(manual::Arguments),
 }
 
 /// A command ran, and what it was to check does not hold.
@@ -140,6 +146,8 @@ async fn run(command: Command) -> Result<()> {
             })?;
             crate::demo::run((!once).then(stop_signal).transpose()?).await
         }
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Manual(arguments) => manual::run(arguments, Cli::command()),
         Command::Serve(arguments) => serve::serve(arguments).await,
         Command::CheckConfig(arguments) => serve::check(&arguments),
         Command::Sim(arguments) => sim::run(arguments).await,

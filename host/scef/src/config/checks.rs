@@ -27,6 +27,10 @@ impl Config {
         if let Some(twice) = listeners.find(|it| it.port() != 0 && !seen.insert(*it)) {
             bail!("two of t8.listen, admin.listen and Diameter's listeners are both {twice}");
         }
+        ensure!(
+            diameter.tls.is_some() || diameter.listeners().all(|(it, _)| it != Transport::Tls),
+            "diameter.tls: it is needed, to listen for TLS"
+        );
         for (section, address, settled) in [
             ("t8", t8.listen, t8.tls.is_some() || t8.allow_plain_http),
             ("admin", admin.listen, admin.tls.is_some() || admin.allow_plain_http),
@@ -163,6 +167,7 @@ impl Config {
                 range.end()
             );
         }
+        ensure!(self.t8.max_resources > 0, "t8.max_resources: must be at least 1");
         ensure!((0.0..=1.0).contains(&self.traces.sample), "traces.sample: must be from 0 to 1");
         ensure!(self.store.cache_bytes >= 1 << 20, "store.cache_bytes: must be at least 1048576");
         Ok(())

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use ipnet::IpNet;
 use scef_control::access::IssuerSettings;
 use scef_core::identity::Msisdn;
 use scef_core::settings::{Retries, Settings};
 use scef_core::time::written;
+use scef_diameter::node::Network;
 use scef_store::Address;
 use scef_tls::{Calling, Serving};
 use serde::Deserialize;
@@ -26,6 +26,7 @@ pub struct T8 {
     pub tls: Option<Serving>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
+    pub trusted_proxies: Vec<Network>,
     pub max_connections: usize,
     pub max_resources: u64,
 }
@@ -39,6 +40,7 @@ impl Default for T8 {
             tls: None,
             allow_plain_http: false,
             issuer: None,
+            trusted_proxies: Vec::new(),
             max_connections: 8192,
             max_resources: Settings::default().max_resources,
         }
@@ -53,6 +55,7 @@ pub struct Admin {
     pub tls: Option<Serving>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
+    pub trusted_proxies: Vec<Network>,
     pub max_connections: usize,
     #[serde(with = "written")]
     pub keep_audit_for: Duration,
@@ -66,6 +69,7 @@ impl Default for Admin {
             tls: None,
             allow_plain_http: false,
             issuer: None,
+            trusted_proxies: Vec::new(),
             max_connections: 256,
             keep_audit_for: Duration::from_hours(366 * 24),
         }
@@ -75,7 +79,7 @@ impl Default for Admin {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Notifications {
-    pub allow: Vec<IpNet>,
+    pub allow: Vec<Network>,
     pub allow_plain_http: bool,
     pub tls: Calling,
     #[serde(with = "written")]

@@ -11,7 +11,8 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_postgres::{AsyncMessage, Client};
 
-use super::pool::{Failure, Pool};
+use super::failure::Failure;
+use super::pool::Pool;
 use crate::StoreError;
 
 /// In base64 it stays under NOTIFY's limit of 8000 bytes.
@@ -54,9 +55,7 @@ impl Channel {
 
     /// For the letters to `host`, and those to all.
     pub async fn listen(&self, host: u64) -> Result<Listening, StoreError> {
-        let address = &self.pool.address;
-        let (client, mut connection) =
-            address.config().connect(address.tls()).await.map_err(Failure::from)?;
+        let (client, mut connection) = self.pool.address.primary().await?;
         let ((arrived, letters), mut reading) = (mpsc::channel(1024), JoinSet::new());
         reading.spawn(async move {
             let mut letter = Vec::new();

@@ -1,6 +1,8 @@
 //! The back end that several hosts share. All records are in one table.
 
+mod address;
 mod channel;
+mod failure;
 mod pool;
 mod schema;
 mod writer;
@@ -10,14 +12,14 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use deadpool_postgres::Object;
 use scef_core::time::Timestamp;
 use tokio::sync::mpsc;
 use tokio_postgres::types::ToSql;
 
+pub use self::address::Address;
 pub use self::channel::{Channel, Listening};
-pub use self::pool::Address;
-use self::pool::{Failure, Lent, Pool};
+use self::failure::Failure;
+use self::pool::{Lent, Object, Pool};
 use crate::group::{self, Job};
 use crate::{Backend, Commit, CommitError, Condition, Key, Row, Snapshot, StoreError, Version};
 

@@ -1,24 +1,15 @@
 //! Connections to PostgreSQL.
 
-use std::net::IpAddr;
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
-use deadpool_postgres::{Connect, Manager, ManagerConfig, Object};
-use scef_tls::{Calling, ClientConfig, Watched};
-use tokio::task::JoinHandle;
+use deadpool::managed::{self, Metrics, PoolError, RecycleError, RecycleResult};
+use deadpool_postgres::ClientWrapper;
 use tokio::time::timeout;
-use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
-use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, Config, Error};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::Address;
+use super::failure::{Failure, PATIENCE};
 use crate::StoreError;
-
-/// For getting a connection, and again for what is done with it.
-const PATIENCE: Duration = Duration::from_secs(5);
 
 /// A host that stands still in a transaction loses its locks within a second. A plan that was made
 /// while the table was empty must not scan it once it is full. And a commit must reach the disk.
@@ -33,86 +24,30 @@ const SESSION: &str = "
     SELECT set_config('synchronous_commit', 'on', false)
         WHERE current_setting('synchronous_commit') IN ('off', 'local');";
 
-/// Where a database is, and how to trust it.
-#[derive(Clone)]
-pub struct Address {
-    config: Config,
-    tls: Watched<ClientConfig>,
-}
+/// A connection, with the statements that have been prepared on it.
+pub(super) type Object = managed::Object<Address>;
 
-impl Address {
-    /// An error never quotes `url`, which may hold a password.
-    pub fn new(url: &str, tls: Option<&Calling>) -> Result<Self, String> {
-        // A certificate is always checked in full, which is what these two ask for.
-        let url = url
-            .replace("sslmode=verify-full", "sslmode=require")
-            .replace("sslmode=verify-ca", "sslmode=require");
-        let mut config: Config =
-            url.parse().map_err(|error| format!("store.postgres: {}", describe(&error)))?;
-        if config.get_hosts().is_empty() && config.get_hostaddrs().is_empty() {
-            return Err(
-                "store.postgres: it names no host; write it like postgres://user@host/database"
-                    .into(),
-            );
-        }
-        if config.get_ssl_mode() == SslMode::Prefer {
-            let near = tls.is_none()
-                && config.get_hostaddrs().is_empty()
-                && config.get_hosts().iter().all(is_local);
-            config.ssl_mode(if near { SslMode::Disable } else { SslMode::Require });
-        }
-        if let (None, Ok(password)) = (config.get_password(), std::env::var("PGPASSWORD")) {
-            config.password(password);
-        }
-        if config.get_connect_timeout().is_none() {
-            config.connect_timeout(Duration::from_secs(2));
-        }
-        if config.get_application_name().is_none() {
-            config.application_name("scef");
-        }
-        // Of several hosts, the one to use is whichever is the primary.
-        config.target_session_attrs(TargetSessionAttrs::ReadWrite).tcp_user_timeout(PATIENCE);
-        let tls = tls.cloned().unwrap_or_default().watch("store.tls", &[b"postgresql"]);
-        Ok(Self { config, tls: tls.map_err(|error| error.to_string())? })
+impl managed::Manager for Address {
+    type Type = ClientWrapper;
+    type Error = Failure;
+
+    async fn create(&self) -> Result<ClientWrapper, Failure> {
+        let (client, connection) = self.primary().await?;
+        // Its failure reaches whoever is using the client.
+        let client = ClientWrapper::new(client, tokio::spawn(async { drop(connection.await) }));
+        client.batch_execute(SESSION).await?;
+        Ok(client)
     }
 
-    pub(super) fn config(&self) -> &Config {
-        &self.config
-    }
-
-    pub(super) fn tls(&self) -> MakeRustlsConnect {
-        MakeRustlsConnect::new(ClientConfig::clone(&self.tls.get()))
-    }
-}
-
-fn is_local(host: &Host) -> bool {
-    match host {
-        Host::Tcp(name) => {
-            name == "localhost" || name.parse().is_ok_and(|it: IpAddr| it.is_loopback())
-        }
-        Host::Unix(_) => true,
-    }
-}
-
-impl Connect for Address {
-    fn connect(
-        &self,
-        _: &Config,
-    ) -> Pin<Box<dyn Future<Output = Result<(Client, JoinHandle<()>), Error>> + Send + '_>> {
-        Box::pin(async {
-            let (client, connection) = self.config.connect(self.tls()).await?;
-            // Its failure reaches whoever is using the client.
-            let task = tokio::spawn(async { drop(connection.await) });
-            client.batch_execute(SESSION).await?;
-            Ok((client, task))
-        })
+    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<Failure> {
+        if client.is_closed() { Err(RecycleError::message("it is closed")) } else { Ok(()) }
     }
 }
 
 #[derive(Clone)]
 pub(super) struct Pool {
     pub address: Address,
-    connections: deadpool_postgres::Pool,
+    connections: managed::Pool<Address>,
     failing: Arc<AtomicBool>,
 }
 
@@ -136,51 +71,9 @@ impl Lent {
     }
 }
 
-pub(super) enum Failure {
-    Sql(Error),
-    Silent,
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Sql(error)
-    }
-}
-
-impl Failure {
-    /// Whether it was rolled back for meeting another host's transaction.
-    pub(super) fn is_collision(&self) -> bool {
-        let collisions = [SqlState::UNIQUE_VIOLATION, SqlState::T_R_DEADLOCK_DETECTED];
-        matches!(self, Self::Sql(error) if error.code().is_some_and(|code| collisions.contains(code)))
-    }
-}
-
-impl From<Failure> for StoreError {
-    fn from(failure: Failure) -> Self {
-        Self::Io(match failure {
-            Failure::Sql(error) => format!("PostgreSQL: {}", describe(&error)),
-            Failure::Silent => format!("PostgreSQL did not answer in {PATIENCE:?}"),
-        })
-    }
-}
-
-/// Without the server's detail, which quotes rows.
-fn describe(error: &Error) -> String {
-    match (error.as_db_error(), std::error::Error::source(error)) {
-        (Some(refusal), _) => refusal.message().to_owned(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
-    }
-}
-
 impl Pool {
     pub(super) fn new(address: Address, size: usize) -> Result<Self, StoreError> {
-        let manager = Manager::from_connect(
-            address.config.clone(),
-            address.clone(),
-            ManagerConfig::default(),
-        );
-        let connections = deadpool_postgres::Pool::builder(manager).max_size(size).build();
+        let connections = managed::Pool::builder(address.clone()).max_size(size).build();
         let connections = connections.map_err(|error| StoreError::Io(error.to_string()))?;
         Ok(Self { address, connections, failing: Arc::default() })
     }
@@ -189,7 +82,7 @@ impl Pool {
     pub(super) async fn lend(&self) -> Result<Lent, Failure> {
         match timeout(PATIENCE, self.connections.get()).await {
             Ok(Ok(connection)) => Ok(Lent(Some(connection))),
-            Ok(Err(deadpool_postgres::PoolError::Backend(error))) => Err(error.into()),
+            Ok(Err(PoolError::Backend(failure))) => Err(failure),
             _ => Err(Failure::Silent),
         }
     }

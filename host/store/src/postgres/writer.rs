@@ -7,11 +7,11 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use deadpool_postgres::Object;
 use futures_util::future::join;
 use tokio::sync::{Mutex, mpsc};
 
-use super::pool::{Failure, Pool};
+use super::failure::Failure;
+use super::pool::{Object, Pool};
 use super::record;
 use crate::group::{GROUP, Group, Job, Staged};
 use crate::{CommitError, Key, Row, Table, Version};

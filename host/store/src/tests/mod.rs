@@ -167,6 +167,7 @@ async fn a_snapshot_shows_one_moment_whatever_is_committed_while_it_is_read(stor
 }
 
 async fn a_counter_follows_only_real_changes(store: Store) {
+    let counter = Key::count(&key(""));
     for (names, value, count) in [
         ("ab", Some(0), Some(2)),
         ("bc", Some(0), Some(3)),
@@ -176,10 +177,10 @@ async fn a_counter_follows_only_real_changes(store: Store) {
         let mut commit = Commit::default();
         for name in names.chars().map(String::from) {
             commit.set(key(&name), value.as_ref()).unwrap();
-            commit.count(key(&name), key("count"));
+            commit.count(key(&name), &key(""));
         }
         store.commit(commit).await.unwrap();
-        assert_eq!(self::value(&store, "count").await, count);
+        assert_eq!(store.get::<u64>(&counter).await.unwrap().map(|it| it.value), count);
     }
 }
 

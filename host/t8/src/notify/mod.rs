@@ -92,7 +92,11 @@ impl HttpNotifier {
         for _ in 0..=REDIRECTS {
             let request = Request::post(&uri)
                 .header(CONTENT_TYPE, "application/json")
-                .header(NOTIFICATION_ID, attempt.id.to_string())
+                // After a restore the sequence numbers come again, and the times do not.
+                .header(
+                    NOTIFICATION_ID,
+                    format!("{}-{:x}", attempt.id, notification.queued_at.millis()),
+                )
                 .header(REQUEST_ID, notification.request.to_string())
                 .body(body.clone())
                 .map_err(|error| error.to_string())?;
