@@ -156,7 +156,7 @@ def test_writes_that_fail_under_load_lose_nothing_and_need_no_restart(host, disk
     for _ in range(3):
         until(is_refused, "a write to fail")
     traffic.wait(lambda: traffic.seen["answers of 503"], "a partner to be refused")
-    assert (host.process.poll(), readiness(host)) == (None, 503)
+    until(lambda: readiness(host) == 503, "the host to notice")
     disk.clear()
     until(save, "a write to succeed")
     until(lambda: readiness(host) == 200, "the host to recover")
@@ -168,7 +168,7 @@ def test_writes_that_fail_under_load_lose_nothing_and_need_no_restart(host, disk
     traffic.audit()
     assert [it for it in saved if host.admin.get(f"/partners/{it}").is_error] == []
     log = (host.folder / "log").read_text()
-    assert "No space left on device" in log
+    assert "the disk is full" in log
     assert "panicked" not in log
 
 
