@@ -98,6 +98,15 @@ class Postgres:
         assert self.process.poll() is None, (self.folder / "log").read_text()
         return subprocess.run([self.programs / "pg_isready", "-qd", url(self)]).returncode == 0
 
+    def set_clock(self, offset):
+        """In seconds from the real one, from its next start."""
+        found = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+        self.as_owner["env"] |= {
+            "LD_PRELOAD": found or missing("libfaketime (Debian package faketime)"),
+            "FAKETIME": f"{offset:+}",
+            "DONT_FAKE_MONOTONIC": "1",
+        }
+
     def stop(self):
         self._end(signal.SIGINT)
 

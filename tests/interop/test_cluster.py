@@ -346,7 +346,8 @@ def test_a_sandbox_outlasts_an_outage_of_postgres(tmp_path, closing, later):
     acme = closing(Acme(a))
     path = acme.configure(a, "/sandbox")
     server.stop()
-    until(lambda: b.metric("scef_cluster_hosts") == 1, "a host to find itself alone")
+    # Longer than the silence after which a host is taken to be gone.
+    time.sleep(3.5)
     asked = later(until, lambda: acme.http.get(b.t8 + path).status_code != 503, "an answer")
     server.start()
     asked.result()
@@ -360,6 +361,21 @@ def test_a_sandboxs_websocket_opens_on_its_own_host_and_the_others_say_to_try_ag
     uri = acme.http.get(hosts[0].t8 + path).json()["websockNotifConfig"]["websocketUri"]
     sockets = [closing(WebSocket(it, uri, acme.http.headers["Authorization"])) for it in hosts]
     assert [it.status for it in sockets] == [101, 503, 503]
+
+
+@pytest.mark.parametrize("offset", [60, -60])
+def test_a_host_joins_although_postgres_clock_has_moved(tmp_path, closing, attach, offset):
+    server = closing(Postgres())
+    hosts = closing(Cluster(tmp_path, url(server), PEERS)).start()
+    _, acme = attach(hosts[0])
+    server.set_clock(offset)
+    server.stop()
+    server.start()
+    hosts.await_members(hosts)
+    hosts[2].close()
+    hosts[2].start()
+    hosts.await_members(hosts)
+    assert statuses(hosts, acme) == [200] * 3
 
 
 def test_a_host_keeps_within_its_pool(tmp_path, database, postgres, closing, later):
