@@ -7,6 +7,9 @@ info:
     may call it: `viewer`, then `policy-author`, then `admin`. Backups, refusals for want of a role,
     and all requests but reads go into the audit log, with any `?reason=`.
 
+    A list is an array. One that takes `after` comes in pages, and has a `Link` header with `rel="next"`
+    while there may be more. A change takes no query parameter but `author` and `reason`.
+
     Answers may gain members, and their enumerations values. Every answer has a `Scef-Request-Id`
     header. The listener also serves the console's files under `/console`, which need no token.
     Schemas that partners see too are in `sandbox.yaml`. The guide is `docs/operator.md`.
@@ -48,9 +51,10 @@ paths:
     delete:
       operationId: deletePartner
       summary: Remove a partner and all that it has made, at the HSS and the PFDF too
-      description: It takes no notice of `If-Match`.
       security: [token: [admin]]
+      parameters: *edit
       responses:
+        '412': {$ref: '#/components/responses/Changed'}
         '204': {description: Done.}
         '400': {$ref: '#/components/responses/Invalid'}
         '404': {$ref: '#/components/responses/NotFound'}
@@ -59,9 +63,9 @@ paths:
   /admin/v1/partners/{id}/devices:
     get:
       operationId: listPartnerDevices
-      summary: Show up to 64 of a partner's devices, or search for one
+      summary: Show a page of a partner's devices, or search for one
       security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/partner'}, {name: name, in: query, schema: {$ref: 'sandbox.yaml#/components/schemas/DeviceName'}}]
+      parameters: [{$ref: '#/components/parameters/partner'}, {$ref: '#/components/parameters/after'}, {name: name, in: query, schema: {$ref: 'sandbox.yaml#/components/schemas/DeviceName'}}]
       responses:
         '200': {description: One for each NIDD configuration., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Device'}}}}}
         '400': {$ref: '#/components/responses/Invalid'}
@@ -364,6 +368,7 @@ paths:
       summary: List what operators have done, latest first
       security: [token: [admin]]
       parameters:
+        - {$ref: '#/components/parameters/after'}
         - {name: until, in: query, description: Only entries up to and including this time., schema: {type: string, format: date-time}}
         - {$ref: '#/components/parameters/limit'}
       responses:
@@ -435,8 +440,8 @@ components:
     ifMatch: {name: If-Match, in: header, description: ETags or `*`., schema: {type: string}}
     ifNoneMatch: {name: If-None-Match, in: header, description: ETags or `*`., schema: {type: string}}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
-    usageLimit: {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 65535, default: 1000}}
-    after: {name: after, in: query, description: The last name of the page before., schema: {type: string}}
+    usageLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+    after: {name: after, in: query, description: As in the `Link` header of the page before. For usage it is that page's last name., schema: {type: string}}
   headers:
     ETag: {required: true, schema: {type: string, pattern: '^"[0-9a-f]+"$'}}
   responses:
@@ -668,7 +673,7 @@ components:
         id: {$ref: 'sandbox.yaml#/components/schemas/Id', description: The request's. Its other decisions share it.}
         at: {type: string, format: date-time}
         partner: {$ref: 'sandbox.yaml#/components/schemas/Name'}
-        attributes: {type: array, description: Names and values., items: {type: array, items: {type: string}, minItems: 2, maxItems: 2}}
+        attributes: {type: object, additionalProperties: {type: string}}
         question: {$ref: '#/components/schemas/Question'}
         answer: {$ref: 'sandbox.yaml#/components/schemas/Answer'}
         reason: {type: [string, 'null'], description: Why the answer or one of its meters refused the request.}
@@ -681,7 +686,7 @@ components:
         chain:
           description: The names and revisions of the chain that answered.
           type: array
-          items: {type: array, prefixItems: [{$ref: 'sandbox.yaml#/components/schemas/Name'}, {type: integer}], minItems: 2, maxItems: 2}
+          items: {type: object, required: [policy, revision], properties: {policy: {$ref: 'sandbox.yaml#/components/schemas/Name'}, revision: {type: integer}}}
         canary: {type: boolean}
         sla: {$ref: '#/components/schemas/Digest'}
         subscriber: {type: [string, 'null'], description: The IMSI whose meters a packet counts against.}
@@ -834,15 +839,15 @@ components:
         connected: {type: boolean, description: To any host of the cluster.}
     Host:
       type: object
-      required: [id, name, release, chain_version, policies, candidate, partners, links]
+      required: [id, name, version, chain_version, policies, candidate, partner_count, links]
       properties:
         id: {type: string}
         name: {type: string, description: Its `diameter.host`.}
-        release: {type: string}
+        version: {type: string}
         chain_version: {type: integer}
         policies: {type: array, items: {$ref: '#/components/schemas/Serving'}}
         candidate: {anyOf: [{$ref: '#/components/schemas/Serving'}, {type: 'null'}]}
-        partners: {type: integer, description: How many it knows.}
+        partner_count: {type: integer}
         links: {type: array, items: {type: string}, description: The peers that it is connected to.}
     Serving:
       type: object

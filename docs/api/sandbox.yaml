@@ -264,12 +264,12 @@ components:
     Device:
       description: A device with a NIDD configuration as the SCEF sees it.
       type: object
-      required: [device, configuration, state, expires, buffer, meters]
+      required: [device, configuration, state, expires_at, buffer, meters]
       properties:
         device: {$ref: '#/components/schemas/DeviceName'}
         configuration: {$ref: '#/components/schemas/Id'}
         state: {enum: [no_connection, asleep, connected]}
-        expires: {type: [string, 'null'], format: date-time}
+        expires_at: {type: [string, 'null'], format: date-time}
         buffer:
           type: array
           items:
@@ -314,11 +314,11 @@ components:
         callback: {type: string, description: How sending the notification went. For people.}
     Explanation:
       type: object
-      required: [question, device, policy, answer, reason]
+      required: [question, device, policies, answer, reason]
       properties:
         question: {enum: [authorize, nidd-duration, meters, connection, delivery, pfd, cp-filter]}
         device: {type: [string, 'null']}
-        policy: {type: [string, 'null'], description: 'The one that refused, or else all that were asked, joined by commas.'}
+        policies: {type: array, items: {$ref: '#/components/schemas/Name'}, description: Those that were asked. A refusal is the last one's.}
         answer: {anyOf: [{const: accept}, {$ref: '#/components/schemas/Answer'}]}
         reason: {type: [string, 'null']}
     Answer:
@@ -355,7 +355,7 @@ components:
       required: [id, valid_until, periodic, duration_seconds, period_seconds, schedule, stationary, battery, traffic]
       properties:
         id: {type: string}
-        valid_until: {type: [integer, 'null'], description: Milliseconds since 1970.}
+        valid_until: {type: [string, 'null'], format: date-time}
         periodic: {type: [boolean, 'null']}
         duration_seconds: {type: [integer, 'null']}
         period_seconds: {type: [integer, 'null']}

@@ -77,7 +77,9 @@ async fn a_token_ends_with_its_lifetime_or_a_changed_secret_and_not_otherwise() 
 #[tokio::test]
 async fn no_secret_reaches_the_disk() {
     let world = World::new().await;
-    let stored = std::fs::read(world.stage.home.config.data_dir.join("store/db")).unwrap();
+    let stored =
+        Vec::from_iter(crate::archives::files(&world.stage.home.config.data_dir).into_values())
+            .concat();
     let holds = |text: &str| stored.windows(text.len()).any(|window| window == text.as_bytes());
     assert!(holds("4477009000*") && !holds("s3cret"));
 }

@@ -170,3 +170,40 @@ async fn a_removed_partner_leaves_nothing_to_its_successor() {
     world.acme.get(CONFIGURATIONS).await.is(401);
     assert_eq!(successor.get(CONFIGURATIONS).await.is(200).body, json!([]));
 }
+
+#[tokio::test]
+async fn a_change_that_was_meant_to_be_held_back_is() {
+    let world = World::new().await;
+    world.admin.delete("/admin/v1/partners/acme?dry_run=true").await.is(400);
+    let request = world.admin.request(http::Method::DELETE, "/admin/v1/partners/acme");
+    world.admin.send(request.header("if-match", "\"0\"").body("".into()).unwrap()).await.is(412);
+    let kept = world.admin.get("/admin/v1/partners/acme").await.is(200);
+    assert_eq!(kept.headers["cache-control"], "no-store");
+}
+
+#[tokio::test]
+async fn following_links_gives_each_item_of_a_list_once() {
+    let world = World::new().await;
+    for number in 0..3 {
+        world.attached(&format!("m{number}@acme.example")).await.send("a").await.is(200);
+        world.bar(&[]).await;
+    }
+    for number in 3..70 {
+        world.configure(&format!("m{number}@acme.example")).await;
+    }
+    for (list, member, count) in [
+        ("audit?limit=3", "id", 4),
+        ("usage/acme?limit=2", "device", 3),
+        ("partners/acme/devices", "device", 70),
+    ] {
+        let (mut next, mut seen) = (Some(format!("/admin/v1/{list}")), Vec::new());
+        while let Some(path) = next {
+            let page = world.admin.get(&path).await.is(200);
+            seen.extend(page.body.as_array().unwrap().iter().map(|it| it[member].to_string()));
+            let link = page.headers.get("link").map(|it| it.to_str().unwrap());
+            next = link.map(|it| it.split(['<', '>']).nth(1).unwrap().to_owned());
+        }
+        let distinct = std::collections::BTreeSet::from_iter(&seen).len();
+        assert_eq!((seen.len(), distinct), (count, count), "{list}");
+    }
+}

@@ -62,7 +62,7 @@ async fn a_decision_has_its_input_revision_fuel_guest_log_and_fault() {
         decision["question"],
         json!({"authorize": {"api": "nidd", "action": "create", "device": DEVICE}})
     );
-    assert_eq!(decision["attributes"], json!([["mtc-provider-id", "mtc"]]));
+    assert_eq!(decision["attributes"], json!({"mtc-provider-id": "mtc"}));
     assert_eq!(decision["answer"], json!({"fault": "POLICY_TRAPPED"}));
     let [standard, ours] = &decision["calls"].as_array().unwrap()[..] else { panic!("{found}") };
     assert!(standard["fuel"].as_u64().unwrap() > 1000);

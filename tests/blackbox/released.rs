@@ -93,6 +93,8 @@ async fn write_this_formats_fixture() {
     idempotency::post(&world.acme, &device.deliveries, "k", &device.transfer("b", json!({})))
         .await
         .is(201);
+    // What comes before is in sled, and the rest only in the journal.
+    let world = world.restart().await;
     world.order_for(MEMBER, Order::Join { group: FLEET.parse().unwrap() }).await.unwrap();
     let fleet = world.configure(FLEET).await;
     fleet.send("all").await.is(201);
@@ -127,8 +129,8 @@ async fn write_this_formats_fixture() {
     };
     fs::write(fixture.join("told.json"), serde_json::to_string_pretty(&told).unwrap() + "\n")
         .unwrap();
-    world.stage.shut_down().await;
     copy(&data, &fixture.join("directory"));
+    world.stage.shut_down().await;
     let archive = fixture.join("archive.jsonl");
     scef(&folder.path().join("scef.toml"), &format!("export {}", archive.display())).await.ok();
 }

@@ -138,7 +138,7 @@ async fn limits_are_met_and_cleared_by_the_clock_and_nobody_else_feels_it() {
     let refusal = ours.send("0").await.fails(403, "QUOTA_EXCEEDED");
     let explained =
         world.acme.get(refusal.headers["scef-explanation"].to_str().unwrap()).await.is(200).body;
-    assert_eq!(explained["decisions"][1]["policy"], "standard");
+    assert_eq!(explained["decisions"][1]["policies"], json!(["standard"]));
     let quota = &explained["meters"][0];
     assert_eq!(
         json!([quota["used"], quota["limit"], quota["frees_at"]]),

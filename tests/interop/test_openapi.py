@@ -26,8 +26,6 @@ LIMIT = {"kind": "quota", "direction": "downlink", "per": "device", "bytes": 20,
 SLA = {"apis": ["nidd", "pfd", "cp"], "devices": ["*"], "limits": [LIMIT]}
 BARRING = {"module": "barring", "settings": {"partners": []}}
 BARRED = {"module": "barring", "settings": {"partners": ["acme"]}}
-# After refusing a body unread, the host may end an HTTP/1.1 connection without having said so.
-ONCE = {"connection": "close"}
 SCENARIO = """
 name = "Too much"
 duration = "4h"
@@ -107,7 +105,6 @@ class Tour:
         method, path = line.split()
         url = client.base_url.join(path[1:]) if path.startswith("//") else path
         request = client.build_request(method, url, json=body, **more)
-        request.headers.update(ONCE)
         operation = operation_of(request)
         if status < 300 and operation not in self.succeeded:
             self.succeeded.add(operation)
@@ -302,7 +299,7 @@ def test_a_member_that_the_description_lacks_is_noticed_at_any_depth():
     schemas = resolved(DOCUMENTS["sandbox.yaml"]["components"]["schemas"], "sandbox.yaml")
     meter = {"key": "k", "scope": "device", "unit": "bytes", "limit": 1, "window": "1h"}
     meter["kind"] = "rate"
-    shown = {"question": "meters", "device": None, "policy": None, "reason": None}
+    shown = {"question": "meters", "device": None, "policies": [], "reason": None}
     shown["answer"] = {"meters": [meter]}
     validate(shown, schemas["Explanation"])
     for more in [{"new": 1}, {"answer": {"new": 1}}, {"answer": {"meters": [meter | {"new": 1}]}}]:
@@ -429,7 +426,7 @@ def test_an_invented_token_gets_401_and_changes_nothing_in_t8(partner, request, 
         "subscriptions": {**DEVICE, "cpParameterSets": {"s": pattern}},
         "cpSets": pattern,
     }
-    real = closing(httpx.Client(headers=bearer(acme.token) | ONCE, timeout=PATIENCE))
+    real = closing(httpx.Client(headers=bearer(acme.token), timeout=PATIENCE))
     calls, declared = [], 0
     for api, file in APIS.items():
         for path, item in document(file)["paths"].items():

@@ -7,7 +7,7 @@
 mod post;
 mod presence;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -75,6 +75,9 @@ enum Body {
         number: u64,
         content: Bytes,
     },
+    /// A reply is slow to come. If the request or the reply was lost, the answer is `Lost`.
+    Reminder(u64),
+    Lost(u64),
 }
 
 type Service = Arc<dyn Fn(&[u8]) -> Option<BoxFuture<'static, Option<Bytes>>> + Send + Sync>;
@@ -89,6 +92,8 @@ struct Shared {
     presence: RwLock<Presence>,
     services: RwLock<HashMap<&'static str, Service>>,
     awaited: Mutex<HashMap<u64, oneshot::Sender<Bytes>>>,
+    /// The numbers of the others' requests that have yet to be answered.
+    owed: Mutex<HashSet<u64>>,
     /// Absent until it joins.
     outbox: RwLock<Option<mpsc::Sender<post::Outgoing>>>,
 }
@@ -102,13 +107,14 @@ fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 impl Cluster {
     /// Alone, until it [joins](Self::join).
     pub fn new(clock: Clock) -> Self {
-        let (presence, services, awaited, outbox) = Default::default();
+        let (presence, services, awaited, owed, outbox) = Default::default();
         Self(Arc::new(Shared {
             me: Member(rand::random_range(1..u64::MAX >> 1)),
             clock,
             presence,
             services,
             awaited,
+            owed,
             outbox,
         }))
     }
@@ -162,7 +168,7 @@ impl Cluster {
         }
     }
 
-    /// Gives up after `patience`, or as soon as the host is gone.
+    /// Gives up after `patience`, or as soon as the host is gone or a letter is known to be lost.
     pub fn ask<M: Message>(
         &self,
         member: Member,
@@ -190,6 +196,7 @@ impl Cluster {
                     return rmp_serde::from_slice(&content.map_err(|_| Silence)?)
                         .map_err(|_| Silence);
                 }
+                awaiting.0.send(Some(member), Body::Reminder(awaiting.1));
             }
             Err(Silence)
         }

@@ -107,6 +107,9 @@ impl Cluster {
             Body::Reply { number, content } => {
                 drop(self.0.awaited.lock().remove(&number).map(|sender| sender.send(content)));
             }
+            Body::Lost(number) => drop(self.0.awaited.lock().remove(&number)),
+            Body::Reminder(number) if self.0.owed.lock().contains(&number) => {}
+            Body::Reminder(number) => _ = self.send(Some(from), Body::Lost(number)),
             Body::Leaving => self.0.presence.write().forget(from),
             _ if stale => metrics::counter!("scef_cluster_stale_letters_total").increment(1),
             Body::Beat { links: theirs, newcomer } => {
@@ -123,10 +126,12 @@ impl Cluster {
                 else {
                     return;
                 };
+                self.0.owed.lock().extend(number);
                 tokio::spawn(async move {
                     if let Some((content, number)) = reply.await.zip(number) {
                         cluster.send(Some(from), Body::Reply { number, content });
                     }
+                    number.map(|number| cluster.0.owed.lock().remove(&number));
                     drop(permit);
                 });
             }

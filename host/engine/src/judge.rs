@@ -10,7 +10,7 @@ use scef_core::policy::{
 use scef_core::refusal::Refusal;
 use scef_core::step::Hindsight;
 use scef_core::time::Timestamp;
-use scef_policy::written::{Length, Name, Time};
+use scef_policy::written::{Length, Name};
 use scef_policy::{Answer, Decision, Question, Session};
 
 use crate::owner::Owner;
@@ -135,8 +135,7 @@ impl Policy for Judge<'_> {
         device: &UserId,
         requested: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal> {
-        let question =
-            Question::NiddDuration { device: name(device), requested: requested.map(Time) };
+        let question = Question::NiddDuration { device: name(device), requested };
         self.decide(case, question, |session| session.nidd_duration(case, device, requested))
     }
 

@@ -14,7 +14,7 @@ use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::written::{Length, Name, Time};
+use crate::written::{Length, Name};
 use crate::{Chain, Document, Session};
 
 /// One question that live traffic put to the chain.
@@ -56,7 +56,7 @@ pub enum Question {
     },
     NiddDuration {
         device: Name,
-        requested: Option<Time>,
+        requested: Option<Timestamp>,
     },
     Meters {
         device: Name,
@@ -125,7 +125,7 @@ impl Question {
                 .authorize(case, Operation { api, verb: action, device: self.device() })
                 .into(),
             Self::NiddDuration { ref device, ref requested } => {
-                session.nidd_duration(case, &device.0, requested.as_ref().map(|it| it.0)).into()
+                session.nidd_duration(case, &device.0, *requested).into()
             }
             Self::Meters { ref device, direction, size, exception_data } => session
                 .meters(case, Traffic { device: &device.0, direction, size, exception_data })
@@ -174,7 +174,7 @@ pub enum Answer {
     /// With the cause that the partner is given.
     Fault(String),
     Never,
-    Until(Time),
+    Until(Timestamp),
     Meters(Vec<Meter>),
     Terms(Terms),
     Refuse,
@@ -211,7 +211,7 @@ macro_rules! answers {
 
 answers! {
     (): |()| Self::Allow;
-    Option<Timestamp>: |end| end.map_or(Self::Never, |end| Self::Until(Time(end)));
+    Option<Timestamp>: |end| end.map_or(Self::Never, Self::Until);
     Vec<Meter>: Self::Meters;
     Terms: Self::Terms;
     Vec<CpSet>: Self::Keep;

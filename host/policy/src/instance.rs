@@ -1,7 +1,7 @@
 //! One sandbox: an instance, the limits on it, and the cause of its failure.
 
 use scef_core::policy::Fault;
-use wasmtime::component::{ComponentNamedList, Lift, Linker, Lower};
+use wasmtime::component::{ComponentNamedList, Lift, Linker, Lower, TypedFunc};
 use wasmtime::{PoolConcurrencyLimitError, ResourceLimiter, Store, StoreContextMut, Trap};
 
 use crate::bindings::log::Level;
@@ -122,7 +122,12 @@ impl Instance {
         (Answer,): ComponentNamedList + Lift,
     {
         arm(&mut self.store, limits)?;
-        let function = self.instance.get_typed_func(&mut self.store, function.index)?;
+        let function = self.instance.get_func(&mut self.store, function.index);
+        let function = function.ok_or_else(|| wasmtime::Error::from(Fault::Unavailable))?;
+        #[expect(unsafe_code, reason = "checking the type again is a tenth of a call")]
+        // SAFETY: a `Function` is made only once its type has been checked against its component, and
+        // wasmtime finds nothing by the index of another component.
+        let function = unsafe { TypedFunc::<Params, (Answer,)>::new_unchecked(function) };
         let (answer,) = function.call(&mut self.store, params)?;
         Ok(answer)
     }

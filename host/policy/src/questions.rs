@@ -37,6 +37,9 @@ pub(crate) fn context(
         name: name.to_string(),
         value: value.clone(),
     };
+    // The log keeps no order, and a replay must give the same input.
+    let mut attributes: Vec<_> = case.attributes.iter().map(attribute).collect();
+    attributes.sort_by(|a, b| a.name.cmp(&b.name));
     let (sla, settings) =
         if prepared.is_some() { Default::default() } else { (sla.text(), settings.text()) };
     Context {
@@ -45,7 +48,7 @@ pub(crate) fn context(
         sla,
         settings,
         prepared: prepared.unwrap_or_default(),
-        attributes: case.attributes.iter().map(attribute).collect(),
+        attributes,
     }
 }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use scef_core::id::RequestId;
 use scef_core::identity::{PartnerId, PolicyName, UserId};
+use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use crate::written::Time;
 use crate::{Answer, Call, Decision, Link, Question, Session};
 
 /// The latest disagreements that are kept.
@@ -105,7 +105,7 @@ struct Recent {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Disagreement {
     pub id: String,
-    pub at: Time,
+    pub at: Timestamp,
     pub partner: PartnerId,
     pub question: Question,
     pub was: Answer,
@@ -115,7 +115,7 @@ pub struct Disagreement {
 impl Disagreement {
     pub fn new(
         id: RequestId,
-        at: Time,
+        at: Timestamp,
         partner: PartnerId,
         question: Question,
         answers: [Answer; 2],
@@ -201,7 +201,7 @@ impl Trial {
         }
         let sample = Disagreement::new(
             case.request,
-            Time(case.now),
+            case.now,
             case.partner.clone(),
             question.clone(),
             answers,
@@ -245,7 +245,7 @@ impl Tally {
         self.added_denials += other.added_denials;
         self.dropped += other.dropped;
         self.samples.extend(other.samples);
-        self.samples.make_contiguous().sort_by_key(|sample| sample.at.0);
+        self.samples.make_contiguous().sort_by_key(|sample| sample.at);
         self.samples.drain(..self.samples.len().saturating_sub(SAMPLES));
         self
     }

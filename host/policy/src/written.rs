@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use scef_core::identity::UserId;
-use scef_core::time::{Timestamp, format_duration, parse_duration};
+use scef_core::time::{format_duration, parse_duration};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 macro_rules! written {
@@ -36,11 +36,6 @@ written! {
         device => device.to_string(),
     },
     |text| text.strip_prefix("group ").map_or_else(|| text.parse(), |it| it.parse().map(UserId::Group))
-}
-
-written! {
-    /// RFC 3339.
-    Time(Timestamp), Timestamp::to_string, str::parse
 }
 
 written! {

@@ -101,8 +101,7 @@ impl Sandbox {
             // The simulated HSS knows every device that it has room for.
             let unknown = problem.get("cause").is_some_and(|cause| cause == "USER_UNKNOWN");
             if unknown && self.stage.network.is_full() {
-                (problem, response) =
-                    (no_more_devices().to_json(), no_more_devices().into_response());
+                (problem, response) = (json!(no_more_devices()), no_more_devices().into_response());
             }
             let problem = problem.get("problemDetail").unwrap_or(&problem);
             outcome = with(

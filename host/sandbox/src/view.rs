@@ -7,10 +7,6 @@ use scef_engine::{Reading, Survey};
 use scef_policy::{Answer, Decision};
 use serde_json::{Value, json};
 
-fn time(time: Option<Timestamp>) -> Value {
-    json!(time.map(|time| time.to_string()))
-}
-
 pub fn device(Survey { configuration, device, readings }: &Survey, now: Timestamp) -> Value {
     let state = match device.reachability {
         _ if device.bearer().is_none() => "no_connection",
@@ -24,8 +20,8 @@ pub fn device(Survey { configuration, device, readings }: &Survey, now: Timestam
             "id": it.id.to_string(),
             "size": it.size,
             "priority": it.options.priority,
-            "submitted_at": time(Some(it.submitted_at)),
-            "held_until": time(held_until),
+            "submitted_at": it.submitted_at,
+            "held_until": held_until,
         })
     };
     let ours = device.buffer.iter().filter(|it| it.sender == Sender::Partner(configuration.id()));
@@ -33,7 +29,7 @@ pub fn device(Survey { configuration, device, readings }: &Survey, now: Timestam
         "device": configuration.user.as_str(),
         "configuration": configuration.id().to_string(),
         "state": state,
-        "expires": time(configuration.expiry()),
+        "expires_at": configuration.expiry(),
         "buffer": ours.map(packet).collect::<Value>(),
         "meters": readings.iter().map(|it| meter(it, now)).collect::<Value>(),
     })
@@ -50,8 +46,8 @@ pub(crate) fn meter(Reading { meter, direction, usage }: &Reading, now: Timestam
         "limit": meter.limit,
         "window": format_duration(meter.window),
         "used": used,
-        "frees_at": time(usage.fits_at(1, used, now)),
-        "clear_at": time(usage.clear_at().filter(|_| used > 0)),
+        "frees_at": usage.fits_at(1, used, now),
+        "clear_at": usage.clear_at().filter(|_| used > 0),
     })
 }
 
@@ -63,16 +59,12 @@ pub(crate) fn decision(decision: &Decision) -> Option<Value> {
         Answer::Accept(_) => json!("accept"),
         answer => json!(answer),
     };
-    let names: Vec<_> = calls.iter().map(|call| call.policy.as_str()).collect();
-    let policy = if answer.refusal().is_some() {
-        names.last().map(|it| (*it).to_owned())
-    } else {
-        Some(names.join(", "))
-    };
+    // A refusal is the last one's.
+    let policies: Vec<_> = calls.iter().map(|call| &call.policy).collect();
     Some(json!({
         "question": question.name(),
         "device": question.device().map(|it| it.as_str()),
-        "policy": policy,
+        "policies": policies,
         "answer": shown,
         "reason": answer.refusal().map(str::to_owned).or(exceeded.as_ref().map(ToString::to_string)),
     }))

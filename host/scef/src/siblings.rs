@@ -79,11 +79,11 @@ impl Message for Describe {
 pub(crate) struct Status {
     id: String,
     name: NodeName,
-    release: String,
+    version: String,
     chain_version: u64,
     policies: Vec<Serving>,
     candidate: Option<Serving>,
-    partners: usize,
+    partner_count: usize,
     links: Vec<NodeName>,
 }
 
@@ -131,11 +131,11 @@ impl Roster {
         Status {
             id: self.id.clone(),
             name: self.node.settings().host.clone(),
-            release: env!("CARGO_PKG_VERSION").to_owned(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
             chain_version: chain.version,
             policies: chain.links.iter().map(serving).collect(),
             candidate: chain.trial().map(|trial| serving(&trial.candidate)),
-            partners: self.registry.partners().len(),
+            partner_count: self.registry.partners().len(),
             links: self.node.links(),
         }
     }

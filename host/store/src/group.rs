@@ -9,7 +9,7 @@ use crate::{Commit, CommitError, Key, Row, StoreError, Version};
 
 /// Commits that may wait for the writer. Beyond it their callers wait, and admission fills up.
 pub(crate) const QUEUE: usize = 4096;
-/// Commits to a trip to the disk. Throughput has levelled off by here, and a batch blocks readers.
+/// Commits to a trip to the disk. Throughput has levelled off by here.
 pub(crate) const GROUP: usize = 256;
 
 pub(crate) enum Job {

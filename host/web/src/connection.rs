@@ -4,6 +4,7 @@
 //! answer, in either version of HTTP. One rule covers them all: a connection with no request in
 //! hand, and to which next to nothing is being written, is closed.
 
+use std::convert::Infallible;
 use std::io::{self, IoSlice};
 use std::net::IpAddr;
 use std::pin::{Pin, pin};
@@ -13,6 +14,8 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::Router;
+use http::header::CONNECTION;
+use http::{HeaderValue, Version};
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
@@ -23,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
 use crate::Remote;
+use crate::leftover::Leftover;
 
 /// For the TLS handshake, and again for the first request's headers.
 pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);
@@ -74,13 +78,21 @@ pub(crate) async fn serve(
     routes: Router,
     stopping: CancellationToken,
 ) {
-    let activity = Arc::<Activity>::default();
+    let (activity, leftover) = (Arc::<Activity>::default(), Leftover::default());
     let service = hyper::service::service_fn(|mut request: http::Request<Incoming>| {
         activity.begun.fetch_add(1, Relaxed);
         let remote = Remote::find(peer, request.headers(), &proxies);
         request.extensions_mut().insert(remote);
+        let (leftover, in_turn) = (leftover.clone(), request.version() < Version::HTTP_2);
+        let request = request.map(|body| leftover.lend(body, in_turn));
         let (in_hand, answer) = (InHand(activity.clone()), routes.clone().call(request));
-        async move { (answer.await, in_hand).0 }
+        async move {
+            let (Ok(mut response), _in_hand) = (answer.await, in_hand);
+            if !leftover.clear().await {
+                response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(response)
+        }
     });
     let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().max_buf_size(MAX_HEADER_BYTES as usize).header_read_timeout(None);

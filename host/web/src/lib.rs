@@ -5,6 +5,7 @@ pub mod body;
 mod client;
 mod connection;
 mod guard;
+mod leftover;
 mod observe;
 mod params;
 mod problem;

@@ -6,7 +6,8 @@ use std::time::Duration;
 use axum::response::{IntoResponse, Response};
 use http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
-use serde_json::{Value, json};
+use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::json;
 
 use crate::request_id;
 
@@ -67,24 +68,11 @@ impl Problem {
         Self { retry_after: wait, ..self }
     }
 
-    pub fn to_json(&self) -> Value {
-        let mut body = json!({
-            "title": self.status.canonical_reason(),
-            "status": self.status.as_u16(),
-            "cause": self.cause,
-            "detail": self.detail,
-            "instance": format!("urn:scef:request:{}", request_id()),
-        });
-        if let (Some((param, reason)), Some(members)) = (&self.invalid, body.as_object_mut()) {
-            members.insert("invalidParams".into(), json!([{"param": param, "reason": reason}]));
-        }
-        body
-    }
-
     /// The answer, with `body` in place of the usual one.
-    pub fn respond_with(&self, content_type: &'static str, body: &Value) -> Response {
-        let mut response =
-            (self.status, [(CONTENT_TYPE, content_type)], body.to_string()).into_response();
+    pub fn respond_with(&self, content_type: &'static str, body: &impl Serialize) -> Response {
+        let mut response = Response::new(serde_json::to_vec(body).unwrap_or_default().into());
+        *response.status_mut() = self.status;
+        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
         let headers = response.headers_mut();
         if let Some(wait) = self.retry_after {
             headers.insert(RETRY_AFTER, scef_core::time::millis(wait).div_ceil(1000).max(1).into());
@@ -97,12 +85,28 @@ impl Problem {
     }
 }
 
+impl Serialize for Problem {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        let mut members = to.serialize_map(None)?;
+        members.serialize_entry("title", &self.status.canonical_reason())?;
+        members.serialize_entry("status", &self.status.as_u16())?;
+        members.serialize_entry("cause", self.cause)?;
+        members.serialize_entry("detail", &self.detail)?;
+        members.serialize_entry("instance", &format_args!("urn:scef:request:{}", request_id()))?;
+        if let Some((param, reason)) = &self.invalid {
+            members
+                .serialize_entry("invalidParams", &json!([{"param": param, "reason": reason}]))?;
+        }
+        members.end()
+    }
+}
+
 /// Marks a response for the log and the metrics.
 #[derive(Clone, Copy)]
 pub(crate) struct Cause(pub &'static str);
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        self.respond_with("application/problem+json", &self.to_json())
+        self.respond_with("application/problem+json", &self)
     }
 }

@@ -19,7 +19,12 @@ async fn open(sent: &str) -> (DuplexStream, JoinHandle<()>) {
         .route("/", post(read).get(async || "x".repeat(1 << 20)))
         .route("/slow", get(async || sleep(Duration::from_mins(10)).await));
     let (mut ours, theirs) = tokio::io::duplex(1 << 16);
-    let serving = connection::serve(theirs, (Ipv4Addr::LOCALHOST.into(), Default::default()), routes, Default::default());
+    let serving = connection::serve(
+        theirs,
+        (Ipv4Addr::LOCALHOST.into(), Default::default()),
+        routes,
+        Default::default(),
+    );
     ours.write_all(sent.as_bytes()).await.unwrap();
     (ours, tokio::spawn(serving))
 }
@@ -71,4 +76,20 @@ async fn a_slow_answer_is_waited_for_and_a_slow_or_large_request_is_refused() {
     assert_eq!(status_line("POST / HTTP/1.1\r\nContent-Length: 101\r\n\r\n").await, "HTTP/1.1 413");
     let long = format!("GET / HTTP/1.1\r\nA: {}", "a".repeat(40_000));
     assert_eq!(status_line(&long).await, "HTTP/1.1 431");
+}
+
+#[tokio::test(start_paused = true)]
+async fn after_a_refusal_with_the_body_unread_the_connection_goes_on_or_says_that_it_ends() {
+    for (length, answers) in [(2, 2), (1 << 20, 1)] {
+        let (mut client, _) =
+            open(&format!("POST /none HTTP/1.1\r\nContent-Length: {length}\r\n\r\n")).await;
+        sleep(Duration::from_millis(10)).await;
+        drop(client.write_all(b"abGET /none HTTP/1.1\r\n\r\n").await);
+        let mut text = String::new();
+        client.read_to_string(&mut text).await.unwrap();
+        assert_eq!(
+            (text.matches(" 404 ").count(), text.contains("connection: close")),
+            (answers, answers == 1)
+        );
+    }
 }

@@ -34,20 +34,29 @@ fn moment(at: Timestamp) -> Key {
     Key::new(Table::Audit).number(!at.millis())
 }
 
+impl AuditEntry {
+    pub fn key(&self) -> Key {
+        moment(self.at).number(!self.number).id(self.request.bits())
+    }
+}
+
 impl Audit {
     /// Writing the same entry again replaces it.
     pub async fn write(&self, entry: &AuditEntry) -> Result<(), StoreError> {
-        let key = moment(entry.at).number(!entry.number).id(entry.request.bits());
-        self.store.put(key, entry, Some(entry.at + self.kept_for)).await
+        self.store.put(entry.key(), entry, Some(entry.at + self.kept_for)).await
     }
 
-    /// The latest first, from those made up to `until`.
+    /// The latest first, from those made up to `until` that come `after` a key.
     pub async fn read(
         &self,
         until: Timestamp,
+        after: Option<Key>,
         limit: usize,
     ) -> Result<Vec<AuditEntry>, StoreError> {
-        let entries = self.store.scan(&Key::new(Table::Audit), Some(&moment(until)), limit).await?;
+        let entries = self
+            .store
+            .scan(&Key::new(Table::Audit), after.max(Some(moment(until))).as_ref(), limit)
+            .await?;
         Ok(entries.into_iter().map(|(_, stored)| stored.value).collect())
     }
 }

@@ -1,9 +1,11 @@
 //! The lines of the decision log, which `docs/rollouts.md` describes.
 
+use scef_core::time::Timestamp;
+use std::collections::BTreeMap;
+
 use scef_core::id::RequestId;
 use scef_core::identity::{Imsi, PartnerId, PolicyName};
 use scef_core::policy::Case;
-use scef_policy::written::Time;
 use scef_policy::{Answer, Call, Decision, Digest, Document, Question};
 use serde::{Deserialize, Serialize};
 
@@ -24,19 +26,25 @@ pub(super) enum Line {
 pub struct Entry {
     /// The request's, which its other decisions share.
     pub id: String,
-    pub at: Time,
+    pub at: Timestamp,
     pub partner: PartnerId,
-    pub attributes: Vec<(String, String)>,
+    pub attributes: BTreeMap<String, String>,
     pub question: Question,
     pub answer: Answer,
     /// Why the request was refused, by this answer or by one of its meters.
     pub reason: Option<String>,
     pub calls: Vec<Call>,
     /// The revisions that made up the chain that answered.
-    pub chain: Vec<(PolicyName, u64)>,
+    pub chain: Vec<InChain>,
     pub canary: bool,
     pub sla: Digest,
     pub subscriber: Option<Imsi>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct InChain {
+    pub policy: PolicyName,
+    pub revision: u64,
 }
 
 impl Entry {
@@ -46,7 +54,7 @@ impl Entry {
         let chain = chain.answering(canary);
         Self {
             id: case.request.to_string(),
-            at: Time(case.now),
+            at: case.now,
             partner: case.partner,
             attributes: case
                 .attributes
@@ -57,7 +65,10 @@ impl Entry {
             chain: chain
                 .links
                 .iter()
-                .map(|it| (it.revision.name.clone(), it.revision.number))
+                .map(|it| InChain {
+                    policy: it.revision.name.clone(),
+                    revision: it.revision.number,
+                })
                 .collect(),
             question,
             answer,
@@ -71,7 +82,7 @@ impl Entry {
     pub(super) fn case(&self) -> Case {
         Case {
             request: self.id.parse().unwrap_or(RequestId::new(0)),
-            now: self.at.0,
+            now: self.at,
             partner: self.partner.clone(),
             attributes: self
                 .attributes

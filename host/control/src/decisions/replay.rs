@@ -13,6 +13,7 @@ use scef_policy::{Answer, Chain, Disagreement, Document, Link, Question, Session
 use serde::Serialize;
 use tokio::runtime::Handle;
 
+use super::entry::InChain;
 use super::{Entry, lines};
 use crate::{ControlError, Registry, blocking};
 
@@ -118,7 +119,7 @@ fn check(
 
 #[derive(Default)]
 struct Run {
-    links: HashMap<(PolicyName, u64), Arc<Link>>,
+    links: HashMap<InChain, Arc<Link>>,
     /// As recorded, and as replayed.
     meters: [Meters; 2],
     /// The last request that only the replay denied. Its other questions would not have been asked.
@@ -139,7 +140,7 @@ impl Run {
             self.links.clear();
         }
         let mut links = Vec::new();
-        for id @ (name, number) in &entry.chain {
+        for id @ InChain { policy: name, revision: number } in &entry.chain {
             links.push(match (self.links.get(id), &replay.candidate) {
                 (_, Some((link, _))) if link.revision.name == *name => link.clone(),
                 (Some(link), _) => link.clone(),
@@ -161,7 +162,7 @@ impl Run {
     fn play(&mut self, entry: Entry, chain: Chain, sla: Document, since: Timestamp) {
         let [recorded, replayed] = &mut self.meters;
         let was = recorded.refusal(&entry, &entry.answer);
-        let counted = entry.at.0 >= since;
+        let counted = entry.at >= since;
         self.report.decisions += u64::from(counted);
         // A group's members share their request's id, and each is authorized apart.
         let authorizing = matches!(entry.question, Question::Authorize { .. });
@@ -221,7 +222,7 @@ impl Meters {
             return answer.refusal().map(str::to_owned);
         };
         let charges =
-            Charge::for_packet(meters.clone(), &entry.partner, subscriber, *size, entry.at.0);
+            Charge::for_packet(meters.clone(), &entry.partner, subscriber, *size, entry.at);
         let (mut charged, mut full) = (Vec::new(), Vec::new());
         for charge in charges {
             let mut usage = self.0.get(&charge.entry.account).cloned().unwrap_or_default();

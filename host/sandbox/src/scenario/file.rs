@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use scef_core::identity::{InvalidName, UserId};
 use scef_core::policy::Direction;
+use scef_core::time::Timestamp;
 use scef_core::time::{millis, written};
-use scef_policy::written::{Length, Time};
+use scef_policy::written::Length;
 use serde::Deserialize;
 
 const MAX_DEVICES: u64 = 100_000;
@@ -20,7 +21,7 @@ pub struct Scenario {
     pub name: String,
     #[serde(default)]
     pub seed: u64,
-    pub(super) start: Option<Time>,
+    pub(super) start: Option<Timestamp>,
     #[serde(with = "written")]
     pub(super) duration: Duration,
     pub(super) fleet: Vec<Fleet>,

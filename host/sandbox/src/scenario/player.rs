@@ -103,8 +103,7 @@ pub async fn play(
     setting: Setting,
     mut progress: impl AsyncFnMut(f64) -> ControlFlow<()>,
 ) -> Result<Report, PlayError> {
-    let (Setting { partner, rules, settings }, start) =
-        (setting, scenario.start.as_ref().map_or(START, |time| time.0));
+    let (Setting { partner, rules, settings }, start) = (setting, scenario.start.unwrap_or(START));
     let audience = Arc::new(Audience { rules, tally: Mutex::new(Tally::new(scenario, start)) });
     let stage = Stage::new(settings, start, usize::MAX, audience.clone(), audience.clone())?;
     let player = Player { stage, audience, partner };

@@ -9,7 +9,7 @@ use scef_core::meter::{Account, Meter, Unit, Usage};
 use scef_core::notification::DeliveryStatus;
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, format_duration, millis};
-use scef_policy::written::{Length, Time};
+use scef_policy::written::Length;
 use scef_policy::{Answer, Decision, Question};
 use serde::{Deserialize, Serialize};
 
@@ -57,7 +57,7 @@ pub struct Delay {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Breach {
-    pub at: Time,
+    pub at: Timestamp,
     pub after: Length,
     pub device: String,
     pub direction: Direction,
@@ -174,7 +174,7 @@ impl Tally {
         counts.offered += 1;
         *counts.refused.entry(cause.to_owned()).or_default() += 1;
         self.report.first_breach.get_or_insert_with(|| Breach {
-            at: Time(at),
+            at,
             after: Length(Duration::from_secs(at.since(self.start).as_secs())),
             device: device.to_string(),
             direction,

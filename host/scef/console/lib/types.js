@@ -28,7 +28,7 @@
  * @property {string} device
  * @property {string} configuration
  * @property {"connected" | "asleep" | "no_connection"} state
- * @property {string | null} expires
+ * @property {string | null} expires_at
  * @property {Packet[]} buffer
  * @property {Meter[]} meters
  * @property {string | null} [imsi] Only for the operator.

@@ -20,7 +20,7 @@ function details(device) {
     ["IMSI", device.imsi ?? "–"],
     ["Serving node", device.node ?? "–"],
     ["Configuration", code(device.configuration)],
-    ["Expires", time(device.expires, "Never")],
+    ["Expires", time(device.expires_at, "Never")],
   ]);
   return [
     box("halves", card(device.device, known, state(device)), card("Meters", meters(device.meters))),
@@ -37,7 +37,7 @@ function list(partner, devices) {
     ["Device", (it) => link(url`#/devices?partner=${partner}&name=${it.device}`, it.device)],
     ["State", state],
     ["Serving node", (it) => it.node ?? "–"],
-    ["Expires", (it) => time(it.expires, "Never"), "tight"],
+    ["Expires", (it) => time(it.expires_at, "Never"), "tight"],
     ["Buffered", (it) => it.buffer.length, "number"],
   ]);
   const more = devices.length >= MOST && muted(`The first ${MOST}. Find others by name.`);

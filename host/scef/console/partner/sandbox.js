@@ -46,7 +46,7 @@ function deviceCard(view, device, now) {
     meters(device.meters, now),
     facts([
       ["Last received", packets],
-      ["Expires", time(device.expires, "Never")],
+      ["Expires", time(device.expires_at, "Never")],
     ]),
     device.buffer.length > 0 && [html("h3", {}, "Waiting in the buffer"), buffer(device.buffer)],
   ];

@@ -26,7 +26,7 @@ function explanation({ at, body, decisions = [], meters: usage = [] }) {
     decisions.length > 0 &&
       table(decisions, [
         ["Question", (it) => tagged(it.question), "tight"],
-        ["Policy", (it) => it.policy ?? "–"],
+        ["Policies asked", (it) => it.policies.join(", ") || "–"],
         ["Answer", (it) => it.reason ?? tagged(it.answer)],
       ]),
     body && json(body),

@@ -33,7 +33,7 @@
  * @property {string} [detail]
  * @property {object} [body]
  * @property {string} [callback]
- * @property {{question: Tagged, device: string | null, policy: string | null, answer: Tagged, reason: string | null}[]} [decisions]
+ * @property {{question: Tagged, device: string | null, policies: string[], answer: Tagged, reason: string | null}[]} [decisions]
  * @property {Meter[]} [meters]
  */
 

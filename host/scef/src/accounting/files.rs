@@ -43,7 +43,7 @@ impl Cursor {
         directory: &Path,
         settings: &Settings,
         now: Timestamp,
-        lines: &str,
+        lines: &[u8],
     ) -> io::Result<Self> {
         let due = self.length >= settings.rotate_bytes
             || now.since(self.opened_at) >= settings.rotate_after;
@@ -69,7 +69,7 @@ impl Cursor {
             .mode(0o640)
             .open(self.path(directory, ".open"))?;
         file.set_len(self.length)?;
-        file.write_all_at(lines.as_bytes(), self.length)?;
+        file.write_all_at(lines, self.length)?;
         file.sync_data()?;
         if self.length == 0 && !lines.is_empty() {
             File::open(directory)?.sync_all()?;
@@ -87,8 +87,8 @@ mod tests {
     fn lines_whose_commit_was_lost_are_not_written_twice() {
         let (folder, settings) =
             (tempfile::tempdir().unwrap(), Settings { rotate_bytes: 4, ..Settings::default() });
-        let append = |cursor: Cursor, lines| {
-            cursor.append(folder.path(), &settings, Timestamp::default(), lines).unwrap()
+        let append = |cursor: Cursor, lines: &str| {
+            cursor.append(folder.path(), &settings, Timestamp::default(), lines.as_bytes()).unwrap()
         };
         let first = append(Cursor::default(), "a\n");
         append(first, "b\nlost\n");

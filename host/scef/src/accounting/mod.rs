@@ -5,24 +5,25 @@
 //! length after a crash is cut off.
 
 mod files;
+mod line;
 mod totals;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use scef_core::accounting::{Payer, Record};
+use scef_core::accounting::Record;
 use scef_core::time::written;
 use scef_engine::Clock;
 use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError, Stored, Table};
 use serde::Deserialize;
-use serde_json::{Value, json};
 
 use self::files::Cursor;
 pub(crate) use self::totals::Total;
 use crate::storage::Storage;
 
 const BATCH: usize = 2048;
-const INTERVAL: Duration = Duration::from_secs(1);
+/// Short enough that most records are gone before the embedded store's next checkpoint.
+const INTERVAL: Duration = Duration::from_millis(250);
 
 /// The `[accounting]` section of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -95,8 +96,8 @@ impl Ledger {
             self.store.put(self.key.clone(), &Cursor::after_all_in(&self.directory)?, None).await?;
             return Ok(BATCH);
         };
-        let lines: String =
-            records.iter().map(|(_, record)| format!("{}\n", line(&record.value))).collect();
+        let mut lines = Vec::new();
+        records.iter().try_for_each(|(_, record)| line::write(&mut lines, &record.value))?;
         let (directory, settings, now) =
             (self.directory.clone(), self.settings.clone(), self.clock.now());
         let appended =
@@ -120,32 +121,4 @@ impl Ledger {
             Err(_) => Ok(BATCH),
         }
     }
-}
-
-fn line(record: &Record) -> Value {
-    let (partner, device, home) = match &record.payer {
-        Payer::Partner { partner, device } => (Some(partner), Some(device.as_str()), None),
-        Payer::Home { realm } => (None, None, Some(realm)),
-    };
-    let mut line = json!({
-        "id": record.request.to_string(),
-        "time": record.at.to_string(),
-        "direction": record.direction,
-        "bytes": record.bytes,
-        "partner": partner,
-        "device": device,
-        "home_realm": home,
-        "imsi": record.imsi,
-        "node": record.node,
-        "charging_id": record.charging_id,
-        "charging_characteristics": record.access.charging_characteristics,
-        "rat_type": record.access.rat_type,
-        "visited_plmn": record.access.visited_plmn,
-        "exception_data": record.exception_data.then_some(true),
-        "exception_count": record.exception_count,
-    });
-    line.as_object_mut()
-        .into_iter()
-        .for_each(|members| members.retain(|_, value| !value.is_null()));
-    line
 }

@@ -24,6 +24,13 @@ pub(crate) struct Total {
     pub exception_count: u64,
 }
 
+impl Total {
+    /// What its list is in the order of.
+    pub(crate) fn name(&self) -> &str {
+        self.device.as_ref().unwrap_or(&self.partner)
+    }
+}
+
 fn key(partner: &str, device: Option<&str>) -> Key {
     match device {
         None => Key::new(Table::Total).text("").text(partner),

@@ -6,15 +6,15 @@ use axum::extract::State;
 use scef_control::decisions::{Filter, Replay, Report};
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
 use scef_core::time::Timestamp;
-use scef_policy::written::Time;
 use scef_policy::{Document, Revision};
 use scef_web::body::Json;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::paging::{self, LARGEST_PAGE};
 use super::policies::Definition;
-use super::{Admin, LARGEST_PAGE, page_size, problem};
+use super::{Admin, problem};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,7 +29,7 @@ pub(super) async fn search(
     State(Admin { registry, .. }): State<Admin>,
     Query(Search { partner, refused, limit }): Query<Search>,
 ) -> Result<axum::Json<Value>, Problem> {
-    let limit = page_size(limit)?;
+    let limit = paging::size(limit, 50)?;
     registry.flush_decisions().await;
     let found = registry.decisions.search(Filter { request: None, partner, refused }, limit).await;
     let decisions: Vec<_> = found.map_err(problem)?.into_iter().map(|(entry, _)| entry).collect();
@@ -71,7 +71,7 @@ pub(super) struct Body {
     #[serde(default)]
     slas: BTreeMap<PartnerId, Document>,
     partner: Option<PartnerId>,
-    since: Option<Time>,
+    since: Option<Timestamp>,
 }
 
 pub(super) async fn replay(
@@ -107,7 +107,7 @@ pub(super) async fn replay(
         Some((revision, before)) => Some((registry.link(revision).await.map_err(problem)?, before)),
         None => None,
     };
-    let since = body.since.map(|time| time.0).unwrap_or_default();
+    let since = body.since.unwrap_or_default();
     let replay = Replay { candidate, slas: body.slas, partner: body.partner, since };
     registry.replay(replay).await.map(axum::Json).map_err(problem)
 }

@@ -1,28 +1,31 @@
 //! `/admin/v1/partners/{id}/devices`.
 
-use axum::Json;
 use axum::extract::State;
+use axum::response::Response;
+use http::Uri;
 use scef_core::identity::{PartnerId, UserId};
 use scef_engine::Survey;
 use scef_sandbox::view;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::Admin;
+use super::{Admin, paging};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Search {
     name: Option<String>,
+    after: Option<String>,
 }
 
 /// Devices are stored by IMSI, so finding one by name reads the partner's configurations until then.
 pub(super) async fn list(
     State(Admin { engine, registry, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
-    Query(Search { name }): Query<Search>,
-) -> Result<Json<Value>, Problem> {
+    uri: Uri,
+    Query(Search { name, after }): Query<Search>,
+) -> Result<Response, Problem> {
     registry.partner(&id).ok_or_else(|| super::partners::unknown(&id))?;
     let name = name
         .map(|name| name.parse::<UserId>().map_err(|error| Problem::invalid("name", error)))
@@ -31,14 +34,20 @@ pub(super) async fn list(
         let network = json!({"imsi": it.device.imsi, "node": it.device.bearer().map(|bearer| &bearer.node.host)});
         view::with(view::device(it, engine.clock().now()), network)
     };
-    let mut after = None;
+    let mut after = after
+        .map(|id| id.parse().map_err(|_| Problem::invalid("after", "must come from a Link header")))
+        .transpose()?;
     loop {
         let (found, next) = engine
             .survey(&id, name.as_ref().map(UserId::as_str), after)
             .await
             .map_err(Problem::system)?;
         if !found.is_empty() || next.is_none() {
-            return Ok(Json(found.iter().map(show).collect()));
+            return Ok(paging::page(
+                &uri,
+                Vec::from_iter(found.iter().map(show)),
+                next.map(|id| id.to_string()),
+            ));
         }
         after = next;
         tokio::task::yield_now().await;

@@ -7,8 +7,8 @@ use std::time::Duration;
 use axum::extract::{MatchedPath, Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use http::{Method, StatusCode};
-use scef_control::Note;
+use http::header::CACHE_CONTROL;
+use http::{HeaderValue, Method, StatusCode};
 use scef_control::access::{
     Audit, AuditEntry, Issuer, Operator, Role, Throttle, TokenHash, Tokens,
 };
@@ -16,6 +16,7 @@ use scef_engine::Clock;
 use scef_store::StoreError;
 use scef_tls::Watched;
 use scef_web::{Problem, Remote, bearer, request_id};
+use serde::Deserialize;
 
 /// The name of whoever holds `admin.token_file`.
 pub(crate) const FILE_TOKEN: &str = "admin";
@@ -112,6 +113,21 @@ fn needed(method: &Method, route: &str) -> Role {
     }
 }
 
+/// Any other parameter of a change is refused, since it may have been meant to hold the change back.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Remarks {
+    #[serde(rename = "author")]
+    _author: Option<String>,
+    reason: Option<String>,
+}
+
+/// Answers hold secrets, and SLAs.
+pub(super) async fn forbid_caching(mut response: Response) -> Response {
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response
+}
+
 pub(super) async fn guard(
     State(gate): State<Arc<Gate>>,
     (remote, route): (Remote, MatchedPath),
@@ -128,7 +144,7 @@ pub(super) async fn guard(
         return Ok(next.run(request).await);
     }
 
-    let note = axum::extract::Query::<Note>::try_from_uri(request.uri()).unwrap_or_default().0;
+    let remarks = axum::extract::Query::<Remarks>::try_from_uri(request.uri());
     let mut entry = AuditEntry {
         request: request_id(),
         at: gate.clock.now(),
@@ -136,14 +152,21 @@ pub(super) async fn guard(
         from: remote.0,
         method: format!("{:.16}", request.method().as_str()),
         path: format!("{:.300}", request.uri().path()),
-        reason: note.reason.map(|reason| format!("{reason:.1000}")),
+        reason: remarks
+            .as_ref()
+            .ok()
+            .and_then(|it| it.reason.as_ref())
+            .map(|reason| format!("{reason:.1000}")),
         status: None,
         number: gate.entries.fetch_add(1, Ordering::Relaxed),
     };
     let response = if role >= needed {
         // Nothing is done that could not be written down first.
         gate.audit.write(&entry).await.map_err(Problem::system)?;
-        next.run(request).await
+        match remarks {
+            Ok(_) => next.run(request).await,
+            Err(rejection) => Problem::malformed(rejection.body_text()).into_response(),
+        }
     } else {
         let detail = format!("this needs the role {needed}, and the token's is {role}");
         Problem::new(StatusCode::FORBIDDEN, "ROLE_REQUIRED", detail).into_response()

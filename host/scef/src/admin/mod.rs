@@ -6,6 +6,7 @@ mod devices;
 mod edit;
 pub(crate) mod gate;
 mod modules;
+mod paging;
 mod partners;
 mod policies;
 mod rollouts;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::State;
-use axum::middleware::from_fn_with_state;
+use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::IntoResponse;
 use axum::routing::{delete, get, post};
 use axum::{Json, Router};
@@ -33,8 +34,6 @@ use self::gate::Gate;
 use crate::accounting::Ledger;
 use crate::archive;
 use crate::siblings::{Roster, Status};
-
-const LARGEST_PAGE: usize = 1000;
 
 #[derive(Clone)]
 pub(crate) struct Admin {
@@ -90,6 +89,7 @@ impl Admin {
             .route("/admin/v1/backup", get(backup))
             .route("/metrics", get(metrics))
             .route_layer(from_fn_with_state(self.gate.clone(), gate::guard))
+            .route_layer(map_response(gate::forbid_caching))
             .with_state(self)
     }
 }
@@ -143,9 +143,4 @@ fn problem(error: ControlError) -> Problem {
 /// The status of a PUT.
 fn put_status(existed: bool) -> StatusCode {
     if existed { StatusCode::OK } else { StatusCode::CREATED }
-}
-
-fn page_size(limit: Option<usize>) -> Result<usize, Problem> {
-    let limit = Some(limit.unwrap_or(50)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
-    limit.ok_or_else(|| Problem::invalid("limit", format!("must be from 1 to {LARGEST_PAGE}")))
 }

@@ -89,8 +89,13 @@ pub(super) async fn put(
 pub(super) async fn delete(
     State(admin): State<Admin>,
     Path(id): Path<PartnerId>,
+    edit: Edit,
 ) -> Result<StatusCode, Problem> {
-    admin.registry.partner(&id).ok_or_else(|| unknown(&id))?;
+    let partner = admin.registry.partner(&id).ok_or_else(|| unknown(&id))?;
+    drop(
+        edit.begin(&admin.registry, || admin.registry.partner(&partner.id).map(|it| version(&it)))
+            .await?,
+    );
     // Before, so that a crash leaves the partner there to be deleted again; and after, for
     // whatever it made meanwhile.
     admin.engine.withdraw_partner(&id).await.map_err(Problem::system)?;

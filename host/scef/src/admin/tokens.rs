@@ -2,24 +2,26 @@
 
 use axum::Extension;
 use axum::extract::State;
-use http::StatusCode;
+use axum::response::Response;
+use http::{StatusCode, Uri};
 use scef_control::access::{AuditEntry, Operator, Role, Token};
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
-use scef_policy::written::{Length, Time};
+use scef_policy::written::Length;
 use scef_sandbox::view::with;
+use scef_store::Key;
 use scef_web::body::Json;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::gate::FILE_TOKEN;
-use super::{Admin, page_size, problem};
+use super::{Admin, paging, problem};
 
 type Reply = Result<axum::Json<Value>, Problem>;
 
 fn show(name: &TokenName, token: &Token) -> Value {
-    json!({"name": name, "role": token.role, "issued_at": Time(token.issued_at), "expires_at": token.expires_at.map(Time)})
+    json!({"name": name, "role": token.role, "issued_at": token.issued_at, "expires_at": token.expires_at})
 }
 
 fn reveal(name: &TokenName, (token, text): (Token, String)) -> axum::Json<Value> {
@@ -80,18 +82,34 @@ pub(super) async fn revoke(
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Span {
-    until: Option<Time>,
+    until: Option<Timestamp>,
+    after: Option<String>,
     limit: Option<usize>,
 }
 
-pub(super) async fn audit(State(admin): State<Admin>, Query(span): Query<Span>) -> Reply {
-    let until = span.until.map_or(Timestamp::MAX, |time| time.0);
-    let entries = admin.gate.audit.read(until, page_size(span.limit)?).await;
+pub(super) async fn audit(
+    State(admin): State<Admin>,
+    uri: Uri,
+    Query(span): Query<Span>,
+) -> Result<Response, Problem> {
+    let (until, limit) = (span.until.unwrap_or(Timestamp::MAX), paging::size(span.limit, 50)?);
+    let after = span
+        .after
+        .map(hex::decode)
+        .transpose()
+        .map_err(|_| Problem::invalid("after", "must come from a Link header"))?;
+    let entries = admin
+        .gate
+        .audit
+        .read(until, after.map(|it| Key::from_bytes(&it)), limit)
+        .await
+        .map_err(Problem::system)?;
+    let next = entries.get(limit - 1).map(|last| hex::encode(last.key().as_bytes()));
     let show = |it: &AuditEntry| {
         json!({
-            "id": it.request.to_string(), "at": Time(it.at), "operator": it.operator.name, "role": it.operator.role,
+            "id": it.request.to_string(), "at": it.at, "operator": it.operator.name, "role": it.operator.role,
             "from": it.from, "method": it.method, "path": it.path, "reason": it.reason, "status": it.status,
         })
     };
-    Ok(axum::Json(entries.map_err(Problem::system)?.iter().map(show).collect()))
+    Ok(paging::page(&uri, Vec::from_iter(entries.iter().map(show)), next))
 }

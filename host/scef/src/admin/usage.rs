@@ -2,47 +2,50 @@
 
 use axum::Json;
 use axum::extract::State;
+use axum::response::Response;
+use http::Uri;
 use scef_core::identity::UserId;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 
 use super::Admin;
+use super::paging::{self, LARGEST_PAGE};
 use crate::accounting::Total;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Paging {
     after: Option<String>,
-    limit: Option<u16>,
+    limit: Option<usize>,
 }
 
 async fn page(
     admin: &Admin,
     partner: Option<&str>,
-    paging: Paging,
-) -> Result<Json<Vec<Total>>, Problem> {
-    let limit = paging.limit.unwrap_or(1000).into();
-    admin
-        .ledger
-        .totals(partner, paging.after.as_deref(), limit)
-        .await
-        .map(Json)
-        .map_err(Problem::system)
+    uri: &Uri,
+    Paging { after, limit }: Paging,
+) -> Result<Response, Problem> {
+    let limit = paging::size(limit, LARGEST_PAGE)?;
+    let totals =
+        admin.ledger.totals(partner, after.as_deref(), limit).await.map_err(Problem::system)?;
+    Ok(paging::page(uri, &totals, totals.get(limit - 1).map(|last| last.name().to_owned())))
 }
 
 pub(super) async fn partners(
     State(admin): State<Admin>,
+    uri: Uri,
     Query(paging): Query<Paging>,
-) -> Result<Json<Vec<Total>>, Problem> {
-    page(&admin, None, paging).await
+) -> Result<Response, Problem> {
+    page(&admin, None, &uri, paging).await
 }
 
 pub(super) async fn devices(
     State(admin): State<Admin>,
     Path(partner): Path<String>,
+    uri: Uri,
     Query(paging): Query<Paging>,
-) -> Result<Json<Vec<Total>>, Problem> {
-    page(&admin, Some(&partner), paging).await
+) -> Result<Response, Problem> {
+    page(&admin, Some(&partner), &uri, paging).await
 }
 
 pub(super) async fn device(

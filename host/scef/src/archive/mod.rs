@@ -6,8 +6,8 @@ mod writing;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
+use scef_core::time::Timestamp;
 use scef_policy::Digest;
-use scef_policy::written::Time;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 pub(crate) use self::reading::{check_complete, import, verify};
@@ -25,7 +25,7 @@ enum Line {
     Record {
         table: String,
         key: Binary,
-        due: Option<Time>,
+        due: Option<Timestamp>,
         value: Binary,
     },
     Module {

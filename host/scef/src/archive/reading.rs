@@ -97,7 +97,7 @@ pub(crate) async fn import(
     loop {
         match lines.next()? {
             Line::Record { key, due, value, .. } => {
-                commit.copy(Key::from_bytes(&key.0), value.0, due.map(|time| time.0));
+                commit.copy(Key::from_bytes(&key.0), value.0, due);
             }
             Line::Module { digest, wasm, signature } => {
                 shelf

@@ -5,7 +5,6 @@ use bytes::Bytes;
 use futures_util::{Stream, stream};
 use scef_control::{ModuleFile, Shelf, Upload};
 use scef_policy::Digest;
-use scef_policy::written::Time;
 use scef_store::{FORMAT, Key, Row, Snapshot, Store, StoreError};
 use sha2::{Digest as _, Sha256};
 
@@ -79,7 +78,7 @@ fn record((key, row): (Key, Row)) -> Option<Line> {
     Some(Line::Record {
         table: key.table()?.name().to_owned(),
         key: Binary(Bytes::copy_from_slice(key.as_bytes())),
-        due: row.due.map(Time),
+        due: row.due,
         value: Binary(row.body),
     })
 }

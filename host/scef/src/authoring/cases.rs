@@ -8,7 +8,6 @@ use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_core::policy;
 use scef_core::time::{Timestamp, parse_duration};
-use scef_policy::written::Time;
 use scef_policy::{
     Answer, Chain, Document, Limits, Link, Module, Question, Revision, Runtime, Session, Spec,
 };
@@ -35,7 +34,7 @@ pub(crate) struct Table {
 struct Case {
     name: String,
     partner: Option<PartnerId>,
-    now: Option<Time>,
+    now: Option<Timestamp>,
     settings: Option<Document>,
     sla: Option<Document>,
     #[serde(default)]
@@ -85,7 +84,7 @@ impl Table {
 
         let context = policy::Case {
             request: RequestId::new(0),
-            now: case.now.as_ref().map_or(NOW, |time| time.0),
+            now: case.now.unwrap_or(NOW),
             partner: case.partner.clone().map_or_else(|| "acme".parse(), Ok)?,
             attributes: case
                 .attributes

@@ -174,7 +174,7 @@ async fn run(command: Command) -> Result<()> {
             connection
                 .list(
                     "/admin/v1/hosts",
-                    &["id", "name", "release", "chain_version", "partners", "links"],
+                    &["id", "name", "version", "chain_version", "partner_count", "links"],
                 )
                 .await
         }

@@ -41,10 +41,14 @@ impl Disk {
 }
 
 /// Whether `bytes` of rows can surely be written. sled does not always survive finding out.
-pub(super) fn has_room_for(directory: &Path, bytes: usize) -> bool {
+pub(super) fn has_room_for(directory: &Path, bytes: u64) -> bool {
     // It also rewrites the rows' neighbours, and moves whole segments.
-    space(directory)
-        .is_none_or(|[free, all]| free > 2 * bytes as u64 + (RESERVE / 16).min(all / 80))
+    space(directory).is_none_or(|[free, all]| free > 2 * bytes + (RESERVE / 16).min(all / 80))
+}
+
+/// The length of journal whose checkpoint fits well within the reserve.
+pub(super) fn journal_bytes(directory: &Path) -> u64 {
+    space(directory).map_or(RESERVE, |[_, all]| RESERVE.min(all / 20)) / 16
 }
 
 /// The free bytes, and all. A file system that gives no figures is left to fail a write.

@@ -11,39 +11,50 @@ use std::ops::Bound;
 use bytes::Bytes;
 use scef_core::time::Timestamp;
 
+use sled::IVec;
+
+use super::tree::{Change, Range, Tree};
 use crate::{Key, Row, StoreError, Version};
 
-pub(super) const DUE: u8 = 0xfe;
+const DUE: u8 = 0xfe;
 pub(super) const LAST_VERSION: &[u8] = &[0xff];
 const NEVER: u64 = u64::MAX;
 
-pub(super) fn get(db: &sled::Db, key: &Key) -> Result<Option<Row>, StoreError> {
+pub(super) fn get(db: &Tree, key: &Key) -> Result<Option<Row>, StoreError> {
     db.get(key.as_bytes())?.map(|value| decode_row(&value)).transpose()
 }
 
 pub(super) fn range(
-    db: &sled::Db,
-    range: (Bound<&[u8]>, Bound<&[u8]>),
+    db: &Tree,
+    range: Range<'_>,
     limit: usize,
 ) -> Result<Vec<(Key, Row)>, StoreError> {
-    let row = |item: sled::Result<(sled::IVec, sled::IVec)>| {
-        let (key, value) = item?;
-        Ok((Key::from_bytes(&key), decode_row(&value)?))
-    };
-    db.range::<&[u8], _>(range).take(limit).map(row).collect()
+    db.range(range, limit)?
+        .iter()
+        .map(|(key, value)| Ok((Key::from_bytes(key), decode_row(value)?)))
+        .collect()
 }
 
-/// Adds a row's change to `batch`, with that of its place in the due queue.
-pub(super) fn replace(batch: &mut sled::Batch, key: &Key, old: Option<&Row>, new: Option<&Row>) {
+pub(super) fn due(db: &Tree, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
+    let queue = db.range((Bound::Included(&[DUE]), Bound::Excluded(LAST_VERSION)), limit)?;
+    queue.iter().map(|(entry, _)| decode_due(entry)).collect()
+}
+
+/// Adds a row's change, with that of its place in the due queue.
+pub(super) fn replace(changes: &mut Vec<Change>, key: &Key, old: Option<&Row>, new: Option<&Row>) {
     let [was_due, due] = [old, new].map(|row| row.and_then(|row| row.due));
     if was_due != due {
-        was_due.into_iter().for_each(|at| batch.remove(encode_due(at, key)));
-        due.into_iter().for_each(|at| batch.insert(encode_due(at, key), &[]));
+        let place = |at, existed: bool| Change {
+            key: encode_due(at, key).into(),
+            value: (!existed).then(IVec::default),
+            existed,
+        };
+        changes.extend(
+            was_due.map(|at| place(at, true)).into_iter().chain(due.map(|at| place(at, false))),
+        );
     }
-    match new {
-        Some(row) => batch.insert(key.as_bytes(), encode_row(row)),
-        None => batch.remove(key.as_bytes()),
-    }
+    let value = new.map(|row| encode_row(row).into());
+    changes.push(Change { key: key.as_bytes().into(), value, existed: old.is_some() });
 }
 
 fn encode_row(row: &Row) -> Vec<u8> {
@@ -62,7 +73,7 @@ fn encode_due(due: Timestamp, key: &Key) -> Vec<u8> {
     [&[DUE][..], &due.millis().to_be_bytes(), key.as_bytes()].concat()
 }
 
-pub(super) fn decode_due(entry: &[u8]) -> Result<(Timestamp, Key), StoreError> {
+fn decode_due(entry: &[u8]) -> Result<(Timestamp, Key), StoreError> {
     let (due, key) = split_number(entry.get(1..).unwrap_or_default())?;
     Ok((Timestamp::from_millis(due), Key::from_bytes(key)))
 }

@@ -1,12 +1,16 @@
 //! The embedded back end.
 //!
 //! Everything is in one tree, since sled wastes disk on many. Reads go straight to it. Writes go
-//! through one thread, which gives each trip to the disk to all the commits that are waiting.
+//! through one thread, which appends all the commits that are waiting to a journal in one trip to
+//! the disk. Another gives them to sled afterwards, many at a time.
 
 mod disk;
 mod durability;
+mod files;
+mod journal;
 mod layout;
 mod snapshot;
+mod tree;
 mod writer;
 
 use std::fs::{self, File, TryLockError};
@@ -22,6 +26,7 @@ use tokio::sync::mpsc;
 
 use self::disk::Disk;
 use self::snapshot::{Moment, Undo};
+use self::tree::Tree;
 use self::writer::Writer;
 use crate::group::{self, Job};
 use crate::{Backend, Commit, CommitError, Condition, Key, Row, Snapshot, StoreError};
@@ -36,13 +41,13 @@ pub(crate) struct Sled {
 #[derive(Default)]
 struct Shared {
     /// `None` once closed, and from a failed write until it has been opened again.
-    db: RwLock<Option<sled::Db>>,
-    /// Locked while a batch is applied.
+    db: RwLock<Option<Arc<Tree>>>,
+    /// Locked while a group is applied.
     undo: Mutex<Option<Undo>>,
 }
 
 impl Shared {
-    fn read<T>(&self, f: impl FnOnce(&sled::Db) -> Result<T, StoreError>) -> Result<T, StoreError> {
+    fn read<T>(&self, f: impl FnOnce(&Tree) -> Result<T, StoreError>) -> Result<T, StoreError> {
         f(self.db.read().as_ref().ok_or(StoreError::Closed)?)
     }
 }
@@ -99,10 +104,7 @@ impl Backend for Sled {
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        self.shared.read(|db| {
-            let entries = db.scan_prefix([layout::DUE]).keys().take(limit);
-            entries.map(|entry| layout::decode_due(&entry?)).collect()
-        })
+        self.shared.read(|db| layout::due(db, limit))
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {

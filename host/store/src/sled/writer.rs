@@ -9,8 +9,9 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 
-use super::durability::Durability;
-use super::{Shared, disk, layout};
+use super::files::Files;
+use super::tree::Change;
+use super::{Shared, layout};
 use crate::group::{GROUP, Group, Job, Staged};
 use crate::{CommitError, Key, Row, StoreError, Version};
 
@@ -21,7 +22,7 @@ pub(super) struct Writer {
     shared: Arc<Shared>,
     directory: PathBuf,
     cache_bytes: u64,
-    open: Option<(sled::Db, Durability)>,
+    open: Option<Files>,
     version: Version,
     _lock: File,
 }
@@ -33,24 +34,13 @@ impl Writer {
     }
 
     pub(super) fn open(&mut self) -> Result<(), StoreError> {
-        // sled would take a snapshot that it never finished for its latest, and refuse to open.
-        for entry in std::fs::read_dir(&self.directory)? {
-            let path = entry?.path();
-            if path.extension().is_some_and(|ending| ending == "generating") {
-                std::fs::remove_file(path)?;
-            }
-        }
-        let config = sled::Config::new().path(&self.directory).cache_capacity(self.cache_bytes);
-        let db = config.open()?;
-        if let Some(stored) = db.get(layout::LAST_VERSION)? {
+        let files = Files::open(&self.directory, self.cache_bytes)?;
+        if let Some(stored) = files.tree.get(layout::LAST_VERSION)? {
             // A version that a failed write gave out may have been read, so it is not used again.
             self.version.0 = self.version.0.max(layout::split_number(&stored)?.0);
         }
-        let mut durability = Durability::new(&self.directory)?;
-        // What sled has recovered may be only in the kernel's cache, and is about to be relied on.
-        durability.sync()?;
-        *self.shared.db.write() = Some(db.clone());
-        self.open = Some((db, durability));
+        *self.shared.db.write() = Some(files.tree.clone());
+        self.open = Some(files);
         Ok(())
     }
 
@@ -80,6 +70,9 @@ impl Writer {
             }
             group.answer(written);
         }
+        if let Some(Err(error)) = self.open.as_mut().map(Files::tidy) {
+            tracing::warn!(%error, "cannot empty the journal; it is read at the next start");
+        }
         self.shut();
         drop(self);
         closers.into_iter().for_each(|done| done.send(()).unwrap_or(()));
@@ -103,7 +96,8 @@ impl Writer {
     }
 
     fn write(&mut self, group: &Group) -> Result<Vec<Result<(), CommitError>>, StoreError> {
-        let (db, durability) = self.open.as_mut().ok_or(StoreError::Closed)?;
+        let files = self.open.as_mut().ok_or(StoreError::Closed)?;
+        let db = &files.tree.clone();
         let next_version = || {
             self.version.0 += 1;
             self.version
@@ -119,22 +113,22 @@ impl Writer {
             return Ok(outcomes);
         }
 
-        let bytes = rows.values().flatten().map(|row| row.body.len()).sum();
-        if !disk::has_room_for(&self.directory, bytes) {
-            return Err(StoreError::Full);
-        }
-
-        let (mut batch, mut undo) = (sled::Batch::default(), self.shared.undo.lock());
+        let (mut changes, mut replaced) =
+            (Vec::with_capacity(2 * rows.len()), Vec::with_capacity(rows.len()));
         for (key, row) in rows {
             let old = before.remove(&key).map_or_else(|| layout::get(db, &key), Ok)?;
-            layout::replace(&mut batch, &key, old.as_ref(), row.as_ref());
-            undo.iter_mut().for_each(|undo| undo.keep(&key, &old));
+            layout::replace(&mut changes, &key, old.as_ref(), row.as_ref());
+            replaced.push((key, old));
         }
-        batch.insert(layout::LAST_VERSION, &self.version.0.to_be_bytes());
-        db.apply_batch(batch)?;
-        drop(undo);
-        db.flush()?;
-        durability.sync()?;
+        let version = Some((&self.version.0.to_be_bytes()).into());
+        changes.push(Change { key: layout::LAST_VERSION.into(), value: version, existed: true });
+        files.record(&changes)?;
+
+        let mut undo = self.shared.undo.lock();
+        if let Some(undo) = &mut *undo {
+            replaced.iter().for_each(|(key, old)| undo.keep(key, old));
+        }
+        db.apply(changes);
         Ok(outcomes)
     }
 }

@@ -1,5 +1,6 @@
 //! One contract, run on every back end.
 
+mod embedded;
 mod shared;
 
 use std::time::Duration;
@@ -182,30 +183,6 @@ async fn a_counter_follows_only_real_changes(store: Store) {
         store.commit(commit).await.unwrap();
         assert_eq!(store.get::<u64>(&counter).await.unwrap().map(|it| it.value), count);
     }
-}
-
-#[tokio::test]
-async fn sled_keeps_small_and_huge_records_across_a_restart() {
-    let directory = tempfile::tempdir().unwrap();
-    let store = Store::sled(directory.path(), CACHE).await.unwrap();
-    let huge = "x".repeat(1 << 20);
-    let mut commit = Commit::default();
-    commit.put(key("huge"), Expect::Absent, &huge, Some(NOW)).unwrap();
-    store.commit(commit).await.unwrap();
-    put(&store, key("a"), 1, None).await;
-    store.close().await;
-
-    let store = Store::sled(directory.path(), CACHE).await.unwrap();
-    assert_eq!(store.get::<String>(&key("huge")).await.unwrap().unwrap().value, huge);
-    assert_eq!(value(&store, "a").await, Some(1));
-    assert_eq!(store.due(9).await.unwrap(), [(NOW, key("huge"))]);
-}
-
-#[tokio::test]
-async fn a_directory_in_use_is_refused() {
-    let directory = tempfile::tempdir().unwrap();
-    let _first = Store::sled(directory.path(), CACHE).await.unwrap();
-    assert!(matches!(Store::sled(directory.path(), CACHE).await, Err(StoreError::Locked(_))));
 }
 
 #[test]

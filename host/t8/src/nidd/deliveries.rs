@@ -111,7 +111,7 @@ fn failure(error: Error) -> Response {
     if problem.status != StatusCode::INTERNAL_SERVER_ERROR {
         return problem.into_response();
     }
-    let body = json!({"problemDetail": problem.to_json(), "requestedRetransmissionTime": retry_at});
+    let body = json!({"problemDetail": problem, "requestedRetransmissionTime": retry_at});
     problem.respond_with(JSON, &object(body, None))
 }
 

@@ -85,7 +85,7 @@ fn respond(outcome: Result<Progress, Error>, done: impl FnOnce() -> Response) ->
         // RdsDownlinkDataDeliveryFailure is ProblemDetails with one more member.
         Err(error @ Error::Refused(Refusal::Undelivered(_))) => {
             let (retry_at, problem) = (json!(retry_time(&error)), problem(error));
-            let mut body = problem.to_json();
+            let mut body = json!(problem);
             body.as_object_mut()
                 .map(|members| members.insert("requestedRetransmissionTime".into(), retry_at));
             problem.respond_with("application/problem+json", &object(body, None))

@@ -1,0 +1,111 @@
+//! What only the sled back end has: files, a journal and checkpoints.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+
+/// The files as a crash would leave them.
+fn crashed(directory: &Path) -> tempfile::TempDir {
+    let copy = tempfile::tempdir().unwrap();
+    for entry in fs::read_dir(directory).unwrap().flatten().filter(|it| it.path().is_file()) {
+        fs::copy(entry.path(), copy.path().join(entry.file_name())).unwrap();
+    }
+    copy
+}
+
+#[tokio::test]
+async fn a_journal_that_is_cut_or_damaged_anywhere_gives_whole_commits() {
+    let (directory, journal) = (tempfile::tempdir().unwrap(), "journal-0");
+    let store = Store::sled(directory.path(), CACHE).await.unwrap();
+    put(&store, key("a"), 0, None).await;
+    store.close().await;
+    let store = Store::sled(directory.path(), CACHE).await.unwrap();
+    let mut commit = Commit::default();
+    commit.delete(key("a"), Expect::Anything);
+    commit.put(key("b"), Expect::Absent, &1, Some(NOW)).unwrap();
+    store.commit(commit).await.unwrap();
+
+    let whole = fs::read(directory.path().join(journal)).unwrap();
+    let flipped = |place: usize| [&whole[..place], &[!whole[place]], &whole[place + 1..]].concat();
+    let broken = (0..whole.len()).step_by(23).flat_map(|at| [whole[..at].to_vec(), flipped(at)]);
+    for bytes in broken.chain([vec![0; 64], [&whole[..], &[0; 9]].concat()]) {
+        let copy = crashed(directory.path());
+        fs::write(copy.path().join(journal), &bytes).unwrap();
+        let store = Store::sled(copy.path(), CACHE).await.unwrap();
+        let found =
+            (value(&store, "a").await, value(&store, "b").await, store.due(9).await.unwrap().len());
+        assert_eq!(
+            found,
+            if bytes.starts_with(&whole) { (None, Some(1), 1) } else { (Some(0), None, 0) }
+        );
+        store.close().await;
+    }
+}
+
+#[tokio::test]
+async fn reads_agree_with_a_map_through_checkpoints_and_restarts() {
+    let (directory, mut random) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(7));
+    // A checkpoint comes every few commits.
+    let open = async || Store::sled(directory.path(), 16 << 10).await.unwrap();
+    let (mut store, mut model) = (open().await, BTreeMap::new());
+    for round in 0..300_u64 {
+        let mut commit = Commit::default();
+        for _ in 0..4 {
+            let key = key("a").number(random.random_range(0..24));
+            if random.random() {
+                let due = random
+                    .random::<bool>()
+                    .then(|| NOW + Duration::from_secs(random.random_range(0..3)));
+                commit.put(key.clone(), Expect::Anything, &round, due).unwrap();
+                model.insert(key, (round, due));
+            } else {
+                model.remove(&key);
+                commit.delete(key, Expect::Anything);
+            }
+        }
+        store.commit(commit).await.unwrap();
+        if round % 100 == 99 {
+            store.close().await;
+            store = open().await;
+        }
+        let rows = store.scan::<u64>(&key("a"), None, 99).await.unwrap();
+        assert!(
+            rows.iter()
+                .map(|(key, it)| (key, it.value))
+                .eq(model.iter().map(|(key, it)| (key, it.0)))
+        );
+        let mut due =
+            Vec::from_iter(model.iter().filter_map(|(key, it)| Some((it.1?, key.clone()))));
+        due.sort();
+        assert_eq!(store.due(99).await.unwrap(), due, "in round {round}");
+    }
+    assert!(store.scan::<u64>(&key("a"), Some(&key("b")), 1).await.unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn sled_keeps_small_and_huge_records_across_a_restart() {
+    let directory = tempfile::tempdir().unwrap();
+    let store = Store::sled(directory.path(), CACHE).await.unwrap();
+    let huge = "x".repeat(1 << 20);
+    let mut commit = Commit::default();
+    commit.put(key("huge"), Expect::Absent, &huge, Some(NOW)).unwrap();
+    store.commit(commit).await.unwrap();
+    put(&store, key("a"), 1, None).await;
+    store.close().await;
+
+    let store = Store::sled(directory.path(), CACHE).await.unwrap();
+    assert_eq!(store.get::<String>(&key("huge")).await.unwrap().unwrap().value, huge);
+    assert_eq!(value(&store, "a").await, Some(1));
+    assert_eq!(store.due(9).await.unwrap(), [(NOW, key("huge"))]);
+}
+
+#[tokio::test]
+async fn a_directory_in_use_is_refused() {
+    let directory = tempfile::tempdir().unwrap();
+    let _first = Store::sled(directory.path(), CACHE).await.unwrap();
+    assert!(matches!(Store::sled(directory.path(), CACHE).await, Err(StoreError::Locked(_))));
+}
