@@ -15,7 +15,15 @@ async fn each_delivery_is_one_line_in_files_that_rotate_and_usage_sums_them() {
     world.pass("1h").await;
     world.order(send("up")).await;
 
-    let usage = json!({"partner": "acme", "device": DEVICE, "downlink_messages": 1, "downlink_bytes": 3, "uplink_messages": 1, "uplink_bytes": 2, "exception_count": 0});
+    let usage = json!({
+        "partner": "acme",
+        "device": DEVICE,
+        "downlink_messages": 1,
+        "downlink_bytes": 3,
+        "uplink_messages": 1,
+        "uplink_bytes": 2,
+        "exception_count": 0,
+    });
     assert_eq!(world.admin.get("/admin/v1/usage/acme").await.is(200).body, json!([usage]));
     assert_eq!(
         world.admin.get(&format!("/admin/v1/usage/acme?after={DEVICE}")).await.is(200).body,

@@ -99,3 +99,24 @@ async fn a_callback_that_never_answers_holds_up_nobody_else() {
     }
     assert_eq!(world.notification().await["subscription"], link);
 }
+
+#[tokio::test]
+async fn a_rank_is_asked_for_again_only_after_a_moment_or_under_other_rules() {
+    let full = Overload { max_requests: 1, max_waiting: 0, ..Overload::default() };
+    let world = World::with(json!({}), |config| config.overload = full).await;
+    let _slow = occupy(&world, "acme").await;
+    let asked_after_two_more = async || {
+        for _ in 0..2 {
+            world.acme.get(CONFIGURATIONS).await.fails(503, "NF_CONGESTION");
+        }
+        world.admin.get("/admin/v1/decisions").await.is(200).body["decisions"]
+            .as_array()
+            .unwrap()
+            .len()
+    };
+    assert_eq!(asked_after_two_more().await, 1);
+    world.set_sla(json!({"priority": 9})).await.is(200);
+    assert_eq!(asked_after_two_more().await, 2);
+    world.pass("100ms").await;
+    assert_eq!(asked_after_two_more().await, 3);
+}

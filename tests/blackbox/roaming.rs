@@ -44,7 +44,14 @@ async fn packets_pass_both_ways_and_both_hosts_account_for_them_with_or_without_
 
         for (site, payer) in world.stage.sites().zip(["acme", "example.org"]) {
             let usage = site.admin().unwrap().get("/admin/v1/usage").await.is(200).body;
-            let expected = json!({"partner": payer, "downlink_messages": 2, "downlink_bytes": 8, "uplink_messages": 1, "uplink_bytes": 2, "exception_count": 0});
+            let expected = json!({
+                "partner": payer,
+                "downlink_messages": 2,
+                "downlink_bytes": 8,
+                "uplink_messages": 1,
+                "uplink_bytes": 2,
+                "exception_count": 0,
+            });
             assert_eq!(usage, json!([expected]));
         }
         world.acme.delete(&device.link).await.is(204);

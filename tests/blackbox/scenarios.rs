@@ -36,7 +36,15 @@ async fn play(scenario: &str, sla: &Value, flags: &str) -> (Run, tempfile::TempD
 }
 
 fn limited(hourly: u64, daily: u64) -> Value {
-    let limit = |kind, bytes, window| json!({"kind": kind, "direction": "downlink", "per": "device", "bytes": bytes, "window": window});
+    let limit = |kind, bytes, window| {
+        json!({
+            "kind": kind,
+            "direction": "downlink",
+            "per": "device",
+            "bytes": bytes,
+            "window": window,
+        })
+    };
     sla(json!({"limits": [limit("rate", hourly, "1h"), limit("quota", daily, "24h")]}))
 }
 

@@ -11,10 +11,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from link import PAUSE, TGPP, Link
 from partner import encode
 from peers import CMR, IMSI, ODR, S6T, T6A, avps, result
-from tools import PATIENCE, until
-from traffic import PAUSE, TGPP, Link, daemon
+from tools import PATIENCE, daemon, until
 
 DEVICE, CONFIGURATIONS = "m1@acme.example", "/3gpp-nidd/v1/acme/configurations"
 

@@ -10,11 +10,12 @@ import pytest
 
 from certificates import Authority
 from host import REALM, Cluster, Host
+from link import Link
 from neighbours import CONFIGURATIONS, DEVICE, Acme, Network, WebSocket, data
 from peers import T6A
 from postgres import Postgres, url
-from tools import PATIENCE, ROOT, until
-from traffic import PEERS, SETTINGS, Link, daemon
+from tools import PATIENCE, ROOT, daemon, until
+from traffic import PEERS, SETTINGS
 
 QUOTA = {"kind": "quota", "direction": "downlink", "per": "device", "window": "24h"}
 # What T8 prescribes for a downlink that a policy denies.

@@ -14,10 +14,11 @@ import httpx
 import pytest
 
 from host import Host, peer
+from link import DPR
 from partner import Partner
 from peers import TDR, Hss, Mme, result, tgpp
 from tools import PATIENCE, missing, until
-from traffic import DPR, PEERS, SETTINGS, SLA, Traffic
+from traffic import PEERS, SETTINGS, SLA, Traffic
 from wire import Wire
 
 DEVICE, DISK, DAY = "m1@acme.example", 32 << 20, 86400

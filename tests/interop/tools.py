@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import threading
 import time
 from pathlib import Path
 
@@ -53,3 +54,9 @@ def until(condition, what):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)
     return value
+
+
+def daemon(target, *arguments):
+    thread = threading.Thread(target=target, args=arguments, daemon=True)
+    thread.start()
+    return thread

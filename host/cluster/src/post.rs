@@ -102,7 +102,7 @@ impl Cluster {
     ) {
         let stale = self.0.clock.now().since(sent_at) > FRESH_FOR;
         match body {
-            Body::Beat { .. } if from == self.me() => self.0.presence.write().hear_own(),
+            Body::Beat { .. } if from == self.me() && !stale => self.0.presence.write().hear_own(),
             _ if from == self.me() => {}
             Body::Reply { number, content } => {
                 drop(self.0.awaited.lock().remove(&number).map(|sender| sender.send(content)));

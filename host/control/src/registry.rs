@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::access::{Credentials, Hasher, Login};
 use crate::decisions::DecisionLog;
 use crate::watch::Watch;
-use crate::{ControlError, Draft, Event, Modules, history};
+use crate::{ControlError, Event, Modules, history};
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Partner {
@@ -139,11 +139,6 @@ impl Registry {
         draft.note.author = Some("scef".into());
         draft.put_policy(name, Spec::new(module.digest), None).await?;
         draft.commit().await
-    }
-
-    /// Waits for any other draft to end.
-    pub async fn edit(&self) -> Result<Draft<'_>, ControlError> {
-        Draft::open(self).await
     }
 
     pub fn chain(&self) -> Arc<Chain> {

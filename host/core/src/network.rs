@@ -10,7 +10,6 @@ use crate::cp::CpSet;
 use crate::id::PacketId;
 use crate::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName, UserId};
 use crate::is_default;
-use crate::notification::DeliveryStatus;
 use crate::time::Timestamp;
 
 /// A network node's answer, or the lack of one.
@@ -387,4 +386,55 @@ pub struct PatternResults {
 pub struct PatternsCancelled {
     pub imsi: Option<Imsi>,
     pub names: Vec<UserId>,
+}
+
+/// Where a downlink stands (TS 29.122 clause 5.6.2.3.4).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeliveryStatus {
+    Buffering,
+    BufferingUnreachable {
+        retry_at: Option<Timestamp>,
+    },
+    Triggered,
+    Sending,
+    /// By the device, through the Reliable Data Service.
+    Acknowledged,
+    Unacknowledged,
+    NextHopAcknowledged,
+    NextHopUnacknowledged,
+    Failure,
+    FailureRdsDisabled,
+    FailureNextHop,
+    FailureTimeout,
+    FailureUnreachable {
+        retry_at: Option<Timestamp>,
+    },
+}
+
+impl DeliveryStatus {
+    /// Whether the packet is still in the buffer.
+    pub fn is_pending(self) -> bool {
+        matches!(
+            self,
+            Self::Buffering | Self::BufferingUnreachable { .. } | Self::Triggered | Self::Sending
+        )
+    }
+
+    /// Whether the network has sent the packet to the device.
+    pub fn is_success(self) -> bool {
+        matches!(
+            self,
+            Self::Acknowledged
+                | Self::Unacknowledged
+                | Self::NextHopAcknowledged
+                | Self::NextHopUnacknowledged
+        )
+    }
+}
+
+impl From<Delivered> for DeliveryStatus {
+    fn from(delivered: Delivered) -> Self {
+        if delivered.acknowledged { Self::NextHopAcknowledged } else { Self::NextHopUnacknowledged }
+    }
 }

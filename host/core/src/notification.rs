@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::{PacketId, RequestId};
 use crate::identity::UserId;
-use crate::network::Delivered;
+use crate::network::DeliveryStatus;
 use crate::nidd::ports::Reservation;
 use crate::nidd::rds::Ports;
 use crate::pfd::report::Report;
@@ -58,57 +58,6 @@ pub enum Event {
 pub struct Transport {
     pub reliable: bool,
     pub ports: Option<Ports>,
-}
-
-/// Where a downlink stands (TS 29.122 clause 5.6.2.3.4).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum DeliveryStatus {
-    Buffering,
-    BufferingUnreachable {
-        retry_at: Option<Timestamp>,
-    },
-    Triggered,
-    Sending,
-    /// By the device, through the Reliable Data Service.
-    Acknowledged,
-    Unacknowledged,
-    NextHopAcknowledged,
-    NextHopUnacknowledged,
-    Failure,
-    FailureRdsDisabled,
-    FailureNextHop,
-    FailureTimeout,
-    FailureUnreachable {
-        retry_at: Option<Timestamp>,
-    },
-}
-
-impl DeliveryStatus {
-    /// Whether the packet is still in the buffer.
-    pub fn is_pending(self) -> bool {
-        matches!(
-            self,
-            Self::Buffering | Self::BufferingUnreachable { .. } | Self::Triggered | Self::Sending
-        )
-    }
-
-    /// Whether the network has sent the packet to the device.
-    pub fn is_success(self) -> bool {
-        matches!(
-            self,
-            Self::Acknowledged
-                | Self::Unacknowledged
-                | Self::NextHopAcknowledged
-                | Self::NextHopUnacknowledged
-        )
-    }
-}
-
-impl From<Delivered> for DeliveryStatus {
-    fn from(delivered: Delivered) -> Self {
-        if delivered.acknowledged { Self::NextHopAcknowledged } else { Self::NextHopUnacknowledged }
-    }
 }
 
 /// Where a NIDD configuration stands (TS 29.122 clause 5.6.2.3.5).

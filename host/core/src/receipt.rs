@@ -8,8 +8,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::id::RequestId;
+use crate::network::DeliveryStatus;
 use crate::nidd::buffer::Packet;
-use crate::notification::DeliveryStatus;
 use crate::refusal::{Refusal, Undelivered};
 use crate::step::{Action, Step, Write};
 use crate::time::Timestamp;

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::meter::Exceeded;
 use crate::network::Failure;
-use crate::policy::Fault;
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -72,4 +71,44 @@ pub enum Undelivered {
     NextHop,
     #[error("the serving node did not answer in time")]
     Timeout,
+}
+
+/// How a policy failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+pub enum Fault {
+    #[error("ran out of fuel")]
+    Fuel,
+    #[error("ran out of time")]
+    Timeout,
+    #[error("ran out of memory")]
+    Memory,
+    #[error("overflowed its stack")]
+    Stack,
+    #[error("trapped")]
+    Trap,
+    #[error("gave too large an answer")]
+    ResultTooLarge,
+    #[error("gave an answer that makes no sense")]
+    ResultInvalid,
+    #[error("wrote too much to its log")]
+    LogTooLarge,
+    #[error("could not be started")]
+    Unavailable,
+}
+
+impl Fault {
+    /// The `cause` of a T8 answer, and the label of a metric.
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::Fuel => "POLICY_FUEL_EXHAUSTED",
+            Self::Timeout => "POLICY_TIMEOUT",
+            Self::Memory => "POLICY_MEMORY_EXHAUSTED",
+            Self::Stack => "POLICY_STACK_OVERFLOW",
+            Self::Trap => "POLICY_TRAPPED",
+            Self::ResultTooLarge => "POLICY_RESULT_TOO_LARGE",
+            Self::ResultInvalid => "POLICY_RESULT_INVALID",
+            Self::LogTooLarge => "POLICY_LOG_TOO_LARGE",
+            Self::Unavailable => "POLICY_UNAVAILABLE",
+        }
+    }
 }

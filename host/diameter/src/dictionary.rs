@@ -9,8 +9,7 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use scef_core::id::PacketId;
 use scef_core::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName};
-use scef_core::network::{BearerId, Plmn};
-use scef_core::notification::DeliveryStatus;
+use scef_core::network::{BearerId, DeliveryStatus, Plmn};
 use scef_core::time::Timestamp;
 
 use crate::codec::{Avps, Definition, Kind};

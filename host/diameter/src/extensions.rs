@@ -5,7 +5,7 @@
 
 use bytes::{Buf, Bytes};
 use scef_core::id::PacketId;
-use scef_core::notification::DeliveryStatus;
+use scef_core::network::DeliveryStatus;
 
 use crate::codec::{Avps, Malformed, Value};
 use crate::dictionary::OURS;

@@ -184,9 +184,7 @@ impl Engine {
         if let Some(pass) = admission.pass(&mut admission.0.lock(), &caller.partner) {
             return Ok(pass);
         }
-        let rank = self.consider(caller, |step| {
-            step.policy.priority(&step.case(&caller.partner), procedure)
-        })?;
+        let rank = self.rank(caller, procedure)?;
         let deadline = self.clock().now() + self.0.parts.overload.max_wait;
         let (_waiting, admitted) = admission.join(&caller.partner, rank);
         let admitted = self.clock().before(deadline, admitted).await;

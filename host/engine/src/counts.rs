@@ -1,6 +1,7 @@
 //! The metrics of packets, counted from the steps that decide their fate.
 
-use scef_core::notification::{DeliveryStatus, Event};
+use scef_core::network::DeliveryStatus;
+use scef_core::notification::Event;
 use scef_core::step::{Action, Effects, Write};
 
 /// What a step has done with downlinks, kept until it is known to have been committed.

@@ -17,6 +17,7 @@ pub mod nidd;
 mod owner;
 mod pfd;
 mod ports;
+mod ranks;
 mod receipts;
 mod resources;
 mod step;
@@ -32,8 +33,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use scef_core::id::RequestId;
 use scef_core::identity::{ExternalId, PartnerId};
-use scef_core::network::MemberSegment;
-use scef_core::notification::DeliveryStatus;
+use scef_core::network::{DeliveryStatus, MemberSegment};
 use scef_core::receipt::IdempotencyKey;
 use scef_core::refusal::Refusal;
 use scef_core::settings::Settings;
@@ -47,6 +47,7 @@ pub use self::admission::{Overload, Pass};
 pub use self::clock::Clock;
 pub use self::news::News;
 pub use self::ports::{Network, Notifier, Rulebook, Rules, Siblings};
+use self::ranks::Ranks;
 pub use self::receipts::Earlier;
 pub use self::resources::Page;
 pub use self::survey::{Reading, Survey};
@@ -94,6 +95,7 @@ struct Shared {
     parts: Parts,
     turns: Turns,
     admission: Admission,
+    ranks: Ranks,
     /// Requests whose packet is on its way, with the rules that a partner's was admitted under.
     submitters: Waiters<Option<Rules>, Result<DeliveryStatus, Refusal>>,
     /// Requests that wait for work that they started: an uplink's notification, or a group's task.
@@ -115,6 +117,7 @@ impl Engine {
             admission: Admission::new(parts.overload),
             parts,
             turns: Turns::default(),
+            ranks: Ranks::default(),
             submitters: Waiters::default(),
             completions: Waiters::default(),
             segments: Mutex::default(),

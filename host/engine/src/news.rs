@@ -1,10 +1,8 @@
 //! What a step on one host has for a request that is open on another.
 
 use scef_core::id::RequestId;
-use scef_core::network::MemberSegment;
-use scef_core::notification::DeliveryStatus;
-use scef_core::policy::Fault;
-use scef_core::refusal::{Refusal, Undelivered};
+use scef_core::network::{DeliveryStatus, MemberSegment};
+use scef_core::refusal::{Fault, Refusal, Undelivered};
 use serde::{Deserialize, Serialize};
 
 use crate::Engine;

@@ -1,7 +1,7 @@
 //! Finding what became of a request that has been made before.
 
 use scef_core::id::RequestId;
-use scef_core::notification::DeliveryStatus;
+use scef_core::network::DeliveryStatus;
 use scef_core::receipt::{IdempotencyKey, Receipt, Stage};
 use scef_core::refusal::{Refusal, Undelivered};
 use scef_store::{Commit, CommitError, Expect, Key, Table};

@@ -11,7 +11,7 @@ use rlimit::Resource;
 use scef_core::time::{format_duration, millis};
 use wasmtime::Engine;
 
-use crate::runtime::Layout;
+use crate::settings::Layout;
 use crate::{ModuleError, RuntimeSettings};
 
 /// The first argument with which a program must call [`compile_as_child`].

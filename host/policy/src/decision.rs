@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use scef_core::cp::CpSet;
-use scef_core::identity::{Imsi, PolicyName, UserId};
+use scef_core::identity::{Imsi, UserId};
 use scef_core::meter::{Exceeded, Meter};
 use scef_core::pfd::Pfd;
 use scef_core::policy::{
@@ -15,7 +15,7 @@ use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::written::{Length, Name};
-use crate::{Chain, Document, Session};
+use crate::{Call, Chain, Document, Session};
 
 /// One question that live traffic put to the chain.
 #[derive(Clone)]
@@ -32,18 +32,6 @@ pub struct Decision {
     pub subscriber: Option<Imsi>,
     /// The one of the answer's meters that refused the packet.
     pub exceeded: Option<Exceeded>,
-}
-
-/// One policy's part in a decision.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Call {
-    pub policy: PolicyName,
-    pub revision: u64,
-    pub fuel: u64,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub log: Vec<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub fault: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

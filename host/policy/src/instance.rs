@@ -1,13 +1,16 @@
 //! One sandbox: an instance, the limits on it, and the cause of its failure.
 
-use scef_core::policy::Fault;
-use wasmtime::component::{ComponentNamedList, Lift, Linker, Lower, TypedFunc};
+use scef_core::refusal::Fault;
+use std::marker::PhantomData;
+use wasmtime::component::types::ComponentItem;
+use wasmtime::component::{
+    ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Linker, Lower, TypedFunc,
+};
 use wasmtime::{PoolConcurrencyLimitError, ResourceLimiter, Store, StoreContextMut, Trap};
 
+use crate::Limits;
 use crate::bindings::log::Level;
-use crate::module::Function;
-use crate::runtime::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES, TICK};
-use crate::{Limits, Module};
+use crate::limits::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES, TICK};
 
 /// Charged for each log line besides its text, so that empty ones run out too.
 const LINE_OVERHEAD: usize = 16;
@@ -95,13 +98,13 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
-    pub(crate) fn new(module: &Module, limits: &Limits) -> Result<Self, Failure> {
+    pub(crate) fn new(pre: &InstancePre<Guest>, limits: &Limits) -> Result<Self, Failure> {
         let guest = Guest { memory_left: limits.memory_bytes, log_left: 0, log: Vec::new() };
-        let mut store = Store::new(module.pre.engine(), guest);
+        let mut store = Store::new(pre.engine(), guest);
         store.limiter(|guest| guest);
         // A start function runs during instantiation.
         arm(&mut store, limits)?;
-        let instance = module.pre.instantiate(&mut store).map_err(|error| match error.into() {
+        let instance = pre.instantiate(&mut store).map_err(|error| match error.into() {
             Failure { fault: Fault::ResultInvalid, detail } => {
                 Failure { fault: Fault::Unavailable, detail }
             }
@@ -148,4 +151,31 @@ fn arm(store: &mut Store<Guest>, limits: &Limits) -> wasmtime::Result<()> {
     store.set_hostcall_fuel(limits.result_bytes);
     store.data_mut().log_left = limits.log_bytes;
     store.set_fuel(limits.fuel)
+}
+
+/// An exported function whose type has been checked.
+pub(crate) struct Function<Params, Answer> {
+    index: ComponentExportIndex,
+    signature: PhantomData<fn(Params) -> Answer>,
+}
+
+impl<Params, Answer> Function<Params, Answer>
+where
+    Params: ComponentNamedList + Lower,
+    (Answer,): ComponentNamedList + Lift,
+{
+    /// `None` unless `instance` exports `name` with this type.
+    pub(crate) fn find(
+        pre: &InstancePre<Guest>,
+        instance: &ComponentExportIndex,
+        name: &str,
+    ) -> Option<Self> {
+        let (ComponentItem::ComponentFunc(function), index) =
+            pre.component().get_export(Some(instance), name)?
+        else {
+            return None;
+        };
+        function.typecheck::<Params, (Answer,)>(&pre.instance_type()).ok()?;
+        Some(Self { index, signature: PhantomData })
+    }
 }

@@ -12,6 +12,7 @@ mod compiler;
 mod decision;
 mod digest;
 mod document;
+mod idle;
 mod instance;
 mod limits;
 mod link;
@@ -22,12 +23,13 @@ mod questions;
 mod revision;
 mod runtime;
 mod session;
+mod settings;
 mod trial;
 pub mod written;
 
 pub use chain::Chain;
 pub use compiler::{CHILD_COMMAND, compile_as_child};
-pub use decision::{Answer, Call, Decision, Question};
+pub use decision::{Answer, Decision, Question};
 pub use digest::Digest;
 pub use document::Document;
 pub use limits::Limits;
@@ -35,8 +37,9 @@ pub use link::{Link, Rejection};
 pub use module::{Interface, Module, ModuleError};
 pub use outline::Outline;
 pub use revision::{OnError, Revision, Spec};
-pub use runtime::{Runtime, RuntimeError, RuntimeSettings};
-pub use session::Session;
+pub use runtime::{Runtime, RuntimeError};
+pub use session::{Call, Session};
+pub use settings::RuntimeSettings;
 pub use trial::{Canary, Disagreement, Plan, Tally, Trial};
 
 /// The `standard` plugin.

@@ -5,6 +5,19 @@ use std::time::Duration;
 use scef_core::time::written;
 use serde::{Deserialize, Serialize};
 
+/// The grain of the wall-clock limit.
+pub(crate) const TICK: Duration = Duration::from_millis(10);
+
+/// Instances that one session holds at once. A longer chain instantiates some of them twice.
+pub(crate) const SESSION_INSTANCES: usize = 8;
+
+// What one instance may be made of. A Python component is the largest known: some twenty core
+// instances and a table of several thousand elements.
+pub(crate) const MEMORIES: u32 = 2;
+pub(crate) const TABLES: u32 = 8;
+pub(crate) const TABLE_ELEMENTS: usize = 50_000;
+pub(crate) const CORE_INSTANCES: u32 = 128;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {

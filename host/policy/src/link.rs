@@ -1,18 +1,18 @@
 //! A revision that is ready to run.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use metrics::Counter;
 use parking_lot::Mutex;
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
-use scef_core::policy::Fault;
+use scef_core::refusal::Fault;
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::bindings::types::Flaw;
-use crate::instance::{Failure, Instance};
-use crate::module::{Export, Function};
+use crate::idle::{IdleBudget, IdleSlot};
+use crate::instance::{Failure, Function, Instance};
+use crate::module::Export;
 use crate::prepared::Recipe;
 use crate::{Document, Limits, Module, Revision, Runtime};
 
@@ -24,28 +24,6 @@ pub struct Rejection {
     /// Such as `sla.limits[0].window`.
     pub path: String,
     pub message: String,
-}
-
-/// How many more instances may be kept idle. Each one holds a slot of the pool.
-pub(crate) struct IdleBudget(AtomicU16);
-
-impl IdleBudget {
-    pub(crate) fn new(instances: u16) -> Self {
-        Self(AtomicU16::new(instances))
-    }
-
-    fn take(self: &Arc<Self>) -> Option<IdleSlot> {
-        let taken = self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |n| n.checked_sub(1));
-        taken.ok().map(|_| IdleSlot(self.clone()))
-    }
-}
-
-struct IdleSlot(Arc<IdleBudget>);
-
-impl Drop for IdleSlot {
-    fn drop(&mut self) {
-        self.0.0.fetch_add(1, Ordering::Relaxed);
-    }
 }
 
 /// Whom an instance has served. It never serves another, so nothing that it remembers can pass from
@@ -70,7 +48,7 @@ pub struct Link {
 impl Link {
     pub fn new(runtime: &Runtime, revision: Revision, module: Module) -> Self {
         Self {
-            recipe: Recipe::of(&revision.spec),
+            recipe: revision.spec.recipe(),
             revision,
             module,
             idle: Mutex::default(),
@@ -86,7 +64,7 @@ impl Link {
             let message = format!("must be above zero, and at most {ceiling}");
             return Err(self.rejection(format!("limits.{name}"), message));
         }
-        Instance::new(&self.module, &spec.limits)
+        Instance::new(&self.module.pre, &spec.limits)
             .map_err(|failure| self.broke("module", failure))?;
         let settings = spec.settings.as_str().to_owned();
         self.validate("settings", &self.module.exports.check_settings, (settings,))
@@ -150,7 +128,7 @@ impl Link {
             result_bytes: result_bytes + 2 * Document::MAX_BYTES,
             ..self.revision.spec.limits
         };
-        Instance::new(&self.module, limits)?.call(function, params, limits)
+        Instance::new(&self.module.pre, limits)?.call(function, params, limits)
     }
 
     fn objects(&self, document: &str, flaw: Flaw) -> Rejection {
@@ -186,7 +164,7 @@ impl Link {
                 return Ok(instance);
             }
         }
-        Instance::new(&self.module, &self.revision.spec.limits)
+        Instance::new(&self.module.pre, &self.revision.spec.limits)
     }
 
     /// Takes back an instance that has not failed.

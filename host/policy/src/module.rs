@@ -1,19 +1,15 @@
 //! A compiled component, checked against `wit/`.
 
 use std::collections::BTreeSet;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
-use wasmtime::component::types::ComponentItem;
-use wasmtime::component::{
-    Component, ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Lower,
-};
+use wasmtime::component::{Component, ComponentNamedList, InstancePre, Lift, Linker, Lower};
 
+use crate::Digest;
 use crate::bindings::types::{Denial, Device, Flaw};
 use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd};
-use crate::instance::Guest;
+use crate::instance::{Function, Guest};
 use crate::questions::Context;
-use crate::{Digest, Runtime};
 
 pub(crate) const PACKAGE: &str = "scef:policy/";
 pub(crate) const VERSION: &str = "1.0.0";
@@ -105,12 +101,6 @@ impl Interface {
     }
 }
 
-/// An exported function whose type has been checked.
-pub(crate) struct Function<Params, Answer> {
-    pub(crate) index: ComponentExportIndex,
-    signature: PhantomData<fn(Params) -> Answer>,
-}
-
 /// A function that a module may or may not export.
 pub(crate) type Export<Params, Answer> = Option<Function<Params, Answer>>;
 
@@ -141,13 +131,13 @@ pub struct Module {
 
 impl Module {
     pub(crate) fn new(
-        runtime: &Runtime,
+        linker: &Linker<Guest>,
         code: &Component,
         digest: Digest,
         size: usize,
         interfaces: BTreeSet<Interface>,
     ) -> Result<Self, ModuleError> {
-        let pre = runtime.linker.instantiate_pre(code)?;
+        let pre = linker.instantiate_pre(code)?;
         let exports = Arc::new(Exports {
             check_settings: function(&pre, Interface::Validate, "check-settings")?,
             check_sla: function(&pre, Interface::Validate, "check-sla")?,
@@ -178,12 +168,6 @@ where
     let Some(instance) = component.get_export_index(None, interface.export_name()) else {
         return Ok(None);
     };
-    match component.get_export(Some(&instance), name) {
-        Some((ComponentItem::ComponentFunc(function), index))
-            if function.typecheck::<Params, (Answer,)>(&pre.instance_type()).is_ok() =>
-        {
-            Ok(Some(Function { index, signature: PhantomData }))
-        }
-        _ => Err(ModuleError::Signature(format!("{}#{name}", interface.export_name()))),
-    }
+    let wrong = || ModuleError::Signature(format!("{}#{name}", interface.export_name()));
+    Function::find(pre, &instance, name).map(Some).ok_or_else(wrong)
 }

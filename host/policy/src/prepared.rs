@@ -4,21 +4,14 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 
-use crate::{Digest, Spec};
+use crate::Digest;
 
 /// Enough for a chain's policies, a candidate, and the revisions that a rollback leads to.
 const KEPT: usize = 8;
 
 /// All that the bytes depend on, besides the SLA.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Recipe(Digest);
-
-impl Recipe {
-    /// The limits count too: whether a call fails must not depend on what an earlier revision left.
-    pub(crate) fn of(Spec { module, settings, limits, .. }: &Spec) -> Self {
-        Self(Digest::of(format!("{module} {limits:?} {}", settings.as_str()).as_bytes()))
-    }
-}
+pub(crate) struct Recipe(pub Digest);
 
 /// Oldest first.
 #[derive(Default)]

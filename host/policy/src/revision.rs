@@ -6,6 +6,7 @@ use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::prepared::Recipe;
 use crate::{Digest, Document, Limits};
 
 /// One version of a named policy. It never changes.
@@ -32,6 +33,12 @@ pub struct Spec {
 }
 
 impl Spec {
+    /// The limits count too: whether a call fails must not depend on what an earlier revision left.
+    pub(crate) fn recipe(&self) -> Recipe {
+        let Self { module, settings, limits, .. } = self;
+        Recipe(Digest::of(format!("{module} {limits:?} {}", settings.as_str()).as_bytes()))
+    }
+
     /// A module with no settings, for every partner, under the default limits.
     pub fn new(module: Digest) -> Self {
         Self {

@@ -3,23 +3,24 @@
 use std::sync::Arc;
 
 use scef_core::cp::CpSet;
-use scef_core::identity::{PartnerId, UserId};
+use scef_core::identity::{PartnerId, PolicyName, UserId};
 use scef_core::meter::Meter;
 use scef_core::policy::{
-    Case, Fault, Handling, Operation, PfdChange, PfdRuling, Procedure, Stalled, Terms, Traffic,
+    Case, Handling, Operation, PfdChange, PfdRuling, Procedure, Stalled, Terms, Traffic,
 };
-use scef_core::refusal::Refusal;
+use scef_core::refusal::{Fault, Refusal};
 use scef_core::time::Timestamp;
+use serde::{Deserialize, Serialize};
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::answers::{self, Checked};
 use crate::bindings::log::Level;
 use crate::instance::{Failure, Instance};
+use crate::limits::SESSION_INSTANCES;
 use crate::link::Tenant;
 use crate::module::Export;
 use crate::questions::Context;
-use crate::runtime::SESSION_INSTANCES;
-use crate::{Call, Chain, Document, Link, OnError, Revision, questions};
+use crate::{Chain, Document, Link, OnError, Revision, questions};
 
 /// One partner's questions to one chain, within one step. Each policy that is needed gets a fresh
 /// instance, which the session's calls share. The methods mean what [`Policy`]'s do.
@@ -29,6 +30,18 @@ pub struct Session {
     chain: Arc<Chain>,
     sla: Document,
     guests: Guests,
+}
+
+/// One policy's part in a decision.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Call {
+    pub policy: PolicyName,
+    pub revision: u64,
+    pub fuel: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub log: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fault: Option<String>,
 }
 
 /// A session's instances, which go back to their policies when it ends.

@@ -11,7 +11,7 @@ use http::StatusCode;
 use scef_core::identity::{PartnerId, UserId};
 use scef_engine::Engine;
 use scef_policy::written::Length;
-use scef_web::body::{Json, MAX_JSON_BYTES};
+use scef_web::body::{Json, MAX_JSON_BYTES, joined};
 use scef_web::{Path, Problem, Query, bearer};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -21,7 +21,7 @@ use crate::rules::gone;
 use crate::sandbox::Sandbox;
 use crate::sandboxes::busy;
 use crate::scenario::{Scenario, Setting};
-use crate::view::{self, with};
+use crate::view;
 
 const LONGEST_ADVANCE: Duration = Duration::from_hours(10 * 366 * 24);
 
@@ -85,7 +85,10 @@ async fn t8(
 }
 
 fn describe(sandbox: &Sandbox) -> Reply {
-    Ok(axum::Json(with(sandbox.rules.describe()?, json!({"now": sandbox.stage.now().to_string()}))))
+    Ok(axum::Json(joined(
+        sandbox.rules.describe()?,
+        json!({"now": sandbox.stage.now().to_string()}),
+    )))
 }
 
 async fn show(State(all): State<Sandboxes>, Owner(partner): Owner) -> Reply {
@@ -165,7 +168,7 @@ async fn devices(State(all): State<Sandboxes>, Owner(partner): Owner) -> Reply {
     all.enter(partner, async |open| {
         let devices = survey(&open.sandbox.stage.engine, &open.sandbox.partner, 16).await?;
         let whole =
-            |(user, device)| with(device, json!({"network": open.sandbox.network_side(&user)}));
+            |(user, device)| joined(device, json!({"network": open.sandbox.network_side(&user)}));
         Ok(axum::Json(devices.into_iter().map(whole).collect()))
     })
     .await

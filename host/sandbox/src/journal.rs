@@ -10,10 +10,9 @@ use scef_core::outbox::{Attempt, Outcome};
 use scef_core::time::Timestamp;
 use scef_engine::Notifier;
 use scef_t8::HttpNotifier;
+use scef_web::body::joined;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
-
-use crate::view::with;
 
 const ENTRIES: usize = 1000;
 const BYTES: usize = 2 << 20;
@@ -38,7 +37,14 @@ impl Journal {
         let mut entries = self.0.lock();
         entries.last += 1;
         let number = entries.last;
-        let entry = json!({"number": number, "at": at.to_string(), "kind": kind, "summary": summary, "decisions": [], "meters": []});
+        let entry = json!({
+            "number": number,
+            "at": at.to_string(),
+            "kind": kind,
+            "summary": summary,
+            "decisions": [],
+            "meters": [],
+        });
         entries.kept.push_back((number, 0, entry));
         drop(entries);
         self.amend(number, json!({}));
@@ -48,7 +54,7 @@ impl Journal {
     pub(crate) fn amend(&self, number: u64, more: Value) {
         let Entries { kept, bytes, .. } = &mut *self.0.lock();
         if let Some((_, size, entry)) = kept.iter_mut().rfind(|(it, ..)| *it == number) {
-            *entry = with(entry.take(), more);
+            *entry = joined(entry.take(), more);
             *bytes -= std::mem::replace(size, entry.to_string().len());
             *bytes += *size;
         }

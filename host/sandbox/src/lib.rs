@@ -7,6 +7,7 @@ mod api;
 mod home;
 mod journal;
 mod link;
+mod parts;
 mod rules;
 mod sandbox;
 mod sandboxes;
@@ -14,5 +15,6 @@ pub mod scenario;
 mod stage;
 pub mod view;
 
-pub use sandboxes::{Parts, Sandboxes, Settings};
+pub use parts::{Parts, Settings};
+pub use sandboxes::Sandboxes;
 pub use stage::Stage;

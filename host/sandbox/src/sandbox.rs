@@ -14,6 +14,7 @@ use scef_core::time::format_duration;
 use scef_policy::{Answer, Decision, Question};
 use scef_sim::{Order, OrderError};
 use scef_t8::{Api, HttpNotifier, Links, Sockets};
+use scef_web::body::joined;
 use scef_web::{Problem, request_id, with_fallbacks};
 use serde_json::{Value, json};
 use tower_service::Service;
@@ -21,7 +22,7 @@ use tower_service::Service;
 use crate::journal::{Inbox, Journal};
 use crate::link::VISITED_MME;
 use crate::rules::TrialRules;
-use crate::view::{self, with};
+use crate::view;
 use crate::{Parts, Stage};
 
 pub(crate) struct Sandbox {
@@ -104,7 +105,7 @@ impl Sandbox {
                 (problem, response) = (json!(no_more_devices()), no_more_devices().into_response());
             }
             let problem = problem.get("problemDetail").unwrap_or(&problem);
-            outcome = with(
+            outcome = joined(
                 outcome,
                 json!({"cause": problem.get("cause"), "detail": problem.get("detail")}),
             );
@@ -119,9 +120,9 @@ impl Sandbox {
     pub(crate) async fn order(&self, user: &UserId, body: Value) -> Result<Value, Problem> {
         let action = body.get("action").and_then(Value::as_str).map(excerpt).unwrap_or_default();
         let body = match action.as_str() {
-            "roam" => with(body, json!({"action": "move", "node": VISITED_MME})),
+            "roam" => joined(body, json!({"action": "move", "node": VISITED_MME})),
             // As when it attaches by itself.
-            "attach" => with(json!({"rds": true}), body),
+            "attach" => joined(json!({"rds": true}), body),
             _ => body,
         };
         let order = scef_web::body::parse(body.to_string().as_bytes())?;
@@ -141,7 +142,7 @@ impl Sandbox {
         );
         self.finish(
             entry,
-            with(json!({"id": request_id().to_string()}), problem.unwrap_or_default()),
+            joined(json!({"id": request_id().to_string()}), problem.unwrap_or_default()),
         )
         .await?;
         outcome.map(|()| self.network_side(user))
@@ -159,7 +160,7 @@ impl Sandbox {
             .device(user)
             .and_then(|it| it.node)
             .is_some_and(|it| it.as_str() == VISITED_MME);
-        with(
+        joined(
             scef_sim::control::describe(network, user).unwrap_or_default(),
             json!({"roaming": roaming}),
         )
@@ -203,7 +204,8 @@ impl Sandbox {
             }
         }
         let decisions: Vec<_> = decisions.iter().filter_map(view::decision).collect();
-        self.journal.amend(entry, with(outcome, json!({"decisions": decisions, "meters": meters})));
+        self.journal
+            .amend(entry, joined(outcome, json!({"decisions": decisions, "meters": meters})));
         Ok(())
     }
 }

@@ -7,16 +7,12 @@ use std::time::Duration;
 
 use http::StatusCode;
 use parking_lot::Mutex;
-use scef_cluster::Cluster;
 use scef_core::identity::PartnerId;
-use scef_engine::Engine;
-use scef_store::Store;
-use scef_t8::Gate;
-use scef_web::{Client, Problem, request_id, with_request_id};
-use serde::Deserialize;
+use scef_web::{Problem, request_id, with_request_id};
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::{Semaphore, oneshot};
 
+use crate::Parts;
 use crate::home::Forget;
 use crate::sandbox::Sandbox;
 use crate::scenario::Runs;
@@ -26,43 +22,6 @@ const CALLS: usize = 32;
 
 /// No call should come near it. It frees the sandbox if one ever waits on the virtual clock.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
-
-/// The `[sandbox]` section of the configuration.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Settings {
-    /// With none, there are no sandbox routes.
-    pub max_sandboxes: usize,
-    pub max_devices: usize,
-    pub max_bytes: usize,
-    pub max_scenario_events: u64,
-    pub hidden_sla_keys: Vec<String>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            max_sandboxes: 32,
-            max_devices: 200,
-            max_bytes: 8 << 20,
-            max_scenario_events: 3_000_000,
-            hidden_sla_keys: ["priority", "applications", "custom"].map(String::from).into(),
-        }
-    }
-}
-
-pub struct Parts {
-    pub settings: Settings,
-    pub live: Engine,
-    pub gate: Gate,
-    /// Where a cluster records which host has each sandbox.
-    pub store: Store,
-    pub cluster: Cluster,
-    /// The `apiRoot`.
-    pub root: String,
-    /// For callbacks.
-    pub client: Client,
-}
 
 /// Cheap to clone. The thread ends with the last clone.
 #[derive(Clone)]

@@ -69,11 +69,3 @@ pub(crate) fn decision(decision: &Decision) -> Option<Value> {
         "reason": answer.refusal().map(str::to_owned).or(exceeded.as_ref().map(ToString::to_string)),
     }))
 }
-
-/// `object`, with the members of `more`.
-pub fn with(mut object: Value, more: Value) -> Value {
-    if let (Value::Object(members), Value::Object(more)) = (&mut object, more) {
-        members.extend(more);
-    }
-    object
-}

@@ -149,8 +149,13 @@ impl Host {
             .directory
             .clone()
             .unwrap_or_else(|| config.data_dir.join("accounting"));
-        let ledger =
-            Arc::new(Ledger::new(&storage, clock.clone(), records, config.accounting.clone()));
+        let ledger = Arc::new(Ledger::new(
+            store.clone(),
+            &storage.host_id,
+            clock.clone(),
+            records,
+            config.accounting.clone(),
+        ));
         let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
         let gate = Arc::new(admin::gate::Gate::new(file_token, outside.admin_issuer, audit, clock));
         let roster = Roster {

@@ -4,10 +4,9 @@ use bytes::Bytes;
 use scef_core::identity::{Imsi, NodeName};
 use scef_core::network::{
     Access, Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered,
-    Failure, MoData, MtData, Plmn,
+    DeliveryStatus, Failure, MoData, MtData, Plmn,
 };
 use scef_core::nidd::pco::{Offer, Wishes};
-use scef_core::notification::DeliveryStatus;
 
 use crate::device::BEARER;
 use crate::{Device, Network, Power};

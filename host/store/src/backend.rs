@@ -1,29 +1,9 @@
 //! What a database must offer.
 
 use async_trait::async_trait;
-use bytes::Bytes;
 use scef_core::time::Timestamp;
-use serde::de::DeserializeOwned;
 
-use crate::{Commit, CommitError, Key, StoreError, Stored, record};
-
-/// Changes with each write. A key never has the same one twice, even if it is deleted between.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Version(pub u64);
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Row {
-    pub version: Version,
-    /// When somebody should look at the record again.
-    pub due: Option<Timestamp>,
-    pub body: Bytes,
-}
-
-impl Row {
-    pub(crate) fn decode<T: DeserializeOwned>(&self) -> Result<Stored<T>, StoreError> {
-        Ok(Stored { value: record::decode(&self.body)?, version: self.version })
-    }
-}
+use crate::{Commit, CommitError, Key, Row, StoreError, Version};
 
 /// Ordered rows. The methods mean what [`Store`](crate::Store)'s of the same names do.
 #[async_trait]

@@ -10,6 +10,7 @@ mod key;
 mod memory;
 mod postgres;
 mod record;
+mod row;
 mod sled;
 
 #[cfg(test)]
@@ -24,12 +25,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
-pub use self::backend::{Backend, Condition, Row, Snapshot, Version};
+pub use self::backend::{Backend, Condition, Snapshot};
 pub use self::commit::{Commit, CommitError, Expect};
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
 pub use self::postgres::{Address, Channel, Listening};
 pub use self::record::FORMAT;
+pub use self::row::{Row, Stored, Version};
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -60,13 +62,6 @@ impl From<std::io::Error> for StoreError {
     fn from(error: std::io::Error) -> Self {
         Self::Io(error.to_string())
     }
-}
-
-/// A record, and the version that a commit must expect in order to change it.
-#[derive(Clone, Debug)]
-pub struct Stored<T> {
-    pub value: T,
-    pub version: Version,
 }
 
 /// What the hosts of one store have in common besides its records.

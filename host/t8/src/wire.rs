@@ -128,14 +128,6 @@ pub(crate) fn callback_members(links: &Links, api: Api, outbox: &Outbox) -> Valu
     })
 }
 
-/// An object with another's members too.
-pub(crate) fn joined(mut value: Value, more: Value) -> Value {
-    if let (Value::Object(members), Value::Object(more)) = (&mut value, more) {
-        members.extend(more);
-    }
-    value
-}
-
 /// The schemas allow no empty list.
 pub(crate) fn some<T>(items: &[T]) -> Option<&[T]> {
     Some(items).filter(|items| !items.is_empty())

@@ -11,6 +11,7 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body as _;
 use scef_core::identity::excerpt;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use crate::Problem;
 
@@ -159,4 +160,12 @@ pub async fn read_json(request: Request) -> Result<Bytes, Problem> {
     let types: &[_] =
         if request.method() == http::Method::PATCH { &[MERGE_PATCH, JSON] } else { &[JSON] };
     read(request, types, MAX_JSON_BYTES).await
+}
+
+/// An object with another's members too.
+pub fn joined(mut value: Value, more: Value) -> Value {
+    if let (Value::Object(members), Value::Object(more)) = (&mut value, more) {
+        members.extend(more);
+    }
+    value
 }

@@ -5,6 +5,7 @@ pub mod body;
 mod client;
 mod connection;
 mod guard;
+mod id;
 mod leftover;
 mod observe;
 mod params;
@@ -16,7 +17,8 @@ mod tests;
 
 pub use client::{Client, ClientError};
 pub use guard::Guard;
-pub use observe::{REQUEST_ID, observed, procedure, request_id, with_fallbacks, with_request_id};
+pub use id::{REQUEST_ID, request_id, with_request_id};
+pub use observe::{observed, procedure, with_fallbacks};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
 pub use remote::Remote;

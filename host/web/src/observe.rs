@@ -12,7 +12,7 @@ use axum::extract::{MatchedPath, Request};
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
 use futures_util::FutureExt;
-use http::{HeaderName, HeaderValue, Method, StatusCode};
+use http::{HeaderValue, Method, StatusCode};
 use metrics::{Counter, Histogram};
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry_http::HeaderExtractor;
@@ -24,24 +24,8 @@ use tracing::{Instrument, field};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use crate::Problem;
+use crate::id::{CURRENT, REQUEST_ID};
 use crate::problem::Cause;
-
-/// On every answer. The same id is in the log and in the Session-Id of the Diameter messages.
-pub const REQUEST_ID: HeaderName = HeaderName::from_static("scef-request-id");
-
-tokio::task_local! {
-    static CURRENT: RequestId;
-}
-
-/// The id of the request that is being served.
-pub fn request_id() -> RequestId {
-    CURRENT.try_with(|id| *id).unwrap_or_else(|_| RequestId::new(rand::random()))
-}
-
-/// Carries a request's id over to another task.
-pub async fn with_request_id<T>(id: RequestId, work: impl Future<Output = T>) -> T {
-    CURRENT.scope(id, work).await
-}
 
 /// The procedure that one of T8's routes belongs to.
 pub fn procedure(route: &str) -> Option<Procedure> {

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use scef_core::accounting::Record;
 use scef_core::id::PacketId;
-use scef_core::notification::{DeliveryStatus, Event};
+use scef_core::network::DeliveryStatus;
+use scef_core::notification::Event;
 use scef_core::outbox::NotificationId;
 use scef_core::policy::Direction;
 use scef_core::refusal::Refusal;

@@ -52,7 +52,15 @@ fn rules() -> Rules {
         ("standard".parse().unwrap(), Spec { reuse: true, ..Spec::new(module.digest) });
     let revision =
         Revision { name, number: 1, previous: None, created_at: Timestamp::default(), spec };
-    let limit = |direction, per, unit: &str, (limit, window): (usize, Duration)| json!({"kind": "quota", "direction": direction, "per": per, unit: limit, "window": format!("{window:?}")});
+    let limit = |direction, per, unit: &str, (limit, window): (usize, Duration)| {
+        json!({
+            "kind": "quota",
+            "direction": direction,
+            "per": per,
+            unit: limit,
+            "window": format!("{window:?}"),
+        })
+    };
     let limits = [
         limit("downlink", "device", "bytes", DOWNLINK_BYTES),
         limit("downlink", "partner", "messages", PARTNER_DOWNLINKS),

@@ -32,6 +32,13 @@ pub struct Draft<'a> {
     commit: Commit,
 }
 
+impl Registry {
+    /// Waits for any other draft to end.
+    pub async fn edit(&self) -> Result<Draft<'_>, ControlError> {
+        Draft::open(self).await
+    }
+}
+
 impl<'a> Draft<'a> {
     pub(crate) async fn open(registry: &'a Registry) -> Result<Self, ControlError> {
         let turns = (registry.editing.lock().await, Turn::take(registry).await?);

@@ -11,9 +11,9 @@ use super::mobile_terminated::{self, Reachability};
 use crate::accounting::{Payer, Record};
 use crate::device::Device;
 use crate::network::{
-    Answer, ConnectionAction, ConnectionRequest, Delivered, Failure, MoData, MtData, Node,
+    Answer, ConnectionAction, ConnectionRequest, Delivered, DeliveryStatus, Failure, MoData,
+    MtData, Node,
 };
-use crate::notification::DeliveryStatus;
 use crate::policy::Direction;
 use crate::refusal::{Refusal, Undelivered};
 use crate::step::{Action, Step, Write};

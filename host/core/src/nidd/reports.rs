@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::errand::Errand;
 use crate::id::{PacketId, ResourceId};
-use crate::network::{BearerId, Node};
-use crate::notification::DeliveryStatus;
+use crate::network::{BearerId, DeliveryStatus, Node};
 use crate::step::{Action, Lease, Step};
 use crate::time::Timestamp;
 

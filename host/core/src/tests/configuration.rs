@@ -1,8 +1,8 @@
 use super::bench::*;
 use super::meter::quota;
-use crate::network::{AuthorizationUpdate, Failure, Subscriber, Validity};
+use crate::network::{AuthorizationUpdate, DeliveryStatus, Failure, Subscriber, Validity};
 use crate::nidd::configuration;
-use crate::notification::{ConfigurationStatus, DeliveryStatus, Event};
+use crate::notification::{ConfigurationStatus, Event};
 use crate::outbox::Outcome;
 use crate::refusal::Refusal;
 use crate::step::Subject;

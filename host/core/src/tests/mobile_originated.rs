@@ -3,8 +3,7 @@ use super::meter::quota;
 use crate::network::Failure;
 use crate::nidd::mobile_originated::Reception;
 use crate::outbox::Outcome;
-use crate::policy::Fault;
-use crate::refusal::Refusal;
+use crate::refusal::{Fault, Refusal};
 
 #[test]
 fn the_checks_come_in_the_order_of_ts_29_128() {

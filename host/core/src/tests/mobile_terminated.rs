@@ -2,12 +2,12 @@ use proptest::prelude::*;
 
 use super::bench::*;
 use super::meter::quota;
+use crate::network::DeliveryStatus::{self, *};
 use crate::network::{ConnectionAction, Failure};
 use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::Options;
-use crate::notification::DeliveryStatus::{self, *};
-use crate::policy::{Fault, Handling};
-use crate::refusal::{Refusal, Undelivered};
+use crate::policy::Handling;
+use crate::refusal::{Fault, Refusal, Undelivered};
 
 fn latency(count: u64) -> Options {
     Options { maximum_latency: Some(seconds(count)), ..Options::default() }

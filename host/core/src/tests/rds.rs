@@ -2,11 +2,10 @@ use bytes::Bytes;
 use proptest::prelude::*;
 
 use super::bench::*;
-use crate::network::{ConnectionAction, ConnectionRequest};
+use crate::network::{ConnectionAction, ConnectionRequest, DeliveryStatus};
 use crate::nidd::pco::Wishes;
 use crate::nidd::rds::frame::{Body, Frame};
 use crate::nidd::rds::{Framing, Ports, Side};
-use crate::notification::DeliveryStatus;
 
 fn with_rds() -> Bench {
     let mut bench = Bench::new();

@@ -3,11 +3,10 @@
 use scef_core::device::Device;
 use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
-use scef_core::network::{Failure, Grant, Grantee};
+use scef_core::network::{DeliveryStatus, Failure, Grant, Grantee};
 use scef_core::nidd::configuration::{self, Granted, Holder, Patch, Request};
 use scef_core::nidd::group::{self, Group};
 use scef_core::nidd::mobile_terminated;
-use scef_core::notification::DeliveryStatus;
 use scef_core::policy::{Api, Verb};
 use scef_core::receipt::Stage;
 use scef_core::refusal::Refusal;

@@ -2,11 +2,11 @@
 
 use scef_core::id::{PacketId, ResourceId};
 use scef_core::identity::UserId;
+use scef_core::network::DeliveryStatus;
 use scef_core::nidd::amendment::{self, Amendment};
 use scef_core::nidd::buffer::Downlink;
 use scef_core::nidd::configuration::{self, Holder};
 use scef_core::nidd::{group, mobile_terminated};
-use scef_core::notification::DeliveryStatus;
 use scef_core::policy::Verb;
 use scef_core::receipt::Stage;
 use scef_core::refusal::{Refusal, Undelivered};

@@ -5,10 +5,11 @@ use futures_util::future::join_all;
 use scef_core::device::Device;
 use scef_core::id::ResourceId;
 use scef_core::identity::UserId;
-use scef_core::network::{Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment};
+use scef_core::network::{
+    Answer, AuthorizationRequest, DeliveryStatus, Failure, Grant, Grantee, MemberSegment,
+};
 use scef_core::nidd::group::{self, Group, Member, PAGE, Task, Turn};
 use scef_core::nidd::membership;
-use scef_core::notification::DeliveryStatus;
 use scef_core::refusal::Refusal;
 use scef_store::{Key, Table};
 use tokio::sync::mpsc;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use scef_core::id::PacketId;
 use scef_core::identity::UserId;
 use scef_core::meter::{Account, Meter, Unit, Usage};
-use scef_core::notification::DeliveryStatus;
+use scef_core::network::DeliveryStatus;
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, format_duration, millis};
 use scef_policy::written::Length;

@@ -50,8 +50,10 @@ impl Cursor {
         let open = self.path(directory, ".open");
         if self.length > 0 && (due || !open.exists()) {
             if open.exists() {
-                OpenOptions::new().write(true).open(&open)?.set_len(self.length)?;
+                let file = OpenOptions::new().write(true).open(&open)?;
+                file.set_len(self.length).and_then(|()| file.sync_all())?;
                 fs::rename(&open, self.path(directory, ""))?;
+                File::open(directory)?.sync_all()?;
             }
             self = Self { file: self.file + 1, length: 0, opened_at: now };
         }

@@ -19,7 +19,6 @@ use serde::Deserialize;
 
 use self::files::Cursor;
 pub(crate) use self::totals::Total;
-use crate::storage::Storage;
 
 const BATCH: usize = 2048;
 /// Short enough that most records are gone before the embedded store's next checkpoint.
@@ -49,41 +48,70 @@ pub(crate) struct Ledger {
     clock: Clock,
     directory: PathBuf,
     settings: Settings,
-    /// Held during an export. False once the ledger is closed.
-    open: tokio::sync::Mutex<bool>,
+    /// Held during an export.
+    state: tokio::sync::Mutex<State>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    /// A commit of ours may yet land, and the file must be as that one left it.
+    Unsure,
+    Sure,
+    Closed,
 }
 
 impl Ledger {
     pub(crate) fn new(
-        storage: &Storage,
+        store: Store,
+        host_id: &str,
         clock: Clock,
         directory: PathBuf,
         settings: Settings,
     ) -> Self {
-        let (store, key) = (storage.store.clone(), Key::new(Table::Cursor).text(&storage.host_id));
-        Self { store, key, clock, directory, settings, open: true.into() }
+        let key = Key::new(Table::Cursor).text(host_id);
+        Self { store, key, clock, directory, settings, state: State::Unsure.into() }
     }
 
     pub(crate) async fn keep_exporting(self: std::sync::Arc<Self>) {
+        let mut failing = false;
         loop {
             tokio::time::sleep(INTERVAL).await;
-            if let Err(error) = self.export().await {
+            let outcome = self.export().await;
+            if let (Err(error), false) = (&outcome, failing) {
                 tracing::error!(%error, "cannot export accounting records; they stay in the store");
             }
+            failing = outcome.is_err();
         }
     }
 
     /// Exports all that has been recorded.
     pub(crate) async fn export(&self) -> Result<(), StoreError> {
-        let open = self.open.lock().await;
-        while *open && self.export_batch().await? == BATCH {}
+        let mut state = self.state.lock().await;
+        match *state {
+            State::Closed => return Ok(()),
+            State::Unsure if self.store.is_shared() => self.fence().await?,
+            _ => {}
+        }
+        *state = State::Unsure;
+        while self.export_batch().await? == BATCH {}
+        *state = State::Sure;
         Ok(())
+    }
+
+    /// Afterwards an earlier commit of the cursor has landed, or never will.
+    async fn fence(&self) -> Result<(), StoreError> {
+        let Some(Stored { value, version }) = self.store.get::<Cursor>(&self.key).await? else {
+            return Ok(());
+        };
+        let mut commit = Commit::default();
+        commit.put(self.key.clone(), Expect::Version(version), &value, None)?;
+        self.store.commit_unless_changed(commit).await
     }
 
     /// The last export. One that was cut short after it could leave lines that another host writes too.
     pub(crate) async fn close(&self) -> Result<(), StoreError> {
         let exported = self.export().await;
-        *self.open.lock().await = false;
+        *self.state.lock().await = State::Closed;
         exported
     }
 

@@ -6,6 +6,7 @@ use http::Uri;
 use scef_core::identity::{PartnerId, UserId};
 use scef_engine::Survey;
 use scef_sandbox::view;
+use scef_web::body::joined;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::json;
@@ -32,7 +33,7 @@ pub(super) async fn list(
         .transpose()?;
     let show = |it: &Survey| {
         let network = json!({"imsi": it.device.imsi, "node": it.device.bearer().map(|bearer| &bearer.node.host)});
-        view::with(view::device(it, engine.clock().now()), network)
+        joined(view::device(it, engine.clock().now()), network)
     };
     let mut after = after
         .map(|id| id.parse().map_err(|_| Problem::invalid("after", "must come from a Link header")))

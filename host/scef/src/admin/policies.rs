@@ -8,8 +8,7 @@ use http::StatusCode;
 use scef_control::{Event, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Document, Limits, Link, OnError, Revision, Spec};
-use scef_sandbox::view::with;
-use scef_web::body::Json;
+use scef_web::body::{Json, joined};
 use scef_web::{Path, Problem};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -86,7 +85,7 @@ pub(super) fn show(Revision { name, number, previous, created_at, spec }: &Revis
 }
 
 fn show_link(link: &Link) -> Value {
-    with(show(&link.revision), json!({"interfaces": modules::interfaces(&link.module)}))
+    joined(show(&link.revision), json!({"interfaces": modules::interfaces(&link.module)}))
 }
 
 fn unknown(name: &PolicyName) -> Problem {
@@ -120,7 +119,15 @@ pub(super) async fn history(
     State(admin): State<Admin>,
     Path(name): Path<PolicyName>,
 ) -> Result<axum::Json<Vec<Value>>, Problem> {
-    let show = |Event { at, deed, revision, note }: &Event| json!({"at": at.to_string(), "action": deed, "revision": revision, "author": note.author, "reason": note.reason});
+    let show = |Event { at, deed, revision, note }: &Event| {
+        json!({
+            "at": at.to_string(),
+            "action": deed,
+            "revision": revision,
+            "author": note.author,
+            "reason": note.reason,
+        })
+    };
     match admin.registry.history(&name).await.map_err(problem)? {
         events if events.is_empty() => Err(unknown(&name)),
         events => Ok(axum::Json(events.iter().map(show).collect())),
@@ -166,7 +173,7 @@ pub(super) async fn roll_back(
     Ok(versioned(
         StatusCode::OK,
         revision.number,
-        with(show(&revision), json!({"withdrawn": withdrawn})),
+        joined(show(&revision), json!({"withdrawn": withdrawn})),
     ))
 }
 

@@ -8,9 +8,8 @@ use scef_control::access::{AuditEntry, Operator, Role, Token};
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
 use scef_policy::written::Length;
-use scef_sandbox::view::with;
 use scef_store::Key;
-use scef_web::body::Json;
+use scef_web::body::{Json, joined};
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -25,7 +24,7 @@ fn show(name: &TokenName, token: &Token) -> Value {
 }
 
 fn reveal(name: &TokenName, (token, text): (Token, String)) -> axum::Json<Value> {
-    axum::Json(with(show(name, &token), json!({"token": text})))
+    axum::Json(joined(show(name, &token), json!({"token": text})))
 }
 
 pub(super) async fn me(Extension(operator): Extension<Operator>) -> axum::Json<Operator> {

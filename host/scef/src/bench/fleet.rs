@@ -27,7 +27,15 @@ pub struct Layout {
 
 /// An SLA with the usual three limits, of which only the quota can be reached.
 pub fn sla(quota_packets: usize, priority: u8) -> Value {
-    let limit = |kind, direction, per, unit: &str, limit: u64, window| json!({"kind": kind, "direction": direction, "per": per, unit: limit, "window": window});
+    let limit = |kind, direction, per, unit: &str, limit: u64, window| {
+        json!({
+            "kind": kind,
+            "direction": direction,
+            "per": per,
+            unit: limit,
+            "window": window,
+        })
+    };
     json!({
         "apis": ["nidd", "pfd", "cp"],
         "devices": [format!("*@{REALM}"), "4477009000*"],

@@ -54,10 +54,6 @@ impl Connection {
         head(&self.buffer, &mut headers)?;
         value(&headers, name)
     }
-
-    pub fn last_answer(&self) -> String {
-        String::from_utf8_lossy(&self.buffer).into()
-    }
 }
 
 /// Reads one request or answer, whose length must be stated.

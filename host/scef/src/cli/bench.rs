@@ -7,7 +7,7 @@ use anyhow::Result;
 use scef_core::time::parse_duration;
 use serde_json::{Value, json};
 
-use super::{output, stop_signal};
+use super::{allow_many_files, output, stop_signal};
 use crate::bench::{Pace, Rig, Setting, Workload};
 
 const COLUMNS: [&str; 9] = [
@@ -57,7 +57,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) async fn run(arguments: Arguments) -> Result<()> {
-    drop(rlimit::increase_nofile_limit(1 << 20));
+    allow_many_files();
     // Dropping the work stops its host and deletes its data.
     tokio::select! {
         outcome = measure(arguments) => outcome,

@@ -197,3 +197,8 @@ fn stop_signal() -> Result<impl Future<Output = ()>> {
         }
     })
 }
+
+/// The usual soft limit of 1024 is far below `t8.max_connections`.
+fn allow_many_files() {
+    drop(rlimit::increase_nofile_limit(1 << 20));
+}

@@ -6,7 +6,7 @@ use anyhow::Result;
 use scef_diameter::node::Role;
 use scef_engine::Clock;
 
-use super::{ConfigFile, output, stop_signal};
+use super::{ConfigFile, allow_many_files, output, stop_signal};
 use crate::config::{Config, LogFormat};
 use crate::host::{Host, Listeners};
 use crate::outside::Outside;
@@ -29,8 +29,7 @@ pub(super) async fn serve(arguments: Arguments) -> Result<()> {
     config.log.format = arguments.log_format.unwrap_or(config.log.format);
     config.log.level = arguments.log_level.unwrap_or(config.log.level);
     let telemetry = Telemetry::start(&config)?;
-    // The usual soft limit of 1024 is far below t8.max_connections.
-    drop(rlimit::increase_nofile_limit(1 << 20));
+    allow_many_files();
     for warning in warnings(&config) {
         tracing::warn!("{warning}");
     }

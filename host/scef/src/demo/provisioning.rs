@@ -9,7 +9,12 @@ impl Demo<'_> {
     pub(super) async fn pfds(&mut self) -> Result<()> {
         self.narrator
             .scene("The partner provisions PFDs for two applications, of which its SLA lists one");
-        let application = |id| json!({"externalAppId": id, "pfds": {"web": {"pfdId": "web", "domainNames": [format!("{id}.acme.example")]}}});
+        let application = |id| {
+            json!({
+                "externalAppId": id,
+                "pfds": {"web": {"pfdId": "web", "domainNames": [format!("{id}.acme.example")]}},
+            })
+        };
         let body =
             json!({"pfdDatas": {"video": application("video"), "games": application("games")}});
         let reply = self
@@ -29,7 +34,12 @@ impl Demo<'_> {
     pub(super) async fn patterns(&mut self) -> Result<()> {
         self.narrator
             .scene("The partner provisions a communication pattern, and policy filters it");
-        let set = json!({"setId": "hourly", "periodicTime": 3600, "stationaryIndication": "STATIONARY", "trafficProfile": "SINGLE_TRANS_UL"});
+        let set = json!({
+            "setId": "hourly",
+            "periodicTime": 3600,
+            "stationaryIndication": "STATIONARY",
+            "trafficProfile": "SINGLE_TRANS_UL",
+        });
         let body = json!({"externalId": DEVICE, "cpParameterSets": {"hourly": set}});
         let reply = self
             .partner

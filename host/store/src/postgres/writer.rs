@@ -67,6 +67,10 @@ async fn transact(
         connection.query(&lock, &[&keys, &&read_whole[..]]),
     )
     .await;
+    // After a deadlock the connection is used again.
+    if found.is_err() {
+        connection.batch_execute("ROLLBACK").await?;
+    }
     let present: HashMap<Key, Row> =
         begun.and(found)?.iter().map(record).collect::<Result<_, _>>()?;
 

@@ -29,6 +29,11 @@ fn size(key: &Key, row: &Option<Row>) -> usize {
 }
 
 impl Undo {
+    /// Rows may change unseen from now on.
+    pub(super) fn spoil(&mut self) {
+        self.bytes = usize::MAX;
+    }
+
     pub(super) fn keep(&mut self, key: &Key, old: &Option<Row>) {
         let ahead = self.reached.as_ref().is_none_or(|reached| key > reached);
         if ahead
@@ -59,7 +64,7 @@ impl Moment {
     fn step(&mut self) -> Result<Vec<(Key, Row)>, StoreError> {
         let mut undo = self.shared.undo.lock();
         let undo = undo.as_mut().filter(|undo| undo.bytes <= MAX_BYTES).ok_or_else(|| {
-            StoreError::Io("records change faster than this backup is being read".to_owned())
+            StoreError::Io("the store was opened again, or records change faster than this backup is being read".to_owned())
         })?;
         let start =
             undo.reached.as_ref().map_or(Bound::Unbounded, |it| Bound::Excluded(it.as_bytes()));

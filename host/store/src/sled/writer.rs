@@ -10,6 +10,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use super::files::Files;
+use super::snapshot::Undo;
 use super::tree::Change;
 use super::{Shared, layout};
 use crate::group::{GROUP, Group, Job, Staged};
@@ -34,7 +35,9 @@ impl Writer {
     }
 
     pub(super) fn open(&mut self) -> Result<(), StoreError> {
-        let files = Files::open(&self.directory, self.cache_bytes)?;
+        let mut files = Files::open(&self.directory, self.cache_bytes)?;
+        // After a failed sync, what was read back from the journal may never reach the disk from there.
+        files.tidy()?;
         if let Some(stored) = files.tree.get(layout::LAST_VERSION)? {
             // A version that a failed write gave out may have been read, so it is not used again.
             self.version.0 = self.version.0.max(layout::split_number(&stored)?.0);
@@ -46,6 +49,7 @@ impl Writer {
 
     /// After an error sled refuses all writes, and its cache may hold what the disk does not.
     fn shut(&mut self) {
+        self.shared.undo.lock().iter_mut().for_each(Undo::spoil);
         let handles = (self.shared.db.write().take(), self.open.take());
         let (dropping, dropped) = std::sync::mpsc::sync_channel::<()>(0);
         let spawned = std::thread::Builder::new().spawn(move || drop((handles, dropping)));

@@ -2,18 +2,20 @@
 
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
+use scef_core::network::DeliveryStatus;
 use scef_core::nidd::buffer::Downlink;
 use scef_core::nidd::ports::Reservation;
 use scef_core::nidd::rds::Ports;
-use scef_core::notification::{ConfigurationStatus, DeliveryStatus, Event};
+use scef_core::notification::{ConfigurationStatus, Event};
 use scef_core::policy::Api;
 use scef_engine::nidd::{ConfigurationView, Delivery};
+use scef_web::body::joined;
 use serde_json::{Value, json};
 
 use super::requests::{PdnEstablishmentOption, RdsPort};
 use crate::Links;
 use crate::features::Features;
-use crate::wire::{Base64, DateTime, callback_members, joined, object, some};
+use crate::wire::{Base64, DateTime, callback_members, object, some};
 
 pub(super) fn configuration(links: &Links, view: &ConfigurationView) -> Value {
     let it = &view.configuration;

@@ -9,6 +9,7 @@ use scef_core::pfd::management::CallbackChange;
 use scef_core::pfd::report::{AreaKind, FailureCode, Report};
 use scef_core::pfd::{Application, Pfd, PfdPatch, Transaction, Wish};
 use scef_core::policy::Api;
+use scef_web::body::joined;
 use scef_web::{Guard, Problem};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -147,7 +148,7 @@ pub(super) fn transaction(
         "pfdReports": Some(by_code).filter(|all| !all.is_empty()),
     });
     let callback = it.outbox.as_ref().map(|outbox| wire::callback_members(links, Api::Pfd, outbox));
-    object(wire::joined(body, callback.unwrap_or_default()), None)
+    object(joined(body, callback.unwrap_or_default()), None)
 }
 
 pub(super) fn application(
