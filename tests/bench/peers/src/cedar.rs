@@ -4,7 +4,10 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use cedar_policy::{Authorizer, Context, Decision, Entities, EntityUid, Policy, PolicyId, PolicySet, RestrictedExpression};
+use cedar_policy::{
+    Authorizer, Context, Decision, Entities, EntityUid, Policy, PolicyId, PolicySet,
+    RestrictedExpression,
+};
 use scef_core::identity::UserId;
 use scef_core::policy::Direction;
 
@@ -19,24 +22,38 @@ pub fn judge(sla: &Sla) -> Result<impl Fn(&Request) -> Verdict> {
     let covered = sla.devices.iter().map(covers).collect::<Vec<_>>().join(" || ");
     let apis = sla.apis.iter().map(|api| format!("Api::{api:?}")).collect::<Vec<_>>().join(", ");
     // One policy, since permits would each have to repeat its conditions.
-    let rule = format!("forbid (principal, action, resource) unless {{ resource in [{apis}] && ({covered}) }};");
+    let rule = format!(
+        "forbid (principal, action, resource) unless {{ resource in [{apis}] && ({covered}) }};"
+    );
     let (mut policies, mut meters) = (PolicySet::new(), HashMap::new());
     policies.add(Policy::parse(Some(PolicyId::new("covered")), rule)?)?;
     for (number, limit) in sla.limits.iter().enumerate() {
         let id = PolicyId::new(number.to_string());
-        let text = format!("permit (principal, action == Action::{:?}, resource);", limit.direction);
+        let text =
+            format!("permit (principal, action == Action::{:?}, resource);", limit.direction);
         policies.add(Policy::parse(Some(id.clone()), text)?)?;
         meters.insert(id, limit.meter());
     }
 
-    let (partner, api): (EntityUid, EntityUid) = (r#"Partner::"acme""#.parse()?, r#"Api::"nidd""#.parse()?);
-    let (downlink, uplink): (EntityUid, EntityUid) = (r#"Action::"downlink""#.parse()?, r#"Action::"uplink""#.parse()?);
+    let (partner, api): (EntityUid, EntityUid) =
+        (r#"Partner::"acme""#.parse()?, r#"Api::"nidd""#.parse()?);
+    let (downlink, uplink): (EntityUid, EntityUid) =
+        (r#"Action::"downlink""#.parse()?, r#"Action::"uplink""#.parse()?);
     let (authorizer, entities) = (Authorizer::new(), Entities::empty());
     Ok(move |Request { device, direction }: &Request| {
         let kind = if matches!(device, UserId::Msisdn(_)) { "msisdn" } else { "external" };
-        let context = Context::from_pairs([(kind.to_owned(), RestrictedExpression::new_string(device.as_str().to_owned()))]);
+        let context = Context::from_pairs([(
+            kind.to_owned(),
+            RestrictedExpression::new_string(device.as_str().to_owned()),
+        )]);
         let action = if *direction == Direction::Uplink { &uplink } else { &downlink };
-        let request = cedar_policy::Request::new(partner.clone(), action.clone(), api.clone(), context.ok()?, None);
+        let request = cedar_policy::Request::new(
+            partner.clone(),
+            action.clone(),
+            api.clone(),
+            context.ok()?,
+            None,
+        );
         let response = authorizer.is_authorized(&request.ok()?, &policies, &entities);
         let named = response.diagnostics().reason().filter_map(|id| meters.get(id).cloned());
         (response.decision() == Decision::Allow).then(|| named.collect())

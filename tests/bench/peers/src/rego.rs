@@ -32,10 +32,19 @@ meters := data.sla.limits[input.direction] if {
 /// `limits` has the places in the SLA of each direction's limits.
 fn data(sla: &Sla) -> Value {
     let patterns = |external| -> Vec<_> {
-        sla.devices.iter().filter(|it| it.contains('@') == external).filter_map(|it| it.split_once('*')).collect()
+        sla.devices
+            .iter()
+            .filter(|it| it.contains('@') == external)
+            .filter_map(|it| it.split_once('*'))
+            .collect()
     };
     let limits = |direction| -> Vec<_> {
-        sla.limits.iter().enumerate().filter(|(_, it)| it.direction == direction).map(|(place, _)| place).collect()
+        sla.limits
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.direction == direction)
+            .map(|(place, _)| place)
+            .collect()
     };
     Value::from(json!({"sla": {
         "apis": sla.apis.iter().map(|api| (api, true)).collect::<BTreeMap<_, _>>(),
@@ -51,18 +60,30 @@ fn policy(sla: &Sla) -> Result<CompiledPolicy> {
     engine.compile_with_entrypoint(&ENTRY.into())
 }
 
-fn judge(sla: &Sla, mut evaluate: impl FnMut(Value) -> Option<Value>) -> impl FnMut(&Request) -> Verdict {
+fn judge(
+    sla: &Sla,
+    mut evaluate: impl FnMut(Value) -> Option<Value>,
+) -> impl FnMut(&Request) -> Verdict {
     let [api, kind, name, way, nidd, external, msisdn, downlink, uplink] =
-        ["api", "kind", "device", "direction", "nidd", "external", "msisdn", "downlink", "uplink"].map(Value::from);
+        ["api", "kind", "device", "direction", "nidd", "external", "msisdn", "downlink", "uplink"]
+            .map(Value::from);
     move |Request { device, direction }| {
         let input = BTreeMap::from([
             (api.clone(), nidd.clone()),
-            (kind.clone(), if matches!(device, UserId::Msisdn(_)) { &msisdn } else { &external }.clone()),
+            (
+                kind.clone(),
+                if matches!(device, UserId::Msisdn(_)) { &msisdn } else { &external }.clone(),
+            ),
             (name.clone(), device.as_str().into()),
-            (way.clone(), if *direction == Direction::Uplink { &uplink } else { &downlink }.clone()),
+            (
+                way.clone(),
+                if *direction == Direction::Uplink { &uplink } else { &downlink }.clone(),
+            ),
         ]);
         let answer = evaluate(input.into())?;
-        let meter = |place: &Value| Some(sla.limits.get(usize::try_from(place.as_u64().ok()?).ok()?)?.meter());
+        let meter = |place: &Value| {
+            Some(sla.limits.get(usize::try_from(place.as_u64().ok()?).ok()?)?.meter())
+        };
         answer.as_array().ok()?.iter().map(meter).collect()
     }
 }
