@@ -1,4 +1,6 @@
 fn main() {
     // `include_dir!` cannot tell cargo about a file that is new.
-    println!("cargo::rerun-if-changed=console");
+    for folder in ["console", "../../wit", "../../plugins/sdk/src", "../../plugins/lenient/src"] {
+        println!("cargo::rerun-if-changed={folder}");
+    }
 }

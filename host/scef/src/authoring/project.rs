@@ -5,6 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use include_dir::{Dir, include_dir};
 
 /// The built component, in the project's folder.
 pub(crate) const COMPONENT: &str = "policy.wasm";
@@ -22,14 +23,9 @@ macro_rules! files {
 
 type Files = &'static [(&'static str, &'static str)];
 
-const WIT: Files = files!("wit": "types.wit", "decisions.wit");
-
-const SDK: Files = files!(
-    "plugins/sdk": "Cargo.toml", "src/bindings.rs", "src/context.rs", "src/decisions.rs",
-    "src/documents.rs", "src/duration.rs", "src/heap.rs", "src/lib.rs", "src/log.rs"
-);
-
-const LENIENT: Files = files!("plugins/lenient": "Cargo.toml", "src/error.rs", "src/lib.rs", "src/reader.rs", "src/text.rs", "src/tree.rs");
+static WIT: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../wit");
+static SDK: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../plugins/sdk/src");
+static LENIENT: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../plugins/lenient/src");
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Language {
@@ -81,32 +77,39 @@ pub(crate) fn create(project: &Path, language: Language) -> Result<()> {
 
 pub(crate) fn equip(project: &Path, language: Language) -> Result<()> {
     let support = project.join(SUPPORT);
-    write(&support.join("wit"), WIT)?;
+    copy(&support.join("wit"), &WIT)?;
     if let Language::Rust = language {
-        write(&support.join("plugins/lenient"), LENIENT)?;
-        return write(&support.join("plugins/sdk"), SDK);
+        let crates = support.join("plugins");
+        write(&crates, files!("plugins": "lenient/Cargo.toml", "sdk/Cargo.toml"))?;
+        copy(&crates.join("lenient/src"), &LENIENT)?;
+        return copy(&crates.join("sdk/src"), &SDK);
     }
     write(
         &support.join("world"),
         &[("world.wit", &crate::text::read(&project.join("world.wit"))?)],
     )?;
-    write(&support.join("world/deps/policy"), WIT)?;
+    copy(&support.join("world/deps/policy"), &WIT)?;
     match language {
         Language::Javascript => write(&support, files!("templates/javascript": "build.mjs")),
         _ => Ok(()),
     }
 }
 
-/// A file that is right is left alone, or cargo would build it again.
 fn write(folder: &Path, files: &[(&str, &str)]) -> Result<()> {
-    for (name, text) in files {
-        let path = folder.join(name);
-        if fs::read(&path).is_ok_and(|present| present == text.as_bytes()) {
-            continue;
-        }
-        fs::create_dir_all(path.parent().unwrap_or(folder))
-            .and_then(|()| fs::write(&path, text))
-            .with_context(|| format!("cannot write {}", path.display()))?;
+    files.iter().try_for_each(|(name, text)| update(&folder.join(name), text.as_bytes()))
+}
+
+fn copy(folder: &Path, source: &Dir<'_>) -> Result<()> {
+    source.files().try_for_each(|it| update(&folder.join(it.path()), it.contents()))?;
+    source.dirs().try_for_each(|it| copy(folder, it))
+}
+
+/// A file that is right is left alone, or cargo would build it again.
+fn update(path: &Path, content: &[u8]) -> Result<()> {
+    if fs::read(path).is_ok_and(|present| present == content) {
+        return Ok(());
     }
-    Ok(())
+    (path.parent().map_or(Ok(()), fs::create_dir_all))
+        .and_then(|()| fs::write(path, content))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
