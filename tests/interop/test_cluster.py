@@ -356,12 +356,24 @@ def test_a_sandbox_outlasts_an_outage_of_postgres(tmp_path, closing, later):
     assert [acme.http.get(it.t8 + path).status_code for it in hosts] == [200] * 3
 
 
-def test_a_sandboxs_websocket_opens_on_its_own_host_and_the_others_say_to_try_again(hosts, closing):
-    acme = closing(Acme(hosts[0]))
-    path = acme.configure(hosts[0], "/sandbox", websockNotifConfig={"requestWebsocketUri": True})
-    uri = acme.http.get(hosts[0].t8 + path).json()["websockNotifConfig"]["websocketUri"]
-    sockets = [closing(WebSocket(it, uri, acme.http.headers["Authorization"])) for it in hosts]
-    assert [it.status for it in sockets] == [101, 503, 503]
+def test_a_sandboxs_websocket_opens_on_any_host_and_closes_with_a_reset(hosts, closing):
+    a, b, c = hosts
+    acme = closing(Acme(a))
+    authorization = acme.http.headers["Authorization"]
+    path = acme.configure(a, "/sandbox", websockNotifConfig={"requestWebsocketUri": True})
+    uri = acme.http.get(a.t8 + path).json()["websockNotifConfig"]["websocketUri"]
+    for wrong in [uri.replace("/sandbox", ""), uri[:-4] + "0000"]:
+        assert closing(WebSocket(b, wrong, authorization)).status == 404
+    sockets = []
+    for host in [b, a, c]:
+        sockets.append(closing(WebSocket(host, uri, authorization)))
+        assert sockets[-1].status == 101
+        assert [it.notification() for it in sockets[:-1]] == [None] * len(sockets[:-1])
+        order = {"action": "send", "data": host.name}
+        assert acme.http.post(f"{b.t8}/sandbox/v1/devices/{DEVICE}", json=order).status_code == 200
+        assert data(sockets[-1].notification()) == host.name.encode()
+    assert acme.http.delete(f"{b.t8}/sandbox/v1").status_code == 204
+    assert sockets[-1].notification() is None
 
 
 @pytest.mark.parametrize("offset", [60, -60])

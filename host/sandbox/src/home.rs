@@ -1,19 +1,20 @@
 //! A sandbox is in one host's memory. In a cluster, the others pass its partner's calls there.
 
+use std::future::ready;
 use std::time::Duration;
 
 use axum::Router;
 use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::extract::{FromRequestParts, Request, State, WebSocketUpgrade};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use http::header::UPGRADE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use scef_cluster::{Member, Message};
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_store::{Commit, CommitError, Expect, Key, StoreError, Table};
+use scef_t8::{HeldElsewhere, SocketAddress};
 use scef_web::body::{MAX_JSON_BYTES, read_any};
 use scef_web::{Problem, bearer, request_id, with_request_id};
 use serde::{Deserialize, Serialize};
@@ -31,11 +32,19 @@ struct Call {
     uri: String,
     headers: Headers,
     body: Bytes,
+    /// Whether it asks for a WebSocket, which the calling host would hold.
+    upgrade: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Reply {
+    Response { status: u16, headers: Headers, body: Bytes },
+    Upgrade(SocketAddress),
 }
 
 impl Message for Call {
     const NAME: &'static str = "sandbox";
-    type Reply = Option<(u16, Headers, Bytes)>;
+    type Reply = Option<Reply>;
 }
 
 #[derive(Serialize, Deserialize)]
@@ -66,9 +75,9 @@ impl Sandboxes {
         let (cluster, all) = (&self.0.parts.cluster, self.clone());
         cluster.offer(move |Forget(partner)| {
             all.reset(&partner);
-            std::future::ready(())
+            ready(())
         });
-        cluster.offer(move |Call { id, method, uri, headers, body }| {
+        cluster.offer(move |Call { id, method, uri, headers, body, upgrade }| {
             let mut routes = routes.clone();
             with_request_id(id, async move {
                 let mut request = Request::builder()
@@ -77,13 +86,19 @@ impl Sandboxes {
                     .body(Body::from(body))
                     .ok()?;
                 *request.headers_mut() = unpack(headers);
+                if upgrade {
+                    request.extensions_mut().insert(HeldElsewhere);
+                }
                 let Ok(response) = routes.call(request).await;
-                let (head, body) = response.into_parts();
-                Some((
-                    head.status.as_u16(),
-                    pack(&head.headers),
-                    axum::body::to_bytes(body, 64 << 20).await.ok()?,
-                ))
+                let (mut head, body) = response.into_parts();
+                if let Some(address) = head.extensions.remove() {
+                    return Some(Reply::Upgrade(address));
+                }
+                Some(Reply::Response {
+                    status: head.status.as_u16(),
+                    headers: pack(&head.headers),
+                    body: axum::body::to_bytes(body, 64 << 20).await.ok()?,
+                })
             })
         });
     }
@@ -122,22 +137,26 @@ pub(crate) async fn pass_on(
     if home == cluster.me() {
         return Ok(next.run(request).await);
     }
-    if request.headers().contains_key(UPGRADE) {
-        return Err(busy(
-            "your sandbox is on another host, and only that one can open its WebSockets; try again",
-        ));
-    }
-    let (head, body) = request.into_parts();
+    let (mut head, body) = request.into_parts();
+    let upgrade = WebSocketUpgrade::from_request_parts(&mut head, &()).await.ok();
     let call = Call {
         id: request_id(),
         method: head.method.to_string(),
         uri: head.uri.to_string(),
         headers: pack(&head.headers),
         body: read_any(body, MAX_JSON_BYTES).await?,
+        upgrade: upgrade.is_some(),
     };
     let reply = cluster.ask(home, &call, PATIENCE + Duration::from_secs(1)).await.ok().flatten();
-    let (status, headers, body) =
-        reply.ok_or_else(|| busy("the host that has your sandbox did not answer"))?;
-    Ok((StatusCode::from_u16(status).map_err(Problem::system)?, unpack(headers), Body::from(body))
-        .into_response())
+    match (reply, upgrade) {
+        (Some(Reply::Response { status, headers, body }), _) => {
+            let status = StatusCode::from_u16(status).map_err(Problem::system)?;
+            Ok((status, unpack(headers), Body::from(body)).into_response())
+        }
+        (Some(Reply::Upgrade(address)), Some(upgrade)) => {
+            let (gate, token) = (parts.gate.clone(), bearer(&head.headers)?);
+            parts.sockets.accept(address, upgrade, gate, token, ready(()))
+        }
+        _ => Err(busy("the host that has your sandbox did not answer")),
+    }
 }

@@ -3,7 +3,7 @@
 use scef_cluster::Cluster;
 use scef_engine::Engine;
 use scef_store::Store;
-use scef_t8::Gate;
+use scef_t8::{Gate, Sockets};
 use scef_web::Client;
 use serde::Deserialize;
 
@@ -42,4 +42,5 @@ pub struct Parts {
     pub root: String,
     /// For callbacks.
     pub client: Client,
+    pub sockets: Sockets,
 }

@@ -32,7 +32,14 @@ pub(crate) struct Sandbox {
     pub journal: Arc<Journal>,
     pub turn: tokio::sync::Mutex<()>,
     t8: Router,
+    sockets: Sockets,
     max_bytes: usize,
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        self.sockets.close_all(&self.partner);
+    }
 }
 
 impl Sandbox {
@@ -42,7 +49,7 @@ impl Sandbox {
         let rules = Arc::new(TrialRules::new(gate.registry.clone(), partner.clone(), hidden));
         let (links, sockets, journal) = (
             Links::new(&format!("{}/sandbox", root.trim_end_matches('/'))),
-            Sockets::default(),
+            parts.sockets.for_sandbox(),
             Arc::<Journal>::default(),
         );
         let callbacks = HttpNotifier::new(
@@ -65,7 +72,7 @@ impl Sandbox {
             gate: gate.clone(),
             links,
             guard: client.guard().clone(),
-            sockets,
+            sockets: sockets.clone(),
         };
         Ok(Self {
             partner,
@@ -74,6 +81,7 @@ impl Sandbox {
             journal,
             turn: Default::default(),
             t8: with_fallbacks(api.routes()),
+            sockets,
             max_bytes: settings.max_bytes,
         })
     }

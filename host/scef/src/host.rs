@@ -99,7 +99,7 @@ impl Host {
             .clone()
             .unwrap_or(format!("{scheme}://{}", listeners.t8.local_addr()?));
         let (links, sockets, callbacks) =
-            (Links::new(&root), Sockets::shared(cluster.clone()), outside.callbacks);
+            (Links::new(&root), Sockets::new(cluster.clone()), outside.callbacks);
         let notifier = HttpNotifier::new(
             callbacks.clone(),
             links.clone(),
@@ -130,6 +130,7 @@ impl Host {
             cluster: cluster.clone(),
             root,
             client: outside.sandbox_callbacks,
+            sockets: sockets.clone(),
         })?;
         let (endpoint, t8) = if config.diameter.role == Role::IwkScef {
             let handler = Interworking { engine: engine.clone(), node: node.clone() };

@@ -1,5 +1,6 @@
 //! Delivering notifications to partners (TS 29.122 clause 5.2.5).
 
+mod sockets;
 mod websocket;
 
 use std::collections::HashMap;
@@ -20,7 +21,8 @@ use scef_web::{Client, REQUEST_ID};
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
-pub use self::websocket::Sockets;
+pub use self::sockets::{SocketAddress, Sockets};
+pub use self::websocket::HeldElsewhere;
 pub(crate) use self::websocket::routes;
 use crate::{Links, nidd, pfd};
 
