@@ -90,6 +90,16 @@ def test_panels_follow_the_dashboards_variables_and_do_not_overlap():
         assert not re.search(r'scef_\w+\b(?!{instance=~"\$instance")', target["expr"])
 
 
+def test_every_metric_has_help_and_is_in_the_manual():
+    described = ROOT / "host/scef/src/telemetry/help.rs"
+    sources = {it: it.read_text() for it in (ROOT / "host").glob("*/src/**/*.rs")}
+    names = {path: set(re.findall(r'"scef_(\w+)"', text)) for path, text in sources.items()}
+    helped = names.pop(described)
+    assert helped == set().union(*names.values())
+    manual = (ROOT / "docs/operations.md").read_text()
+    assert [it for it in helped if f"`{it}`" not in manual] == []
+
+
 def test_a_hosts_metrics_are_well_formed_and_are_the_ones_that_are_queried(simulated):
     acme = simulated
     create(acme)
@@ -102,10 +112,7 @@ def test_a_hosts_metrics_are_well_formed_and_are_the_ones_that_are_queried(simul
         return all(it in text for it in late) and text
 
     text = until(scrape, "a notification, and the accounting")
-    lint = promtool("check", "metrics", text=text)
-    # promtool exits with 3 for matters of style. The host gives no HELP lines.
-    assert lint.returncode in (0, 3), lint.stderr
-    assert [it for it in lint.stderr.splitlines() if not it.endswith(" no help text")] == []
+    passes(promtool("check", "metrics", text=text))
 
     labels = {}
     for name, given in re.findall(r"^(scef_\w+)(?:{(.*)})? ", text, re.M):
@@ -116,7 +123,7 @@ def test_a_hosts_metrics_are_well_formed_and_are_the_ones_that_are_queried(simul
         places = [
             source[max(0, it.start() - 150) : it.end() + 100]
             for source in sources
-            for it in re.finditer(rf'(?:counter|gauge)!\(\s*"{name}"', source)
+            for it in re.finditer(rf'\b(?:counter|gauge)!\(\s*"{name}"', source)
         ]
         assert places, f"{name} is not in the source"
         labels[name] = set(re.findall(r'"(\w+)"(?: =>|,)', " ".join(places)))

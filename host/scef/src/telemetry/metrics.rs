@@ -14,7 +14,10 @@ const SECONDS: [f64; 11] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25
 /// Installs the recorder on first use. Metrics are lost until then.
 pub(crate) fn recorder() -> Option<&'static PrometheusHandle> {
     static HANDLE: LazyLock<Option<PrometheusHandle>> = LazyLock::new(|| {
-        PrometheusBuilder::new().set_buckets(&SECONDS).ok()?.install_recorder().ok()
+        let handle =
+            PrometheusBuilder::new().set_buckets(&SECONDS).ok()?.install_recorder().ok()?;
+        super::help::describe();
+        Some(handle)
     });
     HANDLE.as_ref()
 }

@@ -1,5 +1,6 @@
 //! The process's log, traces and metrics.
 
+mod help;
 pub(crate) mod metrics;
 mod traces;
 
