@@ -35,12 +35,13 @@ done
 flags+=("--remap-path-prefix=$("$compiler" --print sysroot)/lib/rustlib/src/rust=rust")
 
 CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") \
-  "${cargo[@]}" --locked --release --target $target --target-dir target/wasm "${plugins[@]/#/--package=}"
+  "${cargo[@]}" --locked --release --target $target --target-dir target "${plugins[@]/#/--package=}"
 
 fresh=target/dist
 rm -rf $fresh && mkdir -p $fresh
+cargo build --locked --quiet --workspace --bin pack --target-dir target
 for plugin in "${plugins[@]}"; do
-  cargo run --locked --quiet --package pack -- "target/wasm/$target/release/$plugin.wasm" "$fresh/$plugin.wasm"
+  target/debug/pack "target/$target/release/$plugin.wasm" "$fresh/$plugin.wasm"
 done
 {
   echo "compiler: $("$compiler" --version)"

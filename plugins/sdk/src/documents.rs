@@ -36,7 +36,7 @@ pub(crate) type Documents<P> = (Rc<<P as Policy>::Settings>, Rc<<P as Policy>::S
 
 /// The documents as they last came, and as they were read. An instance serves several calls.
 struct Last {
-    given: (String, String, Vec<u8>),
+    given: [Vec<u8>; 3],
     settings: Rc<dyn Any>,
     sla: Rc<dyn Any>,
 }
@@ -47,24 +47,36 @@ pub(crate) fn receive<P: Policy>(context: &mut wit::Context) -> Option<Documents
         static LAST: RefCell<Option<Last>> = const { RefCell::new(None) };
     }
     use std::mem::take;
-    let given = (take(&mut context.settings), take(&mut context.sla), take(&mut context.prepared));
+    let (settings, sla) = (take(&mut context.settings), take(&mut context.sla));
+    let given = [settings.into_bytes(), sla.into_bytes(), take(&mut context.prepared)];
     LAST.with_borrow_mut(|last| {
-        if let Some(last) = last.as_ref().filter(|last| last.given == given) {
+        let unchanged = |last: &&Last| last.given.iter().zip(&given).all(|(a, b)| equal(a, b));
+        if let Some(last) = last.as_ref().filter(unchanged) {
             return Some((
                 last.settings.clone().downcast().ok()?,
                 last.sla.clone().downcast().ok()?,
             ));
         }
         let (settings, sla): (P::Settings, P::Sla) = match &given {
-            (settings, _, prepared) if settings.is_empty() => {
+            [settings, _, prepared] if settings.is_empty() => {
                 postcard::from_bytes(prepared).ok()?
             }
-            (settings, sla, _) => (parse(settings).ok()?, parse(sla).ok()?),
+            [settings, sla, _] => (
+                parse(str::from_utf8(settings).ok()?).ok()?,
+                parse(str::from_utf8(sla).ok()?).ok()?,
+            ),
         };
         let (settings, sla) = (Rc::new(settings), Rc::new(sla));
         *last = Some(Last { given, settings: settings.clone(), sla: sla.clone() });
         Some((settings, sla))
     })
+}
+
+/// Wasm's `memcmp` goes a byte at a time, and each turn of a loop is metered.
+fn equal(a: &[u8], b: &[u8]) -> bool {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks(), b.as_chunks());
+    let word = |bytes: &[u8; 16]| u128::from_ne_bytes(*bytes);
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| word(a) == word(b)) && a_rest == b_rest
 }
 
 impl<P: Policy> validate::Guest for P {
@@ -88,5 +100,23 @@ impl<P: Policy<Settings: Serialize, Sla: Serialize>> prepare::Guest for P {
         round_trip().ok_or_else(|| {
             Flaw::new("", "the plugin's types do not read back as they are written; take `prepare` out of its exports")
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::equal;
+
+    #[test]
+    fn documents_differ_by_any_one_byte_and_by_their_length() {
+        for length in 0..50 {
+            let document = vec![7; length];
+            assert!(equal(&document, &document.clone()));
+            assert!([1, 16].iter().all(|more| !equal(&document, &vec![7; length + more])));
+            for place in 0..length {
+                let other: Vec<u8> = (0..length).map(|it| 7 + u8::from(it == place)).collect();
+                assert!(!equal(&document, &other));
+            }
+        }
     }
 }

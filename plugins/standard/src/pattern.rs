@@ -63,11 +63,15 @@ impl Pattern {
     }
 }
 
+/// By bytes, since `str`'s searchers take more fuel to set up than the whole match does.
 fn matches(pattern: &str, name: &str) -> bool {
-    let Some((first, pattern)) = pattern.split_once('*') else { return pattern == name };
-    let (middle, last) = pattern.rsplit_once('*').unwrap_or(("", pattern));
-    let inside = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-    inside.is_some_and(|inside| {
-        middle.split('*').try_fold(inside, |rest, part| Some(rest.split_once(part)?.1)).is_some()
-    })
+    let (mut parts, name) = (pattern.as_bytes().split(|byte| *byte == b'*'), name.as_bytes());
+    let Some(rest) = parts.next().and_then(|first| name.strip_prefix(first)) else { return false };
+    let Some(last) = parts.next_back() else { return rest.is_empty() };
+    let inside = rest.strip_suffix(last);
+    inside.and_then(|it| parts.filter(|part| !part.is_empty()).try_fold(it, after)).is_some()
+}
+
+fn after<'a>(text: &'a [u8], part: &[u8]) -> Option<&'a [u8]> {
+    text.get(text.windows(part.len()).position(|it| it == part)? + part.len()..)
 }
