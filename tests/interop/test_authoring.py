@@ -42,10 +42,11 @@ def with_wasm_compiler():
 
 
 def shell(script, folder, host=None, check=True):
-    """Rust projects share their dependencies' builds."""
+    """Rust projects share their dependencies' builds with each other, and with `plugins/`."""
     variables = {
         "PATH": f"{binary().parent}:{os.environ['PATH']}",
-        "CARGO_TARGET_DIR": str(ROOT / "target/projects"),
+        "CARGO_TARGET_DIR": str(ROOT / "plugins/target"),
+        "CARGO_PROFILE_DEV_DEBUG": "false",
         "SCEF_CONFIG": str(host.config if host else "none"),
     }
     command, environment = ["bash", "-euc", with_wasm_compiler() + script], os.environ | variables
