@@ -1,86 +1,17 @@
-//! Gathering a group's members from the HSS, and carrying the group's tasks to them.
+//! Carrying a group's tasks to its members.
 
 use bytes::Bytes;
 use futures_util::future::join_all;
 use scef_core::device::Device;
 use scef_core::id::ResourceId;
-use scef_core::identity::UserId;
-use scef_core::network::{
-    Answer, AuthorizationRequest, DeliveryStatus, Failure, Grant, Grantee, MemberSegment,
-};
+use scef_core::network::DeliveryStatus;
 use scef_core::nidd::group::{self, Group, Member, PAGE, Task, Turn};
 use scef_core::nidd::membership;
-use scef_core::refusal::Refusal;
-use scef_store::{Key, Table};
-use tokio::sync::mpsc;
 
+use crate::Engine;
 use crate::owner::Owner;
-use crate::{Caller, Engine, News};
-
-/// Segments that may come before the last is read.
-const SEGMENTS: usize = 1024;
 
 impl Engine {
-    /// Step 3 of TS 23.682 clause 5.13.2, with all of a group's segments (step 5).
-    pub(super) async fn ask_hss(
-        &self,
-        caller: &Caller,
-        request: AuthorizationRequest,
-    ) -> Result<Grant, Refusal> {
-        let UserId::Group(name) = request.user.clone() else {
-            return self
-                .0
-                .parts
-                .network
-                .authorize(request, caller.request)
-                .await
-                .map_err(Refusal::Hss);
-        };
-        // A segment names only its group, so one list is gathered at a time.
-        let mut turn = self.0.turns.join(Key::new(Table::Members).text(name.as_str()));
-        turn.wait().await;
-        let (sender, segments) = mpsc::channel(SEGMENTS);
-        self.0.segments.lock().insert(name.clone(), sender);
-        let grant = self.gather(caller, request, segments).await;
-        self.0.segments.lock().remove(&name);
-        grant
-    }
-
-    async fn gather(
-        &self,
-        caller: &Caller,
-        request: AuthorizationRequest,
-        mut segments: mpsc::Receiver<MemberSegment>,
-    ) -> Result<Grant, Refusal> {
-        let mut grant =
-            self.0.parts.network.authorize(request, caller.request).await.map_err(Refusal::Hss)?;
-        let (limit, deadline) = (
-            self.settings().max_group_members,
-            self.clock().now() + self.settings().network_timeout * 4,
-        );
-        while let Grantee::Group(members) = &mut grant.grantee {
-            if members.subscribers.len() > limit {
-                return Err(Refusal::Full { what: "members of a group", limit });
-            }
-            if !members.incomplete {
-                break;
-            }
-            let more = self
-                .clock()
-                .before(deadline, segments.recv())
-                .await
-                .flatten()
-                .ok_or(Refusal::Hss(Failure::Timeout))?;
-            members.incomplete = more.members.incomplete;
-            members.subscribers.extend(more.members.subscribers);
-        }
-        Ok(grant)
-    }
-
-    pub fn member_segment(&self, segment: MemberSegment) -> Answer<()> {
-        self.announce(News::Members(segment)).then_some(()).ok_or(Failure::UserUnknown)
-    }
-
     /// After any failure, the turn's lease brings it round again.
     pub(crate) async fn take_turn(self, id: ResourceId, turn: Box<Turn>) -> Option<()> {
         let (owner, turn) = (Owner::Group(id), &*turn);

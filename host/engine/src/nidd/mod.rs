@@ -3,6 +3,7 @@
 mod configurations;
 mod deliveries;
 mod groups;
+mod hss;
 mod ports;
 
 use bytes::Bytes;
