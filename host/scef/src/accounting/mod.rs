@@ -8,6 +8,9 @@ mod files;
 mod line;
 mod totals;
 
+#[cfg(test)]
+mod tests;
+
 use std::path::PathBuf;
 use std::time::Duration;
 

@@ -89,3 +89,32 @@ async fn tables_of_a_newer_version_are_refused_untouched() {
     assert!(matches!(Store::postgres(address, 4).await, Err(StoreError::NewerSchema(99))));
     client.batch_execute("TABLE scef_records").await.unwrap_err();
 }
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn a_commit_that_meets_a_deadlock_is_tried_again_and_spoils_no_connection() {
+    let (rival, address) = schema().await;
+    let (store, _) = Store::postgres(address, 2).await.unwrap();
+    let mut commit = Commit::default();
+    for name in ["a", "b"] {
+        put(&store, key(name), 0, None).await;
+        let stored = store.get::<u32>(&key(name)).await.unwrap();
+        commit.put(key(name), Expect::as_read(stored.as_ref()), &1, None).unwrap();
+    }
+    let lock = async |name| {
+        let query = "SELECT FROM scef_records WHERE key = $1 FOR UPDATE";
+        rival.execute(query, &[&key(name).as_bytes()]).await.unwrap()
+    };
+    // The store is then the one to notice, and so the one to be rolled back.
+    rival.batch_execute("BEGIN; SET deadlock_timeout = '1min'").await.unwrap();
+    lock("b").await;
+    let cross = async {
+        let waiting = "SELECT FROM pg_locks WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid))";
+        while rival.execute(waiting, &[]).await.unwrap() == 0 {}
+        lock("a").await;
+        rival.batch_execute("COMMIT").await.unwrap();
+    };
+    tokio::join!(store.commit(commit), cross).0.unwrap();
+    let reads = join_all(["a", "b"].repeat(8).into_iter().map(|name| value(&store, name))).await;
+    assert_eq!(reads, [Some(1); 16]);
+}
