@@ -2,7 +2,7 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /scef
 COPY . .
-RUN cargo build --locked --release --package scef
+RUN cargo build --locked --profile dist --package scef
 
 FROM debian:bookworm-slim
 RUN apt-get update \
@@ -10,7 +10,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --system --uid 10001 --home-dir /var/lib/scef scef \
     && install -d -o scef -m 750 /var/lib/scef
-COPY --from=build /scef/target/release/scef /usr/local/bin/
+COPY --from=build /scef/target/dist/scef /usr/local/bin/
 USER 10001
 ENV SCEF_CONFIG=/etc/scef/scef.toml
 VOLUME /var/lib/scef
