@@ -26,7 +26,7 @@ const CLIENTS: usize = 256;
 
 #[derive(Parser)]
 struct Arguments {
-    #[arg(default_values = ["decisions", "requests", "strain", "scale"])]
+    /// By default all, and postgres only with --postgres
     rows: Vec<Rows>,
     /// The program that runs Cedar and regorus
     #[arg(long)]
@@ -71,7 +71,11 @@ async fn main() -> Result<()> {
     {
         return references::relay(far_end.parse()?).await;
     }
-    let arguments = Arguments::parse();
+    let mut arguments = Arguments::parse();
+    if arguments.rows.is_empty() {
+        arguments.rows = vec![Rows::Decisions, Rows::Requests, Rows::Strain, Rows::Scale];
+        arguments.rows.extend(arguments.postgres.as_ref().map(|_| Rows::Postgres));
+    }
     rlimit::increase_nofile_limit(1 << 20)?;
     table::heading();
     for rows in &arguments.rows {

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use futures_util::future::join;
-use scef::bench::{Layout, Pace, Rig, Workload, sla};
+use scef::bench::{Layout, Measure, Pace, Rig, Workload, sla};
 use scef_policy::STANDARD;
 use serde_json::json;
 
@@ -13,6 +13,12 @@ use crate::{Arguments, CLIENTS};
 
 /// More than the host admits and queues together, so that it has to refuse.
 const CROWD: usize = 6000;
+
+/// In milliseconds. A quick refusal must not count as a quick answer.
+fn p99(measure: &Measure) -> Result<f64> {
+    ensure!(measure.bad == 0, "{} requests failed at half the peak", measure.bad);
+    Ok(measure.latency(0.99).as_secs_f64() * 1e3)
+}
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let ordinary = Workload::Delivered.layout(10, 10_000);
@@ -45,10 +51,10 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     for _ in 0..arguments.rounds {
         let rate = peak.push_rate(load.run(Pace::Closed, turn).await)?;
         rig.quiet().await?;
-        calm.push(load.run(Pace::Open(rate / 2.0), turn).await?.latency(0.99).as_secs_f64() * 1e3);
+        calm.push(p99(&load.run(Pace::Open(rate / 2.0), turn).await?)?);
         rig.quiet().await?;
         let (measure, swaps) = join(load.run(Pace::Open(rate / 2.0), turn), swap()).await;
-        swapped.push(swaps.and(measure)?.latency(0.99).as_secs_f64() * 1e3);
+        swapped.push(p99(&swaps.and(measure)?)?);
         rig.quiet().await?;
 
         let (mut crowd, mut few) = (

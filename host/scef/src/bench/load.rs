@@ -30,7 +30,7 @@ pub struct Measure {
     /// Those that fell due and were never sent, since every client was busy.
     pub unsent: u64,
     pub elapsed: Duration,
-    /// In microseconds, of good and bad alike.
+    /// In microseconds, of good and bad alike. An unsent one has the time that it had waited by the end.
     latencies: Histogram<u64>,
 }
 
@@ -75,6 +75,10 @@ impl<S: Sender> Load<S> {
         let measure = Measure { good: 0, bad: 0, unsent: 0, elapsed: time, latencies };
         let shared = Arc::new((AtomicU64::new(0), Mutex::new(measure)));
         let (start, first, mut clients) = (Instant::now(), self.next_ticket, JoinSet::new());
+        // Timers tick by the millisecond, so requests fall due by the millisecond.
+        let due_at = move |number: u64, rate: f64| {
+            start + Duration::from_millis((number as f64 * 1000.0 / rate) as u64)
+        };
         // What falls due in the last moments is still sent.
         let end = start + time + if let Pace::Open(_) = pace { time / 20 } else { Duration::ZERO };
         for mut sender in self.senders.drain(..) {
@@ -88,9 +92,7 @@ impl<S: Sender> Load<S> {
                     }
                     let mut due = Instant::now();
                     if let Pace::Open(rate) = pace {
-                        // Timers tick by the millisecond, so requests fall due by the millisecond.
-                        let (now, millis) = (due, (number as f64 * 1000.0 / rate) as u64);
-                        due = start + Duration::from_millis(millis);
+                        let now = std::mem::replace(&mut due, due_at(number, rate));
                         if due > now {
                             sleep_until(due).await;
                         }
@@ -109,10 +111,39 @@ impl<S: Sender> Load<S> {
         let mut measure = measure.into_inner();
         self.next_ticket += measure.good + measure.bad;
         measure.elapsed = start.elapsed();
-        if let Pace::Open(_) = pace {
+        if let Pace::Open(rate) = pace {
             measure.unsent = most - measure.good - measure.bad;
+            for number in most - measure.unsent..most {
+                let waited = (start + measure.elapsed) - due_at(number, rate);
+                measure.latencies.saturating_record(waited.as_micros() as u64);
+            }
             measure.elapsed = measure.elapsed.max(time);
         }
         Ok(measure)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Answers at once, until it stalls for ten seconds at this ticket.
+    struct Stalling(u64);
+
+    impl Sender for Stalling {
+        async fn send(&mut self, ticket: u64) -> bool {
+            if ticket == self.0 {
+                tokio::time::sleep(Duration::from_secs(10)).await;
+            }
+            true
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_stall_counts_for_each_request_that_fell_due_in_it() {
+        let mut load = Load::new(1, || Stalling(900));
+        let measure = load.run(Pace::Open(1000.0), Duration::from_secs(1)).await.unwrap();
+        assert_eq!((measure.good, measure.unsent), (901, 99));
+        assert!(measure.latency(0.95) > Duration::from_secs(9));
     }
 }
