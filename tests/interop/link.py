@@ -91,14 +91,16 @@ class Link:
         return message
 
     def about(self, imsi, command, **members):
-        body = avps(
+        device = avps(USER_IDENTIFIER=avps(USER_NAME=imsi), BEARER_IDENTIFIER=b"\x05")
+        return self.request(command, device + avps(**members))
+
+    def request(self, command, members):
+        head = avps(
             SESSION_ID=f"{self.name}.{REALM};{next(self.ids)}",
-            USER_IDENTIFIER=avps(USER_NAME=imsi),
-            BEARER_IDENTIFIER=b"\x05",
             AUTH_SESSION_STATE=1,
             DESTINATION_REALM=REALM.encode(),
         )
-        message = self._request(command, [*body, *self.origin, *avps(**members)])
+        message = self._request(command, [*head, *self.origin, *members])
         message.header.application_id, message.header.is_proxyable = self.application, True
         return message
 

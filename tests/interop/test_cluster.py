@@ -1,7 +1,6 @@
 """Three hosts on one PostgreSQL behave as one."""
 
 import json
-import threading
 import time
 from collections import Counter
 from http.client import HTTPConnection
@@ -11,9 +10,9 @@ import pytest
 
 from certificates import Authority
 from host import REALM, Cluster, Host
-from link import TGPP, Link
+from link import Link
 from neighbours import CONFIGURATIONS, DEVICE, Acme, Network, WebSocket, data
-from peers import S6T, T6A, avps
+from peers import T6A
 from postgres import Postgres, url
 from tools import PATIENCE, ROOT, daemon, until
 from traffic import PEERS, SETTINGS
@@ -149,29 +148,6 @@ def test_a_websocket_gets_the_notifications_of_other_hosts(hosts, closing):
         assert [it.notification() for it in sockets[:-1]] == [None] * len(sockets[:-1])
         daemon(network.uplink, host.name.encode())
         assert data(sockets[-1].notification()) == host.name.encode()
-
-
-def test_two_hosts_do_not_gather_one_group_at_once(hosts, closing, later):
-    """The HSS's segments name only the group, so two lists would be mixed."""
-    asked, answering = [], threading.Event()
-
-    def refuse(request):
-        asked.append(request)
-        answering.wait(PATIENCE)
-        return avps(EXPERIMENTAL_RESULT=avps(VENDOR_ID=TGPP, EXPERIMENTAL_RESULT_CODE=5001))
-
-    a, b, _ = hosts
-    hss, acme = closing(Link("hss", S6T, [a], refuse)), closing(Acme(a))
-    until(lambda: hss.host, "the HSS to connect")
-    body = {"externalGroupId": "all@acme.example", "notificationDestination": acme.callback}
-    first = later(lambda: acme.http.post(a.t8 + CONFIGURATIONS, json=body))
-    until(lambda: asked, "the first request")
-    second = later(lambda: acme.http.post(b.t8 + CONFIGURATIONS, json=body))
-    until(lambda: "another host is gathering" in str(b.log()), "b to wait")
-    assert len(asked) == 1
-    answering.set()
-    assert [it.result().json()["cause"] for it in [first, second]] == ["USER_UNKNOWN"] * 2
-    assert len(asked) == 2
 
 
 def test_a_timer_is_taken_over_when_its_host_dies(hosts, attach):

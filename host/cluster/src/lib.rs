@@ -6,6 +6,7 @@
 
 mod post;
 mod presence;
+mod turn;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -26,6 +27,7 @@ use tokio::time::Instant;
 
 pub use self::post::{Membership, common_clock};
 use self::presence::Presence;
+pub use self::turn::Turn;
 
 /// How often a host says that it is there.
 const BEAT: Duration = Duration::from_millis(500);
@@ -146,7 +148,7 @@ impl Cluster {
         false
     }
 
-    pub fn has_others(&self) -> bool {
+    fn has_others(&self) -> bool {
         self.0.presence.read().others().len() > 0
     }
 

@@ -65,9 +65,10 @@ impl Engine {
         }
     }
 
-    /// To the request that waits for it, on whichever host. Returns whether there may be one.
-    pub(crate) fn announce(&self, news: News) -> bool {
-        self.hear(news)
-            .is_none_or(|news| self.0.parts.siblings.as_ref().is_some_and(|it| it.tell(news)))
+    /// To the request that waits for it, on whichever host.
+    pub(crate) fn announce(&self, news: News) {
+        if let Some((news, siblings)) = self.hear(news).zip(self.0.parts.siblings.as_ref()) {
+            siblings.tell(news);
+        }
     }
 }

@@ -1,8 +1,10 @@
 //! What the engine needs of the world.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
+use futures_util::future::BoxFuture;
 use scef_core::id::RequestId;
 use scef_core::identity::{PartnerId, UserId};
 use scef_core::network::{
@@ -14,6 +16,9 @@ use scef_core::notification::Notification;
 use scef_core::outbox::{Attempt, Outcome};
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_policy::{Chain, Decision, Document};
+use scef_store::{Key, StoreError};
+
+use crate::News;
 
 /// All that judges one partner at one moment.
 #[derive(Clone)]
@@ -74,7 +79,15 @@ pub trait Notifier: Send + Sync {
 }
 
 /// The other hosts on the same store.
+#[async_trait]
 pub trait Siblings: Send + Sync {
-    /// Returns whether there are any. It must not wait.
-    fn tell(&self, news: crate::News) -> bool;
+    /// It may be lost. This must not wait.
+    fn tell(&self, news: News);
+
+    /// Sends it at once. The result is whether one of them has taken it.
+    fn hand_over(&self, news: News) -> BoxFuture<'static, bool>;
+
+    /// Waits until none of them is doing what `key` names, and keeps them from it until the result
+    /// is dropped, or for `longest`.
+    async fn exclude(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError>;
 }

@@ -60,7 +60,7 @@ impl Scef for Inbound {
         let (engine, id) = (self.engine()?, new_request_id());
         match signal {
             Signal::Authorization(update) => engine.authorization_update(update, id).await,
-            Signal::Members(segment) => engine.member_segment(segment),
+            Signal::Members(segment) => engine.member_segment(segment).await,
             Signal::PatternsCancelled(news) => engine.patterns_cancelled(news, id).await,
             Signal::TriggerReport(report) => engine.trigger_report(report, id).await,
         }

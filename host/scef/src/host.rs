@@ -117,7 +117,7 @@ impl Host {
             rulebook: registry.clone(),
             network: Arc::new(outbound(config, node.clone(), outside.pfdf, &root, &nu_secret)),
             notifier: Arc::new(notifier),
-            siblings: Some(Arc::new(Others(cluster.clone()))),
+            siblings: Some(Arc::new(Others(cluster.clone(), store.clone()))),
         });
 
         let gate = Gate { registry: registry.clone(), issuer: outside.t8_issuer.map(Arc::new) };
@@ -250,7 +250,11 @@ async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) 
     if *settings.scef_id.get_or_insert_with(|| first.clone()) != first {
         tracing::warn!(%first, "diameter.scef_id is not the one that this cluster began with");
     }
-    Ok(Node::with_detour(settings, clock.now(), Some(Box::new(Others(cluster.clone())))))
+    Ok(Node::with_detour(
+        settings,
+        clock.now(),
+        Some(Box::new(Others(cluster.clone(), store.clone()))),
+    ))
 }
 
 fn outbound(config: &Config, node: Node, client: Client, root: &str, nu_secret: &str) -> Outbound {

@@ -4,6 +4,7 @@ use std::future::ready;
 use std::sync::Arc;
 use std::time::Duration;
 
+use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt};
 use scef_cluster::{Cluster, Message};
@@ -12,22 +13,32 @@ use scef_core::identity::{NodeName, PolicyName};
 use scef_diameter::node::{Carried, Detour, Node, Parcel};
 use scef_engine::{Engine, News, Siblings};
 use scef_policy::Link;
+use scef_store::{Key, Store, StoreError};
 use serde::{Deserialize, Serialize};
 
-pub(crate) struct Others(pub Cluster);
+pub(crate) struct Others(pub Cluster, pub Store);
 
 #[derive(Serialize, Deserialize)]
 struct Tell(News);
 
 impl Message for Tell {
     const NAME: &'static str = "news";
-    type Reply = ();
+    /// Whether a request was waiting for it.
+    type Reply = bool;
 }
 
+#[async_trait]
 impl Siblings for Others {
-    fn tell(&self, news: News) -> bool {
+    fn tell(&self, news: News) {
         self.0.tell_others(&Tell(news));
-        self.0.has_others()
+    }
+
+    fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
+        self.0.ask_others(&Tell(news), Duration::from_secs(2)).any(ready).boxed()
+    }
+
+    async fn exclude(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError> {
+        Ok(Box::new(self.0.take_turn(&self.1, key, longest).await?))
     }
 }
 
@@ -107,10 +118,7 @@ impl Roster {
         let (roster, node) = (self.clone(), self.node.clone());
         self.cluster.offer(move |Describe| ready(roster.own()));
         self.cluster.offer(move |Carry(parcel)| node.clone().carry(parcel));
-        self.cluster.offer(move |Tell(news)| {
-            engine.hear(news);
-            ready(())
-        });
+        self.cluster.offer(move |Tell(news)| ready(engine.hear(news).is_none()));
     }
 
     /// This host first, and then those that answer.

@@ -4,6 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use scef_core::identity::PartnerId;
 use scef_core::settings::Settings;
@@ -119,16 +120,28 @@ impl Life {
     }
 }
 
-/// News may be lost too.
-impl Siblings for Life {
-    fn tell(&self, news: News) -> bool {
+impl Life {
+    /// Returns whether a host has taken it. News may be lost too.
+    fn spread(&self, news: News) -> bool {
         let run = self.run();
         let running = run.hosts.running.lock().clone();
-        let mut news = Some(news).filter(|_| !run.fate.strikes(1.0));
-        for (engine, _) in running {
-            news = news.and_then(|news| engine.hear(news));
-        }
-        true
+        !run.fate.strikes(1.0)
+            && running.iter().try_fold(news, |news, (engine, _)| engine.hear(news)).is_none()
+    }
+}
+
+#[async_trait]
+impl Siblings for Life {
+    fn tell(&self, news: News) {
+        self.spread(news);
+    }
+
+    fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
+        Box::pin(std::future::ready(self.spread(news)))
+    }
+
+    async fn exclude(&self, _: Key, _: Duration) -> Result<Box<dyn Send>, StoreError> {
+        unimplemented!("only groups need it, and the simulation has none")
     }
 }
 

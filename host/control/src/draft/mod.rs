@@ -1,16 +1,16 @@
 //! A set of changes to partners and policies that takes effect whole, or not at all.
 
 mod rollout;
-mod turn;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
+use std::time::Duration;
 
+use scef_cluster::Turn;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Chain, Link, Revision, Spec, Trial};
-use scef_store::{Commit, Expect};
+use scef_store::{Commit, Expect, Key, Table};
 
-use self::turn::Turn;
 use crate::registry::{ChainRecord, revisions_key};
 use crate::{ControlError, Deed, Event, Note, Partner, Registry, blocking, history};
 
@@ -41,7 +41,11 @@ impl Registry {
 
 impl<'a> Draft<'a> {
     pub(crate) async fn open(registry: &'a Registry) -> Result<Self, ControlError> {
-        let turns = (registry.editing.lock().await, Turn::take(registry).await?);
+        // Two operators' changes then queue and do not collide. It is only a courtesy: the chain's
+        // version is what keeps a stale draft from being committed.
+        let key = Key::new(Table::Host).text("drafting");
+        let turn = registry.cluster.take_turn(&registry.store, key, Duration::from_secs(30));
+        let turns = (registry.editing.lock().await, turn.await?);
         let (stored, chain) = loop {
             registry.refresh().await?;
             let (chain, stored) =

@@ -1,11 +1,12 @@
 //! Asking the HSS to authorize NIDD, and gathering a group's members from it.
 
-use std::time::Duration;
+use std::future::ready;
 
+use futures_util::FutureExt;
 use scef_core::identity::{ExternalId, UserId};
 use scef_core::network::{Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment};
 use scef_core::refusal::Refusal;
-use scef_store::{Key, Lease, Table};
+use scef_store::{Key, Table};
 use tokio::sync::mpsc;
 
 use crate::{Caller, Engine, Error, News};
@@ -29,35 +30,22 @@ impl Engine {
         // A segment names only its group, so one list is gathered at a time.
         let mut turn = self.0.turns.join(Key::new(Table::Members).text(name.as_str()));
         turn.wait().await;
-        let lease = self.exclude_other_hosts(&name).await?;
+        let _alone = self.exclude_other_hosts(&name).await?;
         let (sender, segments) = mpsc::channel(SEGMENTS);
         self.0.segments.lock().insert(name.clone(), sender);
         let grant = self.gather(caller, request, segments).await;
         self.0.segments.lock().remove(&name);
-        if let Some(lease) = lease {
-            self.store().release(lease).await?;
-        }
         Ok(grant?)
     }
 
-    /// `None` if there can be no other host.
-    async fn exclude_other_hosts(&self, group: &ExternalId) -> Result<Option<Lease>, Error> {
-        if !self.store().is_shared() {
-            return Ok(None);
-        }
+    async fn exclude_other_hosts(&self, group: &ExternalId) -> Result<Box<dyn Send>, Error> {
+        let Some(siblings) = &self.0.parts.siblings else { return Ok(Box::new(())) };
         let key = Key::new(Table::Host).text("gathering").text(group.as_str());
-        let (clock, timeout) = (self.clock(), self.settings().network_timeout);
-        let deadline = clock.now() + timeout * 2;
-        while clock.now() < deadline {
-            // Longer than the request and its segments may take.
-            let until = clock.now() + timeout * (SEGMENT_TIMEOUTS + 2);
-            if let Some(lease) = self.store().lease(&key, clock.now(), until).await? {
-                return Ok(Some(lease));
-            }
-            tracing::debug!("another host is gathering this group");
-            clock.sleep_until(clock.now() + Duration::from_millis(50)).await;
-        }
-        Err(Refusal::Busy.into())
+        let timeout = self.settings().network_timeout;
+        // Longer than the request and its segments may take.
+        let excluding = siblings.exclude(key, timeout * (SEGMENT_TIMEOUTS + 2));
+        let excluded = self.clock().before(self.clock().now() + timeout * 2, excluding).await;
+        Ok(excluded.ok_or(Refusal::Busy)??)
     }
 
     async fn gather(
@@ -72,26 +60,33 @@ impl Engine {
             self.settings().max_group_members,
             self.clock().now() + self.settings().network_timeout * SEGMENT_TIMEOUTS,
         );
-        while let Grantee::Group(members) = &mut grant.grantee {
-            if members.subscribers.len() > limit {
-                return Err(Refusal::Full { what: "members of a group", limit });
-            }
-            if !members.incomplete {
+        let Grantee::Group(members) = &mut grant.grantee else { return Ok(grant) };
+        // One that is too long is still read to its end, or the next request would get its tail.
+        while members.incomplete {
+            let Some(more) = self.clock().before(deadline, segments.recv()).await.flatten() else {
                 break;
-            }
-            let more = self
-                .clock()
-                .before(deadline, segments.recv())
-                .await
-                .flatten()
-                .ok_or(Refusal::Hss(Failure::Timeout))?;
+            };
             members.incomplete = more.members.incomplete;
-            members.subscribers.extend(more.members.subscribers);
+            if members.subscribers.len() <= limit {
+                members.subscribers.extend(more.members.subscribers);
+            }
         }
-        Ok(grant)
+        if members.subscribers.len() > limit {
+            return Err(Refusal::Full { what: "members of a group", limit });
+        }
+        if members.incomplete { Err(Refusal::Hss(Failure::Timeout)) } else { Ok(grant) }
     }
 
-    pub fn member_segment(&self, segment: MemberSegment) -> Answer<()> {
-        self.announce(News::Members(segment)).then_some(()).ok_or(Failure::UserUnknown)
+    /// The HSS is told of success only once a request has the segment, on whichever host. It is
+    /// passed on by this call, not by the first poll, which keeps segments in order.
+    pub fn member_segment(
+        &self,
+        segment: MemberSegment,
+    ) -> impl Future<Output = Answer<()>> + use<> {
+        let taken = match (self.hear(News::Members(segment)), &self.0.parts.siblings) {
+            (Some(news), Some(siblings)) => siblings.hand_over(news),
+            (unwanted, _) => ready(unwanted.is_none()).boxed(),
+        };
+        taken.map(|taken| taken.then_some(()).ok_or(Failure::UserUnknown))
     }
 }

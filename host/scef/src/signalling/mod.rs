@@ -4,7 +4,6 @@ mod interworking;
 mod outbound;
 pub(crate) mod pfdf;
 
-use std::future::ready;
 use std::time::Duration;
 
 use scef_core::id::RequestId;
@@ -40,7 +39,7 @@ impl Handler for Inbound {
         } else if request.is::<PatternsCancelled>() {
             traced(request, |news, id| engine.clone().patterns_cancelled(news, id))
         } else if request.is::<MemberSegment>() {
-            traced(request, |segment, _| ready(engine.member_segment(segment)))
+            traced(request, |segment, _| engine.member_segment(segment))
         } else if request.is::<AuthorizationUpdate>() {
             traced(request, |update, id| engine.authorization_update(update, id))
         } else {

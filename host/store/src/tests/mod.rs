@@ -48,7 +48,6 @@ contract!(
     usage_is_swept_once_it_has_freed,
     a_snapshot_shows_one_moment_whatever_is_committed_while_it_is_read,
     a_counter_follows_only_real_changes,
-    a_lease_has_one_holder_until_it_is_released_or_runs_out,
 );
 
 fn key(name: &str) -> Key {
@@ -189,18 +188,4 @@ async fn a_counter_follows_only_real_changes(store: Store) {
 #[test]
 fn a_record_from_a_newer_version_is_refused() {
     assert!(matches!(record::decode::<()>(&[FORMAT + 1, 0xc0]), Err(StoreError::NewerFormat(_))));
-}
-
-async fn a_lease_has_one_holder_until_it_is_released_or_runs_out(store: Store) {
-    let take = async |second| {
-        let now = NOW + Duration::from_secs(second);
-        store.lease(&key("a"), now, now + Duration::from_secs(10)).await.unwrap()
-    };
-    let first = take(0).await.unwrap();
-    assert!(take(9).await.is_none());
-    let second = take(10).await.unwrap();
-    store.release(first).await.unwrap();
-    assert!(take(11).await.is_none());
-    store.release(second).await.unwrap();
-    assert!(take(11).await.is_some());
 }

@@ -114,7 +114,8 @@ async fn a_commit_that_meets_a_deadlock_is_tried_again_and_spoils_no_connection(
         lock("a").await;
         rival.batch_execute("COMMIT").await.unwrap();
     };
-    tokio::join!(store.commit(commit), cross).0.unwrap();
+    let both = async { tokio::join!(store.commit(commit), cross).0 };
+    tokio::time::timeout(Duration::from_mins(1), both).await.unwrap().unwrap();
     let reads = join_all(["a", "b"].repeat(8).into_iter().map(|name| value(&store, name))).await;
     assert_eq!(reads, [Some(1); 16]);
 }
