@@ -91,6 +91,14 @@ def test_an_example_builds_and_passes_its_cases(name, tmp_path):
         shell("cargo fmt --check; cargo clippy --all-targets -- -D warnings; cargo test", project)
 
 
+def test_the_readmes_policy_builds(tmp_path):
+    shell("scef policy new barring", tmp_path)
+    [source] = re.findall(r"```rust\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    (tmp_path / "barring/src/lib.rs").write_text(source)
+    built = json.loads(shell("scef policy build --json barring", tmp_path).stdout)
+    assert "scef:policy/authorize@1.0.0" in built["interfaces"]
+
+
 def test_the_javascript_template_builds_and_passes_its_cases(tmp_path):
     shell("scef policy new p -l javascript; cd p; scef policy build; scef policy test", tmp_path)
 
