@@ -116,8 +116,11 @@ class Postgres:
 
     def pause(self):
         """It still takes connections, and says nothing on them."""
-        # Each of its processes has a group of its own.
-        children = self.sql("SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()")
+        # Each of its processes has a group of its own. One that was forked after they were listed
+        # would go on answering reads, so the parent stops first.
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+        children = subprocess.check_output(["pgrep", "--parent", str(self.process.pid)], text=True)
         self.paused = [self.process.pid, *map(int, children.split())]
         self._signal_paused(signal.SIGSTOP)
 
