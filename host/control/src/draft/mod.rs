@@ -41,11 +41,12 @@ impl Registry {
 
 impl<'a> Draft<'a> {
     pub(crate) async fn open(registry: &'a Registry) -> Result<Self, ControlError> {
-        // Two operators' changes then queue and do not collide. It is only a courtesy: the chain's
-        // version is what keeps a stale draft from being committed.
+        let editing = registry.editing.lock().await;
+        // Operators' changes on two hosts queue and do not collide. It is only a courtesy: the
+        // chain's version is what keeps a stale draft from being committed.
         let key = Key::new(Table::Host).text("drafting");
         let turn = registry.cluster.take_turn(&registry.store, key, Duration::from_secs(30));
-        let turns = (registry.editing.lock().await, turn.await?);
+        let turns = (editing, turn.await?);
         let (stored, chain) = loop {
             registry.refresh().await?;
             let (chain, stored) =

@@ -90,12 +90,13 @@ impl<S: Sender> Load<S> {
                     if number >= most {
                         break;
                     }
-                    let mut due = Instant::now();
-                    if let Pace::Open(rate) = pace {
-                        let now = std::mem::replace(&mut due, due_at(number, rate));
-                        if due > now {
-                            sleep_until(due).await;
-                        }
+                    let now = Instant::now();
+                    let due = match pace {
+                        Pace::Closed => now,
+                        Pace::Open(rate) => due_at(number, rate),
+                    };
+                    if due > now {
+                        sleep_until(due).await;
                     }
                     let good = sender.send(first + number).await;
                     let mut measure = measure.lock();
