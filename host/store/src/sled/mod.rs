@@ -70,6 +70,7 @@ impl Sled {
             }
             Err(TryLockError::Error(error)) => return Err(error.into()),
         }
+        durability::write_through(directory)?;
         let (shared, (jobs, queue)) = (Arc::<Shared>::default(), mpsc::channel(group::QUEUE));
         let mut writer = Writer::new(shared.clone(), directory, cache_bytes, lock);
         // sled's background threads hold its file lock for a moment after the database is dropped.

@@ -109,3 +109,27 @@ async fn a_directory_in_use_is_refused() {
     let _first = Store::sled(directory.path(), CACHE).await.unwrap();
     assert!(matches!(Store::sled(directory.path(), CACHE).await, Err(StoreError::Locked(_))));
 }
+
+/// `tests/power` shows what a power cut does without it.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn sleds_files_are_written_through_where_the_file_system_can() {
+    use rustix::fs::{IFlags, ioctl_getflags, statfs};
+
+    let directory = tempfile::tempdir().unwrap();
+    let store = Store::sled(directory.path(), CACHE).await.unwrap();
+    let mut commit = Commit::default();
+    commit.put(key("huge"), Expect::Absent, &"x".repeat(1 << 20), None).unwrap();
+    store.commit(commit).await.unwrap();
+    store.close().await;
+
+    let (ext4, xfs) = (0xef53, 0x5846_5342);
+    if ![ext4, xfs].contains(&statfs(directory.path()).unwrap().f_type) {
+        return eprintln!("not checked: the temporary folder is on neither ext4 nor XFS");
+    }
+    let blob = fs::read_dir(directory.path().join("blobs")).unwrap().next().unwrap().unwrap();
+    for path in [directory.path().join("db"), blob.path()] {
+        let flags = ioctl_getflags(fs::File::open(&path).unwrap()).unwrap();
+        assert!(flags.contains(IFlags::SYNC), "{}", path.display());
+    }
+}
