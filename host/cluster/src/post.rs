@@ -166,3 +166,33 @@ impl Drop for Membership {
         self.cluster.0.services.write().clear();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use scef_core::time::Timestamp;
+
+    use super::*;
+    use crate::Member;
+
+    #[test]
+    fn a_host_that_stood_still_does_not_take_the_others_for_gone() {
+        let clock = Clock::manual(Timestamp::default());
+        let (cluster, other) = (Cluster::new(clock.clone()), Member(0));
+        let (links, serving): (Links, _) = (Arc::new(Vec::new), Arc::new(Semaphore::new(1)));
+        let hear = |from, sent_at| {
+            let body = Body::Beat { links: Vec::new(), newcomer: false };
+            cluster.read(Letter { from, sent_at, body }, &links, &serving);
+        };
+        let before = clock.now();
+        hear(other, before);
+
+        clock.advance(2 * FRESH_FOR);
+        for from in [cluster.me(), other].repeat(10) {
+            hear(from, before);
+        }
+        assert!(cluster.is_present(other));
+
+        (0..10).for_each(|_| hear(cluster.me(), clock.now()));
+        assert!(!cluster.is_present(other));
+    }
+}
