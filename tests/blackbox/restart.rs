@@ -1,5 +1,9 @@
 //! What a restart keeps. `tests/interop` does the same to a real process with SIGKILL.
 
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::FutureExt;
 use http::StatusCode;
 use scef_sim::{Behaviour, Order};
 use serde_json::json;
@@ -41,7 +45,25 @@ async fn a_restart_keeps_deadlines_and_unacknowledged_notifications() {
 
     let world = world.restart().await;
     world.stage.application.behave(Behaviour::Answer(StatusCode::OK));
-    world.stage.clock.advance(std::time::Duration::from_secs(3600));
+    world.stage.clock.advance(Duration::from_secs(3600));
     assert_eq!(world.attempt().await.id, first.id);
     assert_eq!(world.notification().await["status"], "TERMINATED");
+}
+
+#[tokio::test]
+async fn a_stopping_host_is_not_ready_and_serves_until_its_notice_is_up() {
+    let notice = Duration::from_secs(10);
+    let world = World::with(json!({}), |config| config.t8.stop_notice = notice).await;
+    let device = world.attached(DEVICE).await;
+    let (acme, clock) = (world.acme, world.stage.clock.clone());
+    acme.get("/readyz").await.is(200);
+
+    let mut stopping = pin!(world.stage.shut_down());
+    for _ in 0..2 {
+        assert!(stopping.as_mut().now_or_never().is_none());
+        acme.get("/readyz").await.is(503);
+        device.send("a").await.is(200);
+        clock.advance(notice / 2);
+    }
+    eventually(stopping).await;
 }

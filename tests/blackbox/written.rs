@@ -79,6 +79,7 @@ async fn a_configuration_is_read_in_any_case_and_what_is_unsafe_or_misspelt_is_n
         ("t8.listen = \"0.0.0.0:1\"\nt8.allow_plain_http = true", "valid"),
         ("[notifcations]", "notifcations: unknown key; did you mean `notifications`?"),
         ("nidd.max_buffer = 1", "nidd.max_buffer: unknown key; did you mean `max_buffer"),
+        ("t8.stop_notice = \"2m\"", "t8.stop_notice: must be at most 1m"),
         ("nidd.wait_time = 10", "nidd.wait_time: must be text in quotes"),
         ("t8.listen = \"0.0.0.0:1\"", "set t8.tls, or t8.allow_plain_http = true"),
         ("admin.listen = \"[::]:1\"", "set admin.tls, or admin.allow_plain_http = true"),

@@ -6,8 +6,6 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use axum::Router;
-use axum::routing::get;
-use http::StatusCode;
 use scef_cluster::{Cluster, Membership, common_clock};
 use scef_control::access::Audit;
 use scef_control::decisions::DecisionLog;
@@ -17,7 +15,7 @@ use scef_engine::{Clock, Engine, Parts};
 use scef_nu::Pfdf;
 use scef_policy::Runtime;
 use scef_sandbox::Sandboxes;
-use scef_store::{Commons, Condition, Key, Store, Table};
+use scef_store::{Commons, Key, Store, Table};
 use scef_t8::{Api, Gate, HttpNotifier, Links, Sockets, token_route};
 use scef_web::{Client, Server, observed};
 use tokio::net::TcpListener;
@@ -27,6 +25,7 @@ use crate::accounting::Ledger;
 use crate::admin::{self, Admin};
 use crate::config::Config;
 use crate::outside::Outside;
+use crate::probes::Probes;
 use crate::siblings::{Others, Roster};
 use crate::signalling::{Inbound, Interworking, Outbound, pfdf};
 use crate::storage::Storage;
@@ -68,6 +67,7 @@ pub struct Host {
     pub node: Node,
     pub t8: Server,
     pub admin: Server,
+    probes: Probes,
     storage: Storage,
     registry: Arc<Registry>,
     ledger: Arc<Ledger>,
@@ -108,6 +108,7 @@ impl Host {
         );
         let (node, nu_secret) =
             (node(config, &store, &clock, &cluster).await?, pfdf::secret(&store).await?);
+        let probes = Probes::new(node.clone(), store.clone(), clock.clone(), config.t8.stop_notice);
         let engine = Engine::new(Parts {
             live: true,
             settings: config.nidd.clone(),
@@ -191,19 +192,16 @@ impl Host {
         chores.spawn(registry.clone().guard_canaries());
         chores.spawn(telemetry::metrics::keep_small());
         let serve = |listener, routes: Router, options: scef_web::Options| {
-            Server::with(
-                listener,
-                observed(options.name, routes.merge(probes(&node, &store))),
-                options,
-            )
+            Server::with(listener, observed(options.name, routes.merge(probes.routes())), options)
         };
         let (t8, admin) =
             (serve(listeners.t8, t8, outside.t8)?, serve(listeners.admin, admin, outside.admin)?);
-        Ok(Self { t8, admin, engine, node, storage, registry, ledger, membership, chores })
+        Ok(Self { t8, admin, engine, node, probes, storage, registry, ledger, membership, chores })
     }
 
     /// Stops taking requests, finishes those in hand, and takes leave of the peers.
     pub async fn shut_down(self) {
+        self.probes.give_notice().await;
         let servers = async { tokio::join!(self.t8.shut_down(), self.admin.shut_down()) };
         let _ = tokio::time::timeout(DRAIN, servers).await;
         let _ = tokio::time::timeout(DRAIN, self.engine.shut_down()).await;
@@ -263,15 +261,4 @@ fn outbound(config: &Config, node: Node, client: Client, root: &str, nu_secret: 
         (format!("{root}{}/{nu_secret}", pfdf::PATH), config.pfdf.timeout);
     let pfdf = config.pfdf.url.clone().map(|url| Pfdf { client, url, notification_uri, timeout });
     Outbound { node, pfdf, trigger: config.trigger.clone(), wait_time: config.nidd.wait_time }
-}
-
-fn probes(node: &Node, store: &Store) -> Router {
-    let (node, store) = (node.clone(), store.clone());
-    let ready = async move || match store.condition() {
-        Condition::Sound if node.is_ready() => (StatusCode::OK, "ready\n"),
-        Condition::Sound => (StatusCode::SERVICE_UNAVAILABLE, "waiting for a Diameter peer\n"),
-        Condition::Full => (StatusCode::SERVICE_UNAVAILABLE, "the disk is nearly full\n"),
-        Condition::Failing => (StatusCode::SERVICE_UNAVAILABLE, "the store is failing\n"),
-    };
-    Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
 }

@@ -14,6 +14,7 @@ pub mod host;
 pub mod loopback;
 mod oci;
 mod outside;
+mod probes;
 mod report;
 mod siblings;
 mod signalling;

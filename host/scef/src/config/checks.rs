@@ -167,6 +167,10 @@ impl Config {
                 range.end()
             );
         }
+        ensure!(
+            self.t8.stop_notice <= Duration::from_mins(1),
+            "t8.stop_notice: must be at most 1m"
+        );
         ensure!(self.t8.max_resources > 0, "t8.max_resources: must be at least 1");
         ensure!((0.0..=1.0).contains(&self.traces.sample), "traces.sample: must be from 0 to 1");
         ensure!(self.store.cache_bytes >= 1 << 20, "store.cache_bytes: must be at least 1048576");

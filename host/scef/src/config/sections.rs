@@ -29,6 +29,9 @@ pub struct T8 {
     pub trusted_proxies: Vec<Network>,
     pub max_connections: usize,
     pub max_resources: u64,
+    /// How long `/readyz` fails before a stopping host closes its listeners.
+    #[serde(with = "written")]
+    pub stop_notice: Duration,
 }
 
 impl Default for T8 {
@@ -43,6 +46,7 @@ impl Default for T8 {
             trusted_proxies: Vec::new(),
             max_connections: 8192,
             max_resources: Settings::default().max_resources,
+            stop_notice: Duration::ZERO,
         }
     }
 }

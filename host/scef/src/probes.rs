@@ -1,0 +1,52 @@
+//! `/healthz` and `/readyz`.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use axum::Router;
+use axum::routing::get;
+use http::StatusCode;
+use scef_diameter::node::Node;
+use scef_engine::Clock;
+use scef_store::{Condition, Store};
+
+#[derive(Clone)]
+pub(crate) struct Probes {
+    node: Node,
+    store: Store,
+    clock: Clock,
+    notice: Duration,
+    stopping: Arc<AtomicBool>,
+}
+
+impl Probes {
+    pub(crate) fn new(node: Node, store: Store, clock: Clock, notice: Duration) -> Self {
+        Self { node, store, clock, notice, stopping: Arc::default() }
+    }
+
+    pub(crate) fn routes(&self) -> Router {
+        let probes = self.clone();
+        let ready = async move || match probes.obstacle() {
+            None => (StatusCode::OK, "ready\n"),
+            Some(obstacle) => (StatusCode::SERVICE_UNAVAILABLE, obstacle),
+        };
+        Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
+    }
+
+    /// Returns once a load balancer has had time to see that the host is not ready.
+    pub(crate) async fn give_notice(&self) {
+        let end = self.clock.now() + self.notice;
+        self.stopping.store(true, Ordering::Relaxed);
+        self.clock.sleep_until(end).await;
+    }
+
+    fn obstacle(&self) -> Option<&'static str> {
+        match self.store.condition() {
+            _ if self.stopping.load(Ordering::Relaxed) => Some("stopping\n"),
+            Condition::Sound => (!self.node.is_ready()).then_some("waiting for a Diameter peer\n"),
+            Condition::Full => Some("the disk is nearly full\n"),
+            Condition::Failing => Some("the store is failing\n"),
+        }
+    }
+}
