@@ -7,7 +7,7 @@ import pytest
 
 from host import Cluster
 from postgres import Postgres, url
-from traffic import PEERS, SETTINGS, Traffic
+from traffic import PEERS, SETTINGS, Traffic, tabulate
 
 SEED = int(os.environ.get("SCEF_SEED", 1))
 
@@ -32,7 +32,7 @@ def load(tmp_path, closing):
 
 def audit(hosts, traffic):
     counts = traffic.audit()
-    print("\n".join(f"{count:8} {what}" for what, count in counts.items()))
+    print(tabulate(counts))
     for host in hosts:
         totals = host.admin.get("/usage").json()
         messages = sum(it["downlink_messages"] + it["uplink_messages"] for it in totals)

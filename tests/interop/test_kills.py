@@ -5,7 +5,7 @@ import random
 import time
 
 from host import Host
-from traffic import PEERS, SETTINGS, Traffic
+from traffic import PEERS, SETTINGS, Traffic, tabulate
 
 KILLS, SEED = int(os.environ.get("SCEF_KILLS", 4)), int(os.environ.get("SCEF_SEED", 1))
 
@@ -23,5 +23,5 @@ def test_nothing_acknowledged_is_lost_when_the_host_is_killed(tmp_path, closing,
     counts = traffic.audit()
     with capsys.disabled():
         print(f"\n{KILLS} kills, seed {SEED}")
-        print("\n".join(f"{count:8} {what}" for what, count in counts.items()))
+        print(tabulate(counts))
     assert "panicked" not in (host.folder / "log").read_text()

@@ -420,6 +420,11 @@ class Traffic:
         self.server.server_close()
 
 
+def tabulate(counts):
+    """What `Traffic.audit` returned, for a person to read."""
+    return "\n".join(f"{count:8} {what}" for what, count in counts.items())
+
+
 def client():
     """There is no TLS here, and loading certificates is slow."""
     return httpx.Client(timeout=TIME_LIMIT, verify=False)

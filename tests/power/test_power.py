@@ -15,7 +15,7 @@ import pytest
 
 from host import Host
 from tools import PATIENCE, daemon, missing, program, until
-from traffic import PEERS, SETTINGS, SLA, Traffic
+from traffic import PEERS, SETTINGS, SLA, Traffic, tabulate
 
 CUTS, SEED = int(os.environ.get("SCEF_CUTS", 40)), int(os.environ.get("SCEF_SEED", 1))
 FILE_SYSTEMS = {"ext4": "e2fsprogs", "xfs": "xfsprogs"}
@@ -127,4 +127,4 @@ def test_nothing_acknowledged_is_lost_when_the_power_goes(kind, tmp_path, capsys
 
     with capsys.disabled():
         print(f"\n{CUTS} cuts on {kind}, seed {SEED}")
-        print("\n".join(f"{count:8} {what}" for what, count in counts.items()))
+        print(tabulate(counts))
