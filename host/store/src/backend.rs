@@ -10,6 +10,14 @@ use crate::{Commit, CommitError, Key, Row, StoreError, Version};
 pub trait Backend: Send + Sync {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError>;
 
+    async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>, StoreError> {
+        let mut rows = Vec::with_capacity(keys.len());
+        for key in keys {
+            rows.push(self.get(key).await?);
+        }
+        Ok(rows)
+    }
+
     /// The row, if there is one and it can be had without waiting.
     fn peek(&self, _: &Key) -> Option<Row> {
         None

@@ -120,6 +120,15 @@ impl Store {
         self.0.get(key).await?.map(|row| row.decode()).transpose()
     }
 
+    /// The record of each key, in the keys' order. It takes one trip to the database.
+    pub async fn get_many<T: DeserializeOwned>(
+        &self,
+        keys: &[Key],
+    ) -> Result<Vec<Option<Stored<T>>>, StoreError> {
+        let rows = self.0.get_many(keys).await?;
+        rows.into_iter().map(|row| row.map(|row| row.decode()).transpose()).collect()
+    }
+
     pub async fn has(&self, key: &Key) -> Result<bool, StoreError> {
         Ok(self.0.get(key).await?.is_some())
     }

@@ -7,6 +7,7 @@ mod pool;
 mod schema;
 mod writer;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +30,7 @@ const WRITERS: usize = 2;
 const CLAIM: Duration = Duration::from_secs(3);
 
 const GET: &str = "SELECT key, version, due, body FROM scef_records WHERE key = $1";
+const GET_MANY: &str = "SELECT key, version, due, body FROM scef_records WHERE key = ANY ($1)";
 const SCAN: &str = "SELECT key, version, due, body FROM scef_records WHERE key >= $1 AND key < $2 ORDER BY key LIMIT $3";
 const DUE: &str = "SELECT key, due FROM scef_records WHERE due IS NOT NULL ORDER BY due LIMIT $1";
 const CLAIM_DUE: &str = "
@@ -113,6 +115,16 @@ impl Backend for Postgres {
         let mut found =
             self.pool.run(async |it| query(it, GET, &[&key.as_bytes()], record).await).await?;
         Ok(found.pop().map(|(_, row)| row))
+    }
+
+    async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>, StoreError> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let wanted = Vec::from_iter(keys.iter().map(Key::as_bytes));
+        let found = self.pool.run(async |it| query(it, GET_MANY, &[&wanted], record).await).await?;
+        let found: HashMap<Key, Row> = found.into_iter().collect();
+        Ok(keys.iter().map(|key| found.get(key).cloned()).collect())
     }
 
     async fn scan(

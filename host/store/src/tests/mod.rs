@@ -48,6 +48,7 @@ contract!(
     usage_is_swept_once_it_has_freed,
     a_snapshot_shows_one_moment_whatever_is_committed_while_it_is_read,
     a_counter_follows_only_real_changes,
+    many_records_are_read_in_the_order_asked_for,
 );
 
 fn key(name: &str) -> Key {
@@ -188,4 +189,12 @@ async fn a_counter_follows_only_real_changes(store: Store) {
 #[test]
 fn a_record_from_a_newer_version_is_refused() {
     assert!(matches!(record::decode::<()>(&[FORMAT + 1, 0xc0]), Err(StoreError::NewerFormat(_))));
+}
+
+async fn many_records_are_read_in_the_order_asked_for(store: Store) {
+    put(&store, key("a"), 1, None).await;
+    put(&store, key("b"), 2, None).await;
+    let records = store.get_many::<u32>(&["b", "absent", "a", "b"].map(key)).await.unwrap();
+    let values = Vec::from_iter(records.into_iter().map(|record| Some(record?.value)));
+    assert_eq!(values, [Some(2), None, Some(1), Some(2)]);
 }
