@@ -402,6 +402,17 @@ paths:
       responses:
         '200': {description: The hosts., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Host'}}}}}
         default: {$ref: '#/components/responses/Problem'}
+  /admin/v1/hosts/upgrade:
+    post:
+      operationId: upgradeStore
+      summary: Raise the store's format to this host's, after which older releases refuse the store
+      description: It is refused with 409 while a host that is present reads only an older format, or does not answer.
+      security: [token: [admin]]
+      responses:
+        '200':
+          description: The store has this host's format. It may have had it already.
+          content: {application/json: {schema: {type: object, required: [previous_format, store_format], properties: {previous_format: {type: integer}, store_format: {type: integer}}}}}
+        default: {$ref: '#/components/responses/Problem'}
   /metrics:
     get:
       operationId: getMetrics
@@ -839,11 +850,13 @@ components:
         connected: {type: boolean, description: To any host of the cluster.}
     Host:
       type: object
-      required: [id, name, version, chain_version, policies, candidate, partner_count, links]
+      required: [id, name, version, format, store_format, chain_version, policies, candidate, partner_count, links]
       properties:
         id: {type: string}
         name: {type: string, description: Its `diameter.host`.}
         version: {type: string}
+        format: {type: integer, description: The newest stored format that it reads.}
+        store_format: {type: integer, description: The format of the store that the hosts share.}
         chain_version: {type: integer}
         policies: {type: array, items: {$ref: '#/components/schemas/Serving'}}
         candidate: {anyOf: [{$ref: '#/components/schemas/Serving'}, {type: 'null'}]}

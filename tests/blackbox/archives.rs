@@ -67,7 +67,7 @@ async fn an_archive_that_is_cut_changed_or_newer_imports_nothing() {
         (lines[..lines.len() - 1].concat(), "cut short"),
         ([&lines[..2], &lines[3..]].concat().concat(), "has been changed"),
         (whole.clone() + lines[1], "has been changed"),
-        (whole.replacen("\"format\":1", "\"format\":2", 1), "upgrade scef"),
+        (whole.replacen("\"format\":2", "\"format\":3", 1), "upgrade scef"),
         (whole.replacen("\"version\":1", "\"version\":2", 1), "upgrade scef"),
         ("{}\n".to_owned(), "not an archive"),
     ] {
@@ -85,11 +85,11 @@ async fn data_from_a_newer_version_is_refused_untouched() {
     let archive = folder.path().join("archive").display().to_string();
     scef(&world.stage.home.config_path, &format!("backup {archive}")).await.ok();
     scef(&config, &format!("import {archive}")).await.ok();
-    fs::write(folder.path().join("data/FORMAT"), "2\n").unwrap();
+    fs::write(folder.path().join("data/FORMAT"), "3\n").unwrap();
     let before = files(folder.path());
     for command in ["serve".to_owned(), format!("export {archive}"), format!("import {archive}")] {
         let run = scef(&config, &command).await;
-        assert!(run.code == 1 && run.err.contains("format 2"), "{}", run.err);
+        assert!(run.code == 1 && run.err.contains("format 3"), "{}", run.err);
     }
     assert!(files(folder.path()) == before);
 }

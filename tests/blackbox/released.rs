@@ -17,6 +17,9 @@ use crate::idempotency;
 use crate::limits::limit;
 use crate::world::*;
 
+/// The formats that have a whole fixture. A format gets one when it is released.
+const RELEASED: [u8; 1] = [1];
+
 const SENDER: &str = "m2@acme.example";
 const MEMBER: &str = "m3@acme.example";
 const FLEET: &str = "fleet@acme.example";
@@ -73,7 +76,7 @@ fn holds(now: &Value, then: &Value) -> bool {
 }
 
 #[tokio::test]
-#[ignore = "it writes a fixture: run it once for each new format"]
+#[ignore = "it writes a fixture: run it once for each format that is released"]
 async fn write_this_formats_fixture() {
     let (fixture, (folder, _)) = (fixtures().join(format!("format-{FORMAT}")), elsewhere());
     fs::create_dir(&fixture).unwrap();
@@ -137,7 +140,7 @@ async fn write_this_formats_fixture() {
 
 #[tokio::test]
 async fn the_data_directory_of_every_format_opens_whole() {
-    for format in 1..=FORMAT {
+    for format in RELEASED {
         let (fixture, (folder, _)) = (fixtures().join(format!("format-{format}")), elsewhere());
         copy(&fixture.join("directory"), &folder.path().join("data"));
         carry_on(&fixture, folder.path()).await;
@@ -146,7 +149,7 @@ async fn the_data_directory_of_every_format_opens_whole() {
 
 #[tokio::test]
 async fn the_archive_of_every_format_opens_whole() {
-    for format in 1..=FORMAT {
+    for format in RELEASED {
         let (fixture, (folder, config)) =
             (fixtures().join(format!("format-{format}")), elsewhere());
         scef(&config, &format!("import {}", fixture.join("archive.jsonl").display())).await.ok();
@@ -160,6 +163,8 @@ async fn carry_on(fixture: &Path, folder: &Path) {
     let mut world = World::new().await;
     world.stage.home.config.data_dir = folder.join("data");
     let mut world = world.restart().await;
+    assert_eq!(fs::read_to_string(folder.join("data/FORMAT")).unwrap(), format!("{FORMAT}\n"));
+    assert_eq!(answer(&world, "/admin/v1/hosts").await[0]["store_format"], FORMAT);
     world.acme = ApiClient::new(&world.acme.root, Some(told.partner_token)).unwrap();
     for (path, then) in &told.answers {
         let now = answer(&world, path).await;

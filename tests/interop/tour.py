@@ -153,6 +153,7 @@ class Tour:
         assert call(200, "POST /apply", wanted | {"dry_run": True})["changes"]
         call(412, "POST /apply", wanted, headers={"If-Match": '"0"'})
         call(200, "GET /backup")
+        assert call(200, "POST /hosts/upgrade")["store_format"] == 2
 
     def rollouts(self):
         call, acme = self.admin, self.acme

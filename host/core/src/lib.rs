@@ -8,6 +8,7 @@ pub mod accounting;
 pub mod cp;
 pub mod device;
 mod errand;
+pub mod format;
 pub mod id;
 pub mod identity;
 pub mod meter;

@@ -7,6 +7,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::accounting::Record;
+use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{Imsi, PartnerId};
 use crate::meter::{Charge, Entry, Exceeded};
@@ -41,6 +42,11 @@ pub trait Subject {
     fn is_vacant(&self) -> bool;
 
     fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox>;
+
+    /// The oldest format whose hosts would lose nothing of it, as it is now.
+    fn format(&self) -> Format {
+        Format::One
+    }
 }
 
 /// A claim on work that goes on outside a step, such as a request to a peer.
@@ -160,6 +166,8 @@ pub struct Step<'a> {
     pub now: Timestamp,
     pub request: RequestId,
     pub key: Option<IdempotencyKey>,
+    /// The store's. Older hosts may share the store, so nothing that needs a newer format may be begun.
+    pub format: Format,
     pub settings: &'a Settings,
     pub policy: &'a mut dyn Policy,
     hindsight: &'a Hindsight,
@@ -179,6 +187,7 @@ impl<'a> Step<'a> {
             now,
             request,
             key: None,
+            format: Format::One,
             settings,
             policy,
             hindsight,

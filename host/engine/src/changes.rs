@@ -20,9 +20,12 @@ pub(crate) fn commit<S: Record>(
     }
     let after = Some(after).filter(|after| !after.is_vacant());
     if !commit.is_empty() || after != before.map(|stored| &stored.value) {
+        let expect = Expect::as_read(before);
         match after {
-            Some(after) => commit.put(owner.key(), Expect::as_read(before), after, after.due())?,
-            None => commit.delete(owner.key(), Expect::as_read(before)),
+            Some(after) => {
+                commit.put_in(after.format(), owner.key(), expect, after, after.due())?
+            }
+            None => commit.delete(owner.key(), expect),
         }
     }
     Ok(commit)

@@ -225,6 +225,7 @@ impl Engine {
         let mut judge = Judge::new(self, caller);
         let mut step =
             Step::new(self.clock().now(), cause.request(), self.settings(), &mut judge, hindsight);
+        step.format = self.store().format();
         step.key = caller.and_then(|caller| caller.key);
         let value = f(step);
         minutes.replace(judge, hindsight);

@@ -28,7 +28,7 @@ use crate::outside::Outside;
 use crate::probes::Probes;
 use crate::siblings::{Others, Roster};
 use crate::signalling::{Inbound, Interworking, Outbound, pfdf};
-use crate::storage::Storage;
+use crate::storage::{Storage, follow_format};
 use crate::{archive, console, telemetry, token_file};
 
 /// How long each stage of a shutdown waits for the work in hand.
@@ -183,6 +183,7 @@ impl Host {
         if let Some(Commons { channel, .. }) = storage.commons.clone() {
             roster.serve(engine.clone());
             chores.spawn(registry.clone().follow());
+            chores.spawn(follow_format(store.clone()));
             chores.spawn(gate.lend_token(storage.host_id.clone()).await?);
             membership = Some(cluster.join(channel, move || roster.node.links()).await?);
         }

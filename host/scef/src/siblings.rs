@@ -88,14 +88,21 @@ impl Message for Describe {
 /// What one host serves.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Status {
-    id: String,
-    name: NodeName,
+    pub id: String,
+    pub name: NodeName,
     version: String,
+    /// The newest stored format that it reads. Release 1 does not say.
+    #[serde(default = "first_format")]
+    pub format: u8,
     chain_version: u64,
     policies: Vec<Serving>,
     candidate: Option<Serving>,
     partner_count: usize,
     links: Vec<NodeName>,
+}
+
+fn first_format() -> u8 {
+    1
 }
 
 #[derive(Serialize, Deserialize)]
@@ -140,6 +147,7 @@ impl Roster {
             id: self.id.clone(),
             name: self.node.settings().host.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
+            format: scef_store::FORMAT,
             chain_version: chain.version,
             policies: chain.links.iter().map(serving).collect(),
             candidate: chain.trial().map(|trial| serving(&trial.candidate)),

@@ -4,12 +4,19 @@ use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::ErrorKind;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use scef_control::{Shelf, write_durably};
+use scef_core::format::Format;
 use scef_store::{Commons, FORMAT, Store, StoreError};
 
 use crate::config::Config;
+
+/// How often a host looks whether another has raised the store's format.
+const FORMAT_POLL: Duration = Duration::from_secs(1);
+/// Polls from one reminder in the log to the next: about an hour.
+const POLLS_PER_REMINDER: u64 = 3600;
 
 /// `data_dir` is this process's alone until it is dropped.
 pub(crate) struct Storage {
@@ -26,8 +33,11 @@ impl Storage {
     pub(crate) async fn open(config: &Config) -> Result<Self> {
         let directory = &config.data_dir;
         let in_directory = || format!("data_dir: cannot open {}", directory.display());
-        let (_lock, host_id) = claim(directory).with_context(in_directory)?;
-        if let Some(address) = config.store.address()? {
+        let address = config.store.address()?;
+        // A cluster's records are elsewhere, and release 1 can read the rest of its directory.
+        let format = if address.is_some() { Format::One } else { Format::LATEST };
+        let (_lock, host_id) = claim(directory, format).with_context(in_directory)?;
+        if let Some(address) = address {
             let (store, commons) = Store::postgres(address, config.store.connections)
                 .await
                 .context("store.postgres")?;
@@ -52,7 +62,27 @@ impl Storage {
     }
 }
 
-fn claim(directory: &Path) -> Result<(File, String)> {
+/// Reminds the operator while a shared store has an older format, and ends once it has been raised.
+pub(crate) async fn follow_format(store: Store) {
+    let mut polls: u64 = 0;
+    while store.format() < Format::LATEST {
+        if polls.is_multiple_of(POLLS_PER_REMINDER) {
+            tracing::warn!(
+                format = store.format().number(),
+                "the store has an older format; run `scef hosts upgrade` once every host is upgraded"
+            );
+        }
+        polls += 1;
+        tokio::time::sleep(FORMAT_POLL).await;
+        // A store that fails is reported by those who need it.
+        if store.read_format().await.is_ok_and(|format| format == Format::LATEST) {
+            tracing::info!(format = FORMAT, "the store's format has been raised");
+        }
+    }
+}
+
+/// Locks the directory, and marks it as of format `least` unless it is of a newer one.
+fn claim(directory: &Path, least: Format) -> Result<(File, String)> {
     // Merely opening sled rewrites its files, so the format is in one of its own.
     let format = directory.join("FORMAT");
     let found = match fs::read_to_string(&format).map(|text| text.trim().parse()) {
@@ -71,8 +101,8 @@ fn claim(directory: &Path) -> Result<(File, String)> {
         }
         outcome => outcome?,
     }
-    if found != Some(FORMAT) {
-        write_durably(directory, &format, format!("{FORMAT}\n").as_bytes())?;
+    if found < Some(least.number()) {
+        write_durably(directory, &format, format!("{}\n", least.number()).as_bytes())?;
     }
     let id = directory.join("host-id");
     if !id.exists() {

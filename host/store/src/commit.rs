@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry as Slot;
 
 use bytes::Bytes;
+use scef_core::format::Format;
 use scef_core::meter::{Account, Charge, Entry, Exceeded, Usage};
 use scef_core::time::{Timestamp, millis};
 use serde::Serialize;
@@ -63,6 +64,7 @@ pub struct Commit {
 pub type Staged = BTreeMap<Key, Option<Row>>;
 
 impl Commit {
+    /// Puts a record that every release can read.
     pub fn put<T: Serialize>(
         &mut self,
         key: Key,
@@ -70,7 +72,20 @@ impl Commit {
         value: &T,
         due: Option<Timestamp>,
     ) -> Result<(), StoreError> {
-        self.changes.push(Change { key, expect, body: Some(record::encode(value)?), due });
+        self.put_in(Format::One, key, expect, value, due)
+    }
+
+    /// Puts a record that only hosts which know `format` may read.
+    pub fn put_in<T: Serialize>(
+        &mut self,
+        format: Format,
+        key: Key,
+        expect: Expect,
+        value: &T,
+        due: Option<Timestamp>,
+    ) -> Result<(), StoreError> {
+        let body = Some(record::encode_in(format, value)?);
+        self.changes.push(Change { key, expect, body, due });
         Ok(())
     }
 

@@ -5,6 +5,7 @@
 
 mod backend;
 pub mod commit;
+mod format;
 mod group;
 mod key;
 mod memory;
@@ -19,6 +20,7 @@ mod tests;
 use std::path::Path;
 use std::sync::Arc;
 
+use scef_core::format::Format;
 use scef_core::meter::{Account, Charge, Exceeded, Usage};
 use scef_core::time::Timestamp;
 use serde::Serialize;
@@ -27,6 +29,7 @@ use tokio::time::Instant;
 
 pub use self::backend::{Backend, Condition, Snapshot};
 pub use self::commit::{Commit, CommitError, Expect};
+use self::format::KnownFormat;
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
 pub use self::postgres::{Address, Channel, Listening};
@@ -73,14 +76,12 @@ pub struct Commons {
 }
 
 #[derive(Clone)]
-pub struct Store(Arc<dyn Backend>);
+pub struct Store(Arc<dyn Backend>, KnownFormat);
 
 impl Store {
     /// Opens the sled database in `directory`, or makes one.
     pub async fn sled(directory: &Path, cache_bytes: u64) -> Result<Self, StoreError> {
-        let store = Self::new(Arc::new(sled::Sled::open(directory, cache_bytes).await?));
-        store.claim_format().await?;
-        Ok(store)
+        Self::open(Arc::new(sled::Sled::open(directory, cache_bytes).await?)).await
     }
 
     /// Opens the tables at `address`, or makes them.
@@ -89,8 +90,7 @@ impl Store {
         connections: usize,
     ) -> Result<(Self, Commons), StoreError> {
         let backend = Arc::new(postgres::Postgres::open(address, connections).await?);
-        let store = Self::new(backend.clone());
-        store.claim_format().await?;
+        let store = Self::open(backend.clone()).await?;
         // Channels belong to a database, which may hold several stores in its schemas.
         let name = format!("{:x}", rand::random::<u64>());
         let channel =
@@ -103,14 +103,9 @@ impl Store {
         Self::new(Arc::new(Memory::default()))
     }
 
+    /// On a back end that no other release has used. See [`Store::open`] for any other.
     pub fn new(backend: Arc<dyn Backend>) -> Self {
-        Self(backend)
-    }
-
-    /// Every record starts with its format, so reading this one refuses a newer version's data
-    /// before anything is written.
-    async fn claim_format(&self) -> Result<(), StoreError> {
-        self.settle_on(&Key::format(), &()).await
+        Self(backend, KnownFormat::new(Format::LATEST))
     }
 
     pub async fn get<T: DeserializeOwned>(

@@ -2,31 +2,43 @@
 //!
 //! Names let a later version add a field with `#[serde(default)]` and still read what is stored.
 //! Hosts of two releases share records during an upgrade, and the older drops such a field when it
-//! rewrites one, so it must be safe to lose. Any other change to a stored type needs a new format, and a migration in [`decode`].
+//! rewrites one. So a record that holds anything which is not safe to lose is written in a newer
+//! [`Format`], which the older host refuses.
 
 use bytes::Bytes;
+use scef_core::format::Format;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::StoreError;
 
-/// The format that this version writes.
-pub const FORMAT: u8 = 1;
+/// The number of the newest format that this version reads and writes.
+pub const FORMAT: u8 = Format::LATEST.number();
 
+/// In the format that every release reads.
 pub(crate) fn encode<T: Serialize>(value: &T) -> Result<Bytes, StoreError> {
+    encode_in(Format::One, value)
+}
+
+pub(crate) fn encode_in<T: Serialize>(format: Format, value: &T) -> Result<Bytes, StoreError> {
     let mut bytes = Vec::with_capacity(512);
-    bytes.push(FORMAT);
+    bytes.push(format.number());
     rmp_serde::encode::write_named(&mut bytes, value)
         .map_err(|error| StoreError::Io(format!("cannot encode a record: {error}")))?;
     Ok(bytes.into())
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, StoreError> {
+    let (_, body) = split(bytes)?;
+    rmp_serde::from_slice(body).map_err(|error| StoreError::Corrupt(error.to_string()))
+}
+
+/// A record's format, and its MessagePack.
+pub(crate) fn split(bytes: &[u8]) -> Result<(Format, &[u8]), StoreError> {
     match bytes.split_first() {
-        Some((&FORMAT, body)) => {
-            rmp_serde::from_slice(body).map_err(|error| StoreError::Corrupt(error.to_string()))
+        Some((&number, body)) if number > 0 => {
+            Ok((Format::from_number(number).ok_or(StoreError::NewerFormat(number))?, body))
         }
-        Some((&format, _)) if format > FORMAT => Err(StoreError::NewerFormat(format)),
         _ => Err(StoreError::Corrupt("it has no format".to_owned())),
     }
 }

@@ -5,6 +5,7 @@ mod decisions;
 mod devices;
 mod edit;
 pub(crate) mod gate;
+mod hosts;
 mod modules;
 mod paging;
 mod partners;
@@ -33,7 +34,7 @@ use serde_json::{Value, json};
 use self::gate::Gate;
 use crate::accounting::Ledger;
 use crate::archive;
-use crate::siblings::{Roster, Status};
+use crate::siblings::Roster;
 
 #[derive(Clone)]
 pub(crate) struct Admin {
@@ -80,7 +81,8 @@ impl Admin {
             .route("/admin/v1/usage/{partner}", get(usage::devices))
             .route("/admin/v1/usage/{partner}/{device}", get(usage::device))
             .route("/admin/v1/peers", get(peers))
-            .route("/admin/v1/hosts", get(hosts))
+            .route("/admin/v1/hosts", get(hosts::list))
+            .route("/admin/v1/hosts/upgrade", post(hosts::upgrade))
             .route("/admin/v1/me", get(tokens::me))
             .route("/admin/v1/tokens", get(tokens::list).post(tokens::create))
             .route("/admin/v1/tokens/{name}", delete(tokens::revoke))
@@ -99,10 +101,6 @@ async fn peers(State(admin): State<Admin>) -> Json<Vec<Value>> {
         json!({"host": peer.host, "realm": peer.realm, "role": peer.role.to_string(), "connected": peer.connected})
     });
     Json(peers.collect())
-}
-
-async fn hosts(State(admin): State<Admin>) -> Json<Vec<Status>> {
-    Json(admin.roster.all().await)
 }
 
 async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {

@@ -92,10 +92,13 @@ pub(crate) async fn import(
             "the store is in use; an archive goes only into an empty data_dir or database"
         ),
     }
+    // No host has started on this store, so none needs an older format.
+    store.raise_format().await?;
     store.put(unfinished(), &digest, None).await?;
     let (mut lines, mut commit) = (Lines::open(path)?, Commit::default());
     loop {
         match lines.next()? {
+            Line::Record { key, .. } if key.0 == Key::format().as_bytes() => {}
             Line::Record { key, due, value, .. } => {
                 commit.copy(Key::from_bytes(&key.0), value.0, due);
             }

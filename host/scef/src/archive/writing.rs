@@ -4,14 +4,15 @@ use anyhow::Result;
 use bytes::Bytes;
 use futures_util::{Stream, stream};
 use scef_control::{ModuleFile, Shelf, Upload};
+use scef_core::format::Format;
 use scef_policy::Digest;
-use scef_store::{FORMAT, Key, Row, Snapshot, Store, StoreError};
+use scef_store::{Key, Row, Snapshot, Store, StoreError};
 use sha2::{Digest as _, Sha256};
 
 use super::{Binary, Line, VERSION};
 
 enum Part {
-    Header,
+    Header(Format),
     Records,
     Modules(Vec<ModuleFile>),
     Done,
@@ -29,8 +30,10 @@ pub(crate) async fn export(
     store: &Store,
     shelf: Shelf,
 ) -> Result<impl Stream<Item = Result<Bytes>> + use<>, StoreError> {
-    let writer =
-        Writer { snapshot: store.snapshot().await?, shelf, part: Part::Header, sum: Sha256::new() };
+    let snapshot = store.snapshot().await?;
+    // It is read after the snapshot is taken, so that no record there is of a newer format.
+    let format = store.read_format().await?;
+    let writer = Writer { snapshot, shelf, part: Part::Header(format), sum: Sha256::new() };
     Ok(stream::try_unfold(writer, |mut writer| async {
         let Some(lines) = writer.next_lines().await? else { return Ok(None) };
         let mut text = Vec::new();
@@ -46,9 +49,10 @@ pub(crate) async fn export(
 impl Writer {
     async fn next_lines(&mut self) -> Result<Option<Vec<Line>>> {
         let line = match &mut self.part {
-            Part::Header => {
+            Part::Header(format) => {
+                let format = format.number();
                 self.part = Part::Records;
-                Line::ScefArchive { version: VERSION, format: FORMAT }
+                Line::ScefArchive { version: VERSION, format }
             }
             Part::Records => {
                 let page = self.snapshot.page().await?;

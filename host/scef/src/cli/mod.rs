@@ -6,6 +6,7 @@ mod authoring;
 mod bench;
 mod decisions;
 mod definition;
+mod hosts;
 mod init;
 mod manual;
 mod modules;
@@ -74,7 +75,7 @@ enum Command {
     /// Show what has been delivered, by partner or by device
     Usage(usage::Arguments),
     /// List the cluster's hosts, and what each serves
-    Hosts(remote::Connection),
+    Hosts(hosts::Arguments),
     /// List the Diameter peers
     Peers(remote::Connection),
     /// Measure this machine, with a host and a network of its own
@@ -170,14 +171,7 @@ async fn run(command: Command) -> Result<()> {
         Command::Export(arguments) => archives::export(arguments).await,
         Command::Import(arguments) => archives::import(arguments).await,
         Command::Usage(arguments) => usage::run(arguments).await,
-        Command::Hosts(connection) => {
-            connection
-                .list(
-                    "/admin/v1/hosts",
-                    &["id", "name", "version", "chain_version", "partner_count", "links"],
-                )
-                .await
-        }
+        Command::Hosts(arguments) => hosts::run(arguments).await,
         Command::Peers(connection) => {
             connection.list("/admin/v1/peers", &["host", "realm", "role", "connected"]).await
         }

@@ -1,0 +1,65 @@
+//! The cluster's hosts, and raising the format of the store that they share.
+
+use std::collections::BTreeSet;
+
+use axum::Json;
+use axum::extract::State;
+use scef_control::ControlError;
+use scef_core::format::Format;
+use scef_store::FORMAT;
+use scef_web::Problem;
+use serde::Serialize;
+
+use super::{Admin, problem};
+use crate::siblings::Status;
+
+#[derive(Serialize)]
+pub(super) struct Host {
+    #[serde(flatten)]
+    status: Status,
+    store_format: u8,
+}
+
+pub(super) async fn list(State(admin): State<Admin>) -> Json<Vec<Host>> {
+    let statuses = admin.roster.all().await;
+    let store_format = admin.store.format().number();
+    Json(statuses.into_iter().map(|status| Host { status, store_format }).collect())
+}
+
+#[derive(Serialize)]
+pub(super) struct Upgraded {
+    previous_format: u8,
+    store_format: u8,
+}
+
+/// Raises the store's format to this host's, unless a host that is present might not read it.
+pub(super) async fn upgrade(State(admin): State<Admin>) -> Result<Json<Upgraded>, Problem> {
+    let previous = admin.store.read_format().await.map_err(Problem::system)?;
+    if previous < Format::LATEST {
+        check_hosts(&admin).await.map_err(|reason| problem(ControlError::Conflict(reason)))?;
+        admin.store.raise_format().await.map_err(Problem::system)?;
+    }
+    Ok(Json(Upgraded { previous_format: previous.number(), store_format: FORMAT }))
+}
+
+async fn check_hosts(admin: &Admin) -> Result<(), String> {
+    let members = || {
+        let others = admin.roster.cluster.others().into_iter();
+        others.map(|(member, _)| member).collect::<BTreeSet<_>>()
+    };
+    let asked = members();
+    let statuses = admin.roster.all().await;
+    if let Some(older) = statuses.iter().find(|status| status.format < FORMAT) {
+        return Err(format!(
+            "host {} ({}) reads only up to format {}; upgrade or stop it first",
+            older.name, older.id, older.format
+        ));
+    }
+    // The statuses include this host's own.
+    if statuses.len() != asked.len() + 1 || members() != asked {
+        return Err(format!(
+            "a host has not said whether it reads format {FORMAT}; try again in a few seconds"
+        ));
+    }
+    Ok(())
+}
