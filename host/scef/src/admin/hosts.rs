@@ -49,12 +49,7 @@ async fn check_hosts(admin: &Admin) -> Result<(), String> {
     };
     let asked = members();
     let statuses = admin.roster.all().await;
-    if let Some(older) = statuses.iter().find(|status| status.format < FORMAT) {
-        return Err(format!(
-            "host {} ({}) reads only up to format {}; upgrade or stop it first",
-            older.name, older.id, older.format
-        ));
-    }
+    statuses.iter().try_for_each(check_format)?;
     // The statuses include this host's own.
     if statuses.len() != asked.len() + 1 || members() != asked {
         return Err(format!(
@@ -62,4 +57,33 @@ async fn check_hosts(admin: &Admin) -> Result<(), String> {
         ));
     }
     Ok(())
+}
+
+fn check_format(Status { id, name, format, .. }: &Status) -> Result<(), String> {
+    if *format < FORMAT {
+        return Err(format!(
+            "host {name} ({id}) reads only up to format {format}; upgrade or stop it first"
+        ));
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_host_that_names_no_format_is_of_release_1_and_holds_the_upgrade_back() {
+        let mut status = json!({
+            "id": "1f", "name": "a.example", "version": "1.0.0", "chain_version": 1,
+            "policies": [], "candidate": null, "partner_count": 0, "links": [],
+        });
+        let refusal = check_format(&serde_json::from_value(status.clone()).unwrap()).unwrap_err();
+        assert!(refusal.starts_with("host a.example (1f) reads only up to format 1"), "{refusal}");
+
+        status["format"] = FORMAT.into();
+        assert_eq!(check_format(&serde_json::from_value(status).unwrap()), Ok(()));
+    }
 }

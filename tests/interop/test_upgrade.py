@@ -1,0 +1,58 @@
+"""A shared store keeps its format until the operator raises it."""
+
+import json
+
+import pytest
+
+from host import Cluster
+from tools import until
+from traffic import PEERS
+
+# The key of the record whose first byte is the store's format.
+FORMAT_KEY = "\\x01" + b"format\xff".hex()
+
+
+@pytest.fixture
+def hosts(tmp_path, postgres, database, closing):
+    """On a store as release 1 leaves it."""
+    hosts = closing(Cluster(tmp_path, database, PEERS))
+    assert hosts[0].run("export", tmp_path / "empty.jsonl").returncode == 0
+    assert archive_format(tmp_path / "empty.jsonl") == 2
+    lower = f"UPDATE scef_records SET body = set_byte(body, 0, 1) WHERE key = '{FORMAT_KEY}'"
+    assert postgres.sql(lower, database.rsplit("/", 1)[1]) == "UPDATE 1"
+    return hosts.start()
+
+
+def archive_format(path):
+    with path.open() as lines:
+        return json.loads(next(lines))["scef_archive"]["format"]
+
+
+def formats(host):
+    return {(row["format"], row["store_format"]) for row in host.admin.get("/hosts").json()}
+
+
+def test_the_format_is_raised_only_on_request_when_all_answer_and_all_hosts_notice(hosts, tmp_path):
+    first, second, third = hosts
+    backup = tmp_path / "backup.jsonl"
+    assert formats(first) == {(2, 1)}
+    assert "scef hosts upgrade" in (first.folder / "log").read_text()
+    assert (first.folder / "data/FORMAT").read_text() == "1\n"
+    assert first.run("backup", backup).returncode == 0
+    assert archive_format(backup) == 1
+
+    third.pause()
+    refusal = first.admin.post("/hosts/upgrade")
+    third.resume()
+    assert (refusal.status_code, refusal.json()["cause"]) == (409, "CONFLICT")
+    assert formats(first) == {(2, 1)}
+
+    hosts.await_members(hosts)
+    assert first.run("hosts", "upgrade").stdout == "Raised the store from format 1 to format 2.\n"
+    until(lambda: formats(second) == formats(third) == {(2, 2)}, "the others to notice")
+    assert second.run("hosts", "upgrade").stdout == "The store is in format 2 already.\n"
+    audit = first.admin.get("/audit").json()
+    statuses = [entry["status"] for entry in audit if entry["path"].endswith("/hosts/upgrade")]
+    assert statuses == [200, 200, 409]
+    assert second.run("backup", backup).returncode == 0
+    assert archive_format(backup) == 2
