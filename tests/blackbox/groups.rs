@@ -21,7 +21,7 @@ async fn fleet(world: &World, size: usize) -> Configured {
     world.configure(FLEET).await
 }
 
-fn results(notification: &Value) -> Value {
+pub fn results(notification: &Value) -> Value {
     let results = notification["gmdResults"].as_array().unwrap().iter();
     results
         .map(|result| (result["externalId"].as_str().unwrap(), result["deliveryStatus"].clone()))

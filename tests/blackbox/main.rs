@@ -20,6 +20,7 @@ mod cp;
 mod decisions;
 mod downlink;
 mod faults;
+mod group_costs;
 mod groups;
 mod guests;
 mod idempotency;

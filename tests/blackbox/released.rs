@@ -13,9 +13,9 @@ use serde_json::{Map, Value, json};
 
 use crate::archives::{elsewhere, files};
 use crate::cli::{ROOT, scef};
-use crate::idempotency;
 use crate::limits::limit;
 use crate::world::*;
+use crate::{groups, idempotency};
 
 /// The formats that have a whole fixture. A format gets one when it is released.
 const RELEASED: [u8; 1] = [1];
@@ -198,6 +198,47 @@ async fn carry_on(fixture: &Path, folder: &Path) {
     let heard = world.stage.application.received();
     assert!(heard.iter().any(|it| it.body["data"] == base64("up")), "{heard:?}");
     assert!(heard.iter().any(|it| it.body["gmdResults"].is_array()), "{heard:?}");
+}
+
+/// The members of the group in format 2's archive: one has had the packet, and two wait for it.
+const FLEET_MEMBERS: [&str; 3] = [DEVICE, SENDER, MEMBER];
+
+#[tokio::test]
+#[ignore = "it writes a fixture"]
+async fn write_the_archive_of_a_group_delivery() {
+    let world = World::new().await;
+    for member in FLEET_MEMBERS {
+        world.order_for(member, Order::Join { group: FLEET.parse().unwrap() }).await.unwrap();
+    }
+    let fleet = world.configure(FLEET).await;
+    world.order(ATTACH).await;
+    fleet.send_with("all", json!({"maximumLatency": 60})).await.is(201);
+    world.settle().await;
+    let archive = world.admin.get("/admin/v1/backup").await.is(200);
+    fs::write(fixtures().join("group-delivery-format-2.jsonl"), archive.text("")).unwrap();
+}
+
+#[tokio::test]
+async fn a_group_delivery_that_is_under_way_in_an_archive_of_format_2_is_finished() {
+    let (folder, config) = elsewhere();
+    let archive = fixtures().join("group-delivery-format-2.jsonl");
+    scef(&config, &format!("import {}", archive.display())).await.ok();
+    let mut world = World::new().await;
+    world.stage.home.config.data_dir = folder.path().join("data");
+    let world = world.restart().await;
+    let acme = world.acme.log_in("acme", "s3cret").await.unwrap();
+    let configurations = acme.get(CONFIGURATIONS).await.is(200);
+    let destination = json!({"notificationDestination": world.stage.inbox()});
+    acme.patch(configurations.text("/0/self"), &destination).await.is(200);
+
+    world.order_for(MEMBER, ATTACH).await.unwrap();
+    assert_eq!(world.received_by(MEMBER).await, ["all"]);
+    world.pass("1m").await;
+    let success = "SUCCESS_NEXT_HOP_ACKNOWLEDGED";
+    assert_eq!(
+        groups::results(&world.notification().await),
+        json!({DEVICE: success, SENDER: "FAILURE_TIMEOUT", MEMBER: success})
+    );
 }
 
 #[tokio::test]

@@ -95,6 +95,16 @@ pub enum Write {
     Notification(NotificationId, Option<Notification>),
     /// A page of a group's members.
     Members(u32, Option<Vec<Member>>),
+    /// Has the store take and count the members' outcomes of a group's delivery. Format 2.
+    OpenTally {
+        packet: PacketId,
+        members: u32,
+    },
+    /// Deletes those outcomes, and takes no more.
+    CloseTally {
+        packet: PacketId,
+        members: u32,
+    },
     Accounting(Record),
     /// The `first` is written only where there is none.
     Receipt {

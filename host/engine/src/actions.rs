@@ -6,7 +6,6 @@ use scef_core::id::RequestId;
 use scef_core::identity::Imsi;
 use scef_core::network::{ConnectionAction, ConnectionRequest, Failure, MtData, Node};
 use scef_core::nidd::connection;
-use scef_core::nidd::group::{self, Group};
 use scef_core::nidd::mobile_terminated::{self, Transmission};
 use scef_core::nidd::reports::{Recipient, Report};
 use scef_core::nidd::trigger::{self, Submission};
@@ -43,7 +42,8 @@ impl Engine {
                 let parent = (cause == transmission.packet.into()).then(|| Span::current().id());
                 let span =
                     info_span!(parent: parent.flatten(), "downlink", id = %transmission.packet);
-                self.start(lease, engine.transmit(imsi, transmission).instrument(span));
+                let work = engine.transmit(imsi, transmission).instrument(span);
+                self.start(lease, self.0.transmissions.track_future(work));
             }
             (Action::ManageConnection { node, request, lease }, _) => {
                 let id = new_request_id();
@@ -99,12 +99,9 @@ impl Engine {
     async fn report(self, imsi: Imsi, Report { to, packet, status, .. }: Report, lease: Lease) {
         let id = packet.into();
         let taken = match to {
-            Recipient::Group { id: group, member } => self
-                .absorb(Group::unknown(group), id, |group, _| {
-                    group::tally(group, packet, member, status)
-                })
-                .await
-                .is_some(),
+            Recipient::Group { id: group, member } => {
+                self.tally(group, packet, &[member], status).await.is_some()
+            }
             Recipient::Home { scef, bearer } => {
                 let update = ConnectionRequest::new(
                     imsi.clone(),

@@ -4,6 +4,7 @@ use scef_core::receipt::Stage;
 use scef_core::step::{Effects, Write};
 use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
 
+use crate::nidd::tally::Tally;
 use crate::owner::{Listing, Owner, Record, claim_key};
 use crate::receipts;
 
@@ -43,6 +44,8 @@ fn add(commit: &mut Commit, owner: &Owner, place: u64, write: Write) -> Result<(
         }
         Write::Claim { claim, held: false } => commit.delete(claim_key(&claim), Expect::Anything),
         Write::Members(page, members) => commit.set(owner.members(page), members.as_ref())?,
+        Write::OpenTally { packet, members } => Tally::new(owner, packet).open(commit, members)?,
+        Write::CloseTally { packet, members } => Tally::new(owner, packet).close(commit, members),
         Write::Accounting(record) => {
             let key =
                 Key::new(Table::Accounting).number(record.at.millis()).id(record.request.bits());

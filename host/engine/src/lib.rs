@@ -104,6 +104,8 @@ struct Shared {
     segments: Mutex<HashMap<ExternalId, mpsc::Sender<MemberSegment>>>,
     alarm: Alarm,
     tasks: TaskTracker,
+    /// Those of the tasks that have a downlink with a serving node.
+    transmissions: TaskTracker,
     stopping: CancellationToken,
 }
 
@@ -123,6 +125,7 @@ impl Engine {
             segments: Mutex::default(),
             alarm: Alarm::default(),
             tasks,
+            transmissions: TaskTracker::new(),
             stopping: CancellationToken::new(),
         }))
     }

@@ -53,6 +53,8 @@ struct Change {
 #[derive(Clone, Debug, Default)]
 pub struct Commit {
     changes: Vec<Change>,
+    /// Records that must be there, and that it leaves alone.
+    required: Vec<Key>,
     /// Records, each with the record that counts it.
     counted: BTreeMap<Key, Key>,
     /// Made before the charges.
@@ -107,6 +109,11 @@ impl Commit {
         self.changes.push(Change { key, expect: Expect::Anything, body: Some(body), due });
     }
 
+    /// Makes the commit conflict unless there is a record at `key`, of any version.
+    pub fn require(&mut self, key: Key) {
+        self.required.push(key);
+    }
+
     /// Has the [count](Key::count) of `prefix` follow this commit's making or deleting of `key`.
     pub fn count(&mut self, key: Key, prefix: &Key) {
         self.counted.insert(key, Key::count(prefix));
@@ -122,7 +129,8 @@ impl Commit {
             self.changes.iter().filter(|it| it.expect != Expect::Anything).map(|it| &it.key);
         let counts = self.counted.iter().flat_map(|(key, counter)| [key, counter]);
         let entries = self.refunds.iter().chain(self.charges.iter().map(|charge| &charge.entry));
-        conditions.chain(counts).cloned().chain(entries.map(|entry| Key::usage(&entry.account)))
+        let records = conditions.chain(&self.required).chain(counts);
+        records.cloned().chain(entries.map(|entry| Key::usage(&entry.account)))
     }
 
     /// Works out the commit's rows, all with the given `version`, from the rows that `read` gives.
@@ -131,6 +139,9 @@ impl Commit {
         version: Version,
         mut read: impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
     ) -> Result<Staged, CommitError> {
+        for key in &self.required {
+            read(key)?.ok_or(CommitError::Conflict)?;
+        }
         let mut staged = Staged::new();
         for Change { key, expect, body, due } in &self.changes {
             let holds = match expect {

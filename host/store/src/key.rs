@@ -65,6 +65,8 @@ tables! {
     Count = 18,
     /// By time, latest first: what operators have done.
     Audit = 19,
+    /// By group and packet: how many members it goes to. Then by member: the outcome. Format 2.
+    Tally = 20,
     /// By host: how far it has got with its accounting files.
     Cursor = 128,
     /// By name: what the hosts of a cluster need to know of each other.

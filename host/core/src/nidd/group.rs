@@ -11,8 +11,10 @@ use serde::{Deserialize, Serialize};
 
 use super::buffer::{Downlink, Options};
 use super::configuration::{self, Configuration, Holder, Patch};
+use super::group_delivery::GroupDelivery;
 use super::mobile_terminated;
 use crate::errand::Errand;
+use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{Imsi, PartnerId, UserId};
 use crate::network::{DeliveryStatus, Subscriber};
@@ -29,8 +31,11 @@ pub const PAGE: u32 = 128;
 /// Tasks and deliveries that a group may have open.
 const MAX_OPEN: usize = 32;
 
-/// Far longer than a page of steps takes.
+/// Far longer than a page of steps takes, unless the store or a policy is slow.
 const PAGE_TIME: Duration = Duration::from_secs(10);
+
+/// A page that keeps running out of time is given twice as long, up to this many times.
+const PAGE_TIME_DOUBLINGS: u32 = 4;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Member {
@@ -68,13 +73,12 @@ pub enum Task {
     Conclude(PacketId),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct GroupDelivery {
-    pub id: PacketId,
-    pub options: Options,
-    /// For each member: 0 until it is known, and then one more than its place in `statuses`.
-    outcomes: Vec<u8>,
-    statuses: Vec<DeliveryStatus>,
+/// What a [`Task::Conclude`] reads for each member.
+#[derive(Clone, Debug)]
+pub struct MemberOutcome {
+    pub name: UserId,
+    /// From the outcome's own record, if it has one.
+    pub status: Option<DeliveryStatus>,
 }
 
 /// One page's share of a task.
@@ -83,8 +87,10 @@ pub struct Turn {
     pub request: RequestId,
     pub task: Task,
     pub page: u32,
+    /// The number of members in the whole group.
+    pub size: u32,
     pub configuration: Configuration,
-    lease: Lease,
+    pub lease: Lease,
 }
 
 impl Group {
@@ -104,6 +110,10 @@ impl Group {
 
     pub fn pages(&self) -> u32 {
         self.size.div_ceil(PAGE)
+    }
+
+    fn delivery(&mut self, packet: PacketId) -> Option<&mut GroupDelivery> {
+        self.deliveries.iter_mut().find(|delivery| delivery.id == packet)
     }
 
     fn check_room(&self) -> Result<(), Refusal> {
@@ -207,12 +217,11 @@ pub fn submit(
     let packet = step.request.into();
     step.write(Write::Payload(packet, Some(data)));
     group.deliveries_made += 1;
-    group.deliveries.push(GroupDelivery {
-        id: packet,
-        options,
-        outcomes: vec![0; group.size as usize],
-        statuses: Vec::new(),
-    });
+    let delivery = GroupDelivery::new(packet, options, group.size, step.format);
+    if !delivery.is_inline() {
+        step.write(Write::OpenTally { packet, members: group.size });
+    }
+    group.deliveries.push(delivery);
     group.tasks.push_back((
         step.request,
         Task::Deliver { packet, number: group.deliveries_made, options },
@@ -220,33 +229,22 @@ pub fn submit(
     Ok(())
 }
 
-/// One member's outcome. Only the first counts.
-pub fn tally(group: &mut Group, packet: PacketId, member: u32, mut status: DeliveryStatus) {
-    let Some(GroupDelivery { outcomes, statuses, .. }) =
-        group.deliveries.iter_mut().find(|it| it.id == packet)
-    else {
-        return;
-    };
-    let Some(outcome @ 0) = outcomes.get_mut(member as usize) else { return };
-    // Retransmission times are all that could use up the 255 places.
-    if let (DeliveryStatus::FailureUnreachable { retry_at }, 200..) = (&mut status, statuses.len())
-    {
-        *retry_at = None;
+/// One member's outcome of a delivery that was begun in format 1. Only the first counts.
+pub fn tally(group: &mut Group, packet: PacketId, member: u32, status: DeliveryStatus) {
+    if group.delivery(packet).is_some_and(|delivery| delivery.keep_inline(member, status)) {
+        group.tasks.push_back((packet.into(), Task::Conclude(packet)));
     }
-    if !statuses.contains(&status) {
-        statuses.push(status);
-    }
-    *outcome = (1..=u8::MAX)
-        .zip(statuses.iter())
-        .find(|(_, known)| **known == status)
-        .map_or(0, |(place, _)| place);
-    if !outcomes.contains(&0) {
+}
+
+/// The store has an outcome for every member. The group may hear of that more than once.
+pub fn counted(group: &mut Group, packet: PacketId) {
+    if group.delivery(packet).is_some_and(GroupDelivery::mark_counted) {
         group.tasks.push_back((packet.into(), Task::Conclude(packet)));
     }
 }
 
 /// A [`Turn`] is done. `members` are all of them, and are needed only for [`Task::Conclude`].
-pub fn advance(group: &mut Group, step: &mut Step<'_>, turn: &Turn, members: &[Member]) {
+pub fn advance(group: &mut Group, step: &mut Step<'_>, turn: &Turn, members: &[MemberOutcome]) {
     if !group.errand.holds(turn.lease) {
         return;
     }
@@ -261,22 +259,19 @@ pub fn advance(group: &mut Group, step: &mut Step<'_>, turn: &Turn, members: &[M
     step.act(Action::Done(turn.request));
 }
 
-fn conclude(group: &mut Group, step: &mut Step<'_>, packet: PacketId, members: &[Member]) {
+fn conclude(group: &mut Group, step: &mut Step<'_>, packet: PacketId, members: &[MemberOutcome]) {
     let Some(place) = group.deliveries.iter().position(|delivery| delivery.id == packet) else {
         return;
     };
-    let GroupDelivery { outcomes, statuses, .. } = group.deliveries.remove(place);
-    let status = |outcome: &u8| {
-        statuses
-            .get(usize::from(*outcome).wrapping_sub(1))
-            .copied()
-            .unwrap_or(DeliveryStatus::Failure)
+    let delivery = group.deliveries.remove(place);
+    let result = |(index, member): (usize, &MemberOutcome)| {
+        let status = member.status.or_else(|| delivery.inline_outcome(index));
+        (member.name.clone(), status.unwrap_or(DeliveryStatus::Failure))
     };
-    let results = members
-        .iter()
-        .zip(&outcomes)
-        .map(|(member, outcome)| (member.name.clone(), status(outcome)))
-        .collect();
+    let results = members.iter().enumerate().map(result).collect();
+    if !delivery.is_inline() {
+        step.write(Write::CloseTally { packet, members: group.size });
+    }
     step.write(Write::Payload(packet, None));
     if let Some(configuration) = &mut group.configuration {
         configuration.outbox.push(step, Event::GroupDelivery { packet, results });
@@ -294,11 +289,13 @@ impl Subject for Group {
         let Some(configuration) = &mut self.configuration else { return };
         configuration.outbox.proceed(step);
         if let Some(&(request, task)) = self.tasks.front() {
-            if let Some(lease) = self.errand.start(step, PAGE_TIME) {
+            let time = PAGE_TIME * 2_u32.pow(self.errand.failures().min(PAGE_TIME_DOUBLINGS));
+            if let Some(lease) = self.errand.start(step, time) {
                 let turn = Turn {
                     request,
                     task,
                     page: self.page,
+                    size: self.size,
                     configuration: configuration.clone(),
                     lease,
                 };
@@ -323,5 +320,9 @@ impl Subject for Group {
 
     fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
         self.configuration.as_mut().map(|configuration| &mut configuration.outbox)
+    }
+
+    fn format(&self) -> Format {
+        if self.deliveries.iter().all(GroupDelivery::is_inline) { Format::One } else { Format::Two }
     }
 }

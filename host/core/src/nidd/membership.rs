@@ -24,8 +24,17 @@ pub struct Membership {
     pub(crate) group_until: Option<Timestamp>,
 }
 
-/// `data` is the payload of a [`Task::Deliver`]. Returns whether the device has the configuration;
-/// if not, no outcome will come from it.
+/// What came of bringing a task to a member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Visit {
+    Served,
+    /// The device does not have the configuration, so no outcome will come from it.
+    Absent,
+    /// The turn's lease has run out. Later tasks may have reached the member, and must not be undone.
+    Late,
+}
+
+/// `data` is the payload of a [`Task::Deliver`].
 pub fn serve(
     device: &mut Device,
     step: &mut Step<'_>,
@@ -33,7 +42,10 @@ pub fn serve(
     index: u32,
     name: &UserId,
     data: &Bytes,
-) -> bool {
+) -> Visit {
+    if turn.lease.expiry() <= step.now {
+        return Visit::Late;
+    }
     let group = &turn.configuration;
     let (id, has_room) =
         (group.id(), configuration::check_room(device, step, group.partner()).is_ok());
@@ -51,7 +63,7 @@ pub fn serve(
                 ..group.clone()
             });
         }
-        (_, None) => return false,
+        (_, None) => return Visit::Absent,
         (Task::Update, Some(copy))
             if copy.is_active(step.now) && group.status == ConfigurationStatus::Active =>
         {
@@ -80,5 +92,5 @@ pub fn serve(
         }
         _ => {}
     }
-    true
+    Visit::Served
 }

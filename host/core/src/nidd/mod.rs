@@ -5,6 +5,7 @@ pub mod buffer;
 pub mod configuration;
 pub mod connection;
 pub mod group;
+pub mod group_delivery;
 pub mod interworking;
 pub mod membership;
 pub mod mobile_originated;

@@ -5,6 +5,7 @@ mod deliveries;
 mod groups;
 mod hss;
 mod ports;
+pub(crate) mod tally;
 
 use bytes::Bytes;
 use scef_core::device::Device;
