@@ -54,7 +54,9 @@ impl Engine {
             });
             let next = next.unwrap_or(Timestamp::MAX).min(self.clock().now() + longest);
             alarm.set_for.store(next.millis(), Ordering::SeqCst);
+            // In a fixed order, so that a seed of the simulation replays exactly.
             tokio::select! {
+                biased;
                 () = self.clock().sleep_until(next) => {}
                 () = alarm.earlier.notified() => {}
                 () = self.0.stopping.cancelled() => {}
