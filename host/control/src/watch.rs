@@ -29,6 +29,7 @@ impl Watch {
         let ((jobs, queue), alarm) = (sync_channel(QUEUE), Arc::new(Notify::new()));
         let bell = alarm.clone();
         std::thread::Builder::new().name("rollout".into()).spawn(move || {
+            scef_policy::threads::lower_priority();
             for job in queue {
                 match job {
                     Job::Mark(reached) => drop(reached.send(())),

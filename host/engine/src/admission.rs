@@ -184,7 +184,7 @@ impl Engine {
         if let Some(pass) = admission.pass(&mut admission.0.lock(), &caller.partner) {
             return Ok(pass);
         }
-        let rank = self.rank(caller, procedure)?;
+        let rank = Box::pin(self.rank(caller, procedure)).await?;
         let deadline = self.clock().now() + self.0.parts.overload.max_wait;
         let (_waiting, admitted) = admission.join(&caller.partner, rank);
         let admitted = self.clock().before(deadline, admitted).await;

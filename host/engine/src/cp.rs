@@ -59,7 +59,8 @@ impl Engine {
         verb: Verb,
         user: &UserId,
     ) -> Result<Patterns, Refusal> {
-        self.consider(caller, |step| provisioning::authorize(step, &caller.partner, verb, user))?;
+        self.consider(caller, |step| provisioning::authorize(step, &caller.partner, verb, user))
+            .await?;
         if !self.settings().resolve_cp_names || matches!(user, UserId::Group(_)) {
             return Ok(Patterns::empty(Whose::Name(user.clone())));
         }
@@ -89,7 +90,8 @@ impl Engine {
         let subscription = patterns.subscription(&caller.partner, id, self.clock().now())?;
         self.consider(caller, |step| {
             provisioning::authorize(step, &caller.partner, Verb::Read, &subscription.user)
-        })?;
+        })
+        .await?;
         Ok(subscription)
     }
 

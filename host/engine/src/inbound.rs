@@ -13,8 +13,8 @@ use scef_core::nidd::mobile_originated::{self, Reception};
 use scef_core::nidd::{configuration, connection, trigger};
 use scef_core::repeats::Fingerprint;
 
-use crate::step::{Cause, Stepped};
-use crate::{Engine, counts};
+use crate::step::{Cause, Stepped, log_unstored};
+use crate::{Engine, Error, counts};
 
 impl Engine {
     pub fn connection_request(
@@ -102,6 +102,9 @@ impl Engine {
 }
 
 pub(crate) async fn answer<S, T>(step: impl Future<Output = Stepped<S, T, Failure>>) -> Answer<T> {
-    let outcome = step.await.inspect_err(|error| tracing::error!(%error, "a step was not stored"));
-    outcome.map_err(|_| Failure::cannot_store())?.map(|(value, _)| value)
+    let failure = |error| match error {
+        Error::Refused(refusal) => Failure::Transient { reason: refusal.to_string() },
+        Error::Store(_) => Failure::cannot_store(),
+    };
+    step.await.inspect_err(log_unstored).map_err(failure)?.map(|(value, _)| value)
 }

@@ -1,76 +1,171 @@
 //! Answers a step's questions, each by the rules of the request that it is about, and keeps a
 //! record of them.
 
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
 use scef_core::cp::CpSet;
-use scef_core::identity::{Imsi, UserId};
+use scef_core::identity::{Imsi, PartnerId, UserId};
 use scef_core::meter::{Charge, Exceeded, Meter};
 use scef_core::policy::{
     Case, Handling, Operation, PfdChange, PfdRuling, Policy, Procedure, Stalled, Terms, Traffic,
 };
-use scef_core::refusal::Refusal;
+use scef_core::refusal::{Fault, Refusal};
 use scef_core::step::Hindsight;
 use scef_core::time::Timestamp;
 use scef_policy::written::{Length, Name};
-use scef_policy::{Answer, Decision, Question, Session};
+use scef_policy::{Answer, Budget, Decision, Question};
 
+use crate::asking::{Answered, Asker, Query};
 use crate::owner::Owner;
-use crate::{Caller, Engine, Rules};
+use crate::slow::{Account, Answers, Deferred};
+use crate::step::Cause;
+use crate::{Engine, Rules};
+
+/// A shorter time is charged as the wall clock tells it, which saves a system call.
+const WORTH_A_SYSTEM_CALL: Duration = Duration::from_micros(50);
+
+/// An answer of another kind than its question. No chain gives one.
+const MISMATCH: Refusal = Refusal::PolicyFault(Fault::ResultInvalid);
 
 pub(crate) struct Judge<'a> {
     engine: &'a Engine,
-    caller: Option<&'a Caller>,
-    /// That of the last decision. Keeping no other bounds the instances that a step holds.
-    open: Option<Session>,
+    cause: Cause<'a>,
+    asker: Asker,
+    timing: Option<Timing>,
     decisions: Vec<Decision>,
+    earlier: &'a Answers,
+    /// How far through `earlier` this run has come.
+    cursor: usize,
+    /// Once there is any, this run will be thrown away.
+    deferred: Vec<Query>,
+    /// The first partner that the step is found to concern, and whether there are others.
+    partner: Option<PartnerId>,
+    shared: bool,
+}
+
+/// The time that one partner's questions have taken in place.
+struct Timing {
+    partner: PartnerId,
+    account: Arc<Account>,
+    budget: Budget,
+    elapsed: Duration,
 }
 
 impl<'a> Judge<'a> {
-    pub(crate) fn new(engine: &'a Engine, caller: Option<&'a Caller>) -> Self {
-        Self { engine, caller, open: None, decisions: Vec::new() }
+    pub(crate) fn new(engine: &'a Engine, cause: Cause<'a>, earlier: &'a Answers) -> Self {
+        Self {
+            engine,
+            cause,
+            asker: Asker::new(engine.0.parts.live),
+            timing: None,
+            decisions: Vec::new(),
+            earlier,
+            cursor: 0,
+            deferred: Vec::new(),
+            partner: cause.caller().map(|caller| caller.partner.clone()),
+            shared: false,
+        }
     }
 
-    fn decide<T: Clone>(
-        &mut self,
-        case: &Case,
-        question: Question,
-        ask: impl FnOnce(&mut Session) -> Result<T, Refusal>,
-    ) -> Result<T, Refusal>
-    where
-        Answer: From<Result<T, Refusal>>,
-    {
-        let same = |last: &&Decision| {
-            (last.case.request, &last.case.partner) == (case.request, &case.partner)
-        };
-        let last = self.decisions.last().filter(same);
-        let rules = last.map(|last| Rules { chain: last.chain.clone(), sla: last.sla.clone() });
+    /// The run's decisions, unless it has deferred any question.
+    pub(crate) fn finish(mut self) -> Result<Vec<Decision>, Deferred> {
+        self.stop_timing();
+        if self.deferred.is_empty() {
+            return Ok(self.decisions);
+        }
+        Err(Deferred { queries: self.deferred, shared: self.shared })
+    }
+
+    /// `None` if this run will be thrown away. The procedure then goes on with the likeliest answer,
+    /// so that one run finds all the questions that are to be deferred.
+    fn decide(&mut self, case: &Case, question: Question) -> Result<Option<Answer>, Refusal> {
+        let partner = &case.partner;
+        self.shared |= self.partner.get_or_insert_with(|| partner.clone()) != partner;
+        if let Some(answered) = self.earlier.find(case, &question, &mut self.cursor) {
+            return self.record(answered.clone());
+        }
+        if self.earlier.has_shed(partner) && self.cause.may_shed(case) {
+            return Err(Refusal::Overloaded);
+        }
         let gone = || Refusal::Denied { reason: "the partner no longer exists".to_owned() };
-        let Rules { chain, sla } = rules.or_else(|| self.rules(case)).ok_or_else(gone)?;
-        let canary = chain.is_canary(&case.partner, question.device());
-        self.open.take_if(|_| last.is_none_or(|last| last.canary != canary));
-        let session = self.open.get_or_insert_with(|| {
-            let session =
-                Session::new(chain.answering(canary).clone(), case.partner.clone(), sla.clone());
-            if self.engine.0.parts.live { session } else { session.quiet() }
+        let rules = self.last_rules(case).or_else(|| self.rules(case)).ok_or_else(gone)?;
+        let query = Query { case: case.clone(), question, rules };
+        if self.must_defer(case) {
+            self.deferred.push(query);
+            return Ok(None);
+        }
+        if !self.deferred.is_empty() {
+            return Ok(None);
+        }
+        let Some(timing) = &mut self.timing else {
+            let answered = self.asker.ask(query, None);
+            return self.record(answered);
+        };
+        let began = Instant::now();
+        let answered = self.asker.ask(query, Some(timing.budget));
+        timing.elapsed += began.elapsed();
+        if answered.was_abandoned() {
+            timing.account.note_overrun();
+            self.deferred.push(answered.into_query());
+            return Ok(None);
+        }
+        self.record(answered)
+    }
+
+    fn record(&mut self, answered: Answered) -> Result<Option<Answer>, Refusal> {
+        self.decisions.push(answered.decision);
+        answered.outcome.map(Some)
+    }
+
+    /// Whether the partner's policies are too slow to run here. If not, their time is being taken.
+    fn must_defer(&mut self, case: &Case) -> bool {
+        let Some(slow) = self.engine.0.slow.get() else { return false };
+        let partner = &case.partner;
+        if self.earlier.has_deferred(partner)
+            || self.deferred.last().is_some_and(|query| query.case.partner == *partner)
+        {
+            return true;
+        }
+        if self.timing.as_ref().is_some_and(|timing| timing.partner == *partner) {
+            return false;
+        }
+        self.stop_timing();
+        let account = slow.account(partner);
+        if account.is_slow(case.now) {
+            return true;
+        }
+        if self.deferred.is_empty() {
+            let partner = partner.clone();
+            let budget = Budget::start();
+            self.timing = Some(Timing { partner, account, budget, elapsed: Duration::ZERO });
+        }
+        false
+    }
+
+    fn stop_timing(&mut self) {
+        let Some(Timing { account, budget, mut elapsed, .. }) = self.timing.take() else { return };
+        // Resetting the instances' memory is part of the cost.
+        let began = Instant::now();
+        self.asker.close();
+        elapsed += began.elapsed();
+        account.charge(if elapsed < WORTH_A_SYSTEM_CALL {
+            elapsed
+        } else {
+            elapsed.min(budget.used())
         });
-        let outcome = ask(session);
-        let (case, answer, calls) = (case.clone(), outcome.clone().into(), session.take_calls());
-        self.decisions.push(Decision {
-            case,
-            question,
-            answer,
-            calls,
-            chain,
-            canary,
-            sla,
-            subscriber: None,
-            exceeded: None,
-        });
-        outcome
+    }
+
+    /// Those of the question before, if that was about the same request.
+    fn last_rules(&self, case: &Case) -> Option<Rules> {
+        let last = self.decisions.last()?;
+        let same = last.case.request == case.request && last.case.partner == case.partner;
+        same.then(|| Rules { chain: last.chain.clone(), sla: last.sla.clone() })
     }
 
     /// A request that is still open keeps the rules that it began with, even in a later step.
     fn rules(&self, case: &Case) -> Option<Rules> {
-        let caller = self.caller.filter(|caller| caller.request == case.request);
+        let caller = self.cause.caller().filter(|caller| caller.request == case.request);
         (caller.map(|caller| caller.rules.clone()))
             .or_else(|| self.engine.0.submitters.note(case.request).flatten())
             .or_else(|| self.engine.0.parts.rulebook.rules(&case.partner))
@@ -93,8 +188,8 @@ impl<'a> Minutes<'a> {
         Self { engine, subscriber, decisions: Vec::new() }
     }
 
-    pub(crate) fn replace(&mut self, judge: Judge<'_>, hindsight: &Hindsight) {
-        self.decisions = judge.decisions;
+    pub(crate) fn replace(&mut self, decisions: Vec<Decision>, hindsight: &Hindsight) {
+        self.decisions = decisions;
         for decision in &mut self.decisions {
             let Answer::Meters(meters) = &decision.answer else { continue };
             let mut full = hindsight
@@ -126,7 +221,7 @@ impl Policy for Judge<'_> {
     fn authorize(&mut self, case: &Case, operation: Operation<'_>) -> Result<(), Refusal> {
         let Operation { api, verb: action, device } = operation;
         let question = Question::Authorize { api, action, device: device.map(name) };
-        self.decide(case, question, |session| session.authorize(case, operation))
+        self.decide(case, question).map(drop)
     }
 
     fn nidd_duration(
@@ -136,13 +231,22 @@ impl Policy for Judge<'_> {
         requested: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal> {
         let question = Question::NiddDuration { device: name(device), requested };
-        self.decide(case, question, |session| session.nidd_duration(case, device, requested))
+        match self.decide(case, question)? {
+            Some(Answer::Never) => Ok(None),
+            Some(Answer::Until(end)) => Ok(Some(end)),
+            Some(_) => Err(MISMATCH),
+            None => Ok(requested),
+        }
     }
 
     fn meters(&mut self, case: &Case, packet: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
         let Traffic { device, direction, size, exception_data } = packet;
         let question = Question::Meters { device: name(device), direction, size, exception_data };
-        self.decide(case, question, |session| session.meters(case, packet))
+        match self.decide(case, question)? {
+            Some(Answer::Meters(meters)) => Ok(meters),
+            Some(_) => Err(MISMATCH),
+            None => Ok(Vec::new()),
+        }
     }
 
     fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded> {
@@ -153,7 +257,11 @@ impl Policy for Judge<'_> {
 
     fn terms(&mut self, case: &Case, device: &UserId) -> Result<Terms, Refusal> {
         let question = Question::Connection { device: name(device) };
-        self.decide(case, question, |session| session.terms(case, device))
+        match self.decide(case, question)? {
+            Some(Answer::Terms(terms)) => Ok(terms),
+            Some(_) => Err(MISMATCH),
+            None => Ok(Terms::default()),
+        }
     }
 
     fn delivery(&mut self, case: &Case, downlink: Stalled<'_>) -> Result<Handling, Refusal> {
@@ -161,7 +269,13 @@ impl Policy for Judge<'_> {
         let (device, maximum_latency) = (name(device), maximum_latency.map(Length));
         let question =
             Question::Delivery { device, obstacle, size, priority, maximum_latency, preference };
-        self.decide(case, question, |session| session.delivery(case, downlink))
+        match self.decide(case, question)? {
+            Some(Answer::Refuse) => Ok(Handling::Refuse),
+            Some(Answer::Wait(Length(hold))) => Ok(Handling::Wait(hold)),
+            Some(Answer::Trigger(Length(hold))) => Ok(Handling::Trigger(hold)),
+            Some(_) => Err(MISMATCH),
+            None => Ok(Handling::Wait(Duration::MAX)),
+        }
     }
 
     fn pfd(&mut self, case: &Case, change: PfdChange<'_>) -> Result<PfdRuling, Refusal> {
@@ -171,7 +285,15 @@ impl Policy for Judge<'_> {
             pfds: change.pfds.to_vec(),
             allowed_delay: change.allowed_delay.map(Length),
         };
-        self.decide(case, question, |session| session.pfd(case, change))
+        match self.decide(case, question)? {
+            Some(Answer::Accept(id)) => Ok(PfdRuling::Accept(id)),
+            Some(Answer::DelayTooShort(Length(minimum))) => {
+                Ok(PfdRuling::DelayTooShort { minimum })
+            }
+            Some(Answer::Deny(reason)) => Ok(PfdRuling::Refuse { reason }),
+            Some(_) => Err(MISMATCH),
+            None => Ok(PfdRuling::Accept(change.external_id.to_owned())),
+        }
     }
 
     fn cp_filter(
@@ -181,12 +303,18 @@ impl Policy for Judge<'_> {
         offered: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
         let question = Question::CpFilter { device: name(device), sets: offered.clone() };
-        self.decide(case, question, |session| session.cp_filter(case, device, offered))
+        match self.decide(case, question)? {
+            Some(Answer::Keep(sets)) => Ok(sets),
+            Some(_) => Err(MISMATCH),
+            None => Ok(offered),
+        }
     }
 
     fn priority(&mut self, case: &Case, procedure: Procedure) -> Result<u8, Refusal> {
-        self.decide(case, Question::Priority { procedure }, |session| {
-            session.priority(case, procedure)
-        })
+        match self.decide(case, Question::Priority { procedure })? {
+            Some(Answer::Rank(rank)) => Ok(rank),
+            Some(_) => Err(MISMATCH),
+            None => Ok(0),
+        }
     }
 }

@@ -6,6 +6,7 @@
 
 mod actions;
 mod admission;
+mod asking;
 mod changes;
 mod clock;
 mod counts;
@@ -20,6 +21,7 @@ mod ports;
 mod ranks;
 mod receipts;
 mod resources;
+mod slow;
 mod step;
 mod survey;
 mod timers;
@@ -28,7 +30,7 @@ mod visitors;
 mod waiters;
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use scef_core::id::RequestId;
@@ -50,6 +52,8 @@ pub use self::ports::{Network, Notifier, Rulebook, Rules, Siblings};
 use self::ranks::Ranks;
 pub use self::receipts::Earlier;
 pub use self::resources::Page;
+pub use self::slow::PolicyTime;
+use self::slow::SlowPolicies;
 pub use self::survey::{Reading, Survey};
 use self::timers::Alarm;
 use self::turns::Turns;
@@ -96,6 +100,7 @@ struct Shared {
     turns: Turns,
     admission: Admission,
     ranks: Ranks,
+    slow: OnceLock<SlowPolicies>,
     /// Requests whose packet is on its way, with the rules that a partner's was admitted under.
     submitters: Waiters<Option<Rules>, Result<DeliveryStatus, Refusal>>,
     /// Requests that wait for work that they started: an uplink's notification, or a group's task.
@@ -120,6 +125,7 @@ impl Engine {
             parts,
             turns: Turns::default(),
             ranks: Ranks::default(),
+            slow: OnceLock::new(),
             submitters: Waiters::default(),
             completions: Waiters::default(),
             segments: Mutex::default(),

@@ -42,7 +42,7 @@ impl Engine {
     }
 
     pub async fn pfds(&self, caller: &Caller) -> Result<Catalogue, Error> {
-        self.authorize_reading(caller, Api::Pfd)?;
+        self.authorize_reading(caller, Api::Pfd).await?;
         Ok(self.read(Catalogue::empty(caller.partner.clone())).await?)
     }
 

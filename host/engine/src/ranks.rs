@@ -28,7 +28,7 @@ struct Given {
 }
 
 impl Engine {
-    pub(crate) fn rank(&self, caller: &Caller, procedure: Procedure) -> Result<u8, Refusal> {
+    pub(crate) async fn rank(&self, caller: &Caller, procedure: Procedure) -> Result<u8, Refusal> {
         let (key, now, rules) =
             ((caller.partner.clone(), procedure), self.clock().now(), &caller.rules);
         {
@@ -43,9 +43,9 @@ impl Engine {
                 return Ok(*rank);
             }
         }
-        let rank = self.consider(caller, |step| {
-            step.policy.priority(&step.case(&caller.partner), procedure)
-        })?;
+        let rank = self
+            .consider(caller, |step| step.policy.priority(&step.case(&caller.partner), procedure))
+            .await?;
         self.0.ranks.0.lock().1.insert(key, Given { rank, under: rules.clone() });
         Ok(rank)
     }

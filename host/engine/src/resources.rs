@@ -38,13 +38,14 @@ impl Engine {
     }
 
     /// Asks the policies whether the caller may read in `api`, apart from any device.
-    pub fn authorize_reading(&self, caller: &Caller, api: Api) -> Result<(), Refusal> {
+    pub async fn authorize_reading(&self, caller: &Caller, api: Api) -> Result<(), Refusal> {
         self.consider(caller, |step| {
             step.policy.authorize(
                 &step.case(&caller.partner),
                 Operation { api, verb: Verb::Read, device: None },
             )
         })
+        .await
     }
 
     /// Requests that are under way at once can each take the last place.
@@ -125,6 +126,9 @@ impl Engine {
                     break;
                 }
             }
+        }
+        if let Some(slow) = self.0.slow.get() {
+            slow.forget(partner);
         }
         Ok(())
     }

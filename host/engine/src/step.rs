@@ -1,43 +1,70 @@
 //! Running one step of a procedure, and committing it.
 
 use std::convert::Infallible;
+use std::time::Duration;
 
 use scef_core::cp::Patterns;
 use scef_core::device::Device;
 use scef_core::id::RequestId;
 use scef_core::nidd::group::Group;
 use scef_core::pfd::Catalogue;
+use scef_core::policy::Case;
 use scef_core::refusal::Refusal;
 use scef_core::step::{Effects, Hindsight, Step, Subject, Write};
-use scef_store::{CommitError, StoreError};
+use scef_store::{Commit, CommitError, Expect, Key, StoreError, Stored};
+use tracing::Instrument;
 
 use crate::counts::Downlinks;
 use crate::judge::{Judge, Minutes};
 use crate::owner::{Owner, Record, claim_key};
+use crate::slow::{Answers, Deferral, Deferred};
 use crate::{Caller, Engine, Error, changes, receipts};
 
-/// Each retry follows a full meter or another writer's commit, so this many means a fault.
+/// Each retry follows a full meter, another writer's commit or a slow policy's answers, so this many
+/// means a fault.
 const TRIES: usize = 64;
+
+/// How far a deadline is put off while its step waits for a slow policy. The step's own commit sets
+/// the next deadline, so this one passes only if the step is lost or is still waiting.
+const POSTPONEMENT: Duration = Duration::from_secs(30);
 
 /// On whose behalf a step runs.
 #[derive(Clone, Copy)]
 pub(crate) enum Cause<'a> {
     Partner(&'a Caller),
-    /// A peer's request or answer, or a deadline.
+    /// A peer's request. Those for one subject take effect in the order of their arrival.
     Event(RequestId),
+    /// The result of work that is under a lease, or anything else that must not be refused.
+    Outcome(RequestId),
+    /// The subject is due. The step does not wait for a slow policy, since other subjects wait for it.
+    Deadline(RequestId),
 }
 
-impl Cause<'_> {
+impl<'a> Cause<'a> {
     fn request(self) -> RequestId {
         match self {
             Self::Partner(caller) => caller.request,
-            Self::Event(request) => request,
+            Self::Event(request) | Self::Outcome(request) | Self::Deadline(request) => request,
         }
+    }
+
+    pub(crate) fn caller(self) -> Option<&'a Caller> {
+        match self {
+            Self::Partner(caller) => Some(caller),
+            _ => None,
+        }
+    }
+
+    /// Whether a question may go unasked under overload. It may if it is about the request in hand,
+    /// whose sender is then told to try again, and not if it is about something already accepted.
+    pub(crate) fn may_shed(self, case: &Case) -> bool {
+        matches!(self, Self::Partner(_) | Self::Event(_)) && case.request == self.request()
     }
 }
 
-/// A step's own result, and the subject as the step left it.
-pub(crate) type Stepped<S, T, E> = Result<Result<(T, S), E>, StoreError>;
+/// A step's own result, and the subject as the step left it. The outer error is the store's, or says
+/// that too much is waiting for slow policies.
+pub(crate) type Stepped<S, T, E> = Result<Result<(T, S), E>, Error>;
 
 impl Engine {
     /// Runs `event` on the stored subject, or on `blank` if there is none. It may run more than
@@ -58,17 +85,41 @@ impl Engine {
         let mut turn = self.0.turns.join(owner.key());
         async move {
             turn.wait().await;
+            let key = owner.key();
+            let mut deferral = Deferral::default();
+            if matches!(cause, Cause::Event(_)) && deferral.follow(&engine, &key)? {
+                drop(turn);
+                deferral.wait_for_earlier().await;
+                turn = engine.0.turns.join(key.clone());
+                turn.wait().await;
+            }
             let (mut hindsight, mut minutes) =
                 (Hindsight::default(), Minutes::new(&engine, Some(&owner)));
             for _ in 0..TRIES {
-                let before = engine.store().get::<S>(&owner.key()).await?;
+                let before = engine.store().get::<S>(&key).await?;
                 let mut subject = before.as_ref().map_or(&blank, |stored| &stored.value).clone();
-                let run = engine.with_step(cause, &hindsight, &mut minutes, |step| {
-                    step.run(&mut subject, &mut event)
-                });
+                let run =
+                    engine.with_step(cause, &hindsight, &deferral.answers, &mut minutes, |step| {
+                        step.run(&mut subject, &mut event)
+                    });
                 let (value, mut effects) = match run {
-                    Ok(done) => done,
-                    Err(refusal) => return Ok(Err(refusal)),
+                    Ok(Ok(done)) => done,
+                    Ok(Err(refusal)) => return Ok(Err(refusal)),
+                    Err(_) if matches!(cause, Cause::Deadline(_)) => {
+                        Box::pin(engine.postpone(key, before)).await?;
+                        return Err(Refusal::Overloaded.into());
+                    }
+                    Err(deferred) => {
+                        if matches!(cause, Cause::Event(_)) {
+                            deferral.keep_order(&engine, &key);
+                        }
+                        // Another partner may need the same device.
+                        drop(turn);
+                        Box::pin(deferral.resolve(&engine, cause, Some(&key), deferred)).await?;
+                        turn = engine.0.turns.join(key.clone());
+                        turn.wait().await;
+                        continue;
+                    }
                 };
                 if engine.finds_rivals(&effects, &mut hindsight).await? {
                     continue;
@@ -94,11 +145,25 @@ impl Engine {
                     }
                     Err(CommitError::Exceeded(exceeded)) => hindsight.full.push(*exceeded),
                     Err(CommitError::Conflict) => {}
-                    Err(CommitError::Store(error)) => return Err(error),
+                    Err(CommitError::Store(error)) => return Err(error.into()),
                 }
             }
-            Err(StoreError::Io("a record kept changing under this step".to_owned()))
+            Err(StoreError::Io("a record kept changing under this step".to_owned()).into())
         }
+    }
+
+    /// Takes a subject out of the way of the others that are due, and changes nothing else.
+    async fn postpone<S: Record>(
+        &self,
+        key: Key,
+        stored: Option<Stored<S>>,
+    ) -> Result<(), StoreError> {
+        let Some(stored) = stored else { return Ok(()) };
+        let due = self.clock().now() + POSTPONEMENT;
+        let mut commit = Commit::default();
+        let expect = Expect::Version(stored.version);
+        commit.put_in(stored.value.format(), key, expect, &stored.value, Some(due))?;
+        self.store().commit_unless_changed(commit).await
     }
 
     /// Whether another holds a claim or a receipt that the step wants. One that is taken after this
@@ -138,8 +203,7 @@ impl Engine {
         loop {
             match self.serve(blank.clone(), caller, &mut event).await {
                 Err(Error::Refused(Refusal::Busy)) if tokio::time::Instant::now() < deadline => {
-                    tokio::time::sleep(std::time::Duration::from_millis(rand::random_range(5..50)))
-                        .await;
+                    tokio::time::sleep(Duration::from_millis(rand::random_range(5..50))).await;
                 }
                 outcome => return outcome.map(|(value, _)| value),
             }
@@ -162,16 +226,9 @@ impl Engine {
         &self,
         blank: S,
         request: RequestId,
-        mut event: impl FnMut(&mut S, &mut Step<'_>) -> T + Send,
+        event: impl FnMut(&mut S, &mut Step<'_>) -> T + Send,
     ) -> Option<T> {
-        let step = self.step(blank, Cause::Event(request), |subject, step| {
-            Ok::<_, Infallible>(event(subject, step))
-        });
-        let Ok((value, _)) = step
-            .await
-            .inspect_err(|error| tracing::error!(%error, "a step was not stored"))
-            .ok()?;
-        Some(value)
+        self.apply(blank, Cause::Outcome(request), event).await.inspect_err(log_unstored).ok()
     }
 
     /// [`Engine::absorb`], for an event that any kind of subject can have.
@@ -179,30 +236,84 @@ impl Engine {
         &self,
         owner: Owner,
         request: RequestId,
-        mut event: impl FnMut(&mut dyn Subject, &mut Step<'_>) -> T + Send,
+        event: impl FnMut(&mut dyn Subject, &mut Step<'_>) -> T + Send,
     ) -> Option<T> {
+        self.apply_any(owner, Cause::Outcome(request), event).await.inspect_err(log_unstored).ok()
+    }
+
+    /// Acts on a subject's deadlines. If that takes a slow policy, it goes on in the background.
+    pub(crate) async fn catch_up(&self, owner: Owner, request: RequestId) -> Option<()> {
+        // A step begins by catching up with the time, so it needs no event of its own.
+        match self.apply_any(owner.clone(), Cause::Deadline(request), |_, _| ()).await {
+            Err(Error::Refused(Refusal::Overloaded)) => {
+                if !self.0.slow.get()?.is_catching_up(&owner.key()) {
+                    let engine = self.clone();
+                    let step = async move { engine.absorb_any(owner, request, |_, _| ()).await };
+                    self.0.tasks.spawn(Box::pin(step).in_current_span());
+                }
+                Some(())
+            }
+            outcome => outcome.inspect_err(log_unstored).ok(),
+        }
+    }
+
+    /// A step whose event cannot refuse.
+    async fn apply<S: Record, T: Send>(
+        &self,
+        blank: S,
+        cause: Cause<'_>,
+        mut event: impl FnMut(&mut S, &mut Step<'_>) -> T + Send,
+    ) -> Result<T, Error> {
+        let step =
+            self.step(blank, cause, |subject, step| Ok::<_, Infallible>(event(subject, step)));
+        let Ok((value, _)) = step.await?;
+        Ok(value)
+    }
+
+    async fn apply_any<T: Send>(
+        &self,
+        owner: Owner,
+        cause: Cause<'_>,
+        mut event: impl FnMut(&mut dyn Subject, &mut Step<'_>) -> T + Send,
+    ) -> Result<T, Error> {
         match owner {
             Owner::Device(imsi) => {
-                self.absorb(Device::unknown(imsi), request, |it, step| event(it, step)).await
+                self.apply(Device::unknown(imsi), cause, |it, step| event(it, step)).await
             }
             Owner::Group(id) => {
-                self.absorb(Group::unknown(id), request, |it, step| event(it, step)).await
+                self.apply(Group::unknown(id), cause, |it, step| event(it, step)).await
             }
             Owner::Catalogue(partner) => {
-                self.absorb(Catalogue::empty(partner), request, |it, step| event(it, step)).await
+                self.apply(Catalogue::empty(partner), cause, |it, step| event(it, step)).await
             }
             Owner::Patterns(whose) => {
-                self.absorb(Patterns::empty(whose), request, |it, step| event(it, step)).await
+                self.apply(Patterns::empty(whose), cause, |it, step| event(it, step)).await
             }
         }
     }
 
-    /// Runs a part of a procedure that changes nothing, and so needs no turn.
-    pub(crate) fn consider<T>(&self, caller: &Caller, f: impl FnOnce(&mut Step<'_>) -> T) -> T {
-        let minutes = &mut Minutes::new(self, None);
-        self.with_step(Cause::Partner(caller), &Hindsight::default(), minutes, |mut step| {
-            f(&mut step)
-        })
+    /// Runs a part of a procedure that changes nothing, and so needs no turn. Like a step, it may
+    /// run more than once.
+    pub(crate) async fn consider<T: Send>(
+        &self,
+        caller: &Caller,
+        mut part: impl FnMut(&mut Step<'_>) -> Result<T, Refusal> + Send,
+    ) -> Result<T, Refusal> {
+        let cause = Cause::Partner(caller);
+        let hindsight = Hindsight::default();
+        let mut minutes = Minutes::new(self, None);
+        let mut deferral = Deferral::default();
+        for _ in 0..TRIES {
+            let run =
+                self.with_step(cause, &hindsight, &deferral.answers, &mut minutes, |mut step| {
+                    part(&mut step)
+                });
+            match run {
+                Ok(outcome) => return outcome,
+                Err(deferred) => Box::pin(deferral.resolve(self, cause, None, deferred)).await?,
+            }
+        }
+        Err(Refusal::Overloaded)
     }
 
     /// The subject as last committed, or `blank`.
@@ -210,25 +321,30 @@ impl Engine {
         Ok(self.store().get(&blank.owner().key()).await?.map_or(blank, |stored| stored.value))
     }
 
-    /// Not async, so that no policy's instance is held across a wait.
+    /// Not async, so that no policy's instance is held across a wait. A run that defers any question
+    /// has no result.
     fn with_step<T>(
         &self,
         cause: Cause<'_>,
         hindsight: &Hindsight,
+        answers: &Answers,
         minutes: &mut Minutes<'_>,
         f: impl FnOnce(Step<'_>) -> T,
-    ) -> T {
-        let caller = match cause {
-            Cause::Partner(caller) => Some(caller),
-            Cause::Event(_) => None,
-        };
-        let mut judge = Judge::new(self, caller);
+    ) -> Result<T, Deferred> {
+        let mut judge = Judge::new(self, cause, answers);
         let mut step =
             Step::new(self.clock().now(), cause.request(), self.settings(), &mut judge, hindsight);
         step.format = self.store().format();
-        step.key = caller.and_then(|caller| caller.key);
+        step.key = cause.caller().and_then(|caller| caller.key);
         let value = f(step);
-        minutes.replace(judge, hindsight);
-        value
+        minutes.replace(judge.finish()?, hindsight);
+        Ok(value)
+    }
+}
+
+pub(crate) fn log_unstored(error: &Error) {
+    match error {
+        Error::Refused(_) => tracing::debug!("too much is waiting for slow policies"),
+        Error::Store(error) => tracing::error!(%error, "a step was not stored"),
     }
 }

@@ -100,9 +100,7 @@ impl Engine {
             return self.store().remove(key, version).await;
         };
         let id = new_request_id();
-        // A step begins by catching up with the time, so it needs no event of its own.
-        let step =
-            self.absorb_any(owner, id, |_, _| ()).instrument(tracing::info_span!("timer", %id));
+        let step = self.catch_up(owner, id).instrument(tracing::info_span!("timer", %id));
         step.await.ok_or_else(|| StoreError::Io("a step that was due failed".to_owned()))
     }
 }

@@ -39,9 +39,19 @@ impl Turns {
         let previous = queues.last.insert(key.clone(), (number, signal)).map(|(_, signal)| signal);
         Turn { turns: self.clone(), key, number, previous, _ended: ended }
     }
+
+    /// Whether anybody has the subject's turn, or waits for it.
+    pub(crate) fn is_busy(&self, key: &Key) -> bool {
+        self.0.lock().last.contains_key(key)
+    }
 }
 
 impl Turn {
+    /// Whether there is nobody to wait for.
+    pub(crate) fn is_first(&self) -> bool {
+        self.previous.is_none()
+    }
+
     pub(crate) async fn wait(&mut self) {
         if let Some(previous) = self.previous.take() {
             let _ = previous.await;

@@ -34,7 +34,7 @@ pub struct Decision {
     pub exceeded: Option<Exceeded>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Question {
     Authorize {
@@ -106,19 +106,25 @@ impl Question {
         }
     }
 
+    /// The chain's answer, where a denial or a fault is an answer too.
     pub fn put(&self, session: &mut Session, case: &Case) -> Answer {
+        self.ask(session, case).unwrap_or_else(Answer::refused)
+    }
+
+    /// The chain's answer, or the refusal that the partner is to be given.
+    pub fn ask(&self, session: &mut Session, case: &Case) -> Result<Answer, Refusal> {
         let length = |length: &Option<Length>| length.as_ref().map(|it| it.0);
         match *self {
             Self::Authorize { api, action, .. } => session
                 .authorize(case, Operation { api, verb: action, device: self.device() })
-                .into(),
+                .map(Answer::from),
             Self::NiddDuration { ref device, ref requested } => {
-                session.nidd_duration(case, &device.0, *requested).into()
+                session.nidd_duration(case, &device.0, *requested).map(Answer::from)
             }
             Self::Meters { ref device, direction, size, exception_data } => session
                 .meters(case, Traffic { device: &device.0, direction, size, exception_data })
-                .into(),
-            Self::Connection { ref device } => session.terms(case, &device.0).into(),
+                .map(Answer::from),
+            Self::Connection { ref device } => session.terms(case, &device.0).map(Answer::from),
             Self::Delivery {
                 ref device,
                 obstacle,
@@ -133,7 +139,7 @@ impl Question {
                         case,
                         Stalled { device, obstacle, size, priority, maximum_latency, preference },
                     )
-                    .into()
+                    .map(Answer::from)
             }
             Self::Pfd { ref application, operation, ref pfds, ref allowed_delay } => {
                 let allowed_delay = length(allowed_delay);
@@ -142,12 +148,12 @@ impl Question {
                         case,
                         PfdChange { external_id: application, operation, pfds, allowed_delay },
                     )
-                    .into()
+                    .map(Answer::from)
             }
             Self::CpFilter { ref device, ref sets } => {
-                session.cp_filter(case, &device.0, sets.clone()).into()
+                session.cp_filter(case, &device.0, sets.clone()).map(Answer::from)
             }
-            Self::Priority { procedure } => session.priority(case, procedure).into(),
+            Self::Priority { procedure } => session.priority(case, procedure).map(Answer::from),
         }
     }
 }
@@ -175,6 +181,14 @@ pub enum Answer {
 }
 
 impl Answer {
+    /// A denial or a fault, as the log has it.
+    pub fn refused(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::PolicyFault(fault) => Self::Fault(fault.cause().to_owned()),
+            denial => Self::Deny(denial.to_string()),
+        }
+    }
+
     /// Why the partner does not get what it asked for, if it does not.
     pub fn refusal(&self) -> Option<&str> {
         match self {
@@ -188,10 +202,10 @@ impl Answer {
 
 macro_rules! answers {
     ($($type:ty: $convert:expr;)*) => {$(
-        impl From<Result<$type, Refusal>> for Answer {
-            fn from(outcome: Result<$type, Refusal>) -> Self {
+        impl From<$type> for Answer {
+            fn from(value: $type) -> Self {
                 let convert: fn($type) -> Self = $convert;
-                outcome.map_or_else(refused, convert)
+                convert(value)
             }
         }
     )*};
@@ -214,11 +228,4 @@ answers! {
         PfdRuling::DelayTooShort { minimum } => Self::DelayTooShort(Length(minimum)),
         PfdRuling::Refuse { reason } => Self::Deny(reason),
     };
-}
-
-fn refused(refusal: Refusal) -> Answer {
-    match refusal {
-        Refusal::PolicyFault(fault) => Answer::Fault(fault.cause().to_owned()),
-        denial => Answer::Deny(denial.to_string()),
-    }
 }

@@ -2,24 +2,58 @@
 
 use scef_core::refusal::Fault;
 use std::marker::PhantomData;
+use std::time::Duration;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{
     ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Linker, Lower, TypedFunc,
 };
-use wasmtime::{PoolConcurrencyLimitError, ResourceLimiter, Store, StoreContextMut, Trap};
+use wasmtime::{
+    PoolConcurrencyLimitError, ResourceLimiter, Store, StoreContextMut, Trap, UpdateDeadline,
+};
 
-use crate::Limits;
 use crate::bindings::log::Level;
-use crate::limits::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES, TICK};
+use crate::budget::OverBudget;
+use crate::limits::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES};
+use crate::threads::cpu_time;
+use crate::{Budget, Limits};
 
 /// Charged for each log line besides its text, so that empty ones run out too.
 const LINE_OVERHEAD: usize = 16;
 
 /// The host's side of an instance.
+#[derive(Default)]
 pub(crate) struct Guest {
     memory_left: usize,
     log_left: usize,
     log: Vec<(Level, String)>,
+    time_limit: Duration,
+    /// The thread's processor time at the call's first tick. Most calls end before it.
+    timed_from: Option<Duration>,
+    budget: Option<Budget>,
+    fuel_given: u64,
+}
+
+impl Guest {
+    /// The limit is on processor time, so a call does not fail because its thread had to wait.
+    fn tick(&mut self) -> wasmtime::Result<UpdateDeadline> {
+        if self.budget.is_some_and(|budget| budget.is_spent()) {
+            return Err(OverBudget.into());
+        }
+        let now = cpu_time();
+        let used = now.saturating_sub(*self.timed_from.get_or_insert(now));
+        Ok(if used < self.time_limit {
+            UpdateDeadline::Continue(1)
+        } else {
+            UpdateDeadline::Interrupt
+        })
+    }
+
+    /// Running out of fuel is the policy's fault only if it was given all that its limits allow.
+    fn explain(&self, error: wasmtime::Error, limits: &Limits) -> Failure {
+        let mut failure = Failure::from(error);
+        failure.over_budget |= failure.fault == Fault::Fuel && self.fuel_given < limits.fuel;
+        failure
+    }
 }
 
 pub(crate) fn define_imports(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
@@ -71,6 +105,14 @@ impl ResourceLimiter for Guest {
 pub(crate) struct Failure {
     pub fault: Fault,
     pub detail: String,
+    /// The host has abandoned the call, and `fault` means nothing.
+    pub over_budget: bool,
+}
+
+impl Failure {
+    pub(crate) fn invalid_result(detail: impl Into<String>) -> Self {
+        Self { fault: Fault::ResultInvalid, detail: detail.into(), over_budget: false }
+    }
 }
 
 impl From<wasmtime::Error> for Failure {
@@ -88,7 +130,7 @@ impl From<wasmtime::Error> for Failure {
             // What is left comes from reading the answer: a wild pointer, bad UTF-8, no such case.
             _ => Fault::ResultInvalid,
         };
-        Self { fault, detail }
+        Self { fault, detail, over_budget: error.is::<OverBudget>() }
     }
 }
 
@@ -98,15 +140,21 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
-    pub(crate) fn new(pre: &InstancePre<Guest>, limits: &Limits) -> Result<Self, Failure> {
-        let guest = Guest { memory_left: limits.memory_bytes, log_left: 0, log: Vec::new() };
+    pub(crate) fn new(
+        pre: &InstancePre<Guest>,
+        limits: &Limits,
+        budget: Option<Budget>,
+    ) -> Result<Self, Failure> {
+        let guest = Guest { memory_left: limits.memory_bytes, ..Guest::default() };
         let mut store = Store::new(pre.engine(), guest);
         store.limiter(|guest| guest);
+        store.epoch_deadline_callback(|mut store| store.data_mut().tick());
         // A start function runs during instantiation.
-        arm(&mut store, limits)?;
-        let instance = pre.instantiate(&mut store).map_err(|error| match error.into() {
-            Failure { fault: Fault::ResultInvalid, detail } => {
-                Failure { fault: Fault::Unavailable, detail }
+        arm(&mut store, limits, budget)?;
+        let instance = pre.instantiate(&mut store);
+        let instance = instance.map_err(|error| match store.data().explain(error, limits) {
+            failure @ Failure { fault: Fault::ResultInvalid, .. } => {
+                Failure { fault: Fault::Unavailable, ..failure }
             }
             failure => failure,
         })?;
@@ -119,24 +167,27 @@ impl Instance {
         function: &Function<Params, Answer>,
         params: Params,
         limits: &Limits,
+        budget: Option<Budget>,
     ) -> Result<Answer, Failure>
     where
         Params: ComponentNamedList + Lower,
         (Answer,): ComponentNamedList + Lift,
     {
-        arm(&mut self.store, limits)?;
+        arm(&mut self.store, limits, budget)?;
         let function = self.instance.get_func(&mut self.store, function.index);
         let function = function.ok_or_else(|| wasmtime::Error::from(Fault::Unavailable))?;
         #[expect(unsafe_code, reason = "checking the type again is a tenth of a call")]
         // SAFETY: a `Function` is made only once its type has been checked against its component, and
         // wasmtime finds nothing by the index of another component.
         let function = unsafe { TypedFunc::<Params, (Answer,)>::new_unchecked(function) };
-        let (answer,) = function.call(&mut self.store, params)?;
+        let outcome = function.call(&mut self.store, params);
+        let (answer,) = outcome.map_err(|error| self.store.data().explain(error, limits))?;
         Ok(answer)
     }
 
-    pub(crate) fn fuel_left(&self) -> u64 {
-        self.store.get_fuel().unwrap_or(0)
+    /// By the last call.
+    pub(crate) fn fuel_used(&self) -> u64 {
+        self.store.data().fuel_given.saturating_sub(self.store.get_fuel().unwrap_or(0))
     }
 
     pub(crate) fn take_log(&mut self) -> Vec<(Level, String)> {
@@ -144,13 +195,20 @@ impl Instance {
     }
 }
 
-fn arm(store: &mut Store<Guest>, limits: &Limits) -> wasmtime::Result<()> {
-    // One more tick, since the current one may be nearly over.
-    let ticks = limits.time.as_millis().div_ceil(TICK.as_millis()) + 1;
-    store.set_epoch_deadline(ticks.try_into()?);
+fn arm(store: &mut Store<Guest>, limits: &Limits, budget: Option<Budget>) -> wasmtime::Result<()> {
+    if budget.is_some_and(|budget| budget.is_spent()) {
+        return Err(OverBudget.into());
+    }
+    let fuel = if budget.is_some() { limits.fuel.min(Budget::FUEL) } else { limits.fuel };
+    let guest = store.data_mut();
+    guest.log_left = limits.log_bytes;
+    guest.time_limit = limits.time;
+    guest.timed_from = None;
+    guest.budget = budget;
+    guest.fuel_given = fuel;
+    store.set_epoch_deadline(1);
     store.set_hostcall_fuel(limits.result_bytes);
-    store.data_mut().log_left = limits.log_bytes;
-    store.set_fuel(limits.fuel)
+    store.set_fuel(fuel)
 }
 
 /// An exported function whose type has been checked.

@@ -6,6 +6,7 @@
 
 mod answers;
 mod bindings;
+mod budget;
 mod cache;
 mod chain;
 mod compiler;
@@ -24,9 +25,11 @@ mod revision;
 mod runtime;
 mod session;
 mod settings;
+pub mod threads;
 mod trial;
 pub mod written;
 
+pub use budget::{BUILD_SLOWDOWN, Budget};
 pub use chain::Chain;
 pub use compiler::{CHILD_COMMAND, compile_as_child};
 pub use decision::{Answer, Decision, Question};

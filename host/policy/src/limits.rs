@@ -5,7 +5,7 @@ use std::time::Duration;
 use scef_core::time::written;
 use serde::{Deserialize, Serialize};
 
-/// The grain of the wall-clock limit.
+/// The grain of the time limit.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
 
 /// Instances that one session holds at once. A longer chain instantiates some of them twice.
@@ -23,7 +23,7 @@ pub(crate) const CORE_INSTANCES: u32 = 128;
 pub struct Limits {
     /// About one unit for each Wasm instruction. It is the same on every machine.
     pub fuel: u64,
-    /// The backstop, for instructions that are slow beyond their fuel.
+    /// Processor time. It is the backstop, for instructions that are slow beyond their fuel.
     #[serde(with = "written")]
     pub time: Duration,
     /// All of an instance's memories together.
@@ -36,7 +36,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             // A JavaScript guest needs most of a million for a simple rule. A loop burns all this
-            // in a few milliseconds, which is short enough to run on a serving thread.
+            // in a few milliseconds.
             fuel: 10_000_000,
             time: Duration::from_millis(250),
             memory_bytes: 64 << 20,

@@ -6,7 +6,6 @@ use std::sync::{Arc, OnceLock};
 use metrics::Counter;
 use parking_lot::Mutex;
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
-use scef_core::refusal::Fault;
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::bindings::types::Flaw;
@@ -14,7 +13,7 @@ use crate::idle::{IdleBudget, IdleSlot};
 use crate::instance::{Failure, Function, Instance};
 use crate::module::Export;
 use crate::prepared::Recipe;
-use crate::{Document, Limits, Module, Revision, Runtime};
+use crate::{Budget, Document, Limits, Module, Revision, Runtime};
 
 /// A policy's objection to settings or to an SLA.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -64,7 +63,7 @@ impl Link {
             let message = format!("must be above zero, and at most {ceiling}");
             return Err(self.rejection(format!("limits.{name}"), message));
         }
-        Instance::new(&self.module.pre, &spec.limits)
+        Instance::new(&self.module.pre, &spec.limits, None)
             .map_err(|failure| self.broke("module", failure))?;
         let settings = spec.settings.as_str().to_owned();
         self.validate("settings", &self.module.exports.check_settings, (settings,))
@@ -75,7 +74,7 @@ impl Link {
         let Some(prepare) = &self.module.exports.prepare else { return Ok(()) };
         if sla.prepared().get(self.recipe).is_none() {
             let bytes = self
-                .alone(prepare, self.documents(sla))
+                .alone(prepare, self.documents(sla), None)
                 .map_err(|failure| self.broke("sla", failure))?;
             sla.prepared()
                 .keep(self.recipe, bytes.map_err(|flaw| self.objects("sla", flaw))?.into());
@@ -84,13 +83,18 @@ impl Link {
     }
 
     /// What the module makes of the two documents, if it prepares them.
-    pub(crate) fn prepared(&self, sla: &Document) -> Result<Option<Arc<[u8]>>, Failure> {
+    pub(crate) fn prepared(
+        &self,
+        sla: &Document,
+        budget: Option<Budget>,
+    ) -> Result<Option<Arc<[u8]>>, Failure> {
         let Some(prepare) = &self.module.exports.prepare else { return Ok(None) };
         if let Some(bytes) = sla.prepared().get(self.recipe) {
             return Ok(Some(bytes));
         }
-        let refused = |flaw: Flaw| Failure { fault: Fault::ResultInvalid, detail: flaw.message };
-        let bytes: Arc<[u8]> = self.alone(prepare, self.documents(sla))?.map_err(refused)?.into();
+        let refused = |flaw: Flaw| Failure::invalid_result(flaw.message);
+        let bytes: Arc<[u8]> =
+            self.alone(prepare, self.documents(sla), budget)?.map_err(refused)?.into();
         sla.prepared().keep(self.recipe, bytes.clone());
         Ok(Some(bytes))
     }
@@ -107,7 +111,7 @@ impl Link {
     ) -> Result<(), Rejection> {
         let Some(function) = function else { return Ok(()) };
         let verdict =
-            self.alone(function, params).map_err(|failure| self.broke(document, failure))?;
+            self.alone(function, params, None).map_err(|failure| self.broke(document, failure))?;
         verdict.map_err(|flaw| self.objects(document, flaw))
     }
 
@@ -116,6 +120,7 @@ impl Link {
         &self,
         function: &Function<Params, Answer>,
         params: Params,
+        budget: Option<Budget>,
     ) -> Result<Answer, Failure>
     where
         Params: ComponentNamedList + Lower,
@@ -128,7 +133,7 @@ impl Link {
             result_bytes: result_bytes + 2 * Document::MAX_BYTES,
             ..self.revision.spec.limits
         };
-        Instance::new(&self.module.pre, limits)?.call(function, params, limits)
+        Instance::new(&self.module.pre, limits, budget)?.call(function, params, limits, budget)
     }
 
     fn objects(&self, document: &str, flaw: Flaw) -> Rejection {
@@ -139,7 +144,7 @@ impl Link {
         )
     }
 
-    fn broke(&self, path: &str, Failure { fault, detail }: Failure) -> Rejection {
+    fn broke(&self, path: &str, Failure { fault, detail, .. }: Failure) -> Rejection {
         self.rejection(path.to_owned(), format!("the policy {fault} on it: {detail}"))
     }
 
@@ -156,7 +161,11 @@ impl Link {
         burnt.increment(fuel);
     }
 
-    pub(crate) fn instance(&self, tenant: &Tenant) -> Result<Instance, Failure> {
+    pub(crate) fn instance(
+        &self,
+        tenant: &Tenant,
+        budget: Option<Budget>,
+    ) -> Result<Instance, Failure> {
         if self.revision.spec.reuse {
             let mut idle = self.idle.lock();
             let place = idle.iter().rposition(|(owner, ..)| owner == tenant);
@@ -164,7 +173,7 @@ impl Link {
                 return Ok(instance);
             }
         }
-        Instance::new(&self.module.pre, &self.revision.spec.limits)
+        Instance::new(&self.module.pre, &self.revision.spec.limits, budget)
     }
 
     /// Takes back an instance that has not failed.

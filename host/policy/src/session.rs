@@ -8,7 +8,7 @@ use scef_core::meter::Meter;
 use scef_core::policy::{
     Case, Handling, Operation, PfdChange, PfdRuling, Procedure, Stalled, Terms, Traffic,
 };
-use scef_core::refusal::{Fault, Refusal};
+use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
@@ -20,7 +20,7 @@ use crate::limits::SESSION_INSTANCES;
 use crate::link::Tenant;
 use crate::module::Export;
 use crate::questions::Context;
-use crate::{Chain, Document, Link, OnError, Revision, questions};
+use crate::{Budget, Chain, Document, Link, OnError, Revision, questions};
 
 /// One partner's questions to one chain, within one step. Each policy that is needed gets a fresh
 /// instance, which the session's calls share. The methods mean what [`Policy`]'s do.
@@ -49,6 +49,7 @@ struct Guests {
     tenant: Tenant,
     instances: Vec<(Arc<Link>, Instance)>,
     calls: Vec<Call>,
+    budget: Option<Budget>,
 }
 
 impl Drop for Guests {
@@ -68,6 +69,7 @@ impl Session {
                 tenant: Tenant { partner, live: true },
                 instances: Vec::new(),
                 calls: Vec::new(),
+                budget: None,
             },
         }
     }
@@ -75,6 +77,13 @@ impl Session {
     /// For questions that are not live traffic's: nothing goes to the host's log or metrics.
     pub fn quiet(mut self) -> Self {
         self.guests.tenant.live = false;
+        self
+    }
+
+    /// A question that goes over `budget` fails with [`Refusal::Overloaded`], whatever `on_error`
+    /// says. No question fails so for any other reason.
+    pub fn within(mut self, budget: Option<Budget>) -> Self {
+        self.guests.budget = budget;
         self
     }
 
@@ -225,24 +234,32 @@ impl Guests {
         let Revision { name, number, spec, .. } = &link.revision;
         let mut call =
             Call { policy: name.clone(), revision: *number, fuel: 0, log: Vec::new(), fault: None };
-        let ready = link.prepared(sla).and_then(|prepared| Ok((prepared, self.take(link)?)));
+        let ready =
+            link.prepared(sla, self.budget).and_then(|prepared| Ok((prepared, self.take(link)?)));
         let outcome = ready.and_then(|(prepared, mut instance)| {
             let params = params(questions::context(case, sla, &spec.settings, prepared));
-            let answer = instance.call(function, params, &spec.limits);
-            call.fuel = spec.limits.fuel.saturating_sub(instance.fuel_left());
+            let answer = match instance.call(function, params, &spec.limits, self.budget) {
+                Err(failure) if failure.over_budget => return Err(failure),
+                answer => answer,
+            };
+            call.fuel = instance.fuel_used();
             for (level, text) in instance.take_log() {
                 if self.tenant.live {
                     relay(name.as_str(), level, &text);
                 }
                 call.log.push(text);
             }
-            let senseless = |why: &str| Failure { fault: Fault::ResultInvalid, detail: why.into() };
-            let answer = check(answer?).map_err(senseless)?;
+            let answer = check(answer?).map_err(Failure::invalid_result)?;
             self.instances.push((link.clone(), instance));
             Ok(answer)
         });
-        call.fault =
-            outcome.as_ref().err().map(|Failure { fault, detail }| format!("{fault}: {detail}"));
+        if outcome.as_ref().is_err_and(|failure| failure.over_budget) {
+            return Err(Refusal::Overloaded);
+        }
+        call.fault = outcome
+            .as_ref()
+            .err()
+            .map(|Failure { fault, detail, .. }| format!("{fault}: {detail}"));
         if self.tenant.live {
             link.count_call(call.fuel);
         }
@@ -266,11 +283,11 @@ impl Guests {
             let (oldest, instance) = self.instances.remove(0);
             oldest.release(self.tenant.clone(), instance);
         }
-        link.instance(&self.tenant)
+        link.instance(&self.tenant, self.budget)
     }
 }
 
-fn report(revision: &Revision, Failure { fault, detail }: &Failure) {
+fn report(revision: &Revision, Failure { fault, detail, .. }: &Failure) {
     let (policy, revision, cause) = (revision.name.as_str(), revision.number, fault.cause());
     tracing::warn!(policy, revision, cause, detail, "a policy failed");
     let labels = [("policy", policy.to_owned()), ("cause", cause.to_owned())];

@@ -7,8 +7,12 @@ use scef_core::time::written;
 use serde::Deserialize;
 use wasmtime::{Config, Enabled, InstanceAllocationStrategy, PoolingAllocationConfig};
 
-use crate::Limits;
 use crate::limits::{CORE_INSTANCES, MEMORIES, SESSION_INSTANCES, TABLE_ELEMENTS, TABLES};
+use crate::{Limits, threads};
+
+/// Threads that run policies for anything but live traffic: four for sandboxes, two for listing
+/// devices, one each for the admin API's checks, a shadow, a replay and a scenario, and two to spare.
+const OTHER_THREADS: usize = 12;
 
 /// The `[policy]` section of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -74,11 +78,10 @@ impl Layout {
 }
 
 pub(crate) fn pooled(settings: &RuntimeSettings) -> Config {
-    // A session never outlives a step, which never waits. So the pool needs room only for each
-    // thread's session, for the admin API's checks, a shadow, a replay, the sandboxes and a scenario,
-    // each with one that prepares an SLA, and for the idle instances.
-    let threads = std::thread::available_parallelism().map_or(8, usize::from);
-    let slots = (threads + 6) * (SESSION_INSTANCES + 1) + usize::from(settings.idle_instances);
+    // A session never waits, so the pool needs room only for one on each thread that runs policies,
+    // with an instance that prepares an SLA, and for the idle instances.
+    let threads = threads::cores() + threads::for_slow_policies() + OTHER_THREADS;
+    let slots = threads * (SESSION_INSTANCES + 1) + usize::from(settings.idle_instances);
     let slots = u32::try_from(slots).unwrap_or(u32::MAX / CORE_INSTANCES);
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(slots)

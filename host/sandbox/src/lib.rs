@@ -13,6 +13,7 @@ mod sandbox;
 mod sandboxes;
 pub mod scenario;
 mod stage;
+mod threads;
 pub mod view;
 
 pub use parts::{Parts, Settings};

@@ -1,4 +1,4 @@
-//! All of a host's sandboxes. They share one thread, and stand back when live traffic is heavy.
+//! All of a host's sandboxes. They share a few threads, and stand back when live traffic is heavy.
 
 use std::collections::VecDeque;
 use std::io;
@@ -9,13 +9,13 @@ use http::StatusCode;
 use parking_lot::Mutex;
 use scef_core::identity::PartnerId;
 use scef_web::{Problem, request_id, with_request_id};
-use tokio::runtime::{Builder, Handle};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 
 use crate::Parts;
 use crate::home::Forget;
 use crate::sandbox::Sandbox;
 use crate::scenario::Runs;
+use crate::threads::Threads;
 
 /// Calls that one partner may have open.
 const CALLS: usize = 32;
@@ -23,7 +23,7 @@ const CALLS: usize = 32;
 /// No call should come near it. It frees the sandbox if one ever waits on the virtual clock.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
-/// Cheap to clone. The thread ends with the last clone.
+/// Cheap to clone. The threads end with the last clone.
 #[derive(Clone)]
 pub struct Sandboxes(pub(crate) Arc<Shared>);
 
@@ -33,8 +33,7 @@ pub(crate) struct Shared {
     open: Mutex<VecDeque<Open>>,
     /// For the one scenario that may run.
     pub scenario: Arc<Semaphore>,
-    thread: Handle,
-    _running: oneshot::Sender<()>,
+    threads: Threads,
 }
 
 #[derive(Clone)]
@@ -46,18 +45,11 @@ pub(crate) struct Open {
 
 impl Sandboxes {
     pub fn start(parts: Parts) -> io::Result<Self> {
-        let (runtime, (_running, stopped)) =
-            (Builder::new_current_thread().enable_all().build()?, oneshot::channel());
-        let thread = runtime.handle().clone();
-        std::thread::Builder::new()
-            .name("sandboxes".into())
-            .spawn(move || runtime.block_on(stopped))?;
         Ok(Self(Arc::new(Shared {
             parts,
             open: Mutex::default(),
             scenario: Arc::new(Semaphore::new(1)),
-            thread,
-            _running,
+            threads: Threads::start()?,
         })))
     }
 
@@ -72,7 +64,7 @@ impl Sandboxes {
         self.0.open.lock().retain(|open| open.sandbox.partner != *partner);
     }
 
-    /// Runs `call` on the sandboxes' thread, when it is its turn in the partner's sandbox.
+    /// Runs `call` on one of the sandboxes' threads, when it is its turn in the partner's sandbox.
     pub(crate) async fn enter<T: Send + 'static, F>(
         &self,
         partner: PartnerId,
@@ -90,16 +82,20 @@ impl Sandboxes {
             .clone()
             .try_acquire_owned()
             .map_err(|_| busy("too many of your calls are open"))?;
+        let all = self.clone();
         let work = async move {
             let (_permit, sandbox) = (permit, open.sandbox.clone());
             let _turn = sandbox.turn.lock().await;
-            tokio::time::timeout(PATIENCE, call(open)).await.map_err(Problem::system)?
+            let call = async move { tokio::time::timeout(PATIENCE, call(open)).await };
+            let outcome = all.0.threads.run(with_request_id(request_id(), call)).await;
+            outcome.map_err(Problem::system)?.map_err(Problem::system)?
         };
-        self.0.thread.spawn(with_request_id(request_id(), work)).await.map_err(Problem::system)?
+        // On a task of its own, so that the turn is held to the end even if the caller gives up.
+        tokio::spawn(with_request_id(request_id(), work)).await.map_err(Problem::system)?
     }
 
     fn open(&self, partner: PartnerId) -> Result<Open, Problem> {
-        let (mut all, _on_our_thread) = (self.0.open.lock(), self.0.thread.enter());
+        let mut all = self.0.open.lock();
         let place = all.iter().position(|open| open.sandbox.partner == partner);
         let open = match place.and_then(|place| all.remove(place)) {
             Some(open) => open,

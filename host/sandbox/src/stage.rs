@@ -91,7 +91,7 @@ impl Stage {
                 return Ok(());
             }
             self.engine.clock().advance(next.since(self.now()));
-            // Other sandboxes share this thread.
+            // The time limit on a sandbox's call is checked only when the call yields.
             tokio::task::coop::consume_budget().await;
         }
     }

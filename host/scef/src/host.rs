@@ -120,6 +120,7 @@ impl Host {
             notifier: Arc::new(notifier),
             siblings: Some(Arc::new(Others(cluster.clone(), store.clone()))),
         });
+        engine.isolate_slow_policies().context("cannot start the threads for slow policies")?;
 
         let gate = Gate { registry: registry.clone(), issuer: outside.t8_issuer.map(Arc::new) };
         let guard = callbacks.guard().clone();

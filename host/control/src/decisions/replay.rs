@@ -66,7 +66,7 @@ impl Registry {
         let turn = self.decisions.replaying.clone().try_lock_owned().map_err(busy)?;
         self.flush_decisions().await;
         let (registry, runtime) = (self.clone(), Handle::current());
-        blocking(move || {
+        let play = move || {
             let _turn = turn;
             check(&registry, &replay)?;
             let mut run = Run::default();
@@ -82,8 +82,8 @@ impl Registry {
                 }
             }
             Ok(run.finish())
-        })
-        .await?
+        };
+        blocking(|| scef_policy::threads::at_low_priority("replay", play)).await??
     }
 }
 

@@ -24,7 +24,8 @@ impl Engine {
         request: Request,
     ) -> Result<ConfigurationView, Error> {
         let (partner, asked_at) = (&caller.partner, self.clock().now());
-        let judged = self.consider(caller, |step| configuration::judge(step, partner, &request))?;
+        let judged =
+            self.consider(caller, |step| configuration::judge(step, partner, &request)).await?;
         self.check_count(caller, Api::Nidd).await?;
         let Grant { grantee, until } = self
             .ask_hss(caller, configuration::authorization_request(&judged, self.settings()))
@@ -90,9 +91,11 @@ impl Engine {
         id: ResourceId,
     ) -> Result<ConfigurationView, Error> {
         let target = self.load_target(self.target(caller, id).await?).await?;
-        let configuration = self.consider(caller, |step| {
-            configuration::open(target.holder(), step, &caller.partner, id, Verb::Read)
-        })?;
+        let configuration = self
+            .consider(caller, |step| {
+                configuration::open(target.holder(), step, &caller.partner, id, Verb::Read)
+            })
+            .await?;
         Ok(self.view(&target, configuration, None).await?)
     }
 
@@ -123,9 +126,11 @@ impl Engine {
         let (blank, partner, asked_at) =
             (self.target(caller, id).await?, &caller.partner, self.clock().now());
         let target = self.load_target(blank.clone()).await?;
-        let (patch, question) = self.consider(caller, |step| {
-            configuration::judge_patch(target.holder(), step, partner, id, patch)
-        })?;
+        let (patch, question) = self
+            .consider(caller, |step| {
+                configuration::judge_patch(target.holder(), step, partner, id, patch.clone())
+            })
+            .await?;
         let grant = match question {
             Some(question) => Some(self.ask_hss(caller, question).await?),
             None => None,

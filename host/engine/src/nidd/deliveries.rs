@@ -72,9 +72,17 @@ impl Engine {
         id: PacketId,
     ) -> Result<Delivery, Error> {
         let target = self.load_target(self.target(caller, configuration).await?).await?;
-        let owner = self.consider(caller, |step| {
-            configuration::open(target.holder(), step, &caller.partner, configuration, Verb::Read)
-        })?;
+        let owner = self
+            .consider(caller, |step| {
+                configuration::open(
+                    target.holder(),
+                    step,
+                    &caller.partner,
+                    configuration,
+                    Verb::Read,
+                )
+            })
+            .await?;
         if let Target::Device(device) = &target {
             amendment::find(device, configuration, id)?;
         }

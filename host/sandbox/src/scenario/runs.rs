@@ -52,6 +52,7 @@ impl Runs {
         }));
         let ours = Arc::downgrade(&run);
         std::thread::Builder::new().name("scenario".into()).spawn(move || {
+            scef_policy::threads::lower_priority();
             let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
             let playing = play(&scenario, setting, async |done| note(&ours, &live, done).await);
             let outcome = runtime

@@ -3,15 +3,22 @@
 use axum::extract::State;
 use axum::response::Response;
 use http::Uri;
+use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
-use scef_engine::Survey;
+use scef_engine::{Engine, Page, Survey};
+use scef_policy::threads;
 use scef_sandbox::view;
 use scef_web::body::joined;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::json;
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
 use super::{Admin, paging};
+
+/// Surveys that may run at once. The instance pool has room for them.
+static SURVEYS: Semaphore = Semaphore::const_new(2);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -39,10 +46,7 @@ pub(super) async fn list(
         .map(|id| id.parse().map_err(|_| Problem::invalid("after", "must come from a Link header")))
         .transpose()?;
     loop {
-        let (found, next) = engine
-            .survey(&id, name.as_ref().map(UserId::as_str), after)
-            .await
-            .map_err(Problem::system)?;
+        let (found, next) = survey(engine.clone(), id.clone(), name.clone(), after).await?;
         if !found.is_empty() || next.is_none() {
             return Ok(paging::page(
                 &uri,
@@ -51,6 +55,22 @@ pub(super) async fn list(
             ));
         }
         after = next;
-        tokio::task::yield_now().await;
     }
+}
+
+/// It asks the policies for each device's meters, so it is kept off the serving threads.
+async fn survey(
+    engine: Engine,
+    partner: PartnerId,
+    name: Option<UserId>,
+    after: Option<ResourceId>,
+) -> Result<Page<Survey>, Problem> {
+    let permit = SURVEYS.acquire().await.map_err(Problem::system)?;
+    let runtime = Handle::current();
+    let survey = move || {
+        let _permit = permit;
+        runtime.block_on(engine.survey(&partner, name.as_ref().map(UserId::as_str), after))
+    };
+    let outcome = tokio::task::spawn_blocking(|| threads::at_low_priority("survey", survey)).await;
+    outcome.map_err(Problem::system)?.map_err(Problem::system)?.map_err(Problem::system)
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use metrics::gauge;
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use scef_diameter::node::Node;
-use scef_engine::{Clock, Engine};
+use scef_engine::{Clock, Engine, PolicyTime};
 use scef_store::{Condition, Store};
 
 const SECONDS: [f64; 11] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 5.0, 20.0];
@@ -27,6 +27,7 @@ pub(crate) fn render(engine: &Engine, store: &Store, node: &Node) -> String {
     gauge!("scef_requests_in_service").set(serving as f64);
     gauge!("scef_queue_length", "queue" => "admission").set(waiting as f64);
     gauge!("scef_queue_length", "queue" => "outgoing").set(engine.errands() as f64);
+    gauge!("scef_queue_length", "queue" => "policies").set(engine.waiting_for_policies() as f64);
     let now = store.condition();
     for (condition, name) in [(Condition::Full, "full"), (Condition::Failing, "failing")] {
         gauge!("scef_store_trouble", "condition" => name).set(f64::from(now == condition));
@@ -38,7 +39,28 @@ pub(crate) fn render(engine: &Engine, store: &Store, node: &Node) -> String {
     let [wall, ours] = [Clock::wall(), engine.clock().now()].map(|time| time.millis() as f64);
     gauge!("scef_clock_step_seconds").set((wall - ours) / 1000.0);
     gauge!("scef_build_info", "version" => env!("CARGO_PKG_VERSION")).set(1);
-    recorder().map(PrometheusHandle::render).unwrap_or_default()
+    recorder().map(PrometheusHandle::render).unwrap_or_default() + &policy_time(engine)
+}
+
+/// These bypass the recorder, whose counters hold only whole numbers, and which would keep a
+/// partner's series after the partner has gone. A partner's id needs no escaping.
+fn policy_time(engine: &Engine) -> String {
+    let mut seconds = String::from(
+        "# HELP scef_policy_seconds_total Processor time of policies on the partner's live traffic.\n\
+         # TYPE scef_policy_seconds_total counter\n",
+    );
+    let mut slow_partners = String::from(
+        "# HELP scef_policy_slow 1 while the partner's policies are kept off the serving threads.\n\
+         # TYPE scef_policy_slow gauge\n",
+    );
+    for PolicyTime { partner, total, slow } in engine.policy_time() {
+        let total = total.as_secs_f64();
+        seconds += &format!("scef_policy_seconds_total{{partner=\"{partner}\"}} {total}\n");
+        if slow {
+            slow_partners += &format!("scef_policy_slow{{partner=\"{partner}\"}} 1\n");
+        }
+    }
+    seconds + &slow_partners
 }
 
 /// Folds samples into their histograms, which otherwise happens only when somebody scrapes.

@@ -35,7 +35,7 @@ pub(crate) fn routes() -> Router<Api> {
 }
 
 async fn list(call: Call) -> Result<Response, Problem> {
-    call.engine.authorize_reading(&call.caller, policy::Api::Cp).map_err(problem)?;
+    call.engine.authorize_reading(&call.caller, policy::Api::Cp).await.map_err(problem)?;
     listing::array(move |after| {
         let (engine, links, partner) =
             (call.engine.clone(), call.links.clone(), call.caller.partner.clone());

@@ -17,7 +17,7 @@ use crate::problems::problem;
 use crate::{Api, listing};
 
 pub(super) async fn list(call: Call) -> Result<Response, Problem> {
-    call.engine.authorize_reading(&call.caller, policy::Api::Nidd).map_err(problem)?;
+    call.engine.authorize_reading(&call.caller, policy::Api::Nidd).await.map_err(problem)?;
     listing::array(move |after| {
         let (engine, links, partner) =
             (call.engine.clone(), call.links.clone(), call.caller.partner.clone());

@@ -1,0 +1,96 @@
+//! Putting one question after another to the policies, on whichever thread.
+
+use scef_core::id::RequestId;
+use scef_core::identity::PartnerId;
+use scef_core::policy::Case;
+use scef_core::refusal::Refusal;
+use scef_policy::{Answer, Budget, Decision, Question, Session};
+
+use crate::Rules;
+
+/// A question, with all that its answer depends on.
+pub(crate) struct Query {
+    pub case: Case,
+    pub question: Question,
+    pub rules: Rules,
+}
+
+#[derive(Clone)]
+pub(crate) struct Answered {
+    /// For the log.
+    pub decision: Decision,
+    /// For the procedure.
+    pub outcome: Result<Answer, Refusal>,
+}
+
+impl Answered {
+    /// The time is left out, since a step that runs again does so later.
+    pub(crate) fn is_for(&self, case: &Case, question: &Question) -> bool {
+        let asked = &self.decision.case;
+        asked.request == case.request
+            && self.decision.question == *question
+            && asked.partner == case.partner
+            && asked.attributes == case.attributes
+    }
+
+    /// Whether a call went over its budget, so that there is no answer.
+    pub(crate) fn was_abandoned(&self) -> bool {
+        matches!(self.outcome, Err(Refusal::Overloaded))
+    }
+
+    pub(crate) fn into_query(self) -> Query {
+        let Decision { case, question, chain, sla, .. } = self.decision;
+        Query { case, question, rules: Rules { chain, sla } }
+    }
+}
+
+pub(crate) struct Asker {
+    live: bool,
+    /// The most recent session. Only one is kept, so a step holds few Wasm instances.
+    open: Option<OpenSession>,
+}
+
+struct OpenSession {
+    request: RequestId,
+    partner: PartnerId,
+    canary: bool,
+    session: Session,
+}
+
+impl Asker {
+    pub(crate) fn new(live: bool) -> Self {
+        Self { live, open: None }
+    }
+
+    pub(crate) fn ask(&mut self, query: Query, budget: Option<Budget>) -> Answered {
+        let Query { case, question, rules: Rules { chain, sla } } = query;
+        let canary = chain.is_canary(&case.partner, question.device());
+        self.open.take_if(|open| {
+            open.request != case.request || open.partner != case.partner || open.canary != canary
+        });
+        let open = self.open.get_or_insert_with(|| {
+            let answering = chain.answering(canary).clone();
+            let session = Session::new(answering, case.partner.clone(), sla.clone()).within(budget);
+            let session = if self.live { session } else { session.quiet() };
+            OpenSession { request: case.request, partner: case.partner.clone(), canary, session }
+        });
+        let outcome = question.ask(&mut open.session, &case);
+        let decision = Decision {
+            case,
+            question,
+            answer: outcome.clone().unwrap_or_else(Answer::refused),
+            calls: open.session.take_calls(),
+            chain,
+            canary,
+            sla,
+            subscriber: None,
+            exceeded: None,
+        };
+        Answered { decision, outcome }
+    }
+
+    /// Gives up the instances.
+    pub(crate) fn close(&mut self) {
+        self.open = None;
+    }
+}

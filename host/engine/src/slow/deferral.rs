@@ -1,0 +1,226 @@
+//! One step's wait for the answers that it could not get in place.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use scef_core::identity::PartnerId;
+use scef_core::policy::Case;
+use scef_core::refusal::Refusal;
+use scef_core::time::Timestamp;
+use scef_policy::{Budget, Question};
+use scef_store::Key;
+use tokio::sync::OwnedSemaphorePermit;
+use tracing::Span;
+
+use super::workers::Urgency;
+use super::{Account, SlowPolicies};
+use crate::Engine;
+use crate::asking::{Answered, Asker, Query};
+use crate::step::Cause;
+use crate::turns::Turn;
+
+/// After this long, a step with more questions lets another partner have the thread.
+const SLICE: Duration = Duration::from_millis(100);
+
+/// The questions that one run of a step could not answer in place.
+#[derive(Default)]
+pub(crate) struct Deferred {
+    pub queries: Vec<Query>,
+    /// Whether the step concerns several partners, of whom some may not be slow.
+    pub shared: bool,
+}
+
+/// What a step's earlier runs have deferred, and how it ended.
+#[derive(Default)]
+pub(crate) struct Answers {
+    answered: Vec<Answered>,
+    partners: Vec<PartnerId>,
+    /// The partners whose queues had no room, or no time, for the step's request.
+    shed: Vec<PartnerId>,
+}
+
+impl Answers {
+    /// A step asks in the same order each time, so the search begins at `cursor`, and moves it on.
+    pub(crate) fn find(
+        &self,
+        case: &Case,
+        question: &Question,
+        cursor: &mut usize,
+    ) -> Option<&Answered> {
+        let mut order = (*cursor..self.answered.len()).chain(0..*cursor);
+        order.find_map(|index| {
+            let answered = self.answered.get(index).filter(|known| known.is_for(case, question))?;
+            *cursor = index + 1;
+            Some(answered)
+        })
+    }
+
+    pub(crate) fn has_deferred(&self, partner: &PartnerId) -> bool {
+        self.partners.contains(partner)
+    }
+
+    pub(crate) fn has_shed(&self, partner: &PartnerId) -> bool {
+        self.shed.contains(partner)
+    }
+}
+
+/// All that a step holds between its runs. It is empty unless something is deferred.
+#[derive(Default)]
+pub(crate) struct Deferral {
+    pub answers: Answers,
+    /// When a request stops waiting for a thread.
+    deadline: Option<Timestamp>,
+    peer_turn: Option<Turn>,
+    backlog_turn: Option<Turn>,
+    permit: Option<OwnedSemaphorePermit>,
+}
+
+impl Deferral {
+    /// Queues a peer's request behind any deferred one for the same subject, and returns whether
+    /// there is one. The caller must hold the subject's turn.
+    pub(crate) fn follow(&mut self, engine: &Engine, subject: &Key) -> Result<bool, Refusal> {
+        let Some(slow) = engine.0.slow.get().filter(|slow| slow.peer_queues.is_busy(subject))
+        else {
+            return Ok(false);
+        };
+        let permit = slow.followers.clone().try_acquire_owned();
+        self.permit = Some(permit.map_err(|_| Refusal::Overloaded)?);
+        self.deadline(engine);
+        self.keep_order(engine, subject);
+        Ok(true)
+    }
+
+    /// Makes peers' later requests for the subject follow this one. The caller must hold its turn.
+    pub(crate) fn keep_order(&mut self, engine: &Engine, subject: &Key) {
+        if let Some(slow) = engine.0.slow.get() {
+            self.peer_turn.get_or_insert_with(|| slow.peer_queues.join(subject.clone()));
+        }
+    }
+
+    /// Returns once the requests that this one follows have ended.
+    pub(crate) async fn wait_for_earlier(&mut self) {
+        if let Some(turn) = &mut self.peer_turn {
+            turn.wait().await;
+        }
+    }
+
+    /// Returns when the step is worth running again. It fails only for a step that no request waits
+    /// for, when too many such are waiting.
+    pub(crate) async fn resolve(
+        &mut self,
+        engine: &Engine,
+        cause: Cause<'_>,
+        subject: Option<&Key>,
+        Deferred { mut queries, shared }: Deferred,
+    ) -> Result<(), Refusal> {
+        let Some(slow) = engine.0.slow.get() else { return Ok(()) };
+        if let Some(subject) = subject
+            && let Some(other) = queries.iter().find(|query| !cause.may_shed(&query.case))
+            && self.backlog_turn.is_none()
+        {
+            if matches!(cause, Cause::Outcome(_)) {
+                let place = slow.account(&other.case.partner).background_place();
+                self.permit = Some(place.ok_or(Refusal::Overloaded)?);
+            }
+            let turn = self.backlog_turn.insert(slow.backlog_queues.join(subject.clone()));
+            if !turn.is_first() {
+                // The steps ahead may well settle these questions.
+                turn.wait().await;
+                return Ok(());
+            }
+        }
+        while let Some(partner) = queries.first().map(|query| query.case.partner.clone()) {
+            let batch: VecDeque<_> =
+                queries.extract_if(.., |query| query.case.partner == partner).collect();
+            let begun = self.answers.has_deferred(&partner);
+            let may_shed = !begun && batch.iter().any(|query| cause.may_shed(&query.case));
+            let urgency = if begun || shared { Urgency::First } else { Urgency::InOrder };
+            let deadline = may_shed.then(|| self.deadline(engine));
+            match slow.answer(engine, &partner, batch, urgency, deadline).await {
+                Some(answered) => self.answers.answered.extend(answered),
+                None => self.answers.shed.push(partner.clone()),
+            }
+            if !begun {
+                self.answers.partners.push(partner);
+            }
+        }
+        Ok(())
+    }
+
+    fn deadline(&mut self, engine: &Engine) -> Timestamp {
+        let max_wait = engine.0.parts.overload.max_wait;
+        *self.deadline.get_or_insert_with(|| engine.clock().now() + max_wait)
+    }
+}
+
+impl SlowPolicies {
+    /// Whether some step on the subject is already waiting for answers about its earlier packets.
+    pub(crate) fn is_catching_up(&self, subject: &Key) -> bool {
+        self.backlog_queues.is_busy(subject)
+    }
+
+    /// With a `deadline`, gives up if there is no place to wait in, or no thread by then.
+    async fn answer(
+        &self,
+        engine: &Engine,
+        partner: &PartnerId,
+        mut batch: VecDeque<Query>,
+        mut urgency: Urgency,
+        mut deadline: Option<Timestamp>,
+    ) -> Option<Vec<Answered>> {
+        let _place = match deadline {
+            Some(deadline) if deadline <= engine.clock().now() => return None,
+            Some(_) => Some(self.places.take(partner)?),
+            None => None,
+        };
+        let mut all = Vec::new();
+        while !batch.is_empty() {
+            let account = self.account(partner);
+            let span = Span::current();
+            let live = engine.0.parts.live;
+            let work = move || span.in_scope(|| answer_for_a_slice(batch, &account, live));
+            let (ticket, mut output) = self.workers.submit(partner, urgency, work);
+            let early = match deadline.take() {
+                Some(deadline) => match engine.clock().before(deadline, &mut output).await {
+                    None if self.workers.withdraw(partner, ticket) => return None,
+                    early => early,
+                },
+                None => None,
+            };
+            let (answered, rest) = match early {
+                Some(output) => output.ok()?,
+                None => output.await.ok()?,
+            };
+            all.extend(answered);
+            batch = rest;
+            urgency = Urgency::First;
+        }
+        Some(all)
+    }
+}
+
+/// Returns the answers, and the queries that there was no time for.
+fn answer_for_a_slice(
+    mut batch: VecDeque<Query>,
+    account: &Account,
+    live: bool,
+) -> (Vec<Answered>, VecDeque<Query>) {
+    let stopwatch = Budget::start();
+    let mut asker = Asker::new(live);
+    let mut all = Vec::new();
+    while let Some(query) = batch.pop_front() {
+        let answered = asker.ask(query, None);
+        if answered.outcome.is_err() {
+            // The request's later questions were put on the guess that this one would pass.
+            batch.retain(|query| query.case.request != answered.decision.case.request);
+        }
+        all.push(answered);
+        if stopwatch.used() > SLICE {
+            break;
+        }
+    }
+    // Resetting the instances' memory is part of the cost.
+    asker.close();
+    account.charge(stopwatch.used());
+    (all, batch)
+}

@@ -1,0 +1,107 @@
+//! Keeps slow policies off the threads that serve other partners.
+//!
+//! A question is normally answered where its step runs, within a small budget. If a call goes over
+//! that, or the partner's policies have been slow of late, the question is deferred: the step's run
+//! is thrown away, a thread of low priority answers the question, and the step runs again with the
+//! answer at hand. Meanwhile the step holds neither a serving thread nor its subject's turn.
+//!
+//! Sandboxes and simulations have none of this. They answer every question in place, and so repeat
+//! exactly.
+
+mod account;
+mod deferral;
+mod places;
+#[cfg(test)]
+mod tests;
+mod workers;
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::RwLock;
+use scef_core::identity::PartnerId;
+use scef_policy::threads;
+use tokio::sync::Semaphore;
+
+pub(crate) use self::account::Account;
+pub(crate) use self::deferral::{Answers, Deferral, Deferred};
+use self::places::Places;
+use self::workers::Workers;
+use crate::Engine;
+use crate::turns::Turns;
+
+/// The most requests that wait for slow policies, and the most that wait behind those for the same
+/// device. Together they are half of what one Diameter peer may have open.
+const MAX_WAITING: usize = 1024;
+
+pub(crate) struct SlowPolicies {
+    accounts: RwLock<HashMap<PartnerId, Arc<Account>>>,
+    workers: Workers,
+    places: Places,
+    /// Keeps a device's requests from the network in order while one of them is deferred.
+    peer_queues: Turns,
+    /// One permit for each request that waits in such a queue behind another.
+    followers: Arc<Semaphore>,
+    /// Steps on one subject would all defer the same questions about its earlier packets, so they
+    /// do it one at a time.
+    backlog_queues: Turns,
+}
+
+/// What one partner's policies have cost this host.
+pub struct PolicyTime {
+    /// Whose live traffic the policies were judging.
+    pub partner: PartnerId,
+    /// Processor time, since the host started.
+    pub total: Duration,
+    /// Whether its questions now go straight to the threads for slow policies.
+    pub slow: bool,
+}
+
+impl SlowPolicies {
+    pub(crate) fn account(&self, partner: &PartnerId) -> Arc<Account> {
+        let known = self.accounts.read().get(partner).cloned();
+        known.unwrap_or_else(|| self.accounts.write().entry(partner.clone()).or_default().clone())
+    }
+
+    pub(crate) fn forget(&self, partner: &PartnerId) {
+        self.accounts.write().remove(partner);
+    }
+}
+
+impl Engine {
+    /// Starts the threads for slow policies. Without them, every policy runs where its step does.
+    pub fn isolate_slow_policies(&self) -> io::Result<()> {
+        let slow = SlowPolicies {
+            accounts: RwLock::default(),
+            workers: Workers::start(threads::for_slow_policies(), threads::cores())?,
+            places: Places::new((self.0.parts.overload.max_requests / 2).min(MAX_WAITING)),
+            peer_queues: Turns::default(),
+            followers: Arc::new(Semaphore::new(MAX_WAITING)),
+            backlog_queues: Turns::default(),
+        };
+        self.0.slow.get_or_init(|| slow);
+        Ok(())
+    }
+
+    /// For each partner whose traffic has been judged.
+    pub fn policy_time(&self) -> Vec<PolicyTime> {
+        let Some(slow) = self.0.slow.get() else { return Vec::new() };
+        let now = self.clock().now();
+        let mut accounts = slow.accounts.write();
+        // Another host may have removed the partner.
+        accounts.retain(|partner, _| self.0.parts.rulebook.rules(partner).is_some());
+        let describe = |(partner, account): (&PartnerId, &Arc<Account>)| PolicyTime {
+            partner: partner.clone(),
+            total: account.total(),
+            slow: account.is_slow(now),
+        };
+        accounts.iter().map(describe).collect()
+    }
+
+    /// Steps that wait for a thread for slow policies.
+    pub fn waiting_for_policies(&self) -> usize {
+        self.0.slow.get().map_or(0, |slow| slow.workers.waiting())
+    }
+}

@@ -1,0 +1,168 @@
+//! Threads of low priority, shared fairly between partners.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use scef_core::identity::PartnerId;
+use scef_policy::threads;
+use tokio::sync::oneshot;
+
+/// The threads end when it is dropped. Callers bound what they submit.
+pub(super) struct Workers(Arc<Shared>);
+
+struct Shared {
+    schedule: Mutex<Schedule>,
+    work: Condvar,
+}
+
+/// A job's order among its partner's.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Urgency {
+    First,
+    InOrder,
+}
+
+/// Names a job that has been submitted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(Urgency, u64);
+
+type Job = Box<dyn FnOnce() + Send>;
+
+/// Which job runs next.
+#[derive(Default)]
+pub(super) struct Schedule {
+    /// Only partners with a job that waits or runs.
+    queues: HashMap<PartnerId, Queue>,
+    cores: usize,
+    running: usize,
+    submitted: u64,
+    /// What the partner that was last chosen had used. A newcomer starts from here.
+    baseline: Duration,
+    closed: bool,
+}
+
+struct Queue {
+    jobs: BTreeMap<Ticket, Job>,
+    running: usize,
+    used: Duration,
+}
+
+impl Workers {
+    pub(super) fn start(threads: usize, cores: usize) -> io::Result<Self> {
+        let schedule = Mutex::new(Schedule::new(cores));
+        let workers = Self(Arc::new(Shared { schedule, work: Condvar::new() }));
+        for _ in 0..threads {
+            let shared = workers.0.clone();
+            std::thread::Builder::new().name("slow-policy".into()).spawn(move || shared.run())?;
+        }
+        Ok(workers)
+    }
+
+    pub(super) fn submit<T: Send + 'static>(
+        &self,
+        partner: &PartnerId,
+        urgency: Urgency,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> (Ticket, oneshot::Receiver<T>) {
+        let (sender, output) = oneshot::channel();
+        let job = Box::new(move || drop(sender.send(work())));
+        let ticket = self.0.schedule.lock().add(partner, urgency, job);
+        self.0.work.notify_one();
+        (ticket, output)
+    }
+
+    /// Returns `false` if it is too late, since the job has begun.
+    pub(super) fn withdraw(&self, partner: &PartnerId, ticket: Ticket) -> bool {
+        self.0.schedule.lock().withdraw(partner, ticket)
+    }
+
+    pub(super) fn waiting(&self) -> usize {
+        self.0.schedule.lock().queues.values().map(|queue| queue.jobs.len()).sum()
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.0.schedule.lock().closed = true;
+        self.0.work.notify_all();
+    }
+}
+
+impl Shared {
+    fn run(&self) {
+        threads::lower_priority();
+        let mut schedule = self.schedule.lock();
+        while !schedule.closed {
+            let Some((partner, job)) = schedule.begin_next() else {
+                self.work.wait(&mut schedule);
+                continue;
+            };
+            let cost = MutexGuard::unlocked(&mut schedule, || {
+                let before = threads::cpu_time();
+                // Whoever waits for a job that panics finds its sender dropped.
+                drop(catch_unwind(AssertUnwindSafe(job)));
+                threads::cpu_time().saturating_sub(before)
+            });
+            schedule.finish(&partner, cost);
+        }
+    }
+}
+
+impl Schedule {
+    pub(super) fn new(cores: usize) -> Self {
+        Self { cores, ..Self::default() }
+    }
+
+    pub(super) fn add(&mut self, partner: &PartnerId, urgency: Urgency, job: Job) -> Ticket {
+        self.submitted += 1;
+        let ticket = Ticket(urgency, self.submitted);
+        let new = || Queue { jobs: BTreeMap::new(), running: 0, used: self.baseline };
+        self.queues.entry(partner.clone()).or_insert_with(new).jobs.insert(ticket, job);
+        ticket
+    }
+
+    pub(super) fn withdraw(&mut self, partner: &PartnerId, ticket: Ticket) -> bool {
+        let job = self.queues.get_mut(partner).and_then(|queue| queue.jobs.remove(&ticket));
+        self.forget_if_idle(partner);
+        job.is_some()
+    }
+
+    /// A partner gets a second thread only while a core is free, so the spare threads are left for
+    /// partners that have none. Among equals, the one that has used least goes first.
+    pub(super) fn begin_next(&mut self) -> Option<(PartnerId, Job)> {
+        let core_is_free = self.running < self.cores;
+        let ready = self
+            .queues
+            .iter_mut()
+            .filter(|(_, queue)| !queue.jobs.is_empty() && (queue.running == 0 || core_is_free));
+        let (partner, queue) = ready.min_by_key(|(_, queue)| {
+            let oldest = queue.jobs.keys().next().copied();
+            (queue.running, queue.used, oldest)
+        })?;
+        let (_, job) = queue.jobs.pop_first()?;
+        queue.running += 1;
+        self.running += 1;
+        self.baseline = self.baseline.max(queue.used);
+        Some((partner.clone(), job))
+    }
+
+    pub(super) fn finish(&mut self, partner: &PartnerId, cost: Duration) {
+        self.running -= 1;
+        if let Some(queue) = self.queues.get_mut(partner) {
+            queue.running -= 1;
+            queue.used += cost;
+        }
+        self.forget_if_idle(partner);
+    }
+
+    fn forget_if_idle(&mut self, partner: &PartnerId) {
+        let is_idle = |queue: &Queue| queue.running == 0 && queue.jobs.is_empty();
+        if self.queues.get(partner).is_some_and(is_idle) {
+            self.queues.remove(partner);
+        }
+    }
+}
