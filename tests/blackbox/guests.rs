@@ -62,6 +62,11 @@ pub fn authorizer(body: &str) -> Vec<u8> {
     component("authorize", "check", SPILLED, body, "")
 }
 
+/// Runs `body`, and then leaves `delivery` to the other policies.
+pub fn deliverer(body: &str) -> Vec<u8> {
+    component("delivery", "decide", SPILLED, body, "")
+}
+
 /// Answers `authorize` with these words of memory.
 pub fn answering(answer: &[u32]) -> Vec<u8> {
     component("authorize", "check", SPILLED, "", &words(answer))

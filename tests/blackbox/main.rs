@@ -39,6 +39,7 @@ mod rollouts;
 mod sandbox;
 mod scenarios;
 mod simulation;
+mod slow_policies;
 mod trigger;
 mod uplink;
 mod world;

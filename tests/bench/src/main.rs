@@ -2,6 +2,11 @@
 
 mod cases;
 mod decisions;
+mod fairness;
+#[path = "../../blackbox/guests.rs"]
+#[expect(dead_code, reason = "the tests use the other guests")]
+#[allow(clippy::unwrap_used, reason = "a helper of tests")]
+mod guests;
 mod pgbench;
 mod references;
 mod requests;
@@ -53,6 +58,7 @@ enum Rows {
     Decisions,
     Requests,
     Strain,
+    Fairness,
     Scale,
     Postgres,
 }
@@ -73,7 +79,8 @@ async fn main() -> Result<()> {
     }
     let mut arguments = Arguments::parse();
     if arguments.rows.is_empty() {
-        arguments.rows = vec![Rows::Decisions, Rows::Requests, Rows::Strain, Rows::Scale];
+        arguments.rows =
+            vec![Rows::Decisions, Rows::Requests, Rows::Strain, Rows::Fairness, Rows::Scale];
         arguments.rows.extend(arguments.postgres.as_ref().map(|_| Rows::Postgres));
     }
     rlimit::increase_nofile_limit(1 << 20)?;
@@ -83,6 +90,7 @@ async fn main() -> Result<()> {
             Rows::Decisions => decisions::run(&arguments)?,
             Rows::Requests => requests::run(&arguments).await?,
             Rows::Strain => strain::run(&arguments).await?,
+            Rows::Fairness => fairness::run(&arguments).await?,
             Rows::Scale => scale::run(&arguments).await?,
             Rows::Postgres => pgbench::run(&arguments).await?,
         }

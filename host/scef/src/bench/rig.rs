@@ -33,6 +33,8 @@ pub struct Setting {
 
 pub struct Rig {
     pub t8: SocketAddr,
+    /// It knows an SGSN that the rig does not play, so a benchmark can connect as that.
+    pub diameter: SocketAddr,
     pub admin: ApiClient,
     pub inbox: Inbox,
     pub(super) network: Arc<Network>,
@@ -74,10 +76,11 @@ impl Rig {
             admin.listen = "{admin}"
             notifications.allow = ["127.0.0.1/32"]
             nidd.apn = "iot"
-            diameter = {{ listen = "{diameter}", host = "scef.{REALM}", realm = "{REALM}", peers = [{}, {}] }}
+            diameter = {{ listen = "{diameter}", host = "scef.{REALM}", realm = "{REALM}", peers = [{}, {}, {}] }}
             {more}"#,
             peer("hss"),
             peer("mme"),
+            peer("sgsn"),
         );
         std::fs::write(folder.path().join("scef.toml"), &text)?;
         let mut config = Config::parse(&text, folder.path())?;
@@ -93,7 +96,7 @@ impl Rig {
         let (network, inbox) = (Arc::new(Network::start(diameter)?), Inbox::start().await?);
         network.connected().await;
         let (rig, mut fleets, mut first) =
-            (Self { t8, admin, inbox, network, process, program, folder }, Vec::new(), 0);
+            (Self { t8, diameter, admin, inbox, network, process, program, folder }, Vec::new(), 0);
         for (layout, partners) in layouts.iter().zip(tokens) {
             fleets.push(Fleet::configure(&rig, layout, partners, first).await?);
             first += layout.devices;
