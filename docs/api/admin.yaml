@@ -7,8 +7,9 @@ info:
     may call it: `viewer`, then `policy-author`, then `admin`. Backups, refusals for want of a role,
     and all requests but reads go into the audit log, with any `?reason=`.
 
-    A list is an array. One that takes `after` comes in pages, and has a `Link` header with `rel="next"`
-    while there may be more. A change takes no query parameter but `author` and `reason`.
+    A list is an array. A page of one has a `Link` header with `rel="next"` while there may be more.
+    Devices, usage, decisions and the audit log always come in pages. The other lists come whole unless
+    `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no query parameter but `author` and `reason`.
 
     Answers may gain members, and their enumerations values. Every answer has a `Scef-Request-Id`
     header. The listener also serves the console's files under `/console`, which need no token.
@@ -21,8 +22,10 @@ paths:
       operationId: listPartners
       summary: List all partners, by id
       security: [token: [viewer]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The partners., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Partner'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
   /admin/v1/partners/{id}:
     parameters: [{$ref: '#/components/parameters/partner'}]
@@ -77,8 +80,10 @@ paths:
       operationId: listModules
       summary: List all stored modules
       security: [token: [viewer]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The modules., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/StoredModule'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
     post:
       operationId: uploadModule
@@ -104,8 +109,10 @@ paths:
       operationId: listPolicies
       summary: List the chain, in order
       security: [token: [viewer]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The policies in force., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Policy'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
   /admin/v1/policies/{name}:
     parameters: [{$ref: '#/components/parameters/name'}]
@@ -149,7 +156,7 @@ paths:
       operationId: listRevisions
       summary: List all of a policy's revisions, oldest first
       security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/name'}]
+      parameters: [{$ref: '#/components/parameters/name'}, {$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The revisions., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Revision'}}}}}
         '400': {$ref: '#/components/responses/Invalid'}
@@ -160,7 +167,7 @@ paths:
       operationId: getHistory
       summary: List all that has been done to a policy, oldest first
       security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/name'}]
+      parameters: [{$ref: '#/components/parameters/name'}, {$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The changes., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Event'}}}}}
         '400': {$ref: '#/components/responses/Invalid'}
@@ -243,11 +250,13 @@ paths:
     get:
       operationId: listDecisions
       summary: List the latest decisions, oldest first
+      description: Each next page has the decisions before those of the last. Keep the other parameters the same.
       security: [token: [viewer]]
       parameters:
         - {name: partner, in: query, schema: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
         - {name: refused, in: query, description: Only refusals., schema: {type: boolean, default: false}}
         - {$ref: '#/components/parameters/limit'}
+        - {$ref: '#/components/parameters/after'}
       responses:
         '200': {description: The decisions., content: {application/json: {schema: {$ref: '#/components/schemas/Decisions'}}}}
         '400': {$ref: '#/components/responses/Invalid'}
@@ -338,8 +347,10 @@ paths:
       operationId: listTokens
       summary: List the named tokens, without their text
       security: [token: [admin]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: At most 1000., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Token'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
     post:
       operationId: createToken
@@ -391,16 +402,20 @@ paths:
       operationId: listPeers
       summary: List the Diameter peers
       security: [token: [viewer]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The peers., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Peer'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
   /admin/v1/hosts:
     get:
       operationId: listHosts
       summary: List this host, and then the cluster's others that answer within a second
       security: [token: [viewer]]
+      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
       responses:
         '200': {description: The hosts., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Host'}}}}}
+        '400': {$ref: '#/components/responses/Invalid'}
         default: {$ref: '#/components/responses/Problem'}
   /admin/v1/hosts/upgrade:
     post:
@@ -452,6 +467,7 @@ components:
     ifNoneMatch: {name: If-None-Match, in: header, description: ETags or `*`., schema: {type: string}}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
     usageLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+    pageLimit: {name: limit, in: query, description: Without this or `after` the whole list comes. With `after` alone it is 1000., schema: {type: integer, minimum: 1, maximum: 1000}}
     after: {name: after, in: query, description: As in the `Link` header of the page before. For usage it is that page's last name., schema: {type: string}}
   headers:
     ETag: {required: true, schema: {type: string, pattern: '^"[0-9a-f]+"$'}}
@@ -707,6 +723,7 @@ components:
       properties:
         decisions: {type: array, items: {$ref: '#/components/schemas/Decision'}}
         dropped: {type: integer, description: Those that could not be logged since the host started.}
+        next: {type: [string, 'null'], description: What `after` must be for older decisions.}
     Explanation:
       type: object
       required: [decisions, slas]

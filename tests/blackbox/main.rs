@@ -25,6 +25,7 @@ mod groups;
 mod guests;
 mod idempotency;
 mod limits;
+mod listings;
 mod modules;
 mod notifications;
 mod operators;

@@ -10,6 +10,7 @@ mod error;
 mod following;
 mod history;
 mod modules;
+mod pages;
 mod registry;
 mod shelf;
 mod signature;

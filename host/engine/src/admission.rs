@@ -3,13 +3,16 @@
 //! While there is room, nobody is asked anything. When there is none, requests wait briefly, in order
 //! of the rank that the policies give them. No partner may hold more than half of the places or of
 //! the queue, so whatever its rank, it cannot shut the others out.
+//!
+//! A request counts towards its partner's half until its response has gone. But once it has been
+//! answered it takes no place from the others, so clients that do not read cannot fill the host.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use scef_core::identity::PartnerId;
 use scef_core::policy::Procedure;
 use scef_core::refusal::Refusal;
@@ -42,7 +45,9 @@ pub(crate) struct Admission(Arc<Mutex<Hall>>);
 struct Hall {
     limits: Overload,
     serving: usize,
-    /// Only partners with something being served.
+    /// Requests that have been answered, and whose responses have yet to go.
+    sending: usize,
+    /// Only partners with something being served or sent.
     shares: HashMap<PartnerId, usize>,
     /// Only partners with something waiting. A queue's last has the best claim.
     queues: HashMap<PartnerId, BTreeMap<Place, oneshot::Sender<Pass>>>,
@@ -70,6 +75,7 @@ impl Drop for Waiting<'_> {
 pub struct Pass {
     admission: Admission,
     partner: PartnerId,
+    answered: bool,
 }
 
 impl Admission {
@@ -77,6 +83,7 @@ impl Admission {
         Self(Arc::new(Mutex::new(Hall {
             limits,
             serving: 0,
+            sending: 0,
             shares: HashMap::new(),
             queues: HashMap::new(),
             waiting: 0,
@@ -90,7 +97,7 @@ impl Admission {
         }
         hall.serving += 1;
         *hall.shares.entry(partner.clone()).or_default() += 1;
-        Some(Pass { admission: self.clone(), partner: partner.clone() })
+        Some(Pass { admission: self.clone(), partner: partner.clone(), answered: false })
     }
 
     /// The sender of whoever is turned away is dropped.
@@ -118,6 +125,15 @@ impl Admission {
         // A place may have freed while the policies were being asked.
         self.admit_next();
         (Waiting { admission: self, partner, place }, admitted)
+    }
+
+    /// Ends a change that has made room.
+    fn admit_after(&self, hall: MutexGuard<'_, Hall>) {
+        let anyone_waiting = hall.waiting > 0;
+        drop(hall);
+        if anyone_waiting {
+            self.admit_next();
+        }
     }
 
     fn admit_next(&self) {
@@ -162,19 +178,32 @@ impl Hall {
     }
 }
 
+impl Pass {
+    /// Frees the place for other partners. It still counts towards this partner's share.
+    pub fn answered(mut self) -> Self {
+        if !std::mem::replace(&mut self.answered, true) {
+            let mut hall = self.admission.0.lock();
+            hall.serving -= 1;
+            hall.sending += 1;
+            self.admission.admit_after(hall);
+        }
+        self
+    }
+}
+
 impl Drop for Pass {
     fn drop(&mut self) {
         let mut hall = self.admission.0.lock();
-        hall.serving -= 1;
+        if self.answered {
+            hall.sending -= 1;
+        } else {
+            hall.serving -= 1;
+        }
         match hall.shares.get_mut(&self.partner) {
             Some(share) if *share > 1 => *share -= 1,
             _ => drop(hall.shares.remove(&self.partner)),
         }
-        let anyone_waiting = hall.waiting > 0;
-        drop(hall);
-        if anyone_waiting {
-            self.admission.admit_next();
-        }
+        self.admission.admit_after(hall);
     }
 }
 
@@ -196,9 +225,9 @@ impl Engine {
         self.0.admission.0.lock().serving >= self.0.parts.overload.max_requests.div_ceil(2)
     }
 
-    /// How many requests are being served, and how many wait.
+    /// How many requests are being served or sent their responses, and how many wait.
     pub fn load(&self) -> (usize, usize) {
         let hall = self.0.admission.0.lock();
-        (hall.serving, hall.waiting)
+        (hall.serving + hall.sending, hall.waiting)
     }
 }

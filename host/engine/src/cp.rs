@@ -3,15 +3,14 @@
 use scef_core::cp::provisioning::{self, Outcome, Request, Scope};
 use scef_core::cp::{Patterns, Subscription, Whose};
 use scef_core::id::{RequestId, ResourceId};
-use scef_core::identity::{PartnerId, UserId};
+use scef_core::identity::UserId;
 use scef_core::mirror::Ticket;
 use scef_core::network::{Answer, Failure, PatternRequest, PatternResults, PatternsCancelled};
 use scef_core::policy::{Api, Verb};
 use scef_core::refusal::Refusal;
-use scef_store::StoreError;
 
-use crate::owner::{Listing, Owner};
-use crate::{Caller, Engine, Error, Page, new_request_id};
+use crate::owner::Owner;
+use crate::{Caller, Engine, Error, new_request_id};
 
 impl Engine {
     /// Returns the outcome, and the subscription as it then stands, if it does.
@@ -93,22 +92,6 @@ impl Engine {
         })
         .await?;
         Ok(subscription)
-    }
-
-    pub async fn subscriptions(
-        &self,
-        partner: &PartnerId,
-        after: Option<ResourceId>,
-    ) -> Result<Page<Subscription>, StoreError> {
-        let (listings, next) = self.listings(Api::Cp, partner, after).await?;
-        let mut subscriptions = Vec::new();
-        for Listing { resource, owner } in listings {
-            if let Owner::Patterns(whose) = owner {
-                let patterns = self.read(Patterns::empty(whose)).await?;
-                subscriptions.extend(patterns.subscription(partner, resource, self.clock().now()));
-            }
-        }
-        Ok((subscriptions, next))
     }
 
     pub async fn patterns_cancelled(

@@ -65,13 +65,22 @@ impl Engine {
         partner: &PartnerId,
         after: Option<ResourceId>,
     ) -> Result<Page<Listing>, StoreError> {
+        let page = self.some_listings(api, partner, after, PAGE).await?;
+        let next = page.get(PAGE - 1).map(|last| last.resource);
+        Ok((page, next))
+    }
+
+    pub(crate) async fn some_listings(
+        &self,
+        api: Api,
+        partner: &PartnerId,
+        after: Option<ResourceId>,
+        limit: usize,
+    ) -> Result<Vec<Listing>, StoreError> {
+        let prefix = Listing::prefix(api, partner);
         let after = after.map(|id| Listing::key(api, partner, id));
-        let page = self
-            .store()
-            .scan::<Listing>(&Listing::prefix(api, partner), after.as_ref(), PAGE)
-            .await?;
-        let next = page.get(PAGE - 1).map(|(_, last)| last.value.resource);
-        Ok((page.into_iter().map(|(_, stored)| stored.value).collect(), next))
+        let page = self.store().scan::<Listing>(&prefix, after.as_ref(), limit).await?;
+        Ok(page.into_iter().map(|(_, stored)| stored.value).collect())
     }
 
     /// Checks that the caller may open a WebSocket for this resource's notifications.

@@ -12,7 +12,7 @@ use scef_core::identity::{PartnerId, UserId};
 use scef_engine::Engine;
 use scef_policy::written::Length;
 use scef_web::body::{Json, MAX_JSON_BYTES, joined};
-use scef_web::{Path, Problem, Query, bearer};
+use scef_web::{Path, Problem, Query, bearer, outflow};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -67,7 +67,9 @@ impl FromRequestParts<Sandboxes> for Owner {
         parts: &mut http::request::Parts,
         all: &Sandboxes,
     ) -> Result<Self, Problem> {
-        all.0.parts.gate.partner(bearer(&parts.headers)?).await.map(Self)
+        let partner = all.0.parts.gate.partner(bearer(&parts.headers)?).await?;
+        outflow::charge_to(partner.as_str())?;
+        Ok(Self(partner))
     }
 }
 

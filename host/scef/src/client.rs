@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
-use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::header::{AUTHORIZATION, CONTENT_TYPE, LINK};
 use http::{HeaderMap, Method, Request, StatusCode};
 use http_body_util::BodyExt;
 use scef_tls::Calling;
@@ -49,6 +49,11 @@ impl Reply {
     /// A member of the body, by JSON Pointer, as text. Empty if it is not there.
     pub fn text(&self, pointer: &str) -> &str {
         self.body.pointer(pointer).and_then(Value::as_str).unwrap_or_default()
+    }
+
+    /// The path in the `Link` header, if there may be more of a list.
+    pub fn next_page(&self) -> Option<&str> {
+        self.headers.get(LINK)?.to_str().ok()?.strip_prefix('<')?.strip_suffix(">; rel=\"next\"")
     }
 
     pub fn success(self) -> Result<Self, Refused> {
@@ -100,6 +105,19 @@ impl ApiClient {
 
     pub async fn get(&self, path: &str) -> Result<Reply> {
         self.call(Method::GET, path, None).await
+    }
+
+    /// All of a list of the admin API's, a page at a time.
+    pub async fn get_all(&self, path: &str) -> Result<Vec<Value>> {
+        let mut items = Vec::new();
+        let mut next = Some(format!("{path}?limit=1000"));
+        while let Some(path) = next {
+            let reply = self.get(&path).await?.success()?;
+            next = reply.next_page().map(str::to_owned);
+            let Value::Array(page) = reply.body else { anyhow::bail!("{path} is not a list") };
+            items.extend(page);
+        }
+        Ok(items)
     }
 
     pub async fn post(&self, path: &str, body: &Value) -> Result<Reply> {

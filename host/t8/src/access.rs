@@ -5,9 +5,10 @@ use std::str::FromStr;
 use axum::extract::{FromRequestParts, MatchedPath, RawPathParams};
 use http::request::Parts;
 use http::{Method, StatusCode};
+use scef_core::identity::PartnerId;
 use scef_core::policy::Procedure;
 use scef_engine::{Caller, Engine, Pass};
-use scef_web::{Problem, bearer, procedure, request_id};
+use scef_web::{Problem, bearer, outflow, procedure, request_id};
 
 use crate::problems::problem;
 use crate::{Api, Links, gate};
@@ -19,7 +20,16 @@ pub(crate) struct Call {
     pub engine: Engine,
     pub links: Links,
     path: RawPathParams,
-    _pass: Pass,
+    _place: Place,
+}
+
+/// When the handler is done with it, the pass goes to the response.
+struct Place(Option<Pass>);
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        outflow::keep_until_sent(self.0.take().map(Pass::answered));
+    }
 }
 
 impl FromRequestParts<Api> for Call {
@@ -36,6 +46,7 @@ impl FromRequestParts<Api> for Call {
             let detail = format!("this token is for the scsAsId \"{}\"", caller.partner);
             return Err(Problem::new(StatusCode::FORBIDDEN, "OPERATION_PROHIBITED", detail));
         }
+        outflow::charge_to(caller.partner.as_str())?;
         if !parts.method.is_safe() && parts.method != Method::DELETE {
             api.engine.check_room().map_err(problem)?;
         }
@@ -46,11 +57,17 @@ impl FromRequestParts<Api> for Call {
             .admit(&caller, procedure.unwrap_or(Procedure::NiddConfiguration))
             .await
             .map_err(problem)?;
-        Ok(Self { _pass: pass, caller, engine: api.engine.clone(), links: api.links.clone(), path })
+        let _place = Place(Some(pass));
+        Ok(Self { _place, caller, engine: api.engine.clone(), links: api.links.clone(), path })
     }
 }
 
 impl Call {
+    /// Ends the request's service, before a response that goes at the client's pace.
+    pub(crate) fn finish(self) -> (Engine, Links, PartnerId) {
+        (self.engine, self.links, self.caller.partner)
+    }
+
     /// A path parameter. One that does not parse names nothing that could exist.
     pub(crate) fn id<T: FromStr>(&self, name: &str) -> Result<T, Problem> {
         let id =

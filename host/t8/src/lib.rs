@@ -6,7 +6,6 @@ mod features;
 mod gate;
 mod idempotency;
 mod links;
-mod listing;
 mod nidd;
 mod notify;
 mod oauth;

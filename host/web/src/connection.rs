@@ -27,6 +27,7 @@ use tower_service::Service;
 
 use crate::Remote;
 use crate::leftover::Leftover;
+use crate::streaming::CHUNK_BYTES;
 
 /// For the TLS handshake, and again for the first request's headers.
 pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);
@@ -100,6 +101,7 @@ pub(crate) async fn serve(
         .http2()
         .max_concurrent_streams(STREAMS)
         .max_header_list_size(MAX_HEADER_BYTES)
+        .max_send_buf_size(CHUNK_BYTES)
         .initial_connection_window_size(WINDOW);
     let stream = TokioIo::new(Metered { stream, activity: activity.clone() });
     let mut connection = pin!(builder.serve_connection_with_upgrades(stream, service));

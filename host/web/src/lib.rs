@@ -8,10 +8,14 @@ mod guard;
 mod id;
 mod leftover;
 mod observe;
+pub mod outflow;
+#[cfg(test)]
+mod outflow_tests;
 mod params;
 mod problem;
 mod remote;
 mod server;
+pub mod streaming;
 #[cfg(test)]
 mod tests;
 

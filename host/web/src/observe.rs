@@ -1,4 +1,4 @@
-//! What happens around every request: an id, a span and metrics.
+//! What happens around every request: an id, a span, metrics, and counting its response.
 
 use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
@@ -25,6 +25,7 @@ use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use crate::Problem;
 use crate::id::{CURRENT, REQUEST_ID};
+use crate::outflow::Outflow;
 use crate::problem::Cause;
 
 /// The procedure that one of T8's routes belongs to.
@@ -41,8 +42,9 @@ pub fn procedure(route: &str) -> Option<Procedure> {
 /// Finishes a listener's routes. `listener` labels its logs and metrics.
 pub fn observed(listener: &'static str, routes: Router) -> Router {
     let series = Arc::new(Series { listener, known: RwLock::default() });
+    let outflow = Arc::new(Outflow::new(listener));
     with_fallbacks(routes).layer(from_fn(move |request, next| {
-        ToTheEnd(Some(Box::pin(observe(series.clone(), request, next))))
+        ToTheEnd(Some(Box::pin(observe(series.clone(), outflow.clone(), request, next))))
     }))
 }
 
@@ -57,7 +59,12 @@ pub fn with_fallbacks(routes: Router) -> Router {
     routes.fallback(unknown).method_not_allowed_fallback(wrong_method)
 }
 
-async fn observe(series: Arc<Series>, request: Request, next: Next) -> Response {
+async fn observe(
+    series: Arc<Series>,
+    outflow: Arc<Outflow>,
+    request: Request,
+    next: Next,
+) -> Response {
     let (id, started) = (RequestId::new(rand::random()), Instant::now());
     // The route and not the path, and only known methods: labels must not be the client's to invent.
     let route = request.extensions().get::<MatchedPath>().cloned();
@@ -72,9 +79,11 @@ async fn observe(series: Arc<Series>, request: Request, next: Next) -> Response 
         let _ = span
             .set_parent(TraceContextPropagator::new().extract(&HeaderExtractor(request.headers())));
     }
+    let is_read = request.method().is_safe();
     let handler = AssertUnwindSafe(next.run(request)).catch_unwind();
     let handler = handler
         .map(|it| it.unwrap_or_else(|_| Problem::system("a handler panicked").into_response()));
+    let handler = outflow.count(is_read, handler);
     let mut response = CURRENT.scope(id, handler).instrument(span.clone()).await;
 
     let (status, elapsed) = (response.status().as_u16(), started.elapsed());

@@ -1,5 +1,6 @@
 //! The decision log. A request only ever queues for it, and loses its entry rather than wait.
 
+mod cursor;
 mod entry;
 mod files;
 mod lines;
@@ -21,6 +22,7 @@ use serde::Deserialize;
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
+pub use self::cursor::{Cursor, InvalidCursor};
 pub use self::entry::Entry;
 use self::files::Files;
 use self::lines::Volumes;
@@ -52,6 +54,8 @@ pub struct Filter {
     pub request: Option<RequestId>,
     pub partner: Option<PartnerId>,
     pub refused: bool,
+    /// Only those before this one.
+    pub older_than: Option<Cursor>,
 }
 
 enum Job {
@@ -122,11 +126,12 @@ impl DecisionLog {
     }
 
     /// The latest `limit` that match, oldest first, each with the SLA that it was made under.
+    /// If there are that many, the cursor leads to the ones before them.
     pub async fn search(
         &self,
         filter: Filter,
         limit: usize,
-    ) -> Result<Vec<(Entry, Document)>, ControlError> {
+    ) -> Result<(Vec<(Entry, Document)>, Option<Cursor>), ControlError> {
         let volumes = self.volumes.clone();
         blocking(move || {
             let id = filter.request.map(|id| id.to_string());
@@ -141,20 +146,32 @@ impl DecisionLog {
             };
             let mut found = VecDeque::new();
             for number in volumes.numbers()?.into_iter().rev() {
-                let (mut older, room) = (VecDeque::new(), limit - found.len());
-                if room == 0 {
-                    break;
+                if filter.older_than.as_ref().is_some_and(|cursor| cursor.volume < number) {
+                    continue;
                 }
+                let (mut older, room) = (VecDeque::new(), limit - found.len());
+                let mut end = filter.older_than.as_ref().filter(|cursor| cursor.volume == number);
                 for entry in lines::read(volumes.open(number)?, &text).filter(matches) {
+                    if end.take_if(|cursor| cursor.is_at(&entry.0)).is_some() {
+                        break;
+                    }
                     if older.len() == room {
                         older.pop_front();
                     }
                     older.push_back(entry);
                 }
+                if end.is_some() {
+                    // The cursor's decision has been rotated away, and so has all before it.
+                    break;
+                }
                 older.append(&mut found);
                 found = older;
+                if found.len() == limit {
+                    let next = found.front().map(|(oldest, _)| Cursor::new(number, oldest));
+                    return Ok((found.into(), next));
+                }
             }
-            Ok(found.into())
+            Ok((found.into(), None))
         })
         .await?
     }

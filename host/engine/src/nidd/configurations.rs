@@ -2,7 +2,7 @@
 
 use scef_core::device::Device;
 use scef_core::id::ResourceId;
-use scef_core::identity::{PartnerId, UserId};
+use scef_core::identity::UserId;
 use scef_core::network::{DeliveryStatus, Failure, Grant, Grantee};
 use scef_core::nidd::configuration::{self, Granted, Holder, Patch, Request};
 use scef_core::nidd::group::{self, Group};
@@ -11,11 +11,9 @@ use scef_core::policy::{Api, Verb};
 use scef_core::receipt::Stage;
 use scef_core::refusal::Refusal;
 use scef_core::step::Step;
-use scef_store::StoreError;
 
-use super::{ConfigurationView, Delivery, Target};
-use crate::owner::Listing;
-use crate::{Caller, Engine, Error, Page};
+use super::{ConfigurationView, Delivery, StoredConfiguration, Target};
+use crate::{Caller, Engine, Error};
 
 impl Engine {
     pub async fn configure(
@@ -89,32 +87,14 @@ impl Engine {
         &self,
         caller: &Caller,
         id: ResourceId,
-    ) -> Result<ConfigurationView, Error> {
+    ) -> Result<StoredConfiguration, Error> {
         let target = self.load_target(self.target(caller, id).await?).await?;
         let configuration = self
             .consider(caller, |step| {
                 configuration::open(target.holder(), step, &caller.partner, id, Verb::Read)
             })
             .await?;
-        Ok(self.view(&target, configuration, None).await?)
-    }
-
-    pub async fn configurations(
-        &self,
-        partner: &PartnerId,
-        after: Option<ResourceId>,
-    ) -> Result<Page<ConfigurationView>, StoreError> {
-        let (listings, next) = self.listings(Api::Nidd, partner, after).await?;
-        let mut views = Vec::new();
-        for Listing { resource, owner } in listings {
-            let Ok(blank) = Target::blank(owner) else { continue };
-            let target = self.load_target(blank).await?;
-            let found = target.holder().configuration(partner, resource, self.clock().now());
-            if let Ok(configuration) = found {
-                views.push(self.view(&target, configuration, None).await?);
-            }
-        }
-        Ok((views, next))
+        Ok(StoredConfiguration::new(&target, configuration))
     }
 
     pub async fn modify_configuration(
@@ -122,7 +102,7 @@ impl Engine {
         caller: &Caller,
         id: ResourceId,
         patch: Patch,
-    ) -> Result<ConfigurationView, Error> {
+    ) -> Result<StoredConfiguration, Error> {
         let (blank, partner, asked_at) =
             (self.target(caller, id).await?, &caller.partner, self.clock().now());
         let target = self.load_target(blank.clone()).await?;
@@ -156,7 +136,7 @@ impl Engine {
                 served.await.map(|(modified, group)| (modified, group.into()))?
             }
         };
-        Ok(self.view(&target, &modified, None).await?)
+        Ok(StoredConfiguration::new(&target, &modified))
     }
 
     pub async fn delete_configuration(&self, caller: &Caller, id: ResourceId) -> Result<(), Error> {

@@ -11,7 +11,7 @@ use scef_core::policy::Verb;
 use scef_core::receipt::Stage;
 use scef_core::refusal::{Refusal, Undelivered};
 
-use super::{Delivery, Target};
+use super::{Delivery, StoredConfiguration, Target};
 use crate::waiters::Waiter;
 use crate::{Caller, Engine, Error, Rules};
 
@@ -86,7 +86,7 @@ impl Engine {
         if let Target::Device(device) = &target {
             amendment::find(device, configuration, id)?;
         }
-        let delivery = self.view(&target, owner, Some(id)).await?.deliveries.pop();
+        let delivery = StoredConfiguration::new(&target, owner).delivery(self, id).await?;
         Ok(delivery.ok_or(Refusal::NotFound("downlink data delivery"))?)
     }
 
@@ -115,11 +115,8 @@ impl Engine {
                 .map(|()| owner)
             })
             .await?;
-        Ok(self
-            .view(&device.into(), &owner, Some(id))
-            .await
-            .ok()
-            .and_then(|mut view| view.deliveries.pop()))
+        let stored = StoredConfiguration::new(&device.into(), &owner);
+        Ok(stored.delivery(self, id).await.ok().flatten())
     }
 
     pub async fn cancel(

@@ -5,25 +5,25 @@ mod deliveries;
 mod groups;
 mod hss;
 mod ports;
+mod reading;
 pub(crate) mod tally;
 
-use bytes::Bytes;
 use scef_core::device::Device;
 use scef_core::id::{PacketId, ResourceId};
 use scef_core::identity::UserId;
 use scef_core::network::DeliveryStatus;
-use scef_core::nidd::buffer::{Downlink, Options};
+use scef_core::nidd::buffer::Downlink;
 use scef_core::nidd::configuration::{Configuration, Holder};
 use scef_core::nidd::group::Group;
-use scef_core::nidd::{amendment, mobile_terminated};
 use scef_core::policy::Api;
 use scef_core::refusal::Refusal;
 use scef_store::StoreError;
 
+pub use self::reading::{Entry, Reader, StoredConfiguration};
 use crate::owner::{Owner, Record};
 use crate::{Caller, Engine, Error};
 
-/// A configuration, as its partner may see it.
+/// A new configuration, with the downlink that came with it.
 #[derive(Clone, Debug)]
 pub struct ConfigurationView {
     pub configuration: Configuration,
@@ -76,21 +76,6 @@ impl Target {
             Self::Group(_) => Err(Refusal::Prohibited("this cannot be done for a group")),
         }
     }
-
-    fn pending(&self, configuration: ResourceId) -> Vec<(PacketId, Options, DeliveryStatus)> {
-        match self {
-            Self::Device(device) => (amendment::pending(device, configuration))
-                .map(|packet| {
-                    (packet.id, packet.options, mobile_terminated::status(device, packet.id))
-                })
-                .collect(),
-            Self::Group(group) => group
-                .deliveries
-                .iter()
-                .map(|it| (it.id, it.options, DeliveryStatus::Sending))
-                .collect(),
-        }
-    }
 }
 
 impl From<Device> for Target {
@@ -116,29 +101,5 @@ impl Engine {
             Target::Device(device) => self.read(*device).await?.into(),
             Target::Group(group) => self.read(*group).await?.into(),
         })
-    }
-
-    /// With all its pending packets, or `only` one. One that has gone since the subject was read is left out.
-    async fn view(
-        &self,
-        target: &Target,
-        configuration: &Configuration,
-        only: Option<PacketId>,
-    ) -> Result<ConfigurationView, StoreError> {
-        let mut deliveries = Vec::new();
-        for (id, options, status) in target.pending(configuration.id()) {
-            if only.is_none_or(|only| only == id)
-                && let Some(data) = self.store().get::<Bytes>(&target.owner().payload(id)).await?
-            {
-                let downlink = Downlink { data: data.value, options };
-                deliveries.push(Delivery {
-                    id,
-                    user: configuration.user.clone(),
-                    downlink,
-                    status,
-                });
-            }
-        }
-        Ok(ConfigurationView { configuration: configuration.clone(), deliveries })
     }
 }

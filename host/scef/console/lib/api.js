@@ -75,6 +75,23 @@ export async function get(path) {
 }
 
 /**
+ * All of a list of the admin API's, a page at a time.
+ * @param {string} path
+ * @returns {Promise<any>}
+ */
+export async function getAll(path) {
+  const items = [];
+  /** @type {string | undefined} */
+  let next = `${path}?limit=1000`;
+  while (next) {
+    const response = await request("GET", next);
+    items.push(...(await response.json()));
+    next = response.headers.get("Link")?.match(/^<(.*)>; rel="next"$/)?.[1];
+  }
+  return items;
+}
+
+/**
  * @param {Parameters<typeof request>} parameters
  * @returns {Promise<any>} The answer's body, if it has one.
  */

@@ -1,6 +1,6 @@
 // The decision log: its search, and the explanation of one request.
 
-import { get, url } from "../lib/api.js";
+import { get, getAll, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
 import { capital, count, number, plain, tagged, time, untag } from "../lib/format.js";
 import { checkbox, field, form, input, select } from "../lib/forms.js";
@@ -52,9 +52,9 @@ function searchForm(view, partners) {
 
 /** @type {Page} */
 export async function decisionsPage(view) {
-  /** @type {[Partner[], {decisions: Decision[], dropped: number}]} */
-  const [partners, { decisions, dropped }] = await Promise.all([
-    get("/admin/v1/partners"),
+  /** @type {[Partner[], {decisions: Decision[], dropped: number, next: string | null}]} */
+  const [partners, { decisions, dropped, next }] = await Promise.all([
+    getAll("/admin/v1/partners"),
     get(`/admin/v1/decisions?${view.query}`),
   ]);
   const list = table(
@@ -69,11 +69,14 @@ export async function decisionsPage(view) {
     ],
     empty("No decisions match", "Widen the search. The oldest decisions are rotated away."),
   );
+  const older = new URLSearchParams(view.query);
+  if (next) older.set("after", next);
   return [
     heading("Decisions", "Each question that was put to the chain, and its answer, newest first."),
     searchForm(view, partners),
     dropped > 0 && notice("warn", `The log has dropped ${count(dropped, "decisions")}.`),
     card(count(decisions.length, "decisions"), list),
+    next !== null && link(`#/decisions?${older}`, "Older decisions"),
   ];
 }
 

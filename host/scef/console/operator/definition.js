@@ -1,6 +1,6 @@
 // Writes a revision, and replays it, shadows it or puts it in force.
 
-import { get, send, url } from "../lib/api.js";
+import { getAll, send, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
 import { digest } from "../lib/format.js";
 import {
@@ -76,9 +76,9 @@ export async function changePage(view) {
   const policy = view.query.get("policy") ?? "";
   /** @type {[Revision[], Module[], Revision[]]} */
   const [chain, modules, revisions] = await Promise.all([
-    get("/admin/v1/policies"),
-    get("/admin/v1/modules"),
-    policy ? get(url`/admin/v1/policies/${policy}/revisions`) : [],
+    getAll("/admin/v1/policies"),
+    getAll("/admin/v1/modules"),
+    policy ? getAll(url`/admin/v1/policies/${policy}/revisions`) : [],
   ]);
   const present = chain.find((it) => it.name === policy);
   const from = Number(view.query.get("from"));

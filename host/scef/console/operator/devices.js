@@ -1,6 +1,6 @@
 // A partner's devices, and one device's state and buffer.
 
-import { get, url } from "../lib/api.js";
+import { get, getAll, url } from "../lib/api.js";
 import { buffer, meters, state } from "../lib/devices.js";
 import { box } from "../lib/dom.js";
 import { time } from "../lib/format.js";
@@ -48,7 +48,7 @@ function list(partner, devices) {
 export async function devicesPage(view) {
   const title = heading("Devices", "What the host knows of a device, and what waits for it.");
   /** @type {Partner[]} */
-  const partners = await get("/admin/v1/partners");
+  const partners = await getAll("/admin/v1/partners");
   if (partners.length === 0) {
     return [title, empty("No partners yet", link("#/partners", "Add a partner first."))];
   }

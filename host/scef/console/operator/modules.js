@@ -1,6 +1,6 @@
 // Wasm modules, and their upload.
 
-import { get, send, url } from "../lib/api.js";
+import { getAll, send, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
 import { base64, digest, number } from "../lib/format.js";
 import { field, form, input } from "../lib/forms.js";
@@ -57,7 +57,7 @@ function list(modules) {
 
 /** @type {Page} */
 export async function modulesPage(view) {
-  const stored = await view.live(() => get("/admin/v1/modules"), list);
+  const stored = await view.live(() => getAll("/admin/v1/modules"), list);
   return [
     heading("Modules", "The code of policies. An upload changes no rule until a policy uses it."),
     box("split", card("Stored", stored), card("Upload", uploadForm(view))),

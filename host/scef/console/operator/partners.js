@@ -1,6 +1,6 @@
 // Partners, their SLAs and their usage.
 
-import { get, request, send, url } from "../lib/api.js";
+import { get, getAll, request, send, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { ask, button, editor, field, form, input, parsed, toast } from "../lib/forms.js";
@@ -42,7 +42,10 @@ function addPartner(view) {
 /** @type {Page} */
 export async function partnersPage(view) {
   /** @type {[Partner[], Total[]]} */
-  const [partners, totals] = await Promise.all([get("/admin/v1/partners"), get("/admin/v1/usage")]);
+  const [partners, totals] = await Promise.all([
+    getAll("/admin/v1/partners"),
+    getAll("/admin/v1/usage"),
+  ]);
   const usage = new Map(totals.map((it) => [it.partner, it]));
   const list = table(
     partners,

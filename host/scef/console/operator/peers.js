@@ -1,6 +1,6 @@
 // The Diameter peers.
 
-import { get } from "../lib/api.js";
+import { getAll } from "../lib/api.js";
 import { badge, card, empty, heading, muted, table } from "../lib/widgets.js";
 
 /** @import { Page } from "../lib/view.js" */
@@ -29,6 +29,6 @@ function draw(peers) {
 export async function peersPage(view) {
   return [
     heading("Peers", "The network nodes in the host's configuration."),
-    await view.live(() => get("/admin/v1/peers"), draw),
+    await view.live(() => getAll("/admin/v1/peers"), draw),
   ];
 }

@@ -1,6 +1,6 @@
 // The chain, and one policy with its history.
 
-import { absent, get, url } from "../lib/api.js";
+import { absent, get, getAll, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
 import { capital, digest, plain, time } from "../lib/format.js";
 import { chips } from "../lib/sla.js";
@@ -47,7 +47,7 @@ export function definition(revision) {
  */
 async function historyOf(policy) {
   /** @type {Deed[]} */
-  const deeds = await get(url`/admin/v1/policies/${policy}/history`);
+  const deeds = await getAll(url`/admin/v1/policies/${policy}/history`);
   return deeds.map((it) => ({ ...it, policy })).reverse();
 }
 
@@ -73,7 +73,7 @@ function underway({ candidate, stage }) {
 export async function chainPage() {
   /** @type {[Revision[], Rollout[]]} */
   const [chain, rollouts] = await Promise.all([
-    get("/admin/v1/policies"),
+    getAll("/admin/v1/policies"),
     get("/admin/v1/rollouts"),
   ]);
   const deeds = (await Promise.all(chain.map((it) => historyOf(it.name)))).flat();

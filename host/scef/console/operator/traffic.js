@@ -1,6 +1,6 @@
 // Live traffic and refusals.
 
-import { get, url } from "../lib/api.js";
+import { get, getAll, url } from "../lib/api.js";
 import { bar, columns } from "../lib/charts.js";
 import { box } from "../lib/dom.js";
 import { number, time } from "../lib/format.js";
@@ -80,7 +80,7 @@ export async function trafficPage(view) {
   const load = async () => {
     if (polls++ % POLLS_PER_SEARCH === 0)
       found = await get("/admin/v1/decisions?refused=true&limit=4");
-    return Promise.all([sample(), get("/admin/v1/peers"), found]);
+    return Promise.all([sample(), getAll("/admin/v1/peers"), found]);
   };
 
   const body = await view.live(load, ([latest, peers, { decisions }]) => {

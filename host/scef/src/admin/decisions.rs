@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use axum::extract::State;
-use scef_control::decisions::{Filter, Replay, Report};
+use axum::response::Response;
+use http::Uri;
+use scef_control::decisions::{Cursor, Filter, Replay, Report};
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
 use scef_core::time::Timestamp;
 use scef_policy::{Document, Revision};
@@ -23,17 +25,26 @@ pub(super) struct Search {
     #[serde(default)]
     refused: bool,
     limit: Option<usize>,
+    after: Option<String>,
 }
 
+/// The first page has the latest decisions, and each next one those before.
 pub(super) async fn search(
     State(Admin { registry, .. }): State<Admin>,
-    Query(Search { partner, refused, limit }): Query<Search>,
-) -> Result<axum::Json<Value>, Problem> {
+    uri: Uri,
+    Query(Search { partner, refused, limit, after }): Query<Search>,
+) -> Result<Response, Problem> {
     let limit = paging::size(limit, 50)?;
+    let older_than = after.as_deref().map(str::parse::<Cursor>).transpose();
+    let older_than = older_than.map_err(|error| Problem::invalid("after", error))?;
     registry.flush_decisions().await;
-    let found = registry.decisions.search(Filter { request: None, partner, refused }, limit).await;
-    let decisions: Vec<_> = found.map_err(problem)?.into_iter().map(|(entry, _)| entry).collect();
-    Ok(axum::Json(json!({"decisions": decisions, "dropped": registry.decisions.dropped()})))
+    let filter = Filter { request: None, partner, refused, older_than };
+    let (found, next) = registry.decisions.search(filter, limit).await.map_err(problem)?;
+    let decisions: Vec<_> = found.into_iter().map(|(entry, _)| entry).collect();
+    let next = next.map(|cursor| cursor.to_string());
+    let body =
+        json!({"decisions": decisions, "dropped": registry.decisions.dropped(), "next": next});
+    Ok(paging::page(&uri, body, next))
 }
 
 /// Takes the id alone, or a ProblemDetails' whole `instance`.
@@ -50,7 +61,7 @@ pub(super) async fn explain(
     })?;
     let filter = Filter { request: Some(request), ..Filter::default() };
     registry.flush_decisions().await;
-    let found = registry.decisions.search(filter, LARGEST_PAGE).await.map_err(problem)?;
+    let (found, _) = registry.decisions.search(filter, LARGEST_PAGE).await.map_err(problem)?;
     if found.is_empty() {
         return Err(Problem::not_found(format!(
             "the log has no decision for {request}: no policy was asked, or it has been rotated away, or it is among the {} dropped",

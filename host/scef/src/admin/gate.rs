@@ -15,7 +15,7 @@ use scef_control::access::{
 use scef_engine::Clock;
 use scef_store::StoreError;
 use scef_tls::Watched;
-use scef_web::{Problem, Remote, bearer, request_id};
+use scef_web::{Problem, Remote, bearer, outflow, request_id};
 use serde::Deserialize;
 
 /// The name of whoever holds `admin.token_file`.
@@ -137,6 +137,7 @@ pub(super) async fn guard(
     let Some(operator) = gate.identify(bearer(request.headers())?, route.as_str()).await? else {
         return Err(gate.refuse(remote).await);
     };
+    outflow::charge_to(&operator.name)?;
     let (needed, role) = (needed(request.method(), route.as_str()), operator.role);
     request.extensions_mut().insert(operator.clone());
     let routine = request.method().is_safe() && !route.as_str().ends_with("/backup");

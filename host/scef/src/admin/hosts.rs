@@ -4,12 +4,15 @@ use std::collections::BTreeSet;
 
 use axum::Json;
 use axum::extract::State;
+use axum::response::Response;
 use scef_control::ControlError;
 use scef_core::format::Format;
 use scef_store::FORMAT;
 use scef_web::Problem;
 use serde::Serialize;
+use serde_json::json;
 
+use super::lists::List;
 use super::{Admin, problem};
 use crate::siblings::Status;
 
@@ -20,10 +23,11 @@ pub(super) struct Host {
     store_format: u8,
 }
 
-pub(super) async fn list(State(admin): State<Admin>) -> Json<Vec<Host>> {
+pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
     let statuses = admin.roster.all().await;
     let store_format = admin.store.format().number();
-    Json(statuses.into_iter().map(|status| Host { status, store_format }).collect())
+    let hosts = statuses.into_iter().map(|status| Host { status, store_format }).collect();
+    list.of(hosts, |host| host.status.id.clone(), |host| json!(host)).await
 }
 
 #[derive(Serialize)]

@@ -6,6 +6,7 @@ mod devices;
 mod edit;
 pub(crate) mod gate;
 mod hosts;
+mod lists;
 mod modules;
 mod paging;
 mod partners;
@@ -16,12 +17,12 @@ mod usage;
 
 use std::sync::Arc;
 
+use axum::Router;
 use axum::body::Body;
 use axum::extract::State;
 use axum::middleware::{from_fn_with_state, map_response};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get, post};
-use axum::{Json, Router};
 use futures_util::TryStreamExt;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
@@ -29,9 +30,10 @@ use scef_control::{ControlError, Registry};
 use scef_engine::Engine;
 use scef_store::{Store, StoreError};
 use scef_web::Problem;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use self::gate::Gate;
+use self::lists::List;
 use crate::accounting::Ledger;
 use crate::archive;
 use crate::siblings::Roster;
@@ -96,11 +98,11 @@ impl Admin {
     }
 }
 
-async fn peers(State(admin): State<Admin>) -> Json<Vec<Value>> {
-    let peers = admin.roster.node.cluster_peers().into_iter().map(|peer| {
+async fn peers(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    list.of(admin.roster.node.cluster_peers(), |peer| peer.host.to_string(), |peer| {
         json!({"host": peer.host, "realm": peer.realm, "role": peer.role.to_string(), "connected": peer.connected})
-    });
-    Json(peers.collect())
+    })
+    .await
 }
 
 async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {

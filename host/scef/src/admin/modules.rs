@@ -2,16 +2,18 @@
 
 use axum::Json;
 use axum::extract::{Request, State};
+use axum::response::Response;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use http::StatusCode;
-use scef_control::Upload;
+use scef_control::{ModuleFile, Upload};
 use scef_policy::Module;
 use scef_web::{Problem, body};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::lists::List;
 use super::{Admin, problem};
 use crate::oci;
 
@@ -19,15 +21,15 @@ pub(super) fn interfaces(module: &Module) -> Vec<&'static str> {
     module.interfaces.iter().map(|interface| interface.name()).collect()
 }
 
-pub(super) async fn list(State(admin): State<Admin>) -> Result<Json<Vec<Value>>, Problem> {
-    let (files, chain) =
-        (admin.registry.modules.shelf.list().await.map_err(problem)?, admin.registry.chain());
-    let modules = files.into_iter().map(|file| {
+pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let files = admin.registry.modules.shelf.list().await.map_err(problem)?;
+    let chain = admin.registry.chain();
+    let show = move |file: &ModuleFile| {
         let users = chain.links.iter().filter(|link| link.module.digest == file.digest);
         let policies: Vec<_> = users.map(|link| &link.revision.name).collect();
         json!({"digest": file.digest, "size": file.size, "policies": policies})
-    });
-    Ok(Json(modules.collect()))
+    };
+    list.of(files, |file| file.digest.to_string(), show).await
 }
 
 pub(super) async fn upload(

@@ -1,4 +1,4 @@
-//! Lists that come a page at a time. The body is an array, and a `Link` header leads to the next page.
+//! Lists that come a page at a time. A `Link` header leads to the next page.
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};

@@ -13,6 +13,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::edit::{Edit, versioned};
+use super::lists::List;
 use super::{Admin, problem, put_status};
 
 /// For a partner that exists, what is left out stays as it is.
@@ -33,8 +34,9 @@ pub(super) fn unknown(id: &PartnerId) -> Problem {
     Problem::not_found(format!("there is no partner \"{id}\""))
 }
 
-pub(super) async fn list(State(admin): State<Admin>) -> axum::Json<Vec<Value>> {
-    axum::Json(admin.registry.partners().iter().map(|partner| show(partner)).collect())
+pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    list.of(admin.registry.partners(), |partner| partner.id.to_string(), |partner| show(partner))
+        .await
 }
 
 fn version(partner: &Partner) -> String {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
-use scef_control::{Event, Registry};
+use scef_control::{ControlError, Event, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Document, Limits, Link, OnError, Revision, Spec};
 use scef_web::body::{Json, joined};
@@ -14,6 +14,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::edit::{Edit, versioned};
+use super::lists::List;
 use super::{Admin, modules, problem, put_status, rollouts};
 
 #[derive(Deserialize)]
@@ -92,8 +93,9 @@ fn unknown(name: &PolicyName) -> Problem {
     Problem::not_found(format!("there is no policy \"{name}\""))
 }
 
-pub(super) async fn list(State(admin): State<Admin>) -> axum::Json<Vec<Value>> {
-    axum::Json(admin.registry.chain().links.iter().map(|link| show_link(link)).collect())
+pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let links = admin.registry.chain().links.clone();
+    list.of(links, |link| link.revision.name.to_string(), |link| show_link(link)).await
 }
 
 pub(super) async fn read(
@@ -105,33 +107,50 @@ pub(super) async fn read(
     Ok(versioned(StatusCode::OK, link.revision.number, show_link(link)))
 }
 
+/// A policy that has ever existed has at least one of each kind of record.
+fn unless_unknown<T>(
+    name: &PolicyName,
+    after: Option<u64>,
+    records: Result<Vec<T>, ControlError>,
+) -> Result<Vec<T>, Problem> {
+    let records = records.map_err(problem)?;
+    if records.is_empty() && after.is_none() { Err(unknown(name)) } else { Ok(records) }
+}
+
 pub(super) async fn revisions(
-    State(admin): State<Admin>,
+    State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
-) -> Result<axum::Json<Vec<Value>>, Problem> {
-    match admin.registry.revisions(&name).await.map_err(problem)? {
-        revisions if revisions.is_empty() => Err(unknown(&name)),
-        revisions => Ok(axum::Json(revisions.iter().map(show).collect())),
-    }
+    list: List,
+) -> Result<Response, Problem> {
+    let read = move |after, count| {
+        let registry = registry.clone();
+        let name = name.clone();
+        async move { unless_unknown(&name, after, registry.revisions_after(&name, after, count).await) }
+    };
+    list.of_stored(read, show).await
 }
 
 pub(super) async fn history(
-    State(admin): State<Admin>,
+    State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
-) -> Result<axum::Json<Vec<Value>>, Problem> {
-    let show = |Event { at, deed, revision, note }: &Event| {
-        json!({
-            "at": at.to_string(),
-            "action": deed,
-            "revision": revision,
-            "author": note.author,
-            "reason": note.reason,
-        })
+    list: List,
+) -> Result<Response, Problem> {
+    let read = move |after, count| {
+        let registry = registry.clone();
+        let name = name.clone();
+        async move { unless_unknown(&name, after, registry.history_after(&name, after, count).await) }
     };
-    match admin.registry.history(&name).await.map_err(problem)? {
-        events if events.is_empty() => Err(unknown(&name)),
-        events => Ok(axum::Json(events.iter().map(show).collect())),
-    }
+    list.of_stored(read, show_event).await
+}
+
+fn show_event(Event { at, deed, revision, note }: &Event) -> Value {
+    json!({
+        "at": at.to_string(),
+        "action": deed,
+        "revision": revision,
+        "author": note.author,
+        "reason": note.reason,
+    })
 }
 
 pub(super) async fn put(

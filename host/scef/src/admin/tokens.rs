@@ -15,6 +15,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::gate::FILE_TOKEN;
+use super::lists::List;
 use super::{Admin, paging, problem};
 
 type Reply = Result<axum::Json<Value>, Problem>;
@@ -31,9 +32,10 @@ pub(super) async fn me(Extension(operator): Extension<Operator>) -> axum::Json<O
     axum::Json(operator)
 }
 
-pub(super) async fn list(State(admin): State<Admin>) -> Reply {
+pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
     let all = admin.gate.tokens.all().await.map_err(Problem::system)?;
-    Ok(axum::Json(all.iter().map(|(name, token)| show(name, token)).collect()))
+    let shown = all.iter().map(|(name, token)| (name.to_string(), show(name, token))).collect();
+    list.of(shown, |(name, _)| name.clone(), |(_, token)| token.clone()).await
 }
 
 #[derive(Deserialize)]

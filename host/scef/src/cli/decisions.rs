@@ -28,6 +28,9 @@ pub(super) enum Command {
         refused: bool,
         #[arg(long, default_value_t = 50)]
         limit: usize,
+        /// Go on to older decisions, from where the last listing says
+        #[arg(long, value_name = "CURSOR")]
+        after: Option<String>,
     },
     /// Say why a request got its answer
     Explain {
@@ -77,12 +80,19 @@ fn since(text: &str) -> Result<Timestamp> {
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
     let client = connection.client()?;
     match command {
-        Command::Log { partner, refused, limit } => {
+        Command::Log { partner, refused, limit, after } => {
+            let after =
+                after.map(|cursor| format!("&after={}", escape(&cursor))).unwrap_or_default();
             let partner = partner.map(|id| format!("&partner={id}")).unwrap_or_default();
             let reply = client
-                .get(&format!("{DECISIONS}?refused={refused}&limit={limit}{partner}"))
+                .get(&format!("{DECISIONS}?refused={refused}&limit={limit}{partner}{after}"))
                 .await?;
-            connection.report(reply, log)
+            let next = reply.text("/next").to_owned();
+            connection.report(reply, log)?;
+            if !next.is_empty() && !connection.json {
+                eprintln!("For older decisions, add --after {next}");
+            }
+            Ok(())
         }
         Command::Explain { id } => {
             connection.report(client.get(&format!("{DECISIONS}/{}", escape(&id))).await?, explain)

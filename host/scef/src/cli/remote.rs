@@ -74,9 +74,10 @@ impl Connection {
         ApiClient::with_tls(&root, Some(token), &tls)
     }
 
-    /// Prints a collection as a table of these members.
+    /// Prints all of a collection as a table of these members.
     pub(super) async fn list(&self, path: &str, columns: &[&str]) -> Result<()> {
-        self.report(self.client()?.get(path).await?, |body| output::table(body, columns))
+        let items = self.client()?.get_all(path).await?;
+        self.print(&items.into(), |body| output::table(body, columns))
     }
 
     pub(super) async fn show(&self, path: &str) -> Result<()> {

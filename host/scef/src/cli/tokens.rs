@@ -77,5 +77,6 @@ pub(super) struct Audit {
 pub(super) async fn audit(Audit { until, limit, connection }: Audit) -> Result<()> {
     let until = until.map(|time| format!("&until={}", escape(&time))).unwrap_or_default();
     let columns = ["at", "operator", "from", "method", "path", "status", "reason"];
-    connection.list(&format!("/admin/v1/audit?limit={limit}{until}"), &columns).await
+    let reply = connection.client()?.get(&format!("/admin/v1/audit?limit={limit}{until}")).await?;
+    connection.report(reply, |body| super::output::table(body, &columns))
 }

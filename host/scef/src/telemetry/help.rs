@@ -40,6 +40,7 @@ pub(super) fn describe() {
     );
     describe_histogram!("scef_http_request_seconds", "The time to answer an HTTP request.");
     describe_counter!("scef_http_requests_total", "HTTP requests that have been answered.");
+    describe_gauge!("scef_http_unsent_bytes", "Memory counted for answers that have yet to go.");
     describe_counter!("scef_jwks_failures_total", "Failures to fetch an issuer's keys.");
     describe_counter!(
         "scef_notification_attempts_total",

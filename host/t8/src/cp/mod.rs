@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use axum::Router;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use futures_util::{TryStreamExt, stream};
 use http::header::LOCATION;
 use http::{Method, StatusCode, Uri};
 use scef_core::cp::Subscription;
@@ -15,15 +16,16 @@ use scef_core::cp::provisioning::{FailureCode, Request, Scope};
 use scef_core::id::ResourceId;
 use scef_core::policy;
 use scef_core::refusal::Refusal;
-use scef_web::Problem;
+use scef_engine::Pager;
 use scef_web::body::{self, Json};
+use scef_web::{Problem, streaming};
 use serde_json::{Map, Value};
 
 use self::wire::{CpInfo, CpParameterSet, Offer};
+use crate::Api;
 use crate::access::Call;
 use crate::idempotency::Keyed;
 use crate::problems::problem;
-use crate::{Api, listing};
 
 pub(crate) fn routes() -> Router<Api> {
     let all = "/3gpp-cp-parameter-provisioning/v1/{scsAsId}/subscriptions";
@@ -36,21 +38,19 @@ pub(crate) fn routes() -> Router<Api> {
 
 async fn list(call: Call) -> Result<Response, Problem> {
     call.engine.authorize_reading(&call.caller, policy::Api::Cp).await.map_err(problem)?;
-    listing::array(move |after| {
-        let (engine, links, partner) =
-            (call.engine.clone(), call.links.clone(), call.caller.partner.clone());
+    let (engine, links, partner) = call.finish();
+    let pages = stream::try_unfold(Pager::new(policy::Api::Cp, partner), move |mut pager| {
+        let engine = engine.clone();
         async move {
-            let (subscriptions, next) = engine.subscriptions(&partner, after).await?;
-            Ok((
-                subscriptions
-                    .iter()
-                    .map(|it| wire::subscription(&links, it, &BTreeMap::new()))
-                    .collect(),
-                next,
-            ))
+            if pager.is_done() {
+                return Ok::<_, Problem>(None);
+            }
+            let page = engine.subscriptions(&mut pager).await.map_err(Problem::system)?;
+            Ok(Some((stream::iter(page.into_iter().map(Ok)), pager)))
         }
-    })
-    .await
+    });
+    let show = move |subscription| wire::subscription(&links, &subscription, &BTreeMap::new());
+    streaming::array(pages.try_flatten().map_ok(show)).await
 }
 
 async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {

@@ -14,8 +14,9 @@ use scef_web::Problem;
 use scef_web::body::{JSON, Json};
 use serde_json::{Value, json};
 
+use super::listing::Shape;
 use super::requests::DownlinkDataTransfer;
-use super::responses;
+use super::{configurations, responses};
 use crate::access::Call;
 use crate::idempotency::Keyed;
 use crate::problems::problem;
@@ -29,10 +30,9 @@ fn render(call: &Call, configuration: ResourceId, delivery: &Delivery) -> Value 
     responses::delivery(&call.links, &call.caller.partner, configuration, delivery)
 }
 
-pub(super) async fn list(call: Call) -> Result<axum::Json<Vec<Value>>, Problem> {
-    let id = call.id("configurationId")?;
-    let view = call.engine.configuration(&call.caller, id).await.map_err(problem)?;
-    Ok(axum::Json(view.deliveries.iter().map(|delivery| render(&call, id, delivery)).collect()))
+pub(super) async fn list(call: Call) -> Result<Response, Problem> {
+    let stored = call.engine.configuration(&call.caller, call.id("configurationId")?).await;
+    configurations::show(call, stored.map_err(problem)?, Shape::Deliveries).await
 }
 
 pub(super) async fn submit(

@@ -2,6 +2,7 @@
 
 mod configurations;
 mod deliveries;
+mod listing;
 mod ports;
 mod requests;
 mod responses;

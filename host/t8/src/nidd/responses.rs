@@ -4,11 +4,12 @@ use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
 use scef_core::network::DeliveryStatus;
 use scef_core::nidd::buffer::Downlink;
+use scef_core::nidd::configuration::Configuration;
 use scef_core::nidd::ports::Reservation;
 use scef_core::nidd::rds::Ports;
 use scef_core::notification::{ConfigurationStatus, Event};
 use scef_core::policy::Api;
-use scef_engine::nidd::{ConfigurationView, Delivery};
+use scef_engine::nidd::Delivery;
 use scef_web::body::joined;
 use serde_json::{Value, json};
 
@@ -17,10 +18,9 @@ use crate::Links;
 use crate::features::Features;
 use crate::wire::{Base64, DateTime, callback_members, object, some};
 
-pub(super) fn configuration(links: &Links, view: &ConfigurationView) -> Value {
-    let it = &view.configuration;
+pub(super) fn configuration(links: &Links, it: &Configuration, deliveries: &[Delivery]) -> Value {
     let transfers: Vec<_> =
-        view.deliveries.iter().map(|each| delivery(links, it.partner(), it.id(), each)).collect();
+        deliveries.iter().map(|each| delivery(links, it.partner(), it.id(), each)).collect();
     let body = json!({
         "self": links.configuration(it.partner(), it.id()),
         "supportedFeatures": Features(it.features),
