@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use futures_util::future::{join, join3, try_join};
 use scef::bench::{Connection, Pace, Rig, Workload};
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -54,6 +55,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     let (rig, fleets) = Rig::start(&arguments.setting()?, &layouts).await?;
     let fleet = |number: usize| fleets.get(number).context("a fleet is missing");
     let mut fast = Workload::Delivered.ready(fleet(0)?, CLIENTS).await?;
+    let mut prober = Prober { t8: rig.t8, peer: Peer::connect(rig.diameter).await? };
     let mut goal = Samples::default();
     goal.push(PROMPT);
     for case in cases() {
@@ -64,24 +66,27 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
             json!({"module": module.text("/digest"), "partners": partners, "limits": case.limits});
         rig.admin.put("/admin/v1/policies/slow", &policy).await?.success()?;
         let mut slow = Workload::Delivered.ready(fleet(case.fleet)?, CLIENTS).await?;
-        let [mut alone, mut beside, mut served, mut probes, mut watchdogs] =
-            <[Samples; 5]>::default();
-        let mut peer = Peer::connect(rig.diameter).await?;
-        let mut http = Connection::new(rig.t8);
+        let [mut alone, mut beside, mut served] = <[Samples; 3]>::default();
+        let [mut probes, mut watchdogs, mut crowded] = <[Samples; 3]>::default();
+        let turn = arguments.turn;
         for _ in 0..arguments.rounds {
-            alone.push_rate(fast.run(Pace::Closed, arguments.turn).await)?;
-            rig.quiet().await?;
-            let probe = async || Ok(http.call("GET /healthz", "", "").await.map(drop)?);
-            let (ours, theirs, probe, watchdog) = tokio::join!(
-                fast.run(Pace::Closed, arguments.turn),
-                slow.run(Pace::Closed, arguments.turn),
-                longest(arguments.turn, probe),
-                longest(arguments.turn, async || peer.request(WATCHDOG, &[]).await),
-            );
-            beside.push_rate(ours)?;
+            // The first round includes the calls that show the policy to be slow.
+            let (theirs, delays) = join(slow.run(Pace::Closed, turn), prober.run(turn)).await;
             served.push(theirs?.rate());
-            probes.push(probe?);
-            watchdogs.push(watchdog?);
+            let (probe, watchdog) = delays?;
+            probes.push(probe);
+            watchdogs.push(watchdog);
+            rig.quiet().await?;
+
+            alone.push_rate(fast.run(Pace::Closed, turn).await)?;
+            rig.quiet().await?;
+
+            let (ours, theirs, delays) =
+                join3(fast.run(Pace::Closed, turn), slow.run(Pace::Closed, turn), prober.run(turn))
+                    .await;
+            beside.push_rate(theirs.and(ours))?;
+            let (probe, watchdog) = delays?;
+            crowded.push(probe.max(watchdog));
             rig.quiet().await?;
         }
         let measure = format!("Another partner, beside a policy that {}", case.name);
@@ -94,10 +99,35 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
             " ms",
             Goal::Within(1.0),
         );
+        table::note(
+            "The slower of the two, with the other partner at its peak",
+            crowded.show(" ms"),
+        );
         table::note("Downlinks delivered under the slow policy", served.show("/s"));
     }
+    let metrics = rig.admin.get("/metrics").await?.success()?;
+    let mistaken = metrics.text("").contains(r#"scef_policy_slow{partner="fleet0-0"}"#);
+    ensure!(!mistaken, "the partner with only `standard` is taken for slow");
     rig.shut_down().await;
     Ok(())
+}
+
+struct Prober {
+    t8: SocketAddr,
+    peer: Peer,
+}
+
+impl Prober {
+    /// The slowest probe, each on a new connection, and the slowest watchdog.
+    async fn run(&mut self, time: Duration) -> Result<(f64, f64)> {
+        let probe = async || {
+            let status = Connection::new(self.t8).call("GET /healthz", "", "").await?;
+            ensure!(status == 200, "a probe got {status}");
+            Ok(())
+        };
+        let watchdog = async || self.peer.request(WATCHDOG, &[]).await;
+        try_join(longest(time, probe), longest(time, watchdog)).await
+    }
 }
 
 /// Repeats `request` for `time`. Returns the longest that it took, in milliseconds.
@@ -137,15 +167,25 @@ impl Peer {
         let length = u32::try_from(20 + origin.len() + more.len())?;
         let header = [1 << 24 | length, 1 << 31 | command, 0, 1, 1].map(u32::to_be_bytes);
         self.0.write_all(&[header.as_flattened(), &origin, more].concat()).await?;
-        let length = self.0.read_u32().await? & 0xff_ffff;
-        let mut answer = vec![0; usize::try_from(length)?.saturating_sub(4)];
-        self.0.read_exact(&mut answer).await?;
+        let answer = self.next_answer().await?;
         let success = avp(268, &2001_u32.to_be_bytes());
         ensure!(
             answer.windows(success.len()).any(|part| part == success),
             "command {command} failed"
         );
         Ok(())
+    }
+
+    /// From its flags on. After a long turn without probing, the host's own watchdog may come first.
+    async fn next_answer(&mut self) -> Result<Vec<u8>> {
+        loop {
+            let length = self.0.read_u32().await? & 0xff_ffff;
+            let mut message = vec![0; usize::try_from(length)?.saturating_sub(4)];
+            self.0.read_exact(&mut message).await?;
+            if message.first().is_some_and(|flags| flags & 0x80 == 0) {
+                return Ok(message);
+            }
+        }
     }
 }
 

@@ -8,9 +8,9 @@ use scef_core::time::Timestamp;
 use scef_policy::BUILD_SLOWDOWN;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// What a step's policies may cost on average: several times what `standard` needs, and less than
-/// the rest of a request. A dearer step runs up a debt, and a cheaper one pays some of it off.
-pub(super) const ALLOWANCE: Duration = Duration::from_micros(100).saturating_mul(BUILD_SLOWDOWN);
+/// What a step's policies may cost on average: several times what `standard` needs, and about
+/// what the rest of a request does. A dearer step runs up a debt, and a cheaper one pays some of it off.
+pub(super) const ALLOWANCE: Duration = Duration::from_micros(200).saturating_mul(BUILD_SLOWDOWN);
 
 /// The debt at which a partner becomes slow. It stays slow until it has none.
 const SLOW_DEBT: Duration = ALLOWANCE.saturating_mul(50);

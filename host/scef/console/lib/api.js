@@ -81,12 +81,11 @@ export async function get(path) {
  */
 export async function getAll(path) {
   const items = [];
-  /** @type {string | undefined} */
   let next = `${path}?limit=1000`;
   while (next) {
     const response = await request("GET", next);
     items.push(...(await response.json()));
-    next = response.headers.get("Link")?.match(/^<(.*)>; rel="next"$/)?.[1];
+    next = response.headers.get("Link")?.match(/^<(.*)>; rel="next"$/)?.[1] ?? "";
   }
   return items;
 }
