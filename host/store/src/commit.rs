@@ -123,6 +123,14 @@ impl Commit {
         self.changes.is_empty() && self.refunds.is_empty() && self.charges.is_empty()
     }
 
+    /// The size of its changes' keys and records.
+    pub(crate) fn bytes(&self) -> usize {
+        let size = |change: &Change| {
+            change.key.as_bytes().len() + change.body.as_ref().map_or(0, Bytes::len)
+        };
+        self.changes.iter().map(size).sum()
+    }
+
     /// The keys that [`Commit::stage`] may read.
     pub(crate) fn reads(&self) -> impl Iterator<Item = Key> {
         let conditions =

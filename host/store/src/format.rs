@@ -32,7 +32,7 @@ impl Store {
     /// Opens a back end that may hold data. An empty one gets the latest format. So does one that
     /// is not shared, since no older host can be using it.
     pub async fn open(backend: Arc<dyn Backend>) -> Result<Self, StoreError> {
-        let store = Self(backend, KnownFormat::new(Format::One));
+        let store = Self(backend, KnownFormat::new(Format::One), Arc::default());
         while !store.has(&Key::format()).await? {
             store.write_latest_format(Expect::Absent).await?;
         }

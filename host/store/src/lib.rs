@@ -13,6 +13,7 @@ mod postgres;
 mod record;
 mod row;
 mod sled;
+mod traffic;
 
 #[cfg(test)]
 mod tests;
@@ -35,6 +36,7 @@ pub use self::memory::Memory;
 pub use self::postgres::{Address, Channel, Listening};
 pub use self::record::FORMAT;
 pub use self::row::{Row, Stored, Version};
+pub use self::traffic::Traffic;
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -76,7 +78,7 @@ pub struct Commons {
 }
 
 #[derive(Clone)]
-pub struct Store(Arc<dyn Backend>, KnownFormat);
+pub struct Store(Arc<dyn Backend>, KnownFormat, Arc<traffic::Counters>);
 
 impl Store {
     /// Opens the sled database in `directory`, or makes one.
@@ -105,14 +107,16 @@ impl Store {
 
     /// On a back end that no other release has used. See [`Store::open`] for any other.
     pub fn new(backend: Arc<dyn Backend>) -> Self {
-        Self(backend, KnownFormat::new(Format::LATEST))
+        Self(backend, KnownFormat::new(Format::LATEST), Arc::default())
     }
 
     pub async fn get<T: DeserializeOwned>(
         &self,
         key: &Key,
     ) -> Result<Option<Stored<T>>, StoreError> {
-        self.0.get(key).await?.map(|row| row.decode()).transpose()
+        let row = self.0.get(key).await?;
+        self.2.note_read(&row);
+        row.map(|row| row.decode()).transpose()
     }
 
     /// The record of each key, in the keys' order. It takes one trip to the database.
@@ -121,6 +125,7 @@ impl Store {
         keys: &[Key],
     ) -> Result<Vec<Option<Stored<T>>>, StoreError> {
         let rows = self.0.get_many(keys).await?;
+        self.2.note_read(rows.iter().flatten());
         rows.into_iter().map(|row| row.map(|row| row.decode()).transpose()).collect()
     }
 
@@ -136,6 +141,7 @@ impl Store {
         limit: usize,
     ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
         let rows = self.0.scan(prefix, after, limit).await?;
+        self.2.note_read(rows.iter().map(|(_, row)| row));
         rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
     }
 
@@ -161,6 +167,7 @@ impl Store {
 
     /// Applies all of `commit` or none of it, and returns once it would survive a power cut.
     pub async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
+        self.2.note_written(commit.bytes());
         self.0.commit(commit).await
     }
 
@@ -231,6 +238,11 @@ impl Store {
     /// Reading it holds up no commit.
     pub async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
         self.0.snapshot().await
+    }
+
+    /// What has been read and written through this store and its clones.
+    pub fn traffic(&self) -> Traffic {
+        self.2.traffic()
     }
 
     pub fn condition(&self) -> Condition {
