@@ -72,12 +72,12 @@ impl Link {
     pub fn check_sla(&self, sla: &Document) -> Result<(), Rejection> {
         self.validate("sla", &self.module.exports.check_sla, self.documents(sla))?;
         let Some(prepare) = &self.module.exports.prepare else { return Ok(()) };
-        if sla.prepared().get(self.recipe).is_none() {
+        if sla.prepared().get(&self.recipe).is_none() {
             let bytes = self
                 .alone(prepare, self.documents(sla), None)
                 .map_err(|failure| self.broke("sla", failure))?;
             sla.prepared()
-                .keep(self.recipe, bytes.map_err(|flaw| self.objects("sla", flaw))?.into());
+                .keep(&self.recipe, bytes.map_err(|flaw| self.objects("sla", flaw))?.into());
         }
         Ok(())
     }
@@ -89,13 +89,13 @@ impl Link {
         budget: Option<Budget>,
     ) -> Result<Option<Arc<[u8]>>, Failure> {
         let Some(prepare) = &self.module.exports.prepare else { return Ok(None) };
-        if let Some(bytes) = sla.prepared().get(self.recipe) {
+        if let Some(bytes) = sla.prepared().get(&self.recipe) {
             return Ok(Some(bytes));
         }
         let refused = |flaw: Flaw| Failure::invalid_result(flaw.message);
         let bytes: Arc<[u8]> =
             self.alone(prepare, self.documents(sla), budget)?.map_err(refused)?.into();
-        sla.prepared().keep(self.recipe, bytes.clone());
+        sla.prepared().keep(&self.recipe, bytes.clone());
         Ok(Some(bytes))
     }
 

@@ -36,7 +36,7 @@ impl Spec {
     /// The limits count too: whether a call fails must not depend on what an earlier revision left.
     pub(crate) fn recipe(&self) -> Recipe {
         let Self { module, settings, limits, .. } = self;
-        Recipe(Digest::of(format!("{module} {limits:?} {}", settings.as_str()).as_bytes()))
+        Recipe(Digest::of(format!("{module} {limits:?} {}", settings.as_str()).as_bytes()).into())
     }
 
     /// A module with no settings, for every partner, under the default limits.

@@ -279,9 +279,11 @@ impl Guests {
         if let Some(place) = self.instances.iter().position(|(it, _)| Arc::ptr_eq(it, link)) {
             return Ok(self.instances.remove(place).1);
         }
-        if self.instances.len() >= SESSION_INSTANCES {
-            let (oldest, instance) = self.instances.remove(0);
-            oldest.release(self.tenant.clone(), instance);
+        // Questions go round the chain, so the latest is the one that will be needed last.
+        if self.instances.len() >= SESSION_INSTANCES
+            && let Some((latest, instance)) = self.instances.pop()
+        {
+            latest.release(self.tenant.clone(), instance);
         }
         link.instance(&self.tenant, self.budget)
     }
