@@ -18,7 +18,7 @@ elif dpkg -s rustc-web cargo-web rust-web-src >/dev/null 2>&1; then
   cargo=(
     env RUSTC="$compiler" RUSTC_BOOTSTRAP=1
     CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER="$(find "$sysroot" -name rust-lld | head -n 1)"
-    "$(dpkg -L cargo-web | grep 'bin/cargo$')" build "-Zbuild-std=std,panic_abort"
+    "$(dpkg -L cargo-web | grep '^/usr/bin/cargo$')" build "-Zbuild-std=std,panic_abort"
   )
 else
   echo "No compiler for Wasm. Run: rustup target add $target" >&2

@@ -1,5 +1,7 @@
 //! Enforces the standard SLA, which `docs/sla.md` describes.
 
+mod applications;
+mod index;
 mod pattern;
 mod sla;
 
@@ -42,9 +44,7 @@ impl Authorize for Standard {
         // A partner can always see and clear away what it made under an earlier SLA.
         let tidying = matches!(request.action, Action::Read | Action::Delete);
         match request.device {
-            Some(device)
-                if !tidying && !context.sla.devices.iter().any(|it| it.covers(&device)) =>
-            {
+            Some(device) if !tidying && !context.sla.devices.covers(&device) => {
                 Err(Denial::new(format!("the SLA does not cover {}", device.name())))
             }
             _ => Ok(()),
@@ -108,7 +108,7 @@ impl Pfd for Standard {
         };
         match change.allowed_delay.zip(context.sla.min_allowed_delay) {
             Some((delay, least)) if delay < least.millis => Ruling::DelayTooShort(least.millis),
-            _ => Ruling::Accept(internal.clone()),
+            _ => Ruling::Accept(internal.to_owned()),
         }
     }
 }

@@ -1,12 +1,14 @@
 //! The entries of an SLA's `devices`.
 
 use scef_sdk::Device;
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::index::{Index, hash};
 
 /// An identifier in which `*` stands for any run of characters.
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Self")]
-pub enum Pattern {
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+enum Pattern {
     Everything,
     /// Has an `@`. It covers groups as well as devices.
     ExternalId(String),
@@ -14,33 +16,19 @@ pub enum Pattern {
     Msisdn(String),
 }
 
-/// The operator writes text. The derived form is for the prepared SLA.
-impl<'de> Deserialize<'de> for Pattern {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        match from.is_human_readable() {
-            true => String::deserialize(from)?.try_into().map_err(de::Error::custom),
-            false => Self::deserialize(from),
-        }
-    }
-}
-
-impl Serialize for Pattern {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        Self::serialize(self, to)
-    }
-}
-
 impl TryFrom<String> for Pattern {
     type Error = String;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn try_from(mut text: String) -> Result<Self, String> {
         let number = text.strip_prefix('+').unwrap_or(&text);
         match text.split_once('@') {
             _ if text == "*" => Ok(Self::Everything),
             Some((local, domain))
                 if !local.is_empty() && !domain.is_empty() && !text.contains(' ') =>
             {
-                Ok(Self::ExternalId(format!("{local}@{}", domain.to_ascii_lowercase())))
+                let at = local.len();
+                text.get_mut(at..).into_iter().for_each(str::make_ascii_lowercase);
+                Ok(Self::ExternalId(text))
             }
             _ if !number.is_empty() && number.bytes().all(|b| b.is_ascii_digit() || b == b'*') => {
                 Ok(Self::Msisdn(number.to_owned()))
@@ -52,20 +40,103 @@ impl TryFrom<String> for Pattern {
     }
 }
 
-impl Pattern {
-    pub fn covers(&self, device: &Device) -> bool {
-        match (self, device) {
-            (Self::Everything, _) => true,
-            (Self::ExternalId(pattern), Device::ExternalId(name) | Device::Group(name))
-            | (Self::Msisdn(pattern), Device::Msisdn(name)) => matches(pattern, name),
-            _ => false,
+/// All of an SLA's patterns.
+#[derive(Serialize)]
+pub struct Devices {
+    everything: bool,
+    external_ids: Patterns,
+    msisdns: Patterns,
+}
+
+/// The operator writes a list of texts. The indexed form is for the prepared SLA.
+impl<'de> Deserialize<'de> for Devices {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        if !from.is_human_readable() {
+            let (everything, external_ids, msisdns) = Deserialize::deserialize(from)?;
+            return Ok(Self { everything, external_ids, msisdns });
         }
+        let mut everything = false;
+        let mut external_ids = Vec::new();
+        let mut msisdns = Vec::new();
+        for pattern in Vec::deserialize(from)? {
+            match pattern {
+                Pattern::Everything => everything = true,
+                Pattern::ExternalId(text) => external_ids.push(text),
+                Pattern::Msisdn(text) => msisdns.push(text),
+            }
+        }
+        let external_ids = Patterns::new(&external_ids);
+        Ok(Self { everything, external_ids, msisdns: Patterns::new(&msisdns) })
+    }
+}
+
+impl Devices {
+    /// Whether any pattern does.
+    pub fn covers(&self, device: &Device) -> bool {
+        self.everything
+            || match device {
+                Device::ExternalId(name) | Device::Group(name) => self.external_ids.cover(name),
+                Device::Msisdn(number) => self.msisdns.cover(number),
+            }
+    }
+}
+
+/// Patterns of one kind, found by the text at their ends, so that a name is tried against few.
+#[derive(Serialize, Deserialize)]
+struct Patterns {
+    /// Each different one once. Even a long list has few.
+    shapes: Vec<Shape>,
+    index: Index,
+}
+
+/// The lengths of a pattern's text before its first `*` and after its last. A name that the
+/// pattern covers has the same text at those ends.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+struct Shape {
+    start: usize,
+    end: usize,
+}
+
+impl Shape {
+    fn of(pattern: &[u8]) -> Self {
+        let is_star = |byte: &u8| *byte == b'*';
+        match pattern.iter().position(is_star) {
+            None => Self { start: pattern.len(), end: 0 },
+            Some(start) => Self { start, end: pattern.iter().rev().position(is_star).unwrap_or(0) },
+        }
+    }
+
+    /// `None` if the name is too short.
+    fn hash_ends(self, name: &[u8]) -> Option<u32> {
+        let (start, rest) = name.split_at_checked(self.start)?;
+        let end = rest.get(rest.len().checked_sub(self.end)?..)?;
+        Some(hash(start.iter().chain(end)))
+    }
+}
+
+impl Patterns {
+    fn new(patterns: &[String]) -> Self {
+        let mut shapes = Vec::new();
+        let index = Index::new(patterns.iter().map(String::as_bytes).filter_map(|pattern| {
+            let shape = Shape::of(pattern);
+            if !shapes.contains(&shape) {
+                shapes.push(shape);
+            }
+            Some((shape.hash_ends(pattern)?, pattern))
+        }));
+        Self { shapes, index }
+    }
+
+    fn cover(&self, name: &str) -> bool {
+        let name = name.as_bytes();
+        let hashes = self.shapes.iter().filter_map(|shape| shape.hash_ends(name));
+        hashes.flat_map(|hash| self.index.candidates(hash)).any(|pattern| matches(pattern, name))
     }
 }
 
 /// By bytes, since `str`'s searchers take more fuel to set up than the whole match does.
-fn matches(pattern: &str, name: &str) -> bool {
-    let (mut parts, name) = (pattern.as_bytes().split(|byte| *byte == b'*'), name.as_bytes());
+fn matches(pattern: &[u8], name: &[u8]) -> bool {
+    let mut parts = pattern.split(|byte| *byte == b'*');
     let Some(rest) = parts.next().and_then(|first| name.strip_prefix(first)) else { return false };
     let Some(last) = parts.next_back() else { return rest.is_empty() };
     let inside = rest.strip_suffix(last);
@@ -74,4 +145,34 @@ fn matches(pattern: &str, name: &str) -> bool {
 
 fn after<'a>(text: &'a [u8], part: &[u8]) -> Option<&'a [u8]> {
     text.get(text.windows(part.len()).position(|it| it == part)? + part.len()..)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Every text of up to `longest` of these characters.
+    fn texts(alphabet: &str, longest: usize) -> Vec<String> {
+        let mut all = vec![String::new()];
+        for length in 0..longest {
+            let shorter = all.iter().filter(|text| text.len() == length);
+            let longer =
+                shorter.flat_map(|text| alphabet.chars().map(move |c| format!("{text}{c}")));
+            all.extend(longer.collect::<Vec<_>>());
+        }
+        all
+    }
+
+    #[test]
+    fn the_index_covers_the_names_that_trying_each_pattern_would() {
+        let names = texts("12", 6);
+        for list in texts("12*", 5).chunks(3) {
+            let patterns = Patterns::new(list);
+            for name in &names {
+                let covered =
+                    list.iter().any(|pattern| matches(pattern.as_bytes(), name.as_bytes()));
+                assert_eq!(patterns.cover(name), covered, "{list:?} {name}");
+            }
+        }
+    }
 }

@@ -1,19 +1,18 @@
 //! The standard SLA. An unknown key is an error, so that a misspelt limit is never a missing one.
 
-use std::collections::BTreeMap;
-
 use scef_sdk::cp_filter::Parameters;
 use scef_sdk::limits::{self, Allowance, Meter};
 use scef_sdk::{Duration, Flaw, Ignored};
 use serde::{Deserialize, Serialize};
 
-use crate::pattern::Pattern;
+use crate::applications::Applications;
+use crate::pattern::Devices;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Sla {
     pub apis: Vec<Api>,
-    pub devices: Vec<Pattern>,
+    pub devices: Devices,
     pub max_nidd_duration: Option<Duration>,
     #[serde(default)]
     pub limits: Vec<Limit>,
@@ -30,7 +29,7 @@ pub struct Sla {
     pub max_buffer_time: Option<Duration>,
     pub min_allowed_delay: Option<Duration>,
     #[serde(default)]
-    pub applications: BTreeMap<String, String>,
+    pub applications: Applications,
     pub cp_parameters: Option<Vec<CpParameter>>,
     pub priority: Option<u8>,
     /// For the operator's other policies.
@@ -78,15 +77,12 @@ impl Sla {
                 &format!("must be at most {most}"),
             )?;
         }
-        for (external, internal) in &self.applications {
-            let named = (1..=256).contains(&internal.len()) && !internal.contains(char::is_control);
-            require(
-                named,
-                &format!("applications.{external}"),
-                "must be 1 to 256 bytes on one line",
-            )?;
-        }
-        Ok(())
+        let misnamed = self.applications.iter().filter(|(_, internal)| {
+            !(1..=256).contains(&internal.len()) || internal.contains(char::is_control)
+        });
+        misnamed.min().map_or(Ok(()), |(external, _)| {
+            Err(Flaw::new(format!("applications.{external}"), "must be 1 to 256 bytes on one line"))
+        })
     }
 }
 
