@@ -56,6 +56,12 @@ impl Registry {
                 None => self.store.all::<Partner>(&Key::new(Table::Partner)).await?,
                 Some(ids) => self.read_partners(ids).await?,
             };
+            // One that has not changed keeps what the policies have prepared of its SLA.
+            let share = |partner: Partner| {
+                let known = self.partner(&partner.id).filter(|known| **known == partner);
+                (partner.id.clone(), known.unwrap_or_else(|| Arc::new(partner)))
+            };
+            let partners: Vec<_> = partners.into_iter().map(share).collect();
             // Otherwise the partners may be of a later change than the chain.
             stored = read().await?.filter(|again| again.version != version);
             if stored.is_none() {
@@ -64,9 +70,7 @@ impl Registry {
                     None => in_force.partners.clear(),
                     Some(ids) => ids.iter().for_each(|id| drop(in_force.partners.remove(id))),
                 }
-                in_force
-                    .partners
-                    .extend(partners.into_iter().map(|it| (it.id.clone(), Arc::new(it))));
+                in_force.partners.extend(partners);
                 in_force.chain = chain;
             }
         }
@@ -74,11 +78,9 @@ impl Registry {
     }
 
     async fn read_partners(&self, ids: &BTreeSet<PartnerId>) -> Result<Vec<Partner>, ControlError> {
-        let mut partners = Vec::new();
-        for id in ids {
-            partners.extend(self.store.get(&Partner::key(id)).await?.map(|stored| stored.value));
-        }
-        Ok(partners)
+        let keys: Vec<_> = ids.iter().map(Partner::key).collect();
+        let partners = self.store.get_many(&keys).await?;
+        Ok(partners.into_iter().flatten().map(|stored| stored.value).collect())
     }
 
     /// What has not changed keeps its instances and its counts.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use scef_core::format::Format;
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
 use scef_engine::Clock;
@@ -75,11 +76,23 @@ type All = BTreeMap<TokenName, Token>;
 pub struct Tokens {
     store: Store,
     clock: Clock,
-    last_read: Mutex<Arc<All>>,
+    last_read: Mutex<Read>,
+}
+
+#[derive(Default)]
+struct Read {
+    all: Arc<All>,
+    /// The stamp as it was just before, if every host that could write then kept it up to date.
+    stamp: Option<u64>,
 }
 
 fn key() -> Key {
     Key::new(Table::Meta).text("tokens")
+}
+
+/// A number that changes with the tokens, so that a request need not read them all.
+fn stamp_key() -> Key {
+    Key::new(Table::Meta).text("tokens-stamp")
 }
 
 fn lent() -> Key {
@@ -96,9 +109,23 @@ impl Tokens {
     }
 
     pub async fn all(&self) -> Result<Arc<All>, StoreError> {
+        let stamp = self.stamp().await?;
+        if let Read { all, stamp: known @ Some(_) } = &*self.last_read.lock()
+            && *known == stamp
+        {
+            return Ok(all.clone());
+        }
         let all = Arc::new(self.store.get(&key()).await?.map(|it| it.value).unwrap_or_default());
-        *self.last_read.lock() = Arc::clone(&all);
+        *self.last_read.lock() = Read { all: Arc::clone(&all), stamp };
         Ok(all)
+    }
+
+    /// `None` while a host of release 1 may change the tokens, since it leaves the stamp alone.
+    async fn stamp(&self) -> Result<Option<u64>, StoreError> {
+        if self.store.format() < Format::Two {
+            return Ok(None);
+        }
+        Ok(Some(self.store.get(&stamp_key()).await?.map_or(0, |stored| stored.value)))
     }
 
     pub async fn holder(&self, token: TokenHash) -> Result<Option<Operator>, StoreError> {
@@ -122,11 +149,12 @@ impl Tokens {
 
     /// For when the store cannot be read. The token may have been revoked since.
     pub fn last_known_holder(&self, token: TokenHash) -> Option<Operator> {
-        self.find(&self.last_read.lock(), token)
+        self.find(&self.last_read.lock().all, token)
     }
 
     fn find(&self, all: &All, given: TokenHash) -> Option<Operator> {
-        let (name, token) = all.iter().find(|(_, it)| it.accepts(given, self.clock.now()))?;
+        let now = self.clock.now();
+        let (name, token) = all.iter().find(|(_, token)| token.accepts(given, now))?;
         Some(Operator { name: name.to_string(), role: token.role })
     }
 
@@ -192,6 +220,7 @@ impl Tokens {
             let mut all = stored.map(|stored| stored.value).unwrap_or_default();
             let value = edit(&mut all)?;
             commit.put(key(), expect, &all, None)?;
+            commit.set(stamp_key(), Some(&rand::random::<u64>()))?;
             match self.store.commit(commit).await {
                 Err(CommitError::Conflict) => {}
                 outcome => return Ok(outcome.map(|()| value)?),

@@ -1,7 +1,7 @@
 //! Writing and reading the log's lines. A volume of them can be read without the others.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, Write};
 
 use scef_policy::{Decision, Digest, Document};
 
@@ -33,11 +33,25 @@ impl Encoder {
     }
 
     pub(super) fn add(&mut self, decision: Decision) -> io::Result<()> {
+        self.add_sla(&decision.sla)?;
+        self.add_without_sla(decision)
+    }
+
+    /// For a decision whose SLA is put in the volume in some other way.
+    pub(super) fn add_without_sla(&mut self, decision: Decision) -> io::Result<()> {
         let digest = decision.sla.digest();
-        if self.slas.insert(digest) {
-            self.line(&Line::Sla { digest, document: decision.sla.clone() })?;
-        }
         self.line(&Line::Decision(Box::new(Entry::new(decision, digest))))
+    }
+
+    /// Writes a [`Line::Sla`], unless it has done so already.
+    pub(super) fn add_sla(&mut self, sla: &Document) -> io::Result<()> {
+        let digest = sla.digest();
+        if self.slas.insert(digest) {
+            // The text is compact JSON already. Serializing the document would parse it first.
+            let document = sla.as_str();
+            writeln!(self.text, r#"{{"sla":{{"digest":"{digest}","document":{document}}}}}"#)?;
+        }
+        Ok(())
     }
 
     fn line(&mut self, line: &Line) -> io::Result<()> {

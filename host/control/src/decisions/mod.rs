@@ -19,7 +19,6 @@ use scef_core::identity::PartnerId;
 use scef_policy::{Decision, Document};
 use scef_store::Store;
 use serde::Deserialize;
-use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::cursor::{Cursor, InvalidCursor};
@@ -89,10 +88,7 @@ impl DecisionLog {
         let (enabled, max_bytes) =
             (settings.files > 0, settings.rotate_bytes.saturating_mul(settings.files as u64));
         let (volumes, linger): (Arc<dyn Volumes>, _) = match store.is_shared() {
-            true => (
-                Arc::new(Stored { store: store.clone(), runtime: Handle::current(), max_bytes }),
-                100,
-            ),
+            true => (Arc::new(Stored::new(store.clone(), max_bytes)), 100),
             false => (Arc::new(Files::new(directory, settings)?), 5),
         };
         let ((jobs, queue), dropped) = (mpsc::channel(QUEUE), Dropped::default());
