@@ -16,6 +16,7 @@ use crate::nidd::reports::Reports;
 use crate::nidd::trigger::{self, Trigger};
 use crate::nidd::{interworking, ports};
 use crate::outbox::Outbox;
+use crate::pieces::{Changes, Divisible, Division, List, Piece};
 use crate::policy::Case;
 use crate::refusal::Refusal;
 use crate::repeats::Repeats;
@@ -55,6 +56,8 @@ pub struct Device {
     pub(crate) hss_update: Option<(Timestamp, Timestamp)>,
     #[serde(default, skip_serializing_if = "is_default")]
     forget_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    division: Option<Division>,
 }
 
 impl Device {
@@ -72,6 +75,7 @@ impl Device {
             repeats: Repeats::default(),
             hss_update: None,
             forget_at: None,
+            division: None,
         }
     }
 
@@ -180,5 +184,64 @@ impl Subject for Device {
 
     fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox> {
         self.configuration_mut(resource).map(|configuration| &mut configuration.outbox)
+    }
+}
+
+impl Divisible for Device {
+    /// A configuration and a few packets on their way.
+    const WHOLE_UP_TO: usize = 4;
+
+    fn division(&self) -> Option<&Division> {
+        self.division.as_ref()
+    }
+
+    fn set_division(&mut self, division: Option<Division>) {
+        self.division = division;
+    }
+
+    fn items(&self) -> usize {
+        self.configurations.len() + self.buffer.count()
+    }
+
+    fn weight(&self) -> usize {
+        let weight = |configuration: &Configuration| {
+            2 * size_of::<Configuration>() + configuration.outbox.callback().destination.len()
+        };
+        self.configurations.iter().map(weight).sum::<usize>() + self.buffer.weight()
+    }
+
+    fn head(&self) -> Self {
+        Self {
+            imsi: self.imsi.clone(),
+            configurations: Vec::new(),
+            bearers: self.bearers.clone(),
+            buffer: self.buffer.without_packets(),
+            rates: self.rates.clone(),
+            reports: self.reports.clone(),
+            repeats: self.repeats.clone(),
+            division: self.division.clone(),
+            ..*self
+        }
+    }
+
+    fn compare(&self, before: &Self, changes: &mut Changes) {
+        changes.list(
+            List::Configurations,
+            &before.configurations,
+            &self.configurations,
+            Configuration::id,
+            |number, configuration| Piece::Configuration(number, Box::new(configuration.clone())),
+        );
+        self.buffer.compare(&before.buffer, changes);
+    }
+
+    fn attach(&mut self, pieces: Vec<Piece>) {
+        for piece in pieces {
+            match piece {
+                Piece::Configuration(_, configuration) => self.configurations.push(*configuration),
+                Piece::Packet(_, packet) => self.buffer.push(*packet),
+                _ => {}
+            }
+        }
     }
 }

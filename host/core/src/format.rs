@@ -10,7 +10,8 @@
 pub enum Format {
     /// That of release 1.
     One = 1,
-    /// Adds group deliveries whose members' outcomes are records of their own.
+    /// Adds group deliveries whose members' outcomes are records of their own, and subjects
+    /// that are [stored in pieces](crate::pieces).
     Two = 2,
 }
 

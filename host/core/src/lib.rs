@@ -18,6 +18,7 @@ pub mod nidd;
 pub mod notification;
 pub mod outbox;
 pub mod pfd;
+pub mod pieces;
 pub mod policy;
 pub mod receipt;
 pub mod refusal;

@@ -120,6 +120,11 @@ impl Outbox {
         self.len() == 0
     }
 
+    /// Whether [`Outbox::proceed`] would change nothing.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.is_empty() && is_default(&self.errand)
+    }
+
     /// Whether the partner took the last notification that was tried.
     pub fn is_flowing(&self) -> bool {
         self.errand.failures() == 0

@@ -1,17 +1,19 @@
 //! What a step asks for, as one commit.
 
+use scef_core::format::Format;
 use scef_core::receipt::Stage;
 use scef_core::step::{Effects, Write};
 use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
 
 use crate::nidd::tally::Tally;
 use crate::owner::{Listing, Owner, Record, claim_key};
-use crate::receipts;
+use crate::{pieces, receipts};
 
 pub(crate) fn commit<S: Record>(
     owner: &Owner,
     before: Option<&Stored<S>>,
-    after: &S,
+    after: &mut S,
+    format: Format,
     Effects { writes, refunds, charges, .. }: Effects,
 ) -> Result<Commit, StoreError> {
     let mut commit = Commit::default();
@@ -19,15 +21,9 @@ pub(crate) fn commit<S: Record>(
     for (place, write) in (0..).zip(writes) {
         add(&mut commit, owner, place, write)?;
     }
-    let after = Some(after).filter(|after| !after.is_vacant());
-    if !commit.is_empty() || after != before.map(|stored| &stored.value) {
-        let expect = Expect::as_read(before);
-        match after {
-            Some(after) => {
-                commit.put_in(after.format(), owner.key(), expect, after, after.due())?
-            }
-            None => commit.delete(owner.key(), expect),
-        }
+    let kept = Some(&*after).filter(|after| !after.is_vacant());
+    if !commit.is_empty() || kept != before.map(|stored| &stored.value) {
+        pieces::write(&mut commit, owner.key(), before, after, format)?;
     }
     Ok(commit)
 }

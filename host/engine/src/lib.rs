@@ -18,6 +18,7 @@ pub mod nidd;
 mod owner;
 mod paging;
 mod pfd;
+mod pieces;
 mod ports;
 mod ranks;
 mod receipts;
@@ -110,6 +111,7 @@ struct Shared {
     /// Requests that are gathering a group's members from the HSS.
     segments: Mutex<HashMap<ExternalId, mpsc::Sender<MemberSegment>>>,
     alarm: Alarm,
+    copies: pieces::Copies,
     tasks: TaskTracker,
     /// Those of the tasks that have a downlink with a serving node.
     transmissions: TaskTracker,
@@ -132,6 +134,7 @@ impl Engine {
             completions: Waiters::default(),
             segments: Mutex::default(),
             alarm: Alarm::default(),
+            copies: pieces::Copies::default(),
             tasks,
             transmissions: TaskTracker::new(),
             stopping: CancellationToken::new(),

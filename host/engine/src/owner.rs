@@ -7,6 +7,7 @@ use scef_core::identity::{Imsi, PartnerId, UserId};
 use scef_core::nidd::group::Group;
 use scef_core::outbox::NotificationId;
 use scef_core::pfd::Catalogue;
+use scef_core::pieces::Divisible;
 use scef_core::policy::Api;
 use scef_core::step::{Claim, Subject};
 use scef_store::{Key, Table};
@@ -75,9 +76,9 @@ pub(crate) fn claim_key(claim: &Claim) -> Key {
     }
 }
 
-/// A subject that is stored as one record.
+/// A subject that can be stored. Read it by `Engine::fetch`, since it may be in pieces.
 pub(crate) trait Record:
-    Subject + Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static
+    Subject + Divisible + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static
 {
     fn owner(&self) -> Owner;
 }

@@ -97,7 +97,7 @@ impl Engine {
             return Ok(HashMap::new());
         }
         let keys = Vec::from_iter(keys);
-        let records = self.store().get_many::<S>(&keys).await?;
+        let records = self.fetch_many::<S>(&keys).await?;
         let found = keys.into_iter().zip(records);
         Ok(found.filter_map(|(key, stored)| Some((key, stored?.value))).collect())
     }

@@ -18,7 +18,7 @@ use crate::counts::Downlinks;
 use crate::judge::{Judge, Minutes};
 use crate::owner::{Owner, Record, claim_key};
 use crate::slow::{Answers, Deferral, Deferred};
-use crate::{Caller, Engine, Error, changes, receipts};
+use crate::{Caller, Engine, Error, changes, pieces, receipts};
 
 /// Each retry follows a full meter, another writer's commit or a slow policy's answers, so this many
 /// means a fault.
@@ -96,7 +96,7 @@ impl Engine {
             let (mut hindsight, mut minutes) =
                 (Hindsight::default(), Minutes::new(&engine, Some(&owner)));
             for _ in 0..TRIES {
-                let before = engine.store().get::<S>(&key).await?;
+                let before = engine.fetch::<S>(&key).await?;
                 let mut subject = before.as_ref().map_or(&blank, |stored| &stored.value).clone();
                 let run =
                     engine.with_step(cause, &hindsight, &deferral.answers, &mut minutes, |step| {
@@ -129,13 +129,16 @@ impl Engine {
                 effects
                     .writes
                     .retain(|write| engine.0.parts.live || !matches!(write, Write::Accounting(_)));
-                let commit = changes::commit(&owner, before.as_ref(), &subject, effects)?;
+                let format = engine.store().format();
+                let commit =
+                    changes::commit(&owner, before.as_ref(), &mut subject, format, effects)?;
                 let committed = match commit.is_empty() {
                     true => Ok(()),
                     false => engine.store().commit(commit).await,
                 };
                 match committed {
                     Ok(()) => {
+                        engine.0.copies.update(before.as_ref(), &subject);
                         engine.0.alarm.note(subject.due());
                         downlinks.into_iter().for_each(Downlinks::count);
                         actions
@@ -162,7 +165,7 @@ impl Engine {
         let due = self.clock().now() + POSTPONEMENT;
         let mut commit = Commit::default();
         let expect = Expect::Version(stored.version);
-        commit.put_in(stored.value.format(), key, expect, &stored.value, Some(due))?;
+        pieces::put_head(&mut commit, key, expect, &stored.value, Some(due))?;
         self.store().commit_unless_changed(commit).await
     }
 
@@ -318,7 +321,7 @@ impl Engine {
 
     /// The subject as last committed, or `blank`.
     pub(crate) async fn read<S: Record>(&self, blank: S) -> Result<S, StoreError> {
-        Ok(self.store().get(&blank.owner().key()).await?.map_or(blank, |stored| stored.value))
+        Ok(self.fetch(&blank.owner().key()).await?.map_or(blank, |stored| stored.value))
     }
 
     /// Not async, so that no policy's instance is held across a wait. A run that defers any question

@@ -201,6 +201,23 @@ impl Host {
         Ok(Self { t8, admin, engine, node, probes, storage, registry, ledger, membership, chores })
     }
 
+    /// Where it keeps its records.
+    pub fn store(&self) -> &Store {
+        &self.storage.store
+    }
+
+    pub(crate) fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    /// Waits for what it does after answering: steps that are due, accounting and the decision log.
+    pub(crate) async fn quiet(&self) -> Result<()> {
+        self.engine.settle().await?;
+        self.ledger.export().await?;
+        self.registry.decisions.flush().await;
+        Ok(())
+    }
+
     /// Stops taking requests, finishes those in hand, and takes leave of the peers.
     pub async fn shut_down(self) {
         self.probes.give_notice().await;

@@ -67,6 +67,8 @@ tables! {
     Audit = 19,
     /// By group and packet: how many members it goes to. Then by member: the outcome. Format 2.
     Tally = 20,
+    /// By owner and place: the items of a subject that is too large for one record. Format 2.
+    Piece = 21,
     /// By host: how far it has got with its accounting files.
     Cursor = 128,
     /// By name: what the hosts of a cluster need to know of each other.

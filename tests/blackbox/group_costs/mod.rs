@@ -1,6 +1,6 @@
 //! A member of a group costs the same whatever the group's size, and its outcome counts once.
 
-mod rig;
+pub mod rig;
 
 use std::time::Duration;
 

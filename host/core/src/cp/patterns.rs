@@ -12,6 +12,7 @@ use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId, UserId};
 use crate::mirror::Mirror;
 use crate::outbox::Outbox;
+use crate::pieces::{Changes, Divisible, Division, List, Piece};
 use crate::policy::Api;
 use crate::refusal::Refusal;
 use crate::step::{Claim, Step, Subject};
@@ -38,6 +39,8 @@ pub struct Patterns {
     /// The set ids of the request that is with the HSS.
     pub(super) offered: BTreeSet<Claim>,
     claims: BTreeSet<Claim>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    division: Option<Division>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,8 +62,16 @@ pub struct Provisioned {
 
 impl Patterns {
     pub fn empty(whose: Whose) -> Self {
-        let (subscriptions, mirror, offered, claims) = Default::default();
-        Self { whose, user: None, subscriptions, mirror, deletes_all: false, offered, claims }
+        Self {
+            whose,
+            user: None,
+            subscriptions: Vec::new(),
+            mirror: Mirror::default(),
+            deletes_all: false,
+            offered: BTreeSet::new(),
+            claims: BTreeSet::new(),
+            division: None,
+        }
     }
 
     /// The partner's subscription, with only the sets that are still valid.
@@ -82,6 +93,17 @@ impl Patterns {
         self.subscriptions.iter().flat_map(|subscription| &subscription.sets)
     }
 
+    /// What `claims` is after every step.
+    fn wanted_claims(&self) -> BTreeSet<Claim> {
+        let held = self.subscriptions.iter().flat_map(|subscription| {
+            subscription
+                .sets
+                .iter()
+                .map(|held| Claim::CpSet(subscription.partner.clone(), held.set.id.clone()))
+        });
+        held.chain(self.offered.iter().cloned()).collect()
+    }
+
     pub(super) fn remove(&mut self, gone: impl Fn(&Provisioned) -> bool) {
         self.subscriptions
             .iter_mut()
@@ -101,13 +123,7 @@ impl Subject for Patterns {
         {
             step.list(Api::Cp, &ended.partner, ended.id, false);
         }
-        let held = self.subscriptions.iter().flat_map(|subscription| {
-            subscription
-                .sets
-                .iter()
-                .map(|it| Claim::CpSet(subscription.partner.clone(), it.set.id.clone()))
-        });
-        let wanted = held.chain(self.offered.iter().cloned()).collect();
+        let wanted = self.wanted_claims();
         step.reclaim(&mut self.claims, wanted);
     }
 
@@ -121,5 +137,79 @@ impl Subject for Patterns {
 
     fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
         None
+    }
+}
+
+impl Divisible for Patterns {
+    const WHOLE_UP_TO: usize = 4;
+
+    fn division(&self) -> Option<&Division> {
+        self.division.as_ref()
+    }
+
+    fn set_division(&mut self, division: Option<Division>) {
+        self.division = division;
+    }
+
+    fn items(&self) -> usize {
+        self.sets().count()
+    }
+
+    fn weight(&self) -> usize {
+        // Each may have a subscription and a claim to itself.
+        self.sets().map(|held| 1000 + held.label.len() + 2 * held.set.id.len()).sum()
+    }
+
+    fn head(&self) -> Self {
+        Self {
+            user: self.user.clone(),
+            mirror: self.mirror.clone(),
+            deletes_all: self.deletes_all,
+            offered: self.offered.clone(),
+            division: self.division.clone(),
+            ..Self::empty(self.whose.clone())
+        }
+    }
+
+    fn compare(&self, before: &Self, changes: &mut Changes) {
+        fn sets(subscription: Option<&Subscription>) -> &[Provisioned] {
+            subscription.map_or(&[], |subscription| &subscription.sets)
+        }
+        let changed = changes.list(
+            List::Subscriptions,
+            &before.subscriptions,
+            &self.subscriptions,
+            |subscription| subscription.id,
+            |number, subscription| {
+                let bare = Subscription { sets: Vec::new(), ..subscription.clone() };
+                Piece::Subscription(number, bare)
+            },
+        );
+        for (old, new) in changed {
+            let Some(&Subscription { id, .. }) = old.or(new) else { continue };
+            changes.list(
+                List::CpSets(id),
+                sets(old),
+                sets(new),
+                |held| held.reference,
+                |number, held| Piece::CpSet(number, id, held.clone()),
+            );
+        }
+    }
+
+    fn attach(&mut self, pieces: Vec<Piece>) {
+        for piece in pieces {
+            match piece {
+                Piece::Subscription(_, subscription) => self.subscriptions.push(subscription),
+                Piece::CpSet(_, id, set) => {
+                    if let Some(owner) = self.subscriptions.iter_mut().find(|owner| owner.id == id)
+                    {
+                        owner.sets.push(set);
+                    }
+                }
+                _ => {}
+            }
+        }
+        self.claims = self.wanted_claims();
     }
 }

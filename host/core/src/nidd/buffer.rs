@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -12,6 +13,7 @@ use crate::is_default;
 use crate::meter::Entry;
 use crate::network::{BearerId, Node};
 use crate::nidd::rds::Ports;
+use crate::pieces::{Changes, List, Piece};
 use crate::policy::Preference;
 use crate::receipt::IdempotencyKey;
 use crate::step::{Lease, Step};
@@ -174,9 +176,9 @@ pub struct Flight {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Buffer {
-    /// In order of arrival.
+    /// In order of arrival. Copies of a buffer share the packets that neither has changed.
     #[serde(default, skip_serializing_if = "is_default")]
-    packets: Vec<Packet>,
+    packets: Vec<Arc<Packet>>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) flight: Option<Flight>,
     /// Transmissions in a row that came to nothing.
@@ -188,7 +190,7 @@ pub struct Buffer {
 
 impl Buffer {
     pub fn iter(&self) -> impl Iterator<Item = &Packet> {
-        self.packets.iter()
+        self.packets.iter().map(Arc::as_ref)
     }
 
     /// One configuration's packets, in order of arrival.
@@ -216,21 +218,21 @@ impl Buffer {
     }
 
     pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Packet> {
-        self.packets.iter_mut()
+        self.packets.iter_mut().map(Arc::make_mut)
     }
 
     pub(crate) fn get_mut(&mut self, id: PacketId) -> Option<&mut Packet> {
-        self.packets.iter_mut().find(|packet| packet.id == id)
+        self.packets.iter_mut().find(|packet| packet.id == id).map(Arc::make_mut)
     }
 
     pub(crate) fn push(&mut self, packet: Packet) {
-        self.packets.push(packet);
+        self.packets.push(Arc::new(packet));
     }
 
     /// A copy that is in flight stays so. The next packet could otherwise overtake it.
     pub(crate) fn remove(&mut self, id: PacketId) -> Option<Packet> {
         let place = self.packets.iter().position(|packet| packet.id == id)?;
-        Some(self.packets.remove(place))
+        Some(Arc::unwrap_or_clone(self.packets.remove(place)))
     }
 
     /// The oldest packet of the highest priority.
@@ -258,5 +260,32 @@ impl Buffer {
     pub(crate) fn due(&self) -> Option<Timestamp> {
         let waiting = self.iter().filter(|packet| !self.is_sending(packet.id));
         waiting.map(Packet::deadline).chain(self.flight.map(|flight| flight.lease.expiry())).min()
+    }
+}
+
+/// A buffer's share of [storing a device in pieces](crate::pieces).
+impl Buffer {
+    pub(crate) fn count(&self) -> usize {
+        self.packets.len()
+    }
+
+    pub(crate) fn weight(&self) -> usize {
+        // Each charge has three short names.
+        let charge = size_of::<Entry>() + 100;
+        self.iter().map(|packet| size_of::<Packet>() + packet.charged.len() * charge).sum()
+    }
+
+    pub(crate) fn without_packets(&self) -> Self {
+        Self { packets: Vec::new(), delivered: self.delivered.clone(), ..*self }
+    }
+
+    pub(crate) fn compare(&self, before: &Self, changes: &mut Changes) {
+        changes.list(
+            List::Packets,
+            &before.packets,
+            &self.packets,
+            |packet| packet.id,
+            |number, packet| Piece::Packet(number, Box::new(Packet::clone(packet))),
+        );
     }
 }

@@ -4,15 +4,17 @@
 //! only, and so that a partner's retry can take over from a request whose answer was lost.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Pfd, management};
+use super::{Pfds, management};
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
 use crate::mirror::Mirror;
 use crate::outbox::Outbox;
+use crate::pieces::Division;
 use crate::refusal::Refusal;
 use crate::step::{Claim, Step, Subject};
 use crate::time::Timestamp;
@@ -21,10 +23,13 @@ use crate::time::Timestamp;
 pub struct Catalogue {
     pub partner: PartnerId,
     /// One with no applications has ended, and stays until its last notification has gone.
-    pub(super) transactions: Vec<Transaction>,
+    /// Copies of a catalogue share the transactions that neither has changed.
+    pub(super) transactions: Vec<Arc<Transaction>>,
     /// By the PFDF's application ids.
     pub(super) mirror: Mirror<String>,
-    claims: BTreeSet<Claim>,
+    pub(super) claims: Arc<BTreeSet<Claim>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) division: Option<Division>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,7 +45,7 @@ pub struct Transaction {
 pub struct Application {
     /// The PFDF's name for it, which the partner never sees.
     pub internal_id: String,
-    pub pfds: Vec<Pfd>,
+    pub pfds: Pfds,
     pub allowed_delay: Option<Duration>,
     /// The PFDF has stored the PFDs, and needs this long to deploy them.
     pub caching_time: Option<Duration>,
@@ -52,12 +57,14 @@ impl Catalogue {
             partner,
             transactions: Vec::new(),
             mirror: Mirror::default(),
-            claims: BTreeSet::new(),
+            claims: Arc::default(),
+            division: None,
         }
     }
 
     pub fn transactions(&self) -> impl Iterator<Item = &Transaction> {
-        self.transactions.iter().filter(|transaction| !transaction.applications.is_empty())
+        let all = self.transactions.iter().map(Arc::as_ref);
+        all.filter(|transaction| !transaction.applications.is_empty())
     }
 
     pub fn transaction(&self, id: ResourceId) -> Result<&Transaction, Refusal> {
@@ -70,6 +77,17 @@ impl Catalogue {
     pub(super) fn applications(&self) -> impl Iterator<Item = (&String, &Application)> {
         self.transactions.iter().flat_map(|transaction| &transaction.applications)
     }
+
+    /// Even one that has ended.
+    pub(super) fn transaction_mut(&mut self, id: ResourceId) -> Option<&mut Transaction> {
+        self.transactions.iter_mut().find(|transaction| transaction.id == id).map(Arc::make_mut)
+    }
+
+    /// A name at the PFDF is one partner's, until it is sure that the PFDF has let it go.
+    pub(super) fn claimed_names(&self) -> impl Iterator<Item = &String> {
+        let held = self.applications().map(|(_, application)| &application.internal_id);
+        held.chain(self.mirror.doubtful())
+    }
 }
 
 impl Subject for Catalogue {
@@ -78,14 +96,23 @@ impl Subject for Catalogue {
     fn proceed(&mut self, step: &mut Step<'_>) {
         management::repair(self, step);
         self.transactions.retain_mut(|transaction| {
-            transaction.outbox.iter_mut().for_each(|outbox| outbox.proceed(step));
+            if transaction.outbox.as_ref().is_some_and(|outbox| !outbox.is_idle()) {
+                let outbox = &mut Arc::make_mut(transaction).outbox;
+                outbox.iter_mut().for_each(|outbox| outbox.proceed(step));
+            }
             !transaction.applications.is_empty()
                 || transaction.outbox.as_ref().is_some_and(|it| !it.is_empty())
         });
-        // A name at the PFDF is one partner's, until it is sure that the PFDF has let it go.
-        let held = self.applications().map(|(_, application)| &application.internal_id);
-        let wanted = held.chain(self.mirror.doubtful()).cloned().map(Claim::Application).collect();
-        step.reclaim(&mut self.claims, wanted);
+        // Most steps change no name, and then none is copied.
+        let names: BTreeSet<_> = self.claimed_names().collect();
+        let is_claim_on =
+            |claim: &Claim, name: &String| matches!(claim, Claim::Application(id) if id == name);
+        let unchanged = names.len() == self.claims.len()
+            && self.claims.iter().zip(&names).all(|(claim, name)| is_claim_on(claim, name));
+        if !unchanged {
+            let wanted = names.into_iter().cloned().map(Claim::Application).collect();
+            step.reclaim(Arc::make_mut(&mut self.claims), wanted);
+        }
     }
 
     fn due(&self) -> Option<Timestamp> {
@@ -99,6 +126,6 @@ impl Subject for Catalogue {
     }
 
     fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox> {
-        self.transactions.iter_mut().find(|transaction| transaction.id == resource)?.outbox.as_mut()
+        self.transaction_mut(resource)?.outbox.as_mut()
     }
 }

@@ -1,6 +1,8 @@
 //! Packet Flow Descriptions (TS 23.682 clause 5.14.2), and what a partner may want done to them.
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -27,8 +29,43 @@ impl Pfd {
     }
 
     /// About the room that it takes in a record.
-    pub(super) fn size(&self) -> usize {
+    fn size(&self) -> usize {
         100 + self.id.len() + self.filters().map(|text| text.len() + 4).sum::<usize>()
+    }
+}
+
+/// An application's PFDs. Copying them, comparing a copy and asking their size take no time.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Arc<Vec<Pfd>>", into = "Arc<Vec<Pfd>>")]
+pub struct Pfds {
+    all: Arc<Vec<Pfd>>,
+    size: usize,
+}
+
+impl Pfds {
+    /// What they count for against a partner's limit, in bytes.
+    pub(super) fn size(&self) -> usize {
+        self.size
+    }
+}
+
+impl From<Arc<Vec<Pfd>>> for Pfds {
+    fn from(all: Arc<Vec<Pfd>>) -> Self {
+        Self { size: all.iter().map(Pfd::size).sum(), all }
+    }
+}
+
+impl From<Pfds> for Arc<Vec<Pfd>> {
+    fn from(pfds: Pfds) -> Self {
+        pfds.all
+    }
+}
+
+impl Deref for Pfds {
+    type Target = [Pfd];
+
+    fn deref(&self) -> &[Pfd] {
+        &self.all
     }
 }
 
@@ -62,7 +99,7 @@ impl Wish {
     pub(super) fn applied(&self, before: Option<&Application>) -> Result<Option<Desired>, Refusal> {
         let Self::Set { pfds: patches, allowed_delay, merge } = self else { return Ok(None) };
         let before = before.filter(|_| *merge);
-        let kept = before.into_iter().flat_map(|application| &application.pfds);
+        let kept = before.into_iter().flat_map(|application| application.pfds.iter());
         let mut pfds: BTreeMap<_, _> = kept.map(|pfd| (pfd.id.clone(), pfd.clone())).collect();
         for (id, patch) in patches {
             let old = pfds.remove(id).unwrap_or_default();

@@ -1,10 +1,11 @@
 //! The procedure of TS 23.682 clause 5.14.1. [`begin`] comes before the PFDF is asked, and
 //! [`finish`] after.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 
 use super::report::{Content, FailureCode, Order, Provisioned, Report};
-use super::{Application, Catalogue, Pfd, Transaction, Wish};
+use super::{Application, Catalogue, Transaction, Wish};
 use crate::id::ResourceId;
 use crate::mirror::{Knowledge, Ticket};
 use crate::network::{Answer, Failure};
@@ -14,7 +15,7 @@ use crate::policy::{Api, Operation, PfdChange, PfdOperation, PfdRuling, Verb};
 use crate::refusal::Refusal;
 use crate::step::{Action, Claim, Step};
 
-/// What one partner may keep, since it is all one record.
+/// What one partner may keep, since a step holds it all in memory.
 const MAX_APPLICATIONS: usize = 1024;
 const MAX_BYTES: usize = 4 << 20;
 
@@ -73,7 +74,8 @@ pub fn begin(
     step: &mut Step<'_>,
     request: &Request,
 ) -> Result<Plan, Refusal> {
-    let (present, wishes) = (present(catalogue, request)?, &request.wishes);
+    let present = present(catalogue, request)?;
+    let wishes = &request.wishes;
     let verb = match request.scope {
         Scope::Create { .. } => Verb::Create,
         _ if request.callback == CallbackChange::Keep && !request.sets_any() => Verb::Delete,
@@ -85,6 +87,7 @@ pub fn begin(
     let dropped =
         present.keys().filter(|id| request.scope == Scope::Replace && !wishes.contains_key(*id));
     let (mut changes, mut orders, mut refused) = (Vec::new(), Vec::<Order>::new(), Vec::new());
+    let mut names = Names::of(catalogue, request);
     for (id, wish) in wishes.iter().chain(dropped.map(|id| (id, &Wish::Remove))) {
         let before = present.get(id);
         let (after, partial) =
@@ -104,9 +107,7 @@ pub fn begin(
             (PfdRuling::Accept(_), Some(before)) if operation == PfdOperation::Remove => {
                 Ok(before.internal_id.clone())
             }
-            (PfdRuling::Accept(internal), _)
-                if is_duplicate(catalogue, step, &orders, id, &internal, before) =>
-            {
+            (PfdRuling::Accept(internal), _) if names.is_duplicate(step, id, &internal, before) => {
                 Err(Report::new(id, FailureCode::Duplicated))
             }
             (PfdRuling::Accept(internal), _) => Ok(internal),
@@ -121,7 +122,7 @@ pub fn begin(
             Ok(internal_id) => {
                 let after = Application {
                     internal_id: internal_id.clone(),
-                    pfds,
+                    pfds: Arc::new(pfds).into(),
                     allowed_delay,
                     caching_time: None,
                 };
@@ -132,6 +133,7 @@ pub fn begin(
                         && it.internal_id == internal_id
                         && !catalogue.mirror.doubtful().contains(&internal_id)
                 });
+                names.ordered.insert(internal_id.clone());
                 orders.push(order(&internal_id, base, after.as_ref()));
                 changes.push((id.clone(), internal_id, after));
             }
@@ -154,12 +156,13 @@ impl Request {
 }
 
 /// The applications that the request's transaction has now.
-fn present(
-    catalogue: &Catalogue,
+fn present<'a>(
+    catalogue: &'a Catalogue,
     request: &Request,
-) -> Result<BTreeMap<String, Application>, Refusal> {
+) -> Result<&'a BTreeMap<String, Application>, Refusal> {
+    static NONE: BTreeMap<String, Application> = BTreeMap::new();
     if let Scope::Create { .. } = request.scope {
-        return Ok(BTreeMap::new());
+        return Ok(&NONE);
     }
     let present = &catalogue.transaction(request.transaction)?.applications;
     if request.scope == Scope::Applications
@@ -167,34 +170,54 @@ fn present(
     {
         return Err(Refusal::NotFound("application in this transaction"));
     }
-    Ok(present.clone())
+    Ok(present)
 }
 
-/// Whether another transaction has the external id, or anything else has the PFDF's.
-fn is_duplicate(
-    catalogue: &Catalogue,
-    step: &Step<'_>,
-    orders: &[Order],
-    id: &str,
-    internal: &str,
-    before: Option<&Application>,
-) -> bool {
-    let clashes = |(other, application): (&String, &Application)| match other == id {
-        true => before.is_none(),
-        false => application.internal_id == internal,
-    };
-    catalogue.applications().any(clashes)
-        || orders.iter().any(|order| order.application == internal)
-        || step.is_taken(&Claim::Application(internal.to_owned()))
+/// The ids that are in use, gathered once for all the applications of a request.
+struct Names<'a> {
+    /// Those of the request's external ids that some transaction has.
+    external: BTreeSet<&'a str>,
+    /// From the PFDF's ids to external ones.
+    internal: HashMap<&'a str, &'a str>,
+    /// The PFDF's ids that the request has used so far.
+    ordered: HashSet<String>,
+}
+
+impl<'a> Names<'a> {
+    fn of(catalogue: &'a Catalogue, request: &Request) -> Self {
+        let external = catalogue.applications().map(|(id, _)| id.as_str());
+        let mut internal = HashMap::with_capacity(catalogue.claims.len());
+        for (id, application) in catalogue.applications() {
+            internal.insert(application.internal_id.as_str(), id.as_str());
+        }
+        Self {
+            external: external.filter(|id| request.wishes.contains_key(*id)).collect(),
+            internal,
+            ordered: HashSet::new(),
+        }
+    }
+
+    /// Whether another transaction has the external id, or anything else has the PFDF's.
+    fn is_duplicate(
+        &self,
+        step: &Step<'_>,
+        id: &str,
+        internal: &str,
+        before: Option<&Application>,
+    ) -> bool {
+        (before.is_none() && self.external.contains(id))
+            || self.internal.get(internal).is_some_and(|holder| *holder != id)
+            || self.ordered.contains(internal)
+            || step.is_taken(&Claim::Application(internal.to_owned()))
+    }
 }
 
 fn check_room(
     catalogue: &Catalogue,
     changes: &[(String, String, Option<Application>)],
 ) -> Result<(), Refusal> {
-    let untouched = catalogue
-        .applications()
-        .filter(|(id, _)| changes.iter().all(|(changed, ..)| changed != *id));
+    let changed: BTreeSet<_> = changes.iter().map(|(id, ..)| id).collect();
+    let untouched = catalogue.applications().filter(|(id, _)| !changed.contains(id));
     let all: Vec<_> = untouched
         .map(|(_, it)| it)
         .chain(changes.iter().filter_map(|(.., it)| it.as_ref()))
@@ -202,9 +225,7 @@ fn check_room(
     if all.len() > MAX_APPLICATIONS {
         return Err(Refusal::Full { what: "applications", limit: MAX_APPLICATIONS });
     }
-    if all.iter().flat_map(|application| &application.pfds).map(Pfd::size).sum::<usize>()
-        > MAX_BYTES
-    {
+    if all.iter().map(|application| application.pfds.size()).sum::<usize>() > MAX_BYTES {
         return Err(Refusal::Full { what: "bytes of PFDs", limit: MAX_BYTES });
     }
     Ok(())
@@ -215,13 +236,12 @@ fn order(internal_id: &str, base: Option<&Application>, wanted: Option<&Applicat
     let content = match (base, wanted) {
         (_, None) => Content::Remove,
         (Some(base), Some(wanted)) if base.pfds != wanted.pfds => {
-            let gone =
-                base.pfds.iter().filter(|old| wanted.pfds.iter().all(|new| new.id != old.id));
-            let changed =
-                wanted.pfds.iter().filter(|new| !base.pfds.contains(new)).cloned().collect();
-            Content::Partial { changed, removed: gone.map(|pfd| pfd.id.clone()).collect() }
+            let mut old: BTreeMap<_, _> = base.pfds.iter().map(|pfd| (&pfd.id, pfd)).collect();
+            let changed = wanted.pfds.iter().filter(|new| old.remove(&new.id) != Some(*new));
+            let changed = changed.cloned().collect();
+            Content::Partial { changed, removed: old.into_keys().cloned().collect() }
         }
-        (_, Some(wanted)) => Content::Full(wanted.pfds.clone()),
+        (_, Some(wanted)) => Content::Full(wanted.pfds.to_vec()),
     };
     Order {
         application: internal_id.to_owned(),
@@ -311,16 +331,17 @@ fn apply<'a>(
 ) {
     let id = request.transaction;
     if let Scope::Create { features } = request.scope {
-        catalogue.transactions.push(Transaction {
+        catalogue.transactions.push(Arc::new(Transaction {
             id,
             features,
             applications: BTreeMap::new(),
             outbox: None,
-        });
+        }));
     }
     let Some(transaction) = catalogue.transactions.iter_mut().find(|it| it.id == id) else {
         return;
     };
+    let transaction = Arc::make_mut(transaction);
     for (external_id, after) in changes {
         let before = transaction.applications.remove(external_id);
         let Some(after) = after else { continue };
@@ -380,15 +401,28 @@ pub fn repaired(
 
 /// The PFDF's later word that PFDs could not be enforced, passed on under the partner's own ids.
 pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report]) {
-    for Transaction { applications, outbox, .. } in &mut catalogue.transactions {
-        let translate = |report: &Report| {
-            let ours =
-                applications.iter().filter(|(_, it)| report.applications.contains(&it.internal_id));
-            let applications: Vec<_> = ours.map(|(id, _)| id.clone()).collect();
-            (!applications.is_empty()).then(|| Report { applications, ..report.clone() })
-        };
-        let reports: Vec<_> = reports.iter().filter_map(translate).collect();
-        if let Some(outbox) = outbox.as_mut().filter(|_| !reports.is_empty()) {
+    let mut holders = HashMap::new();
+    for transaction in catalogue.transactions().filter(|transaction| transaction.outbox.is_some()) {
+        for (id, application) in &transaction.applications {
+            holders.insert(&application.internal_id, (transaction.id, id));
+        }
+    }
+    let mut translated = BTreeMap::<ResourceId, Vec<Report>>::new();
+    for report in reports {
+        let mut named = BTreeMap::<ResourceId, BTreeSet<&String>>::new();
+        for (transaction, id) in report.applications.iter().filter_map(|id| holders.get(id)) {
+            named.entry(*transaction).or_default().insert(*id);
+        }
+        for (transaction, ids) in named {
+            let applications = ids.into_iter().cloned().collect();
+            let report = Report { applications, area: report.area.clone(), ..*report };
+            translated.entry(transaction).or_default().push(report);
+        }
+    }
+    for transaction in &mut catalogue.transactions {
+        if let Some(reports) = translated.remove(&transaction.id)
+            && let Some(outbox) = &mut Arc::make_mut(transaction).outbox
+        {
             outbox.push_if_room(step, Event::PfdFailures(reports));
         }
     }
@@ -396,7 +430,7 @@ pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report
 
 /// Removes everything, for an operator who is removing the partner. The PFDF is told by repairs.
 pub fn withdraw(catalogue: &mut Catalogue) {
-    for transaction in &mut catalogue.transactions {
+    for transaction in catalogue.transactions.iter_mut().map(Arc::make_mut) {
         for application in std::mem::take(&mut transaction.applications).into_values() {
             catalogue.mirror.doubt(application.internal_id);
         }

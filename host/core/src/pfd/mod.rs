@@ -3,7 +3,8 @@
 mod catalogue;
 mod description;
 pub mod management;
+mod pieces;
 pub mod report;
 
 pub use catalogue::{Application, Catalogue, Transaction};
-pub use description::{Pfd, PfdPatch, Wish};
+pub use description::{Pfd, PfdPatch, Pfds, Wish};

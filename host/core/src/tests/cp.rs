@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::bench::{Bench, seconds};
+use super::pieces::Shelf;
 use crate::cp::provisioning::{self, Request, Scope};
 use crate::cp::{CpSet, DAY, Patterns, Schedule, Whose};
 use crate::id::{RequestId, ResourceId};
@@ -22,6 +23,7 @@ struct Rig {
     patterns: Patterns,
     hss: BTreeMap<u32, CpSet>,
     steps: u128,
+    shelf: Shelf<Patterns>,
 }
 
 impl Rig {
@@ -40,6 +42,7 @@ impl Rig {
             &hindsight,
         );
         let (value, effects) = step.run(&mut patterns, event).ok()?;
+        self.shelf.store(&patterns);
         self.patterns = patterns;
         for action in effects.actions {
             let Action::RepairPatterns(request, ticket) = action else { continue };
@@ -113,7 +116,7 @@ proptest! {
         requests in prop::collection::vec((0..8_u8, any::<bool>(), prop::collection::vec(any_set(), 1..4), any::<[u8; 3]>()), 1..12),
     ) {
         let user: UserId = "m1@acme.example".parse().unwrap();
-        let mut rig = Rig { bench: Bench::new(), patterns: Patterns::empty(Whose::Name(user.clone())), hss: BTreeMap::new(), steps: 0 };
+        let mut rig = Rig { bench: Bench::new(), patterns: Patterns::empty(Whose::Name(user.clone())), hss: BTreeMap::new(), steps: 0, shelf: Shelf::new() };
         let (start, mut made) = (rig.bench.now, Vec::<(PartnerId, ResourceId)>::new());
         for (number, (kind, other, offered, [luck, refusals, pick])) in (1..).zip(requests) {
             let offered: BTreeMap<_, _> = offered.into_iter().map(|(id, days, schedule)| {

@@ -10,6 +10,7 @@ mod meter;
 mod mobile_originated;
 mod mobile_terminated;
 mod pco;
+mod pieces;
 mod rds;
 
 fn seeded() -> proptest::test_runner::Config {

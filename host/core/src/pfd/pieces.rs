@@ -1,0 +1,107 @@
+//! How a partner's PFDs are [stored in pieces](crate::pieces).
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use itertools::EitherOrBoth::{Both, Left, Right};
+use itertools::Itertools;
+
+use super::{Application, Catalogue, Transaction};
+use crate::id::ResourceId;
+use crate::pieces::{Changes, Divisible, Division, List, Piece, Place};
+use crate::step::Claim;
+
+/// By external id.
+type Applications = BTreeMap<String, Application>;
+
+impl Divisible for Catalogue {
+    /// Even one application may be large.
+    const WHOLE_UP_TO: usize = 0;
+
+    fn division(&self) -> Option<&Division> {
+        self.division.as_ref()
+    }
+
+    fn set_division(&mut self, division: Option<Division>) {
+        self.division = division;
+    }
+
+    fn items(&self) -> usize {
+        self.transactions.len()
+    }
+
+    fn weight(&self) -> usize {
+        // A short string takes several times its length, and an application may have a transaction
+        // to itself.
+        self.applications().map(|(_, application)| 2000 + 2 * application.pfds.size()).sum()
+    }
+
+    fn head(&self) -> Self {
+        Self {
+            mirror: self.mirror.clone(),
+            division: self.division.clone(),
+            ..Self::empty(self.partner.clone())
+        }
+    }
+
+    fn compare(&self, before: &Self, changes: &mut Changes) {
+        let changed = changes.list(
+            List::Transactions,
+            &before.transactions,
+            &self.transactions,
+            |transaction| transaction.id,
+            |number, transaction| {
+                let bare = Transaction {
+                    applications: Applications::new(),
+                    outbox: transaction.outbox.clone(),
+                    ..**transaction
+                };
+                Piece::Transaction(number, Box::new(bare))
+            },
+        );
+        let none = Applications::new();
+        for (old, new) in changed {
+            let Some(id) = old.or(new).map(|transaction| transaction.id) else { continue };
+            let old = old.map_or(&none, |transaction| &transaction.applications);
+            let new = new.map_or(&none, |transaction| &transaction.applications);
+            compare_applications(id, old, new, changes);
+        }
+    }
+
+    fn attach(&mut self, pieces: Vec<Piece>) {
+        let mut transactions = Vec::new();
+        let mut applications = BTreeMap::<ResourceId, Applications>::new();
+        for piece in pieces {
+            match piece {
+                Piece::Transaction(_, transaction) => transactions.push(transaction),
+                Piece::Application(transaction, external_id, application) => {
+                    applications.entry(transaction).or_default().insert(external_id, application);
+                }
+                _ => {}
+            }
+        }
+        for mut transaction in transactions {
+            transaction.applications = applications.remove(&transaction.id).unwrap_or_default();
+            self.transactions.push(transaction.into());
+        }
+        self.claims = Arc::new(self.claimed_names().cloned().map(Claim::Application).collect());
+    }
+}
+
+fn compare_applications(
+    transaction: ResourceId,
+    before: &Applications,
+    after: &Applications,
+    changes: &mut Changes,
+) {
+    for pair in before.iter().merge_join_by(after, |old, new| old.0.cmp(new.0)) {
+        match pair {
+            Both((_, old), (_, new)) if old == new => {}
+            Left((id, _)) => changes.write(Place::Application(transaction, id.clone()), None),
+            Both(_, (id, new)) | Right((id, new)) => {
+                let piece = Piece::Application(transaction, id.clone(), new.clone());
+                changes.write(Place::Application(transaction, id.clone()), Some(piece));
+            }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Reading and writing subjects, which may be [stored in pieces](scef_core::pieces).
+//!
+//! Reading every piece at every step would cost as much as writing them all. So the divided
+//! subjects that were used last are kept in memory, and a step reads only the head, whose stamp
+//! says whether the copy is still good. Any host's write changes the stamp.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use futures_util::future::try_join_all;
+use lru::LruCache;
+use parking_lot::Mutex;
+use scef_core::format::Format;
+use scef_core::pieces::{self, List, Piece, Place, Writes};
+use scef_core::time::Timestamp;
+use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
+
+use crate::Engine;
+use crate::owner::Record;
+
+/// Room for some hundreds of devices with full buffers, or a few partners with the most PFDs.
+const KEPT_BYTES: usize = 64 << 20;
+
+/// Each retry follows another commit to the subject, so this many means a fault.
+const TRIES: usize = 64;
+
+/// Whole copies of divided subjects, by their keys.
+pub(crate) struct Copies(Mutex<Kept>);
+
+struct Kept {
+    /// Each with its weight.
+    subjects: LruCache<Key, (Arc<dyn Any + Send + Sync>, usize)>,
+    weight: usize,
+}
+
+impl Default for Copies {
+    fn default() -> Self {
+        Self(Mutex::new(Kept { subjects: LruCache::unbounded(), weight: 0 }))
+    }
+}
+
+impl Copies {
+    fn get<S: Record>(&self, key: &Key, stamp: u64) -> Option<S> {
+        let copy = self.0.lock().subjects.get(key)?.0.clone();
+        let copy = copy.downcast_ref::<S>()?;
+        (copy.division()?.stamp == stamp).then(|| copy.clone())
+    }
+
+    /// Takes note of a subject as it is now stored. `before` is what that replaced.
+    pub(crate) fn update<S: Record>(&self, before: Option<&Stored<S>>, subject: &S) {
+        if subject.division().is_some() {
+            self.keep(subject);
+        } else if before.is_some_and(|before| before.value.division().is_some()) {
+            let mut kept = self.0.lock();
+            let old = kept.subjects.pop(&subject.owner().key());
+            kept.weight -= old.as_ref().map_or(0, |(_, weight)| *weight);
+        }
+    }
+
+    /// The latest is kept whatever its weight, since it would be the dearest to read again.
+    fn keep<S: Record>(&self, subject: &S) {
+        let weight = size_of::<S>() + subject.weight();
+        let copy: Arc<dyn Any + Send + Sync> = Arc::new(subject.clone());
+        // Declared first, so that these are dropped after the lock is released.
+        let mut dropped = Vec::new();
+        let mut kept = self.0.lock();
+        kept.weight += weight;
+        let mut old = kept.subjects.put(subject.owner().key(), (copy, weight));
+        loop {
+            if let Some((copy, weight)) = old {
+                kept.weight -= weight;
+                dropped.push(copy);
+            }
+            if kept.weight <= KEPT_BYTES || kept.subjects.len() <= 1 {
+                break;
+            }
+            old = kept.subjects.pop_lru().map(|(_, entry)| entry);
+        }
+    }
+}
+
+impl Engine {
+    /// The whole subject at `key`, with its head's version.
+    pub(crate) async fn fetch<S: Record>(
+        &self,
+        key: &Key,
+    ) -> Result<Option<Stored<S>>, StoreError> {
+        let record = self.store().get(key).await?;
+        self.whole(key, record).await
+    }
+
+    /// The whole subject at each key, in the keys' order.
+    pub(crate) async fn fetch_many<S: Record>(
+        &self,
+        keys: &[Key],
+    ) -> Result<Vec<Option<Stored<S>>>, StoreError> {
+        let records = self.store().get_many::<S>(keys).await?;
+        let mut subjects = Vec::with_capacity(keys.len());
+        for (key, record) in keys.iter().zip(records) {
+            subjects.push(self.whole(key, record));
+        }
+        try_join_all(subjects).await
+    }
+
+    async fn whole<S: Record>(
+        &self,
+        key: &Key,
+        record: Option<Stored<S>>,
+    ) -> Result<Option<Stored<S>>, StoreError> {
+        match record {
+            // Boxed, since few subjects are divided and every step's future would have its size.
+            Some(head) if head.value.division().is_some() => {
+                Box::pin(self.complete(key, head)).await
+            }
+            whole => Ok(whole),
+        }
+    }
+
+    /// Gives a head its pieces. If the subject changes meanwhile, the result is the later one.
+    async fn complete<S: Record>(
+        &self,
+        key: &Key,
+        mut head: Stored<S>,
+    ) -> Result<Option<Stored<S>>, StoreError> {
+        for _ in 0..TRIES {
+            let Some(division) = head.value.division() else { return Ok(Some(head)) };
+            if let Some(value) = self.0.copies.get(key, division.stamp) {
+                return Ok(Some(Stored { value, version: head.version }));
+            }
+            let found = self.store().all::<Piece>(&prefix(key)).await?;
+            // Every commit of a piece writes the head too, so the same head means the same pieces.
+            let Some(again) = self.store().get::<S>(key).await? else { return Ok(None) };
+            if again.version == head.version {
+                head.value = pieces::assemble(&head.value, found);
+                self.0.copies.keep(&head.value);
+                return Ok(Some(head));
+            }
+            head = again;
+        }
+        Err(StoreError::Io("a record kept changing while it was read".to_owned()))
+    }
+}
+
+/// Adds to `commit` what turns the stored subject from `before` into `after`. It is divided only in
+/// a store of a `format` that allows it.
+pub(crate) fn write<S: Record>(
+    commit: &mut Commit,
+    key: Key,
+    before: Option<&Stored<S>>,
+    after: &mut S,
+    format: Format,
+) -> Result<(), StoreError> {
+    let expect = Expect::as_read(before);
+    let before = before.map(|stored| &stored.value);
+    if after.is_vacant() {
+        after.set_division(None);
+        write_pieces(commit, &key, before.map(pieces::remove).unwrap_or_default())?;
+        commit.delete(key, expect);
+        return Ok(());
+    }
+    // Another host may know of a newer format before this one does.
+    if format >= Format::Two || after.division().is_some() {
+        write_pieces(commit, &key, pieces::divide(after, before, rand::random))?;
+    }
+    put_head(commit, key, expect, after, after.due())
+}
+
+/// Puts the subject's own record, which is all of it unless it is divided.
+pub(crate) fn put_head<S: Record>(
+    commit: &mut Commit,
+    key: Key,
+    expect: Expect,
+    subject: &S,
+    due: Option<Timestamp>,
+) -> Result<(), StoreError> {
+    match subject.division() {
+        None => commit.put_in(subject.format(), key, expect, subject, due),
+        Some(_) => {
+            commit.put_in(subject.format().max(Format::Two), key, expect, &subject.head(), due)
+        }
+    }
+}
+
+fn write_pieces(commit: &mut Commit, subject: &Key, writes: Writes) -> Result<(), StoreError> {
+    for (place, piece) in writes {
+        let key = piece_key(subject, &place);
+        match piece {
+            Some(piece) => commit.put_in(Format::Two, key, Expect::Anything, &piece, None)?,
+            None => commit.delete(key, Expect::Anything),
+        }
+    }
+    Ok(())
+}
+
+fn prefix(subject: &Key) -> Key {
+    Key::new(Table::Piece).owner(subject)
+}
+
+/// A subject's keys sort as their places do.
+fn piece_key(subject: &Key, place: &Place) -> Key {
+    let key = prefix(subject);
+    match *place {
+        Place::Numbered(List::Configurations, number) => key.text("1").number(number),
+        Place::Numbered(List::Packets, number) => key.text("2").number(number),
+        Place::Numbered(List::Transactions, number) => key.text("3").number(number),
+        Place::Numbered(List::Subscriptions, number) => key.text("4").number(number),
+        Place::Numbered(List::CpSets(id), number) => key.text("5").id(id.bits()).number(number),
+        Place::Application(id, ref external_id) => key.text("6").id(id.bits()).text(external_id),
+    }
+}
