@@ -2,6 +2,7 @@
 
 mod fleet;
 mod http;
+pub mod limits;
 mod load;
 mod network;
 mod rig;

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::ValueEnum;
 use scef_core::time::parse_duration;
 use serde_json::{Value, json};
 
 use super::{allow_many_files, output, stop_signal};
+use crate::bench::limits::{self, Limit};
 use crate::bench::{Pace, Rig, Setting, Workload};
 
 const COLUMNS: [&str; 9] = [
@@ -54,15 +56,62 @@ pub(super) struct Arguments {
     /// Print a line of JSON for each row
     #[arg(long)]
     json: bool,
+    /// Measure what one unit costs at these limits, or at all of them, and run no workload
+    #[arg(long, value_name = "LIMIT", num_args = 0.., conflicts_with_all = LOAD_ARGUMENTS)]
+    limits: Option<Vec<Limit>>,
+    /// Sizes for --limits in place of each limit's own, such as 10,100
+    #[arg(long, requires = "limits", value_delimiter = ',', value_parser = clap::value_parser!(u32).range(2..=100_000))]
+    sizes: Vec<u32>,
 }
+
+/// Those that only a workload takes.
+const LOAD_ARGUMENTS: [&str; 10] = [
+    "workloads",
+    "devices",
+    "partners",
+    "clients",
+    "rate",
+    "duration",
+    "rounds",
+    "directory",
+    "set",
+    "json",
+];
+
+/// Enough for a steady mean of an operation that takes under a millisecond.
+const REPEATS: u32 = 100;
 
 pub(super) async fn run(arguments: Arguments) -> Result<()> {
     allow_many_files();
+    let work = async {
+        match &arguments.limits {
+            Some(chosen) => measure_limits(chosen, &arguments.sizes).await,
+            None => measure(arguments).await,
+        }
+    };
     // Dropping the work stops its host and deletes its data.
     tokio::select! {
-        outcome = measure(arguments) => outcome,
+        outcome = work => outcome,
         () = stop_signal()? => anyhow::bail!("it was interrupted"),
     }
+}
+
+async fn measure_limits(chosen: &[Limit], sizes: &[u32]) -> Result<()> {
+    let cache = tempfile::tempdir()?;
+    let options = limits::Options {
+        program: std::env::current_exe()?,
+        cache: cache.path().to_owned(),
+        repeats: REPEATS,
+    };
+    output::print(limits::heading())?;
+    for &limit in if chosen.is_empty() { Limit::value_variants() } else { chosen } {
+        let own = limit.sizes();
+        let sizes = if sizes.is_empty() { &own } else { sizes };
+        for row in limits::measure(limit, sizes, &options).await? {
+            output::print(row)?;
+        }
+    }
+    Ok(())
 }
 
 async fn measure(arguments: Arguments) -> Result<()> {
@@ -77,6 +126,7 @@ async fn measure(arguments: Arguments) -> Result<()> {
         directory,
         set,
         json,
+        ..
     } = arguments;
     let setting = Setting { program: std::env::current_exe()?, directory, more: set.join("\n") };
     let layouts: Vec<_> = workloads.iter().map(|it| it.layout(partners, devices)).collect();
