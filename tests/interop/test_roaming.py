@@ -20,14 +20,24 @@ def ours(message, code):
 
 
 @pytest.fixture
-def abroad(request, tmp_path, closing, later):
+def more():
+    """Settings for both hosts. A test replaces them with a parameter of this name."""
+    return ""
+
+
+@pytest.fixture
+def abroad(request, more, tmp_path, closing, later):
     """The parameter says whether the links use our own AVPs."""
     extensions, port = request.param, free_port()
     t7, home = closing(Wire(tmp_path)), closing(Host(tmp_path))
     visited, hss = closing(Host(tmp_path, "iwk")), closing(Hss("scef", listen=port))
-    home.configure([peer("hss", connect=port), peer("iwk-scef", "iwk", None, extensions)]).start()
+    home.configure(
+        [peer("hss", connect=port), peer("iwk-scef", "iwk", None, extensions)], more
+    ).start()
     scef = peer("scef", None, t7.tap(home.diameter_port), extensions)
-    visited.configure([scef, peer("mme", extensions=extensions)], 'diameter.role = "iwk-scef"')
+    visited.configure(
+        [scef, peer("mme", extensions=extensions)], f'diameter.role = "iwk-scef"\n{more}'
+    )
     visited.start()
     mme = closing(Mme("iwk", connect=visited.diameter_port))
     for node in [hss, mme]:
@@ -103,3 +113,11 @@ def test_a_packet_that_the_mme_keeps_and_delivers_is_not_sent_again(abroad, late
     assert mme.deliver() == b"next"
     assert {acme.delivery_status(), acme.delivery_status()} == {"SUCCESS_NEXT_HOP_ACKNOWLEDGED"}
     assert mme.requests.empty()
+
+
+@pytest.mark.parametrize("more", ['nidd.wait_time = "1s"'])
+@pytest.mark.parametrize("abroad", [False, True], indirect=True)
+def test_a_packet_that_the_visited_mme_leaves_unanswered_is_uncertain(abroad, later):
+    sent = later(abroad.acme.send, abroad.device, b"a")
+    abroad.mme.expect(TDR)
+    assert sent.result().json()["problemDetail"]["cause"] == "TIMEOUT"

@@ -8,6 +8,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::identity::Imsi;
+
 /// Text that is not an id that this SCEF could have made.
 #[derive(Debug, thiserror::Error)]
 #[error("an id is 32 hexadecimal digits")]
@@ -68,6 +70,16 @@ id! {
 id! {
     /// A downlink packet.
     PacketId
+}
+
+impl PacketId {
+    /// What an IWK-SCEF knows the request for this packet by. A group's packet has the same id for
+    /// every member, and each member's request needs its own answer.
+    pub fn for_visitor(self, imsi: &Imsi) -> Self {
+        // An IMSI has at most 15 digits, so no two give the same number.
+        let digits = imsi.as_str().bytes().fold(0, |sum, digit| sum << 8 | u128::from(digit));
+        Self(self.0 ^ digits)
+    }
 }
 
 impl From<RequestId> for ResourceId {

@@ -14,7 +14,8 @@ use crate::errand::Errand;
 use crate::identity::Apn;
 use crate::is_default;
 use crate::network::{
-    Access, Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure, Node,
+    Access, Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure,
+    Keeps, Node,
 };
 use crate::notification::{ConfigurationStatus, Event};
 use crate::policy::Terms;
@@ -243,6 +244,10 @@ fn update(
     bearer.learn(request);
     let changed = terms.is_some_and(|terms| bearer.adopt(terms));
     let pco = bearer.offer().encode().filter(|_| changed || request.pco.is_some());
+    // An IWK-SCEF hands back what it holds when it passes on such an update.
+    if from.keeps == Keeps::All && (!reachable || before.host != from.host) {
+        mobile_terminated::take_back_handed(device);
+    }
     // A new node knows nothing of the old one's promise to report reachability.
     if before.via != from.via {
         mobile_terminated::moved(device, step);

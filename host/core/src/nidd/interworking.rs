@@ -21,7 +21,8 @@ use crate::step::{Action, Step, Write};
 /// What the IWK-SCEF does with a downlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Intake {
-    /// It is in the buffer, and an [`Action::Answer`] will follow.
+    /// It is in the buffer, and an [`Action::Answer`] will follow, under the id that
+    /// [`PacketId::for_visitor`](crate::id::PacketId::for_visitor) gives.
     Buffered,
     /// The home SCEF has not asked that it be kept, so it is only passed on.
     Relayed,
@@ -40,15 +41,16 @@ pub fn take(
         _ => Ok(Intake::Relayed),
     };
     let Some(keep) = downlink.keep else { return unkept };
-    // The home SCEF sends a packet again when our answer is lost.
+    // The home SCEF sends a packet again when our answer is lost, and when the device moves.
     let id = keep.packet;
+    let delivered = device.buffer.was_delivered(id) || device.reports.owes_success(id);
     let known = match device.buffer.get(id) {
         Some(packet) if packet.reply() == Reply::Answer => return Ok(Intake::Buffered),
         Some(_) => Some(mobile_terminated::status(device, id)),
-        None => device.buffer.was_delivered(id).then_some(DeliveryStatus::NextHopUnacknowledged),
+        None => delivered.then_some(DeliveryStatus::NextHopUnacknowledged),
     };
     if let Some(status) = known {
-        step.act(Action::Answer(id, Ok(status)));
+        step.act(Action::Answer(id.for_visitor(&device.imsi), Ok(status)));
         return Ok(Intake::Buffered);
     }
     if device.buffer.iter().count() + device.reports.len() >= step.settings.max_buffered_packets {
@@ -71,6 +73,7 @@ pub fn take(
 }
 
 /// Steps 4 and 9: the answer to the home SCEF, from a buffered packet's [`Action::Answer`].
+/// [`Failure::Timeout`] means that the packet may have been sent, and so that no answer is true.
 pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
     match outcome {
         Ok(DeliveryStatus::BufferingUnreachable { retry_at }) => {
@@ -81,6 +84,7 @@ pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
         Err(Refusal::Undelivered(Undelivered::NoBearer)) => Err(Failure::InvalidBearer),
         Err(Refusal::Undelivered(Undelivered::Unreachable { .. })) => Err(Failure::Unreachable),
         Err(Refusal::Undelivered(Undelivered::Busy)) => Err(Failure::TooBusy),
+        Err(Refusal::Undelivered(Undelivered::Timeout)) => Err(Failure::Timeout),
         Err(_) => Err(Failure::NoRoute),
     }
 }
@@ -100,17 +104,18 @@ pub fn overhear(
     match (&request.action, node) {
         (ConnectionAction::Update { reachable }, Some(node)) => {
             let before = std::mem::replace(&mut bearer.node, node.clone());
-            if *reachable || before.host != node.host {
+            let relocated = before.host != node.host;
+            // Nobody tells us when a device leaves this network, so this may be its return. Only
+            // the home SCEF knows which packets it has had meanwhile.
+            if relocated || !reachable {
+                hand_back(device, step);
+            }
+            if *reachable || relocated {
                 mobile_terminated::reachable(device);
             }
         }
-        // The home SCEF takes everything back when a connection begins, and sends it again.
-        (ConnectionAction::Establish { .. }, _) => {
-            for id in device.buffer.waiting(|packet| !packet.is_fresh()) {
-                mobile_terminated::discard(device, step, id);
-            }
-            device.bearers.clear();
-        }
+        // With no bearer, the packets are handed back.
+        (ConnectionAction::Establish { .. }, _) => device.bearers.clear(),
         (ConnectionAction::Release, _) if node.is_none_or(|node| node.host == bearer.node.host) => {
             device.bearers.retain(|bearer| bearer.id != request.bearer);
         }
@@ -149,15 +154,17 @@ pub fn relayed_downlink(step: &mut Step<'_>, home: &Node, node: &Node, downlink:
     step.write(Write::Accounting(Record { bytes, node: Some(node.host.clone()), ..record }));
 }
 
+fn hand_back(device: &mut Device, step: &mut Step<'_>) {
+    for id in device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_fresh()) {
+        mobile_terminated::conclude(device, step, id, Ok(DeliveryStatus::Buffering));
+    }
+}
+
 /// With no bearer here, packets go back to the home SCEF, which knows what else to do with them.
 /// With no packets, the route is forgotten.
 pub(crate) fn tidy(device: &mut Device, step: &mut Step<'_>) {
     if device.bearer().is_none() {
-        for id in
-            device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_fresh())
-        {
-            mobile_terminated::conclude(device, step, id, Ok(DeliveryStatus::Buffering));
-        }
+        hand_back(device, step);
     }
     if device.configurations.is_empty() && device.buffer.is_empty() {
         device.bearers.retain(|bearer| bearer.charging_id.is_some());

@@ -44,6 +44,11 @@ impl Reports {
         self.queue.is_empty()
     }
 
+    /// Whether the packet has been delivered, and that has yet to be reported.
+    pub(crate) fn owes_success(&self, packet: PacketId) -> bool {
+        self.queue.iter().any(|report| report.packet == packet && report.status.is_success())
+    }
+
     pub(crate) fn push(
         &mut self,
         step: &Step<'_>,

@@ -5,7 +5,7 @@ use super::meter::quota;
 use crate::network::DeliveryStatus::{self, *};
 use crate::network::{ConnectionAction, Failure};
 use crate::nidd::amendment::{self, Amendment};
-use crate::nidd::buffer::Options;
+use crate::nidd::buffer::{Downlink, Options};
 use crate::policy::Handling;
 use crate::refusal::{Fault, Refusal, Undelivered};
 
@@ -75,6 +75,17 @@ fn a_refused_packet_costs_nothing_unless_it_may_have_arrived() {
         bench.answer(Err(failure));
         assert_eq!((&bench.answers[&packet], bench.used()), (&refused(why), used));
     }
+}
+
+#[test]
+fn a_packet_that_no_request_waits_for_stays_charged_if_it_may_have_arrived() {
+    let mut bench = Bench::attached();
+    bench.policy.meters = vec![quota(10, seconds(60))];
+    let packet = Downlink { options: latency(5), ..downlink("abc") };
+    bench.configure("acme", |request| request.downlink = Some(packet)).unwrap();
+    bench.wait(seconds(13));
+    assert!(bench.payloads.is_empty());
+    assert_eq!(bench.used(), 3);
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod mobile_terminated;
 mod pco;
 mod pieces;
 mod rds;
+mod roaming;
 
 fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(23_682);

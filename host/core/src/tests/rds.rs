@@ -3,9 +3,11 @@ use proptest::prelude::*;
 
 use super::bench::*;
 use crate::network::{ConnectionAction, ConnectionRequest, DeliveryStatus};
+use crate::nidd::buffer::Options;
 use crate::nidd::pco::Wishes;
 use crate::nidd::rds::frame::{Body, Frame};
 use crate::nidd::rds::{Framing, Ports, Side};
+use crate::refusal::Refusal;
 
 fn with_rds() -> Bench {
     let mut bench = Bench::new();
@@ -64,6 +66,39 @@ fn a_device_that_never_accepts_the_link_fails_the_packet_after_four_tries() {
         (bench.statuses(packet), bench.transmissions.len()),
         (vec![DeliveryStatus::FailureTimeout], 0)
     );
+}
+
+#[test]
+fn a_frame_after_one_of_unknown_fate_does_not_look_like_its_duplicate() {
+    let mut bench = with_rds();
+    let unacknowledged = Options { reliable: Some(false), ..Options::default() };
+    bench.submit_with("a", unacknowledged).unwrap();
+    bench.wait(seconds(13));
+    bench.submit_with("b", unacknowledged).unwrap();
+    assert_ne!(bench.transmissions[0].framing, bench.transmissions[1].framing);
+}
+
+#[test]
+fn an_uplink_after_five_refused_ones_is_not_taken_for_a_duplicate() {
+    let mut bench = with_rds();
+    for count in 0..9 {
+        bench.policy.denial = (3..8).contains(&count).then_some(Refusal::Overloaded);
+        from_device(&mut bench, Body::Unconfirmed { sequence: count % 8, data: "x".into() });
+    }
+    assert_eq!(bench.records.len(), 4);
+}
+
+#[test]
+fn a_device_that_accepts_the_link_twice_counts_from_zero_again() {
+    let mut bench = with_rds();
+    bench.submit("a");
+    for data in ["x", "y"] {
+        from_device(&mut bench, Body::Accept);
+        let data = data.into();
+        let frame = Body::Information { sequence: 0, expected: 0, wants_answer: true, data };
+        from_device(&mut bench, frame);
+    }
+    assert_eq!(bench.records.len(), 2);
 }
 
 proptest! {

@@ -24,6 +24,8 @@ pub enum Response {
     Own(Reply),
     /// Another node's answer, passed back as it came.
     Relayed(Message),
+    /// Nothing is sent, because it is not known whether the request took effect.
+    Unanswered,
 }
 
 impl Response {
@@ -38,6 +40,7 @@ impl Response {
         match self {
             Self::Own(reply) => reply.code == Code::Base(result::SUCCESS),
             Self::Relayed(message) => result::interpret(&message.avps) == Ok(Ok(())),
+            Self::Unanswered => false,
         }
     }
 }
@@ -117,10 +120,11 @@ pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, Frame { message, flaw
         Ok((reply, permit)) => {
             let (node, link) = (node.clone(), link.clone());
             endpoint.node.0.serving.spawn(async move {
-                link.send(match reply.await {
-                    Response::Own(reply) => answer(&node, &message, reply),
-                    Response::Relayed(answer) => answer,
-                });
+                match reply.await {
+                    Response::Own(reply) => link.send(answer(&node, &message, reply)),
+                    Response::Relayed(answer) => link.send(answer),
+                    Response::Unanswered => {}
+                }
                 drop(permit);
             });
         }

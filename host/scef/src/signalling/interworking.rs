@@ -68,6 +68,7 @@ impl Interworking {
         let overheard = self.engine.overhear(
             (!from_home).then(|| request.from.clone()),
             connection,
+            request.fingerprint(),
             new_request_id(),
         );
         let forwarded = self.node.forward(request, self.patience());
@@ -87,11 +88,18 @@ impl Interworking {
         let (from, role, destination, session, message) =
             (from.clone(), *role, destination.clone(), session.clone(), request.message.clone());
         Ok(async move {
-            if let Some(answer) = intake.await.transpose() {
-                return Response::to::<MtData>(answer);
+            // No result code says "perhaps", and after any refusal the home SCEF would tell its
+            // partner that the packet was not sent. Its own time limit says the right thing.
+            match intake.await.transpose() {
+                Some(Err(Failure::Timeout)) => return Response::Unanswered,
+                Some(answer) => return Response::to::<MtData>(answer),
+                None => {}
             }
             let request = Request { from, role, destination, session, message: &message };
-            let response = respond::<MtData>(node.forward(&request, patience).await);
+            let response = match node.forward(&request, patience).await {
+                Err(Failure::Timeout) => Response::Unanswered,
+                answer => respond::<MtData>(answer),
+            };
             if response.is_success() {
                 engine.relayed_downlink(&request.from, &serving, &downlink, id).await;
             }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::outcome::answer;
 use super::{Reachability, conclude, status};
 use crate::device::Device;
 use crate::id::PacketId;
@@ -55,7 +56,7 @@ fn hold_or_refuse(device: &mut Device, step: &mut Step<'_>, id: PacketId, mut wh
         }
     }
     if packet.reply() == Reply::Answer {
-        step.answer(&packet, Ok(status(device, id)));
+        answer(device, step, &packet, Ok(status(device, id)));
     }
 }
 
@@ -138,7 +139,7 @@ pub(super) fn expire(device: &mut Device, step: &mut Step<'_>) {
 pub(crate) fn abandon_orphans(device: &mut Device, step: &mut Step<'_>) {
     let orphan = |packet: &Packet| {
         let ended = device.owner(packet).is_some_and(|owner| !owner.is_active(step.now));
-        ended && (packet.custody != Custody::Handed || device.bearer().is_none())
+        ended && packet.custody != Custody::Handed
     };
     for id in device.buffer.waiting(orphan) {
         conclude(device, step, id, Err(Refusal::NotFound("NIDD configuration")));

@@ -162,10 +162,14 @@ pub fn answered(
         // Believed even after its lease: the device has the packet, whatever was planned since.
         (Ok(delivered), _) => went_out(device, step, transmission, *delivered),
         (Err(_), None) => return,
-        (Err(Failure::Asleep { retry_at, kept: true }), _)
+        (Err(Failure::Asleep { retry_at, kept: true }), Some(flight))
             if transmission.node.keeps == Keeps::All =>
         {
             handed_over(device, step, transmission, *retry_at);
+            // It may have given the packet up since. If it has not, it will know the copy.
+            if flight.overtaken {
+                take_back(device, id);
+            }
         }
         (
             Err(
@@ -223,6 +227,12 @@ fn handed_over(
 
 /// A packet that was promised is tried again while it may; a fresh one is refused.
 fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Failure) {
+    // It may have arrived, so it stays charged however it ends. Only a fresh one is ever refunded.
+    if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id))
+        && packet.is_fresh()
+    {
+        packet.charged.clear();
+    }
     let promised =
         device.buffer.get(id).is_some_and(|packet| packet.reply() == Reply::Notification);
     if promised && failure.is_transient() {
@@ -238,10 +248,6 @@ fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Fail
         Failure::Timeout => Undelivered::Timeout,
         _ => Undelivered::NextHop,
     };
-    if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id)) {
-        // It may have arrived, so it stays charged.
-        packet.charged.clear();
-    }
     conclude(device, step, id, Err(why.into()));
 }
 
@@ -266,6 +272,23 @@ pub(crate) fn moved(device: &mut Device, step: &mut Step<'_>) {
     reachable(device);
 }
 
+/// An IWK-SCEF hands back all of a device's packets at once, but reports them one by one. Waiting
+/// for each report would let a later packet go first.
+pub(crate) fn take_back_handed(device: &mut Device) {
+    for packet in device.buffer.iter_mut().filter(|packet| packet.custody == Custody::Handed) {
+        packet.custody = Custody::Ours;
+    }
+    if let Some(flight) = &mut device.buffer.flight {
+        flight.overtaken = true;
+    }
+}
+
+fn take_back(device: &mut Device, id: PacketId) {
+    if let Some(packet) = device.buffer.get_mut(id) {
+        packet.custody = Custody::Ours;
+    }
+}
+
 /// Step 6: a node says what became of a packet that it kept. One still pending is given back.
 pub(crate) fn reported(
     device: &mut Device,
@@ -273,10 +296,16 @@ pub(crate) fn reported(
     id: PacketId,
     status: DeliveryStatus,
 ) {
-    if !status.is_pending() {
+    let Some(packet) = device.buffer.get(id) else { return };
+    // A request that is still open can be answered with a success, but with no other final status.
+    // It is left to the answer to its transmission, or to the lack of one.
+    let is_open = packet.reply() == Reply::Answer;
+    let is_final = if is_open { status.is_success() } else { !status.is_pending() };
+    if is_final {
         conclude(device, step, id, Ok(status));
-    } else if let Some(packet) = device.buffer.get_mut(id) {
-        packet.custody = Custody::Ours;
+    } else {
+        take_back(device, id);
+        take_back_handed(device);
     }
 }
 
@@ -309,11 +338,23 @@ fn count(
     }
 }
 
+/// A transmission's lease has run out, and no answer was recorded.
+fn perhaps_sent(device: &mut Device, id: PacketId) {
+    let Some(packet) = device.buffer.get(id).filter(|packet| packet.sender != Sender::Rds) else {
+        return;
+    };
+    let ports = packet.options.ports;
+    if let Some(rds) = device.bearer_mut().and_then(|bearer| bearer.rds.as_mut()) {
+        rds.perhaps_sent(id, ports);
+    }
+}
+
 pub(crate) fn catch_up(device: &mut Device, step: &mut Step<'_>) {
     if device.reachability.due().is_some_and(|due| due <= step.now) {
         device.reachability = Reachability::Reachable;
     }
     if let Some(flight) = device.buffer.flight.take_if(|flight| flight.lease.expiry() <= step.now) {
+        perhaps_sent(device, flight.packet);
         failed(device, step, flight.packet, &Failure::Timeout);
         abandon_orphans(device, step);
     }

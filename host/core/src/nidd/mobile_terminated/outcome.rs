@@ -10,7 +10,7 @@ use crate::nidd::reports::Recipient;
 use crate::notification::Event;
 use crate::policy::Direction;
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Step, Write};
+use crate::step::{Action, Step, Write};
 
 pub(crate) fn conclude(
     device: &mut Device,
@@ -30,7 +30,7 @@ pub(crate) fn conclude(
         _ => {}
     }
     match packet.reply() {
-        Reply::Answer => step.answer(&packet, outcome),
+        Reply::Answer => answer(device, step, &packet, outcome),
         Reply::Notification => {
             notify(
                 device,
@@ -40,6 +40,21 @@ pub(crate) fn conclude(
                 outcome.unwrap_or_else(|refusal| failure_status(&refusal)),
             );
         }
+    }
+}
+
+/// Answers the open request that brought a packet.
+pub(super) fn answer(
+    device: &Device,
+    step: &mut Step<'_>,
+    packet: &Packet,
+    outcome: Result<DeliveryStatus, Refusal>,
+) {
+    match packet.sender {
+        Sender::Home { .. } => {
+            step.act(Action::Answer(packet.id.for_visitor(&device.imsi), outcome));
+        }
+        Sender::Partner(_) | Sender::Rds => step.answer(packet, outcome),
     }
 }
 

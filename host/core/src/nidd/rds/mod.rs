@@ -67,6 +67,23 @@ struct Link {
     seen_unconfirmed: VecDeque<u8>,
 }
 
+impl Link {
+    fn use_unconfirmed_number(&mut self) {
+        self.next_unconfirmed = (self.next_unconfirmed + 1) % MODULUS;
+    }
+
+    /// Whether a UI frame is new. A new one moves the window on even if its data is then refused,
+    /// or the numbers that were accepted last would be taken for duplicates when they come round.
+    fn admits_unconfirmed(&mut self, sequence: u8) -> bool {
+        if self.seen_unconfirmed.contains(&sequence) {
+            return false;
+        }
+        let is_in_window = |seen: &u8| usize::from(sequence.wrapping_sub(*seen) % MODULUS) < WINDOW;
+        self.seen_unconfirmed.retain(is_in_window);
+        true
+    }
+}
+
 /// The packet whose SET_ACK_MODE or I frame awaits an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct Pending {
@@ -174,7 +191,7 @@ impl Rds {
             Framing::None => {}
             Framing::Unconfirmed(_) => {
                 if let Some(link) = self.link(ports) {
-                    link.next_unconfirmed = (link.next_unconfirmed + 1) % MODULUS;
+                    link.use_unconfirmed_number();
                 }
             }
             Framing::Acknowledged(_) | Framing::Handshake(_) => {
@@ -186,6 +203,16 @@ impl Rds {
                     (it.sent, it.answer_by) = (it.sent + 1, Some(now + ANSWER_TIME));
                 }
             }
+        }
+    }
+
+    /// Nothing is known of a packet's transmission, as after a crash. If it was a UI frame, the next
+    /// must not have the same number, or the device would drop that as a duplicate.
+    pub(crate) fn perhaps_sent(&mut self, packet: PacketId, ports: Option<Ports>) {
+        if self.pending.is_none_or(|pending| pending.packet != packet)
+            && let Some(link) = self.link(ports)
+        {
+            link.use_unconfirmed_number();
         }
     }
 
@@ -220,9 +247,9 @@ impl Rds {
         let pending = self.pending.filter(|pending| pending.ports == ports);
         let link = self.link(ports)?;
         match (body, link.counters) {
-            (Body::Unconfirmed { sequence, .. }, _) if link.seen_unconfirmed.contains(sequence) => {
+            (Body::Unconfirmed { sequence, data }, _) => {
+                received.data = link.admits_unconfirmed(*sequence).then(|| data.clone());
             }
-            (Body::Unconfirmed { data, .. }, _) => received.data = Some(data.clone()),
             // Clause 6.2.2.1: while we establish the link, only U and UI frames count.
             (Body::Information { .. } | Body::Supervisory { .. }, None) if pending.is_some() => {}
             (Body::Information { .. } | Body::Supervisory { .. }, None) => {
@@ -235,7 +262,11 @@ impl Rds {
             (Body::Information { .. } | Body::Supervisory { .. }, Some((_, expected))) => {
                 received.reply = reply(Body::Supervisory { expected, wants_answer: false });
             }
-            (Body::Accept, _) if pending.is_none_or(|pending| !pending.handshake) => {}
+            // The device has had a second copy of our SET_ACK_MODE, and counts from 0 again. Its
+            // next frame must not be acknowledged as a duplicate.
+            (Body::Accept, counters) if pending.is_none_or(|pending| !pending.handshake) => {
+                link.counters = counters.map(|(sequence, _)| (sequence, 0));
+            }
             // A refused SET_ACK_MODE is left to its timer, so that the two ends do not chase each other.
             (Body::Error, None) => {}
             (Body::Accept | Body::SetAckMode | Body::Disconnect | Body::Error, _) => {
