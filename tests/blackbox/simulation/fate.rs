@@ -43,12 +43,22 @@ impl Fate {
         self.rng.lock().random_range(0..end)
     }
 
+    /// True once in `times`, whatever the rate of faults.
+    pub fn one_in(&self, times: usize) -> bool {
+        self.below(times) == 0
+    }
+
     pub fn millis(&self, range: Range<u64>) -> Duration {
         Duration::from_millis(self.rng.lock().random_range(range))
     }
 
     pub fn id(&self) -> RequestId {
         RequestId::new(self.rng.lock().random())
+    }
+
+    /// What is the same in a Diameter request and in its copies.
+    pub fn hash(&self) -> u64 {
+        u64::try_from(self.id().bits() >> 64).unwrap()
     }
 
     /// A message's way, which is now and then long enough for others to overtake it.

@@ -1,4 +1,4 @@
-//! Hosts on one store. Each can crash or stand still wherever it touches the world.
+//! The hosts of the home SCEF and of the IWK-SCEF. Each can crash or stand still wherever it touches the world.
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -17,43 +17,63 @@ use tokio_util::sync::CancellationToken;
 
 use super::Run;
 
-pub struct Hosts {
-    pub memory: Arc<Memory>,
-    rules: Rules,
-    running: Mutex<Vec<(Engine, Arc<Life>)>>,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Site {
+    Home,
+    /// The IWK-SCEF.
+    Visited,
 }
 
-impl Hosts {
-    pub fn new(rules: Rules) -> Self {
-        Self { memory: Arc::default(), rules, running: Mutex::default() }
-    }
+/// The hosts of one site, which share a store.
+#[derive(Default)]
+pub struct Hosts {
+    memory: Arc<Memory>,
+    running: Mutex<Vec<(Engine, Arc<Life>)>>,
+    /// Held by the host that is gathering a group's members.
+    gathering: Arc<tokio::sync::Mutex<()>>,
 }
 
 /// One process, from its start to its crash.
 pub struct Life {
     run: Weak<Run>,
+    pub site: Site,
     ended: CancellationToken,
     paused_until: Mutex<Timestamp>,
 }
 
 impl Run {
-    pub fn start_hosts(self: &Arc<Self>, count: usize) {
+    fn hosts(&self, site: Site) -> &Hosts {
+        match site {
+            Site::Home => &self.home,
+            Site::Visited => &self.visited,
+        }
+    }
+
+    /// A site's store, without its faults.
+    pub fn store(&self, site: Site) -> Store {
+        Store::new(self.hosts(site).memory.clone())
+    }
+
+    /// Each starts again some time after a crash.
+    pub fn start_hosts(self: &Arc<Self>, site: Site, count: usize) {
         for _ in 0..count {
-            let (run, mut life) = (self.clone(), self.start_host());
+            let run = self.clone();
+            let mut life = self.start_host(site);
             tokio::spawn(async move {
                 loop {
                     life.ended.cancelled().await;
-                    run.hosts.running.lock().retain(|(_, other)| !Arc::ptr_eq(other, &life));
+                    run.hosts(site).running.lock().retain(|(_, other)| !Arc::ptr_eq(other, &life));
                     sleep(run.fate.millis(50..15_000)).await;
-                    life = run.start_host();
+                    life = run.start_host(site);
                 }
             });
         }
     }
 
-    fn start_host(self: &Arc<Self>) -> Arc<Life> {
+    fn start_host(self: &Arc<Self>, site: Site) -> Arc<Life> {
         let life = Arc::new(Life {
             run: Arc::downgrade(self),
+            site,
             ended: CancellationToken::new(),
             paused_until: Mutex::default(),
         });
@@ -69,16 +89,17 @@ impl Run {
             siblings: Some(life.clone()),
         });
         tokio::spawn(engine.clone().keep_time());
-        self.hosts.running.lock().push((engine, life.clone()));
+        self.hosts(site).running.lock().push((engine, life.clone()));
         life
     }
 
     /// `None` if no host is up, or the one that took the work crashed.
     pub async fn on_a_host<T, F: Future<Output = T>>(
         &self,
+        site: Site,
         work: impl FnOnce(Engine) -> F,
     ) -> Option<T> {
-        let running = self.hosts.running.lock().clone();
+        let running = self.hosts(site).running.lock().clone();
         let (engine, life) = running.get(self.fate.below(running.len().max(1)))?;
         life.ended.run_until_cancelled(work(engine.clone())).await
     }
@@ -92,11 +113,17 @@ impl Life {
     /// A point at which the host may crash or be paused. After a crash it never returns.
     pub async fn hazard(&self) {
         let run = self.run();
-        if run.fate.strikes(0.02) && !self.ended.is_cancelled() {
-            run.doubt("a crash", Duration::from_secs(15));
+        let weight = 0.02 * run.plan.frailty();
+        if run.fate.strikes(weight) && !self.ended.is_cancelled() {
+            let crash = match self.site {
+                Site::Home => "a crash",
+                Site::Visited => "a crash of the IWK-SCEF",
+            };
+            run.doubt(crash, Duration::from_secs(15));
             self.ended.cancel();
-        } else if run.fate.strikes(0.02) {
+        } else if run.fate.strikes(weight) {
             let pause = run.fate.millis(1000..20_000);
+            run.trace(format_args!("{:?} stands still for {pause:?}", self.site));
             run.doubt("a pause", pause + Duration::from_secs(15));
             *self.paused_until.lock() = run.clock.now() + pause;
         }
@@ -112,19 +139,18 @@ impl Life {
     async fn disk(&self) -> Result<Arc<Memory>, StoreError> {
         self.hazard().await;
         let run = self.run();
-        if run.fate.strikes(0.1) {
+        if run.fate.strikes(0.1 * run.plan.frailty()) {
+            run.trace(format_args!("the store fails at {:?}", self.site));
             run.doubt("a store error", Duration::ZERO);
             return Err(StoreError::Io("injected".into()));
         }
-        Ok(run.hosts.memory.clone())
+        Ok(run.hosts(self.site).memory.clone())
     }
-}
 
-impl Life {
     /// Returns whether a host has taken it. News may be lost too.
     fn spread(&self, news: News) -> bool {
         let run = self.run();
-        let running = run.hosts.running.lock().clone();
+        let running = run.hosts(self.site).running.lock().clone();
         !run.fate.strikes(1.0)
             && running.iter().try_fold(news, |news, (engine, _)| engine.hear(news)).is_none()
     }
@@ -141,13 +167,14 @@ impl Siblings for Life {
     }
 
     async fn exclude(&self, _: Key, _: Duration) -> Result<Box<dyn Send>, StoreError> {
-        unimplemented!("only groups need it, and the simulation has none")
+        let gathering = self.run().hosts(self.site).gathering.clone();
+        Ok(Box::new(gathering.lock_owned().await))
     }
 }
 
 impl Rulebook for Life {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
-        Some(self.run().hosts.rules.clone())
+        Some(self.run().rules.clone())
     }
 
     fn note(&self, _: Vec<Decision>) {}

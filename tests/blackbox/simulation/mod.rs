@@ -1,133 +1,224 @@
 //! The engine under faults, in virtual time: lost, late, repeated and reordered messages, peers
 //! that restart, a store that fails, and hosts that crash or stand still.
 //!
-//! `SCEF_SEEDS=0..10000 cargo test simulation` runs other seeds. A seed replays exactly.
+//! A [`Plan`] says who takes part in a run. Each of them has a story (`partner`, `devices`,
+//! `group`), and writes what it sees in the [`History`]. When the faults have ended and all is
+//! quiet, `checks` compares that with the delivery guarantee. To cover something new, add it to
+//! the plan, give it a story and a check, and name the cases that its test must meet.
+//!
+//! `SCEF_SEEDS=0..10000 cargo test simulation` runs other seeds. A seed replays exactly, and with
+//! `SCEF_TRACE=1` it prints what happens.
 
 mod checks;
+mod devices;
 mod fate;
+mod group;
+mod history;
 mod hosts;
 mod network;
 mod partner;
+mod plan;
+mod rds;
+mod roaming;
+mod rules;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use parking_lot::Mutex;
 use scef_core::time::Timestamp;
 use scef_engine::{Clock, Rules};
-use scef_policy::{Chain, Link, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
-use serde_json::json;
+use scef_policy::Chain;
 
-use self::checks::{History, Seen};
+use self::devices::Device;
 use self::fate::Fate;
-use self::hosts::Hosts;
-use self::network::Mobile;
-use crate::world::sla;
+use self::history::{History, Seen};
+use self::hosts::{Hosts, Site};
+use self::plan::Plan;
 
-/// A late success must not let the next packet overtake a copy that is still on its way.
-const ONCE_FAILED: [u64; 1] = [123];
+const START: Timestamp = Timestamp::from_seconds(1_893_456_000);
 
-const DEVICES: usize = 2;
-const DOWNLINK_BYTES: (usize, Duration) = (60, Duration::from_secs(60));
-const PARTNER_DOWNLINKS: (usize, Duration) = (5, Duration::from_secs(10));
-const UPLINKS: (usize, Duration) = (3, Duration::from_secs(20));
+/// Enough for a test to meet all of its cases.
+const USUAL_SEEDS: u64 = 60;
 
+/// Everything in one run of one seed.
 pub struct Run {
+    plan: Plan,
+    rules: Rules,
     clock: Clock,
     fate: Fate,
-    hosts: Hosts,
-    mobile: Mobile,
-    history: parking_lot::Mutex<History>,
+    home: Hosts,
+    visited: Hosts,
+    devices: Mutex<Vec<Device>>,
+    history: Mutex<History>,
+    tracing: bool,
 }
 
-fn rules() -> Rules {
-    let runtime = Runtime::new(&RuntimeSettings {
-        compiler: Some(env!("CARGO_BIN_EXE_scef").into()),
-        cache_dir: Some(concat!(env!("CARGO_TARGET_TMPDIR"), "/compiled").into()),
-        ..RuntimeSettings::default()
-    })
-    .unwrap();
-    let module = runtime.compile(STANDARD).unwrap();
-    let (name, spec) =
-        ("standard".parse().unwrap(), Spec { reuse: true, ..Spec::new(module.digest) });
-    let revision =
-        Revision { name, number: 1, previous: None, created_at: Timestamp::default(), spec };
-    let limit = |direction, per, unit: &str, (limit, window): (usize, Duration)| {
-        json!({
-            "kind": "quota",
-            "direction": direction,
-            "per": per,
-            unit: limit,
-            "window": format!("{window:?}"),
-        })
-    };
-    let limits = [
-        limit("downlink", "device", "bytes", DOWNLINK_BYTES),
-        limit("downlink", "partner", "messages", PARTNER_DOWNLINKS),
-        limit("uplink", "device", "messages", UPLINKS),
-    ];
-    Rules {
-        chain: Arc::new(Chain::new(1, vec![Arc::new(Link::new(&runtime, revision, module))], None)),
-        sla: serde_json::from_value(sla(json!({"limits": limits, "max_buffer_time": "2min"})))
-            .unwrap(),
-    }
-}
-
-async fn play(seed: u64, rules: Rules) -> Result<Seen, String> {
+async fn play(plan: Plan, chain: Arc<Chain>) -> Result<Seen, String> {
     let run = Arc::new(Run {
-        clock: Clock::steady(Timestamp::from_seconds(1_893_456_000)),
-        fate: Fate::new(seed),
-        hosts: Hosts::new(rules),
-        mobile: Mobile::default(),
-        history: Default::default(),
+        rules: rules::for_plan(&plan, chain),
+        clock: Clock::steady(START),
+        fate: Fate::new(plan.seed),
+        home: Hosts::default(),
+        visited: Hosts::default(),
+        devices: Mutex::new((0..plan.population()).map(|_| Device::default()).collect()),
+        history: Mutex::new(History::new(plan.population())),
+        tracing: std::env::var_os("SCEF_TRACE").is_some(),
+        plan,
     });
-    run.start_hosts(1 + usize::from(seed % 3 == 2));
+    run.start_hosts(Site::Home, run.plan.home_hosts);
+    run.start_hosts(Site::Visited, usize::from(run.plan.has_roamers()));
     let mut configurations = Vec::new();
-    for device in 0..DEVICES {
-        configurations.push(run.configure(device).await);
+    for device in 0..run.plan.devices.len() {
+        configurations.push(run.configure_device(device).await);
         run.attach(device).await;
     }
+
     run.fate.let_loose();
     let stories = configurations.into_iter().enumerate().map(async |(device, configuration)| {
         tokio::join!(run.send_downlinks(device, configuration), run.live(device));
     });
-    join_all(stories).await;
+    tokio::join!(join_all(stories), run.use_group());
     run.fate.calm();
+
+    if run.plan.has_patient_packets() {
+        tokio::time::sleep(Duration::from_mins(1)).await;
+        join_all((0..run.plan.devices.len()).map(|device| run.stay_awake(device))).await;
+    }
     // Longer than any buffer, lease or pause.
-    tokio::time::sleep(Duration::from_mins(5)).await;
+    tokio::time::sleep(run.plan.longest_wait() + Duration::from_mins(3)).await;
     run.check().await
 }
 
-fn replay(seed: u64, rules: &Rules) -> Seen {
+fn replay(plan: Plan, chain: &Arc<Chain>) -> Result<Seen, String> {
     let _quiet = tracing::subscriber::set_default(tracing::subscriber::NoSubscriber::new());
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
-    let outcome = runtime.unwrap().block_on(play(seed, rules.clone()));
-    assert!(outcome.is_ok(), "seed {seed}: {}", outcome.as_ref().unwrap_err());
-    outcome.unwrap()
+    runtime.unwrap().block_on(play(plan, chain.clone()))
+}
+
+/// Runs the seeds of a plan. Checks that never met the `expected` cases would prove little.
+fn simulate(plan: fn(u64) -> Plan, expected: &[&str]) {
+    let seeds = std::env::var("SCEF_SEEDS").unwrap_or(format!("0..{USUAL_SEEDS}"));
+    let (first, end) = seeds.split_once("..").expect("SCEF_SEEDS is written like 0..100");
+    let first: u64 = first.parse().unwrap();
+    let end: u64 = end.parse().unwrap();
+    let chain = rules::chain();
+
+    let outcomes: Vec<_> = (first..end).map(|seed| (seed, replay(plan(seed), &chain))).collect();
+    // Of the usual seeds, the last has most faults.
+    let (last, outcome) = outcomes.last().expect("SCEF_SEEDS names no seed");
+    assert_eq!(&replay(plan(*last), &chain), outcome, "a seed is not reproducible");
+
+    let mut seen = Seen::default();
+    let mut flaws = Vec::new();
+    for (seed, outcome) in outcomes {
+        match outcome {
+            Ok(cases) => {
+                for (case, count) in cases {
+                    *seen.entry(case).or_default() += count;
+                }
+            }
+            Err(flaw) => flaws.push(format!("seed {seed}: {flaw}")),
+        }
+    }
+    println!("{seen:#?}");
+    assert!(flaws.is_empty(), "{} seeds failed:\n{}", flaws.len(), flaws.join("\n"));
+    if end - first >= USUAL_SEEDS {
+        for case in ["a crash", "a pause", "a store error", "a lost answer"].iter().chain(expected)
+        {
+            assert!(seen.contains_key(case), "no run had a case of {case}");
+        }
+    }
 }
 
 #[test]
 fn under_any_faults_each_packet_ends_once_in_order_within_its_meters_and_is_accounted_for() {
-    let seeds = std::env::var("SCEF_SEEDS").unwrap_or("0..60".into());
-    let (first, end) = seeds.split_once("..").expect("SCEF_SEEDS is written like 0..100");
-    let (seeds, rules) = (first.parse().unwrap()..end.parse().unwrap(), rules());
-    assert_eq!(
-        replay(seeds.start, &rules),
-        replay(seeds.start, &rules),
-        "a seed is not reproducible"
+    simulate(
+        Plan::plain,
+        &[
+            "a peer's restart",
+            "a repeated request",
+            "a repeated POST",
+            "a repeated notification",
+            "a refused uplink",
+            "an uplink",
+            "a full meter",
+            "a delivery at once",
+            "a delivery from the buffer",
+            "a failure in the buffer",
+            "an uncertain downlink",
+        ],
     );
+}
 
-    for seed in ONCE_FAILED {
-        replay(seed, &rules);
-    }
+#[test]
+fn a_late_success_does_not_let_the_next_packet_overtake_a_copy_on_its_way() {
+    replay(Plan::plain(123), &rules::chain()).unwrap();
+}
 
-    let mut seen = Seen::default();
-    for (what, count) in seeds.clone().flat_map(|seed| replay(seed, &rules)) {
-        *seen.entry(what).or_default() += count;
-    }
-    println!("{seen:#?}");
-    for what in checks::EXPECTED.into_iter().filter(|_| seeds.end - seeds.start >= 60) {
-        assert!(seen.contains_key(what), "no run had a case of {what}");
-    }
+#[test]
+fn what_rds_acknowledges_has_arrived_once_in_either_direction() {
+    simulate(
+        Plan::rds,
+        &[
+            "a downlink that the device confirmed",
+            "a downlink that the device never confirmed",
+            "a downlink in a UI frame",
+            "a repeated I frame at the device",
+            "an uplink in an I frame",
+            "an uplink in a UI frame",
+            "a repeated I frame from the device",
+            "a frame that the radio lost",
+            "a frame that the radio repeated",
+            "a refused uplink",
+        ],
+    );
+}
+
+#[test]
+fn a_group_delivery_has_one_notification_with_the_true_outcome_for_each_member() {
+    simulate(
+        Plan::group,
+        &[
+            "a group delivery",
+            "a group delivery of several pages",
+            "a group that was deleted",
+            "a member that got its packet",
+            "a member that got its packet after sleeping",
+            "a member that did not get its packet",
+            "an uplink under the group's configuration",
+        ],
+    );
+}
+
+#[test]
+fn a_roamers_packets_outlast_faults_at_the_iwk_scef_and_at_home() {
+    simulate(
+        Plan::roaming,
+        &[
+            "a crash of the IWK-SCEF",
+            "a packet that the IWK-SCEF kept",
+            "a report of a delivery",
+            "a report of a failure",
+            "a packet handed back",
+            "a lost report",
+            "an uplink through the IWK-SCEF",
+            "a return to the visited network",
+        ],
+    );
+}
+
+#[test]
+fn the_guarantee_holds_for_roaming_members_of_a_group_that_use_rds() {
+    simulate(
+        Plan::mixed,
+        &[
+            "a group delivery",
+            "a downlink that the device confirmed",
+            "a packet that the IWK-SCEF kept",
+            "a packet that the IWK-SCEF only relayed",
+        ],
+    );
 }

@@ -1,131 +1,74 @@
-//! Two MMEs, their devices, and the unreliable way between them and the hosts.
+//! The MMEs and the HSS, and the unreliable way between them and the hosts.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use bytes::Bytes;
-use parking_lot::Mutex;
 use scef_core::id::RequestId;
-use scef_core::identity::{Imsi, UserId};
+use scef_core::identity::UserId;
 use scef_core::network::*;
 use scef_core::nidd::trigger::Submission;
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_core::repeats::Fingerprint;
 use scef_engine::{Engine, Network};
-use tokio::time::{sleep, timeout};
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
 
-use super::hosts::Life;
-use super::{DEVICES, Run};
+use super::Run;
+use super::devices::{device_of_imsi, device_of_user, subscriber};
+use super::history::{Arrival, Route};
+use super::hosts::{Life, Site};
+use super::roaming::is_abroad;
 
-const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
 /// How long the real network's layer waits for the answer to a downlink.
-const DOWNLINK_TIME: Duration = Duration::from_secs(12);
+pub const DOWNLINK_TIME: Duration = Duration::from_secs(12);
 
-#[derive(Clone, Default)]
-struct Device {
-    node: Option<Node>,
-    asleep: bool,
-}
-
-#[derive(Default)]
-pub struct Mobile(Mutex<[Device; DEVICES]>);
-
-fn imsi(device: usize) -> Imsi {
-    format!("0010100000{device}").parse().unwrap()
-}
-
-pub fn index(name: &str) -> usize {
-    name.split('@').next().unwrap().parse::<usize>().unwrap() % 10
+/// A serving node's request.
+#[derive(Clone, Debug)]
+pub enum Signal {
+    Connection(ConnectionRequest),
+    Uplink(MoData),
 }
 
 impl Run {
-    /// A device's life: it sends, sleeps, wakes, moves and loses its connection.
-    pub async fn live(self: &Arc<Self>, device: usize) {
-        for number in 0..12 {
-            sleep(self.fate.millis(10..8000)).await;
-            let Device { node, asleep } = self.mobile.0.lock()[device].clone();
-            let Some(node) = node else {
-                self.attach(device).await;
-                continue;
-            };
-            let set = |node, asleep| self.mobile.0.lock()[device] = Device { node, asleep };
-            match self.fate.below(8) {
-                _ if self.fate.strikes(0.3) => {
-                    self.saw("a peer's restart");
-                    for lost in self.mobile.0.lock().iter_mut() {
-                        lost.node.take_if(|own| *own == node);
-                    }
-                }
-                0..2 if asleep => {
-                    set(Some(node.clone()), false);
-                    self.tell(device, node, ConnectionAction::Update { reachable: true }).await;
-                }
-                0..2 => set(Some(node), true),
-                2 => {
-                    let node = self.any_node();
-                    set(Some(node.clone()), false);
-                    self.tell(device, node, ConnectionAction::Update { reachable: false }).await;
-                }
-                3 => {
-                    set(None, false);
-                    self.tell(device, node, ConnectionAction::Release).await;
-                }
-                _ => {
-                    set(Some(node), false);
-                    self.send_uplink(device, number).await;
-                }
+    /// One request to a host of `site`, and its answer. Either may be late or lost. The request
+    /// goes on its way whatever becomes of its sender.
+    pub fn exchange<T: Send + 'static, F: Future<Output = T> + Send>(
+        self: &Arc<Self>,
+        site: Site,
+        serve: impl FnOnce(Engine) -> F + Send + 'static,
+    ) -> JoinHandle<Option<T>> {
+        let run = self.clone();
+        tokio::spawn(async move {
+            run.fate.travel().await;
+            if run.fate.strikes(0.5) {
+                return None;
             }
-        }
-    }
-
-    pub async fn attach(self: &Arc<Self>, device: usize) {
-        let node = self.any_node();
-        self.mobile.0.lock()[device] = Device { node: Some(node.clone()), asleep: false };
-        self.tell(device, node, ConnectionAction::Establish { apn: "iot".parse().unwrap() }).await;
-    }
-
-    fn any_node(&self) -> Node {
-        let host = format!("mme{}.example", self.fate.below(2)).parse().unwrap();
-        Node { host, realm: "example".parse().unwrap(), via: None, keeps: Keeps::Nothing }
-    }
-
-    async fn tell(self: &Arc<Self>, device: usize, node: Node, action: ConnectionAction) {
-        let request = ConnectionRequest::new(imsi(device), BEARER, action);
-        self.request(move |engine, print, id| {
-            engine.connection_request(node.clone(), request.clone(), Some(print), id)
+            let answer = run.on_a_host(site, serve).await;
+            run.fate.travel().await;
+            answer.filter(|_| !run.fate.strikes(0.5))
         })
-        .await;
-    }
-
-    async fn send_uplink(self: &Arc<Self>, device: usize, number: u8) {
-        let uplink = MoData::new(imsi(device), BEARER, vec![number].into());
-        let answer =
-            self.request(move |engine, print, id| engine.uplink(uplink.clone(), Some(print), id));
-        match answer.await {
-            Some(Ok(())) => self.history.lock().devices[device].acknowledged.push(number),
-            Some(Err(failure)) if !failure.is_transient() => {
-                self.mobile.0.lock()[device].node = None
-            }
-            _ => self.saw("a refused uplink"),
-        }
     }
 
     /// Sends a request as an MME does: again, and marked, for as long as no answer comes.
-    async fn request<T: Send + 'static, F: Future<Output = T> + Send>(
+    pub async fn request(
         self: &Arc<Self>,
-        serve: impl Fn(Engine, Fingerprint, RequestId) -> F + Clone + Send + Sync + 'static,
-    ) -> Option<T> {
-        let hash = u64::try_from(self.fate.id().bits() >> 64).unwrap();
+        from: Node,
+        signal: Signal,
+    ) -> Option<Answer<ConnectionAnswer>> {
+        let hash = self.fate.hash();
+        let site = if is_abroad(&from) { Site::Visited } else { Site::Home };
+        self.trace(format_args!("{} sends {}", from.host, signal.summary()));
         let send = |marked| {
-            let (run, serve) = (self.clone(), serve.clone());
-            tokio::spawn(async move {
-                run.fate.travel().await;
-                (!run.fate.strikes(0.5)).then_some(())?;
-                let print = Fingerprint { hash, marked };
-                let answer = run.on_a_host(|engine| serve(engine, print, run.fate.id())).await;
-                run.fate.travel().await;
-                answer.filter(|_| !run.fate.strikes(0.5))
+            let run = self.clone();
+            let from = from.clone();
+            let signal = signal.clone();
+            let fingerprint = Fingerprint { hash, marked };
+            self.exchange(site, move |engine| async move {
+                match site {
+                    Site::Home => Some(run.serve(engine, from, signal, fingerprint).await),
+                    Site::Visited => run.relay_signal(engine, from, signal, fingerprint).await,
+                }
             })
         };
         for attempt in 0..5 {
@@ -134,7 +77,8 @@ impl Run {
                 drop(send(true));
             }
             let deadline = self.clock.now() + Duration::from_secs(4);
-            if let Some(Ok(Some(answer))) = self.clock.before(deadline, send(attempt > 0)).await {
+            let answer = self.clock.before(deadline, send(attempt > 0)).await;
+            if let Some(answer) = answer.and_then(|joined| joined.unwrap().flatten()) {
                 return Some(answer);
             }
             self.clock.sleep_until(deadline).await;
@@ -142,22 +86,68 @@ impl Run {
         None
     }
 
-    fn arrive(&self, to: &Node, request: &MtData) -> Answer<Delivered> {
-        let device = index(request.imsi.as_str());
-        let Device { node, asleep } = self.mobile.0.lock()[device].clone();
-        match node {
-            None => Err(Failure::InvalidBearer),
-            Some(node) if node != *to => Err(Failure::UserUnknown),
-            _ if self.fate.strikes(0.3) => Err(Failure::TooBusy),
-            _ if asleep => Err(Failure::Asleep { retry_at: None, kept: false }),
-            _ => {
-                self.history.lock().receive(device, request.data[0], self.clock.now());
-                Ok(Delivered { acknowledged: true })
+    /// The home SCEF takes a request.
+    pub async fn serve(
+        &self,
+        engine: Engine,
+        from: Node,
+        signal: Signal,
+        fingerprint: Fingerprint,
+    ) -> Answer<ConnectionAnswer> {
+        let id = self.fate.id();
+        let summary = signal.summary();
+        self.trace(format_args!("the SCEF takes {summary} from {}", from.host));
+        let answer = match signal {
+            Signal::Connection(request) => {
+                engine.connection_request(from, request, Some(fingerprint), id).await
             }
-        }
+            Signal::Uplink(uplink) => {
+                let answer = engine.uplink(uplink, Some(fingerprint), id).await;
+                answer.map(|()| ConnectionAnswer::default())
+            }
+        };
+        self.trace(format_args!("the SCEF answers {summary}: {:?}", answer.as_ref().map(drop)));
+        answer
     }
 
-    async fn carry(&self, to: &Node, request: &MtData) -> Answer<Delivered> {
+    /// A downlink at the MME `to`.
+    fn arrive(self: &Arc<Self>, to: &Node, request: &MtData) -> Answer<Delivered> {
+        let device = device_of_imsi(&request.imsi);
+        let uses_rds = self.plan.profile(device).rds;
+        let outcome = self.with_device(device, |device| match &device.node {
+            None => Err(Failure::InvalidBearer),
+            Some(node) if node.host != to.host => Err(Failure::UserUnknown),
+            _ if self.fate.strikes(0.3) => Err(Failure::TooBusy),
+            _ if uses_rds && !device.rds.is_connected() => Err(Failure::TooBusy),
+            _ if device.asleep => Err(Failure::Asleep { retry_at: None, kept: false }),
+            _ if !is_abroad(to) => Ok(Route::Home),
+            _ if device.unannounced => Ok(Route::AbroadUnannounced),
+            _ => Ok(Route::Abroad),
+        });
+        self.trace(format_args!(
+            "{} gets {:?} for {device}: {outcome:?}",
+            to.host,
+            &request.data[..]
+        ));
+        let route = outcome?;
+        self.record(device, |history| {
+            history.abroad.downlinks += usize::from(route != Route::Home)
+        });
+        if uses_rds {
+            self.receive_frame(device, request, route);
+        } else {
+            let arrival =
+                Arrival { number: request.data[0], at: self.clock.now(), route, link: None };
+            self.record(device, |history| {
+                history.transmitted.push(arrival.number);
+                history.arrivals.push(arrival);
+            });
+        }
+        Ok(Delivered { acknowledged: true })
+    }
+
+    /// A downlink's way to an MME, and its answer's way back. If either is lost, it never returns.
+    pub async fn carry(self: &Arc<Self>, to: &Node, request: &MtData) -> Answer<Delivered> {
         self.fate.travel().await;
         if self.fate.strikes(0.5) {
             return std::future::pending().await;
@@ -166,7 +156,7 @@ impl Run {
         if self.fate.strikes(0.5) {
             self.doubt("a lost answer", DOWNLINK_TIME);
             // Either nothing more is heard, or a relay fails over and sends it again.
-            if self.fate.below(2) == 0 || self.arrive(to, request).is_err() {
+            if self.fate.one_in(2) || self.arrive(to, request).is_err() {
                 return std::future::pending().await;
             }
             return Ok(Delivered { acknowledged: true });
@@ -176,14 +166,36 @@ impl Run {
     }
 }
 
+impl Signal {
+    pub fn summary(&self) -> String {
+        match self {
+            Self::Connection(request) => {
+                format!(
+                    "{:?} {:?} of {}",
+                    request.action,
+                    request.reports,
+                    device_of_imsi(&request.imsi)
+                )
+            }
+            Self::Uplink(uplink) => {
+                format!("uplink {:?} of {}", uplink.data.as_deref(), device_of_imsi(&uplink.imsi))
+            }
+        }
+    }
+}
+
 #[async_trait]
 impl Network for Life {
     async fn authorize(&self, request: AuthorizationRequest, id: RequestId) -> Answer<Grant> {
-        Ok(Grant { grantee: Grantee::Device(self.identify(request.user, id).await?), until: None })
+        let grantee = match request.user {
+            UserId::Group(_) => Grantee::Group(self.run().list_members()),
+            user => Grantee::Device(self.identify(user, id).await?),
+        };
+        Ok(Grant { grantee, until: None })
     }
 
     async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
-        Ok(Subscriber { imsi: imsi(index(user.as_str())), msisdn: None, external_id: None })
+        Ok(subscriber(device_of_user(&user)))
     }
 
     async fn transmit(
@@ -193,9 +205,16 @@ impl Network for Life {
         request: MtData,
         _: RequestId,
     ) -> Answer<Delivered> {
-        let answer = timeout(DOWNLINK_TIME, self.run().carry(to, &request)).await;
+        let run = self.run();
+        run.trace(format_args!("{:?} sends {:?} to {}", self.site, &request.data[..], to.host));
+        let answer = if self.site == Site::Home && is_abroad(to) {
+            run.send_abroad(to, request).await
+        } else {
+            timeout(DOWNLINK_TIME, run.carry(to, &request)).await.unwrap_or(Err(Failure::Timeout))
+        };
+        run.trace(format_args!("{:?} is answered: {answer:?}", self.site));
         self.hazard().await;
-        answer.unwrap_or(Err(Failure::Timeout))
+        answer
     }
 
     async fn trigger(&self, _: &Submission, _: RequestId) -> Answer<()> {
@@ -212,10 +231,16 @@ impl Network for Life {
 
     async fn manage_connection(
         &self,
-        _: &Node,
-        _: ConnectionRequest,
+        to: &Node,
+        request: ConnectionRequest,
         _: RequestId,
     ) -> Answer<ConnectionAnswer> {
-        Ok(ConnectionAnswer::default())
+        let answer = match self.site {
+            Site::Home if is_abroad(to) => self.run().manage_abroad(request).await,
+            Site::Home => Ok(ConnectionAnswer::default()),
+            Site::Visited => self.run().report_home(request).await,
+        };
+        self.hazard().await;
+        answer
     }
 }

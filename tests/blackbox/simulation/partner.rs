@@ -1,9 +1,11 @@
 //! A partner that repeats each request under its key until it has an answer, and whose server is
 //! not always there.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use scef_core::id::ResourceId;
-use scef_core::identity::UserId;
+use scef_core::identity::{PartnerId, UserId};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
 use scef_core::notification::Notification;
@@ -14,51 +16,82 @@ use scef_engine::{Caller, Earlier, Engine, Error, Notifier};
 use tokio::time::sleep;
 
 use super::Run;
-use super::checks::{Sent, Told};
-use super::hosts::Life;
+use super::devices::user;
+use super::history::{Notified, Sent, Told};
+use super::hosts::{Life, Site};
+use super::plan::Profile;
 
-fn user(device: usize) -> UserId {
-    format!("{device}@acme.example").parse().unwrap()
+pub fn partner() -> PartnerId {
+    "acme".parse().unwrap()
 }
 
 impl Run {
-    fn caller(&self, engine: &Engine, key: Option<IdempotencyKey>) -> Caller {
-        Caller { key, ..engine.caller("acme".parse().unwrap(), self.fate.id()).unwrap() }
+    pub fn caller(&self, engine: &Engine, key: Option<IdempotencyKey>) -> Caller {
+        Caller { key, ..engine.caller(partner(), self.fate.id()).unwrap() }
     }
 
-    pub async fn configure(&self, device: usize) -> ResourceId {
-        let made = self.on_a_host(async |engine| {
-            engine
-                .configure(
-                    &self.caller(&engine, None),
-                    Request::new(user(device), Callback::default()),
-                )
-                .await
+    pub fn new_key(&self) -> IdempotencyKey {
+        IdempotencyKey { name: self.fate.id().bits(), content: 0 }
+    }
+
+    /// Makes a request until it has a definite answer, and that answer is not lost.
+    pub async fn insist<T, F: Future<Output = Option<T>>>(
+        &self,
+        request: impl Fn(Engine) -> F,
+    ) -> T {
+        loop {
+            match self.on_a_host(Site::Home, &request).await.flatten() {
+                Some(answer) if !self.fate.strikes(0.5) => return answer,
+                _ => self.saw("a repeated POST"),
+            }
+            sleep(self.fate.millis(100..3000)).await;
+        }
+    }
+
+    /// Before the faults begin.
+    pub async fn configure_device(&self, device: usize) -> ResourceId {
+        let mut request = Request::new(user(device), Callback::default());
+        request.rds.reliable = self.plan.profile(device).rds.then_some(true);
+        let made = self.on_a_host(Site::Home, async |engine| {
+            engine.configure(&self.caller(&engine, None), request).await
         });
         made.await.unwrap().unwrap().configuration.id()
     }
 
-    /// A packet's bytes are all its number.
     pub async fn send_downlinks(&self, device: usize, configuration: ResourceId) {
         for number in 0..12 {
             sleep(self.fate.millis(0..7000)).await;
-            let (size, asked_at) = (1 + self.fate.below(12), self.clock.now());
-            let downlink =
-                Downlink { data: vec![number; size].into(), options: Options::default() };
-            let key = IdempotencyKey { name: self.fate.id().bits(), content: 0 };
-            let told = loop {
-                let attempt = self.on_a_host(|engine| {
-                    self.submit(engine, key, device, configuration, downlink.clone())
-                });
-                match attempt.await.flatten() {
-                    Some(told) if !self.fate.strikes(0.5) => break told,
-                    _ => self.saw("a repeated POST"),
-                }
-                sleep(self.fate.millis(100..3000)).await;
-            };
-            let sent = Sent { size, told, asked_at, told_at: self.clock.now() };
-            self.history.lock().devices[device].sent.push(sent);
+            let options = self.options(self.plan.profile(device));
+            let sent = self.send_downlink(user(device), configuration, number, options).await;
+            self.record(device, |history| history.sent.push(sent));
         }
+    }
+
+    fn options(&self, profile: Profile) -> Options {
+        let hurried = profile != Profile::PLAIN && self.fate.one_in(3);
+        Options {
+            maximum_latency: hurried.then_some(Duration::from_secs(15)),
+            reliable: (profile.rds && self.fate.one_in(2)).then_some(false),
+            ..Options::default()
+        }
+    }
+
+    pub async fn send_downlink(
+        &self,
+        user: UserId,
+        configuration: ResourceId,
+        number: u8,
+        options: Options,
+    ) -> Sent {
+        let size = 1 + self.fate.below(12);
+        let asked_at = self.clock.now();
+        let downlink = Downlink { data: vec![number; size].into(), options };
+        let key = self.new_key();
+        self.trace(format_args!("the partner sends {number} to {user}: {options:?}"));
+        let submit = |engine| self.submit(engine, key, &user, configuration, downlink.clone());
+        let told = self.insist(submit).await;
+        self.trace(format_args!("the partner is told of {number}: {told:?}"));
+        Sent { number, size, options, told, asked_at, told_at: self.clock.now() }
     }
 
     /// `None` if the answer leaves it open.
@@ -66,7 +99,7 @@ impl Run {
         &self,
         engine: Engine,
         key: IdempotencyKey,
-        device: usize,
+        user: &UserId,
         configuration: ResourceId,
         downlink: Downlink,
     ) -> Option<Told> {
@@ -81,7 +114,7 @@ impl Run {
             }
             Err(_) => return None,
         }
-        match engine.submit(&caller, configuration, user(device), downlink).await {
+        match engine.submit(&caller, configuration, user.clone(), downlink).await {
             Ok(delivery) => Some(Told::Status(delivery.id, delivery.status)),
             Err(
                 Error::Store(_)
@@ -99,7 +132,10 @@ impl Notifier for Life {
         run.fate.travel().await;
         let arrives = !run.fate.strikes(1.0);
         if arrives {
-            run.history.lock().notifications.push((attempt.id, notification.event.clone()));
+            let event = notification.event.clone();
+            run.trace(format_args!("the partner is notified: {event:?}"));
+            let notified = Notified { id: attempt.id, event, at: run.clock.now() };
+            run.history.lock().notifications.push(notified);
         }
         self.hazard().await;
         if arrives && !run.fate.strikes(1.0) { Outcome::Acknowledged } else { Outcome::Failed }

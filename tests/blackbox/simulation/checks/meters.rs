@@ -1,0 +1,70 @@
+//! No meter admits more than its limit, and a packet is charged once.
+
+use scef_core::meter::{Account, Unit};
+use scef_core::time::Timestamp;
+use scef_store::Store;
+
+use super::Verdict;
+use super::downlinks::{End, Packet};
+use crate::simulation::START;
+use crate::simulation::devices::imsi;
+use crate::simulation::partner::partner;
+use crate::simulation::plan::Plan;
+use crate::simulation::rules::{ALL_DOWNLINK_BYTES, DOWNLINK_BYTES, Quota, partner_downlinks};
+
+/// An amount that was charged at some moment from one time to another.
+#[derive(Debug)]
+pub struct Use {
+    pub amount: usize,
+    pub from: Timestamp,
+    pub to: Timestamp,
+}
+
+pub fn within(quota: Quota, uses: &[Use]) -> bool {
+    uses.iter().all(|first| {
+        let end = first.from + quota.window;
+        let inside = uses.iter().filter(|other| other.from >= first.from && other.to < end);
+        inside.map(|other| other.amount).sum::<usize>() <= quota.limit
+    })
+}
+
+/// All the downlink bytes that a device has been charged for.
+pub async fn charged(store: &Store, device: usize) -> usize {
+    let account = Account {
+        partner: partner(),
+        device: Some(imsi(device)),
+        key: "downlink".to_owned(),
+        unit: Unit::Bytes,
+        window: ALL_DOWNLINK_BYTES.window,
+    };
+    store.usage(&account).await.unwrap().used(START).try_into().unwrap()
+}
+
+/// The charges that there must have been, in bytes.
+fn certain_uses(packets: &[Packet<'_>]) -> Vec<Use> {
+    let charged = packets.iter().filter(|packet| packet.accepted || packet.transmitted);
+    charged
+        .map(|packet| Use {
+            amount: packet.sent.size,
+            from: packet.sent.asked_at,
+            to: packet.charged_by,
+        })
+        .collect()
+}
+
+pub fn check_device(packets: &[Packet<'_>], charged: usize) -> Verdict {
+    let uses = certain_uses(packets);
+    require!(within(DOWNLINK_BYTES, &uses), "it passed its quota: {uses:?}");
+    let least: usize = uses.iter().map(|certain| certain.amount).sum();
+    let unrefused = packets.iter().filter(|packet| !matches!(packet.end, End::Refused));
+    let most: usize = unrefused.map(|packet| packet.sent.size).sum();
+    require!((least..=most).contains(&charged), "{charged} bytes charged, not {least} to {most}");
+    Ok(())
+}
+
+pub fn check_partner(plan: &Plan, devices: &[Vec<Packet<'_>>]) -> Verdict {
+    let uses = devices.iter().flat_map(|packets| certain_uses(packets));
+    let messages: Vec<_> = uses.map(|bytes| Use { amount: 1, ..bytes }).collect();
+    require!(within(partner_downlinks(plan), &messages), "the partner passed its limit");
+    Ok(())
+}
