@@ -1,27 +1,38 @@
 """SIGKILL under load. SCEF_KILLS says how often, and SCEF_SEED chooses the moments."""
 
+import itertools
 import os
 import random
 import time
 
 from host import Host
-from traffic import PEERS, SETTINGS, Traffic, tabulate
+from mixed_traffic import MixedTraffic, configure
+from traffic import tabulate
 
-KILLS, SEED = int(os.environ.get("SCEF_KILLS", 4)), int(os.environ.get("SCEF_SEED", 1))
+KILLS, SEED = int(os.environ.get("SCEF_KILLS", 6)), int(os.environ.get("SCEF_SEED", 1))
 
 
-def test_nothing_acknowledged_is_lost_when_the_host_is_killed(tmp_path, closing, capsys):
-    host = closing(Host(tmp_path)).configure(PEERS, SETTINGS).start()
-    traffic, chance = closing(Traffic([host], SEED, lanes=12)), random.Random(SEED)
+def test_nothing_acknowledged_is_lost_when_the_hosts_are_killed(tmp_path, closing, capsys):
+    home, visited = closing(Host(tmp_path)), closing(Host(tmp_path, "iwk"))
+    configure(home, visited)
+    home.start()
+    visited.start()
+    traffic, chance = closing(MixedTraffic(home, visited, SEED, lanes=12)), random.Random(SEED)
     traffic.wait(lambda: traffic.seen["uplinks accepted"], "the load to begin")
-    for _ in range(KILLS):
-        traffic.wait(lambda: traffic.mme.host, "the MME to connect")
+    for victims in itertools.islice(itertools.cycle([[home], [visited], [home, visited]]), KILLS):
+        traffic.wait(lambda: traffic.mme.host and traffic.visited_mme.host, "the MMEs to connect")
+        visited.await_peers()
         time.sleep(chance.uniform(0, 1))
-        host.kill()
-        host.start()
+        for host in victims:
+            host.kill()
+        for host in victims:
+            host.launch()
+        for host in victims:
+            host.await_start()
 
     counts = traffic.audit()
     with capsys.disabled():
         print(f"\n{KILLS} kills, seed {SEED}")
         print(tabulate(counts))
-    assert "panicked" not in (host.folder / "log").read_text()
+    for host in [home, visited]:
+        assert "panicked" not in (host.folder / "log").read_text()

@@ -6,9 +6,9 @@
 
 Each lane takes one new device after another through its whole life, and every few devices have a
 new partner. So quotas that never refill are reached all through a run of any length.
+`mixed_traffic` adds RDS, groups and roaming.
 """
 
-import base64
 import contextlib
 import itertools
 import json
@@ -16,18 +16,29 @@ import random
 import threading
 import time
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from audit import check_downlinks, check_uplinks
+from fleet import (
+    DEVICE_BYTES,
+    DEVICES_PER_PARTNER,
+    DOWNLINKS,
+    PARTNER_DOWNLINKS,
+    SLA,
+    UPLINKS,
+    WAIT_TIME,
+    Device,
+    Downlink,
+)
 from host import peer
 from link import PAUSE, TGPP, TIME_LIMIT, TOO_BUSY, Link
 from partner import encode
 from peers import CMR, ODR, S6T, T6A, avps, result
 from tools import daemon, until
 
-WAIT_TIME = 1
+UNABLE_TO_DELIVER = 3002
 PEERS = [peer("hss"), peer("mme")]
 # Work that a dead host had in hand waits for its lease, which is one of these and 3 s.
 SETTINGS = f"""
@@ -37,20 +48,6 @@ SETTINGS = f"""
     notifications.longest_pause = "1s"
 """
 
-DEVICES_PER_PARTNER, DOWNLINKS, UPLINKS = 3, 10, 6
-# A partner's first device has large packets, and runs out of bytes. The others then use up the
-# partner's messages.
-DEVICE_BYTES, PARTNER_DOWNLINKS, DEVICE_UPLINKS = 450, 20, 5
-LIMITS = [
-    {"direction": "downlink", "per": "device", "bytes": DEVICE_BYTES},
-    {"direction": "downlink", "per": "partner", "messages": PARTNER_DOWNLINKS},
-    {"direction": "uplink", "per": "device", "messages": DEVICE_UPLINKS},
-]
-SLA = {
-    "apis": ["nidd"],
-    "devices": ["*"],
-    "limits": [{"kind": "quota", "window": "24h", **it} for it in LIMITS],
-}
 # An audit that never met these would prove little.
 EXPECTED = {
     "configurations",
@@ -65,72 +62,9 @@ EXPECTED = {
 }
 
 
-@dataclass
-class Downlink:
-    size: int
-    # The delivery status if it was acknowledged, and otherwise the cause.
-    told: str
-    acknowledged: bool
-    # Of a buffered one.
-    id: str | None
-
-
-@dataclass
-class Device:
-    """A packet's size is also its number: sizes rise, and an accounting line has no more."""
-
-    number: int
-    asleep: bool = False
-    configuration: str | None = None
-    downlinks: list = field(default_factory=list)
-    # Size, the MME's count of connections, and time.
-    arrivals: list = field(default_factory=list)
-    # From size to whether it was accepted.
-    uplinks: dict = field(default_factory=dict)
-    # From id to body, in order of first arrival.
-    notifications: dict = field(default_factory=dict)
-
-    def __post_init__(self):
-        self.name, self.imsi = f"{self.number}@load.example", f"23415{self.number:010}"
-        self.partner = f"load-{self.number // DEVICES_PER_PARTNER}"
-
-    def payload(self, size):
-        return f"{self.number}:".encode().ljust(size, b".")
-
-    def size(self, payload):
-        assert payload == self.payload(len(payload)), f"{self.name} got {payload}"
-        return len(payload)
-
-    def finals(self, downlink):
-        if not downlink.id:
-            return [downlink.told]
-        return [
-            it["deliveryStatus"]
-            for it in list(self.notifications.values())
-            if it.get("niddDownlinkDataTransfer", "").endswith(downlink.id)
-        ]
-
-    def delivered(self):
-        return [it for it in self.downlinks if "".join(self.finals(it)).startswith("SUCCESS")]
-
-    def charged(self):
-        """The sizes that must have counted against the quotas."""
-        acknowledged = {it.size for it in self.downlinks if it.acknowledged}
-        return acknowledged | {size for size, *_ in self.arrivals}
-
-    def accepted_uplinks(self):
-        return [size for size, accepted in self.uplinks.items() if accepted]
-
-    def notified_uplinks(self):
-        bodies = list(self.notifications.values())
-        return [self.size(base64.b64decode(it["data"])) for it in bodies if "data" in it]
-
-    def is_quiet(self):
-        told = set(self.notified_uplinks()) >= set(self.accepted_uplinks())
-        return told and all(self.finals(it) for it in self.downlinks)
-
-
 class Traffic:
+    expected = EXPECTED
+
     def __init__(self, hosts, seed=0, lanes=6):
         self.hosts, self.seed, self.numbers = hosts, seed, itertools.count()
         self.devices, self.tokens, self.seen, self.errors = {}, {}, Counter(), []
@@ -186,43 +120,70 @@ class Traffic:
         granted = avps(USER_NAME=self.devices[number].imsi)
         return avps(RESULT_CODE=2001, NIDD_AUTHORIZATION_RESPONSE=granted)
 
+    def _device_of(self, imsi):
+        return self.devices[int(imsi[5:])]
+
     def _deliver(self, request):
-        device = self.devices[int(request["User-Identifier"]["User-Name"][5:])]
+        device = self._device_of(request["User-Identifier"]["User-Name"])
         if device.asleep:
             return avps(EXPERIMENTAL_RESULT=avps(VENDOR_ID=TGPP, EXPERIMENTAL_RESULT_CODE=5653))
-        size = device.size(request["Non-IP-Data"])
-        device.arrivals.append((size, self.mme.connections, time.monotonic()))
+        self._receive(device, request["Non-IP-Data"])
         return avps(RESULT_CODE=2001)
 
-    def _signal(self, message):
-        """Retransmits until there is a result that is not of a stopping host or a failing store."""
+    def _receive(self, device, data):
+        device.arrive(data, self._mme_of(device).connections)
+
+    def _mme_of(self, device):
+        return self.mme
+
+    def _about(self, device, command, **members):
+        return self._mme_of(device).about(device.imsi, command, **members)
+
+    def _signal(self, device, message):
+        """Retransmits until there is a result that is not of an absent host or a failing store."""
+        again = [TOO_BUSY, UNABLE_TO_DELIVER] if device.roams else [TOO_BUSY]
         for _ in self._tries():
-            answer = self.mme.ask(message)
+            answer = self._mme_of(device).ask(message)
             code = result(answer) if answer else TOO_BUSY
-            if code != TOO_BUSY and "store" not in answer.get("Error-Message", ""):
+            if code not in again and "store" not in answer.get("Error-Message", ""):
                 return code
 
     def _manage(self, device, **members):
-        assert self._signal(self.mme.about(device.imsi, CMR, RAT_TYPE=1005, **members)) == 2001
+        assert self._signal(device, self._about(device, CMR, RAT_TYPE=1005, **members)) == 2001
+
+    def _attach(self, device, **members):
+        self._manage(device, CONNECTION_ACTION=0, SERVICE_SELECTION="iot.example", **members)
+
+    def _wake(self, device):
+        device.asleep = False
+        self._manage(device, CONNECTION_ACTION=2, CMR_FLAGS=1)
 
     def _live(self, device):
         chance = random.Random(f"{self.seed} {device.imsi}")
         for size in range(10, 10 + UPLINKS):
-            if self.stopping:
+            # An uplink of unknown fate is settled only by the one after it.
+            if self.stopping and None not in device.uplinks.values():
                 return
-            device.asleep = slept = chance.random() < 0.4
+            device.asleep = chance.random() < 0.4
             time.sleep(chance.uniform(0, 2 * PAUSE))
-            device.asleep = False
-            if slept:
-                self._manage(device, CONNECTION_ACTION=2, CMR_FLAGS=1)
-            uplink = self.mme.about(device.imsi, ODR, NON_IP_DATA=device.payload(size))
-            code = self._signal(uplink)
-            assert code in [2001, 4002], f"an uplink of {device.name} got {code}"
-            device.uplinks[size] = code == 2001
-            self._saw("uplinks accepted" if code == 2001 else "uplinks refused")
-            if code == 2001 and chance.random() < 0.15:
-                assert self._signal(uplink) == 2001
-                self._saw("answered ODRs repeated")
+            if device.asleep:
+                self._wake(device)
+            accepted = device.uplinks[size] = self._send_uplink(device, chance, size)
+            fates = {True: "accepted", False: "refused", None: "of unknown fate"}
+            self._saw(f"uplinks {fates[accepted]}")
+
+    def _send_uplink(self, device, chance, size):
+        """Returns whether it was accepted."""
+        return self._send_data(device, chance, device.payload(size))
+
+    def _send_data(self, device, chance, data):
+        uplink = self._about(device, ODR, NON_IP_DATA=data)
+        code = self._signal(device, uplink)
+        assert code in [2001, 4002], f"an uplink of {device.name} got {code}"
+        if code == 2001 and chance.random() < 0.15:
+            assert self._signal(device, uplink) == 2001
+            self._saw("answered ODRs repeated")
+        return code == 2001
 
     # The partners.
 
@@ -253,7 +214,7 @@ class Traffic:
         first = device.notifications.setdefault(name, body)
         self._saw("notifications" if first is body else "duplicate notifications")
         # Links may be of whichever host sent it.
-        if any(first.get(it) != body.get(it) for it in ["data", "deliveryStatus"]):
+        if any(first.get(it) != body.get(it) for it in ["data", "deliveryStatus", "gmdResults"]):
             self.errors.append(AssertionError(f"{name} was both {first} and {body}"))
 
     def _call(self, request):
@@ -287,7 +248,7 @@ class Traffic:
         return self._call(lambda it: http.request(method, it.t8 + path, json=body, headers=headers))
 
     def _post(self, http, device, chance, key, path, **members):
-        body = {"externalId": device.name, **members}
+        body = {device.name_member: device.name, **members}
         request = (http, device.partner, path, body, f"{device.number}-{key}")
         answer = self._t8(*request)
         if answer.is_success and chance.random() < 0.15:
@@ -296,15 +257,18 @@ class Traffic:
             self._saw("answered POSTs repeated")
         return answer
 
+    def _new_device(self, number):
+        return Device(number)
+
     def _lane(self):
         with client() as http:
             while not self.stopping:
-                device = Device(next(self.numbers))
+                device = self._new_device(next(self.numbers))
                 self.devices[device.number] = device
                 chance = random.Random(f"{self.seed} {device.name}")
                 self._enrol(http, device.partner)
                 self._configure(http, device, chance)
-                self._manage(device, CONNECTION_ACTION=0, SERVICE_SELECTION="iot.example")
+                self._attach(device)
                 life = self._spawn(self._live, device)
                 first = 10 if device.number % DEVICES_PER_PARTNER else 100
                 for size in range(first, first + DOWNLINKS):
@@ -313,16 +277,21 @@ class Traffic:
                         time.sleep(chance.uniform(0, PAUSE))
                 life.join()
 
-    def _configure(self, http, device, chance):
+    def _configure(self, http, device, chance, **members):
         callback = f"http://127.0.0.1:{self.server.server_port}/{device.number}"
-        answer = self._post(http, device, chance, "new", "", notificationDestination=callback)
+        members["notificationDestination"] = callback
+        answer = self._post(http, device, chance, "new", "", **members)
         assert answer.status_code == 201, answer.text
         device.configuration = created(answer)
         self._saw("configurations")
 
-    def _submit(self, http, device, chance, size):
+    def _post_downlink(self, http, device, chance, size, **members):
         path = f"/{device.configuration}/downlink-data-deliveries"
-        answer = self._post(http, device, chance, size, path, data=encode(device.payload(size)))
+        data = encode(device.payload(size))
+        return self._post(http, device, chance, size, path, data=data, **members)
+
+    def _submit(self, http, device, chance, size, **members):
+        answer = self._post_downlink(http, device, chance, size, **members)
         body = answer.json()
         told = body.get("deliveryStatus") or body.get("problemDetail", body)["cause"]
         over = "device" if sum(device.charged()) + size > DEVICE_BYTES else "partner"
@@ -342,12 +311,12 @@ class Traffic:
     def audit(self):
         """Ends the load, and checks all of it. Returns how often each kind of thing happened."""
         try:
-            self.wait(lambda: set(self.seen) >= EXPECTED, "the load to meet every case")
+            self.wait(lambda: set(self.seen) >= self.expected, "the load to meet every case")
             self.stopping = True
             self.wait(lambda: not any(it.is_alive() for it in self.lanes), "definite answers")
             devices = list(self.devices.values())
             self.wait(lambda: all(it.is_quiet() for it in devices), "the last notifications")
-            due = sum(len(it.delivered()) + len(it.accepted_uplinks()) for it in devices)
+            due = sum(device.lines_due() for device in devices)
             ledger = self.wait(lambda: self._ledger(due), f"{due} accounting lines, none twice")
         except AssertionError as error:
             restless = [it for it in list(self.devices.values()) if not it.is_quiet()]
@@ -359,8 +328,7 @@ class Traffic:
             lines[line["device"], line["direction"]].append(line)
         for device in devices:
             partners[device.partner].append(device)
-            self._check_downlinks(device, lines.pop((device.name, "downlink"), []))
-            self._check_uplinks(device, lines.pop((device.name, "uplink"), []))
+            self._check(device, lines)
         assert not lines, f"accounted for, and never sent: {lines}"
         with client() as http:
             for partner, owned in partners.items():
@@ -369,6 +337,13 @@ class Traffic:
         self._saw("Diameter retransmissions", self.mme.retransmissions)
         return Counter(dict(sorted(self.seen.items())))
 
+    def _check(self, device, lines):
+        """Takes the device's own out of the accounting `lines`."""
+        counts = check_downlinks(device, lines.pop((device.name, "downlink"), []))
+        check_uplinks(device, lines.pop((device.name, "uplink"), []))
+        for what, times in counts.items():
+            self._saw(what, times)
+
     def _ledger(self, due):
         """Once it has settled: a host that loses a race to export takes its lines back."""
         lines = [line for host in self.hosts for line in host.accounting()]
@@ -376,41 +351,13 @@ class Traffic:
 
     def _check_partner(self, http, partner, devices):
         listed = self._t8(http, partner).json()
-        found = sorted((it["externalId"], it["self"].rsplit("/", 1)[1]) for it in listed)
+        member = devices[0].name_member
+        found = sorted((it[member], it["self"].rsplit("/", 1)[1]) for it in listed)
         made = sorted((it.name, it.configuration) for it in devices)
         assert found == made, f"{partner} made {made}, and has {found}"
         assert not any(it.get("niddDownlinkDataTransfers") for it in listed), f"left: {listed}"
         charged = sum(len(it.charged()) for it in devices)
         assert charged <= PARTNER_DOWNLINKS, f"{partner} passed its quota: {devices}"
-
-    def _check_downlinks(self, device, lines):
-        arrived = [size for size, *_ in device.arrivals]
-        assert arrived == sorted(arrived), f"out of order: {device}"
-        for (size, link, at), (again, new_link, then) in itertools.pairwise(device.arrivals):
-            if size == again:
-                lost = link != new_link or then - at >= WAIT_TIME
-                assert lost, f"{size} came twice, though its answer was not lost: {device}"
-        self._saw("duplicate downlinks", len(arrived) - len(set(arrived)))
-
-        allowed = {it.size for it in device.downlinks if it.acknowledged or it.told == "TIMEOUT"}
-        assert set(arrived) <= allowed, f"refused, and arrived: {device}"
-        assert sum(device.charged()) <= DEVICE_BYTES, f"passed its quota: {device}"
-        buffered = [it for it in device.downlinks if it.id]
-        statuses = [it for it in device.notifications.values() if "deliveryStatus" in it]
-        assert len(statuses) == len(buffered), f"not one final status each: {device}"
-        delivered = {it.size: it.id for it in device.delivered()}
-        self._saw(
-            "buffered downlinks that failed", sum(it.size not in delivered for it in buffered)
-        )
-        assert set(delivered) <= set(arrived), f"succeeded, and never arrived: {device}"
-        assert sorted(it["bytes"] for it in lines) == list(delivered), f"{lines} for {device}"
-        assert all(delivered[it["bytes"]] in [None, it["id"]] for it in lines), f"{lines}, {device}"
-
-    def _check_uplinks(self, device, lines):
-        accepted = device.accepted_uplinks()
-        assert device.notified_uplinks() == accepted, f"not once each and in order: {device}"
-        assert len(accepted) == min(len(device.uplinks), DEVICE_UPLINKS), f"miscounted: {device}"
-        assert sorted(it["bytes"] for it in lines) == accepted, f"{lines} for {device}"
 
     def close(self):
         self.stopping = self.closed = True
