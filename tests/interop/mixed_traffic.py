@@ -22,6 +22,7 @@ from traffic import EXPECTED, PEERS, SETTINGS, Traffic, client, created
 FIRST_GROUP = 1_000_000
 # Seconds for which a group's packet waits, and a device for the answer to an RDS frame.
 GROUP_LATENCY, ANSWER_TIME = 3, 1
+SLEPT_THROUGH = 3
 
 
 def configure(home, visited):
@@ -64,6 +65,16 @@ class MixedTraffic(Traffic):
     def _about(self, device, command, **members):
         home = f"{self.hosts[0].name}.{REALM}".encode()
         return super()._about(device, command, DESTINATION_HOST=home, **members)
+
+    def _live(self, device):
+        """A roamer first sleeps through some downlinks, so that the IWK-SCEF has them to keep."""
+        if device.roams and not device.rds:
+            device.asleep = True
+            for _ in self._tries():
+                if len(device.downlinks) >= SLEPT_THROUGH or self.stopping:
+                    break
+            self._wake(device)
+        super()._live(device)
 
     def _send_data(self, device, chance, data):
         accepted = super()._send_data(device, chance, data)

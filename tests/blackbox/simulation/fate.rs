@@ -25,6 +25,10 @@ impl Fate {
         }
     }
 
+    pub fn has_faults(&self) -> bool {
+        self.rate_when_loose > 0.0
+    }
+
     pub fn let_loose(&self) {
         *self.rate.lock() = self.rate_when_loose;
     }

@@ -63,6 +63,8 @@ pub struct DeviceHistory {
     pub arrivals: Vec<Arrival>,
     /// The uplinks that the device may count on, in the order in which it sent them.
     pub acknowledged: Vec<u8>,
+    /// The uplinks in UI frames, each time that a host took one up or finished with it.
+    pub heard: Vec<u8>,
     pub abroad: Abroad,
 }
 

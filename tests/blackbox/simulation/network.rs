@@ -102,7 +102,9 @@ impl Run {
                 engine.connection_request(from, request, Some(fingerprint), id).await
             }
             Signal::Uplink(uplink) => {
-                let answer = engine.uplink(uplink, Some(fingerprint), id).await;
+                self.note_heard(&uplink);
+                let answer = engine.uplink(uplink.clone(), Some(fingerprint), id).await;
+                self.note_heard(&uplink);
                 answer.map(|()| ConnectionAnswer::default())
             }
         };

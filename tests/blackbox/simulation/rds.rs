@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use scef_core::network::{Answer, Failure, MtData};
+use scef_core::network::{Answer, Failure, MoData, MtData};
 use scef_core::nidd::rds::Side;
 use scef_core::nidd::rds::frame::{Body, Frame};
 use scef_core::settings::Settings;
@@ -17,6 +17,7 @@ use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
 use super::Run;
+use super::devices::device_of_imsi;
 use super::history::{Arrival, Route};
 
 const MODULUS: u8 = 8;
@@ -203,6 +204,17 @@ impl Run {
         self.history.lock().flaws.extend(reception.flaw);
         if let Some(reply) = reception.reply {
             drop(self.send_frame(device, reply));
+        }
+    }
+
+    /// Records an uplink at the home SCEF, if it is a UI frame.
+    pub fn note_heard(&self, uplink: &MoData) {
+        let device = device_of_imsi(&uplink.imsi);
+        if self.plan.profile(device).rds
+            && let Some(frame) = uplink.data.clone().and_then(|data| Frame::decode(data, Side::Ue))
+            && let Body::Unconfirmed { data, .. } = frame.body
+        {
+            self.record(device, |history| history.heard.push(data[0]));
         }
     }
 

@@ -79,6 +79,10 @@ impl Run {
     pub async fn check(&self) -> Verdict<Seen> {
         let history = std::mem::take(&mut *self.history.lock());
         require!(history.flaws.is_empty(), "{}", history.flaws.join("; "));
+        require!(
+            self.fate.has_faults() || history.doubts.is_empty(),
+            "a request on T7 went unanswered without any fault"
+        );
         let home = self.store(Site::Home);
         let visited = self.store(Site::Visited);
         for store in [&home, &visited] {

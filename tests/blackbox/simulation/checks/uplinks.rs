@@ -8,33 +8,41 @@ use super::{Cases, Evidence, Verdict, records_of};
 use crate::simulation::devices::device_of_user;
 use crate::simulation::rules::UPLINKS;
 
+/// Whether an older UI frame came between two copies of this one. The SCEF cannot tell that from a
+/// newer one after a gap, and prefers a duplicate to a loss.
+fn was_interleaved(heard: &[u8], number: u8) -> bool {
+    let since_first = heard.iter().skip_while(|other| **other != number);
+    since_first.skip_while(|other| **other >= number).any(|other| *other == number)
+}
+
 pub fn check(evidence: &Evidence<'_>, device: usize, cases: &mut Cases) -> Verdict {
+    let history = &evidence.history.devices[device];
     // Order holds among one configuration's notifications. The group's is the newer.
     let mut own = Vec::new();
     let mut as_member = Vec::new();
-    for notified in &evidence.notifications {
-        let Event::Uplink { device: name, data, .. } = &notified.event else { continue };
+    let mut notified = Vec::new();
+    for notification in &evidence.notifications {
+        let Event::Uplink { device: name, data, .. } = &notification.event else { continue };
         if device_of_user(name) != device {
             continue;
         }
         require!(data.len() == 1, "an uplink came as {data:?}");
-        if Some(notified.id.resource) == evidence.history.group.configuration {
+        let number = data[0];
+        if notified.contains(&number) {
+            require!(was_interleaved(&history.heard, number), "uplink {number} took effect twice");
+            cases.push("a duplicate UI frame after an older one");
+        } else if Some(notification.id.resource) == evidence.history.group.configuration {
             cases.push("an uplink under the group's configuration");
-            as_member.push(data[0]);
+            as_member.push(number);
         } else {
-            own.push(data[0]);
+            own.push(number);
         }
+        notified.push(number);
     }
 
-    let acknowledged = &evidence.history.devices[device].acknowledged;
-    let notified = [own.as_slice(), as_member.as_slice()].concat();
-    let times = |number: &u8| notified.iter().filter(|other| *other == number).count();
+    let acknowledged = &history.acknowledged;
     require!(
-        notified.iter().all(|number| times(number) == 1),
-        "an uplink took effect twice: {notified:?}"
-    );
-    require!(
-        acknowledged.iter().all(|number| times(number) == 1),
+        acknowledged.iter().all(|number| notified.contains(number)),
         "{acknowledged:?} were acknowledged, and {notified:?} notified"
     );
     for numbers in [&own, &as_member] {
