@@ -95,7 +95,7 @@ impl<P: Policy<Settings: Serialize, Sla: Serialize>> prepare::Guest for P {
         let round_trip = || {
             let bytes = postcard::to_allocvec(&documents).ok()?;
             let again: (P::Settings, P::Sla) = postcard::from_bytes(&bytes).ok()?;
-            (postcard::to_allocvec(&again).ok()? == bytes).then_some(bytes)
+            equal(&postcard::to_allocvec(&again).ok()?, &bytes).then_some(bytes)
         };
         round_trip().ok_or_else(|| {
             Flaw::new("", "the plugin's types do not read back as they are written; take `prepare` out of its exports")

@@ -19,19 +19,23 @@ enum Pattern {
 impl TryFrom<String> for Pattern {
     type Error = String;
 
+    /// By bytes and in place, since the fuel that this takes bounds the length of the list.
     fn try_from(mut text: String) -> Result<Self, String> {
-        let number = text.strip_prefix('+').unwrap_or(&text);
-        match text.split_once('@') {
-            _ if text == "*" => Ok(Self::Everything),
-            Some((local, domain))
-                if !local.is_empty() && !domain.is_empty() && !text.contains(' ') =>
-            {
-                let at = local.len();
+        let bytes = text.as_bytes();
+        let number = bytes.strip_prefix(b"+").unwrap_or(bytes);
+        if bytes == b"*" {
+            return Ok(Self::Everything);
+        }
+        if !number.is_empty() && number.iter().all(|byte| byte.is_ascii_digit() || *byte == b'*') {
+            if number.len() < bytes.len() {
+                text.remove(0);
+            }
+            return Ok(Self::Msisdn(text));
+        }
+        match bytes.iter().position(|byte| *byte == b'@') {
+            Some(at) if at > 0 && at + 1 < bytes.len() && !bytes.contains(&b' ') => {
                 text.get_mut(at..).into_iter().for_each(str::make_ascii_lowercase);
                 Ok(Self::ExternalId(text))
-            }
-            _ if !number.is_empty() && number.bytes().all(|b| b.is_ascii_digit() || b == b'*') => {
-                Ok(Self::Msisdn(number.to_owned()))
             }
             _ => Err(format!(
                 "{text:?} could match no device; write it like \"*@acme.example\" or \"4477009000*\""
@@ -99,11 +103,13 @@ struct Shape {
 
 impl Shape {
     fn of(pattern: &[u8]) -> Self {
-        let is_star = |byte: &u8| *byte == b'*';
-        match pattern.iter().position(is_star) {
-            None => Self { start: pattern.len(), end: 0 },
-            Some(start) => Self { start, end: pattern.iter().rev().position(is_star).unwrap_or(0) },
+        // `contains` goes a word at a time, and most entries of a long list are whole names.
+        if !pattern.contains(&b'*') {
+            return Self { start: pattern.len(), end: 0 };
         }
+        let is_star = |byte: &u8| *byte == b'*';
+        let start = pattern.iter().position(is_star).unwrap_or(0);
+        Self { start, end: pattern.iter().rev().position(is_star).unwrap_or(0) }
     }
 
     /// `None` if the name is too short.
