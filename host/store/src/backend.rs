@@ -1,5 +1,7 @@
 //! What a database must offer.
 
+use std::num::NonZeroU8;
+
 use async_trait::async_trait;
 use scef_core::time::Timestamp;
 
@@ -30,6 +32,16 @@ pub trait Backend: Send + Sync {
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError>;
 
+    /// A back end that no other host uses has nobody to leave rows to.
+    async fn scan_share(
+        &self,
+        prefix: &Key,
+        _: Share,
+        limit: usize,
+    ) -> Result<Vec<(Key, Row)>, StoreError> {
+        self.scan(prefix, None, limit).await
+    }
+
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError>;
 
     async fn claim_due(
@@ -59,6 +71,19 @@ pub trait Backend: Send + Sync {
     }
 
     async fn close(&self) {}
+}
+
+/// One host's part of some records, which a hash of the middle of their keys divides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    /// Which part, from 0.
+    pub index: u8,
+    /// How many parts there are.
+    pub count: NonZeroU8,
+    /// The bytes at the start of a key that are not hashed.
+    pub ignored_head: u8,
+    /// The same, at its end.
+    pub ignored_tail: u8,
 }
 
 /// The portable tables' rows as they were at one moment, in key order.

@@ -12,7 +12,9 @@ use scef_core::format::Format;
 use scef_core::meter::{Account, Charge, Entry, Exceeded, Usage};
 use scef_core::time::{Timestamp, millis};
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use crate::update::Update;
 use crate::{Key, Row, StoreError, Stored, Version, record};
 
 /// What a record must be for a change to it to go ahead.
@@ -57,6 +59,7 @@ pub struct Commit {
     required: Vec<Key>,
     /// Records, each with the record that counts it.
     counted: BTreeMap<Key, Key>,
+    updates: Vec<Update>,
     /// Made before the charges.
     pub refunds: Vec<Entry>,
     pub charges: Vec<Charge>,
@@ -91,6 +94,16 @@ impl Commit {
         Ok(())
     }
 
+    /// Puts what `change` makes of the record that is there when the commit is applied. It is for
+    /// sums that many hosts add to, and on PostgreSQL only for those in [`Table::Total`](crate::Table).
+    pub fn update<T: Serialize + DeserializeOwned>(
+        &mut self,
+        key: Key,
+        change: impl Fn(Option<T>) -> T + Send + Sync + 'static,
+    ) {
+        self.updates.push(Update::new(key, change));
+    }
+
     pub fn delete(&mut self, key: Key, expect: Expect) {
         self.changes.push(Change { key, expect, body: None, due: None });
     }
@@ -120,7 +133,10 @@ impl Commit {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty() && self.refunds.is_empty() && self.charges.is_empty()
+        self.changes.is_empty()
+            && self.updates.is_empty()
+            && self.refunds.is_empty()
+            && self.charges.is_empty()
     }
 
     /// The size of its changes' keys and records.
@@ -135,6 +151,7 @@ impl Commit {
     pub(crate) fn reads(&self) -> impl Iterator<Item = Key> {
         let conditions =
             self.changes.iter().filter(|it| it.expect != Expect::Anything).map(|it| &it.key);
+        let conditions = conditions.chain(self.updates.iter().map(|update| &update.key));
         let counts = self.counted.iter().flat_map(|(key, counter)| [key, counter]);
         let entries = self.refunds.iter().chain(self.charges.iter().map(|charge| &charge.entry));
         let records = conditions.chain(&self.required).chain(counts);
@@ -161,6 +178,10 @@ impl Commit {
                 return Err(CommitError::Conflict);
             }
             staged.insert(key.clone(), body.clone().map(|body| Row { version, due: *due, body }));
+        }
+        for update in &self.updates {
+            let before = staged.get(&update.key).cloned().map_or_else(|| read(&update.key), Ok)?;
+            staged.insert(update.key.clone(), Some(update.apply(before, version)?));
         }
         for (key, counter) in &self.counted {
             let (was, is) = (read(key)?.is_some(), staged.get(key).is_some_and(Option::is_some));

@@ -14,6 +14,7 @@ mod record;
 mod row;
 mod sled;
 mod traffic;
+mod update;
 
 #[cfg(test)]
 mod tests;
@@ -28,7 +29,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
-pub use self::backend::{Backend, Condition, Snapshot};
+pub use self::backend::{Backend, Condition, Share, Snapshot};
 pub use self::commit::{Commit, CommitError, Expect};
 use self::format::KnownFormat;
 pub use self::key::{Key, Table};
@@ -145,6 +146,17 @@ impl Store {
         rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
     }
 
+    /// The first `limit` records under `prefix` that are in `share`, in key order.
+    pub async fn scan_share<T: DeserializeOwned>(
+        &self,
+        prefix: &Key,
+        share: Share,
+        limit: usize,
+    ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
+        let rows = self.0.scan_share(prefix, share, limit).await?;
+        rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
+    }
+
     /// Every record under `prefix`. For tables that only the operator can grow.
     pub async fn all<T: DeserializeOwned>(&self, prefix: &Key) -> Result<Vec<T>, StoreError> {
         let records = self.scan(prefix, None, usize::MAX).await?;
@@ -169,6 +181,12 @@ impl Store {
     pub async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
         self.2.note_written(commit.bytes());
         self.0.commit(commit).await
+    }
+
+    /// Returns once all that has been read would survive a failover. A shared store can show a commit
+    /// that no standby has, so an answer that rests only on reads must wait for this.
+    pub async fn confirm_reads(&self) -> Result<(), CommitError> {
+        if self.is_shared() { self.commit(Commit::default()).await } else { Ok(()) }
     }
 
     /// For a commit that has no purpose if somebody else has got there first.
@@ -221,6 +239,13 @@ impl Store {
     pub async fn usage(&self, account: &Account) -> Result<Usage, StoreError> {
         let usage = self.get(&Key::usage(account)).await?;
         Ok(usage.map(|stored| stored.value).unwrap_or_default())
+    }
+
+    /// That of each account, in their order. It takes one trip to the database.
+    pub async fn usages(&self, accounts: &[Account]) -> Result<Vec<Usage>, StoreError> {
+        let keys: Vec<_> = accounts.iter().map(Key::usage).collect();
+        let usages = self.get_many::<Usage>(&keys).await?.into_iter();
+        Ok(usages.map(|usage| usage.map(|stored| stored.value).unwrap_or_default()).collect())
     }
 
     /// Deletes a record, unless it has changed since it had this version.

@@ -4,15 +4,20 @@
 //! length goes as parts, which arrive together since they are sent in one transaction.
 
 use std::future::poll_fn;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio_postgres::{AsyncMessage, Client};
+use tokio::time::{sleep, timeout};
+use tokio_postgres::AsyncMessage;
 
-use super::failure::Failure;
+use super::failure::{Failure, PATIENCE};
+use super::health::{Health, Use};
 use super::pool::Pool;
+use super::session::TIMEOUTS;
 use crate::StoreError;
 
 /// In base64 it stays under NOTIFY's limit of 8000 bytes.
@@ -23,19 +28,20 @@ const NOTIFY: &str =
 #[derive(Clone)]
 pub struct Channel {
     pool: Pool,
+    health: Health,
     name: String,
 }
 
 impl Channel {
-    pub(super) fn new(pool: Pool, name: String) -> Self {
-        Self { pool, name }
+    pub(super) fn new(pool: Pool, health: Health, name: String) -> Self {
+        Self { pool, health, name }
     }
 
     fn address(&self, host: Option<u64>) -> String {
         format!("scef_{}_{:x}", self.name, host.unwrap_or(0))
     }
 
-    /// Each is for one host, or for all. They arrive in this order.
+    /// Each is for one host, or for all. They arrive in this order, and at most once.
     pub async fn send(&self, letters: &[(Option<u64>, Vec<u8>)]) -> Result<(), StoreError> {
         let (mut names, mut parts) = (Vec::new(), Vec::new());
         for (to, letter) in letters {
@@ -47,17 +53,31 @@ impl Channel {
                 names.push(self.address(*to));
             }
         }
-        let sent = self.pool.run(async |it| {
-            Ok(it.execute(&it.prepare_cached(NOTIFY).await?, &[&names, &parts]).await?)
+        let was_tried = AtomicBool::new(false);
+        let sending = self.pool.run(async |session| {
+            let notify = session.prepare_cached(NOTIFY).await?;
+            if was_tried.swap(true, Ordering::Relaxed) {
+                return Err(Failure::Uncertain);
+            }
+            Ok(session.execute(&notify, &[&names, &parts]).await?)
         });
-        sent.await.map(drop).map_err(Into::into)
+        let sent = sending.await;
+        self.health.note(Use::Notifying, &sent);
+        sent.map(drop).map_err(Into::into)
     }
 
     /// For the letters to `host`, and those to all.
     pub async fn listen(&self, host: u64) -> Result<Listening, StoreError> {
-        let (client, mut connection) = self.pool.address.primary().await?;
-        let ((arrived, letters), mut reading) = (mpsc::channel(1024), JoinSet::new());
-        reading.spawn(async move {
+        let listening = timeout(PATIENCE, self.connect(host)).await.unwrap_or(Err(Failure::Silent));
+        self.health.note(Use::Listening, &listening);
+        Ok(listening?)
+    }
+
+    async fn connect(&self, host: u64) -> Result<Listening, Failure> {
+        let (client, mut connection) = self.pool.address().primary().await?;
+        let (arrived, letters) = mpsc::channel(1024);
+        let mut tasks = JoinSet::new();
+        tasks.spawn(async move {
             let mut letter = Vec::new();
             while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await
             {
@@ -70,17 +90,23 @@ impl Channel {
                 }
             }
         });
-        let listen =
-            format!("LISTEN \"{}\"; LISTEN \"{}\"", self.address(Some(host)), self.address(None));
-        client.batch_execute(&listen).await.map_err(Failure::from)?;
-        Ok(Listening { letters, _client: client, _reading: reading })
+        let own = self.address(Some(host));
+        let common = self.address(None);
+        client.batch_execute(&format!("{TIMEOUTS} LISTEN \"{own}\"; LISTEN \"{common}\"")).await?;
+        // A proxy may take a client that only listens for an idle one.
+        tasks.spawn(async move {
+            while client.check_connection().await.is_ok() {
+                sleep(Duration::from_secs(1)).await;
+            }
+        });
+        Ok(Listening { letters, _tasks: tasks })
     }
 }
 
+/// Its connection is closed when it is dropped.
 pub struct Listening {
     letters: mpsc::Receiver<Vec<u8>>,
-    _client: Client,
-    _reading: JoinSet<()>,
+    _tasks: JoinSet<()>,
 }
 
 impl Listening {

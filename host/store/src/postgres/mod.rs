@@ -3,35 +3,47 @@
 mod address;
 mod channel;
 mod failure;
+mod health;
 mod pool;
+mod probe;
+mod reader;
 mod schema;
+mod session;
+mod transaction;
 mod writer;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use parking_lot::Mutex;
 use scef_core::time::Timestamp;
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio_postgres::types::ToSql;
 
 pub use self::address::Address;
 pub use self::channel::{Channel, Listening};
 use self::failure::Failure;
-use self::pool::{Lent, Object, Pool};
+use self::health::Health;
+use self::pool::{Connector, Lent, Pool};
+use self::reader::{ReadQueue, Reader};
+use self::writer::{WRITERS, Writer};
 use crate::group::{self, Job};
-use crate::{Backend, Commit, CommitError, Condition, Key, Row, Snapshot, StoreError, Version};
+use crate::{
+    Backend, Commit, CommitError, Condition, Key, Row, Share, Snapshot, StoreError, Version,
+};
 
-/// Groups that a host has under way at once. More would make each smaller, and so dearer.
-const WRITERS: usize = 2;
 /// How long a claim on a deadline keeps other hosts away, if no step follows it.
 const CLAIM: Duration = Duration::from_secs(3);
 
-const GET: &str = "SELECT key, version, due, body FROM scef_records WHERE key = $1";
-const GET_MANY: &str = "SELECT key, version, due, body FROM scef_records WHERE key = ANY ($1)";
 const SCAN: &str = "SELECT key, version, due, body FROM scef_records WHERE key >= $1 AND key < $2 ORDER BY key LIMIT $3";
+const SCAN_SHARE: &str = "
+    SELECT key, version, due, body FROM scef_records
+    WHERE key >= $1 AND key < $2
+        AND get_byte(sha256(substr(key, $4::int + 1, greatest(length(key) - $4::int - $5::int, 0))), 0) % $6::int = $7::int
+    ORDER BY key LIMIT $3";
 const DUE: &str = "SELECT key, due FROM scef_records WHERE due IS NOT NULL ORDER BY due LIMIT $1";
 const CLAIM_DUE: &str = "
     UPDATE scef_records SET due = $2 WHERE key = ANY (ARRAY (
@@ -39,47 +51,49 @@ const CLAIM_DUE: &str = "
     RETURNING key, version";
 
 pub(crate) struct Postgres {
-    pool: Pool,
+    reader: Reader,
+    reads: ReadQueue,
     jobs: mpsc::Sender<Job>,
+    /// Ended when the store is closed or dropped.
+    chores: Mutex<JoinSet<()>>,
 }
 
 impl Postgres {
     pub(crate) async fn open(address: Address, connections: usize) -> Result<Self, StoreError> {
-        let (pool, (jobs, queue)) =
-            (Pool::new(address.clone(), connections)?, mpsc::channel(group::QUEUE));
+        let pool = Pool::new(Connector::for_reading(address), connections)?;
         schema::migrate(&pool).await?;
-        // With connections of their own, so that a crowd of readers cannot hold up commits.
-        let (writing, queue) =
-            (Pool::new(address, WRITERS)?, Arc::new(tokio::sync::Mutex::new(queue)));
+        let reader = Reader { pool, health: Health::default() };
+        let markers = transaction::markers();
+        reader
+            .rows(transaction::SWEEP_MARKERS, &[&markers.as_bytes(), &markers.end()], key)
+            .await?;
+
+        let writer = Writer::new(&reader)?;
+        let (jobs, queue) = mpsc::channel(group::QUEUE);
+        let queue = Arc::new(tokio::sync::Mutex::new(queue));
         for _ in 0..WRITERS {
-            tokio::spawn(writer::run(writing.clone(), queue.clone()));
+            tokio::spawn(writer.clone().run(queue.clone()));
         }
-        Ok(Self { pool, jobs })
+        let mut chores = JoinSet::new();
+        chores.spawn(reader.pool.clone().keep_alive());
+        chores.spawn(writer.pool.clone().keep_alive());
+        chores.spawn(probe::keep_probing(writer));
+        let reads = ReadQueue::start(&reader, connections);
+        Ok(Self { reader, reads, jobs, chores: Mutex::new(chores) })
     }
 
     pub(crate) fn channel(&self, name: String) -> Channel {
-        Channel::new(self.pool.clone(), name)
+        Channel::new(self.reader.pool.clone(), self.reader.health.clone(), name)
     }
 
     /// PostgreSQL's own.
     pub(crate) async fn time(&self) -> Result<Timestamp, StoreError> {
         const NOW: &str = "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint";
-        Ok(self.pool.run(async |it| Ok(time(it.query_one(NOW, &[]).await?.try_get(0)?))).await?)
+        let pool = &self.reader.pool;
+        Ok(pool
+            .run(async |session| Ok(time(session.query_one(NOW, &[]).await?.try_get(0)?)))
+            .await?)
     }
-}
-
-async fn query<T>(
-    connection: &Object,
-    sql: &str,
-    parameters: &[&(dyn ToSql + Sync)],
-    read: fn(&tokio_postgres::Row) -> Result<T, Failure>,
-) -> Result<Vec<T>, Failure> {
-    connection
-        .query(&connection.prepare_cached(sql).await?, parameters)
-        .await?
-        .iter()
-        .map(read)
-        .collect()
 }
 
 fn time(millis: i64) -> Timestamp {
@@ -112,19 +126,11 @@ fn successor(key: &Key) -> Vec<u8> {
 #[async_trait]
 impl Backend for Postgres {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
-        let mut found =
-            self.pool.run(async |it| query(it, GET, &[&key.as_bytes()], record).await).await?;
-        Ok(found.pop().map(|(_, row)| row))
+        self.reads.get(key).await
     }
 
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>, StoreError> {
-        if keys.is_empty() {
-            return Ok(Vec::new());
-        }
-        let wanted = Vec::from_iter(keys.iter().map(Key::as_bytes));
-        let found = self.pool.run(async |it| query(it, GET_MANY, &[&wanted], record).await).await?;
-        let found: HashMap<Key, Row> = found.into_iter().collect();
-        Ok(keys.iter().map(|key| found.get(key).cloned()).collect())
+        self.reader.get_many(keys).await
     }
 
     async fn scan(
@@ -134,15 +140,25 @@ impl Backend for Postgres {
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
         let start = after.map(successor).unwrap_or_default().max(prefix.as_bytes().to_vec());
-        Ok(self
-            .pool
-            .run(async |it| query(it, SCAN, &[&start, &prefix.end(), &count(limit)], record).await)
-            .await?)
+        Ok(self.reader.rows(SCAN, &[&start, &prefix.end(), &count(limit)], record).await?)
+    }
+
+    async fn scan_share(
+        &self,
+        prefix: &Key,
+        share: Share,
+        limit: usize,
+    ) -> Result<Vec<(Key, Row)>, StoreError> {
+        let [head, tail, shares, index] =
+            [share.ignored_head, share.ignored_tail, share.count.get(), share.index].map(i32::from);
+        let parameters: [&(dyn ToSql + Sync); 7] =
+            [&prefix.as_bytes(), &prefix.end(), &count(limit), &head, &tail, &shares, &index];
+        Ok(self.reader.rows(SCAN_SHARE, &parameters, record).await?)
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
         let read = |found: &tokio_postgres::Row| Ok((time(found.try_get(1)?), key(found)?));
-        Ok(self.pool.run(async |it| query(it, DUE, &[&count(limit)], read).await).await?)
+        Ok(self.reader.rows(DUE, &[&count(limit)], read).await?)
     }
 
     /// The claim is the deadline itself, moved on. The step that follows sets the true one.
@@ -153,10 +169,7 @@ impl Backend for Postgres {
     ) -> Result<Vec<(Key, Version)>, StoreError> {
         let [now, until] = [now, now + CLAIM].map(|time| time.millis().cast_signed());
         let read = |found: &tokio_postgres::Row| Ok((key(found)?, version(found)?));
-        Ok(self
-            .pool
-            .run(async |it| query(it, CLAIM_DUE, &[&now, &until, &count(limit)], read).await)
-            .await?)
+        Ok(self.reader.rows(CLAIM_DUE, &[&now, &until, &count(limit)], read).await?)
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
@@ -168,13 +181,14 @@ impl Backend for Postgres {
             BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
             SET LOCAL idle_in_transaction_session_timeout = '3min';
             SELECT 1";
-        let mut connection = Pool::new(self.pool.address.clone(), 1)?.lend().await?;
+        let connector = Connector::for_reading(self.reader.pool.address().clone());
+        let mut connection = Pool::new(connector, 1)?.lend().await?;
         connection.run(async |it| Ok(it.batch_execute(BEGIN).await?)).await?;
         Ok(Box::new(Moment { connection, start: Vec::new() }))
     }
 
     fn condition(&self) -> Condition {
-        if self.pool.is_failing() { Condition::Failing } else { Condition::Sound }
+        if self.reader.health.is_failing() { Condition::Failing } else { Condition::Sound }
     }
 
     fn is_shared(&self) -> bool {
@@ -183,7 +197,8 @@ impl Backend for Postgres {
 
     async fn close(&self) {
         group::close(&self.jobs).await;
-        self.pool.close();
+        self.chores.lock().abort_all();
+        self.reader.pool.close();
     }
 }
 
@@ -198,7 +213,7 @@ impl Snapshot for Moment {
         let (start, end) = (&self.start, &[crate::key::LOCAL][..]);
         let rows = self
             .connection
-            .run(async |it| query(it, SCAN, &[start, &end, &512_i64], record).await)
+            .run(async |session| session.rows(SCAN, &[start, &end, &512_i64], record).await)
             .await?;
         let Some((last, _)) = rows.last() else { return Ok(None) };
         self.start = successor(last);

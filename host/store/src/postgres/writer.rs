@@ -1,124 +1,110 @@
-//! A group of commits as one transaction, in two trips.
-//!
-//! The first locks and reads the rows that the commits depend on, in key order, so that hosts
-//! queue and do not deadlock. The second writes. A row that was absent cannot be locked; it is
-//! inserted, and if another host has got there first, the group starts again.
+//! The tasks that write groups of commits, and their connections.
 
-use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use futures_util::future::join;
+use futures_util::FutureExt;
 use tokio::sync::{Mutex, mpsc};
 
 use super::failure::Failure;
-use super::pool::{Object, Pool};
-use super::record;
-use crate::group::{GROUP, Group, Job, Staged};
-use crate::{CommitError, Key, Row, Table, Version};
+use super::health::{Health, Use};
+use super::pool::{Connector, Pool};
+use super::reader::Reader;
+use super::session::Durability;
+use super::transaction::{Transaction, new_marker};
+use crate::StoreError;
+use crate::group::{GROUP, Group, Job};
 
-const TRIES: usize = 32;
+/// Groups that a host has under way at once. More would make each smaller, and so dearer.
+pub(super) const WRITERS: usize = 2;
 
-/// Only meters and counters are read for their contents. The rest are checked by version.
-const LOCK: &str = "
-    SELECT key, version, due, CASE WHEN get_byte(key, 0) = ANY ($2) THEN body ELSE '' END
-    FROM scef_records WHERE key = ANY ($1) ORDER BY key FOR UPDATE";
-const WRITE: &str = "
-    WITH deleted AS (DELETE FROM scef_records WHERE key = ANY ($1)),
-    made AS (INSERT INTO scef_records SELECT * FROM unnest($2::bytea[], $3::bigint[], $4::bigint[], $5::bytea[]))
-    INSERT INTO scef_records SELECT * FROM unnest($6::bytea[], $7::bigint[], $8::bigint[], $9::bytea[])
-    ON CONFLICT (key) DO UPDATE SET version = excluded.version, due = excluded.due, body = excluded.body";
+/// This user's commits that are under way, and whether each has taken so long that it is stuck.
+const COMMITTING: &str = "
+    SELECT backend_xid::text, coalesce(clock_timestamp() - query_start > '4s', false)
+    FROM pg_stat_activity
+    WHERE datname = current_database() AND usename = session_user AND backend_xid IS NOT NULL
+        AND (wait_event = 'SyncRep' OR state = 'active' AND query = 'COMMIT')";
 
-pub(super) async fn run(pool: Pool, queue: Arc<Mutex<mpsc::Receiver<Job>>>) {
-    let (mut jobs, mut closers) = (Vec::new(), Vec::new());
-    loop {
-        let group = {
-            let mut queue = queue.lock().await;
-            if queue.recv_many(&mut jobs, GROUP).await == 0 {
-                break;
-            }
-            Group::gather(&mut jobs, &mut queue, &mut closers)
-        };
-        let mut tries = 1..TRIES;
-        let written = loop {
-            match pool.run(async |connection| transact(connection, &group).await).await {
-                Err(failure) if failure.is_collision() && tries.next().is_some() => {}
-                outcome => break outcome,
-            }
-        };
-        group.answer(written.map_err(Into::into));
-    }
-    closers.into_iter().for_each(|done| done.send(()).unwrap_or(()));
+#[derive(Clone)]
+pub(super) struct Writer {
+    pub pool: Pool,
+    pub health: Health,
+    /// Set by each group that is written.
+    pub has_written: Arc<AtomicBool>,
 }
 
-async fn transact(
-    connection: &Object,
-    group: &Group,
-) -> Result<Vec<Result<(), CommitError>>, Failure> {
-    let (lock, write) =
-        (connection.prepare_cached(LOCK).await?, connection.prepare_cached(WRITE).await?);
-    let wanted: BTreeSet<Key> = group.commits.iter().flat_map(|commit| commit.reads()).collect();
-    let (keys, read_whole) = (
-        Vec::from_iter(wanted.iter().map(Key::as_bytes)),
-        [Table::Usage, Table::Count].map(|it| it as i32),
-    );
-    // Futures that are polled together are sent together, in this order.
-    let (begun, found) = join(
-        connection.batch_execute("BEGIN"),
-        connection.query(&lock, &[&keys, &&read_whole[..]]),
-    )
-    .await;
-    // After a deadlock the connection is used again.
-    if found.is_err() {
-        connection.batch_execute("ROLLBACK").await?;
+impl Writer {
+    /// It has connections of its own, so that a crowd of readers cannot hold up commits.
+    pub(super) fn new(reader: &Reader) -> Result<Self, StoreError> {
+        let watcher = reader.pool.clone();
+        let connector = Connector {
+            address: reader.pool.address().clone(),
+            durability: Durability::Full,
+            precondition: Some(Box::new(move || await_earlier_commits(watcher.clone()).boxed())),
+        };
+        let pool = Pool::new(connector, WRITERS)?;
+        Ok(Self { pool, health: reader.health.clone(), has_written: Arc::default() })
     }
-    let present: HashMap<Key, Row> =
-        begun.and(found)?.iter().map(record).collect::<Result<_, _>>()?;
 
-    // Chance gives a key a new version more cheaply than a counter that all hosts would share.
-    let Staged { outcomes, rows } =
-        group.stage(|| Version(rand::random()), |key| Ok(present.get(key).cloned()));
-    let mut rows = Vec::from_iter(&rows);
-    rows.sort_unstable_by_key(|(key, _)| *key);
-    let (mut deleted, mut made, mut put) = (Vec::new(), Columns::default(), Columns::default());
-    for (key, row) in rows {
-        match (row, wanted.contains(key) && !present.contains_key(key)) {
-            (None, true) => {}
-            (None, false) => deleted.push(key.as_bytes()),
-            (Some(row), true) => made.push(key, row),
-            (Some(row), false) => put.push(key, row),
+    pub(super) async fn run(self, queue: Arc<Mutex<mpsc::Receiver<Job>>>) {
+        let mut jobs = Vec::new();
+        let mut closers = Vec::new();
+        let mut marker = new_marker();
+        loop {
+            let group = {
+                let mut queue = queue.lock().await;
+                if queue.recv_many(&mut jobs, GROUP).await == 0 {
+                    break;
+                }
+                Group::gather(&mut jobs, &mut queue, &mut closers)
+            };
+            if group.commits.is_empty() {
+                continue;
+            }
+            let transaction = Transaction::new(&group, &marker);
+            let written = self.pool.run(async |session| transaction.run(session).await).await;
+            match &written {
+                // Only the probe ends a failure: a small write may fit on a disk that is full.
+                Ok(_) => self.has_written.store(true, Ordering::Relaxed),
+                Err(failure) if failure.is_collision() => {}
+                Err(_) => {
+                    self.health.note(Use::Writing, &written);
+                    // The backend that was given up may still have the old one locked.
+                    marker = new_marker();
+                }
+            }
+            group.answer(written.map_err(Into::into));
         }
+        closers.into_iter().for_each(|done| done.send(()).unwrap_or(()));
     }
-    let parameters: [&(dyn tokio_postgres::types::ToSql + Sync); 9] = [
-        &deleted,
-        &made.keys,
-        &made.versions,
-        &made.dues,
-        &made.bodies,
-        &put.keys,
-        &put.versions,
-        &put.dues,
-        &put.bodies,
-    ];
-    // After a failed write, COMMIT rolls back.
-    let (written, committed) =
-        join(connection.execute(&write, &parameters), connection.batch_execute("COMMIT")).await;
-    written.and(committed)?;
-    Ok(outcomes)
 }
 
-#[derive(Default)]
-struct Columns<'a> {
-    keys: Vec<&'a [u8]>,
-    versions: Vec<i64>,
-    dues: Vec<Option<i64>>,
-    bodies: Vec<&'a [u8]>,
-}
+/// Returns once the commits that are under way have ended.
+///
+/// A backend that waits for a standby heeds neither `statement_timeout` nor a closed socket, and
+/// ending it would show others a commit that no standby has. So it is left to wait, and no
+/// connection takes its place meanwhile. Asking the server finds those of earlier runs too.
+async fn await_earlier_commits(pool: Pool) -> Result<(), Failure> {
+    fn read(row: &tokio_postgres::Row) -> Result<(String, bool), Failure> {
+        Ok((row.try_get(0)?, row.try_get(1)?))
+    }
 
-impl<'a> Columns<'a> {
-    fn push(&mut self, key: &'a Key, row: &'a Row) {
-        self.keys.push(key.as_bytes());
-        self.versions.push(row.version.0.cast_signed());
-        self.dues.push(row.due.map(|due| due.millis().cast_signed()));
-        self.bodies.push(&row.body);
+    let mut earlier: Option<Vec<String>> = None;
+    loop {
+        let found = pool.run(async |session| session.rows(COMMITTING, &[], read).await).await;
+        let mut commits = match found {
+            Err(failure) if failure.is_forbidden() => return Ok(()),
+            found => found?,
+        };
+        commits.retain(|(id, _)| earlier.as_ref().is_none_or(|earlier| earlier.contains(id)));
+        if commits.is_empty() {
+            return Ok(());
+        }
+        if commits.iter().any(|(_, is_stuck)| *is_stuck) {
+            return Err(Failure::Stalled);
+        }
+        earlier = Some(commits.into_iter().map(|(id, _)| id).collect());
+        tokio::time::sleep(Duration::from_millis(20)).await;
     }
 }

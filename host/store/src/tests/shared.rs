@@ -1,5 +1,7 @@
 //! What must hold between hosts on one PostgreSQL.
 
+use std::collections::BTreeSet;
+
 use futures_util::future::join_all;
 use tokio_postgres::{Client, NoTls};
 
@@ -118,4 +120,53 @@ async fn a_commit_that_meets_a_deadlock_is_tried_again_and_spoils_no_connection(
     tokio::time::timeout(Duration::from_mins(1), both).await.unwrap().unwrap();
     let reads = join_all(["a", "b"].repeat(8).into_iter().map(|name| value(&store, name))).await;
     assert_eq!(reads, [Some(1); 16]);
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn updates_of_one_total_by_many_hosts_all_count() {
+    let hosts = hosts(3).await;
+    let total = Key::new(Table::Total).text("a");
+    let adding = hosts.iter().cycle().take(300).map(|(store, _)| {
+        let mut commit = Commit::default();
+        commit.update(total.clone(), |sum: Option<u32>| sum.unwrap_or(0) + 1);
+        store.commit(commit)
+    });
+    join_all(adding).await.into_iter().for_each(Result::unwrap);
+    assert_eq!(hosts[0].0.get::<u32>(&total).await.unwrap().unwrap().value, 300);
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn shares_divide_records_by_the_middle_of_their_keys() {
+    let (store, _) = hosts(1).await.remove(0);
+    let prefix = key("a");
+    let records = (0..300_u32).map(|number| {
+        let key = prefix.clone().number(number.into()).number((number % 100).into());
+        put(&store, key.number(number.into()), number % 100, None)
+    });
+    join_all(records).await;
+    let mut middles = Vec::new();
+    for index in 0..3 {
+        let ignored_head = u8::try_from(prefix.as_bytes().len() + 8).unwrap();
+        let share = Share { index, count: 3_u8.try_into().unwrap(), ignored_head, ignored_tail: 8 };
+        let found = store.scan_share::<u32>(&prefix, share, 300).await.unwrap();
+        let distinct = BTreeSet::from_iter(found.iter().map(|(_, stored)| stored.value));
+        assert_eq!(found.len(), 3 * distinct.len());
+        assert!(distinct.len() > 20);
+        middles.extend(distinct);
+    }
+    middles.sort_unstable();
+    assert_eq!(middles, Vec::from_iter(0..100));
+}
+
+#[tokio::test]
+#[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
+async fn reads_that_share_a_trip_each_get_their_own_record() {
+    let (store, _) = hosts(1).await.remove(0);
+    join_all((0..100).map(|number| put(&store, key(&number.to_string()), number, None))).await;
+    let numbers = (0..500).map(|number| number % 150);
+    let reads = numbers.clone().map(async |number| value(&store, &number.to_string()).await);
+    let expected: Vec<_> = numbers.map(|number| (number < 100).then_some(number)).collect();
+    assert_eq!(join_all(reads).await, expected);
 }

@@ -1,0 +1,41 @@
+//! A change that is worked out from the record as the commit finds it, and so never conflicts.
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Key, Row, StoreError, Version, record};
+
+type Change = dyn Fn(Option<Row>) -> Result<Bytes, StoreError> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct Update {
+    pub key: Key,
+    change: Arc<Change>,
+}
+
+impl fmt::Debug for Update {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Update").field(&self.key).finish()
+    }
+}
+
+impl Update {
+    pub(crate) fn new<T: Serialize + DeserializeOwned>(
+        key: Key,
+        change: impl Fn(Option<T>) -> T + Send + Sync + 'static,
+    ) -> Self {
+        let change = move |row: Option<Row>| {
+            let before = row.map(|row| record::decode(&row.body)).transpose()?;
+            record::encode(&change(before))
+        };
+        Self { key, change: Arc::new(change) }
+    }
+
+    pub(crate) fn apply(&self, before: Option<Row>, version: Version) -> Result<Row, StoreError> {
+        Ok(Row { version, due: None, body: (self.change)(before)? })
+    }
+}
