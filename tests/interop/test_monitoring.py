@@ -22,6 +22,7 @@ QUERIES += [(it["expr"], it["annotations"]["summary"]) for it in RULES]
 UNSEEN = {
     "scef_canary_rollbacks_total",
     "scef_cluster_hosts",
+    "scef_cluster_resends_total",
     "scef_cluster_stale_letters_total",
     "scef_decisions_dropped_total",
     "scef_http_connections_refused_total",

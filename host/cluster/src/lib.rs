@@ -1,15 +1,18 @@
 //! The hosts that share a store: who is there, and how one asks something of another.
 //!
 //! There is no leader, and nothing that must hold rests on this crate: that is all in the store. A
-//! letter may be lost, and then somebody waits for a deadline. A host with a store of its own is a
-//! cluster in which there are no others.
+//! letter that is lost is sent again, and is acted on at most once. A host with a store of its own is
+//! a cluster in which there are no others.
 
+mod exchange;
+mod letter;
 mod post;
 mod presence;
 mod turn;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -18,13 +21,14 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, Stream, StreamExt};
 use parking_lot::{Mutex, RwLock};
 use scef_core::identity::NodeName;
-use scef_core::time::Timestamp;
 use scef_engine::Clock;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, oneshot};
 use tokio::time::Instant;
 
+use self::exchange::Exchanges;
+use self::letter::Body;
 pub use self::post::{Membership, common_clock};
 use self::presence::Presence;
 pub use self::turn::Turn;
@@ -33,8 +37,6 @@ pub use self::turn::Turn;
 const BEAT: Duration = Duration::from_millis(500);
 /// A host that reads a letter later than this has stood still, and must not act on it.
 const FRESH_FOR: Duration = Duration::from_secs(2);
-/// Letters that may wait to be sent.
-const OUTBOX: usize = 8192;
 
 /// Something that one host can ask of another. Hosts of two releases run side by side during an
 /// upgrade, so change one only by adding fields with defaults.
@@ -52,36 +54,6 @@ pub struct Member(u64);
 #[error("another host of the cluster did not answer")]
 pub struct Silence;
 
-#[derive(Serialize, Deserialize)]
-struct Letter {
-    from: Member,
-    sent_at: Timestamp,
-    body: Body,
-}
-
-#[derive(Serialize, Deserialize)]
-enum Body {
-    /// With the Diameter peers that it has connections to. All answer a newcomer's at once.
-    Beat {
-        links: Vec<NodeName>,
-        newcomer: bool,
-    },
-    Leaving,
-    /// Without a number, no reply is wanted.
-    Request {
-        number: Option<u64>,
-        name: String,
-        content: Bytes,
-    },
-    Reply {
-        number: u64,
-        content: Bytes,
-    },
-    /// A reply is slow to come. If the request or the reply was lost, the answer is `Lost`.
-    Reminder(u64),
-    Lost(u64),
-}
-
 type Service = Arc<dyn Fn(&[u8]) -> Option<BoxFuture<'static, Option<Bytes>>> + Send + Sync>;
 
 /// Cheap to clone.
@@ -96,8 +68,11 @@ struct Shared {
     awaited: Mutex<HashMap<u64, oneshot::Sender<Bytes>>>,
     /// The numbers of the others' requests that have yet to be answered.
     owed: Mutex<HashSet<u64>>,
-    /// Absent until it joins.
-    outbox: RwLock<Option<mpsc::Sender<post::Outgoing>>>,
+    exchanges: Mutex<Exchanges>,
+    /// Wakes the task that sends what `exchanges` has.
+    to_send: Notify,
+    /// From when it joins until it leaves.
+    is_member: AtomicBool,
 }
 
 fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
@@ -109,15 +84,17 @@ fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 impl Cluster {
     /// Alone, until it [joins](Self::join).
     pub fn new(clock: Clock) -> Self {
-        let (presence, services, awaited, owed, outbox) = Default::default();
+        let me = Member(rand::random_range(1..u64::MAX >> 1));
         Self(Arc::new(Shared {
-            me: Member(rand::random_range(1..u64::MAX >> 1)),
+            me,
             clock,
-            presence,
-            services,
-            awaited,
-            owed,
-            outbox,
+            presence: RwLock::default(),
+            services: RwLock::default(),
+            awaited: Mutex::default(),
+            owed: Mutex::default(),
+            exchanges: Mutex::new(Exchanges::new(me)),
+            to_send: Notify::new(),
+            is_member: AtomicBool::new(false),
         }))
     }
 
@@ -140,7 +117,7 @@ impl Cluster {
             if self.is_present(member) {
                 break;
             }
-            if self.0.presence.read().is_complete() || self.0.outbox.read().is_none() {
+            if self.0.presence.read().is_complete() || !self.is_member() {
                 return true;
             }
             tokio::time::sleep(BEAT / 5).await;
@@ -148,8 +125,8 @@ impl Cluster {
         false
     }
 
-    fn has_others(&self) -> bool {
-        self.0.presence.read().others().len() > 0
+    fn is_member(&self) -> bool {
+        self.0.is_member.load(Ordering::SeqCst)
     }
 
     /// `serve` is called in the order in which one host's messages were sent.
@@ -164,13 +141,19 @@ impl Cluster {
         self.0.services.write().insert(M::NAME, Arc::new(service));
     }
 
+    /// A host that is cut off or stands still gets it when it is back, up to a minute late.
     pub fn tell_others<M: Message>(&self, message: &M) {
-        if self.has_others() {
-            self.request(None, None, message);
+        let members = self.0.exchanges.lock().members();
+        if !members.is_empty()
+            && let Some(body) = request(None, message)
+        {
+            for member in members {
+                self.send(member, body.clone());
+            }
         }
     }
 
-    /// Gives up after `patience`, or as soon as the host is gone or a letter is known to be lost.
+    /// Gives up after `patience`, or as soon as the host is gone or is known not to be answering.
     pub fn ask<M: Message>(
         &self,
         member: Member,
@@ -187,8 +170,9 @@ impl Cluster {
         let (awaiting, (sender, mut reply)) =
             (Awaiting(self.clone(), rand::random()), oneshot::channel());
         self.0.awaited.lock().insert(awaiting.1, sender);
-        let (sent, deadline) =
-            (self.request(Some(member), Some(awaiting.1), message), Instant::now() + patience);
+        let deadline = Instant::now() + patience;
+        let sent = request(Some(awaiting.1), message)
+            .is_some_and(|body| self.send_within(member, body, patience));
         async move {
             let awaiting = awaiting;
             while sent && Instant::now() < deadline && awaiting.0.is_present(member) {
@@ -198,7 +182,7 @@ impl Cluster {
                     return rmp_serde::from_slice(&content.map_err(|_| Silence)?)
                         .map_err(|_| Silence);
                 }
-                awaiting.0.send(Some(member), Body::Reminder(awaiting.1));
+                awaiting.0.send(member, Body::Reminder(awaiting.1));
             }
             Err(Silence)
         }
@@ -215,19 +199,24 @@ impl Cluster {
         asked.filter_map(|reply| std::future::ready(reply.ok()))
     }
 
-    fn request<M: Message>(&self, to: Option<Member>, number: Option<u64>, message: &M) -> bool {
-        encode(message).is_some_and(|it| {
-            self.send(to, Body::Request { number, name: M::NAME.into(), content: it.into() })
-        })
+    fn send(&self, to: Member, body: Body) {
+        self.send_within(to, body, Duration::ZERO);
     }
 
-    /// Returns whether it was queued.
-    fn send(&self, to: Option<Member>, body: Body) -> bool {
-        let letter = encode(&Letter { from: self.me(), sent_at: self.0.clock.now(), body });
-        let outbox = self.0.outbox.read();
-        outbox
-            .as_ref()
-            .zip(letter)
-            .is_some_and(|(outbox, letter)| outbox.try_send((to.map(|it| it.0), letter)).is_ok())
+    /// Returns whether it was queued. `patience` is how long its reply is waited for.
+    fn send_within(&self, to: Member, body: Body, patience: Duration) -> bool {
+        let now = self.0.clock.now();
+        self.is_member() && self.update(|exchanges| exchanges.post(to, body, now, now + patience))
     }
+
+    /// Changes the exchanges, and has whatever comes of it sent.
+    fn update<T>(&self, change: impl FnOnce(&mut Exchanges) -> T) -> T {
+        let value = change(&mut self.0.exchanges.lock());
+        self.0.to_send.notify_one();
+        value
+    }
+}
+
+fn request<M: Message>(number: Option<u64>, message: &M) -> Option<Body> {
+    Some(Body::Request { number, name: M::NAME.into(), content: encode(message)?.into() })
 }

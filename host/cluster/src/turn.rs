@@ -4,14 +4,16 @@ use std::time::Duration;
 
 use scef_core::time::Timestamp;
 use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError};
+use tokio::time::Instant;
 
-use crate::{Cluster, Member};
+use crate::{BEAT, Cluster, Member};
 
 /// Ends when it is dropped, when its time is up, or with its host.
 pub struct Turn {
     store: Store,
     key: Key,
     holder: Holder,
+    ends: Instant,
 }
 
 /// The host, until when, and a number that tells its turns apart.
@@ -39,8 +41,11 @@ impl Cluster {
             let (until, mut commit) = (now + longest, Commit::default());
             let holder = (self.me(), until, rand::random());
             commit.put(key.clone(), Expect::as_read(stored.as_ref()), &holder, Some(until))?;
+            // Made first, since a commit that fails may have been written all the same.
+            let ends = Instant::now() + longest;
+            let turn = Turn { store: store.clone(), key: key.clone(), holder, ends };
             match store.commit(commit).await {
-                Ok(()) => return Ok(Some(Turn { store: store.clone(), key, holder })),
+                Ok(()) => return Ok(Some(turn)),
                 Err(CommitError::Store(error)) => return Err(error),
                 Err(_) => {}
             }
@@ -51,10 +56,20 @@ impl Cluster {
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        let (store, key, holder) = (self.store.clone(), self.key.clone(), self.holder);
+        let Self { holder, ends, .. } = *self;
+        let store = self.store.clone();
+        let key = self.key.clone();
         tokio::spawn(async move {
-            let ours = store.get::<Holder>(&key).await.ok()?.filter(|it| it.value == holder)?;
-            store.remove(key, ours.version).await.ok()
+            while release(&store, &key, holder).await.is_err() && Instant::now() < ends {
+                tokio::time::sleep(BEAT).await;
+            }
         });
+    }
+}
+
+async fn release(store: &Store, key: &Key, holder: Holder) -> Result<(), StoreError> {
+    match store.get::<Holder>(key).await? {
+        Some(stored) if stored.value == holder => store.remove(key.clone(), stored.version).await,
+        _ => Ok(()),
     }
 }

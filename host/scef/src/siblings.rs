@@ -16,6 +16,9 @@ use scef_policy::Link;
 use scef_store::{Key, Store, StoreError};
 use serde::{Deserialize, Serialize};
 
+/// Long enough for a host to find that its listening connection is dead, and to ask for the letter.
+const HAND_OVER: Duration = Duration::from_secs(5);
+
 pub(crate) struct Others(pub Cluster, pub Store);
 
 #[derive(Serialize, Deserialize)]
@@ -34,7 +37,7 @@ impl Siblings for Others {
     }
 
     fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
-        self.0.ask_others(&Tell(news), Duration::from_secs(2)).any(ready).boxed()
+        self.0.ask_others(&Tell(news), HAND_OVER).any(ready).boxed()
     }
 
     async fn exclude(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError> {
