@@ -190,7 +190,7 @@ impl Host {
         }
         endpoint.start(listeners.diameter, outside.diameter);
         chores.spawn(engine.clone().keep_time());
-        chores.spawn(ledger.clone().keep_exporting());
+        chores.spawn(ledger.clone().keep_exporting(cluster));
         chores.spawn(registry.clone().guard_canaries());
         chores.spawn(telemetry::metrics::keep_small());
         let serve = |listener, routes: Router, options: scef_web::Options| {

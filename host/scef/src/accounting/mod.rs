@@ -2,8 +2,10 @@
 //!
 //! A record is written with the step that made it. From there it moves to a file exactly once: the
 //! file's length is committed together with the record's deletion, and whatever lies beyond that
-//! length after a crash is cut off.
+//! length after a crash is cut off. That holds whichever hosts take the same record, and
+//! [`division`] only spares them the wasted work.
 
+mod division;
 mod files;
 mod line;
 mod totals;
@@ -14,12 +16,15 @@ mod tests;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use futures_util::future::try_join3;
+use scef_cluster::Cluster;
 use scef_core::accounting::Record;
 use scef_core::time::written;
 use scef_engine::Clock;
 use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError, Stored, Table};
 use serde::Deserialize;
 
+use self::division::Division;
 use self::files::Cursor;
 pub(crate) use self::totals::Total;
 
@@ -75,11 +80,12 @@ impl Ledger {
         Self { store, key, clock, directory, settings, state: State::Unsure.into() }
     }
 
-    pub(crate) async fn keep_exporting(self: std::sync::Arc<Self>) {
+    pub(crate) async fn keep_exporting(self: std::sync::Arc<Self>, cluster: Cluster) {
+        let mut division = Division::new(cluster);
         let mut failing = false;
         loop {
             tokio::time::sleep(INTERVAL).await;
-            let outcome = self.export().await;
+            let outcome = self.export_part(Some(&mut division)).await;
             if let (Err(error), false) = (&outcome, failing) {
                 tracing::error!(%error, "cannot export accounting records; they stay in the store");
             }
@@ -89,6 +95,11 @@ impl Ledger {
 
     /// Exports all that has been recorded.
     pub(crate) async fn export(&self) -> Result<(), StoreError> {
+        self.export_part(None).await
+    }
+
+    /// With a `division`, it leaves the other hosts their shares.
+    async fn export_part(&self, mut division: Option<&mut Division>) -> Result<(), StoreError> {
         let mut state = self.state.lock().await;
         match *state {
             State::Closed => return Ok(()),
@@ -96,7 +107,7 @@ impl Ledger {
             _ => {}
         }
         *state = State::Unsure;
-        while self.export_batch().await? == BATCH {}
+        while self.export_batch(division.as_deref_mut()).await? == BATCH {}
         *state = State::Sure;
         Ok(())
     }
@@ -118,12 +129,30 @@ impl Ledger {
         exported
     }
 
-    async fn export_batch(&self) -> Result<usize, StoreError> {
-        let records = self.store.scan::<Record>(&Key::new(Table::Accounting), None, BATCH).await?;
-        let oldest = records.first().map(|(_, record)| self.clock.now().since(record.value.at));
-        metrics::gauge!("scef_accounting_lag_seconds").set(oldest.unwrap_or_default());
-        let Some(Stored { value: before, version }) = self.store.get::<Cursor>(&self.key).await?
-        else {
+    async fn export_batch(&self, division: Option<&mut Division>) -> Result<usize, StoreError> {
+        let table = Key::new(Table::Accounting);
+        let share = division.as_ref().and_then(|division| division.share());
+        let batch = async {
+            match share {
+                Some(share) => self.store.scan_share::<Record>(&table, share, BATCH).await,
+                None => self.store.scan(&table, None, BATCH).await,
+            }
+        };
+        let first = async {
+            match share {
+                Some(_) => self.store.scan::<Record>(&table, None, 1).await,
+                None => Ok(Vec::new()),
+            }
+        };
+        let (records, first, cursor) =
+            try_join3(batch, first, self.store.get::<Cursor>(&self.key)).await?;
+        let oldest = first.first().or(records.first());
+        let lag = oldest.map(|(_, record)| self.clock.now().since(record.value.at));
+        metrics::gauge!("scef_accounting_lag_seconds").set(lag.unwrap_or_default());
+        if let Some(division) = division {
+            division.observe(oldest.map(|(key, _)| key), records.len() == BATCH, self.clock.now());
+        }
+        let Some(Stored { value: before, version }) = cursor else {
             self.store.put(self.key.clone(), &Cursor::after_all_in(&self.directory)?, None).await?;
             return Ok(BATCH);
         };
@@ -148,8 +177,11 @@ impl Ledger {
         match self.store.commit(commit).await {
             Ok(()) => Ok(records.len()),
             Err(CommitError::Store(error)) => Err(error),
-            // Another host has exported some of them. The next batch cuts these lines off again.
-            Err(_) => Ok(BATCH),
+            // The next batch cuts these lines off again.
+            Err(_) => {
+                tracing::debug!("another host has exported some of the same accounting records");
+                Ok(BATCH)
+            }
         }
     }
 }

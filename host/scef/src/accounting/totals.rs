@@ -29,6 +29,30 @@ impl Total {
     pub(crate) fn name(&self) -> &str {
         self.device.as_ref().unwrap_or(&self.partner)
     }
+
+    fn key(&self) -> Key {
+        key(&self.partner, self.device.as_deref())
+    }
+
+    fn count(&mut self, record: &Record) {
+        let (messages, bytes) = match record.direction {
+            Direction::Downlink => (&mut self.downlink_messages, &mut self.downlink_bytes),
+            Direction::Uplink => (&mut self.uplink_messages, &mut self.uplink_bytes),
+        };
+        *messages += u64::from(record.bytes.is_some());
+        *bytes += u64::from(record.bytes.unwrap_or(0));
+        self.exception_count += u64::from(record.exception_count.unwrap_or(0));
+    }
+
+    fn plus(mut self, earlier: Option<Self>) -> Self {
+        let earlier = earlier.unwrap_or_default();
+        self.downlink_messages += earlier.downlink_messages;
+        self.downlink_bytes += earlier.downlink_bytes;
+        self.uplink_messages += earlier.uplink_messages;
+        self.uplink_bytes += earlier.uplink_bytes;
+        self.exception_count = self.exception_count.saturating_add(earlier.exception_count);
+        self
+    }
 }
 
 fn key(partner: &str, device: Option<&str>) -> Key {
@@ -38,41 +62,37 @@ fn key(partner: &str, device: Option<&str>) -> Key {
     }
 }
 
+/// Adds the records to the totals, with one read of the store.
 pub(super) async fn add(
     store: &Store,
     commit: &mut Commit,
     records: impl Iterator<Item = &Record>,
 ) -> Result<(), StoreError> {
-    let mut by_key = BTreeMap::<_, Vec<_>>::new();
+    let mut sums = BTreeMap::<(&str, Option<&str>), Total>::new();
     for record in records {
         let (partner, device) = match &record.payer {
             Payer::Partner { partner, device } => (partner.as_str(), device.as_str()),
             Payer::Home { realm } => (realm.as_str(), record.imsi.as_str()),
         };
-        [None, Some(device)]
-            .into_iter()
-            .for_each(|device| by_key.entry((partner, device)).or_default().push(record));
-    }
-    for ((partner, device), records) in by_key {
-        let stored = store.get::<Total>(&key(partner, device)).await?;
-        let expect = Expect::as_read(stored.as_ref());
-        let blank = || Total {
-            partner: partner.to_owned(),
-            device: device.map(str::to_owned),
-            ..Total::default()
-        };
-        let mut total = stored.map_or_else(blank, |stored| stored.value);
-        for record in records {
-            let (messages, bytes) = match record.direction {
-                Direction::Downlink => (&mut total.downlink_messages, &mut total.downlink_bytes),
-                Direction::Uplink => (&mut total.uplink_messages, &mut total.uplink_bytes),
+        for device in [None, Some(device)] {
+            let blank = || Total {
+                partner: partner.to_owned(),
+                device: device.map(str::to_owned),
+                ..Total::default()
             };
-            *messages += u64::from(record.bytes.is_some());
-            *bytes += u64::from(record.bytes.unwrap_or(0));
-            total.exception_count =
-                total.exception_count.saturating_add(record.exception_count.unwrap_or(0).into());
+            sums.entry((partner, device)).or_insert_with(blank).count(record);
         }
-        commit.put(key(partner, device), expect, &total, None)?;
+    }
+    let (devices, payers): (Vec<_>, Vec<_>) =
+        sums.into_values().partition(|sum| sum.device.is_some());
+    // Every host adds to a payer's total, while a device's records fall to one host.
+    for sum in payers {
+        commit.update(sum.key(), move |stored| sum.clone().plus(stored));
+    }
+    let keys: Vec<_> = devices.iter().map(Total::key).collect();
+    for (sum, stored) in devices.into_iter().zip(store.get_many::<Total>(&keys).await?) {
+        let expect = Expect::as_read(stored.as_ref());
+        commit.put(sum.key(), expect, &sum.plus(stored.map(|stored| stored.value)), None)?;
     }
     Ok(())
 }
