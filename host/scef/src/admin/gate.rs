@@ -26,6 +26,8 @@ const PENALTY: Duration = Duration::from_secs(1);
 
 /// How long the others honour the token of a host that has gone.
 const LENT_FOR: Duration = Duration::from_hours(1);
+/// How long a scrape waits for the store to check its token. Prometheus gives up after 10 s.
+const SCRAPE_PATIENCE: Duration = Duration::from_secs(2);
 
 pub(crate) struct Gate {
     pub tokens: Tokens,
@@ -58,7 +60,9 @@ impl Gate {
         if let Some(issuer) = self.issuer.as_ref().filter(|_| token.contains('.')) {
             return Ok(issuer.verify(token).await.and_then(|claims| claims.operator()));
         }
-        match self.tokens.holder(hash).await {
+        let patience = if route == "/metrics" { SCRAPE_PATIENCE } else { Duration::MAX };
+        let holder = tokio::time::timeout(patience, self.tokens.holder(hash)).await;
+        match holder.unwrap_or_else(|_| Err(StoreError::Io("it did not answer".to_owned()))) {
             // A store's failure is when its metrics are most wanted.
             Err(_) if route == "/metrics" => Ok(self.tokens.last_known_holder(hash)),
             Ok(None) if self.tokens.is_lent(hash).await.map_err(Problem::system)? => Ok(owner()),
