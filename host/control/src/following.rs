@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
+use futures_util::future::try_join_all;
 use scef_cluster::Message;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Chain, Digest, Link, Module, Tally, Trial};
@@ -85,13 +86,14 @@ impl Registry {
 
     /// What has not changed keeps its instances and its counts.
     async fn assemble(&self, record: &ChainRecord, present: &Chain) -> Result<Chain, ControlError> {
-        let mut links = Vec::new();
-        for (name, number) in &record.links {
-            links.push(self.relink(present, name, *number).await?);
-        }
+        let mut wanted: Vec<_> =
+            record.links.iter().map(|(name, number)| (name, *number)).collect();
+        wanted.extend(record.rollout.iter().map(|(name, number, _)| (name, *number)));
+        let mut links = self.relink(present, wanted).await?;
         let mut trial = None;
-        if let Some((name, number, plan)) = &record.rollout {
-            let candidate = self.relink(present, name, *number).await?;
+        if let Some((_, _, plan)) = &record.rollout
+            && let Some(candidate) = links.pop()
+        {
             let same = present
                 .trial()
                 .filter(|it| Arc::ptr_eq(&it.candidate, &candidate) && it.plan == *plan);
@@ -102,18 +104,35 @@ impl Registry {
         Ok(Chain::new(record.version, links, trial))
     }
 
+    /// A link for each of these revisions. Those that `present` lacks are read together.
     async fn relink(
         &self,
         present: &Chain,
-        name: &PolicyName,
-        number: u64,
-    ) -> Result<Arc<Link>, ControlError> {
-        let mut known =
-            present.get(name).into_iter().chain(present.trial().map(|trial| &trial.candidate));
-        match known.find(|it| it.revision.name == *name && it.revision.number == number) {
-            Some(link) => Ok(link.clone()),
-            None => self.link(self.revision(name, number).await?).await,
+        wanted: Vec<(&PolicyName, u64)>,
+    ) -> Result<Vec<Arc<Link>>, ControlError> {
+        let known = |name: &PolicyName, number: u64| {
+            let mut known =
+                present.get(name).into_iter().chain(present.trial().map(|trial| &trial.candidate));
+            known
+                .find(|link| link.revision.name == *name && link.revision.number == number)
+                .cloned()
+        };
+        let mut reads = Vec::new();
+        for &(name, number) in &wanted {
+            if known(name, number).is_none() {
+                reads.push(self.revision(name, number));
+            }
         }
+        let mut revisions = try_join_all(reads).await?.into_iter();
+        let mut links = Vec::new();
+        for (name, number) in wanted {
+            if let Some(link) = known(name, number) {
+                links.push(link);
+            } else if let Some(revision) = revisions.next() {
+                links.push(self.link(revision).await?);
+            }
+        }
+        Ok(links)
     }
 
     /// Serves the other hosts' requests, and follows their changes, for as long as it is polled.

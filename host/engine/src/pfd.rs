@@ -48,19 +48,25 @@ impl Engine {
 
     /// Returns once each report is on disk for the partner whose application it is about.
     pub async fn pfd_failures(&self, reports: &[Report], id: RequestId) -> Result<(), StoreError> {
+        let claims: Vec<_> = reports
+            .iter()
+            .flat_map(|report| &report.applications)
+            .map(|application| claim_key(&Claim::Application(application.clone())))
+            .collect();
         let mut partners = BTreeSet::new();
-        for application in reports.iter().flat_map(|report| &report.applications) {
-            let holder =
-                self.store().get(&claim_key(&Claim::Application(application.clone()))).await?;
-            if let Some(Owner::Catalogue(partner)) = holder.map(|stored| stored.value) {
+        for holder in self.store().get_many::<Owner>(&claims).await?.into_iter().flatten() {
+            if let Owner::Catalogue(partner) = holder.value {
                 partners.insert(partner);
             }
         }
+        let mut steps = Vec::new();
         for partner in partners {
-            let step = self.absorb(Catalogue::empty(partner), id, |it, step| {
-                management::pass_on(it, step, reports)
-            });
-            step.await.ok_or_else(|| StoreError::Io("a report could not be stored".to_owned()))?;
+            steps.push(self.absorb(Catalogue::empty(partner), id, |catalogue, step| {
+                management::pass_on(catalogue, step, reports)
+            }));
+        }
+        if futures_util::future::join_all(steps).await.iter().any(Option::is_none) {
+            return Err(StoreError::Io("a report could not be stored".to_owned()));
         }
         Ok(())
     }

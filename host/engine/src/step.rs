@@ -133,7 +133,7 @@ impl Engine {
                 let commit =
                     changes::commit(&owner, before.as_ref(), &mut subject, format, effects)?;
                 let committed = match commit.is_empty() {
-                    true => Ok(()),
+                    true => engine.store().confirm_reads().await,
                     false => engine.store().commit(commit).await,
                 };
                 match committed {
@@ -176,22 +176,27 @@ impl Engine {
         effects: &Effects,
         hindsight: &mut Hindsight,
     ) -> Result<bool, StoreError> {
-        let (store, mut found) = (self.store(), false);
+        let mut wanted = Vec::new();
+        let mut keys = Vec::new();
         for write in &effects.writes {
-            match write {
-                Write::Claim { claim, held: true } if store.has(&claim_key(claim)).await? => {
-                    hindsight.taken.insert(claim.clone());
-                }
-                Write::Receipt { receipt, first: true }
-                    if store.has(&receipts::key(receipt.key)).await? =>
-                {
-                    hindsight.twin = true;
-                }
+            keys.push(match write {
+                Write::Claim { claim, held: true } => claim_key(claim),
+                Write::Receipt { receipt, first: true } => receipts::key(receipt.key),
                 _ => continue,
-            }
-            found = true;
+            });
+            wanted.push(write);
         }
-        Ok(found)
+        if keys.is_empty() {
+            return Ok(false);
+        }
+        let rivals = self.store().get_many::<serde::de::IgnoredAny>(&keys).await?;
+        for (write, _) in wanted.into_iter().zip(&rivals).filter(|(_, rival)| rival.is_some()) {
+            match write {
+                Write::Claim { claim, .. } => _ = hindsight.taken.insert(claim.clone()),
+                _ => hindsight.twin = true,
+            }
+        }
+        Ok(rivals.iter().any(Option::is_some))
     }
 
     /// [`Engine::serve`], waiting while an earlier change to the subject is with the network. That

@@ -8,7 +8,7 @@ use scef_core::meter::{Account, Meter, Usage};
 use scef_core::nidd::configuration::{Configuration, Holder};
 use scef_core::policy::{Api, Case, Direction, Traffic};
 use scef_policy::Session;
-use scef_store::StoreError;
+use scef_store::{StoreError, Stored};
 
 use crate::owner::{Listing, Owner};
 use crate::{Engine, Page, Rules, new_request_id};
@@ -35,11 +35,17 @@ impl Engine {
         name: Option<&str>,
         after: Option<ResourceId>,
     ) -> Result<Page<Survey>, StoreError> {
-        let ((listings, next), mut surveys) =
-            (self.listings(Api::Nidd, partner, after).await?, Vec::new());
-        for Listing { resource, owner } in listings {
-            let Owner::Device(imsi) = owner else { continue };
-            let device = self.read(Device::unknown(imsi)).await?;
+        let (listings, next) = self.listings(Api::Nidd, partner, after).await?;
+        let (resources, keys): (Vec<_>, Vec<_>) = listings
+            .into_iter()
+            .filter(|listing| matches!(listing.owner, Owner::Device(_)))
+            .map(|Listing { resource, owner }| (resource, owner.key()))
+            .unzip();
+        let devices = self.store().get_many::<Device>(&keys).await?;
+        let mut surveys = Vec::new();
+        let mut accounts = Vec::new();
+        for (resource, stored) in resources.into_iter().zip(devices) {
+            let Some(Stored { value: device, .. }) = stored else { continue };
             let found = device.configuration(partner, resource, self.clock().now()).ok();
             let Some(configuration) =
                 found.filter(|it| name.is_none_or(|name| name == it.user.as_str())).cloned()
@@ -48,9 +54,15 @@ impl Engine {
             };
             let mut readings = Vec::new();
             for (meter, direction) in self.meters_of(&configuration) {
-                readings.push(self.reading(partner, &device.imsi, meter, direction).await?);
+                accounts.push(Account::of(&meter, partner, &device.imsi));
+                readings.push(Reading { meter, direction, usage: Usage::default() });
             }
             surveys.push(Survey { configuration, device, readings });
+        }
+        let usages = self.store().usages(&accounts).await?;
+        let readings = surveys.iter_mut().flat_map(|survey| &mut survey.readings);
+        for (reading, usage) in readings.zip(usages) {
+            reading.usage = usage;
         }
         Ok((surveys, next))
     }

@@ -109,12 +109,22 @@ impl Stored {
                 span.next += 1;
                 span.bytes += chunk.len() as u64;
             }
+            // Chunks differ in size, so each read takes twice as many as the last.
+            let mut count = 2;
             while span.bytes > self.max_bytes && span.first < end {
-                let oldest = self.store.get::<Bytes>(&chunk_key(span.first)).await?;
-                commit.delete(chunk_key(span.first), Expect::Anything);
-                span.bytes =
-                    span.bytes.saturating_sub(oldest.map_or(0, |it| it.value.len() as u64));
-                span.first += 1;
+                let keys: Vec<_> =
+                    (span.first..end.min(span.first + count)).map(chunk_key).collect();
+                let oldest = self.store.get_many::<Bytes>(&keys).await?;
+                for (key, chunk) in keys.into_iter().zip(oldest) {
+                    if span.bytes <= self.max_bytes {
+                        break;
+                    }
+                    commit.delete(key, Expect::Anything);
+                    let size = chunk.map_or(0, |stored| stored.value.len() as u64);
+                    span.bytes = span.bytes.saturating_sub(size);
+                    span.first += 1;
+                }
+                count *= 2;
             }
             commit.put(span_key(), Expect::as_read(stored.as_ref()), &span, None)?;
             match self.store.commit(commit).await {

@@ -2,12 +2,14 @@
 
 use bytes::Bytes;
 use scef_policy::Digest;
-use scef_store::{Key, Store, StoreError, Table};
+use scef_store::{Commit, Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
 use super::{ModuleFile, Upload};
 
 const PART: usize = 1 << 20;
+/// Parts that are written or read in one trip to the database.
+const PARTS_AT_ONCE: usize = 8;
 
 #[derive(Serialize, Deserialize)]
 struct Label {
@@ -29,14 +31,14 @@ pub(super) async fn put(
         true if signature.is_none() => return Ok(()),
         true => {}
         false => {
-            for (number, part) in (0..).zip(bytes.chunks(PART)) {
-                store
-                    .put(
-                        key(Table::ModulePart, digest).number(number),
-                        &bytes.slice_ref(part),
-                        None,
-                    )
-                    .await?;
+            let parts: Vec<_> = (0..).zip(bytes.chunks(PART)).collect();
+            for some in parts.chunks(PARTS_AT_ONCE) {
+                let mut commit = Commit::default();
+                for (number, part) in some {
+                    let key = key(Table::ModulePart, digest).number(*number);
+                    commit.set(key, Some(&bytes.slice_ref(part)))?;
+                }
+                store.commit_unless_changed(commit).await?;
             }
         }
     }
@@ -53,12 +55,14 @@ pub(super) async fn get(store: &Store, digest: Digest) -> Result<Option<Upload>,
     let Some(label) = store.get::<Label>(&key(Table::Module, digest)).await? else {
         return Ok(None);
     };
-    let (mut bytes, mut numbers) = (Vec::new(), 0..);
-    while let Some(number) = numbers.next()
-        && let Some(part) =
-            store.get::<Bytes>(&key(Table::ModulePart, digest).number(number)).await?
-    {
-        bytes.extend_from_slice(&part.value);
+    let keys: Vec<_> = (0..label.value.size.div_ceil(PART as u64))
+        .map(|number| key(Table::ModulePart, digest).number(number))
+        .collect();
+    let mut bytes = Vec::new();
+    for some in keys.chunks(PARTS_AT_ONCE) {
+        for part in store.get_many::<Bytes>(some).await?.into_iter().flatten() {
+            bytes.extend_from_slice(&part.value);
+        }
     }
     Ok(Some(Upload { bytes: bytes.into(), signature: label.value.signature }))
 }
