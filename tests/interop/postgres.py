@@ -2,7 +2,8 @@
 
     python tests/interop/postgres.py COMMAND...
 
-starts one, runs COMMAND with its URL in SCEF_POSTGRES, and stops it.
+starts one, runs COMMAND with its URL in SCEF_POSTGRES, and stops it. With SCEF_POSTGRES_DELAY_MS, a
+proxy adds that much to each round trip.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import pytest
 
+from proxy import Proxy
 from tools import PATIENCE, free_port, missing, until
 
 # PostgreSQL will not run as root.
@@ -152,7 +154,10 @@ def main(command):
         server = Postgres()
     except (pytest.skip.Exception, pytest.fail.Exception) as lack:
         return lack.msg
-    with contextlib.closing(server):
+    with contextlib.closing(server), contextlib.ExitStack() as stack:
+        if delay := os.environ.get("SCEF_POSTGRES_DELAY_MS"):
+            proxy = Proxy(server, float(delay) / 1000, keep_trips=False)
+            server = stack.enter_context(contextlib.closing(proxy))
         return subprocess.run(command, env=os.environ | {"SCEF_POSTGRES": url(server)}).returncode
 
 
