@@ -41,7 +41,7 @@ impl Engine {
             .filter(|listing| matches!(listing.owner, Owner::Device(_)))
             .map(|Listing { resource, owner }| (resource, owner.key()))
             .unzip();
-        let devices = self.store().get_many::<Device>(&keys).await?;
+        let devices = self.fetch_many::<Device>(&keys).await?;
         let mut surveys = Vec::new();
         let mut accounts = Vec::new();
         for (resource, stored) in resources.into_iter().zip(devices) {

@@ -154,6 +154,7 @@ impl Store {
         limit: usize,
     ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
         let rows = self.0.scan_share(prefix, share, limit).await?;
+        self.2.note_read(rows.iter().map(|(_, row)| row));
         rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
     }
 
