@@ -38,6 +38,7 @@ pub use self::postgres::{Address, Channel, Listening};
 pub use self::record::FORMAT;
 pub use self::row::{Row, Stored, Version};
 pub use self::traffic::Traffic;
+pub use self::sled::{Damage, Rebuilt, check_spare_room, exchange, rebuild};
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -54,6 +55,11 @@ pub enum StoreError {
     NewerSchema(i32),
     #[error("a stored record cannot be read: {0}")]
     Corrupt(String),
+    #[error(
+        "the store is damaged: {0}. Keep its files, and run `scef store check` to see what is lost; \
+         then restore a backup, or run `scef store salvage`"
+    )]
+    Damaged(Damage),
     #[error("the store failed: {0}")]
     Io(String),
     #[error("the disk is full")]

@@ -62,6 +62,7 @@ pub(super) fn describe() {
         "Partners' requests that have been admitted, and are open."
     );
     describe_counter!("scef_store_commits_total", "Commits to the store, by outcome.");
+    describe_gauge!("scef_store_reusable_bytes", "An estimate of what is free inside sled's file.");
     describe_gauge!("scef_store_trouble", "1 while the store is in this condition.");
     describe_histogram!("scef_store_write_seconds", "The time to write a group of commits.");
     describe_gauge!("scef_timer_lag_seconds", "How overdue the earliest deadline is.");

@@ -1,52 +1,101 @@
-//! Makes what sled has written survive a power cut.
+//! Keeping what sled believes to be on the disk, and what is there, the same.
 //!
-//! On Linux sled's `flush` is `sync_file_range`, which leaves data in the disk's cache. And a node
-//! over about 128 KiB goes to a file of its own in `blobs/`, which sled never syncs at all. Yet it
-//! takes both for safe, and drops the copies that they replace.
+//! On Linux sled's `flush` is `sync_file_range`, which leaves data in the disk's cache. And it never
+//! syncs the files in `blobs/`, which a store of format 1 has for its large nodes. Yet it takes both
+//! for safe, and drops the copies that they replace.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, BufReader};
 use std::path::Path;
 
 /// Has the kernel sync each of sled's writes before it returns, which is what sled assumes. A sync
 /// of ours can only come after sled has relied on the write.
 pub(super) fn write_through(directory: &Path) -> io::Result<()> {
-    let (blobs, db) = (directory.join("blobs"), directory.join("db"));
+    let blobs = directory.join("blobs");
     fs::create_dir_all(&blobs)?;
-    let files = [File::open(blobs)?, File::options().append(true).create(true).open(db)?];
-    if let Err(error) = files.iter().try_for_each(mark_synchronous) {
+    let db = File::options().append(true).create(true).open(directory.join("db"))?;
+    if let Err(error) = mark_synchronous(&db, &blobs) {
         tracing::warn!(%error, "a power cut can damage the store; keep data_dir on ext4 or XFS");
     }
     Ok(())
 }
 
-/// As `chattr +S` does. A folder passes it on to the files that are made in it.
+/// As `chattr +S` does. Some file systems accept the attribute and do not keep it, and btrfs does not
+/// pass it on to a folder's new files, so both are tried.
 #[cfg(target_os = "linux")]
-fn mark_synchronous(file: &File) -> io::Result<()> {
+fn mark_synchronous(db: &File, blobs: &Path) -> io::Result<()> {
     use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
 
-    let flags = ioctl_getflags(file)?;
-    if !flags.contains(IFlags::SYNC) {
-        ioctl_setflags(file, flags | IFlags::SYNC)?;
+    let is_marked = |file: &File| ioctl_getflags(file).map(|flags| flags.contains(IFlags::SYNC));
+    for file in [db, &File::open(blobs)?] {
+        if !is_marked(file)? {
+            ioctl_setflags(file, ioctl_getflags(file)? | IFlags::SYNC)?;
+        }
+    }
+    if !is_marked(db)? {
+        return Err(io::Error::other("the file system does not keep the attribute +S"));
+    }
+    let probe = blobs.join("probe");
+    let is_inherited = is_marked(&File::create(&probe)?);
+    fs::remove_file(probe)?;
+    if !is_inherited? {
+        return Err(io::Error::other("new files in blobs/ do not inherit the attribute +S"));
     }
     Ok(())
 }
 
 #[cfg(not(target_os = "linux"))]
-fn mark_synchronous(_: &File) -> io::Result<()> {
+fn mark_synchronous(_: &File, _: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
 /// For the files that [`write_through`] leaves out, and the file systems on which it cannot work.
 pub(super) fn sync(directory: &Path) -> io::Result<()> {
-    let blobs = directory.join("blobs");
-    for entry in fs::read_dir(&blobs)? {
-        match File::open(entry?.path()) {
-            // sled has replaced it, and so no longer needs it.
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            blob => blob?.sync_data()?,
+    each_file(&directory.join("blobs"), |blob| blob.sync_data())?;
+    let rest = [directory.join("blobs"), directory.join("db"), directory.to_owned()];
+    rest.iter().try_for_each(|path| File::open(path)?.sync_all())
+}
+
+/// Makes the kernel's cache of the store's files a true copy of the disk.
+///
+/// After a write has failed, Linux keeps its pages and calls them clean. Recovery would find them,
+/// and rely on bytes that are gone at the next boot. And sled takes a failed read for the end of its
+/// log, so everything is read here first, where an error is seen for what it is.
+pub(super) fn read_from_disk(directory: &Path) -> io::Result<()> {
+    let reread = |file: File| {
+        file.sync_data()?;
+        drop_cached_pages(&file)?;
+        io::copy(&mut BufReader::with_capacity(1 << 20, file), &mut io::sink()).map(drop)
+    };
+    each_file(directory, reread)?;
+    each_file(&directory.join("blobs"), reread)?;
+    File::open(directory)?.sync_all()
+}
+
+#[cfg(target_os = "linux")]
+fn drop_cached_pages(file: &File) -> io::Result<()> {
+    Ok(rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn drop_cached_pages(_: &File) -> io::Result<()> {
+    Ok(())
+}
+
+/// What is absent, or is deleted meanwhile, is passed over: sled no longer needs it.
+fn each_file(directory: &Path, action: impl Fn(File) -> io::Result<()>) -> io::Result<()> {
+    let is_absent = |error: &io::Error| error.kind() == io::ErrorKind::NotFound;
+    let entries = match fs::read_dir(directory) {
+        Err(error) if is_absent(&error) => return Ok(()),
+        entries => entries?,
+    };
+    for entry in entries {
+        let path = entry?.path();
+        match File::open(&path) {
+            Err(error) if is_absent(&error) => {}
+            Ok(_) if path.is_dir() => {}
+            file => action(file?)?,
         }
     }
-    let rest = [blobs, directory.join("conf"), directory.join("db"), directory.to_owned()];
-    rest.iter().try_for_each(|path| File::open(path)?.sync_all())
+    Ok(())
 }

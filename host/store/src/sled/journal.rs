@@ -1,19 +1,14 @@
 //! The files that make a commit durable, until sled has it.
-//!
-//! A file is a run of groups. A group is its length (4), a CRC-32 (4) of that and the rest, and its
-//! changes. A change is a key's length (4), the key, a value's length (4) or all ones for a deletion,
-//! and the value. A group that is not whole was never acknowledged, and nothing is written after it.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use bytes::{Buf, BufMut};
-
+use super::damage::Damage;
+use super::frames;
 use super::tree::Change;
 
 const PREFIX: &str = "journal-";
-const DELETED: u32 = u32::MAX;
 
 pub(super) struct Journal {
     directory: PathBuf,
@@ -28,51 +23,49 @@ pub(super) struct Journal {
 }
 
 /// Files that take no more groups.
+#[derive(Clone)]
 pub(super) struct Sealed {
     directory: PathBuf,
     numbers: Vec<u64>,
 }
 
-fn path(directory: &Path, number: u64) -> PathBuf {
-    directory.join(format!("{PREFIX}{number}"))
+fn name(number: u64) -> String {
+    format!("{PREFIX}{number}")
 }
 
 impl Journal {
-    /// Gives `replay` each group that is there, in order.
-    pub(super) fn open(directory: &Path, mut replay: impl FnMut(Vec<Change>)) -> io::Result<Self> {
-        let (mut numbers, mut bytes) = (Vec::new(), 0);
+    /// Gives `replay` each whole group, in order, and changes no file.
+    pub(super) fn open(
+        directory: &Path,
+        mut replay: impl FnMut(Vec<Change>),
+    ) -> io::Result<(Self, Vec<Damage>)> {
+        let mut numbers = Vec::new();
         for entry in fs::read_dir(directory)? {
             let name = entry?.file_name();
-            numbers
-                .extend(name.to_str().and_then(|it| it.strip_prefix(PREFIX)?.parse::<u64>().ok()));
+            let number = name.to_str().and_then(|name| name.strip_prefix(PREFIX));
+            numbers.extend(number.and_then(|number| number.parse::<u64>().ok()));
         }
         numbers.sort_unstable();
-        for path in numbers.iter().map(|number| path(directory, *number)) {
-            // It may be only in the kernel's cache, and is about to be relied on.
-            File::open(&path)?.sync_data()?;
-            let contents = fs::read(path)?;
+        let mut bytes = 0;
+        let mut damage = Vec::new();
+        for file in numbers.iter().copied().map(name) {
+            let contents = fs::read(directory.join(&file))?;
             bytes += contents.len() as u64;
-            let mut rest = &contents[..];
-            std::iter::from_fn(|| decode(&mut rest)).for_each(&mut replay);
+            let stretches = frames::decode(&contents, &mut replay).into_iter();
+            damage.extend(stretches.map(|bytes| Damage::Journal { file: file.clone(), bytes }));
         }
         let next = numbers.last().map_or(0, |last| last + 1);
-        Ok(Self {
-            directory: directory.to_owned(),
-            numbers,
-            next,
-            open: None,
-            bytes,
-            buffer: Vec::new(),
-        })
+        let directory = directory.to_owned();
+        Ok((Self { directory, numbers, next, open: None, bytes, buffer: Vec::new() }, damage))
     }
 
     /// Returns once they would survive a power cut. After an error the journal must be opened again.
     pub(super) fn append(&mut self, changes: &[Change]) -> io::Result<()> {
-        encode(changes, &mut self.buffer).ok_or(io::ErrorKind::FileTooLarge)?;
+        frames::encode(changes, &mut self.buffer).ok_or(io::ErrorKind::FileTooLarge)?;
         let file = match &mut self.open {
             Some(file) => file,
             none => {
-                let file = File::create_new(path(&self.directory, self.next))?;
+                let file = File::create_new(self.directory.join(name(self.next)))?;
                 File::open(&self.directory)?.sync_all()?;
                 self.numbers.push(self.next);
                 self.next += 1;
@@ -84,8 +77,14 @@ impl Journal {
         file.sync_data()
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.numbers.is_empty()
+    }
+
     pub(super) fn seal(&mut self) -> Sealed {
-        (self.open, self.bytes, self.buffer) = (None, 0, Vec::new());
+        self.open = None;
+        self.bytes = 0;
+        self.buffer = Vec::new();
         Sealed { directory: self.directory.clone(), numbers: std::mem::take(&mut self.numbers) }
     }
 }
@@ -94,42 +93,8 @@ impl Sealed {
     /// Oldest first: one that outlived a later one would be replayed over what that had changed.
     pub(super) fn delete(self) -> io::Result<()> {
         self.numbers.into_iter().try_for_each(|number| {
-            fs::remove_file(path(&self.directory, number))?;
+            fs::remove_file(self.directory.join(name(number)))?;
             File::open(&self.directory)?.sync_all()
         })
     }
-}
-
-/// It covers the length too, so that a run of zeros is no group.
-fn checksum(length: u32, changes: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(&length.to_be_bytes());
-    hasher.update(changes);
-    hasher.finalize()
-}
-
-fn encode(changes: &[Change], out: &mut Vec<u8>) -> Option<()> {
-    out.clear();
-    out.put_u64(0);
-    for part in changes.iter().flat_map(|it| [Some(&it.key), it.value.as_ref()]) {
-        out.put_u32(part.map_or(Ok(DELETED), |part| part.len().try_into()).ok()?);
-        out.put_slice(part.map_or(&[], |part| part));
-    }
-    let (mut head, changes) = out.split_at_mut_checked(8)?;
-    let length = changes.len().try_into().ok()?;
-    head.put_u32(length);
-    head.put_u32(checksum(length, changes));
-    Some(())
-}
-
-fn decode(rest: &mut &[u8]) -> Option<Vec<Change>> {
-    let (length, sum) = (rest.try_get_u32().ok()?, rest.try_get_u32().ok()?);
-    let mut group = rest.split_off(..length as usize).filter(|it| checksum(length, it) == sum)?;
-    let mut part = || match group.try_get_u32().ok()? {
-        DELETED => Some(None),
-        length => Some(Some(group.split_off(..length as usize)?.into())),
-    };
-    // A checkpoint that was cut short may have given sled any of the keys.
-    let change = || Some(Change { key: part()??, value: part()?, existed: true });
-    Some(std::iter::from_fn(change).collect())
 }

@@ -3,8 +3,9 @@
 //! | Key                         | Value                                              |
 //! |-----------------------------|----------------------------------------------------|
 //! | a record's key              | version (8), due time or all ones (8), the record  |
+//! | `0xFC`, key, number (4)     | a [chunk](super::chunks) of a large value          |
 //! | `0xFE`, due time (8), key   | empty                                              |
-//! | `0xFF`                      | the last version given out (8)                     |
+//! | `0xFF`                      | the [summary](super::summary)                      |
 
 use std::ops::Bound;
 
@@ -13,11 +14,12 @@ use scef_core::time::Timestamp;
 
 use sled::IVec;
 
+use super::summary::Summary;
 use super::tree::{Change, Range, Tree};
 use crate::{Key, Row, StoreError, Version};
 
-const DUE: u8 = 0xfe;
-pub(super) const LAST_VERSION: &[u8] = &[0xff];
+pub(super) const DUE: u8 = 0xfe;
+pub(super) const SUMMARY: u8 = 0xff;
 const NEVER: u64 = u64::MAX;
 
 pub(super) fn get(db: &Tree, key: &Key) -> Result<Option<Row>, StoreError> {
@@ -36,25 +38,37 @@ pub(super) fn range(
 }
 
 pub(super) fn due(db: &Tree, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-    let queue = db.range((Bound::Included(&[DUE]), Bound::Excluded(LAST_VERSION)), limit)?;
+    let queue = db.range((Bound::Included(&[DUE]), Bound::Excluded(&[SUMMARY])), limit)?;
     queue.iter().map(|(entry, _)| decode_due(entry)).collect()
 }
 
-/// Adds a row's change, with that of its place in the due queue.
-pub(super) fn replace(changes: &mut Vec<Change>, key: &Key, old: Option<&Row>, new: Option<&Row>) {
+/// Adds a row's change, with that of its place in the due queue, and keeps `summary` true.
+pub(super) fn replace(
+    changes: &mut Vec<Change>,
+    summary: &mut Summary,
+    key: &Key,
+    old: Option<&Row>,
+    new: Option<&Row>,
+) {
+    let mut change = |key: &[u8], old: Option<Vec<u8>>, new: Option<Vec<u8>>| {
+        old.iter().for_each(|value| summary.remove(key, value));
+        new.iter().for_each(|value| summary.add(key, value));
+        changes.push(Change {
+            key: key.into(),
+            value: new.map(IVec::from),
+            existed: old.is_some(),
+        });
+    };
     let [was_due, due] = [old, new].map(|row| row.and_then(|row| row.due));
     if was_due != due {
-        let place = |at, existed: bool| Change {
-            key: encode_due(at, key).into(),
-            value: (!existed).then(IVec::default),
-            existed,
-        };
-        changes.extend(
-            was_due.map(|at| place(at, true)).into_iter().chain(due.map(|at| place(at, false))),
-        );
+        if let Some(at) = was_due {
+            change(&encode_due(at, key), Some(Vec::new()), None);
+        }
+        if let Some(at) = due {
+            change(&encode_due(at, key), None, Some(Vec::new()));
+        }
     }
-    let value = new.map(|row| encode_row(row).into());
-    changes.push(Change { key: key.as_bytes().into(), value, existed: old.is_some() });
+    change(key.as_bytes(), old.map(encode_row), new.map(encode_row));
 }
 
 fn encode_row(row: &Row) -> Vec<u8> {
@@ -62,7 +76,7 @@ fn encode_row(row: &Row) -> Vec<u8> {
     [&row.version.0.to_be_bytes()[..], &due.to_be_bytes(), &row.body].concat()
 }
 
-fn decode_row(value: &[u8]) -> Result<Row, StoreError> {
+pub(super) fn decode_row(value: &[u8]) -> Result<Row, StoreError> {
     let (version, rest) = split_number(value)?;
     let (due, body) = split_number(rest)?;
     let due = (due != NEVER).then(|| Timestamp::from_millis(due));

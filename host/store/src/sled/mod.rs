@@ -4,13 +4,22 @@
 //! through one thread, which appends all the commits that are waiting to a journal in one trip to
 //! the disk. Another gives them to sled afterwards, many at a time.
 
+mod chunks;
+mod collector;
+mod damage;
 mod disk;
 mod durability;
 mod files;
+mod frames;
+mod inventory;
 mod journal;
 mod layout;
+mod recovery;
+mod salvage;
 mod snapshot;
+mod summary;
 mod tree;
+mod watermark;
 mod writer;
 
 use std::fs::{self, File, TryLockError};
@@ -24,7 +33,10 @@ use parking_lot::{Mutex, RwLock};
 use scef_core::time::Timestamp;
 use tokio::sync::mpsc;
 
+pub use self::damage::Damage;
 use self::disk::Disk;
+pub use self::disk::check_spare_room;
+pub use self::salvage::{Rebuilt, exchange, rebuild};
 use self::snapshot::{Moment, Undo};
 use self::tree::Tree;
 use self::writer::Writer;
@@ -33,7 +45,7 @@ use crate::{Backend, Commit, CommitError, Condition, Key, Row, Snapshot, StoreEr
 
 pub(crate) struct Sled {
     shared: Arc<Shared>,
-    disk: Disk,
+    disk: Arc<Disk>,
     jobs: mpsc::Sender<Job>,
 }
 
@@ -58,21 +70,25 @@ impl From<sled::Error> for StoreError {
     }
 }
 
+/// sled's own lock error cannot be told from any other, so this takes one that can.
+fn lock(directory: &Path) -> Result<File, StoreError> {
+    let lock = File::create(directory.join("lock"))?;
+    match lock.try_lock() {
+        Ok(()) => Ok(lock),
+        Err(TryLockError::WouldBlock) => Err(StoreError::Locked(directory.display().to_string())),
+        Err(TryLockError::Error(error)) => Err(error.into()),
+    }
+}
+
 impl Sled {
     pub(crate) async fn open(directory: &Path, cache_bytes: u64) -> Result<Self, StoreError> {
         fs::create_dir_all(directory)?;
-        // sled's own lock error cannot be told from any other, so take one that can.
-        let lock = File::create(directory.join("lock"))?;
-        match lock.try_lock() {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => {
-                return Err(StoreError::Locked(directory.display().to_string()));
-            }
-            Err(TryLockError::Error(error)) => return Err(error.into()),
-        }
+        let lock = lock(directory)?;
         durability::write_through(directory)?;
-        let (shared, (jobs, queue)) = (Arc::<Shared>::default(), mpsc::channel(group::QUEUE));
-        let mut writer = Writer::new(shared.clone(), directory, cache_bytes, lock);
+        let shared = Arc::<Shared>::default();
+        let disk = Arc::new(Disk::new(directory));
+        let (jobs, queue) = mpsc::channel(group::QUEUE);
+        let mut writer = Writer::new(shared.clone(), directory, cache_bytes, disk.clone(), lock);
         // sled's background threads hold its file lock for a moment after the database is dropped.
         let mut tries = 0..100;
         while let Err(error) = writer.open() {
@@ -80,7 +96,7 @@ impl Sled {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
         std::thread::Builder::new().name("store-writer".into()).spawn(|| writer.run(queue))?;
-        Ok(Self { shared, disk: Disk::new(directory), jobs })
+        Ok(Self { shared, disk, jobs })
     }
 }
 

@@ -12,12 +12,27 @@ use itertools::{EitherOrBoth, Itertools};
 use parking_lot::RwLock;
 use sled::IVec;
 
+use super::chunks;
+use super::collector::Collector;
+use super::disk::Disk;
+use super::inventory::Replayed;
+use crate::StoreError;
+
+/// How many of sled's rows a checkpoint changes between two looks at the disk's free space.
+const SLICE: u32 = 64;
+
 pub(super) struct Change {
     pub key: IVec,
     /// `None` deletes.
     pub value: Option<IVec>,
     /// Whether the key may have had a value before.
     pub existed: bool,
+}
+
+impl Change {
+    pub(super) fn bytes(&self) -> usize {
+        self.key.len() + self.value.as_ref().map_or(0, |value| value.len())
+    }
 }
 
 struct Pending {
@@ -42,20 +57,34 @@ struct Layers {
 }
 
 impl Tree {
-    pub(super) fn new(db: sled::Db) -> Self {
-        Self { db, layers: RwLock::default() }
+    pub(super) fn new(db: sled::Db, replayed: Replayed) -> Self {
+        let pending = |(key, value)| (key, Pending { value, covers: true });
+        let latest = replayed.into_iter().map(pending).collect();
+        Self { db, layers: RwLock::new(Layers { latest, frozen: Arc::default() }) }
     }
 
-    pub(super) fn get(&self, key: &[u8]) -> sled::Result<Option<IVec>> {
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<IVec>, StoreError> {
         let layers = self.layers.read();
         if let Some(pending) = layers.latest.get(key).or_else(|| layers.frozen.get(key)) {
             return Ok(pending.value.clone());
         }
+        // sled may have to wait for the disk, which should not hold up commits.
         drop(layers);
-        self.db.get(key)
+        match self.db.get(key)? {
+            // Only the lock keeps a checkpoint from changing the chunks while they are read.
+            Some(stored) if chunks::is_in_chunks(&stored) => {
+                let row = self.range((Bound::Included(key), Bound::Included(key)), 1)?.pop();
+                Ok(row.map(|(_, value)| value))
+            }
+            stored => Ok(stored),
+        }
     }
 
-    pub(super) fn range(&self, range: Range<'_>, limit: usize) -> sled::Result<Vec<(IVec, IVec)>> {
+    pub(super) fn range(
+        &self,
+        range: Range<'_>,
+        limit: usize,
+    ) -> Result<Vec<(IVec, IVec)>, StoreError> {
         // BTreeMap would panic.
         if let (Bound::Included(start) | Bound::Excluded(start), Bound::Excluded(end)) = range
             && start >= end
@@ -66,8 +95,12 @@ impl Tree {
         self.db.range::<&[u8], _>(range).process_results(|stored| {
             let stored = stored.map(|(key, value)| (key, Some(value)));
             let all = over(&layers.latest, range, over(&layers.frozen, range, stored));
-            all.filter_map(|(key, value)| Some((key, value?))).take(limit).collect()
-        })
+            let rows = all.filter_map(|(key, value)| Some((key, value?))).take(limit);
+            let whole = |(key, value): (IVec, IVec)| {
+                chunks::assemble(&self.db, &key, value).map(|value| (key, value))
+            };
+            rows.map(whole).collect()
+        })?
     }
 
     /// Readers see all of them at once.
@@ -92,17 +125,26 @@ impl Tree {
     }
 
     /// Not in a batch, which would hold up every reader: the journal makes up for a crash half-way.
-    pub(super) fn write_frozen(&self) -> sled::Result<()> {
+    /// It stops with [`StoreError::Full`] when there is no room, and can be called again.
+    pub(super) fn write_frozen(&self, disk: &Disk) -> Result<(), StoreError> {
         let frozen = self.layers.read().frozen.clone();
+        let mut collector = Collector::new(&self.db, disk);
+        let mut unchecked = SLICE;
         for (key, Pending { value, .. }) in frozen.iter() {
-            match value {
-                Some(value) => self.db.insert(key, value.clone())?,
-                None => self.db.remove(key)?,
-            };
+            if unchecked >= SLICE {
+                collector.make_room()?;
+                unchecked = 0;
+            }
+            unchecked += chunks::write(&self.db, key, value.as_ref())?;
         }
         self.db.flush()?;
         self.layers.write().frozen = Arc::default();
         Ok(())
+    }
+
+    /// See [`Collector::shrink`].
+    pub(super) fn shrink(&self, disk: &Disk) -> sled::Result<()> {
+        Collector::new(&self.db, disk).shrink()
     }
 }
 

@@ -5,43 +5,62 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::RecvTimeoutError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc;
 
+use super::disk::Disk;
 use super::files::Files;
 use super::snapshot::Undo;
-use super::tree::Change;
+use super::summary::Summary;
 use super::{Shared, layout};
 use crate::group::{GROUP, Group, Job, Staged};
 use crate::{CommitError, Key, Row, StoreError, Version};
 
 const LONGEST_CLOSE: Duration = Duration::from_secs(30);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(250);
+/// How long no commit must come before the writer does work of its own.
+const QUIET_MILLIS: u32 = 20;
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
     directory: PathBuf,
     cache_bytes: u64,
+    disk: Arc<Disk>,
     open: Option<Files>,
+    /// When to try to open the files, if they are shut. Never, once they have been found damaged.
+    reopen_at: Option<Instant>,
+    failed_opens: u64,
     version: Version,
     _lock: File,
 }
 
 impl Writer {
-    pub(super) fn new(shared: Arc<Shared>, directory: &Path, cache_bytes: u64, lock: File) -> Self {
-        let (directory, version) = (directory.to_owned(), Version::default());
-        Self { shared, directory, cache_bytes, open: None, version, _lock: lock }
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        directory: &Path,
+        cache_bytes: u64,
+        disk: Arc<Disk>,
+        lock: File,
+    ) -> Self {
+        Self {
+            shared,
+            directory: directory.to_owned(),
+            cache_bytes,
+            disk,
+            open: None,
+            reopen_at: None,
+            failed_opens: 0,
+            version: Version::default(),
+            _lock: lock,
+        }
     }
 
     pub(super) fn open(&mut self) -> Result<(), StoreError> {
-        let mut files = Files::open(&self.directory, self.cache_bytes)?;
-        // After a failed sync, what was read back from the journal may never reach the disk from there.
+        let mut files = Files::open(&self.directory, self.cache_bytes, self.disk.clone())?;
         files.tidy()?;
-        if let Some(stored) = files.tree.get(layout::LAST_VERSION)? {
-            // A version that a failed write gave out may have been read, so it is not used again.
-            self.version.0 = self.version.0.max(layout::split_number(&stored)?.0);
-        }
+        // A version that a failed write gave out may have been read, so it is not used again.
+        self.version.0 = self.version.0.max(files.summary.version.0);
         *self.shared.db.write() = Some(files.tree.clone());
         self.open = Some(files);
         Ok(())
@@ -53,7 +72,7 @@ impl Writer {
         let handles = (self.shared.db.write().take(), self.open.take());
         let (dropping, dropped) = std::sync::mpsc::sync_channel::<()>(0);
         let spawned = std::thread::Builder::new().spawn(move || drop((handles, dropping)));
-        // After failing to write a large node, sled waits for it for ever, and keeps its file lock.
+        // After some failed writes sled waits for ever, and keeps its file lock.
         if spawned.is_ok() && dropped.recv_timeout(LONGEST_CLOSE) == Err(RecvTimeoutError::Timeout)
         {
             tracing::error!("the store cannot be closed; stopping, so that a restart can open it");
@@ -66,11 +85,8 @@ impl Writer {
         while self.next_jobs(&mut queue, &mut jobs) {
             let group = Group::gather(&mut jobs, &mut queue, &mut closers);
             let written = self.write(&group);
-            if let (Err(error @ (StoreError::Io(_) | StoreError::Corrupt(_))), Some(_)) =
-                (&written, &self.open)
-            {
-                tracing::error!(%error, "a write to the store failed; opening it again");
-                self.shut();
+            if let Err(error @ (StoreError::Io(_) | StoreError::Corrupt(_))) = &written {
+                self.fail(error);
             }
             group.answer(written);
         }
@@ -82,21 +98,49 @@ impl Writer {
         closers.into_iter().for_each(|done| done.send(()).unwrap_or(()));
     }
 
-    /// Returns whether to go on. With the database shut no job may ever come, so none is awaited.
-    #[expect(clippy::disallowed_methods, reason = "this thread has nothing else to do")]
+    fn fail(&mut self, error: &StoreError) {
+        tracing::error!(%error, "a write to the store failed; opening it again");
+        self.shut();
+        self.reopen_at = Some(Instant::now() + PAUSE_AFTER_FAILURE);
+    }
+
+    /// Returns whether to go on. While the writer has work of its own, it does that between looks
+    /// at the queue, since no job may ever come.
     fn next_jobs(&mut self, queue: &mut mpsc::Receiver<Job>, jobs: &mut Vec<Job>) -> bool {
-        let mut tries = 0_u64..;
-        while self.open.is_none() && queue.is_empty() && !queue.is_closed() {
-            std::thread::sleep(PAUSE_AFTER_FAILURE);
-            match self.open() {
-                Ok(()) => tracing::info!("the store is open again"),
-                Err(error) if tries.next().is_some_and(|it| it % 40 == 0) => {
-                    tracing::error!(%error, "cannot open the store yet")
-                }
-                Err(_) => {}
+        loop {
+            if self.reopen_at.is_some_and(|at| at <= Instant::now()) {
+                self.reopen();
+            }
+            let may_shrink = queue.is_empty() && self.disk.should_shrink_sled();
+            if (self.reopen_at.is_none() && !may_shrink) || !stays_empty(queue) {
+                break;
+            }
+            match self.open.as_mut().map(Files::shrink) {
+                Some(Err(error)) => self.fail(&error),
+                Some(Ok(true)) => {}
+                _ if self.reopen_at.is_some() => {}
+                _ => break,
             }
         }
         queue.blocking_recv_many(jobs, GROUP) > 0
+    }
+
+    fn reopen(&mut self) {
+        self.reopen_at = None;
+        match self.open() {
+            Ok(()) => {
+                self.failed_opens = 0;
+                tracing::info!("the store is open again");
+            }
+            Err(error @ StoreError::Damaged(_)) => tracing::error!(%error, "the store stays shut"),
+            Err(error) => {
+                if self.failed_opens.is_multiple_of(40) {
+                    tracing::error!(%error, "cannot open the store yet");
+                }
+                self.failed_opens += 1;
+                self.reopen_at = Some(Instant::now() + PAUSE_AFTER_FAILURE);
+            }
+        }
     }
 
     fn write(&mut self, group: &Group) -> Result<Vec<Result<(), CommitError>>, StoreError> {
@@ -117,16 +161,15 @@ impl Writer {
             return Ok(outcomes);
         }
 
-        let (mut changes, mut replaced) =
-            (Vec::with_capacity(2 * rows.len()), Vec::with_capacity(rows.len()));
+        let mut changes = Vec::with_capacity(2 * rows.len());
+        let mut replaced = Vec::with_capacity(rows.len());
+        let mut summary = Summary { version: self.version, ..files.summary.clone() };
         for (key, row) in rows {
             let old = before.remove(&key).map_or_else(|| layout::get(db, &key), Ok)?;
-            layout::replace(&mut changes, &key, old.as_ref(), row.as_ref());
+            layout::replace(&mut changes, &mut summary, &key, old.as_ref(), row.as_ref());
             replaced.push((key, old));
         }
-        let version = Some((&self.version.0.to_be_bytes()).into());
-        changes.push(Change { key: layout::LAST_VERSION.into(), value: version, existed: true });
-        files.record(&changes)?;
+        files.record(&mut changes, summary)?;
 
         let mut undo = self.shared.undo.lock();
         if let Some(undo) = &mut *undo {
@@ -135,4 +178,15 @@ impl Writer {
         db.apply(changes);
         Ok(outcomes)
     }
+}
+
+#[expect(clippy::disallowed_methods, reason = "this thread has nothing else to do")]
+fn stays_empty(queue: &mpsc::Receiver<Job>) -> bool {
+    (0..QUIET_MILLIS).all(|_| {
+        let is_empty = queue.is_empty() && !queue.is_closed();
+        if is_empty {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        is_empty
+    })
 }

@@ -8,44 +8,6 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 
-/// The files as a crash would leave them.
-fn crashed(directory: &Path) -> tempfile::TempDir {
-    let copy = tempfile::tempdir().unwrap();
-    for entry in fs::read_dir(directory).unwrap().flatten().filter(|it| it.path().is_file()) {
-        fs::copy(entry.path(), copy.path().join(entry.file_name())).unwrap();
-    }
-    copy
-}
-
-#[tokio::test]
-async fn a_journal_that_is_cut_or_damaged_anywhere_gives_whole_commits() {
-    let (directory, journal) = (tempfile::tempdir().unwrap(), "journal-0");
-    let store = Store::sled(directory.path(), CACHE).await.unwrap();
-    put(&store, key("a"), 0, None).await;
-    store.close().await;
-    let store = Store::sled(directory.path(), CACHE).await.unwrap();
-    let mut commit = Commit::default();
-    commit.delete(key("a"), Expect::Anything);
-    commit.put(key("b"), Expect::Absent, &1, Some(NOW)).unwrap();
-    store.commit(commit).await.unwrap();
-
-    let whole = fs::read(directory.path().join(journal)).unwrap();
-    let flipped = |place: usize| [&whole[..place], &[!whole[place]], &whole[place + 1..]].concat();
-    let broken = (0..whole.len()).step_by(23).flat_map(|at| [whole[..at].to_vec(), flipped(at)]);
-    for bytes in broken.chain([vec![0; 64], [&whole[..], &[0; 9]].concat()]) {
-        let copy = crashed(directory.path());
-        fs::write(copy.path().join(journal), &bytes).unwrap();
-        let store = Store::sled(copy.path(), CACHE).await.unwrap();
-        let found =
-            (value(&store, "a").await, value(&store, "b").await, store.due(9).await.unwrap().len());
-        assert_eq!(
-            found,
-            if bytes.starts_with(&whole) { (None, Some(1), 1) } else { (Some(0), None, 0) }
-        );
-        store.close().await;
-    }
-}
-
 #[tokio::test]
 async fn reads_agree_with_a_map_through_checkpoints_and_restarts() {
     let (directory, mut random) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(7));
@@ -101,6 +63,29 @@ async fn sled_keeps_small_and_huge_records_across_a_restart() {
     assert_eq!(store.get::<String>(&key("huge")).await.unwrap().unwrap().value, huge);
     assert_eq!(value(&store, "a").await, Some(1));
     assert_eq!(store.due(9).await.unwrap(), [(NOW, key("huge"))]);
+    let blobs = fs::read_dir(directory.path().join("blobs")).unwrap().count();
+    assert_eq!(blobs, 0, "sled neither syncs nor reliably deletes those files");
+}
+
+#[tokio::test]
+async fn a_large_record_that_shrinks_or_goes_leaves_no_chunks_behind() {
+    let directory = tempfile::tempdir().unwrap();
+    for sizes in [[40_000, 9_000], [5_000, 30_000], [10, 0]] {
+        let store = Store::sled(directory.path(), CACHE).await.unwrap();
+        let values = sizes.map(|size| (size > 0).then(|| "x".repeat(size)));
+        let mut commit = Commit::default();
+        commit.set(key("a"), values[0].as_ref()).unwrap();
+        commit.set(key("b"), values[1].as_ref()).unwrap();
+        store.commit(commit).await.unwrap();
+        store.close().await;
+
+        let store = Store::sled(directory.path(), CACHE).await.unwrap();
+        let stored = store.all::<String>(&Key::new(Table::Device)).await.unwrap();
+        assert!(stored.iter().eq(values.iter().flatten()));
+        store.close().await;
+    }
+    let copy = damage::copy_of(directory.path());
+    assert_eq!(::sled::open(copy.path()).unwrap().scan_prefix([0xfc]).count(), 0);
 }
 
 #[tokio::test]
@@ -110,7 +95,7 @@ async fn a_directory_in_use_is_refused() {
     assert!(matches!(Store::sled(directory.path(), CACHE).await, Err(StoreError::Locked(_))));
 }
 
-/// `tests/power` shows what a power cut does without it.
+/// `tests/storage` shows what a power cut does without it.
 #[cfg(target_os = "linux")]
 #[tokio::test]
 async fn sleds_files_are_written_through_where_the_file_system_can() {
@@ -118,17 +103,13 @@ async fn sleds_files_are_written_through_where_the_file_system_can() {
 
     let directory = tempfile::tempdir().unwrap();
     let store = Store::sled(directory.path(), CACHE).await.unwrap();
-    let mut commit = Commit::default();
-    commit.put(key("huge"), Expect::Absent, &"x".repeat(1 << 20), None).unwrap();
-    store.commit(commit).await.unwrap();
     store.close().await;
 
     let (ext4, xfs) = (0xef53, 0x5846_5342);
     if ![ext4, xfs].contains(&statfs(directory.path()).unwrap().f_type) {
         return eprintln!("not checked: the temporary folder is on neither ext4 nor XFS");
     }
-    let blob = fs::read_dir(directory.path().join("blobs")).unwrap().next().unwrap().unwrap();
-    for path in [directory.path().join("db"), blob.path()] {
+    for path in ["db", "blobs"].map(|name| directory.path().join(name)) {
         let flags = ioctl_getflags(fs::File::open(&path).unwrap()).unwrap();
         assert!(flags.contains(IFlags::SYNC), "{}", path.display());
     }

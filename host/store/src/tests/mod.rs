@@ -1,5 +1,6 @@
 //! One contract, run on every back end.
 
+mod damage;
 mod embedded;
 mod shared;
 

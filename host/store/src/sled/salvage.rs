@@ -1,0 +1,125 @@
+//! Making a sound store of what can still be read of one that may be damaged.
+//!
+//! Merely opening sled rewrites its files, so all is done on a copy.
+
+use std::fs;
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use sled::IVec;
+
+use super::damage::Damage;
+use super::inventory::Inventory;
+use super::layout::{self, DUE, SUMMARY};
+use super::summary::Summary;
+use super::watermark::Watermark;
+use super::{chunks, durability, recovery};
+use crate::{Key, StoreError};
+
+const CACHE_BYTES: u64 = 64 << 20;
+
+/// What [`rebuild`] found.
+#[derive(Debug)]
+pub struct Rebuilt {
+    /// The records that the new store has.
+    pub records: u64,
+    /// Empty if the old store is whole.
+    pub damage: Vec<Damage>,
+}
+
+/// Writes all that can be read of the embedded store in `from` to a new one in `to`, and leaves
+/// `from` as it is. `scratch` is filled with a copy. It fails if sled cannot open its files at all.
+pub fn rebuild(from: &Path, scratch: &Path, to: &Path) -> Result<Rebuilt, StoreError> {
+    let _lock = super::lock(from)?;
+    durability::read_from_disk(from)?;
+    copy_folder(from, scratch)?;
+    let (_, replayed, mut damage) = recovery::replay(scratch)?;
+    let old = match recovery::open_sled(scratch, CACHE_BYTES) {
+        // A snapshot only spares sled the reading of its log.
+        Err(StoreError::Damaged(first)) => {
+            damage.push(first);
+            fs::remove_dir_all(scratch)?;
+            copy_folder(from, scratch)?;
+            recovery::remove_files(scratch, |name| name.starts_with("snap."))?;
+            recovery::open_sled(scratch, CACHE_BYTES)?
+        }
+        opened => opened?,
+    };
+
+    fs::create_dir_all(to)?;
+    let new = Arc::new(NewStore {
+        db: recovery::open_sled(to, CACHE_BYTES)?,
+        summary: parking_lot::Mutex::default(),
+        failure: OnceLock::new(),
+    });
+    let writer = new.clone();
+    let inventory = Inventory::take(&old, &replayed, move |key, value| {
+        if let Err(error) = writer.add(key, value) {
+            writer.failure.get_or_init(|| error);
+        }
+    })?;
+    damage.extend(inventory.damage(Watermark::read(from)));
+    let records = new.finish()?;
+    durability::sync(to)?;
+    Ok(Rebuilt { records, damage })
+}
+
+/// Gives two folders of one parent each other's names, in one step. In two, a crash between them
+/// would leave a host to start with no store.
+pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+
+    renameat_with(CWD, one, CWD, other, RenameFlags::EXCHANGE)?;
+    fs::File::open(one.join(".."))?.sync_all()
+}
+
+struct NewStore {
+    db: sled::Db,
+    summary: parking_lot::Mutex<Summary>,
+    failure: OnceLock<StoreError>,
+}
+
+impl NewStore {
+    /// The due queue is made afresh, so that it agrees with the records that are left.
+    fn add(&self, key: &[u8], value: &IVec) -> Result<(), StoreError> {
+        if key.first() == Some(&DUE) {
+            return Ok(());
+        }
+        let row = layout::decode_row(value)?;
+        let mut summary = self.summary.lock();
+        summary.version.0 = summary.version.0.max(row.version.0);
+        let mut changes = Vec::new();
+        layout::replace(&mut changes, &mut summary, &Key::from_bytes(key), None, Some(&row));
+        for change in changes {
+            chunks::write(&self.db, &change.key, change.value.as_ref())?;
+        }
+        Ok(())
+    }
+
+    /// Returns the number of records.
+    fn finish(&self) -> Result<u64, StoreError> {
+        if let Some(error) = self.failure.get() {
+            return Err(error.clone());
+        }
+        let summary = self.summary.lock();
+        self.db.insert([SUMMARY], summary.encode())?;
+        self.db.flush()?;
+        let records = summary.tables.iter().filter(|(tag, _)| **tag != DUE);
+        Ok(records.map(|(_, tally)| tally.rows).sum())
+    }
+}
+
+fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        let copy = to.join(entry.file_name());
+        if entry.file_type()?.is_dir() {
+            copy_folder(&entry.path(), &copy)?;
+        } else {
+            fs::copy(entry.path(), copy)?;
+        }
+    }
+    Ok(())
+}
