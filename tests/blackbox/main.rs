@@ -39,6 +39,7 @@ mod released;
 mod restart;
 mod roaming;
 mod rollouts;
+mod salvage;
 mod sandbox;
 mod scenarios;
 mod simulation;

@@ -128,10 +128,8 @@ impl Engine {
         let Transmission { packet, ref node, ref origin, retransmit_until, keep, last, .. } =
             transmission;
         let request = packet.into();
-        let answer = match self
-            .companion::<Bytes>(&Owner::Device(imsi.clone()).payload(packet))
-            .await
-        {
+        let payload = Owner::Device(imsi.clone()).payload(packet);
+        let answer = match self.companion::<Bytes>(&payload).await {
             // The node would take a late packet for a new one, after those that have gone since.
             Ok(_) if transmission.wait_until <= self.clock().now() => Err(Failure::NoRoute),
             Ok(data) => {
@@ -148,6 +146,7 @@ impl Engine {
                 };
                 self.0.parts.network.transmit(node, origin.as_ref(), downlink, request).await
             }
+            Err(_) if self.is_lost(&payload).await => Err(Failure::OperationNotAllowed),
             Err(error) => Err(Failure::Transient { reason: error.to_string() }),
         };
         match &answer {
@@ -175,9 +174,15 @@ impl Engine {
     }
 
     async fn notify(self, owner: Owner, attempt: Attempt) {
-        let Ok(notification) =
-            self.companion::<Notification>(&owner.notification(attempt.id)).await
-        else {
+        let key = owner.notification(attempt.id);
+        let Ok(notification) = self.companion::<Notification>(&key).await else {
+            if self.is_lost(&key).await {
+                self.absorb_any(owner, new_request_id(), |subject, step| {
+                    let outbox = subject.outbox(attempt.id.resource)?;
+                    Some(outbox.attempted(step, &attempt, step.now, Outcome::Abandoned))
+                })
+                .await;
+            }
             return;
         };
         let Notification { request, queued_at, .. } = notification;
@@ -211,6 +216,12 @@ impl Engine {
             metrics::counter!("scef_notification_attempts_total", "outcome" => outcome)
                 .increment(1);
         }
+    }
+
+    /// Whether a salvage has left a record out, so that waiting for it would hold up those behind it.
+    /// A shared store is never salvaged, and an old primary may only be out of date.
+    async fn is_lost(&self, key: &Key) -> bool {
+        !self.store().is_shared() && matches!(self.store().has(key).await, Ok(false))
     }
 
     /// A record that was committed together with the subject that refers to it.

@@ -12,6 +12,7 @@ mod clock;
 mod counts;
 mod cp;
 mod inbound;
+pub mod integrity;
 mod judge;
 mod news;
 pub mod nidd;

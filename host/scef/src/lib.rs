@@ -16,6 +16,7 @@ mod oci;
 mod outside;
 mod probes;
 mod report;
+mod salvage;
 mod siblings;
 mod signalling;
 mod storage;

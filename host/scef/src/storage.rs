@@ -13,6 +13,7 @@ use scef_store::{Commons, FORMAT, Store, StoreError};
 
 use crate::config::Config;
 
+const FORMAT_FILE: &str = "FORMAT";
 /// How often a host looks whether another has raised the store's format.
 const FORMAT_POLL: Duration = Duration::from_secs(1);
 /// Polls from one reminder in the log to the next: about an hour.
@@ -81,17 +82,25 @@ pub(crate) async fn follow_format(store: Store) {
     }
 }
 
+/// The directory's format, if it has one. Merely opening sled rewrites its files, so the format is
+/// in a file of its own.
+pub(crate) fn read_format(directory: &Path) -> Result<Option<u8>> {
+    match fs::read(directory.join(FORMAT_FILE)) {
+        Ok(bytes) => match String::from_utf8_lossy(&bytes).trim().parse() {
+            Ok(known @ ..=FORMAT) => Ok(Some(known)),
+            Ok(newer) => bail!(StoreError::NewerFormat(newer)),
+            Err(_) => bail!(
+                "its FORMAT file holds no format that this version knows; if no later release has used the folder, delete that file"
+            ),
+        },
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => bail!(error),
+    }
+}
+
 /// Locks the directory, and marks it as of format `least` unless it is of a newer one.
 fn claim(directory: &Path, least: Format) -> Result<(File, String)> {
-    // Merely opening sled rewrites its files, so the format is in one of its own.
-    let format = directory.join("FORMAT");
-    let found = match fs::read_to_string(&format).map(|text| text.trim().parse()) {
-        Ok(Ok(known @ ..=FORMAT)) => Some(known),
-        Ok(Ok(newer)) => bail!(StoreError::NewerFormat(newer)),
-        Ok(Err(_)) => bail!("its FORMAT file holds no format that this version knows"),
-        Err(error) if error.kind() == ErrorKind::NotFound => None,
-        Err(error) => bail!(error),
-    };
+    let found = read_format(directory)?;
     // It holds the keys that tokens are signed with.
     DirBuilder::new().recursive(true).mode(0o750).create(directory)?;
     let lock = File::create(directory.join("lock"))?;
@@ -102,11 +111,12 @@ fn claim(directory: &Path, least: Format) -> Result<(File, String)> {
         outcome => outcome?,
     }
     if found < Some(least.number()) {
+        let format = directory.join(FORMAT_FILE);
         write_durably(directory, &format, format!("{}\n", least.number()).as_bytes())?;
     }
     let id = directory.join("host-id");
     if !id.exists() {
         write_durably(directory, &id, (hex::encode(rand::random::<[u8; 8]>()) + "\n").as_bytes())?;
     }
-    Ok((lock, fs::read_to_string(id)?.trim().to_owned()))
+    Ok((lock, String::from_utf8_lossy(&fs::read(id)?).trim().to_owned()))
 }

@@ -18,6 +18,7 @@ mod rollouts;
 mod sandbox;
 mod serve;
 mod sim;
+mod store;
 mod tokens;
 mod usage;
 
@@ -91,6 +92,8 @@ enum Command {
     /// Fill an empty store from an archive
     #[command(visible_alias = "restore")]
     Import(archives::Offline),
+    /// Check or salvage a stopped host's embedded store
+    Store(store::Arguments),
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
     /// Print the reference of every command, in Markdown
@@ -170,6 +173,7 @@ async fn run(command: Command) -> Result<()> {
         Command::Backup(arguments) => archives::backup(arguments).await,
         Command::Export(arguments) => archives::export(arguments).await,
         Command::Import(arguments) => archives::import(arguments).await,
+        Command::Store(arguments) => store::run(arguments).await,
         Command::Usage(arguments) => usage::run(arguments).await,
         Command::Hosts(arguments) => hosts::run(arguments).await,
         Command::Peers(connection) => {
