@@ -1,68 +1,24 @@
 """Power cuts under load. SCEF_CUTS says how many, and SCEF_SEED chooses the moments."""
 
 import contextlib
-import importlib.util
 import itertools
 import os
 import random
-import subprocess
-import sys
 import threading
-from pathlib import Path
 
 import httpx
 import pytest
 
 from host import Host
-from tools import PATIENCE, daemon, missing, program, until
+from tools import daemon
 from traffic import PEERS, SETTINGS, SLA, Traffic, tabulate
+from volume import Volume
 
 CUTS, SEED = int(os.environ.get("SCEF_CUTS", 40)), int(os.environ.get("SCEF_SEED", 1))
-FILE_SYSTEMS = {"ext4": "e2fsprogs", "xfs": "xfsprogs"}
-
-
-class Volume:
-    """A file system on the disk of disk.py."""
-
-    def __init__(self, kind, folder, mount_point):
-        if os.geteuid() != 0 or not all(map(os.path.exists, ["/dev/fuse", "/dev/loop-control"])):
-            missing("root, FUSE and loop devices")
-        if not importlib.util.find_spec("mfusepy"):
-            missing("mfusepy, from tests/interop/requirements.txt")
-        self.image, self.served, self.mount_point = folder / "image", folder / "served", mount_point
-        self.mounted = contextlib.ExitStack()
-        self.served.mkdir()
-        mount_point.mkdir()
-        with open(self.image, "wb") as image:
-            image.truncate(2 << 30)
-        subprocess.run([program(f"mkfs.{kind}", FILE_SYSTEMS[kind]), "-q", self.image], check=True)
-
-    def mount(self, seed):
-        script = Path(__file__).with_name("disk.py")
-        disk = subprocess.Popen([sys.executable, script, self.image, self.served, str(seed)])
-        until((self.served / "disk").exists, "the disk")
-        self.mounted.callback(disk.wait, PATIENCE)
-        self.mounted.callback(unmount, self.served)
-        subprocess.run(["mount", "-o", "loop", self.served / "disk", self.mount_point], check=True)
-        self.mounted.callback(unmount, self.mount_point)
-
-    def cut_power(self, flushes):
-        with open(self.served / "power", "r+") as power:
-            power.write(str(flushes))
-        until(lambda: (self.served / "power").read_text() == "off", "the power to go")
-
-    def close(self):
-        self.mounted.close()
-
-
-def unmount(folder):
-    """A loop device lets go of its file only some time after it was unmounted."""
-    command = ["umount", folder]
-    until(lambda: subprocess.run(command, capture_output=True).returncode == 0, "an unmount")
 
 
 class LargeRecords:
-    """SLAs that sled keeps in files of their own. Rewriting them makes it move other records."""
+    """SLAs that sled gets in many chunks. Rewriting them makes it move other records."""
 
     def __init__(self, host):
         self.host, self.chance, self.editions = host, random.Random(SEED), itertools.count()
@@ -95,7 +51,7 @@ class LargeRecords:
             assert partner["sla"]["custom"]["edition"] >= edition, f"{name} has gone back"
 
 
-@pytest.mark.parametrize("kind", FILE_SYSTEMS)
+@pytest.mark.parametrize("kind", ["ext4", "xfs"])
 def test_nothing_acknowledged_is_lost_when_the_power_goes(kind, tmp_path, capsys):
     # A checkpoint then comes after 4 MiB.
     host = Host(tmp_path).configure(PEERS, SETTINGS + "store.cache_bytes = 33554432")
