@@ -48,10 +48,15 @@ impl Cursor {
         let due = self.length >= settings.rotate_bytes
             || now.since(self.opened_at) >= settings.rotate_after;
         let open = self.path(directory, ".open");
-        if self.length > 0 && (due || !open.exists()) {
-            if open.exists() {
+        let found = open.metadata().ok().map(|file| file.len());
+        if self.length > 0 && (due || found < Some(self.length)) {
+            if let Some(found) = found {
+                if found < self.length {
+                    let lost_bytes = self.length - found;
+                    tracing::error!(file = %open.display(), lost_bytes, "an accounting file has lost its end");
+                }
                 let file = OpenOptions::new().write(true).open(&open)?;
-                file.set_len(self.length).and_then(|()| file.sync_all())?;
+                file.set_len(found.min(self.length)).and_then(|()| file.sync_all())?;
                 fs::rename(&open, self.path(directory, ""))?;
                 File::open(directory)?.sync_all()?;
             }
@@ -63,6 +68,9 @@ impl Cursor {
             return Ok(self);
         }
         fs::create_dir_all(directory)?;
+        if !lines.is_empty() {
+            scef_store::check_spare_room(directory)?;
+        }
         // The records name subscribers.
         let file = OpenOptions::new()
             .write(true)
@@ -99,5 +107,18 @@ mod tests {
         append(second, "c\n");
         let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
         assert_eq!([read("0000000000.jsonl"), read("0000000001.jsonl.open")], ["a\nb\n", "c\n"]);
+    }
+
+    #[test]
+    fn a_file_that_has_lost_its_end_is_finished_as_it_is() {
+        let folder = tempfile::tempdir().unwrap();
+        let append = |cursor: Cursor, lines: &[u8]| {
+            cursor.append(folder.path(), &Settings::default(), Timestamp::default(), lines).unwrap()
+        };
+        let cursor = append(Cursor::default(), b"a\nb\n");
+        fs::write(cursor.path(folder.path(), ".open"), "a\n").unwrap();
+        append(cursor, b"c\n");
+        let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+        assert_eq!([read("0000000000.jsonl"), read("0000000001.jsonl.open")], ["a\n", "c\n"]);
     }
 }
