@@ -10,14 +10,14 @@ use crate::archives::{elsewhere, files};
 use crate::cli::scef;
 use crate::world::*;
 
-/// Copies a host's data as a crash would leave it, and flips a bit of each of `texts` in the journal.
+/// Copies a host's data as a crash would leave it, and spoils a byte of each of `texts` in the journal.
 fn crash_and_damage(world: &World, to: &Path, texts: &[&str]) {
     let from = &world.stage.home.config.data_dir;
     for (path, mut bytes) in files(from) {
         if path.file_name().unwrap().to_str().unwrap().starts_with("journal") {
             for text in texts {
                 let place = bytes.windows(text.len()).position(|bytes| bytes == text.as_bytes());
-                bytes[place.unwrap()] ^= 1;
+                bytes[place.unwrap()] ^= 0xff;
             }
         }
         let copy = to.join(path.strip_prefix(from).unwrap());
@@ -77,6 +77,25 @@ async fn a_damaged_journal_is_refused_and_a_salvage_keeps_all_but_what_it_names(
     assert_eq!(failure["niddDownlinkDataTransfer"], lost);
     assert!(failure["deliveryStatus"].as_str().unwrap().starts_with("FAILURE"));
     assert!(scef(&config, "store check").await.err.contains("stop the host"));
+}
+
+#[tokio::test]
+async fn a_check_names_a_configuration_that_is_gone_and_the_packets_that_go_with_it() {
+    let world = World::new().await;
+    let device = world.configure(DEVICE).await;
+    for number in 1..=6 {
+        device.send(&format!("downlink {number}")).await.is(201);
+    }
+    let (folder, config) = elsewhere();
+    // With the fourth packet, the configuration becomes a record of its own.
+    crash_and_damage(&world, &folder.path().join("data"), &["downlink 4"]);
+
+    let report: Value =
+        serde_json::from_str(&scef(&config, "store check --json").await.out).unwrap();
+    let loss = &report["losses"][0];
+    assert!(device.link.ends_with(loss["configuration"].as_str().unwrap()));
+    assert_eq!(loss["is_gone"], true);
+    assert_eq!(loss["packets"].as_array().unwrap().len(), 2);
 }
 
 #[tokio::test]

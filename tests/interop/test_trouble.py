@@ -174,7 +174,6 @@ def test_writes_that_fail_under_load_lose_nothing_and_need_no_restart(host, disk
 
 
 def test_a_large_write_that_fails_needs_no_restart(host, disk):
-    # sled puts a node of over 128 KiB in a file of its own. That can fail while its log has room.
     host.configure(PEERS).start()
     disk.fill(leaving=100_000)
     assert not save_partner(host, "large", 140_000)

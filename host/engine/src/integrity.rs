@@ -2,46 +2,99 @@
 
 use scef_core::device::Device;
 use scef_core::id::{PacketId, ResourceId};
-use scef_core::identity::PartnerId;
 use scef_core::nidd::configuration::Configuration;
 use scef_core::notification::ConfigurationStatus;
+use scef_core::pieces::{Divisible, assemble};
 use scef_core::policy::Api;
-use scef_store::{Commit, Key, Store, StoreError, Table};
+use scef_store::{Commit, Key, Store, StoreError, Stored, Table};
 use serde::Serialize;
-use serde::de::IgnoredAny;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use crate::owner::{Listing, Owner, Record};
+use crate::pieces;
 
 const PAGE: usize = 256;
 
 /// What one NIDD configuration has lost.
 #[derive(Debug, Serialize)]
 pub struct Loss {
-    pub partner: PartnerId,
+    pub partner: String,
+    /// Its name, or its IMSI if the configuration is gone.
     pub device: String,
     pub configuration: String,
-    /// The ids of the buffered downlinks that have no data.
+    /// Whether the configuration itself is gone.
+    pub is_gone: bool,
+    /// The ids of the buffered downlinks that cannot be sent.
     pub packets: Vec<String>,
     /// How many of its queued notifications are gone.
     pub notifications: u64,
 }
 
-/// Finds the packets and notifications that are gone. It also lists each configuration that is not
-/// listed, since its partner could neither find nor delete it.
+/// Finds the configurations, packets and notifications that are gone. It also lists each
+/// configuration that is not listed, since its partner could neither find nor delete it.
 pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
     let mut losses = Vec::new();
+    for_each(store, Table::Listing, async |key, listing| {
+        losses.extend(lost_configuration(store, key, listing).await?);
+        Ok(())
+    })
+    .await?;
+    for_each(store, Table::Device, async |_, head| {
+        let device = with_pieces(store, head).await?;
+        for configuration in &device.configurations {
+            relist(store, &device, configuration).await?;
+            losses.extend(loss(store, &device, configuration).await?);
+        }
+        Ok(())
+    })
+    .await?;
+    Ok(losses)
+}
+
+async fn for_each<T: DeserializeOwned>(
+    store: &Store,
+    table: Table,
+    mut visit: impl AsyncFnMut(&Key, T) -> Result<(), StoreError>,
+) -> Result<(), StoreError> {
     let mut after = None;
     loop {
-        let mut page = store.scan::<Device>(&Key::new(Table::Device), after.as_ref(), PAGE).await?;
-        for device in page.iter().map(|(_, stored)| &stored.value) {
-            for configuration in &device.configurations {
-                relist(store, device, configuration).await?;
-                losses.extend(loss(store, device, configuration).await?);
-            }
+        let page = store.scan::<T>(&Key::new(table), after.as_ref(), PAGE).await?;
+        if page.is_empty() {
+            return Ok(());
         }
-        let Some((last, _)) = page.pop() else { return Ok(losses) };
-        after = Some(last);
+        for (key, Stored { value, .. }) in page {
+            visit(&key, value).await?;
+            after = Some(key);
+        }
     }
+}
+
+async fn with_pieces(store: &Store, head: Device) -> Result<Device, StoreError> {
+    if head.division().is_none() {
+        return Ok(head);
+    }
+    Ok(assemble(&head, store.all(&pieces::prefix(&head.owner().key())).await?))
+}
+
+async fn lost_configuration(
+    store: &Store,
+    key: &Key,
+    Listing { resource, owner }: Listing,
+) -> Result<Option<Loss>, StoreError> {
+    let Owner::Device(imsi) = &owner else { return Ok(None) };
+    let device = match store.get(&owner.key()).await? {
+        Some(head) => with_pieces(store, head.value).await?,
+        None => Device::unknown(imsi.clone()),
+    };
+    let is_gone = device.configurations.iter().all(|known| known.id() != resource);
+    Ok(is_gone.then(|| Loss {
+        partner: key.first_text().unwrap_or_default().to_owned(),
+        device: imsi.to_string(),
+        configuration: resource.to_string(),
+        is_gone,
+        packets: device.buffer.of(resource).map(|packet| packet.id.to_string()).collect(),
+        notifications: 0,
+    }))
 }
 
 async fn loss(
@@ -59,9 +112,10 @@ async fn loss(
     let stored = count_notifications(store, &owner, configuration.id()).await?;
     let notifications = configuration.outbox.len().saturating_sub(stored);
     Ok((notifications > 0 || !packets.is_empty()).then(|| Loss {
-        partner: configuration.partner().clone(),
+        partner: configuration.partner().to_string(),
         device: configuration.device_name().to_string(),
         configuration: configuration.id().to_string(),
+        is_gone: false,
         packets: packets.iter().map(ToString::to_string).collect(),
         notifications,
     }))

@@ -192,7 +192,7 @@ fn write_pieces(commit: &mut Commit, subject: &Key, writes: Writes) -> Result<()
     Ok(())
 }
 
-fn prefix(subject: &Key) -> Key {
+pub(crate) fn prefix(subject: &Key) -> Key {
     Key::new(Table::Piece).owner(subject)
 }
 

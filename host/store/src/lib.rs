@@ -37,8 +37,8 @@ pub use self::memory::Memory;
 pub use self::postgres::{Address, Channel, Listening};
 pub use self::record::FORMAT;
 pub use self::row::{Row, Stored, Version};
-pub use self::traffic::Traffic;
 pub use self::sled::{Damage, Rebuilt, check_spare_room, exchange, rebuild};
+pub use self::traffic::Traffic;
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -72,7 +72,11 @@ pub enum StoreError {
 
 impl From<std::io::Error> for StoreError {
     fn from(error: std::io::Error) -> Self {
-        Self::Io(error.to_string())
+        match error.kind() {
+            // Not `Full`, which promises that nothing was written.
+            std::io::ErrorKind::StorageFull => Self::Io(Self::Full.to_string()),
+            _ => Self::Io(error.to_string()),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use scef_store::Damage;
 use serde_json::json;
 
 use super::{ConfigFile, Unmet, output};
@@ -53,7 +54,7 @@ async fn check(config: &Config, scratch: Option<PathBuf>, json: bool) -> Result<
     } else {
         output::print(describe(&findings))?;
     }
-    let advice = "the store is damaged; restore a backup, or run `scef store salvage` to go on without what is lost";
+    let advice = "the store is damaged; restore a backup, or run `scef store salvage` to go on with what can be read";
     ensure!(findings.is_store_whole(), Unmet(advice.to_owned()));
     let advice = "a module is damaged; put a good copy in its place in data_dir/modules";
     ensure!(findings.damaged_modules.is_empty(), Unmet(advice.to_owned()));
@@ -90,14 +91,20 @@ fn describe(findings: &Findings) -> String {
     );
     for loss in losses {
         let whose = output::line(&format!("of {} for {}", loss.partner, loss.device));
+        if loss.is_gone {
+            lines.push(format!("Lost: configuration {} {whose}.", loss.configuration));
+        }
         lines.extend(loss.packets.iter().map(|id| format!("Lost: downlink {id} {whose}.")));
         if loss.notifications > 0 {
             lines.push(format!("Lost: {} of the notifications {whose}.", loss.notifications));
         }
     }
-    lines.push(match findings.is_store_whole() {
-        true => format!("The store is whole, with {records} records."),
-        false => format!("{records} records can be read."),
+    lines.push(if findings.is_store_whole() {
+        format!("The store is whole, with {records} records.")
+    } else if damage.iter().all(Damage::is_harmless) {
+        format!("All {records} records can be read. Nothing is lost.")
+    } else {
+        format!("{records} records can be read.")
     });
     lines.join("\n")
 }

@@ -11,9 +11,15 @@ pub enum Damage {
     /// A stretch of a journal cannot be read, and later commits can.
     #[error("bytes {} to {} of {file} are damaged, and commits follow them", bytes.start, bytes.end)]
     Journal { file: String, bytes: Range<usize> },
+    /// One bit of a journal is wrong, and its checksum tells which.
+    #[error("a bit in byte {byte} of {file} has flipped, which a salvage corrects")]
+    FlippedBit { file: String, byte: usize },
     /// The files end before the last commit that was acknowledged.
     #[error("commits up to number {acknowledged} were acknowledged, and the files end at {found}")]
     Shortened { acknowledged: u64, found: u64 },
+    /// sled opens its files only without the snapshot that spares it the reading of its log.
+    #[error("sled's snapshot cannot be used, and a salvage does without it")]
+    Snapshot,
     /// sled refuses its files.
     #[error("sled cannot open its files: {reason}")]
     Unopenable { reason: String },
@@ -26,4 +32,11 @@ pub enum Damage {
     /// A table has as many records as it should, and they are not those that were stored.
     #[error("the table {table} has records that are out of date or changed")]
     Changed { table: &'static str },
+}
+
+impl Damage {
+    /// Whether a salvage makes up for it in full.
+    pub fn is_harmless(&self) -> bool {
+        matches!(self, Self::FlippedBit { .. } | Self::Snapshot)
+    }
 }

@@ -4,14 +4,15 @@
 //! changes. A change is a key's length (4), the key, a value's length (4) or all ones for a deletion,
 //! and the value. A group's last change is always to the summary.
 
-use std::ops::Range;
-
 use bytes::{Buf, BufMut};
 
+use super::damage::Damage;
 use super::layout::SUMMARY;
 use super::tree::Change;
 
 const HEADER: usize = 8;
+/// That of CRC-32, with its lowest term first.
+const POLYNOMIAL: u32 = 0xedb8_8320;
 const DELETED: u32 = u32::MAX;
 
 /// It covers the length too, so that a run of zeros is no group.
@@ -37,29 +38,68 @@ pub(super) fn encode(changes: &[Change], out: &mut Vec<u8>) -> Option<()> {
     Some(())
 }
 
-/// Gives `replay` each whole group, in order. Returns the stretches of damage between them.
+/// Gives `replay` each group that is whole or can be corrected, in order, and returns the damage.
 ///
-/// Whatever follows the last whole group is taken for a write that was cut short. Nothing is ever
+/// Whatever follows the last such group is taken for a write that was cut short. Nothing is ever
 /// written after one of those, so anything bad that has a whole group after it is damage.
-pub(super) fn decode(file: &[u8], mut replay: impl FnMut(Vec<Change>)) -> Vec<Range<usize>> {
+pub(super) fn decode(name: &str, file: &[u8], mut replay: impl FnMut(Vec<Change>)) -> Vec<Damage> {
     let mut damage = Vec::new();
     let mut start = 0;
     while let Some(rest) = file.get(start..).filter(|rest| !rest.is_empty()) {
-        if let Some(mut group) = whole_group(rest) {
+        if let Some(group) = whole_group(rest) {
+            replay(changes(group));
             start += HEADER + group.len();
-            // A checkpoint that was cut short may have given sled any of the keys.
-            let changes = std::iter::from_fn(|| next_change(&mut group)).map(|(key, value)| {
-                Change { key: key.into(), value: value.map(Into::into), existed: true }
-            });
-            replay(changes.collect());
-        } else if let Some(length) = distance_to_next_group(rest) {
-            damage.push(start..start + length);
+            continue;
+        }
+        let distance = distance_to_next_group(rest);
+        let bad = distance.and_then(|length| rest.get(..length)).unwrap_or(rest);
+        if let Some((byte, group)) = corrected(bad) {
+            replay(changes(&group));
+            damage.push(Damage::FlippedBit { file: name.to_owned(), byte: start + byte });
+            start += HEADER + group.len();
+        } else if let Some(length) = distance {
+            damage.push(Damage::Journal { file: name.to_owned(), bytes: start..start + length });
             start += length;
         } else {
             break;
         }
     }
     damage
+}
+
+fn changes(mut group: &[u8]) -> Vec<Change> {
+    // A checkpoint that was cut short may have given sled any of the keys.
+    let change = |(key, value): (&[u8], Option<&[u8]>)| Change {
+        key: key.into(),
+        value: value.map(Into::into),
+        existed: true,
+    };
+    std::iter::from_fn(|| next_change(&mut group)).map(change).collect()
+}
+
+/// If one flipped bit is all that spoils the first group: its byte, and the group's true changes.
+fn corrected(bytes: &[u8]) -> Option<(usize, Vec<u8>)> {
+    let mut bytes = bytes.to_vec();
+    let suspects = (0..HEADER * 8).chain(flipped_bit_of_changes(&bytes));
+    for bit in suspects {
+        *bytes.get_mut(bit / 8)? ^= 1 << (bit % 8);
+        if let Some(group) = whole_group(&bytes) {
+            return Some((bit / 8, group.to_vec()));
+        }
+        *bytes.get_mut(bit / 8)? ^= 1 << (bit % 8);
+    }
+    None
+}
+
+/// A CRC is linear, so what a flipped bit does to it depends only on the bit's distance from the end.
+fn flipped_bit_of_changes(mut bytes: &[u8]) -> Option<usize> {
+    let length = bytes.try_get_u32().ok()?;
+    let difference = bytes.try_get_u32().ok()? ^ checksum(length, bytes.get(..length as usize)?);
+    let mut effect = 1;
+    (HEADER * 8..(HEADER + length as usize) * 8).rev().find(|_| {
+        effect = (effect >> 1) ^ if effect & 1 == 1 { POLYNOMIAL } else { 0 };
+        effect == difference
+    })
 }
 
 /// The changes of the group that `bytes` begin with, if it is whole.

@@ -51,8 +51,7 @@ impl Journal {
         for file in numbers.iter().copied().map(name) {
             let contents = fs::read(directory.join(&file))?;
             bytes += contents.len() as u64;
-            let stretches = frames::decode(&contents, &mut replay).into_iter();
-            damage.extend(stretches.map(|bytes| Damage::Journal { file: file.clone(), bytes }));
+            damage.extend(frames::decode(&file, &contents, &mut replay));
         }
         let next = numbers.last().map_or(0, |last| last + 1);
         let directory = directory.to_owned();

@@ -66,7 +66,10 @@ impl Shared {
 
 impl From<sled::Error> for StoreError {
     fn from(error: sled::Error) -> Self {
-        Self::Io(error.to_string())
+        match error {
+            sled::Error::Io(error) => error.into(),
+            other => Self::Io(other.to_string()),
+        }
     }
 }
 

@@ -53,6 +53,7 @@ pub(super) fn open_sled(directory: &Path, cache_bytes: u64) -> Result<sled::Db, 
         Ok(Err(sled::Error::Io(error))) if error.kind() != std::io::ErrorKind::UnexpectedEof => {
             return Err(error.into());
         }
+        Ok(Err(sled::Error::Corruption { .. })) => "a checksum is wrong".to_owned(),
         Ok(Err(error)) => error.to_string(),
         Err(_) => "pages are missing".to_owned(),
     };

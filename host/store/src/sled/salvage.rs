@@ -36,9 +36,8 @@ pub fn rebuild(from: &Path, scratch: &Path, to: &Path) -> Result<Rebuilt, StoreE
     copy_folder(from, scratch)?;
     let (_, replayed, mut damage) = recovery::replay(scratch)?;
     let old = match recovery::open_sled(scratch, CACHE_BYTES) {
-        // A snapshot only spares sled the reading of its log.
-        Err(StoreError::Damaged(first)) => {
-            damage.push(first);
+        Err(StoreError::Damaged(_)) => {
+            damage.push(Damage::Snapshot);
             fs::remove_dir_all(scratch)?;
             copy_folder(from, scratch)?;
             recovery::remove_files(scratch, |name| name.starts_with("snap."))?;

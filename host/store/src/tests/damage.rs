@@ -154,7 +154,8 @@ async fn damage_before_a_whole_group_is_refused_and_salvage_loses_only_that_grou
 
     let mut zeroed = journal.clone();
     zeroed[start..start + 40].fill(0);
-    let flips = [0, 3, 5, 11, 60].map(|offset| flipped(&journal, start + offset, 2));
+    let two_bits = |offset| flipped(&flipped(&journal, start + offset, 2), start + offset, 3);
+    let flips = [0, 3, 5, 11, 60].map(two_bits);
     for damaged in flips.into_iter().chain([zeroed]) {
         fs::write(&path, &damaged).unwrap();
         let expected = Damage::Journal { file: "journal-0".into(), bytes: start..end };
@@ -167,6 +168,23 @@ async fn damage_before_a_whole_group_is_refused_and_salvage_loses_only_that_grou
         let short = Damage::Miscounted { table: "Device", expected: rows + 1, found: rows };
         assert_eq!(damage[..2], [expected, short]);
         assert!(kept == model);
+    }
+}
+
+#[tokio::test]
+async fn one_flipped_bit_in_a_journal_is_refused_and_a_salvage_corrects_it() {
+    let (directory, model) = stopped(true).await;
+    let path = directory.path().join("journal-0");
+    let journal = fs::read(&path).unwrap();
+    let start = groups(&journal)[10];
+    for (bit, byte) in
+        (0..).zip([start, start + 3, start + 6, start + 11, start + 60, journal.len() - 1])
+    {
+        fs::write(&path, flipped(&journal, byte, bit)).unwrap();
+        let expected = Damage::FlippedBit { file: "journal-0".into(), byte };
+        let refusal = Store::sled(directory.path(), CACHE).await.err();
+        assert!(matches!(refusal, Some(StoreError::Damaged(damage)) if damage == expected));
+        assert!(salvage(directory.path()).await.unwrap() == (vec![expected], model.clone()));
     }
 }
 
