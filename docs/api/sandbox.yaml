@@ -240,6 +240,7 @@ components:
         - {required: [node], properties: {action: {const: move}, node: {type: string}}}
         - {required: [ports, application], properties: {action: {const: reserve}, ports: {$ref: '#/components/schemas/Ports'}, application: {type: string}}}
         - {required: [group], properties: {action: {const: join}, group: {type: string}}}
+        - {required: [length], properties: {action: {const: limit-grants}, length: {type: string}}}
         - {required: [most], properties: {action: {const: limit-patterns}, most: {type: integer, minimum: 0, maximum: 255}}}
     Ports: {type: string, pattern: '^(1[0-5]|[0-9])-(1[0-5]|[0-9])$', description: The device's RDS port and then the SCEF's.}
     Meter:

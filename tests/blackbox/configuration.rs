@@ -174,6 +174,26 @@ async fn the_hss_updates_and_then_revokes_its_grant_and_the_partner_hears_of_bot
 }
 
 #[tokio::test]
+async fn a_configuration_outlasts_grants_that_are_shorter_until_the_hss_gives_no_more() {
+    let world = World::new().await;
+    world.order(Order::LimitGrants { length: "1h".into() }).await;
+    let device = world.attached(DEVICE).await;
+    let world = world.restart().await;
+    for _ in 0..5 {
+        world.pass("30m").await;
+    }
+    assert_eq!(world.acme.get(&device.link).await.is(200).text("/duration"), world.after("1h"));
+    device.send("a").await.is(200);
+    world.assert_quiet().await;
+
+    world.order(Order::Forget).await;
+    for _ in 0..2 {
+        world.pass("30m").await;
+    }
+    assert_eq!(world.notification().await["status"], "TERMINATED_UE_NOT_AUTHORIZED");
+}
+
+#[tokio::test]
 async fn a_malformed_request_is_refused_with_the_member_at_fault() {
     let world = World::new().await;
     let transfer = json!({"externalId": DEVICE, "data": "YQ"});

@@ -115,3 +115,21 @@ async fn no_member_outlives_its_group_whatever_the_hss_grants_it_later() {
     world.acme.get(&fleet.link).await.is(404);
     assert!(world.order_for(&name, send("too late")).await.is_err());
 }
+
+#[tokio::test]
+async fn a_groups_grant_is_renewed_for_the_members_that_the_hss_still_lists() {
+    let world = World::new().await;
+    world.order(Order::LimitGrants { length: "1h".into() }).await;
+    let fleet = fleet(&world, 3).await;
+    world.order(ATTACH).await;
+    world.order_for(&member(2), Order::Forget).await.unwrap();
+    for _ in 0..5 {
+        world.pass("30m").await;
+    }
+    let dismissal = world.notification().await;
+    assert_eq!(dismissal["externalId"], member(2));
+    assert_eq!(dismissal["status"], "TERMINATED_UE_NOT_AUTHORIZED");
+    world.assert_quiet().await;
+    fleet.send("all").await.is(201);
+    assert_eq!(world.received().await, ["all"]);
+}

@@ -37,6 +37,38 @@ async fn the_device_is_told_its_terms_when_it_connects_and_when_they_change() {
 }
 
 #[tokio::test]
+async fn a_rate_that_is_lowered_while_the_device_sleeps_counts_once_it_has_woken_and_heard() {
+    let world = World::with_sla(json!({"apn_rate_control": {"uplink": per_minute(10)}})).await;
+    let device = world.attached(DEVICE).await;
+    world.order(SLEEP).await;
+    world.set_sla(json!({"apn_rate_control": {"uplink": per_minute(0)}})).await.is(200);
+    world.acme.patch(&device.link, &json!({})).await.is(200);
+    world.pass("1h").await;
+    let world = world.restart().await;
+    let told = || world.device(DEVICE).offer.uplink_rate.flatten().unwrap().messages;
+    assert_eq!(told(), 10);
+
+    world.order(send("a")).await;
+    world.settle().await;
+    assert_eq!(told(), 0);
+    assert!(world.order_for(DEVICE, send("b")).await.is_err());
+}
+
+#[tokio::test]
+async fn a_second_partner_is_shown_and_held_to_the_size_that_the_device_was_told() {
+    let world = World::with_sla(json!({"max_packet_size": 128})).await;
+    world.attached(DEVICE).await;
+    let globex = world.add_partner("globex", json!({})).await;
+    let body = world.configuration(DEVICE, json!({}));
+    let created = globex.post("/3gpp-nidd/v1/globex/configurations", &body).await.is(201);
+    let device = Configured::new(&globex, DEVICE, &created);
+    assert_eq!(created.body["maximumPacketSize"], 1024);
+    assert_eq!(globex.get(&device.link).await.is(200).body, created.body);
+    device.send(&"a".repeat(129)).await.fails(403, "DATA_TOO_LARGE");
+    device.send(&"a".repeat(128)).await.is(200);
+}
+
+#[tokio::test]
 async fn exception_data_has_an_allowance_beyond_the_uplink_rate_and_is_counted() {
     let world = World::with_sla(
         json!({"apn_rate_control": {"uplink": per_minute(2), "exception_data": per_minute(1)}}),
@@ -52,9 +84,8 @@ async fn exception_data_has_an_allowance_beyond_the_uplink_rate_and_is_counted()
             .await
             .is_ok()
     };
-    for (exception, expected) in
-        [(true, true), (false, true), (false, false), (true, true), (true, false)]
-    {
+    // The simulated node does not mark packets, so any may be the exception.
+    for (exception, expected) in [(true, true), (false, true), (true, true), (true, false)] {
         assert_eq!(passes(exception).await, expected);
     }
     world.order(ATTACH).await;

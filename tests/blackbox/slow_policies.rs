@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use futures_util::future::{join_all, select_all};
-use scef_core::network::{BearerId, Failure, MoData};
+use scef_core::network::{BearerId, Failure, Keeps, MoData, Node};
 use scef_engine::new_request_id;
 use scef_sim::{Order, OrderError};
 use serde_json::{Value, json};
@@ -133,9 +133,20 @@ async fn a_slow_partners_uplinks_keep_their_order() {
     world.attached(DEVICE).await;
     install(&world, authorizer(FILL)).await;
     let imsi = world.device(DEVICE).subscriber.imsi;
+    let mme = Node {
+        host: "mme.example.org".parse().unwrap(),
+        realm: "example.org".parse().unwrap(),
+        via: None,
+        keeps: Keeps::Nothing,
+    };
     let uplink = |number: u8| {
         let packet = MoData::new(imsi.clone(), BearerId(vec![5].into()), vec![number].into());
-        tokio::spawn(world.stage.home.host.engine.uplink(packet, None, new_request_id()))
+        tokio::spawn(world.stage.home.host.engine.uplink(
+            mme.clone(),
+            packet,
+            None,
+            new_request_id(),
+        ))
     };
     for answer in eventually(join_all((0..30).map(uplink))).await {
         answer.unwrap().unwrap();

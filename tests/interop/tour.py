@@ -194,6 +194,7 @@ class Tour:
             {"action": "sleep", "for": "10m"},
             {"action": "join", "group": "fleet@acme.example"},
             {"action": "limit-patterns", "most": 1},
+            {"action": "limit-grants", "length": "1h"},
             {"action": "authorize", "for": "2h"},
             {"action": "attach", "plmn_rate": 10},
             *({"action": it} for it in ["roam", "vanish", "cancel-patterns", "detach"]),

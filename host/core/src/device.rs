@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId};
 use crate::is_default;
+use crate::nidd::authorization::Apns;
 use crate::nidd::buffer::{Buffer, Packet, Sender};
 use crate::nidd::configuration::{self, Configuration, Holder};
 use crate::nidd::connection::{self, Bearer};
@@ -14,7 +15,7 @@ use crate::nidd::mobile_terminated::{self, Reachability};
 use crate::nidd::rate_control::Rates;
 use crate::nidd::reports::Reports;
 use crate::nidd::trigger::{self, Trigger};
-use crate::nidd::{interworking, ports};
+use crate::nidd::{interworking, ports, renewal};
 use crate::outbox::Outbox;
 use crate::pieces::{Changes, Divisible, Division, List, Piece};
 use crate::policy::Case;
@@ -55,6 +56,8 @@ pub struct Device {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) hss_update: Option<(Timestamp, Timestamp)>,
     #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) apns: Apns,
+    #[serde(default, skip_serializing_if = "is_default")]
     forget_at: Option<Timestamp>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     division: Option<Division>,
@@ -74,6 +77,7 @@ impl Device {
             reports: Reports::default(),
             repeats: Repeats::default(),
             hss_update: None,
+            apns: Apns::default(),
             forget_at: None,
             division: None,
         }
@@ -100,6 +104,20 @@ impl Device {
 
     pub(crate) fn bearer_mut(&mut self) -> Option<&mut Bearer> {
         self.bearers.iter_mut().rev().find(|bearer| bearer.is_open())
+    }
+
+    /// The longest that a downlink may be, with any RDS header, if the device has been told.
+    pub(crate) fn link_mtu(&self) -> Option<u16> {
+        self.bearer()?.told().mtu
+    }
+
+    /// A configuration as its partner is to see it. Its Maximum Packet Size is no more than the
+    /// device was told, which may be another configuration's (TS 23.682 clause 5.13.2, step 6).
+    pub fn present(&self, configuration: &Configuration) -> Configuration {
+        let mut shown = configuration.clone();
+        let size = &mut shown.terms.max_packet_size;
+        *size = self.link_mtu().map_or(*size, |mtu| mtu.min(*size));
+        shown
     }
 
     /// The configuration that a packet came through, even if it has ended.
@@ -135,6 +153,7 @@ impl Subject for Device {
         self.forget_at.take_if(|at| *at <= step.now);
         self.hss_update.take_if(|(_, at)| *at + GRANT_TIME <= step.now);
         self.repeats.catch_up(step.now);
+        self.apns.catch_up(step);
         configuration::expire(self, step);
         trigger::catch_up(self, step);
         ports::catch_up(self, step);
@@ -151,6 +170,7 @@ impl Subject for Device {
 
         let buffer = &self.buffer;
         self.configurations.retain_mut(|configuration| {
+            renewal::proceed(configuration, step);
             configuration.outbox.proceed(step);
             configuration.is_active(step.now)
                 || !configuration.outbox.is_empty()
@@ -170,6 +190,7 @@ impl Subject for Device {
             self.trigger.as_ref().map(Trigger::due),
             self.reports.due(),
             self.hss_update.map(|(_, at)| at + GRANT_TIME),
+            self.apns.due(&self.bearers),
             self.forget_at,
             // A visitor's record may hold nothing else.
             self.repeats.end().filter(|_| !self.is_known()),
@@ -219,6 +240,7 @@ impl Divisible for Device {
             rates: self.rates.clone(),
             reports: self.reports.clone(),
             repeats: self.repeats.clone(),
+            apns: self.apns.clone(),
             division: self.division.clone(),
             ..*self
         }

@@ -317,8 +317,11 @@ pub struct Validity {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SubscriberQuery {
     pub user: UserId,
-    /// The number that a trigger would come from. Without one, only the identities are asked for.
-    pub trigger_from: Option<Msisdn>,
+    /// The number that a trigger would come from. The HSS answers only about a service, so it is
+    /// given even when nothing but the identities is wanted.
+    pub from: Msisdn,
+    /// Whether to name serving nodes that have the device marked as not reachable.
+    pub urgent: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

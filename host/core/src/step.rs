@@ -15,6 +15,7 @@ use crate::mirror::Ticket;
 use crate::network::{ConnectionRequest, DeliveryStatus, Node, PatternRequest};
 use crate::nidd::group::{Member, Turn};
 use crate::nidd::mobile_terminated::Transmission;
+use crate::nidd::renewal::Renewal;
 use crate::nidd::reports::Report;
 use crate::nidd::trigger::Submission;
 use crate::notification::Notification;
@@ -123,6 +124,7 @@ pub enum Action {
         lease: Lease,
     },
     Trigger(Submission),
+    Renew(Renewal),
     Notify(Attempt),
     Report(Report, Lease),
     Turn(Box<Turn>),
@@ -145,7 +147,7 @@ impl Action {
             | Self::Report(_, lease)
             | Self::RepairPfds(_, Ticket { lease, .. })
             | Self::RepairPatterns(_, Ticket { lease, .. }) => Some(*lease),
-            Self::Turn(_) | Self::Answer(..) | Self::Done(_) => None,
+            Self::Renew(_) | Self::Turn(_) | Self::Answer(..) | Self::Done(_) => None,
         }
     }
 }

@@ -156,6 +156,8 @@ dictionary! {
         APPLICATION_PORT_IDENTIFIER: u32 = 3010 M "Application-Port-Identifier";
         SERVICE_ID: u32 = 3103 M "Service-ID";
         SCS_IDENTITY: Msisdn = 3104 M "SCS-Identity";
+        SERVICE_PARAMETERS: Avps = 3105 M "Service-Parameters";
+        T4_PARAMETERS: Avps = 3106 M "T4-Parameters";
         SERVICE_DATA: Avps = 3107 M "Service-Data";
         T4_DATA: Avps = 3108 M "T4-Data";
         HSS_CAUSE: u32 = 3109 M "HSS-Cause";

@@ -5,7 +5,9 @@ use scef_core::network::{SubscriberInformation, SubscriberQuery};
 use crate::codec::Avps;
 use crate::dictionary::*;
 use crate::result::ProtocolError;
-use crate::values::{decode_subscriber, decode_user, encode_subscriber, encode_user};
+use crate::values::{
+    decode_subscriber, decode_user, encode_address, encode_subscriber, encode_user,
+};
 use crate::{Application, Body, Command};
 
 const OVER_S6M: u32 = 1;
@@ -22,17 +24,26 @@ impl Command for SubscriberQuery {
     type Answer = SubscriberInformation;
 
     fn encode(&self) -> Avps {
+        let trigger = Avps::new()
+            .with(&PRIORITY_INDICATION, &self.urgent.into())
+            .with(&SM_RP_SMEA, &encode_address(&self.from));
         Avps::new()
             .with(&USER_IDENTIFIER, &encode_user(&self.user))
-            .with_each(&SERVICE_ID, self.trigger_from.as_ref().map(|_| DEVICE_TRIGGER))
-            .with_each(&SCS_IDENTITY, &self.trigger_from)
+            .with(&SERVICE_ID, &DEVICE_TRIGGER)
+            .with(&SCS_IDENTITY, &self.from)
+            .with(&SERVICE_PARAMETERS, &Avps::new().with(&T4_PARAMETERS, &trigger))
             .with(&SIR_FLAGS, &OVER_S6M)
     }
 
+    /// Clause 5.2.1.2, step 3: the HSS serves no request that names no service.
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
+        avps.require(&SERVICE_ID)?;
+        let parameters = avps.get(&SERVICE_PARAMETERS)?.unwrap_or_default();
+        let trigger = parameters.get(&T4_PARAMETERS)?.unwrap_or_default();
         Ok(Self {
             user: decode_user(&avps.require(&USER_IDENTIFIER)?)?,
-            trigger_from: avps.get(&SCS_IDENTITY)?,
+            from: avps.require(&SCS_IDENTITY)?,
+            urgent: trigger.get(&PRIORITY_INDICATION)? == Some(1),
         })
     }
 }

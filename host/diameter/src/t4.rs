@@ -13,20 +13,11 @@ use crate::codec::{Avps, Value};
 use crate::dictionary::*;
 use crate::result::ProtocolError;
 use crate::s6m::{decode_nodes, encode_nodes};
-use crate::values::{decode_subscriber, encode_subscriber};
+use crate::values::{decode_subscriber, encode_address, encode_subscriber};
 use crate::{Application, Command};
-
-/// An international E.164 number.
-const TYPE_OF_ADDRESS: u8 = 0x91;
 
 const ABSENT_SUBSCRIBER: u32 = 0;
 const SUCCESSFUL_TRANSFER: u32 = 2;
-
-/// TS 23.040 clause 9.1.2.5: the count of digits, the type of address, and the digits.
-fn encode_address(number: &Msisdn) -> Bytes {
-    let digits = u8::try_from(number.as_str().len()).unwrap_or(0);
-    [digits, TYPE_OF_ADDRESS].into_iter().chain(number.encode()).collect()
-}
 
 fn decode_address(avps: &Avps) -> Option<Msisdn> {
     Msisdn::decode(&Bytes::copy_from_slice(avps.get(&SM_RP_SMEA).ok()??.get(2..)?)).ok()

@@ -52,6 +52,13 @@ impl Value for Msisdn {
     }
 }
 
+/// An SM-RP-SMEA (TS 23.040 clause 9.1.2.5): the count of digits, the type of address, and the digits.
+pub(crate) fn encode_address(number: &Msisdn) -> Bytes {
+    const INTERNATIONAL_E164: u8 = 0x91;
+    let digits = u8::try_from(number.as_str().len()).unwrap_or(0);
+    [digits, INTERNATIONAL_E164].into_iter().chain(number.encode()).collect()
+}
+
 /// TS 29.272 clause 7.3.9: the network code's third digit, if any, follows the country code.
 impl Value for Plmn {
     const SHORTEST: usize = 3;
@@ -116,7 +123,7 @@ pub(crate) fn decode_subscriber(members: &Avps) -> Result<Subscriber, ProtocolEr
     let external_ids = members.all(&EXTERNAL_IDENTIFIER).unwrap_or_default();
     Ok(Subscriber {
         imsi: members.all(&USER_NAME)?.into_iter().next().ok_or_else(|| USER_NAME.missing())?,
-        msisdn: members.get(&MSISDN).unwrap_or_default(),
+        msisdn: members.all(&MSISDN).unwrap_or_default().into_iter().next(),
         external_id: external_ids.into_iter().next(),
     })
 }

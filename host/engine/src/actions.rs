@@ -56,6 +56,12 @@ impl Engine {
             (Action::Trigger(submission), Owner::Device(imsi)) => {
                 self.start(lease, engine.trigger(imsi, submission).in_current_span());
             }
+            (Action::Renew(renewal), Owner::Device(imsi)) => {
+                self.start(lease, engine.renew_device(imsi, renewal, cause).in_current_span());
+            }
+            (Action::Renew(renewal), Owner::Group(_)) => {
+                self.start(lease, engine.renew_group(renewal, new_request_id()).in_current_span());
+            }
             (Action::Report(report, lease), Owner::Device(imsi)) => {
                 self.start(Some(lease), engine.report(imsi, report, lease));
             }

@@ -10,7 +10,7 @@ use scef_core::network::{
     TriggerReport,
 };
 use scef_core::nidd::mobile_originated::{self, Reception};
-use scef_core::nidd::{configuration, connection, trigger};
+use scef_core::nidd::{authorization, connection, trigger};
 use scef_core::repeats::Fingerprint;
 
 use crate::step::{Cause, Stepped, log_unstored};
@@ -38,6 +38,7 @@ impl Engine {
     /// By then the packet is on disk.
     pub fn uplink(
         &self,
+        from: Node,
         uplink: MoData,
         fingerprint: Option<Fingerprint>,
         id: RequestId,
@@ -51,7 +52,7 @@ impl Engine {
                 return Ok(Reception::Stored);
             }
             room.as_ref().map_err(|_| Failure::cannot_store())?;
-            let reception = mobile_originated::receive(device, step, &uplink)?;
+            let reception = mobile_originated::receive(device, step, &from, &uplink)?;
             if !matches!(reception, Reception::Refused(_)) {
                 device.repeats.remember(fingerprint, step.now);
             }
@@ -80,7 +81,7 @@ impl Engine {
     ) -> impl Future<Output = Answer<()>> + use<> {
         let device = Device::unknown(update.subscriber.imsi.clone());
         let updated = answer(self.step(device, Cause::Event(id), move |device, step| {
-            Ok(configuration::update_authorization(device, step, &update))
+            Ok(authorization::update(device, step, &update))
         }));
         async { updated.await? }
     }

@@ -73,13 +73,15 @@ impl Engine {
         ))
     }
 
+    /// An uplink from `node`, on its way to the home SCEF.
     pub fn overhear_uplink(
         &self,
+        node: Node,
         imsi: Imsi,
         id: RequestId,
     ) -> impl Future<Output = Answer<()>> + use<> {
-        answer(self.step(Device::unknown(imsi), Cause::Event(id), |device, _| {
-            interworking::overhear_uplink(device);
+        answer(self.step(Device::unknown(imsi), Cause::Event(id), move |device, step| {
+            interworking::overhear_uplink(device, step, &node);
             Ok::<_, Failure>(())
         }))
     }

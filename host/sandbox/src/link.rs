@@ -5,11 +5,11 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use scef_core::id::RequestId;
-use scef_core::identity::{InvalidName, NodeName, UserId};
+use scef_core::identity::{InvalidName, Msisdn, NodeName, UserId};
 use scef_core::network::{
     Answer, AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Failure, Grant,
     Grantee, Keeps, MoData, MtData, Node, PatternRequest, PatternResults, Plmn, Subscriber,
-    SubscriberQuery, TriggerRequest,
+    SubscriberQuery,
 };
 use scef_core::nidd::trigger::Submission;
 use scef_core::pfd::report::{Order, Provisioned};
@@ -24,6 +24,15 @@ const VISITED_PLMN: &str = "00102";
 pub(crate) fn serving_nodes() -> Result<Vec<ServingNode>, InvalidName> {
     let node = |name: &str| Ok(ServingNode { name: name.parse()?, is_mme: true });
     ["mme.home.example", VISITED_MME].into_iter().map(node).collect()
+}
+
+/// A simulated device reads neither a trigger's sender nor its port.
+fn trigger_sender() -> Answer<Msisdn> {
+    "99900".parse().map_err(|_| Failure::NoRoute)
+}
+
+fn node(name: &NodeName) -> Node {
+    Node { host: name.clone(), realm: name.clone(), via: None, keeps: Keeps::Nothing }
 }
 
 /// The network's way to the engine. The engine holds the network, so this must be emptied for either
@@ -47,13 +56,11 @@ impl Scef for Inbound {
         if from.as_str() == VISITED_MME {
             request.access.visited_plmn = Some(Plmn(VISITED_PLMN.into()));
         }
-        let from =
-            Node { host: from.clone(), realm: from.clone(), via: None, keeps: Keeps::Nothing };
-        self.engine()?.connection_request(from, request, None, new_request_id()).await
+        self.engine()?.connection_request(node(from), request, None, new_request_id()).await
     }
 
-    async fn uplink(&self, _: &NodeName, request: MoData) -> Answer<()> {
-        self.engine()?.uplink(request, None, new_request_id()).await
+    async fn uplink(&self, from: &NodeName, request: MoData) -> Answer<()> {
+        self.engine()?.uplink(node(from), request, None, new_request_id()).await
     }
 
     async fn signal(&self, signal: Signal) -> Answer<()> {
@@ -86,22 +93,14 @@ impl scef_engine::Network for Outbound {
     }
 
     async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
-        Ok(self.network.look_up(&SubscriberQuery { user, trigger_from: None })?.subscriber)
+        let query = SubscriberQuery { user, from: trigger_sender()?, urgent: false };
+        Ok(self.network.look_up(&query)?.subscriber)
     }
 
     async fn trigger(&self, submission: &Submission, _: RequestId) -> Answer<()> {
-        let Submission { user, reference, validity, urgent, .. } = submission.clone();
-        let target = self.network.look_up(&SubscriberQuery { user, trigger_from: None })?;
-        // A simulated device reads neither the sender nor the port.
-        let from = "99900".parse().map_err(|_| Failure::NoRoute)?;
-        self.network.submit_trigger(TriggerRequest {
-            target,
-            from,
-            port: 0,
-            reference,
-            validity,
-            urgent,
-        })
+        let from = trigger_sender()?;
+        let target = self.network.look_up(&submission.query(&from))?;
+        self.network.submit_trigger(submission.trigger(target, from, 0)?)
     }
 
     async fn provision_patterns(

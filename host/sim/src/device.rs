@@ -1,6 +1,7 @@
 //! One simulated subscriber, as the HSS, its serving node and the device itself know it.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
 
 use bytes::Bytes;
 use scef_core::cp::CpSet;
@@ -8,7 +9,7 @@ use scef_core::id::PacketId;
 use scef_core::identity::{ExternalId, Imsi, Msisdn, NodeName, UserId};
 use scef_core::network::{BearerId, Subscriber, TriggerRequest};
 use scef_core::nidd::pco::Offer;
-use scef_core::time::Timestamp;
+use scef_core::time::{Timestamp, earliest};
 
 use crate::rds::Rds;
 
@@ -26,6 +27,8 @@ pub struct Device {
     pub subscribed: bool,
     /// The end of its authorization for NIDD, if there is one.
     pub authorized_until: Option<Timestamp>,
+    /// The longest that the HSS grants at a time.
+    pub longest_grant: Option<Duration>,
     /// The node that it is attached through.
     pub node: Option<NodeName>,
     pub power: Power,
@@ -78,6 +81,7 @@ impl Device {
             subscriber: Subscriber { imsi: imsi_of(user)?, msisdn, external_id },
             subscribed: true,
             authorized_until: None,
+            longest_grant: None,
             node: None,
             power: Power::Awake,
             owes_indication: false,
@@ -98,6 +102,11 @@ impl Device {
             room_for_patterns: 128,
             node_patterns: Vec::new(),
         })
+    }
+
+    /// When a grant that the HSS gives at `now` has to end.
+    pub(crate) fn grant_end(&self, now: Timestamp) -> Option<Timestamp> {
+        earliest(self.authorized_until, self.longest_grant.map(|length| now + length))
     }
 
     pub fn power_at(&self, now: Timestamp) -> Power {

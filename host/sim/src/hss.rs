@@ -4,11 +4,11 @@ use bytes::Bytes;
 use scef_core::identity::{ExternalId, UserId};
 use scef_core::network::{
     Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment, Members, PatternRequest,
-    PatternResults, SubscriberInformation, SubscriberQuery,
+    PatternResults, Subscriber, SubscriberInformation, SubscriberQuery,
 };
 use scef_core::time::earliest;
 
-use crate::{Device, Network, Signal};
+use crate::{Device, Network, Power, Signal};
 
 /// Members to a message.
 const SEGMENT: usize = 100;
@@ -32,8 +32,9 @@ impl Network {
         if let UserId::Group(group) = &request.user {
             let members = self.members(group).await?;
             // A group is authorized for as long as all its members are.
+            let now = self.0.clock.now();
             let ends = self
-                .select(|device| device.authorized_until.filter(|_| device.groups.contains(group)));
+                .select(|device| device.grant_end(now).filter(|_| device.groups.contains(group)));
             let until = earliest(request.until, ends.into_iter().min());
             return apn_known
                 .then_some(Grant { grantee: Grantee::Group(members), until })
@@ -45,7 +46,7 @@ impl Network {
             }
             let grant = Grant {
                 grantee: Grantee::Device(device.subscriber.clone()),
-                until: earliest(request.until, device.authorized_until),
+                until: earliest(request.until, device.grant_end(self.0.clock.now())),
             };
             apn_known.then_some(grant).ok_or(Failure::NoApnSubscription)
         })
@@ -74,10 +75,12 @@ impl Network {
     /// Clause 5.2.1.2.
     pub fn look_up(&self, query: &SubscriberQuery) -> Answer<SubscriberInformation> {
         self.subscriber(&query.user, |device| {
-            let serving_node =
-                query.trigger_from.as_ref().map(|_| Bytes::from_static(SERVING_NODE));
+            // Step 4: a node that cannot reach the device is named only for an urgent trigger.
+            let is_named = query.urgent || device.power != Power::Unreachable;
+            let serving_node = is_named.then_some(Bytes::from_static(SERVING_NODE));
             Ok(SubscriberInformation {
-                subscriber: device.subscriber.clone(),
+                // The external identifier is not among what it has to return.
+                subscriber: Subscriber { external_id: None, ..device.subscriber.clone() },
                 barred: false,
                 serving_node,
                 additional_nodes: Vec::new(),

@@ -73,6 +73,12 @@ pub enum Order {
         #[serde(rename = "for")]
         length: Option<String>,
     },
+    /// Have the HSS grant NIDD for only so long at a time
+    LimitGrants {
+        /// Such as 1h
+        #[arg(value_name = "DURATION")]
+        length: String,
+    },
     /// Have the network forget it, without a word to the SCEF
     Forget,
 }
@@ -185,6 +191,11 @@ impl Network {
             }
             Order::Revoke => self.grant(&device, Some(Timestamp::from_seconds(1))).await?,
             Order::Authorize { length } => self.grant(&device, self.after(length)?).await?,
+            Order::LimitGrants { length } => {
+                let length = parse_duration(&length)
+                    .map_err(|error| OrderError::Invalid("length", error.to_string()))?;
+                set(&|device| device.longest_grant = Some(length));
+            }
             Order::Forget => set(&|device| (device.subscribed, device.node) = (false, None)),
         }
         Ok(())

@@ -78,7 +78,16 @@ impl Network {
                 return Err(Failure::OperationNotAllowed);
             }
             check_bearer(device, node, &request.bearer)?;
-            device.node.take_if(|_| request.action == ConnectionAction::Release);
+            // Clause 5.8.3: an update succeeds only if its PCO can be passed on.
+            match device.power_at(self.0.clock.now()) {
+                _ if request.action == ConnectionAction::Release => device.node = None,
+                Power::Awake => {}
+                Power::Asleep { .. } => {
+                    device.owes_indication = true;
+                    return Err(Failure::Asleep { retry_at: None, kept: false });
+                }
+                Power::Unreachable => return Err(Failure::Unreachable),
+            }
             device.offer = request.pco.as_deref().map_or(device.offer, Offer::decode);
             Ok(ConnectionAnswer::default())
         });

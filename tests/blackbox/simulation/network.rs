@@ -103,7 +103,7 @@ impl Run {
             }
             Signal::Uplink(uplink) => {
                 self.note_heard(&uplink);
-                let answer = engine.uplink(uplink.clone(), Some(fingerprint), id).await;
+                let answer = engine.uplink(from, uplink.clone(), Some(fingerprint), id).await;
                 self.note_heard(&uplink);
                 answer.map(|()| ConnectionAnswer::default())
             }

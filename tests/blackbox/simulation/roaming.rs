@@ -96,7 +96,7 @@ impl Run {
                 tokio::join!(overheard, forwarded).1
             }
             Signal::Uplink(uplink) => {
-                let overheard = engine.overhear_uplink(uplink.imsi.clone(), id);
+                let overheard = engine.overhear_uplink(from.clone(), uplink.imsi.clone(), id);
                 let answer = tokio::join!(overheard, forwarded).1;
                 if let Some(Ok(_)) = answer {
                     self.saw("an uplink through the IWK-SCEF");

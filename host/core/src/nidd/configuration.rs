@@ -1,7 +1,7 @@
 //! NIDD Configuration (TS 23.682 clause 5.13.2, TS 29.122 clause 4.4.5.2).
 //!
 //! [`judge`] comes before the HSS is asked, and [`create`] after. Nothing is stored in between, so
-//! a refusal from either leaves no trace.
+//! a refusal from either leaves no trace. Steps 7 and 8 are in [`super::authorization`].
 
 use serde::{Deserialize, Serialize};
 
@@ -10,12 +10,13 @@ use super::membership::Membership;
 use super::mobile_terminated;
 use super::ports::RdsConfiguration;
 use super::rds::Ports;
+use super::renewal::Schedule;
 use crate::accounting::Payer;
 use crate::device::Device;
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
 use crate::is_default;
-use crate::network::{Answer, AuthorizationRequest, AuthorizationUpdate, Failure};
+use crate::network::{AuthorizationRequest, Failure};
 use crate::notification::{ConfigurationStatus, Event};
 use crate::outbox::{Callback, Outbox};
 use crate::policy::{Api, Case, Operation, Preference, Terms, Verb};
@@ -34,6 +35,9 @@ pub struct Configuration {
     /// The end of the HSS's grant.
     #[serde(default, skip_serializing_if = "is_default")]
     pub authorized_until: Option<Timestamp>,
+    /// When the HSS is asked again, if its grant ends first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) renewal: Option<Schedule>,
     pub terms: Terms,
     #[serde(default, skip_serializing_if = "is_default")]
     pub preference: Option<Preference>,
@@ -95,7 +99,13 @@ impl Configuration {
 
     pub(crate) fn due(&self) -> Option<Timestamp> {
         let expiry = self.expiry().filter(|_| self.status == ConfigurationStatus::Active);
-        earliest(earliest(expiry, self.rds.due()), self.outbox.due())
+        let renewal = self.renewal.and_then(|schedule| schedule.next);
+        [expiry, renewal, self.rds.due(), self.outbox.due()].into_iter().flatten().min()
+    }
+
+    /// For a member's copy, the end of its group's grant.
+    pub(crate) fn group_until(&self) -> Option<Timestamp> {
+        self.membership.as_ref()?.group_until
     }
 
     /// The one device that it is for. Policies go by `user`, which for a member is the group.
@@ -160,7 +170,7 @@ impl Configuration {
         Ok(())
     }
 
-    fn status_event(&self) -> Event {
+    pub(super) fn status_event(&self) -> Event {
         Event::Configuration { device: self.device_name().clone(), status: self.status, rds: None }
     }
 }
@@ -204,6 +214,7 @@ pub fn judge(
         status: ConfigurationStatus::Active,
         duration: grant_duration(step, &case, user, request.duration)?,
         authorized_until: None,
+        renewal: None,
         terms,
         preference: request.preference,
         mtc_provider: request.mtc_provider.clone(),
@@ -274,6 +285,7 @@ pub fn create(
     check_room(device, step, &partner)?;
     configuration.begin(step, granted.until(device))?;
     device.configurations.push(configuration);
+    device.apns.forget_ends();
     // What the partner could have known, or the host's own trouble, refuses the whole request.
     match downlink
         .and_then(|it| mobile_terminated::submit_unattended(device, step, &partner, id, it))
@@ -389,34 +401,6 @@ pub fn delete(
 /// Ends a configuration at the word of its partner, or of an operator who is removing the partner.
 pub fn withdraw(device: &mut Device, step: &mut Step<'_>, id: ResourceId) {
     end(device, step, id, ConfigurationStatus::Terminated);
-}
-
-/// Steps 7 and 8: the HSS changes or revokes its grant, and the partners are told. The step counts
-/// even if the answer is an error, since the grant may still be on its way here.
-pub fn update_authorization(
-    device: &mut Device,
-    step: &mut Step<'_>,
-    update: &AuthorizationUpdate,
-) -> Answer<()> {
-    let ours = step.settings.apn.as_ref();
-    let validity = update.validities.iter().find(|validity| {
-        validity.apn.as_ref().zip(ours).is_none_or(|(theirs, ours)| theirs == ours)
-    });
-    let Some(until) = validity.map(|validity| validity.until) else { return Ok(()) };
-    device.hss_update = Some((until, step.now));
-    let granted = Some(until).filter(|until| *until < Timestamp::MAX);
-    for configuration in &mut device.configurations {
-        let granted =
-            earliest(granted, configuration.membership.as_ref().and_then(|it| it.group_until));
-        if configuration.is_active(step.now) && configuration.authorized_until != granted {
-            configuration.authorized_until = granted;
-            if until > step.now {
-                configuration.outbox.push_if_room(step, configuration.status_event());
-            }
-        }
-    }
-    expire(device, step);
-    device.is_known().then_some(()).ok_or(Failure::UserUnknown)
 }
 
 /// Ends each configuration whose NIDD Duration or authorization has run out.

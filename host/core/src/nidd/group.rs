@@ -13,11 +13,12 @@ use super::buffer::{Downlink, Options};
 use super::configuration::{self, Configuration, Holder, Patch};
 use super::group_delivery::GroupDelivery;
 use super::mobile_terminated;
+use super::renewal::{self, Renewal};
 use crate::errand::Errand;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{Imsi, PartnerId, UserId};
-use crate::network::{DeliveryStatus, Subscriber};
+use crate::network::{Answer, DeliveryStatus, Subscriber};
 use crate::notification::{ConfigurationStatus, Event};
 use crate::outbox::Outbox;
 use crate::policy::{Api, Case, Verb};
@@ -181,6 +182,22 @@ pub fn modify(
     Ok(())
 }
 
+/// The HSS's answer to a [`Renewal`] for the group: the end that it has granted.
+pub fn renewed(
+    group: &mut Group,
+    step: &mut Step<'_>,
+    renewal: &Renewal,
+    granted: Answer<Option<Timestamp>>,
+) {
+    let Some(configuration) = &mut group.configuration else { return };
+    // An update that has yet to begin will carry the new end too.
+    let is_queued = group.tasks.iter().skip(1).any(|(_, task)| *task == Task::Update);
+    if renewal.conclude(configuration, step.now, granted) && !is_queued {
+        group.tasks.push_back((step.request, Task::Update));
+    }
+    group.catch_up(step);
+}
+
 pub fn delete(group: &mut Group, step: &mut Step<'_>, partner: &PartnerId) -> Result<(), Refusal> {
     configuration::open(group, step, partner, group.id, Verb::Delete)?;
     withdraw(group, step);
@@ -287,6 +304,7 @@ impl Subject for Group {
 
     fn proceed(&mut self, step: &mut Step<'_>) {
         let Some(configuration) = &mut self.configuration else { return };
+        renewal::proceed(configuration, step);
         configuration.outbox.proceed(step);
         if let Some(&(request, task)) = self.tasks.front() {
             let time = PAGE_TIME * 2_u32.pow(self.errand.failures().min(PAGE_TIME_DOUBLINGS));

@@ -123,8 +123,14 @@ pub fn overhear(
     }
 }
 
-/// An uplink on its way home shows that the device is awake.
-pub fn overhear_uplink(device: &mut Device) {
+/// An uplink on its way home shows which node has the device, and that it is awake.
+pub fn overhear_uplink(device: &mut Device, step: &mut Step<'_>, node: &Node) {
+    let Some(bearer) = device.bearers.last_mut() else { return };
+    let relocated = bearer.node.host != node.host;
+    bearer.node.clone_from(node);
+    if relocated {
+        hand_back(device, step);
+    }
     mobile_terminated::reachable(device);
 }
 

@@ -8,10 +8,11 @@ use super::configuration::{self, Configuration};
 use super::group::{Task, Turn};
 use super::mobile_terminated;
 use crate::device::Device;
+use crate::id::ResourceId;
 use crate::identity::UserId;
 use crate::notification::ConfigurationStatus;
 use crate::step::Step;
-use crate::time::Timestamp;
+use crate::time::{Timestamp, earliest};
 
 /// What makes a configuration a member's copy of its group's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,14 +68,17 @@ pub fn serve(
         (Task::Update, Some(copy))
             if copy.is_active(step.now) && group.status == ConfigurationStatus::Active =>
         {
-            // The HSS may have changed this one member's grant, which stands unless it was asked again.
-            if copy.duration != group.duration {
-                (copy.duration, copy.authorized_until) = (group.duration, group.authorized_until);
-            }
+            // The HSS may have shortened this one member's grant. That stands unless the NIDD
+            // Duration has changed, for which it was asked again.
+            let is_own = copy.authorized_until != copy.group_until();
+            let own = copy.authorized_until.filter(|_| is_own && copy.duration == group.duration);
+            copy.duration = group.duration;
+            copy.authorized_until = earliest(own, group.authorized_until);
             copy.membership.iter_mut().for_each(|it| it.group_until = group.authorized_until);
             (copy.terms, copy.preference, copy.rds) =
                 (group.terms, group.preference, group.rds.clone());
             copy.outbox.redirect(group.outbox.callback().clone());
+            configuration::expire(device, step);
         }
         (Task::Update, Some(_)) => configuration::withdraw(device, step, id),
         (
@@ -93,4 +97,12 @@ pub fn serve(
         _ => {}
     }
     Visit::Served
+}
+
+/// The HSS no longer lists the device among the members of `group`.
+pub fn dismiss(device: &mut Device, step: &mut Step<'_>, group: ResourceId) {
+    if let Some(copy) = device.configuration_mut(group).filter(|copy| copy.is_active(step.now)) {
+        copy.authorized_until = Some(step.now);
+        configuration::expire(device, step);
+    }
 }

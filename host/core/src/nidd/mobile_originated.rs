@@ -8,11 +8,11 @@ use super::configuration::Configuration;
 use super::configuration::Holder;
 use super::rds::frame::{Body, Frame};
 use super::rds::{Ports, Rds, Side};
-use super::{mobile_terminated, ports};
+use super::{connection, mobile_terminated, ports};
 use crate::accounting::{Payer, Record};
 use crate::device::Device;
 use crate::id::ResourceId;
-use crate::network::{Answer, BearerId, DeliveryStatus, Failure, MoData};
+use crate::network::{Answer, BearerId, DeliveryStatus, Failure, MoData, Node};
 use crate::notification::{Event, Transport};
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
@@ -40,26 +40,33 @@ impl Reception {
 }
 
 /// Step 2: the NIDD Submit Request from the serving node.
-pub fn receive(device: &mut Device, step: &mut Step<'_>, uplink: &MoData) -> Answer<Reception> {
+pub fn receive(
+    device: &mut Device,
+    step: &mut Step<'_>,
+    from: &Node,
+    uplink: &MoData,
+) -> Answer<Reception> {
     if !device.is_known() {
         return Err(Failure::UserUnknown);
     }
-    let bearer = device
-        .bearers
-        .iter_mut()
-        .find(|bearer| bearer.id == uplink.bearer)
-        .ok_or(Failure::InvalidBearer)?;
+    connection::follow_uplink(device, &uplink.bearer, from);
+    // Clause 5.13.3, step 6: after this request, even with no data, the node need not send its
+    // indication.
+    mobile_terminated::reachable(device);
+    connection::contact(device);
+    let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
+    let bearer = bearer.ok_or(Failure::InvalidBearer)?;
     let framed = bearer.rds.is_some();
-    bearer.lost = false;
-    let newest = device.active(step.now).next_back().ok_or(Failure::NoConfiguration)?;
+    let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(step, apn));
+    let newest = device.active(step.now).next_back().filter(|_| served);
+    let newest = newest.ok_or(Failure::NoConfiguration)?;
     let Some(data) = &uplink.data else {
-        if uplink.exception_count.is_some() {
+        if let Some(count) = uplink.exception_count {
             step.write(Write::Accounting(record(device, step, newest.payer(), uplink, None)));
+            device.rates.announce_exceptions(bearer, count);
         }
         return Ok(Reception::Stored);
     };
-    // Clause 5.13.3, step 6: after an uplink, the node need not send its indication.
-    mobile_terminated::reachable(device);
     if !framed {
         return Ok(forward(device, step, uplink, data, None));
     }
@@ -107,9 +114,7 @@ fn forward(
     transport: Option<Transport>,
 ) -> Reception {
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
-    let rates = match bearer
-        .map(|bearer| device.rates.with_uplink(bearer, uplink.is_exception_data(), step.now))
-    {
+    let rates = match bearer.map(|bearer| device.rates.with_uplink(bearer, uplink, step.now)) {
         Some(Err(refusal)) => return Reception::Refused(refusal),
         rates => rates.and_then(Result::ok),
     };

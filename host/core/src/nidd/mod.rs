@@ -1,6 +1,7 @@
 //! Non-IP Data Delivery (TS 23.682 clause 5.13).
 
 pub mod amendment;
+pub mod authorization;
 pub mod buffer;
 pub mod configuration;
 pub mod connection;
@@ -14,5 +15,7 @@ pub mod pco;
 pub mod ports;
 pub mod rate_control;
 pub mod rds;
+pub mod renewal;
 pub mod reports;
+mod told;
 pub mod trigger;

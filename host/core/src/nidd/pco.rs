@@ -74,6 +74,16 @@ impl Wishes {
         }
     }
 
+    /// A later PCO may be about something else, so it takes no wish back.
+    pub(crate) fn and(self, more: Self) -> Self {
+        Self {
+            mtu: self.mtu || more.mtu,
+            apn_rate: self.apn_rate || more.apn_rate,
+            exception_rate: self.exception_rate || more.exception_rate,
+            rds: self.rds || more.rds,
+        }
+    }
+
     pub fn encode(self) -> Option<Bytes> {
         let wishes = [
             (self.mtu, NON_IP_MTU),

@@ -8,7 +8,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::connection::Bearer;
+use super::told::Exceptions;
+use crate::is_default;
 use crate::meter::Usage;
+use crate::network::MoData;
 use crate::policy::{Allowance, Period};
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
@@ -22,6 +25,9 @@ pub struct Rates {
     plmn_downlink: Usage,
     uplink: Window,
     exception: Window,
+    /// Exception reports that a node has counted apart from their packets.
+    #[serde(default, skip_serializing_if = "is_default")]
+    announced: u32,
 }
 
 /// A UE counts in fixed periods. A sliding window would discard packets that it had a right to send.
@@ -29,23 +35,29 @@ pub struct Rates {
 struct Window {
     ends: Timestamp,
     used: u32,
+    /// What was sent under one rate does not count against another.
+    #[serde(default, skip_serializing_if = "is_default")]
+    rate: Option<Allowance>,
 }
 
 impl Window {
     /// This window with one more message, if it fits.
-    fn with_another(self, allowance: Allowance, now: Timestamp) -> Option<Self> {
-        let fresh = Self { ends: now + length(allowance.per), used: 0 };
-        let Self { ends, used } = if self.ends > now { self } else { fresh };
-        (used < allowance.messages).then_some(Self { ends, used: used + 1 })
+    fn with_another(self, rate: Allowance, now: Timestamp) -> Option<Self> {
+        let fresh = Self { ends: now + rate.per.length(), used: 0, rate: None };
+        let goes_on = self.ends > now && self.rate.is_none_or(|counted| counted == rate);
+        let Self { ends, used, .. } = if goes_on { self } else { fresh };
+        (used < rate.messages).then(|| Self { ends, used: used + 1, rate: Some(rate) })
     }
 }
 
-fn length(period: Period) -> Duration {
-    match period {
-        Period::Minute => Duration::from_mins(1),
-        Period::Hour => Duration::from_hours(1),
-        Period::Day => Duration::from_hours(24),
-        Period::Week => Duration::from_hours(7 * 24),
+impl Period {
+    pub(super) fn length(self) -> Duration {
+        match self {
+            Self::Minute => Duration::from_mins(1),
+            Self::Hour => Duration::from_hours(1),
+            Self::Day => Duration::from_hours(24),
+            Self::Week => Duration::from_hours(7 * 24),
+        }
     }
 }
 
@@ -89,30 +101,50 @@ impl Rates {
 
     pub(crate) fn count_downlink(&mut self, bearer: &Bearer, now: Timestamp) {
         if let Some(rate) = bearer.terms.downlink_rate {
-            self.apn_downlink.add(1, length(rate.per), now);
+            self.apn_downlink.add(1, rate.per.length(), now);
         }
         if bearer.plmn_downlink_limit.is_some() {
             self.plmn_downlink.add(1, DECIHOUR, now);
         }
     }
 
-    /// These rates with an uplink counted. Exception data draws on its extra allowance only once
-    /// the ordinary one is spent.
+    /// An MO Exception Data Counter has come with no packet. It matters only for a UE that knows of
+    /// no limit on exception data.
+    pub(crate) fn announce_exceptions(&mut self, bearer: &Bearer, count: u32) {
+        if bearer.told().exceptions == Exceptions::Unlimited {
+            self.announced = self.announced.saturating_add(count);
+        }
+    }
+
+    /// These rates with an uplink counted, by the limits that the UE has been told.
+    ///
+    /// The allowance for exception data is drawn on once the ordinary one is spent. The counter may
+    /// come apart from its packet (TS 29.128 clause 5.5), so any packet may draw on it, unless the
+    /// node marks that very packet as ordinary.
     pub(crate) fn with_uplink(
         &self,
         bearer: &Bearer,
-        exception: bool,
+        packet: &MoData,
         now: Timestamp,
     ) -> Result<Self, Refusal> {
-        let Some(rate) = bearer.terms.uplink_rate else { return Ok(self.clone()) };
-        let extra = bearer.terms.exception_rate.filter(|_| exception);
-        match (
-            self.uplink.with_another(rate, now),
-            extra.and_then(|it| self.exception.with_another(it, now)),
-        ) {
-            (Some(uplink), _) => Ok(Self { uplink, ..self.clone() }),
-            (None, Some(exception)) => Ok(Self { exception, ..self.clone() }),
-            (None, None) => Err(Refusal::RateControl { whose: "APN", wait: None }),
+        let told = bearer.told();
+        let Some(rate) = told.uplink_rate else { return Ok(self.clone()) };
+        if let Some(uplink) = self.uplink.with_another(rate, now) {
+            return Ok(Self { uplink, ..self.clone() });
+        }
+        let extra = match told.exceptions {
+            _ if packet.exception_mark == Some(false) => None,
+            Exceptions::Forbidden => None,
+            Exceptions::Limited(extra) => Some(extra),
+            Exceptions::Unlimited if packet.is_exception_data() => return Ok(self.clone()),
+            Exceptions::Unlimited if self.announced > 0 => {
+                return Ok(Self { announced: self.announced - 1, ..self.clone() });
+            }
+            Exceptions::Unlimited => bearer.terms.exception_rate,
+        };
+        match extra.and_then(|extra| self.exception.with_another(extra, now)) {
+            Some(exception) => Ok(Self { exception, ..self.clone() }),
+            None => Err(Refusal::RateControl { whose: "APN", wait: None }),
         }
     }
 }

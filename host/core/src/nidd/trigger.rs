@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::device::Device;
 use crate::id::RequestId;
-use crate::identity::UserId;
-use crate::network::{Answer, TriggerReport};
+use crate::identity::{Imsi, Msisdn, UserId};
+use crate::network::{
+    Answer, Failure, SubscriberInformation, SubscriberQuery, TriggerReport, TriggerRequest,
+};
 use crate::step::{Action, Lease, Step};
 use crate::time::Timestamp;
 
@@ -58,11 +60,40 @@ impl Trigger {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Submission {
     pub request: RequestId,
+    pub imsi: Imsi,
     pub user: UserId,
     pub reference: u32,
     pub validity: Duration,
     pub urgent: bool,
     pub(crate) lease: Lease,
+}
+
+impl Submission {
+    /// Step 2 of clause 5.2.1: what to ask the HSS.
+    pub fn query(&self, from: &Msisdn) -> SubscriberQuery {
+        SubscriberQuery { user: self.user.clone(), from: from.clone(), urgent: self.urgent }
+    }
+
+    /// Step 1 of clause 5.2.2: what to hand to the SMS-SC, once the HSS has named the `target`.
+    pub fn trigger(
+        &self,
+        mut target: SubscriberInformation,
+        from: Msisdn,
+        port: u16,
+    ) -> Answer<TriggerRequest> {
+        // The name may be another subscriber's by now.
+        if target.barred || target.subscriber.imsi != self.imsi {
+            return Err(Failure::Unauthorized);
+        }
+        // The HSS need not repeat the name that it was asked by, and the SMS-SC needs one.
+        match self.user.clone() {
+            UserId::External(id) => target.subscriber.external_id = Some(id),
+            UserId::Msisdn(msisdn) => target.subscriber.msisdn = Some(msisdn),
+            UserId::Group(_) => {}
+        }
+        let Self { reference, validity, urgent, .. } = *self;
+        Ok(TriggerRequest { target, from, port, reference, validity, urgent })
+    }
 }
 
 /// The device's trigger, which is started if there is none.
@@ -77,6 +108,7 @@ pub(crate) fn ensure(
         let (reference, lease) = (step.number(), step.lease(step.settings.network_timeout * 2));
         step.act(Action::Trigger(Submission {
             request: step.request,
+            imsi: device.imsi.clone(),
             user,
             reference,
             validity: validity.clamp(SHORTEST, LONGEST),

@@ -278,7 +278,7 @@ impl Bench {
     }
 
     pub fn receive(&mut self, uplink: &MoData) -> Answer<mobile_originated::Reception> {
-        self.step(|device, step| mobile_originated::receive(device, step, uplink))
+        self.step(|device, step| mobile_originated::receive(device, step, &node("mme"), uplink))
     }
 
     pub fn uplink(&mut self, data: impl Into<Bytes>) -> Answer<mobile_originated::Reception> {

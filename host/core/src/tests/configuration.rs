@@ -1,20 +1,12 @@
+use super::authorization::update;
 use super::bench::*;
 use super::meter::quota;
-use crate::network::{AuthorizationUpdate, DeliveryStatus, Failure, Subscriber, Validity};
-use crate::nidd::configuration;
+use crate::network::{DeliveryStatus, Failure};
 use crate::notification::{ConfigurationStatus, Event};
 use crate::outbox::Outcome;
 use crate::refusal::Refusal;
 use crate::step::Subject;
 use crate::time::Timestamp;
-
-fn update(bench: &mut Bench, apn: Option<&str>, until: Timestamp) -> Result<(), Failure> {
-    let subscriber =
-        Subscriber { imsi: bench.device.imsi.clone(), msisdn: None, external_id: None };
-    let validities = vec![Validity { apn: apn.map(|apn| apn.parse().unwrap()), until }];
-    let update = AuthorizationUpdate { subscriber, validities };
-    bench.happen(|device, step| configuration::update_authorization(device, step, &update))
-}
 
 fn announced(bench: &Bench) -> Vec<ConfigurationStatus> {
     let status = |event: &Event| match event {

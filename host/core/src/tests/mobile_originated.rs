@@ -1,6 +1,6 @@
 use super::bench::*;
 use super::meter::quota;
-use crate::network::Failure;
+use crate::network::{Failure, MoData};
 use crate::nidd::mobile_originated::Reception;
 use crate::outbox::Outcome;
 use crate::refusal::{Fault, Refusal};
@@ -34,6 +34,16 @@ fn even_a_refused_uplink_shows_that_the_device_is_awake() {
     bench.answer(ASLEEP);
     bench.policy.meters = vec![quota(0, seconds(1))];
     bench.uplink("b").unwrap();
+    assert_eq!(bench.answer(DELIVERED), packet);
+}
+
+#[test]
+fn a_counter_that_comes_alone_shows_that_the_device_is_awake() {
+    let mut bench = Bench::attached();
+    let packet = bench.submit("a");
+    bench.answer(ASLEEP);
+    let uplink = MoData::new(bench.device.imsi.clone(), BEARER, "".into());
+    bench.receive(&MoData { data: None, exception_count: Some(1), ..uplink }).unwrap();
     assert_eq!(bench.answer(DELIVERED), packet);
 }
 

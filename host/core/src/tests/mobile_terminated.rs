@@ -231,3 +231,22 @@ fn maximum_latency_holds_behind_a_packet_in_flight() {
     bench.wait(seconds(1));
     assert_eq!(bench.answers[&urgent], refused(Undelivered::Timeout));
 }
+
+#[test]
+fn the_node_is_promised_no_retransmission_after_the_packet_would_be_gone() {
+    for (handling, duration, promised) in [
+        (Ok(Handling::Wait(seconds(2))), None, Some(1)),
+        (Ok(Handling::Wait(seconds(600))), Some(60), Some(59)),
+        (Ok(Handling::Refuse), None, None),
+        (Err(Refusal::PolicyFault(Fault::Trap)), None, None),
+    ] {
+        let mut bench = Bench::new();
+        let now = bench.now;
+        let after = |length| now + seconds(length);
+        bench.configure("acme", |request| request.duration = duration.map(after)).unwrap();
+        bench.attach("mme").unwrap();
+        bench.policy.handling = handling;
+        bench.submit("a");
+        assert_eq!(bench.transmissions[0].retransmit_until, promised.map(after));
+    }
+}

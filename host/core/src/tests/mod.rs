@@ -1,6 +1,7 @@
 //! The procedures as short stories. `tests/blackbox` tells them again over real sockets; these are
 //! for the orders of events that a real network produces only now and then.
 
+mod authorization;
 mod bench;
 mod configuration;
 mod connection;
@@ -13,6 +14,8 @@ mod pco;
 mod pieces;
 mod rds;
 mod roaming;
+mod route;
+mod told;
 
 fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(23_682);

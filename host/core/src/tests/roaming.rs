@@ -59,6 +59,10 @@ fn take(iwk: &mut Bench, packet: PacketId) {
     .unwrap();
 }
 
+fn overhear_uplink(iwk: &mut Bench, from: &str) {
+    iwk.happen(|device, step| interworking::overhear_uplink(device, step, &node(from)));
+}
+
 /// It has sent [`PACKET`] to the MME.
 fn iwk_scef(imsi: &str) -> Bench {
     let mut iwk = Bench::new();
@@ -74,7 +78,7 @@ fn an_iwk_scef_knows_the_copy_of_any_delivery_that_it_has_yet_to_report() {
     for number in 100..130 {
         take(&mut iwk, PacketId::new(number));
     }
-    iwk.happen(|device, _| interworking::overhear_uplink(device));
+    overhear_uplink(&mut iwk, "mme");
     while !iwk.transmissions.is_empty() {
         iwk.answer(DELIVERED);
     }
@@ -170,4 +174,21 @@ fn a_packet_abroad_outlasts_its_configuration_until_the_iwk_scef_reports() {
         report_from_abroad(&mut home, packet, report);
         assert_eq!(home.statuses(packet), [status]);
     }
+}
+
+#[test]
+fn an_iwk_scef_sends_nothing_more_to_the_old_node_once_an_uplink_comes_from_a_new_one() {
+    let mut iwk = iwk_scef(IMSI);
+    iwk.answer(ASLEEP);
+    overhear_uplink(&mut iwk, "sgsn");
+    assert!(iwk.transmissions.is_empty() && iwk.payloads.is_empty());
+}
+
+#[test]
+fn the_home_scef_takes_its_packets_back_when_an_uplink_comes_by_another_way() {
+    let mut home = home_of_a_roamer();
+    let packet = hand_over(&mut home, "a");
+    home.uplink("b").unwrap();
+    assert_eq!(home.transmissions[0].node, node("mme"));
+    assert_eq!(home.answer(DELIVERED), packet);
 }

@@ -23,11 +23,14 @@ fn encode_members(members: &Members, flags: &Definition<u32>) -> Avps {
 }
 
 fn decode_members(avps: &Avps, flags: &Definition<u32>) -> Result<Members, ProtocolError> {
-    let subscribers = avps
-        .all(&GROUP_USER_IDENTIFIER)?
-        .iter()
-        .map(decode_subscriber)
-        .collect::<Result<_, _>>()?;
+    // The grammar lets a member go without an IMSI. That one cannot be served, but the others can.
+    let listed = avps.all(&GROUP_USER_IDENTIFIER)?;
+    let subscribers: Vec<_> =
+        listed.iter().filter_map(|member| decode_subscriber(member).ok()).collect();
+    if subscribers.len() < listed.len() {
+        let count = listed.len() - subscribers.len();
+        tracing::warn!(count, "left out members of a group that the HSS gave no IMSI for");
+    }
     Ok(Members { subscribers, incomplete: avps.get(flags)?.unwrap_or(0) & INCOMPLETE_LIST != 0 })
 }
 
@@ -92,8 +95,11 @@ impl Command for MemberSegment {
 
     type Answer = ();
 
+    /// The last segment may be empty, and then only its flags show what it is.
     fn recognises(avps: &Avps) -> bool {
-        !avps.only(&GROUP_USER_IDENTIFIER).0.is_empty()
+        let has_flags = !avps.only(&NIR_FLAGS).0.is_empty();
+        let is_update = !avps.only(&NIDD_AUTHORIZATION_UPDATE).0.is_empty();
+        (has_flags && !is_update) || !avps.only(&GROUP_USER_IDENTIFIER).0.is_empty()
     }
 
     fn encode(&self) -> Avps {
@@ -129,14 +135,15 @@ impl Command for AuthorizationUpdate {
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
         let subscriber = decode_subscriber(&avps.require(&USER_IDENTIFIER)?)?;
-        let validity = |members: &Avps| {
+        let update = avps.get(&NIDD_AUTHORIZATION_UPDATE)?.unwrap_or_default();
+        let mut validities = Vec::new();
+        for members in update.all(&APN_VALIDITY_TIME)? {
             let until = members.require(&GRANTED_VALIDITY_TIME)?;
-            Ok(Validity { apn: members.get(&SERVICE_SELECTION)?, until })
-        };
-        let validities = avps.require(&NIDD_AUTHORIZATION_UPDATE)?.all(&APN_VALIDITY_TIME)?;
-        Ok(Self {
-            subscriber,
-            validities: validities.iter().map(validity).collect::<Result<_, _>>()?,
-        })
+            // A name that is no APN of ours must not keep the others from taking effect.
+            if let Ok(apn) = members.get(&SERVICE_SELECTION) {
+                validities.push(Validity { apn, until });
+            }
+        }
+        Ok(Self { subscriber, validities })
     }
 }

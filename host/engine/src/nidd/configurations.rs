@@ -26,7 +26,7 @@ impl Engine {
             self.consider(caller, |step| configuration::judge(step, partner, &request)).await?;
         self.check_count(caller, Api::Nidd).await?;
         let Grant { grantee, until } = self
-            .ask_hss(caller, configuration::authorization_request(&judged, self.settings()))
+            .ask_hss(caller.request, configuration::authorization_request(&judged, self.settings()))
             .await?;
         let (id, granted) = (judged.id(), Granted { until, asked_at });
         let subscriber = match (grantee, &request.user) {
@@ -66,6 +66,7 @@ impl Engine {
                 status: status.unwrap_or(DeliveryStatus::Failure),
             }
         });
+        let configuration = device.present(&configuration);
         Ok(ConfigurationView { configuration, deliveries: delivery.into_iter().collect() })
     }
 
@@ -112,7 +113,7 @@ impl Engine {
             })
             .await?;
         let grant = match question {
-            Some(question) => Some(self.ask_hss(caller, question).await?),
+            Some(question) => Some(self.ask_hss(caller.request, question).await?),
             None => None,
         };
         let granted = Granted { until: grant.as_ref().and_then(|grant| grant.until), asked_at };
@@ -128,7 +129,11 @@ impl Engine {
                 });
                 served.await.map(|(modified, device)| (modified, device.into()))?
             }
-            (Target::Group(group), _) => {
+            (Target::Group(group), grantee) => {
+                if let Some(Grantee::Group(members)) = grantee {
+                    let dismissed = self.dismiss_unlisted(id, &members, caller.request).await;
+                    dismissed.ok_or(Refusal::Busy)?;
+                }
                 let served = self.serve_group(*group, caller, |group, step| {
                     group::modify(group, step, patch.clone(), granted.until)?;
                     group.configuration(partner, id, step.now).cloned()

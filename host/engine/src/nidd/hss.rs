@@ -3,13 +3,14 @@
 use std::future::ready;
 
 use futures_util::FutureExt;
+use scef_core::id::RequestId;
 use scef_core::identity::{ExternalId, UserId};
 use scef_core::network::{Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment};
 use scef_core::refusal::Refusal;
 use scef_store::{Key, Table};
 use tokio::sync::mpsc;
 
-use crate::{Caller, Engine, Error, News};
+use crate::{Engine, Error, News};
 
 /// Segments that may come before the last is read.
 const SEGMENTS: usize = 1024;
@@ -20,11 +21,11 @@ impl Engine {
     /// Step 3 of TS 23.682 clause 5.13.2, with all of a group's segments (step 5).
     pub(super) async fn ask_hss(
         &self,
-        caller: &Caller,
+        id: RequestId,
         request: AuthorizationRequest,
     ) -> Result<Grant, Error> {
         let UserId::Group(name) = request.user.clone() else {
-            let grant = self.0.parts.network.authorize(request, caller.request).await;
+            let grant = self.0.parts.network.authorize(request, id).await;
             return Ok(grant.map_err(Refusal::Hss)?);
         };
         // A segment names only its group, so one list is gathered at a time.
@@ -33,7 +34,7 @@ impl Engine {
         let _alone = self.exclude_other_hosts(&name).await?;
         let (sender, segments) = mpsc::channel(SEGMENTS);
         self.0.segments.lock().insert(name.clone(), sender);
-        let grant = self.gather(caller, request, segments).await;
+        let grant = self.gather(id, request, segments).await;
         self.0.segments.lock().remove(&name);
         Ok(grant?)
     }
@@ -50,12 +51,11 @@ impl Engine {
 
     async fn gather(
         &self,
-        caller: &Caller,
+        id: RequestId,
         request: AuthorizationRequest,
         mut segments: mpsc::Receiver<MemberSegment>,
     ) -> Result<Grant, Refusal> {
-        let mut grant =
-            self.0.parts.network.authorize(request, caller.request).await.map_err(Refusal::Hss)?;
+        let mut grant = self.0.parts.network.authorize(request, id).await.map_err(Refusal::Hss)?;
         let (limit, deadline) = (
             self.settings().max_group_members,
             self.clock().now() + self.settings().network_timeout * SEGMENT_TIMEOUTS,

@@ -6,6 +6,7 @@ mod groups;
 mod hss;
 mod ports;
 mod reading;
+mod renewal;
 pub(crate) mod tally;
 
 use scef_core::device::Device;

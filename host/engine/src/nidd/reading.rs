@@ -85,7 +85,11 @@ impl StoredConfiguration {
                 deliveries.map(|packet| pending(packet.id, packet.options, sending, most)).collect()
             }
         };
-        Self { configuration: configuration.clone(), packets }
+        let configuration = match target {
+            Target::Device(device) => device.present(configuration),
+            Target::Group(_) => configuration.clone(),
+        };
+        Self { configuration, packets }
     }
 
     /// One packet, unless it has gone.

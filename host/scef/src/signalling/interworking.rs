@@ -42,13 +42,11 @@ impl Interworking {
         let (engine, uplink, id) =
             (self.engine.clone(), MoData::decode(&request.message.avps)?, new_request_id());
         let (from, home) = (request.from.clone(), self.node.far_end(&request.destination));
-        let overheard =
-            uplink.data.is_some().then(|| engine.overhear_uplink(uplink.imsi.clone(), id));
+        let overheard = engine.overhear_uplink(from.clone(), uplink.imsi.clone(), id);
         let (fingerprint, forwarded) =
             (request.fingerprint(), self.node.forward(request, self.patience()));
         Ok(async move {
-            let (_, answer) =
-                tokio::join!(futures_util::future::OptionFuture::from(overheard), forwarded);
+            let (_, answer) = tokio::join!(overheard, forwarded);
             let response = respond::<MoData>(answer);
             if let Some(home) = home.filter(|_| response.is_success()) {
                 engine.relayed_uplink(&home, &from, &uplink, fingerprint, id).await;

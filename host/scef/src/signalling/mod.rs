@@ -29,7 +29,9 @@ impl Handler for Inbound {
     fn handle(&self, request: &Request<'_>) -> Served {
         let engine = &self.0;
         if request.is::<MoData>() {
-            traced(request, |uplink, id| engine.uplink(uplink, Some(request.fingerprint()), id))
+            traced(request, |uplink, id| {
+                engine.uplink(request.from.clone(), uplink, Some(request.fingerprint()), id)
+            })
         } else if request.is::<ConnectionRequest>() {
             traced(request, |it, id| {
                 engine.connection_request(request.from.clone(), it, Some(request.fingerprint()), id)

@@ -7,7 +7,7 @@ use scef_core::id::RequestId;
 use scef_core::identity::UserId;
 use scef_core::network::{
     self, Answer, AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Failure,
-    Grant, MtData, PatternRequest, PatternResults, Subscriber, SubscriberQuery, TriggerRequest,
+    Grant, MtData, PatternRequest, PatternResults, Subscriber, SubscriberQuery,
 };
 use scef_core::nidd::trigger::Submission;
 use scef_core::pfd::report::{Order, Provisioned};
@@ -42,24 +42,14 @@ impl Network for Outbound {
     }
 
     async fn identify(&self, user: UserId, id: RequestId) -> Answer<Subscriber> {
-        Ok(self.ask(Role::Hss, SubscriberQuery { user, trigger_from: None }, id).await?.subscriber)
+        let query = SubscriberQuery { user, from: self.trigger.from.clone(), urgent: false };
+        Ok(self.ask(Role::Hss, query, id).await?.subscriber)
     }
 
     async fn trigger(&self, submission: &Submission, id: RequestId) -> Answer<()> {
-        let (Submission { user, reference, validity, urgent, .. }, Trigger { from, port }) =
-            (submission.clone(), self.trigger.clone());
-        let target = self
-            .ask(Role::Hss, SubscriberQuery { user, trigger_from: Some(from.clone()) }, id)
-            .await?;
-        if target.barred {
-            return Err(Failure::Unauthorized);
-        }
-        self.ask(
-            Role::SmsSc,
-            TriggerRequest { target, from, port, reference, validity, urgent },
-            id,
-        )
-        .await
+        let Trigger { from, port } = self.trigger.clone();
+        let target = self.ask(Role::Hss, submission.query(&from), id).await?;
+        self.ask(Role::SmsSc, submission.trigger(target, from, port)?, id).await
     }
 
     async fn provision_patterns(

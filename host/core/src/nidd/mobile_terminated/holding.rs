@@ -71,6 +71,30 @@ pub(crate) fn hold_until(
     limit(step, packet, handling, why)
 }
 
+/// Step 3: the Maximum-Retransmission-Time, which promises no more than the packet would be buffered
+/// for. With `kept`, the next hop may buffer it until then, so a grant that can yet be renewed does
+/// not cut that short.
+pub(super) fn retransmission_limit(
+    device: &Device,
+    step: &mut Step<'_>,
+    packet: &Packet,
+    kept: bool,
+) -> Option<Timestamp> {
+    let until = match packet.standing {
+        Standing::Held { until } => until,
+        Standing::Fresh { .. } if packet.options.maximum_latency == Some(Duration::ZERO) => {
+            return None;
+        }
+        Standing::Fresh { .. } => hold_until(device, step, packet, Undelivered::Timeout).ok()?,
+    };
+    let owner = device.owner(packet);
+    let end = owner.and_then(|owner| if kept { owner.duration } else { owner.expiry() });
+    let until = end.map_or(until, |end| end.min(until));
+    // The node may ask for the very time that it is given, and the wire rounds that up.
+    let until = Timestamp::from_seconds(until.seconds_ceil().saturating_sub(1));
+    (until > step.now).then_some(until)
+}
+
 fn handling(
     device: &Device,
     step: &mut Step<'_>,
@@ -115,7 +139,7 @@ fn limit(
     }
 }
 
-pub(super) fn latest_delivery(step: &Step<'_>, packet: &Packet, hold: Duration) -> Timestamp {
+fn latest_delivery(step: &Step<'_>, packet: &Packet, hold: Duration) -> Timestamp {
     let latency = packet.options.maximum_latency.unwrap_or(Duration::MAX);
     (packet.submitted_at + latency).min(step.now + hold.min(step.settings.max_buffer_time))
 }

@@ -18,13 +18,16 @@ pub(crate) use self::holding::{abandon_orphans, hold_until, obstacle};
 pub use self::outcome::status;
 pub(crate) use self::outcome::{conclude, discard};
 pub use self::submission::submit;
-pub(crate) use self::submission::{check_packet, measure, submit_frame, submit_unattended};
+pub(crate) use self::submission::{
+    check_link, check_packet, measure, submit_frame, submit_unattended,
+};
 use super::buffer::{Custody, Flight, Packet, Reply, Sender, Standing};
+use super::connection;
 use super::rds::{Framing, Rds};
 use crate::device::Device;
 use crate::id::PacketId;
 use crate::network::{Answer, BearerId, Delivered, DeliveryStatus, Failure, Keep, Keeps, Node};
-use crate::refusal::Undelivered;
+use crate::refusal::{Refusal, Undelivered};
 use crate::step::{Action, Lease, Step};
 use crate::time::{Timestamp, back_off};
 
@@ -78,7 +81,7 @@ pub(crate) fn proceed(device: &mut Device, step: &mut Step<'_>) {
         match device.bearer().and_then(|bearer| device.rates.pause(bearer, step.now)) {
             Some(until) => device.reachability = Reachability::Paused { until },
             None => transmit(device, step, &packet)
-                .unwrap_or_else(|why| conclude(device, step, packet.id, Err(why.into()))),
+                .unwrap_or_else(|refusal| conclude(device, step, packet.id, Err(refusal))),
         }
     }
     holding::decide_obstructed(device, step);
@@ -94,22 +97,15 @@ fn next(device: &Device) -> Option<&Packet> {
 }
 
 /// Steps 3 and 7.
-fn transmit(device: &mut Device, step: &mut Step<'_>, packet: &Packet) -> Result<(), Undelivered> {
+fn transmit(device: &mut Device, step: &mut Step<'_>, packet: &Packet) -> Result<(), Refusal> {
+    // It may have been buffered before the device was told its MTU.
+    if let Some(owner) = device.owner(packet) {
+        check_link(device, owner, packet.size as usize, &packet.options)?;
+    }
     let framing = frame(device, packet)?;
     let bearer = device.bearer().ok_or(Undelivered::NoBearer)?;
-    // A node that may keep the packet must know beforehand how long the policies would have it wait.
     let keeps = bearer.node.keeps != Keeps::Nothing && bearer.rds.is_none();
-    let retransmit_until = match packet.standing {
-        Standing::Held { until } => Some(until),
-        Standing::Fresh { .. } if keeps => {
-            hold_until(device, step, packet, Undelivered::Timeout).ok()
-        }
-        Standing::Fresh { .. } => Some(holding::latest_delivery(step, packet, Duration::MAX)),
-    };
-    // The node may ask for the very time that it is given, and the wire rounds that up.
-    let retransmit_until = retransmit_until
-        .map(|until| Timestamp::from_seconds(until.seconds_ceil().saturating_sub(1)));
-    let retransmit_until = retransmit_until.filter(|until| *until > step.now);
+    let retransmit_until = holding::retransmission_limit(device, step, packet, keeps);
     let keep = Keep { packet: packet.id, priority: packet.options.priority.unwrap_or(0) };
     let lease = step.lease(step.settings.wait_time);
     step.act(Action::Transmit(Transmission {
@@ -190,17 +186,14 @@ pub fn answered(
             }
         }
         (Err(Failure::InvalidBearer | Failure::UserUnknown), _) => {
-            device
-                .bearers
-                .iter_mut()
-                .for_each(|bearer| bearer.lost |= bearer.id == transmission.bearer);
+            connection::disowned(device, &transmission.bearer);
         }
         (Err(failure), _) => {
-            // The next frame must not look like a duplicate of one that may have arrived.
-            if *failure == Failure::Timeout
-                && matches!(transmission.framing, Framing::Unconfirmed(_))
-            {
-                count(device, step, transmission);
+            match (failure, &transmission.framing) {
+                // The next frame must not look like a duplicate of one that may have arrived.
+                (Failure::Timeout, Framing::Unconfirmed(_)) => count(device, step, transmission),
+                (Failure::Timeout, _) => count_against_rates(device, step),
+                _ => {}
             }
             failed(device, step, id, failure);
         }
@@ -260,6 +253,13 @@ pub(crate) fn reachable(device: &mut Device) {
     }
 }
 
+/// The limits may have changed, so a pause is worked out again.
+pub(crate) fn resume(device: &mut Device) {
+    if let Reachability::Paused { .. } = device.reachability {
+        device.reachability = Reachability::Reachable;
+    }
+}
+
 /// The device has a new connection, or a new way to it. What another node held is ours again, and
 /// RDS frames for the old connection mean nothing.
 pub(crate) fn moved(device: &mut Device, step: &mut Step<'_>) {
@@ -302,6 +302,10 @@ pub(crate) fn reported(
     let is_open = packet.reply() == Reply::Answer;
     let is_final = if is_open { status.is_success() } else { !status.is_pending() };
     if is_final {
+        // An IWK-SCEF's packets were counted when they were handed over.
+        if status.is_success() && packet.custody == Custody::Copied {
+            count_against_rates(device, step);
+        }
         conclude(device, step, id, Ok(status));
     } else {
         take_back(device, id);
@@ -318,6 +322,8 @@ fn went_out(
 ) {
     device.buffer.failures = 0;
     count(device, step, transmission);
+    connection::confirm(device, &transmission.node);
+    connection::contact(device);
     match (&transmission.framing, device.buffer.get_mut(transmission.packet)) {
         (Framing::Handshake(_), _) | (_, None) => {}
         (Framing::Acknowledged(_), Some(packet)) => packet.custody = Custody::Unconfirmed,
@@ -338,8 +344,16 @@ fn count(
     }
 }
 
+/// For a packet that the device has had, or may have, with no answer that says so.
+fn count_against_rates(device: &mut Device, step: &Step<'_>) {
+    if let Some(bearer) = device.bearers.iter().rfind(|bearer| bearer.is_open()) {
+        device.rates.count_downlink(bearer, step.now);
+    }
+}
+
 /// A transmission's lease has run out, and no answer was recorded.
-fn perhaps_sent(device: &mut Device, id: PacketId) {
+fn perhaps_sent(device: &mut Device, step: &Step<'_>, id: PacketId) {
+    count_against_rates(device, step);
     let Some(packet) = device.buffer.get(id).filter(|packet| packet.sender != Sender::Rds) else {
         return;
     };
@@ -354,7 +368,7 @@ pub(crate) fn catch_up(device: &mut Device, step: &mut Step<'_>) {
         device.reachability = Reachability::Reachable;
     }
     if let Some(flight) = device.buffer.flight.take_if(|flight| flight.lease.expiry() <= step.now) {
-        perhaps_sent(device, flight.packet);
+        perhaps_sent(device, step, flight.packet);
         failed(device, step, flight.packet, &Failure::Timeout);
         abandon_orphans(device, step);
     }

@@ -59,6 +59,7 @@ fn accept(
 ) -> Result<(), Refusal> {
     let configuration = configuration::open(device, step, partner, id, Verb::Downlink)?;
     check_packet(configuration, data.len(), &options)?;
+    check_link(device, configuration, data.len(), &options)?;
     configuration.outbox.check_room(step)?;
     let limit = step.settings.max_buffered_packets;
     let partners = device.configurations.iter().filter(|other| other.partner() == partner);
@@ -102,6 +103,24 @@ pub(crate) fn check_packet(
     }
 }
 
+/// Refuses a payload that, with its RDS header, is longer than the device was told a packet can be.
+pub(crate) fn check_link(
+    device: &Device,
+    configuration: &Configuration,
+    size: usize,
+    options: &Options,
+) -> Result<(), Refusal> {
+    let Some(mtu) = device.link_mtu() else { return Ok(()) };
+    let reliable = options.reliable.or(configuration.rds.reliable).unwrap_or(false);
+    let framed = device.bearer().is_some_and(|bearer| bearer.rds.is_some());
+    let header = if framed { Frame::header_length(reliable, options.ports) } else { 0 };
+    let limit = mtu.saturating_sub(header);
+    if size > limit.into() {
+        return Err(Refusal::TooLarge { size, limit });
+    }
+    Ok(())
+}
+
 /// Charges a payload to the quotas and rates.
 pub(crate) fn measure(
     device: &Device,
@@ -125,12 +144,16 @@ pub(crate) fn submit_frame(
     if device.buffer.iter().filter(|packet| packet.sender == Sender::Rds).count() >= MAX_FRAMES {
         return Err(Refusal::Full { what: "RDS frames waiting for one device", limit: MAX_FRAMES });
     }
+    let frame = frame.encode(Side::Network);
+    if let Some(limit) = device.link_mtu().filter(|mtu| frame.len() > usize::from(*mtu)) {
+        return Err(Refusal::TooLarge { size: frame.len(), limit });
+    }
     let id: PacketId = step.request.into();
     let mut packet = Packet::new(step, id, Sender::Rds, 0, reply);
     if reply == Reply::Notification {
         packet.standing = Standing::Held { until: step.now + ANSWER_TIME };
     }
-    step.write(Write::Payload(id, Some(frame.encode(Side::Network))));
+    step.write(Write::Payload(id, Some(frame)));
     device.buffer.push(packet);
     Ok(())
 }

@@ -82,6 +82,11 @@ fn command_bit(from: Side, command: bool) -> u8 {
 }
 
 impl Frame {
+    /// The octets before the data in an I frame, or else in a UI frame.
+    pub fn header_length(acknowledged: bool, ports: Option<Ports>) -> u16 {
+        1 + u16::from(acknowledged) + u16::from(ports.is_some())
+    }
+
     pub fn encode(&self, from: Side) -> Bytes {
         let unnumbered =
             |code, command| (0x70 | command_bit(from, command), Some(code), Bytes::new());

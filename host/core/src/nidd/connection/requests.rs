@@ -1,0 +1,140 @@
+//! Connection management by the SCEF (TS 29.128 clause 5.8): it sends a connection's new terms, and
+//! releases it (TS 23.682 clause 5.13.5.3) once nothing needs it.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::Bearer;
+use crate::device::Device;
+use crate::errand::Errand;
+use crate::identity::Imsi;
+use crate::network::{Answer, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure};
+use crate::nidd::mobile_terminated;
+use crate::nidd::pco::Offer;
+use crate::policy::Terms;
+use crate::step::{Action, Lease, Step};
+
+/// A request that nobody answers is given up after this many tries, a few minutes. After a release,
+/// the node then learns of it from the answer to its next uplink.
+const TRIES: u32 = 10;
+
+const LONGEST_PAUSE: Duration = Duration::from_mins(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Purpose {
+    NewTerms,
+    Release,
+}
+
+/// Starts the requests that the device's connections call for.
+pub(crate) fn proceed(device: &mut Device, step: &mut Step<'_>) {
+    let terms = device.active(step.now).next().map(|oldest| oldest.terms);
+    let downlink_rate = |device: &Device| device.bearer().map(|bearer| bearer.terms.downlink_rate);
+    let rate_before = downlink_rate(device);
+    device.bearers.retain_mut(|bearer| {
+        let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(step, apn));
+        if bearer.lost && (terms.is_none() || !served) {
+            return false;
+        }
+        plan(bearer, terms.filter(|_| served));
+        send(&device.imsi, bearer, step)
+    });
+    if downlink_rate(device) != rate_before {
+        mobile_terminated::resume(device);
+    }
+}
+
+/// `terms` is absent if nothing needs the connection.
+fn plan(bearer: &mut Bearer, terms: Option<Terms>) {
+    // A bearer without a charging id is an IWK-SCEF's note of a route, and not its to manage.
+    if bearer.charging_id.is_none() {
+        return;
+    }
+    // A new configuration needs it after all, and the node has not let it go.
+    if terms.is_some() {
+        bearer
+            .request
+            .take_if(|(purpose, errand)| *purpose == Purpose::Release && errand.failures() > 0);
+    }
+    if !bearer.is_open() {
+        return;
+    }
+    let purpose = match terms {
+        None => Purpose::Release,
+        Some(terms) if bearer.adopt(terms) => Purpose::NewTerms,
+        Some(_) => return,
+    };
+    bearer.request = Some((purpose, Errand::default()));
+}
+
+/// Sends the bearer's request if it is time to. Returns whether the bearer stays.
+fn send(imsi: &Imsi, bearer: &mut Bearer, step: &mut Step<'_>) -> bool {
+    let Some((purpose, errand)) = &mut bearer.request else { return true };
+    let Some(lease) = errand.start(step, step.settings.network_timeout) else { return true };
+    let purpose = *purpose;
+    if errand.failures() >= TRIES {
+        bearer.request = None;
+        return purpose != Purpose::Release;
+    }
+    let ask = |action| ConnectionRequest::new(imsi.clone(), bearer.id.clone(), action);
+    let request = match purpose {
+        Purpose::Release => ask(ConnectionAction::Release),
+        Purpose::NewTerms => ConnectionRequest {
+            pco: bearer.offer().encode(),
+            ..ask(ConnectionAction::Update { reachable: false })
+        },
+    };
+    step.act(Action::ManageConnection { node: bearer.node.clone(), request, lease });
+    true
+}
+
+/// The device can be reached now, so it is told the terms that it has missed.
+pub(crate) fn contact(device: &mut Device) {
+    for bearer in &mut device.bearers {
+        if bearer.outdated.is_some() && bearer.is_open() {
+            let (_, errand) = bearer.request.get_or_insert((Purpose::NewTerms, Errand::default()));
+            errand.hurry();
+        }
+    }
+}
+
+/// The serving node's answer to a request of the SCEF's.
+pub fn answered(
+    device: &mut Device,
+    step: &mut Step<'_>,
+    request: &ConnectionRequest,
+    lease: Lease,
+    answer: &Answer<ConnectionAnswer>,
+) {
+    device.bearers.retain_mut(|bearer| {
+        if bearer.id != request.bearer {
+            return true;
+        }
+        if let (Ok(_), Some(pco)) = (answer, &request.pco) {
+            bearer.heard(Offer::decode(pco));
+        }
+        let asked = match request.action {
+            ConnectionAction::Release => Purpose::Release,
+            _ if request.pco == bearer.offer().encode() => Purpose::NewTerms,
+            // Later terms are on their way.
+            _ => return true,
+        };
+        let Some((purpose, errand)) = &mut bearer.request else { return true };
+        if *purpose != asked || !errand.holds(lease) {
+            return true;
+        }
+        let tries_again = match (answer, asked) {
+            // The next contact brings it round, and asking sooner would only page the device.
+            (Err(Failure::Asleep { .. } | Failure::Unreachable), Purpose::NewTerms) => false,
+            (answer, _) => answer.as_ref().is_err_and(Failure::is_transient),
+        };
+        if tries_again {
+            errand.failed(step, LONGEST_PAUSE);
+            return true;
+        }
+        bearer.request = None;
+        asked != Purpose::Release
+    });
+}

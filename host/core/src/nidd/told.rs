@@ -1,0 +1,60 @@
+//! The limits that a UE has been told, and so the only ones that it can be held to (TS 24.301
+//! clause 6.3.9).
+
+use serde::{Deserialize, Serialize};
+
+use super::pco::Offer;
+use crate::policy::{Allowance, Period};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Told {
+    /// The longest that a packet may be, with any RDS header.
+    pub mtu: Option<u16>,
+    pub uplink_rate: Option<Allowance>,
+    pub exceptions: Exceptions,
+}
+
+/// How much MO exception data a UE may send beyond its uplink rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Exceptions {
+    Forbidden,
+    Limited(Allowance),
+    /// The UE can be told only that they are allowed.
+    Unlimited,
+}
+
+impl From<Offer> for Told {
+    fn from(offer: Offer) -> Self {
+        let exceptions = match offer.exception_reports {
+            true => offer.exception_rate.map_or(Exceptions::Unlimited, Exceptions::Limited),
+            false => Exceptions::Forbidden,
+        };
+        Self { mtu: offer.mtu, uplink_rate: offer.uplink_rate.flatten(), exceptions }
+    }
+}
+
+impl Told {
+    /// For a UE that has heard one of the two: the smaller packet, and the higher rates.
+    pub(crate) fn or(self, other: Self) -> Self {
+        use Exceptions::{Forbidden, Limited, Unlimited};
+
+        let rates = self.uplink_rate.zip(other.uplink_rate);
+        Self {
+            mtu: self.mtu.into_iter().chain(other.mtu).min(),
+            uplink_rate: rates.map(|(ours, theirs)| higher(ours, theirs)),
+            exceptions: match (self.exceptions, other.exceptions) {
+                (Unlimited, _) | (_, Unlimited) => Unlimited,
+                (Limited(ours), Limited(theirs)) => Limited(higher(ours, theirs)),
+                (Forbidden, only) | (only, Forbidden) => only,
+            },
+        }
+    }
+}
+
+fn higher(one: Allowance, other: Allowance) -> Allowance {
+    let in_a_week = |rate: &Allowance| {
+        u64::from(rate.messages) * Period::Week.length().as_secs() / rate.per.length().as_secs()
+    };
+    std::cmp::max_by_key(one, other, in_a_week)
+}
