@@ -32,7 +32,7 @@ fn known(input: &mut &[u8], depth: usize) -> Avps {
 }
 
 fn stream(bytes: &[u8]) {
-    let (mut framing, mut buffer) = (Framing { max_length: 128 << 10 }, BytesMut::from(bytes));
+    let (mut framing, mut buffer) = (Framing::new(128 << 10), BytesMut::from(bytes));
     while let Ok(Some(Frame { message, .. })) = framing.decode(&mut buffer) {
         let again = framing.decode(&mut message.encode().into()).ok().flatten();
         assert_eq!(again.map(|frame| frame.message).as_ref(), Some(&message));

@@ -1,4 +1,5 @@
-//! Every AVP that this node knows. One with the M bit that is not here is refused.
+//! Every AVP that this node reads or writes. One with the M bit that is neither here nor in
+//! `tolerated` is refused.
 //!
 //! A group is `Avps` if its members are read, and `Bytes` if it is only tolerated or passed on.
 
@@ -61,6 +62,7 @@ dictionary! {
         ROUTE_RECORD: NodeName = 282 M "Route-Record";
         DESTINATION_REALM: NodeName = 283 M "Destination-Realm";
         PROXY_INFO: Bytes = 284 M "Proxy-Info";
+        REDIRECT_HOST: String = 292 M "Redirect-Host";
         DESTINATION_HOST: NodeName = 293 M "Destination-Host";
         ORIGIN_REALM: NodeName = 296 M "Origin-Realm";
         EXPERIMENTAL_RESULT: Avps = 297 M "Experimental-Result";

@@ -14,6 +14,7 @@ mod s6m;
 mod s6t;
 mod t4;
 mod t6a;
+mod tolerated;
 mod values;
 
 #[cfg(test)]

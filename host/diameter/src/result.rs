@@ -14,6 +14,7 @@ pub const UNABLE_TO_DELIVER: u32 = 3002;
 pub const REALM_NOT_SERVED: u32 = 3003;
 pub const TOO_BUSY: u32 = 3004;
 pub const LOOP_DETECTED: u32 = 3005;
+pub const REDIRECT_INDICATION: u32 = 3006;
 pub const APPLICATION_UNSUPPORTED: u32 = 3007;
 pub const INVALID_HDR_BITS: u32 = 3008;
 pub const UNKNOWN_PEER: u32 = 3010;
@@ -135,11 +136,18 @@ impl From<Failure> for Reply {
     }
 }
 
+fn is_of_another_vendor(answer: &Avps) -> bool {
+    let result = answer.each_readable(&EXPERIMENTAL_RESULT).next().unwrap_or_default();
+    result.each_readable(&VENDOR_ID).any(|vendor| vendor != TGPP)
+}
+
 /// What an answer's result means.
 pub(crate) fn interpret(answer: &Avps) -> Result<Answer<()>, ProtocolError> {
     let code = Code::read(answer)?;
     Ok(Err(match code {
         Code::Base(2000..3000) | Code::Tgpp(2000..3000) => return Ok(Ok(())),
+        // Another vendor's numbers are its own, and only their class is known (section 7.7).
+        Code::Tgpp(code @ 5000..) if is_of_another_vendor(answer) => Failure::Rejected { code },
         Code::Tgpp(5001) => Failure::UserUnknown,
         Code::Tgpp(5101) => Failure::OperationNotAllowed,
         Code::Tgpp(5451) => Failure::NoApnSubscription,
@@ -150,7 +158,7 @@ pub(crate) fn interpret(answer: &Avps) -> Result<Answer<()>, ProtocolError> {
             retry_at: answer.get(&REQUESTED_RETRANSMISSION_TIME)?,
             kept: answer.get(&PACKET_KEPT)? == Some(1),
         },
-        Code::Tgpp(4221) => Failure::Unreachable,
+        Code::Tgpp(4221) if !is_of_another_vendor(answer) => Failure::Unreachable,
         Code::Base(TOO_BUSY) => Failure::TooBusy,
         Code::Base(3000..4000) => Failure::NoRoute,
         Code::Base(4000..=4999) | Code::Tgpp(4000..=4999) => Failure::Transient {

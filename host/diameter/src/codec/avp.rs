@@ -6,8 +6,9 @@ use std::marker::PhantomData;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::{Malformed, Value};
-use crate::dictionary;
+use crate::dictionary::{self, VENDOR_SPECIFIC_APPLICATION_ID};
 use crate::result::{self, ProtocolError};
+use crate::tolerated;
 
 const VENDOR_BIT: u8 = 0x80;
 const MANDATORY_BIT: u8 = 0x40;
@@ -33,6 +34,8 @@ pub struct Kind {
     /// How we send it. On receipt a known AVP is accepted either way (TS 29.128 clause 6.4.1).
     pub mandatory: bool,
     pub grouped: bool,
+    /// The least length of its data.
+    pub shortest: usize,
 }
 
 /// An AVP whose data is a `T`.
@@ -44,7 +47,14 @@ pub struct Definition<T> {
 impl<T: Value> Definition<T> {
     pub const fn new(name: &'static str, code: u32, vendor: u32, mandatory: bool) -> Self {
         Self {
-            kind: Kind { name, code, vendor, mandatory, grouped: T::GROUPED },
+            kind: Kind {
+                name,
+                code,
+                vendor,
+                mandatory,
+                grouped: T::GROUPED,
+                shortest: T::SHORTEST,
+            },
             value: PhantomData,
         }
     }
@@ -133,6 +143,12 @@ impl Avps {
         found.map(|avp| definition.read(avp)).collect()
     }
 
+    /// The occurrences of an AVP that can be read, for one whose faults must not fail a message.
+    pub fn each_readable<T: Value>(&self, definition: &Definition<T>) -> impl Iterator<Item = T> {
+        let found = self.0.iter().filter(|avp| definition.describes(avp));
+        found.filter_map(|avp| T::decode(&avp.data).ok())
+    }
+
     /// The occurrences of an AVP, untouched, for copying into another message.
     pub fn only<T: Value>(&self, definition: &Definition<T>) -> Self {
         Self(self.0.iter().filter(|avp| definition.describes(avp)).cloned().collect())
@@ -146,7 +162,7 @@ impl Avps {
     fn check_to_depth(&self, depth: usize) -> Result<(), ProtocolError> {
         for avp in &self.0 {
             match dictionary::find(avp.code, avp.vendor) {
-                None if avp.mandatory => {
+                None if avp.mandatory && !tolerated::contains(avp.code, avp.vendor) => {
                     let message =
                         format!("AVP {} of vendor {} is not supported", avp.code, avp.vendor);
                     return Err(ProtocolError::about(
@@ -155,6 +171,8 @@ impl Avps {
                         avp.clone(),
                     ));
                 }
+                // TS 29.128 clause 6.1.6.3 has it ignored, whatever it holds.
+                Some(_) if VENDOR_SPECIFIC_APPLICATION_ID.describes(avp) => {}
                 Some(kind) if kind.grouped && depth > 0 => {
                     Self::parse(avp.data.clone()).into_result()?.check_to_depth(depth - 1)?;
                 }
@@ -220,6 +238,9 @@ fn parse_one(bytes: &mut Bytes) -> Result<Avp, ProtocolError> {
             Ok(avp)
         }
         _ => {
+            // Section 7.1.5: the header, and zeros for the least data of its type.
+            let shortest = dictionary::find(code, avp.vendor).map_or(0, |kind| kind.shortest);
+            avp.data = vec![0; shortest].into();
             let message = format!("AVP {code} claims a length of {length}, which does not fit");
             Err(ProtocolError::about(result::INVALID_AVP_LENGTH, message, avp))
         }

@@ -4,6 +4,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 use tokio_util::codec::Decoder;
 
 use super::Avps;
+use crate::Application;
 use crate::result::{self, ProtocolError};
 
 const VERSION: u8 = 1;
@@ -78,7 +79,30 @@ pub enum FramingError {
 
 /// Cuts a stream into messages, however the reads divide it.
 pub struct Framing {
-    pub max_length: usize,
+    max_length: usize,
+    /// Only S6t has long messages, which list the members of a group.
+    max_s6t_length: usize,
+    /// What has yet to come of a message that is too long.
+    skipping: usize,
+}
+
+impl Framing {
+    /// Takes messages of up to `max_length` bytes.
+    pub fn new(max_length: usize) -> Self {
+        Self { max_length, max_s6t_length: max_length, skipping: 0 }
+    }
+
+    /// Gives S6t a limit of its own.
+    pub fn with_s6t_limit(self, max_s6t_length: usize) -> Self {
+        Self { max_s6t_length, ..self }
+    }
+
+    fn limit(&self, header: &Header) -> usize {
+        match Application::from_id(header.application) {
+            Some(Application::S6t) => self.max_s6t_length,
+            _ => self.max_length,
+        }
+    }
 }
 
 impl Decoder for Framing {
@@ -86,6 +110,9 @@ impl Decoder for Framing {
     type Error = FramingError;
 
     fn decode(&mut self, buffer: &mut BytesMut) -> Result<Option<Frame>, FramingError> {
+        let skipped = self.skipping.min(buffer.len());
+        buffer.advance(skipped);
+        self.skipping -= skipped;
         let Some(mut start) = buffer.get(..HEADER) else { return Ok(None) };
         let (version, length) = (start.get_u8(), start.get_uint(3));
         let [flags, high, middle, low] = start.get_u32().to_be_bytes();
@@ -100,14 +127,22 @@ impl Decoder for Framing {
         if version != VERSION {
             return Err(broken(result::UNSUPPORTED_VERSION, format!("version {version} is not 1")));
         }
-        let allowed = |length: &usize| {
-            (HEADER..=self.max_length).contains(length) && length.is_multiple_of(4)
-        };
-        let Some(length) = usize::try_from(length).ok().filter(allowed) else {
-            let why =
-                format!("length {length} is not a multiple of 4 from 20 to {}", self.max_length);
+        let is_possible = |length: &usize| *length >= HEADER && length.is_multiple_of(4);
+        let Some(length) = usize::try_from(length).ok().filter(is_possible) else {
+            let why = format!("length {length} is not a multiple of 4, from 20");
             return Err(broken(result::INVALID_MESSAGE_LENGTH, why));
         };
+        let limit = self.limit(&header);
+        if length > limit {
+            // Its end is known, so only this message is lost. Its start has the Session-Id.
+            let start = buffer.split_to(limit.min(buffer.len())).freeze();
+            self.skipping = length - start.len();
+            let avps = Avps::parse(start.slice(HEADER..)).avps;
+            let why =
+                format!("{length} bytes is over diameter.max_message_bytes, which is {limit}");
+            let flaw = ProtocolError::new(result::INVALID_MESSAGE_LENGTH, why);
+            return Ok(Some(Frame { message: Message { header, avps }, flaw: Some(flaw) }));
+        }
         if buffer.len() < length {
             return Ok(None);
         }

@@ -7,7 +7,7 @@ use scef_core::identity::NodeName;
 
 use super::Node;
 use crate::Application;
-use crate::codec::{Avps, Header, Message};
+use crate::codec::{Avps, Frame, Header, Message};
 use crate::dictionary::*;
 use crate::result::{self, ProtocolError, Reply};
 
@@ -44,6 +44,21 @@ pub(super) fn answer(node: &Node, request: &Message, Reply { code, avps }: Reply
     Message { header, avps: avps.and(request.avps.only(&PROXY_INFO)) }
 }
 
+/// What is wrong with a request as it came off the wire, whatever its command.
+pub(super) fn check_form(Frame { message, flaw }: &Frame) -> Result<(), ProtocolError> {
+    if message.header.has(Header::ERROR) {
+        let why = "a request must not have the E bit";
+        return Err(ProtocolError::new(result::INVALID_HDR_BITS, why));
+    }
+    flaw.clone().map_or(Ok(()), Err)
+}
+
+/// Success with `avps` for a base protocol request, unless it is broken.
+pub(super) fn acknowledge(request: &Frame, avps: Avps) -> Reply {
+    let checked = check_form(request).and_then(|()| request.message.avps.check_understood());
+    checked.map_or_else(Reply::from, |()| Reply::success(avps))
+}
+
 /// Our part of a CER or a CEA (TS 29.128 clause 6.1.7).
 pub(super) fn capabilities(node: &Node, address: IpAddr) -> Avps {
     let ours = Application::ALL
@@ -52,7 +67,8 @@ pub(super) fn capabilities(node: &Node, address: IpAddr) -> Avps {
     let applications =
         ours.map(|it| Avps::new().with(&VENDOR_ID, &TGPP).with(&AUTH_APPLICATION_ID, &it.id()));
     Avps::new()
-        .with(&HOST_IP_ADDRESS, &address)
+        // A listener on `::` sees its IPv4 address mapped into IPv6.
+        .with(&HOST_IP_ADDRESS, &address.to_canonical())
         // The maker's enterprise number; 0 says that there is none.
         .with(&VENDOR_ID, &0)
         .with(&PRODUCT_NAME, &"scef".to_owned())

@@ -1,5 +1,6 @@
 //! Making a request: routing, failover and the time limit (RFC 6733 sections 5.5.4 and 6.1).
 
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
@@ -9,8 +10,8 @@ use scef_core::network::{self, Answer, Failure};
 use serde::{Deserialize, Serialize};
 
 use super::link::Unanswered;
-use super::{Node, Role};
-use crate::codec::{Avps, Header, Message};
+use super::{Node, Role, redirect};
+use crate::codec::{Avps, Frame, Header, Message};
 use crate::dictionary::{
     AUTH_SESSION_STATE, DESTINATION_HOST, DESTINATION_REALM, ORIGIN_HOST, ORIGIN_REALM,
     ROUTE_RECORD, SESSION_ID,
@@ -111,7 +112,14 @@ impl Node {
         mut request: Message,
     ) -> Answer<Message> {
         let (mut failure, mut uncertain) = (Failure::NoRoute, false);
-        for link in self.0.peers.route(application, to) {
+        let mut routes = VecDeque::from(self.0.peers.route(application, to));
+        // Section 6.1.7: a peer that the request has come through is no route for it.
+        let mut visited: Vec<NodeName> = request.avps.each_readable(&ROUTE_RECORD).collect();
+        while let Some(link) = routes.pop_front() {
+            if visited.contains(&link.peer.host) {
+                continue;
+            }
+            visited.push(link.peer.host.clone());
             if link.is_busy(&to.host) {
                 failure = Failure::TooBusy;
                 continue;
@@ -121,8 +129,22 @@ impl Node {
                 request_here.avps.0.push(DESTINATION_HOST.avp(&link.peer.host));
             }
             match link.exchange(request_here).await {
-                Ok(answer) => match result::interpret(&answer.avps) {
-                    Ok(Err(Failure::NoRoute)) => {}
+                Ok(Frame { message, flaw: Some(flaw) }) if !says_enough(application, &message) => {
+                    tracing::warn!(peer = %link.peer.host, %flaw, "cannot read a Diameter answer");
+                    return Err(Failure::Timeout);
+                }
+                Ok(Frame { message: answer, .. }) => match result::interpret(&answer.avps) {
+                    Ok(Err(Failure::NoRoute)) => {
+                        for host in redirect::hosts(&answer.avps).iter().rev() {
+                            let target = self.0.peers.find(host).and_then(|slot| slot.link());
+                            match target.filter(|target| target.speaks(application)) {
+                                Some(target) => routes.push_front(target),
+                                None => {
+                                    tracing::warn!(%host, "redirected to a host that is not a connected peer")
+                                }
+                            }
+                        }
+                    }
                     Ok(Err(Failure::TooBusy)) => {
                         link.note_busy(to.host.clone());
                         failure = Failure::TooBusy;
@@ -141,6 +163,12 @@ impl Node {
         }
         Err(if uncertain { Failure::Timeout } else { failure })
     }
+}
+
+/// Whether the readable start of a broken answer can stand for it. On T6a the result is what
+/// matters. Elsewhere a list may have been cut short, so the answer counts as lost.
+fn says_enough(application: Application, answer: &Message) -> bool {
+    application == Application::T6a && result::Code::read(&answer.avps).is_ok()
 }
 
 fn unreadable(error: result::ProtocolError) -> Failure {

@@ -41,7 +41,7 @@ pub trait Detour: Send + Sync {
 }
 
 fn decode(bytes: &[u8]) -> Option<Message> {
-    Some(Framing { max_length: usize::MAX }.decode(&mut BytesMut::from(bytes)).ok()??.message)
+    Some(Framing::new(usize::MAX).decode(&mut BytesMut::from(bytes)).ok()??.message)
 }
 
 impl Node {

@@ -8,7 +8,7 @@ use scef_core::identity::NodeName;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::link::Ending;
+use super::open::Ending;
 use super::peers::Slot;
 use super::{Connection, Handler, Listener, Node, Tls, handshake};
 

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::StreamExt;
+use scef_core::identity::excerpt;
 use tokio::io::AsyncWriteExt;
 use tokio::time::error::Elapsed;
 use tokio::time::timeout;
@@ -11,11 +13,13 @@ use tokio_util::codec::FramedRead;
 
 use super::base::{self, CAPABILITIES_EXCHANGE, Capabilities};
 use super::connection::{Origin, Stream};
-use super::link::{Open, Reader, Writer};
+use super::link::Link;
+use super::open::{Open, Reader};
+use super::outgoing::Writer;
 use super::peers::Slot;
 use super::{Connection, Node};
-use crate::codec::{Frame, Framing, FramingError, Header};
-use crate::dictionary::ORIGIN_HOST;
+use crate::codec::{Avps, Frame, FramingError, Header};
+use crate::dictionary::{ERROR_MESSAGE, ORIGIN_HOST};
 use crate::result::{self, Code, ProtocolError, Reply};
 
 /// How long a peer's present connection has to prove itself alive when the peer makes another.
@@ -33,15 +37,34 @@ pub(super) enum HandshakeError {
     Timeout(#[from] Elapsed),
     #[error("the peer did not begin with a capabilities exchange")]
     NoExchange,
-    #[error("the peer refused us with result {0}")]
-    Refused(u32),
+    #[error("the peer refused us with result {0}: {1:?}")]
+    Refused(u32, String),
     #[error("the peer has connected to us meanwhile")]
     Superseded,
 }
 
 fn split(node: &Node, stream: Box<dyn Stream>) -> (Reader, Writer) {
     let (reader, writer) = tokio::io::split(stream);
-    (FramedRead::new(reader, Framing { max_length: node.settings().max_message_bytes }), writer)
+    (FramedRead::new(reader, node.settings().framing_for_strangers()), writer)
+}
+
+/// Makes the connection its peer's, with `first` as the first thing to go out. Gives the writer
+/// back if the peer is connected already.
+fn open(
+    node: &Node,
+    slot: &Arc<Slot>,
+    (mut reader, writer): (Reader, Writer),
+    ours: Avps,
+    theirs: Capabilities,
+    first: Option<Bytes>,
+) -> Result<Open, Writer> {
+    let link = slot.install(writer, |writer| Link::new(node, &slot.peer, theirs, writer, first))?;
+    // A handshake that ends during a shutdown may have been too late for the farewells.
+    if node.0.stopping.is_cancelled() {
+        link.close();
+    }
+    *reader.decoder_mut() = node.settings().framing();
+    Ok(Open { slot: slot.clone(), link, reader, capabilities: ours })
 }
 
 async fn exchange(
@@ -64,19 +87,24 @@ pub(super) async fn initiate(
 ) -> Result<Open, HandshakeError> {
     let ours = base::capabilities(node, connection.address);
     let (mut reader, mut writer) = split(node, connection.stream);
-    let mut request = base::request(node, CAPABILITIES_EXCHANGE, ours);
+    let mut request = base::request(node, CAPABILITIES_EXCHANGE, ours.clone());
     request.header.hop_by_hop = rand::random();
     writer.write_all(&request.encode()).await?;
     writer.flush().await?;
 
-    let answer = exchange(node, &mut reader, false).await?.message.avps;
+    let answer = exchange(node, &mut reader, false).await?;
+    answer.flaw.map_or(Ok(()), Err)?;
+    let answer = answer.message.avps;
     match Code::read(&answer)? {
         Code::Base(result::SUCCESS) => {}
-        refusal => return Err(HandshakeError::Refused(refusal.number())),
+        refusal => {
+            let message = answer.each_readable(&ERROR_MESSAGE).next().unwrap_or_default();
+            return Err(HandshakeError::Refused(refusal.number(), excerpt(&message)));
+        }
     }
     let theirs = Capabilities::read(node, &answer)?;
     check_identity(slot, &theirs)?;
-    Open::new(node, slot, theirs, reader, writer, None).map_err(|_| HandshakeError::Superseded)
+    open(node, slot, (reader, writer), ours, theirs, None).map_err(|_| HandshakeError::Superseded)
 }
 
 pub(super) async fn respond(node: &Node, connection: Connection) -> Result<Open, HandshakeError> {
@@ -89,7 +117,7 @@ pub(super) async fn respond(node: &Node, connection: Connection) -> Result<Open,
     let refusal = match admit(node, &request, &connection.origin).await {
         Ok((slot, theirs)) => {
             let welcome = answer(Reply::success(Default::default()));
-            match Open::new(node, slot, theirs, reader, writer, Some(welcome)) {
+            match open(node, slot, (reader, writer), ours.clone(), theirs, Some(welcome)) {
                 Ok(open) => return Ok(open),
                 Err(returned) => writer = returned,
             }
@@ -107,7 +135,7 @@ async fn admit<'n>(
     request: &Frame,
     origin: &Origin,
 ) -> Result<(&'n Arc<Slot>, Capabilities), ProtocolError> {
-    request.flaw.clone().map_or(Ok(()), Err)?;
+    base::check_form(request)?;
     let host = request.message.avps.require(&ORIGIN_HOST)?;
     let unknown =
         || ProtocolError::new(result::UNKNOWN_PEER, format!("{host} is not a configured peer"));

@@ -1,4 +1,4 @@
-//! An open connection: matching answers to requests, the watchdog, and disconnection.
+//! Sending on an open connection, and matching answers to requests.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -6,37 +6,28 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::StreamExt;
 use metrics::Counter;
 use parking_lot::Mutex;
-use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
-use tokio::sync::{Semaphore, mpsc, oneshot};
-use tokio::time::{Instant, sleep, sleep_until};
-use tokio_util::codec::FramedRead;
-use tokio_util::sync::CancellationToken;
-
-use super::base::{self, Capabilities};
-use super::connection::Stream;
-use super::peers::Slot;
-use super::{Endpoint, Node, Peer, Role, Transport, server};
-use crate::codec::{Avps, Frame, Framing, FramingError, Header, Message};
-use crate::dictionary::DISCONNECT_CAUSE;
-use crate::result::Reply;
-use crate::{Application, extensions};
 use scef_core::identity::NodeName;
 use scef_core::network::{self, Keeps};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use super::base::Capabilities;
+use super::outgoing::{Outgoing, Writer};
+use super::{Node, Peer, Role, Transport};
+use crate::codec::{Frame, Message};
+use crate::{Application, extensions};
 
 /// Requests that may be open in each direction.
-const WINDOW: usize = 4096;
+const WINDOW: u32 = 4096;
+
+/// A request of the peer's takes one more place in the window for each this many bytes.
+const BYTES_OF_A_PLACE: usize = 16 << 10;
 
 /// How long a node that has answered "too busy" is left alone.
 const BUSY_PAUSE: Duration = Duration::from_secs(1);
-
-/// How long the last messages have to get out of a connection that is closing.
-const LINGER: Duration = Duration::from_secs(1);
-
-pub(super) type Reader = FramedRead<ReadHalf<Box<dyn Stream>>, Framing>;
-pub(super) type Writer = WriteHalf<Box<dyn Stream>>;
 
 /// Why a request got no answer on this connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,13 +46,14 @@ pub(super) struct Link {
     pub relays: bool,
     applications: BTreeSet<Application>,
     /// The vendor id of our own AVPs, if the peer is set up for them.
-    vendor: Option<u32>,
+    pub vendor: Option<u32>,
     busy: Mutex<HashMap<Option<NodeName>, Instant>>,
-    outgoing: mpsc::Sender<Bytes>,
-    awaiting: Mutex<HashMap<u32, oneshot::Sender<Message>>>,
+    outgoing: Outgoing,
+    /// By Hop-by-Hop Identifier and command.
+    awaiting: Mutex<HashMap<(u32, u32), oneshot::Sender<Frame>>>,
     next_hop_by_hop: AtomicU32,
-    /// One for each of the peer's requests that is being served.
-    pub permits: Arc<Semaphore>,
+    /// The window of the peer's requests that are being served.
+    permits: Arc<Semaphore>,
     closed: CancellationToken,
     pub counters: Counters,
 }
@@ -80,6 +72,32 @@ impl Counters {
 }
 
 impl Link {
+    /// Starts to write, with `first` before anything else.
+    pub(super) fn new(
+        node: &Node,
+        peer: &Peer,
+        theirs: Capabilities,
+        writer: Writer,
+        first: Option<Bytes>,
+    ) -> Self {
+        // Over SCTP each write is one message, and peers expect one Diameter message in each.
+        let batch = if node.settings().transport_of(peer) == Transport::Sctp { 1 } else { 64 };
+        let closed = CancellationToken::new();
+        Self {
+            peer: peer.clone(),
+            relays: theirs.relays || matches!(peer.role, Role::Relay | Role::IwkScef),
+            vendor: peer.extensions.then_some(node.settings().vendor_id),
+            busy: Mutex::default(),
+            applications: theirs.applications,
+            outgoing: Outgoing::start(writer, first, batch, closed.clone()),
+            awaiting: Mutex::default(),
+            next_hop_by_hop: AtomicU32::new(rand::random()),
+            permits: Arc::new(Semaphore::new(WINDOW as usize)),
+            closed,
+            counters: Counters::new(peer),
+        }
+    }
+
     pub(super) fn speaks(&self, application: Application) -> bool {
         self.applications.contains(&application) && self.peer.role.speaks(application)
     }
@@ -133,207 +151,70 @@ impl Link {
     }
 
     /// Sends a request and waits for its answer. The caller sets the time limit.
-    pub(super) async fn exchange(&self, mut request: Message) -> Result<Message, Unanswered> {
+    pub(super) async fn exchange(&self, mut request: Message) -> Result<Frame, Unanswered> {
         /// Forgets the request when its caller gives up.
-        struct Awaiting<'a>(&'a Link, u32);
+        struct Awaiting<'a>(&'a Link, (u32, u32));
         impl Drop for Awaiting<'_> {
             fn drop(&mut self) {
                 self.0.awaiting.lock().remove(&self.1);
             }
         }
 
-        let id = self.next_hop_by_hop.fetch_add(1, Ordering::Relaxed);
+        request.header.hop_by_hop = self.next_hop_by_hop.fetch_add(1, Ordering::Relaxed);
+        let id = (request.header.hop_by_hop, request.header.command);
         let (sender, answer) = oneshot::channel();
         {
             let mut awaiting = self.awaiting.lock();
             if self.is_closed() {
                 return Err(Unanswered::Closed);
             }
-            if awaiting.len() >= WINDOW {
+            if awaiting.len() >= WINDOW as usize {
                 return Err(Unanswered::Full);
             }
             awaiting.insert(id, sender);
         }
         let _awaiting = Awaiting(self, id);
-        request.header.hop_by_hop = id;
-        self.outgoing.try_send(self.encode(request)).map_err(|_| Unanswered::Full)?;
+        self.outgoing.push(self.encode(request)).map_err(|_| Unanswered::Full)?;
         self.counters.sent.increment(1);
         answer.await.inspect(|_| self.counters.answered.increment(1)).map_err(|_| Unanswered::Lost)
     }
 
+    /// Sends a request whose answer nobody needs.
+    pub(super) fn probe(&self, mut request: Message) {
+        request.header.hop_by_hop = self.next_hop_by_hop.fetch_add(1, Ordering::Relaxed);
+        self.send(request);
+    }
+
+    /// Hands an answer to its request. One that nobody awaits is dropped (section 6.2.1).
+    pub(super) fn take_answer(&self, answer: Frame) {
+        let header = answer.message.header;
+        if let Some(sender) = self.awaiting.lock().remove(&(header.hop_by_hop, header.command)) {
+            let _ = sender.send(answer);
+        }
+    }
+
+    /// Tells our open requests that no answer will come, so that they fail over.
+    pub(super) fn abandon_requests(&self) {
+        self.awaiting.lock().clear();
+    }
+
+    /// A place in the window for one of the peer's requests, if there is room.
+    pub(super) fn admit(&self, request: &Message) -> Option<OwnedSemaphorePermit> {
+        let bytes: usize = request.avps.0.iter().map(|avp| size_of_val(avp) + avp.data.len()).sum();
+        let places = u32::try_from(1 + bytes / BYTES_OF_A_PLACE).ok()?;
+        self.permits.clone().try_acquire_many_owned(places).ok()
+    }
+
+    /// Waits until the peer's requests have been answered. Meanwhile no other is admitted.
+    pub(super) async fn until_nothing_is_served(&self) {
+        drop(self.permits.acquire_many(WINDOW).await);
+        self.permits.close();
+    }
+
     /// The queue has room for a full window each way. A peer that overflows it has stopped reading.
     pub(super) fn send(&self, message: Message) {
-        if self.outgoing.try_send(self.encode(message)).is_err() {
+        if self.outgoing.push(self.encode(message)).is_err() {
             self.close();
         }
-    }
-}
-
-/// How a connection ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Ending {
-    Closed,
-    /// The peer said that it is busy, or does not want to talk to us.
-    Dismissed,
-}
-
-/// A connection that has become its peer's, and has yet to be run.
-pub(super) struct Open {
-    slot: Arc<Slot>,
-    link: Arc<Link>,
-    reader: Reader,
-}
-
-impl Open {
-    /// `first` goes out before anything else can. Gives the writer back if the peer is connected.
-    pub(super) fn new(
-        node: &Node,
-        slot: &Arc<Slot>,
-        theirs: Capabilities,
-        reader: Reader,
-        writer: Writer,
-        first: Option<Bytes>,
-    ) -> Result<Self, Writer> {
-        let (outgoing, queue) = mpsc::channel(3 * WINDOW);
-        let link = Arc::new(Link {
-            peer: slot.peer.clone(),
-            relays: theirs.relays || matches!(slot.peer.role, Role::Relay | Role::IwkScef),
-            vendor: slot.peer.extensions.then_some(node.settings().vendor_id),
-            busy: Mutex::default(),
-            applications: theirs.applications,
-            outgoing,
-            awaiting: Mutex::default(),
-            next_hop_by_hop: AtomicU32::new(rand::random()),
-            permits: Arc::new(Semaphore::new(WINDOW)),
-            closed: CancellationToken::new(),
-            counters: Counters::new(&slot.peer),
-        });
-        if !slot.install(&link) {
-            return Err(writer);
-        }
-        // A handshake that ends during a shutdown may have been too late for the farewells.
-        if node.0.stopping.is_cancelled() {
-            link.close();
-        }
-        // Over SCTP each write is one message, and peers expect one Diameter message in each.
-        let batch =
-            if node.settings().transport_of(&slot.peer) == Transport::Sctp { 1 } else { 64 };
-        tokio::spawn(write(writer, first, batch, queue, link.closed.clone()));
-        Ok(Self { slot: slot.clone(), link, reader })
-    }
-
-    pub(super) async fn run(mut self, endpoint: Endpoint) -> Ending {
-        let peer = self.link.peer.host.clone();
-        tracing::info!(%peer, role = %self.link.peer.role, "peer connected");
-        let (ending, reason) = self.read(&endpoint).await;
-        tracing::info!(%peer, reason, "peer disconnected");
-        self.link.close();
-        self.slot.remove(&self.link);
-        // Their senders fail over.
-        self.link.awaiting.lock().clear();
-        ending
-    }
-
-    async fn read(&mut self, endpoint: &Endpoint) -> (Ending, String) {
-        let (node, link) = (&endpoint.node, &self.link);
-        let interval = jittered(node.settings().watchdog);
-        let (mut quiet_until, mut probed) = (Instant::now() + interval, false);
-        loop {
-            let frame = tokio::select! {
-                frame = self.reader.next() => frame,
-                () = link.closed() => return (Ending::Closed, "closed by this node".into()),
-                () = sleep_until(quiet_until) => {
-                    if probed {
-                        return (Ending::Closed, "no answer to the watchdog".into());
-                    }
-                    let mut probe = base::watchdog(node);
-                    probe.header.hop_by_hop = link.next_hop_by_hop.fetch_add(1, Ordering::Relaxed);
-                    link.send(probe);
-                    (quiet_until, probed) = (Instant::now() + interval, true);
-                    continue;
-                }
-            };
-            // RFC 3539 section 3.4.1: any message shows that the peer is alive.
-            (quiet_until, probed) = (Instant::now() + interval, false);
-            match frame {
-                Some(Ok(frame)) => {
-                    if let Some(ending) = receive(endpoint, link, frame) {
-                        return (ending, "it asked to disconnect".into());
-                    }
-                }
-                Some(Err(error)) => return (Ending::Closed, complain(node, link, error)),
-                None => return (Ending::Closed, "closed by the peer".into()),
-            }
-        }
-    }
-}
-
-fn receive(endpoint: &Endpoint, link: &Arc<Link>, mut frame: Frame) -> Option<Ending> {
-    extensions::incoming(&mut frame.message.avps, link.vendor);
-    let Message { header, avps } = &frame.message;
-    if !header.has(Header::REQUEST) {
-        // Section 6.2.1: an answer that nobody awaits is dropped.
-        if let Some(sender) = link.awaiting.lock().remove(&header.hop_by_hop) {
-            let _ = sender.send(frame.message);
-        }
-        return None;
-    }
-    let acknowledge =
-        || link.send(base::answer(&endpoint.node, &frame.message, Reply::success(Avps::new())));
-    match (header.application, header.command) {
-        (0, base::DEVICE_WATCHDOG) => acknowledge(),
-        (0, base::DISCONNECT_PEER) => {
-            acknowledge();
-            let rebooting = avps.get(&DISCONNECT_CAUSE) == Ok(Some(base::REBOOTING));
-            return Some(if rebooting { Ending::Closed } else { Ending::Dismissed });
-        }
-        _ => server::serve(endpoint, link, frame),
-    }
-    None
-}
-
-/// Tells the peer why its stream cannot be read any further.
-fn complain(node: &Node, link: &Link, error: FramingError) -> String {
-    let reason = error.to_string();
-    if let FramingError::Header(header, error) = error
-        && header.has(Header::REQUEST)
-    {
-        link.send(base::answer(node, &Message { header, avps: Avps::new() }, error.into()));
-    }
-    reason
-}
-
-/// Up to a fifteenth either way, which for the usual 30 seconds is the two that RFC 3539 asks for.
-fn jittered(interval: Duration) -> Duration {
-    interval.mul_f64(1.0 + rand::random_range(-1.0..1.0) / 15.0)
-}
-
-async fn write(
-    mut writer: Writer,
-    first: Option<Bytes>,
-    batch: usize,
-    mut queue: mpsc::Receiver<Bytes>,
-    closed: CancellationToken,
-) {
-    let copy = async {
-        let mut messages = Vec::from_iter(first);
-        loop {
-            writer.write_all(&messages.concat()).await?;
-            writer.flush().await?;
-            messages.clear();
-            tokio::select! {
-                biased;
-                1.. = queue.recv_many(&mut messages, batch) => {}
-                () = closed.cancelled() => return writer.shutdown().await,
-            }
-        }
-    };
-    let linger = async {
-        closed.cancelled().await;
-        sleep(LINGER).await;
-    };
-    tokio::select! {
-        _ = copy => closed.cancel(),
-        () = linger => {}
     }
 }

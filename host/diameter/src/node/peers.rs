@@ -7,6 +7,7 @@ use scef_core::identity::NodeName;
 use tokio::sync::watch;
 
 use super::link::Link;
+use super::outgoing::Writer;
 use super::{Destination, Peer, Role};
 use crate::Application;
 
@@ -113,15 +114,20 @@ impl Slot {
         self.state.lock().dialling = dialling;
     }
 
-    /// Makes `link` the peer's connection, unless it has one.
-    pub(super) fn install(&self, link: &Arc<Link>) -> bool {
+    /// Makes a link of `writer`, as the peer's connection. Gives the writer back if it has one.
+    pub(super) fn install(
+        &self,
+        writer: Writer,
+        link: impl FnOnce(Writer) -> Link,
+    ) -> Result<Arc<Link>, Writer> {
         let mut state = self.state.lock();
-        let vacant = state.link.as_ref().is_none_or(|link| link.is_closed());
-        if vacant {
-            state.link = Some(link.clone());
-            self.announce(true);
+        if state.link.as_ref().is_some_and(|link| !link.is_closed()) {
+            return Err(writer);
         }
-        vacant
+        let link = Arc::new(link(writer));
+        state.link = Some(link.clone());
+        self.announce(true);
+        Ok(link)
     }
 
     pub(super) fn remove(&self, link: &Arc<Link>) {

@@ -105,13 +105,14 @@ fn unsupported(header: &Header) -> ProtocolError {
     )
 }
 
-pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, Frame { message, flaw }: Frame) {
+pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, frame: Frame) {
     let node = &endpoint.node;
     link.counters.received.increment(1);
-    let started = flaw.map_or(Ok(()), Err).and_then(|()| {
+    let well_formed = base::check_form(&frame);
+    let message = frame.message;
+    let started = well_formed.and_then(|()| {
         let request = check(node, link, &message)?;
-        let permit = link.permits.clone().try_acquire_owned().ok();
-        let permit = permit.filter(|_| !node.0.stopping.is_cancelled());
+        let permit = link.admit(&message).filter(|_| !node.0.stopping.is_cancelled());
         let permit =
             permit.ok_or_else(|| ProtocolError::new(result::TOO_BUSY, "this node is too busy"))?;
         Ok((endpoint.handler.handle(&request)?, permit))
@@ -139,9 +140,6 @@ pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, Frame { message, flaw
 fn check<'m>(node: &Node, link: &Link, message: &'m Message) -> Result<Request<'m>, ProtocolError> {
     let (Message { header, avps }, ours) = (message, node.settings());
     let refuse = |code, why: String| Err(ProtocolError::new(code, why));
-    if header.has(Header::ERROR) {
-        return refuse(result::INVALID_HDR_BITS, "a request must not have the E bit".into());
-    }
     if header.application == 0 {
         return Err(unsupported(header));
     }
@@ -149,11 +147,15 @@ fn check<'m>(node: &Node, link: &Link, message: &'m Message) -> Result<Request<'
         let why = format!("application {} is not in use with this peer", header.application);
         return refuse(result::APPLICATION_UNSUPPORTED, why);
     }
-    if avps.all(&ROUTE_RECORD)?.contains(&ours.host) {
+    if avps.each_readable(&ROUTE_RECORD).any(|host| host == ours.host) {
         return refuse(result::LOOP_DETECTED, "the request has been here before".into());
     }
     let (host, realm) = (avps.get(&DESTINATION_HOST)?, avps.require(&DESTINATION_REALM)?);
     match &host {
+        _ if ours.role == Role::IwkScef && !header.has(Header::PROXIABLE) => {
+            let why = "a request without the P bit cannot be passed on".into();
+            return refuse(result::UNABLE_TO_DELIVER, why);
+        }
         // A proxy leaves it to the destination to know itself, and to understand the AVPs.
         _ if ours.role == Role::IwkScef => {}
         Some(host) if *host == ours.host || host == ours.scef_id() => avps.check_understood()?,

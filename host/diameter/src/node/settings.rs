@@ -12,6 +12,14 @@ use serde::Deserialize;
 
 use super::{Network, Transport};
 use crate::Application;
+use crate::codec::Framing;
+
+/// Far more than any packet, or any message about one device.
+const MESSAGE_BYTES: usize = 128 << 10;
+
+/// For a group's members in one message: 800 bytes each at the default `nidd.max_group_members`,
+/// and over 80 at the largest.
+const S6T_MESSAGE_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -39,7 +47,8 @@ pub struct Settings {
     /// Tc of RFC 6733: the longest pause between attempts to connect.
     #[serde(with = "written")]
     pub reconnect: Duration,
-    pub max_message_bytes: usize,
+    /// See [`Settings::framing`] for the default.
+    pub max_message_bytes: Option<usize>,
     /// Of our own AVPs.
     pub vendor_id: u32,
     /// What this node is: an SCEF or an IWK-SCEF, or a peer that the simulator plays.
@@ -62,7 +71,7 @@ impl Default for Settings {
             timeout: Duration::from_secs(5),
             watchdog: Duration::from_secs(30),
             reconnect: Duration::from_secs(5),
-            max_message_bytes: 128 << 10,
+            max_message_bytes: None,
             // RFC 5612 sets it aside for examples.
             vendor_id: 32_473,
             role: Role::Scef,
@@ -74,6 +83,19 @@ impl Settings {
     pub fn listeners(&self) -> impl Iterator<Item = (Transport, SocketAddr)> {
         let others = self.also_listen.iter().map(|(transport, address)| (*transport, *address));
         self.listen.map(|address| (self.transport, address)).into_iter().chain(others)
+    }
+
+    /// How an open connection is read. Without `max_message_bytes`, S6t has room for a whole group.
+    pub fn framing(&self) -> Framing {
+        match self.max_message_bytes {
+            Some(limit) => Framing::new(limit),
+            None => Framing::new(MESSAGE_BYTES).with_s6t_limit(S6T_MESSAGE_BYTES),
+        }
+    }
+
+    /// How a connection is read until its peer has said who it is.
+    pub(super) fn framing_for_strangers(&self) -> Framing {
+        Framing::new(self.max_message_bytes.unwrap_or(MESSAGE_BYTES).min(MESSAGE_BYTES))
     }
 
     pub fn scef_id(&self) -> &NodeName {

@@ -22,8 +22,7 @@ fn bytes(digits: &str) -> Bytes {
 }
 
 fn frames(chunks: &[&[u8]]) -> Result<Vec<Frame>, FramingError> {
-    let (mut framing, mut buffer, mut frames) =
-        (Framing { max_length: 4096 }, BytesMut::new(), vec![]);
+    let (mut framing, mut buffer, mut frames) = (Framing::new(4096), BytesMut::new(), vec![]);
     for chunk in chunks {
         buffer.extend_from_slice(chunk);
         while let Some(frame) = framing.decode(&mut buffer)? {
@@ -150,7 +149,8 @@ TriggerReport::decode(&avps).err(),
                 AuthorizationUpdate::decode(&avps).err(),
             ];
             for error in errors.into_iter().flatten() {
-                prop_assert!(error.code / 1000 == 5 && error.failed.is_some(), "{error}");
+                let names_the_fault = error.failed.is_some() || error.code == result::INVALID_MESSAGE_LENGTH;
+                prop_assert!(error.code / 1000 == 5 && names_the_fault, "{error}");
             }
         }
     }

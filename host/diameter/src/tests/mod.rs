@@ -1,3 +1,4 @@
+mod base_protocol;
 mod codec;
 mod node;
 mod peer;

@@ -8,17 +8,13 @@ use scef_core::network::{Answer, AuthorizationUpdate, Failure, Subscriber};
 use tokio::time::Instant;
 
 use super::peer::*;
-use crate::Application;
 use crate::codec::{Avp, Avps, Header, Message};
 use crate::dictionary::*;
 use crate::node::{Destination, Role};
 use crate::result::*;
 
-const T6A: u32 = Application::T6a as u32;
-const S6T: u32 = Application::S6t as u32;
-
 /// Any S6t request with an empty answer will do for routing.
-async fn ask(scef: &Scef, to: Destination) -> Answer<()> {
+pub(super) async fn ask(scef: &Scef, to: Destination) -> Answer<()> {
     let subscriber =
         Subscriber { imsi: "001010000000001".parse().unwrap(), msisdn: None, external_id: None };
     let request = AuthorizationUpdate { subscriber, validities: vec![] };
@@ -212,7 +208,7 @@ async fn an_answer_carries_back_the_proxy_info() {
 
 #[tokio::test(start_paused = true)]
 async fn a_broken_header_is_answered_and_ends_the_connection() {
-    for (place, octet, expected) in [(0, 2, UNSUPPORTED_VERSION), (1, 0xff, INVALID_MESSAGE_LENGTH)]
+    for (place, octet, expected) in [(0, 2, UNSUPPORTED_VERSION), (3, 0xff, INVALID_MESSAGE_LENGTH)]
     {
         let scef = Scef::new(&[("mme", Role::Mme)]);
         let mut mme = scef.connect("mme", T6A).await;

@@ -1,6 +1,7 @@
 //! A node under test, and a peer that is played by hand over an in-memory stream.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::StreamExt;
@@ -18,6 +19,8 @@ use crate::result::{Code, SUCCESS};
 use crate::{Application, Command};
 
 pub const RELAY: u32 = u32::MAX;
+pub const T6A: u32 = Application::T6a as u32;
+pub const S6T: u32 = Application::S6t as u32;
 
 pub fn name(label: &str) -> NodeName {
     format!("{label}.example.org").parse().unwrap()
@@ -27,12 +30,17 @@ pub fn realm() -> NodeName {
     "example.org".parse().unwrap()
 }
 
+const UPLINK_TAKES: Duration = Duration::from_millis(10);
+
 struct TakesUplinks;
 
 impl Handler for TakesUplinks {
     fn handle(&self, request: &Request<'_>) -> Served {
         match request.is::<MoData>() {
-            true => request.serve(|_: MoData| async { Ok(()) }),
+            true => request.serve(|_: MoData| async {
+                tokio::time::sleep(UPLINK_TAKES).await;
+                Ok(())
+            }),
             false => Err(request.unsupported()),
         }
     }
@@ -46,10 +54,19 @@ pub struct Scef {
 
 impl Scef {
     pub fn new(peers: &[(&str, Role)]) -> Self {
+        Self::in_role(Role::Scef, peers)
+    }
+
+    pub fn in_role(own: Role, peers: &[(&str, Role)]) -> Self {
         let peer = |&(label, role): &(&str, Role)| Peer::new(role, name(label), realm());
         let peers = peers.iter().map(peer).collect();
-        let settings =
-            Settings { host: name("scef"), realm: realm(), peers, ..Settings::default() };
+        let settings = Settings {
+            host: name("scef"),
+            realm: realm(),
+            peers,
+            role: own,
+            ..Settings::default()
+        };
         let node = Node::new(settings, Timestamp::default());
         Self { endpoint: Endpoint::new(node.clone(), TakesUplinks), node }
     }
@@ -91,7 +108,7 @@ pub struct Puppet {
 impl Puppet {
     fn new(label: &str) -> (Self, Connection) {
         let (ours, theirs) = tokio::io::duplex(1 << 16);
-        let stream = FramedRead::new(ours, Framing { max_length: 1 << 16 });
+        let stream = FramedRead::new(ours, Framing::new(1 << 24));
         (Self { host: name(label), stream }, Connection::new(theirs, Ipv4Addr::LOCALHOST.into()))
     }
 
@@ -138,9 +155,13 @@ impl Puppet {
     /// Answers the next request, and gives it back.
     pub async fn answer(&mut self, code: u32, avps: Avps) -> Message {
         let request = self.next().await.unwrap();
-        let avps = Code::Base(code).write().and(self.origin()).and(avps);
-        self.write(&Message { header: request.header.answer(false), avps }.encode()).await;
+        self.write(&self.answer_to(&request, code, avps).encode()).await;
         request
+    }
+
+    pub fn answer_to(&self, request: &Message, code: u32, avps: Avps) -> Message {
+        let avps = Code::Base(code).write().and(self.origin()).and(avps);
+        Message { header: request.header.answer(false), avps }
     }
 
     /// Answers the node's CER.

@@ -157,7 +157,11 @@ impl Config {
             ("nidd.max_group_members", nidd.max_group_members, 1..=100_000),
             ("overload.max_requests", self.overload.max_requests, 1..=1_000_000),
             ("overload.max_waiting", self.overload.max_waiting, 0..=10_000),
-            ("diameter.max_message_bytes", diameter.max_message_bytes, 4096..=0xff_fffc),
+            (
+                "diameter.max_message_bytes",
+                diameter.max_message_bytes.unwrap_or(4096),
+                4096..=0xff_fffc,
+            ),
             ("policy.max_module_bytes", self.policy.max_module_bytes, 1 << 20..=1 << 30),
         ] {
             ensure!(
