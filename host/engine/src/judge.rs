@@ -137,6 +137,7 @@ impl<'a> Judge<'a> {
         }
         if self.deferred.is_empty() {
             let partner = partner.clone();
+            slow.note_fast_step();
             let budget = Budget::start();
             self.timing = Some(Timing { partner, account, budget, elapsed: Duration::ZERO });
         }

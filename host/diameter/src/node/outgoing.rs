@@ -31,8 +31,8 @@ struct Queued {
 }
 
 pub(super) struct Outgoing {
-    queue: mpsc::UnboundedSender<Queued>,
-    /// One permit for each byte. It is what bounds the queue.
+    queue: mpsc::Sender<Queued>,
+    /// One permit for each byte.
     room: Arc<Semaphore>,
 }
 
@@ -44,7 +44,7 @@ impl Outgoing {
         batch: usize,
         closed: CancellationToken,
     ) -> Self {
-        let (queue, queued) = mpsc::unbounded_channel();
+        let (queue, queued) = mpsc::channel(MAX_QUEUED_BYTES / LEAST_BYTES);
         tokio::spawn(async move {
             let linger = async {
                 closed.cancelled().await;
@@ -61,7 +61,7 @@ impl Outgoing {
     pub(super) fn push(&self, bytes: Bytes) -> Result<(), QueueFull> {
         let size = u32::try_from(bytes.len().max(LEAST_BYTES)).map_err(|_| QueueFull)?;
         let room = self.room.clone().try_acquire_many_owned(size).map_err(|_| QueueFull)?;
-        self.queue.send(Queued { bytes, _room: room }).map_err(|_| QueueFull)
+        self.queue.try_send(Queued { bytes, _room: room }).map_err(|_| QueueFull)
     }
 }
 
@@ -69,7 +69,7 @@ async fn write(
     mut writer: Writer,
     first: Option<Bytes>,
     batch: usize,
-    mut queued: mpsc::UnboundedReceiver<Queued>,
+    mut queued: mpsc::Receiver<Queued>,
     closed: &CancellationToken,
 ) -> std::io::Result<()> {
     let mut messages = Vec::new();

@@ -10,6 +10,7 @@
 
 mod account;
 mod deferral;
+mod demand;
 mod places;
 #[cfg(test)]
 mod tests;
@@ -63,6 +64,11 @@ impl SlowPolicies {
     pub(crate) fn account(&self, partner: &PartnerId) -> Arc<Account> {
         let known = self.accounts.read().get(partner).cloned();
         known.unwrap_or_else(|| self.accounts.write().entry(partner.clone()).or_default().clone())
+    }
+
+    /// Counts a step that a serving thread has judged, as a sign that the host is in demand.
+    pub(crate) fn note_fast_step(&self) {
+        self.workers.note_fast_step();
     }
 
     pub(crate) fn forget(&self, partner: &PartnerId) {

@@ -1,9 +1,10 @@
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
 
 use super::account::{ALLOWANCE, Account};
+use super::demand::Demand;
 use super::places::Places;
 use super::workers::{Schedule, Ticket, Urgency};
 
@@ -106,4 +107,32 @@ fn an_urgent_job_goes_first_and_only_a_waiting_job_can_be_withdrawn() {
     assert!(schedule.withdraw(&partner("a"), ordinary));
     schedule.finish(&partner("a"), Duration::ZERO);
     assert_eq!(next(&mut schedule), None);
+}
+
+#[test]
+fn while_others_need_the_processor_slow_policies_keep_to_an_eighth_of_it() {
+    let cost = Duration::from_millis(10);
+    let mut schedule = Schedule::new(2);
+    (0..5).for_each(|_| _ = add(&mut schedule, "a"));
+    next(&mut schedule).unwrap();
+    assert_eq!(schedule.rest_after(cost), Duration::ZERO);
+
+    schedule.is_contended = true;
+    assert_eq!(next(&mut schedule), None);
+    assert_eq!(schedule.rest_after(cost), cost * 3);
+    add(&mut schedule, "b");
+    assert_eq!(next(&mut schedule).unwrap(), "b");
+    assert_eq!(schedule.rest_after(cost), cost * 7);
+    assert_eq!(schedule.rest_after(Duration::from_secs(5)), Duration::from_secs(1));
+}
+
+#[test]
+fn demand_follows_the_recent_rate_of_steps() {
+    let start = Instant::now();
+    let mut demand = Demand::new(2, start);
+    let mut after = |millis, steps| demand.is_high(steps, start + Duration::from_millis(millis));
+    assert!(!after(100, 40));
+    assert!(after(200, 100));
+    assert!(after(250, 100));
+    assert!(!after(300, 100));
 }

@@ -4,12 +4,22 @@ use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use scef_core::identity::PartnerId;
 use scef_policy::threads;
 use tokio::sync::oneshot;
+
+use super::demand::Demand;
+
+/// While other partners need the processor, slow policies get one part in this many. Low priority
+/// is not enough: a serving thread that wakes still waits for the end of their time slice.
+const SHARE: u32 = 8;
+
+/// So that a partner with very long calls is still served.
+const LONGEST_REST: Duration = Duration::from_secs(1);
 
 /// The threads end when it is dropped. Callers bound what they submit.
 pub(super) struct Workers(Arc<Shared>);
@@ -17,6 +27,11 @@ pub(super) struct Workers(Arc<Shared>);
 struct Shared {
     schedule: Mutex<Schedule>,
     work: Condvar,
+    /// Ends a thread's rest early.
+    closing: Condvar,
+    /// Steps that serving threads have judged.
+    fast_steps: AtomicU64,
+    demand: Mutex<Demand>,
 }
 
 /// A job's order among its partner's.
@@ -39,6 +54,8 @@ pub(super) struct Schedule {
     queues: HashMap<PartnerId, Queue>,
     cores: usize,
     running: usize,
+    /// Whether partners with fast policies need the processor.
+    pub is_contended: bool,
     submitted: u64,
     /// What the partner that was last chosen had used. A newcomer starts from here.
     baseline: Duration,
@@ -53,8 +70,13 @@ struct Queue {
 
 impl Workers {
     pub(super) fn start(threads: usize, cores: usize) -> io::Result<Self> {
-        let schedule = Mutex::new(Schedule::new(cores));
-        let workers = Self(Arc::new(Shared { schedule, work: Condvar::new() }));
+        let workers = Self(Arc::new(Shared {
+            schedule: Mutex::new(Schedule::new(cores)),
+            work: Condvar::new(),
+            closing: Condvar::new(),
+            fast_steps: AtomicU64::new(0),
+            demand: Mutex::new(Demand::new(cores, Instant::now())),
+        }));
         for _ in 0..threads {
             let shared = workers.0.clone();
             std::thread::Builder::new().name("slow-policy".into()).spawn(move || shared.run())?;
@@ -80,6 +102,10 @@ impl Workers {
         self.0.schedule.lock().withdraw(partner, ticket)
     }
 
+    pub(super) fn note_fast_step(&self) {
+        self.0.fast_steps.fetch_add(1, Ordering::Relaxed);
+    }
+
     pub(super) fn waiting(&self) -> usize {
         self.0.schedule.lock().queues.values().map(|queue| queue.jobs.len()).sum()
     }
@@ -89,6 +115,7 @@ impl Drop for Workers {
     fn drop(&mut self) {
         self.0.schedule.lock().closed = true;
         self.0.work.notify_all();
+        self.0.closing.notify_all();
     }
 }
 
@@ -97,6 +124,7 @@ impl Shared {
         threads::lower_priority();
         let mut schedule = self.schedule.lock();
         while !schedule.closed {
+            schedule.is_contended = self.is_contended();
             let Some((partner, job)) = schedule.begin_next() else {
                 self.work.wait(&mut schedule);
                 continue;
@@ -107,8 +135,18 @@ impl Shared {
                 drop(catch_unwind(AssertUnwindSafe(job)));
                 threads::cpu_time().saturating_sub(before)
             });
+            schedule.is_contended = self.is_contended();
+            let rest = schedule.rest_after(cost);
+            if !rest.is_zero() && !schedule.closed {
+                // The job has given its answer, but counts as running, so its partner starts no other.
+                self.closing.wait_for(&mut schedule, rest);
+            }
             schedule.finish(&partner, cost);
         }
+    }
+
+    fn is_contended(&self) -> bool {
+        self.demand.lock().is_high(self.fast_steps.load(Ordering::Relaxed), Instant::now())
     }
 }
 
@@ -134,7 +172,7 @@ impl Schedule {
     /// A partner gets a second thread only while a core is free, so the spare threads are left for
     /// partners that have none. Among equals, the one that has used least goes first.
     pub(super) fn begin_next(&mut self) -> Option<(PartnerId, Job)> {
-        let core_is_free = self.running < self.cores;
+        let core_is_free = self.running < self.cores_to_use();
         let ready = self
             .queues
             .iter_mut()
@@ -148,6 +186,19 @@ impl Schedule {
         self.running += 1;
         self.baseline = self.baseline.max(queue.used);
         Some((partner.clone(), job))
+    }
+
+    fn cores_to_use(&self) -> usize {
+        if self.is_contended { self.cores / SHARE as usize } else { self.cores }
+    }
+
+    /// How long a thread pauses after a job, so that the running threads keep to their share.
+    pub(super) fn rest_after(&self, cost: Duration) -> Duration {
+        if !self.is_contended {
+            return Duration::ZERO;
+        }
+        let stretch = f64::from(SHARE) * self.running as f64 / self.cores.max(1) as f64;
+        cost.mul_f64(stretch).saturating_sub(cost).min(LONGEST_REST)
     }
 
     pub(super) fn finish(&mut self, partner: &PartnerId, cost: Duration) {
