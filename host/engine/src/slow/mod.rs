@@ -9,6 +9,7 @@
 //! exactly.
 
 mod account;
+mod aside;
 mod deferral;
 mod demand;
 mod places;
@@ -27,6 +28,7 @@ use scef_policy::threads;
 use tokio::sync::Semaphore;
 
 pub(crate) use self::account::Account;
+pub use self::aside::Patience;
 pub(crate) use self::deferral::{Answers, Deferral, Deferred};
 use self::places::Places;
 use self::workers::Workers;
