@@ -18,6 +18,8 @@ pub(crate) struct Findings {
     /// The records that can be read.
     pub records: u64,
     pub damage: Vec<Damage>,
+    /// A store of format 1 has none, so some damage to it cannot be seen.
+    pub has_checksums: bool,
     pub losses: Vec<Loss>,
     /// The digests of the modules whose files have changed.
     pub damaged_modules: Vec<String>,
@@ -48,7 +50,7 @@ impl Salvage {
         let folder = tempfile::Builder::new().prefix("salvage-").tempdir_in(scratch);
         let folder = folder.with_context(|| format!("cannot write in {}", scratch.display()))?;
         let rebuilt = folder.path().join("store");
-        let Rebuilt { records, damage } =
+        let Rebuilt { records, mut damage, has_checksums } =
             match scef_store::rebuild(&store, &folder.path().join("copy"), &rebuilt) {
                 Ok(rebuilt) => rebuilt,
                 Err(StoreError::Damaged(damage)) => bail!(Unsalvageable(damage)),
@@ -58,8 +60,13 @@ impl Salvage {
         let store = Store::sled(&rebuilt, config.store.cache_bytes).await?;
         let losses = integrity::reconcile(&store).await;
         store.close().await;
+        let losses = losses?;
+        // With checksums, they are what an earlier salvage has left, and no new damage.
+        if !has_checksums && !losses.is_empty() {
+            damage.push(Damage::Incomplete);
+        }
         let damaged_modules = damaged_modules(config.data_dir.join("modules")).await?;
-        let findings = Findings { records, damage, losses: losses?, damaged_modules };
+        let findings = Findings { records, damage, has_checksums, losses, damaged_modules };
         Ok(Self { findings, folder })
     }
 

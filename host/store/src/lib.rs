@@ -74,7 +74,9 @@ impl From<std::io::Error> for StoreError {
     fn from(error: std::io::Error) -> Self {
         match error.kind() {
             // Not `Full`, which promises that nothing was written.
-            std::io::ErrorKind::StorageFull => Self::Io(Self::Full.to_string()),
+            std::io::ErrorKind::StorageFull => Self::Io(
+                "the disk is full; enlarge it, or take away finished accounting files".to_owned(),
+            ),
             _ => Self::Io(error.to_string()),
         }
     }

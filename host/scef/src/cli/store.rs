@@ -84,7 +84,7 @@ async fn salvage(config: &Config, json: bool) -> Result<()> {
 }
 
 fn describe(findings: &Findings) -> String {
-    let Findings { records, damage, losses, damaged_modules } = findings;
+    let Findings { records, damage, has_checksums, losses, damaged_modules } = findings;
     let mut lines = Vec::from_iter(damage.iter().map(|damage| format!("Damage: {damage}.")));
     lines.extend(
         damaged_modules.iter().map(|digest| format!("Damage: module {digest} has changed.")),
@@ -99,7 +99,9 @@ fn describe(findings: &Findings) -> String {
             lines.push(format!("Lost: {} of the notifications {whose}.", loss.notifications));
         }
     }
-    lines.push(if findings.is_store_whole() {
+    lines.push(if findings.is_store_whole() && !has_checksums {
+        format!("No damage is seen in {records} records, but a store of format 1 has no checksums.")
+    } else if findings.is_store_whole() {
         format!("The store is whole, with {records} records.")
     } else if damage.iter().all(Damage::is_harmless) {
         format!("All {records} records can be read. Nothing is lost.")

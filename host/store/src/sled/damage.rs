@@ -23,6 +23,12 @@ pub enum Damage {
     /// sled refuses its files.
     #[error("sled cannot open its files: {reason}")]
     Unopenable { reason: String },
+    /// There is no record at all, which a host never leaves.
+    #[error("the store has no records, so its file db has been emptied or deleted")]
+    Empty,
+    /// A store without checksums lacks records that others refer to.
+    #[error("records are missing that others refer to")]
+    Incomplete,
     /// sled cannot read some of a table's pages.
     #[error("a part of the table {table} cannot be read")]
     Unreadable { table: &'static str },

@@ -124,6 +124,11 @@ impl Disk {
         Space::of(&self.directory).free > SLED_NEEDS
     }
 
+    /// Whether a copy of the store may go on growing. It leaves room for the original, which is open.
+    pub(super) fn has_room_for_a_copy(&self) -> bool {
+        Space::of(&self.directory).free > 8 * SLED_NEEDS
+    }
+
     /// The length of journal whose checkpoint fits well within the reserve.
     pub(super) fn journal_bytes(&self) -> u64 {
         Space::of(&self.directory).reserve / 16

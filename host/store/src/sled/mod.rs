@@ -15,6 +15,7 @@ mod inventory;
 mod journal;
 mod layout;
 mod recovery;
+mod rewrite;
 mod salvage;
 mod snapshot;
 mod summary;
@@ -86,8 +87,12 @@ fn lock(directory: &Path) -> Result<File, StoreError> {
 impl Sled {
     pub(crate) async fn open(directory: &Path, cache_bytes: u64) -> Result<Self, StoreError> {
         fs::create_dir_all(directory)?;
-        let lock = lock(directory)?;
+        let mut lock = lock(directory)?;
         durability::write_through(directory)?;
+        if rewrite::drop_blobs(directory, cache_bytes)? {
+            lock = self::lock(directory)?;
+            durability::write_through(directory)?;
+        }
         let shared = Arc::<Shared>::default();
         let disk = Arc::new(Disk::new(directory));
         let (jobs, queue) = mpsc::channel(group::QUEUE);

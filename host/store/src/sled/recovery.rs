@@ -31,7 +31,7 @@ pub(super) fn recover(directory: &Path, cache_bytes: u64) -> Result<Recovered, S
     Ok(Recovered { tree, journal, summary: inventory.found })
 }
 
-fn refuse(damage: Vec<Damage>) -> Result<(), StoreError> {
+pub(super) fn refuse(damage: Vec<Damage>) -> Result<(), StoreError> {
     damage.into_iter().next().map_or(Ok(()), |first| Err(StoreError::Damaged(first)))
 }
 

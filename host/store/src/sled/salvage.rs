@@ -4,13 +4,15 @@
 
 use std::fs;
 use std::io;
+use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use sled::IVec;
 
 use super::damage::Damage;
-use super::inventory::Inventory;
+use super::disk::Disk;
+use super::inventory::{Inventory, Replayed};
 use super::layout::{self, DUE, SUMMARY};
 use super::summary::Summary;
 use super::watermark::Watermark;
@@ -26,6 +28,8 @@ pub struct Rebuilt {
     pub records: u64,
     /// Empty if the old store is whole.
     pub damage: Vec<Damage>,
+    /// Without them, as in format 1, most damage cannot be seen.
+    pub has_checksums: bool,
 }
 
 /// Writes all that can be read of the embedded store in `from` to a new one in `to`, and leaves
@@ -45,36 +49,68 @@ pub fn rebuild(from: &Path, scratch: &Path, to: &Path) -> Result<Rebuilt, StoreE
         }
         opened => opened?,
     };
+    let mut rebuilt = copy_rows(from, &old, &replayed, to)?;
+    damage.append(&mut rebuilt.damage);
+    // Every host stores its keys when it first starts.
+    if rebuilt.records == 0 && damage.is_empty() {
+        damage.push(Damage::Empty);
+    }
+    Ok(Rebuilt { damage, ..rebuilt })
+}
 
+/// Makes a store in `to` of the rows that can be read of the one in `from`, which is open as `old`.
+pub(super) fn copy_rows(
+    from: &Path,
+    old: &sled::Db,
+    replayed: &Arc<Replayed>,
+    to: &Path,
+) -> Result<Rebuilt, StoreError> {
     fs::create_dir_all(to)?;
     let new = Arc::new(NewStore {
         db: recovery::open_sled(to, CACHE_BYTES)?,
+        disk: Disk::new(to),
         summary: parking_lot::Mutex::default(),
         failure: OnceLock::new(),
     });
     let writer = new.clone();
-    let inventory = Inventory::take(&old, &replayed, move |key, value| {
+    let inventory = Inventory::take(old, replayed, move |key, value| {
         if let Err(error) = writer.add(key, value) {
             writer.failure.get_or_init(|| error);
         }
     })?;
-    damage.extend(inventory.damage(Watermark::read(from)));
+    let damage = inventory.damage(Watermark::read(from));
     let records = new.finish()?;
     durability::sync(to)?;
-    Ok(Rebuilt { records, damage })
+    Ok(Rebuilt { records, damage, has_checksums: inventory.stated.is_some() })
 }
 
 /// Gives two folders of one parent each other's names, in one step. In two, a crash between them
-/// would leave a host to start with no store.
-pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
+/// would leave a host to start with no store. `new` first gets the owner of `old`, in case root made it.
+pub fn exchange(new: &Path, old: &Path) -> io::Result<()> {
     use rustix::fs::{CWD, RenameFlags, renameat_with};
 
-    renameat_with(CWD, one, CWD, other, RenameFlags::EXCHANGE)?;
-    fs::File::open(one.join(".."))?.sync_all()
+    give_owner(new, &old.metadata()?)?;
+    renameat_with(CWD, new, CWD, old, RenameFlags::EXCHANGE)?;
+    fs::File::open(new.join(".."))?.sync_all()
+}
+
+fn give_owner(path: &Path, model: &fs::Metadata) -> io::Result<()> {
+    let own = path.symlink_metadata()?;
+    if own.is_dir() {
+        for entry in fs::read_dir(path)? {
+            give_owner(&entry?.path(), model)?;
+        }
+    }
+    if own.uid() == model.uid() {
+        Ok(())
+    } else {
+        lchown(path, Some(model.uid()), Some(model.gid()))
+    }
 }
 
 struct NewStore {
     db: sled::Db,
+    disk: Disk,
     summary: parking_lot::Mutex<Summary>,
     failure: OnceLock<StoreError>,
 }
@@ -82,8 +118,11 @@ struct NewStore {
 impl NewStore {
     /// The due queue is made afresh, so that it agrees with the records that are left.
     fn add(&self, key: &[u8], value: &IVec) -> Result<(), StoreError> {
-        if key.first() == Some(&DUE) {
+        if key.first() == Some(&DUE) || self.failure.get().is_some() {
             return Ok(());
+        }
+        if !self.disk.has_room_for_a_copy() {
+            return Err(StoreError::Full);
         }
         let row = layout::decode_row(value)?;
         let mut summary = self.summary.lock();

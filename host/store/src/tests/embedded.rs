@@ -88,6 +88,50 @@ async fn a_large_record_that_shrinks_or_goes_leaves_no_chunks_behind() {
     assert_eq!(::sled::open(copy.path()).unwrap().scan_prefix([0xfc]).count(), 0);
 }
 
+/// Sixteen records of 500 kB, laid out as in format 1.
+fn store_with_blobs(directory: &Path) -> String {
+    let text = "x".repeat(500_000);
+    let db = ::sled::open(directory).unwrap();
+    for number in 0..16_u64 {
+        let body = [&[1][..], &rmp_serde::to_vec(&text).unwrap()].concat();
+        let row = [&(number + 1).to_be_bytes()[..], &NOW.millis().to_be_bytes(), &body].concat();
+        db.insert(key("a").number(number).as_bytes(), row).unwrap();
+    }
+    db.flush().unwrap();
+    text
+}
+
+#[tokio::test]
+async fn the_blobs_of_format_1_go_when_it_is_first_opened() {
+    let parent = tempfile::tempdir().unwrap();
+    let directory = parent.path().join("store");
+    let original = tempfile::tempdir().unwrap();
+    let text = store_with_blobs(original.path());
+    // sled keeps its lock for a moment after it is dropped.
+    let copied =
+        std::process::Command::new("cp").arg("-r").args([original.path(), &directory]).status();
+    assert!(copied.unwrap().success());
+    let blobs = || fs::read_dir(directory.join("blobs")).unwrap().count();
+    assert!(blobs() > 0);
+
+    let store = Store::sled(&directory, CACHE).await.unwrap();
+    assert!(store.all::<String>(&key("a")).await.unwrap() == vec![text; 16]);
+    assert_eq!(store.due(99).await.unwrap().len(), 16);
+    assert_eq!(blobs(), 0);
+    assert_eq!(fs::read_dir(parent.path()).unwrap().count(), 1);
+    assert!(matches!(Store::sled(&directory, CACHE).await, Err(StoreError::Locked(_))));
+}
+
+#[test]
+fn a_store_with_no_records_is_not_called_whole() {
+    let work = tempfile::tempdir().unwrap();
+    let [store, copy, new] = ["store", "copy", "new"].map(|name| work.path().join(name));
+    fs::create_dir(&store).unwrap();
+    let rebuilt = rebuild(&store, &copy, &new).unwrap();
+    assert_eq!(rebuilt.damage, [Damage::Empty]);
+    assert!(!rebuilt.has_checksums);
+}
+
 #[tokio::test]
 async fn a_directory_in_use_is_refused() {
     let directory = tempfile::tempdir().unwrap();
