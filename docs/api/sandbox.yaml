@@ -30,10 +30,10 @@ paths:
             schema:
               type: object
               required: [grant_type]
-              properties: {grant_type: {const: client_credentials}, client_id: {type: string}, client_secret: {type: string}}
+              properties: {grant_type: {const: client_credentials}, client_id: {type: string}, client_secret: {type: string}, scope: {type: string}}
       responses:
         '200': {description: The token., content: {application/json: {schema: {$ref: '#/components/schemas/Grant'}}}}
-        '400': {description: '`invalid_request` or `unsupported_grant_type`.', content: {application/json: {schema: {$ref: '#/components/schemas/OAuthError'}}}}
+        '400': {description: '`invalid_request`, `invalid_scope` or `unsupported_grant_type`.', content: {application/json: {schema: {$ref: '#/components/schemas/OAuthError'}}}}
         '401': {description: '`invalid_client`.', content: {application/json: {schema: {$ref: '#/components/schemas/OAuthError'}}}}
         '429': {description: Too many logins have failed., headers: {Retry-After: {$ref: '#/components/headers/RetryAfter'}}, content: {application/json: {schema: {$ref: '#/components/schemas/OAuthError'}}}}
         '503': {description: Too many logins are waiting., headers: {Retry-After: {$ref: '#/components/headers/RetryAfter'}}, content: {application/json: {schema: {$ref: '#/components/schemas/OAuthError'}}}}
@@ -163,7 +163,7 @@ components:
     Problem:
       description: |
         - 401 `AUTHENTICATION_FAILED`: the token is missing, wrong or out of date.
-        - 408, 413 or 415: the body is too slow, over 512 KiB, or not `application/json`.
+        - 408, 413 or 415: the body is too slow, over 512 KiB, compressed, or not `application/json`.
         - 503 `NF_CONGESTION`, with `Retry-After`, or `SYSTEM_FAILURE`.
       headers: {Retry-After: {$ref: '#/components/headers/RetryAfter'}}
       content: {application/problem+json: {schema: {$ref: '#/components/schemas/Problem'}}}
@@ -187,16 +187,16 @@ components:
         instance: {type: string, pattern: '^urn:scef:request:[0-9a-f]{32}$'}
         invalidParams:
           type: array
-          items: {type: object, required: [param, reason], properties: {param: {type: string, description: A JSON Pointer.}, reason: {type: string}}}
+          items: {type: object, required: [param, reason], properties: {param: {type: string, description: A JSON Pointer or a header's name.}, reason: {type: string}}}
     Grant:
       type: object
       required: [access_token, token_type, expires_in]
-      properties: {access_token: {type: string}, token_type: {const: Bearer}, expires_in: {type: integer, description: In seconds.}}
+      properties: {access_token: {type: string}, token_type: {const: Bearer}, expires_in: {type: integer, description: In seconds.}, scope: {type: string, description: As it was asked for. It narrows nothing.}}
     OAuthError:
       type: object
       required: [error, error_description]
       properties:
-        error: {enum: [invalid_request, unsupported_grant_type, invalid_client, temporarily_unavailable]}
+        error: {enum: [invalid_request, invalid_scope, unsupported_grant_type, invalid_client, temporarily_unavailable]}
         error_description: {type: string}
     Sandbox:
       type: object

@@ -36,7 +36,9 @@ async fn a_token_is_given_for_the_right_secret_in_the_form_or_in_basic() {
         ("Bearer", "no-store")
     );
     token(&world, Some("acme:a+b c"), GRANT).await.is(200);
-    token(&world, Some("acme:a%2Bb+c"), GRANT).await.is(200);
+    token(&world, Some("%61cme:a%2Bb+c"), GRANT).await.is(200);
+    let form = "grant_type=client_credentials&client_secret=&resource=a&resource=b&scope=t8+more";
+    assert_eq!(token(&world, Some("acme:a+b c"), form).await.is(200).text("/scope"), "t8 more");
 
     for (basic, form, status, error) in [
         (Some("acme:wrong"), GRANT, 401, "invalid_client"),
@@ -44,6 +46,20 @@ async fn a_token_is_given_for_the_right_secret_in_the_form_or_in_basic() {
         (None, GRANT, 401, "invalid_client"),
         (Some("acme:a+b c"), "grant_type=password", 400, "unsupported_grant_type"),
         (Some("acme:a+b c"), "", 400, "invalid_request"),
+        (Some("acme:a+b c"), "grant_type=", 400, "invalid_request"),
+        (
+            Some("acme:a+b c"),
+            "grant_type=client_credentials&client_id=globex",
+            400,
+            "invalid_request",
+        ),
+        (
+            Some("acme:a+b c"),
+            "grant_type=client_credentials&scope=a&scope=b",
+            400,
+            "invalid_request",
+        ),
+        (Some("acme:a+b c"), "grant_type=client_credentials&scope=%22", 400, "invalid_scope"),
     ] {
         assert_eq!(token(&world, basic, form).await.is(status).text("/error"), error);
     }

@@ -189,3 +189,89 @@ async fn the_scef_and_the_hss_come_to_agree_whichever_of_them_changes_alone() {
     world.order(Order::CancelPatterns).await;
     world.acme.get(created.text("/self")).await.is(404);
 }
+
+#[tokio::test]
+async fn a_set_that_is_replaced_keeps_its_place_behind_the_sets_that_end_before_it() {
+    let world = World::new().await;
+    let sets = [set(1, until(&world, "1h")), set(2, until(&world, "2h"))];
+    let created = world.acme.post(SUBSCRIPTIONS, &info(DEVICE, &sets)).await.is(201);
+    world.acme.post(SUBSCRIPTIONS, &info(DEVICE, &[set(3, until(&world, "30m"))])).await.is(201);
+    let link = |id| created.text(&format!("/cpParameterSets/{id}/self"));
+
+    world.acme.put(link("s2"), &created.body["cpParameterSets"]["s2"]).await.is(200);
+    world.acme.put(created.text("/self"), &created.body).await.is(200);
+    assert_eq!(at_hss(&world, DEVICE), [3, 1, 2]);
+    world.acme.put(link("s1"), &set(1, until(&world, "3h"))).await.is(200);
+    assert_eq!(at_hss(&world, DEVICE), [3, 2, 1]);
+
+    let tie = world.acme.put(link("s1"), &set(1, until(&world, "2h"))).await.is(500);
+    assert_eq!(tie.body, json!({"setIds": ["s1"], "failureCode": "OTHER_REASON"}));
+    // Another subscription's set is overridden by one that newly covers it.
+    world.acme.put(link("s1"), &set(1, until(&world, "10m"))).await.is(200);
+    assert_eq!(at_hss(&world, DEVICE), [1, 3, 2]);
+    world.acme.put(link("s1"), &set(1, until(&world, "1h"))).await.is(200);
+    assert_eq!(at_hss(&world, DEVICE), [1, 2]);
+}
+
+#[tokio::test]
+async fn unknown_values_are_ignored_and_what_is_shown_can_be_put_back() {
+    let world = World::new().await;
+    let offered = json!({
+        "periodicCommunicationIndicator": "AT_DAWN",
+        "stationaryIndication": "ORBITING",
+        "trafficProfile": "BURSTS",
+        "batteryInds": ["SOLAR", "NO_BATTERY"],
+        "scheduledCommunicationTime": {"daysOfWeek": [2], "timeOfDayStart": "00:00:00+02:00"},
+    });
+    let created = world.acme.post(SUBSCRIPTIONS, &info(DEVICE, &[set(1, offered)])).await.is(201);
+    let link = created.text("/cpParameterSets/s1/self");
+    let day = json!({"daysOfWeek": [1], "timeOfDayStart": "22:00:00", "timeOfDayEnd": "22:00:00"});
+    let kept =
+        json!({"self": link, "batteryInds": ["NO_BATTERY"], "scheduledCommunicationTime": day});
+    assert_eq!(
+        world.acme.put(link, &created.body["cpParameterSets"]["s1"]).await.is(200).body,
+        set(1, kept)
+    );
+}
+
+#[tokio::test]
+async fn an_error_points_at_the_member_of_the_set_whatever_its_key() {
+    let world = World::new().await;
+    let created = world.acme.post(SUBSCRIPTIONS, &info(DEVICE, &[set(1, json!({}))])).await.is(201);
+    let at = |time: &str| json!({"scheduledCommunicationTime": {"timeOfDayEnd": time}});
+    for (more, member) in [
+        (at("noon"), "/scheduledCommunicationTime/timeOfDayEnd"),
+        (at("12:00:00.noon"), "/scheduledCommunicationTime/timeOfDayEnd"),
+        (json!({"periodicCommunicationIndicator": "ON_DEMAND"}), "/periodicTime"),
+        (json!({"periodicTime": "daily"}), "/periodicTime"),
+    ] {
+        let wrong = set(1, more);
+        world.acme.put(created.text("/cpParameterSets/s1/self"), &wrong).await.blames(400, member);
+        let body = json!({"externalId": DEVICE, "cpParameterSets": {"a.b/c~[0]": wrong}});
+        let member = format!("/cpParameterSets/a.b~1c~0[0]{member}");
+        world.acme.post(SUBSCRIPTIONS, &body).await.blames(400, &member);
+    }
+    for (query, param, cause) in [
+        ("", "query externalId", "MANDATORY_QUERY_PARAM_MISSING"),
+        ("?msisdn=none", "query msisdn", "MANDATORY_QUERY_PARAM_INCORRECT"),
+        ("?externalId=m1@acme.example&setId=s1", "query setId", "INVALID_QUERY_PARAM"),
+    ] {
+        let refusal =
+            world.acme.delete(&format!("{SUBSCRIPTIONS}{query}")).await.blames(400, param);
+        assert_eq!(refusal.text("/cause"), cause);
+    }
+    assert_eq!(at_hss(&world, DEVICE), [1]);
+}
+
+#[tokio::test]
+async fn the_repeat_of_a_partial_success_still_reports_the_set_that_was_refused() {
+    let world = World::new().await;
+    let body = info(DEVICE, &[set(1, json!({})), json!({"setId": "bare"})]);
+    for _ in 0..2 {
+        let request = world.acme.request(http::Method::POST, SUBSCRIPTIONS);
+        let request =
+            request.header("content-type", "application/json").header("idempotency-key", "k");
+        let created = world.acme.send(request.body(body.to_string().into()).unwrap()).await.is(201);
+        assert_eq!(created.body["cpReports"]["OTHER_REASON"]["setIds"], json!(["bare"]));
+    }
+}

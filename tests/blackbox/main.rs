@@ -27,6 +27,7 @@ mod guests;
 mod idempotency;
 mod limits;
 mod listings;
+mod members;
 mod modules;
 mod notifications;
 mod operators;

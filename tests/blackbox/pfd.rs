@@ -183,7 +183,7 @@ async fn the_pfdfs_later_report_reaches_the_partner_under_its_own_ids() {
         world.acme.post(TRANSACTIONS, &merged(transaction(&["video"]), callback)).await.is(201);
     assert_eq!(world.notification().await, json!({"subscription": created.text("/self")}));
 
-    let mut report = Report::new("app-17", FailureCode::PartialFailure);
+    let mut report = Report::new("app-17", FailureCode::ResourceLimitation);
     report.applications.push("somebody-elses".into());
     report.area.insert(AreaKind::TrackingArea, vec!["00101a".into()]);
     assert_eq!(world.stage.pfdf.report(report).await.unwrap(), 204);
@@ -193,4 +193,83 @@ async fn the_pfdfs_later_report_reaches_the_partner_under_its_own_ids() {
         json!([{"externalAppIds": ["video"], "failureCode": "PARTIAL_FAILURE", "locationArea": area}])
     );
     world.acme.post("/nuapplication/notification/guess", &json!({})).await.is(401);
+}
+
+#[tokio::test]
+async fn a_pfd_that_could_match_nothing_is_refused_before_the_pfdf() {
+    let world = world().await;
+    let flow = "permit out 6 from 192.0.2.0/24 443 to any";
+    let with = |pfd| json!({"pfdDatas": {"a/b": {"externalAppId": "video", "pfds": {"p.1": pfd}}}});
+    for (pfd, member) in [
+        (json!({"flowDescriptions": [flow, "not a filter"]}), "/flowDescriptions/1"),
+        (json!({"domainNames": [""]}), "/domainNames/0"),
+        (json!({"urls": [" "]}), "/urls/0"),
+        (json!({"urls": ["^/v"], "dnProtocol": "TLS_SNI"}), "/dnProtocol"),
+        (json!({"urls": ["^/v"], "pfdId": ""}), "/pfdId"),
+        (json!({"urls": []}), ""),
+    ] {
+        let member = format!("/pfdDatas/a~1b/pfds/p.1{member}");
+        world.acme.post(TRANSACTIONS, &with(pfd)).await.blames(400, &member);
+    }
+    assert_eq!(world.stage.pfdf.with(|pfdf| pfdf.last.len()), 0);
+
+    let pfd = json!({"flowDescriptions": [flow], "urls": null, "dnProtocol": "QUIC_SNI"});
+    let created = world.acme.post(TRANSACTIONS, &with(pfd)).await.is(201);
+    assert_eq!(
+        created.body["pfdDatas"]["video"]["pfds"]["p.1"],
+        json!({"pfdId": "p.1", "flowDescriptions": [flow]})
+    );
+}
+
+#[tokio::test]
+async fn a_patch_that_would_not_do_what_it_says_is_refused() {
+    let world = world().await;
+    let websocket = json!({"websockNotifConfig": {"requestWebsocketUri": true}});
+    let created =
+        world.acme.post(TRANSACTIONS, &merged(transaction(&["video"]), websocket)).await.is(201);
+    let link = created.text("/self");
+    let patching = |pfds| json!({"pfdDatas": {"video": {"pfds": pfds}}});
+    let protocol_alone = json!({"urls": ["^/v"], "domainNames": null, "dnProtocol": "TLS_SNI"});
+    for (patch, status, member) in [
+        (patching(json!({"p1": {"pfdId": "p1"}})), 400, "/pfdDatas/video/pfds/p1"),
+        (patching(json!({"p1": protocol_alone})), 400, "/pfdDatas/video/pfds/p1/dnProtocol"),
+        (patching(json!({"p1": null})), 400, "/pfdDatas/video/pfds"),
+        (patching(Value::Null), 400, "/pfdDatas/video/pfds"),
+        (json!({"pfdDatas": null}), 400, "/pfdDatas"),
+        (json!({"notificationDestination": world.stage.inbox()}), 403, "/notificationDestination"),
+        (json!({"websockNotifConfig": null}), 403, "/websockNotifConfig"),
+        (json!({"requestTestNotification": true}), 403, "/requestTestNotification"),
+    ] {
+        world.acme.patch(link, &patch).await.blames(status, member);
+    }
+    assert_eq!(world.acme.patch(link, &created.body).await.is(200).body, created.body);
+}
+
+#[tokio::test]
+async fn a_destination_is_removed_by_null_and_by_a_put_without_it() {
+    let world = world().await;
+    let bare = transaction(&["video"]);
+    let untestable = merged(bare.clone(), json!({"requestTestNotification": true}));
+    world.acme.post(TRANSACTIONS, &untestable).await.blames(400, "/notificationDestination");
+
+    let created = world.acme.post(TRANSACTIONS, &bare).await.is(201);
+    let link = created.text("/self");
+    let removals = [
+        (http::Method::PATCH, json!({"notificationDestination": null})),
+        (http::Method::PUT, bare),
+    ];
+    let report = async || {
+        let report = Report::new("app-17", FailureCode::Malfunction);
+        assert_eq!(world.stage.pfdf.report(report).await.unwrap(), 204);
+    };
+    for (method, removal) in removals {
+        let destination = json!({"notificationDestination": world.stage.inbox()});
+        world.acme.patch(link, &destination).await.is(200);
+        report().await;
+        assert_eq!(world.notification().await[0]["failureCode"], "PARTIAL_FAILURE");
+        world.assert_quiet().await;
+        assert_eq!(world.acme.call(method, link, Some(&removal)).await.is(200).body, created.body);
+        report().await;
+        world.assert_quiet().await;
+    }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use http::StatusCode;
 use scef::client::ApiClient;
+use scef_core::network::PatternsCancelled;
 use scef_sim::{Behaviour, Order};
 use scef_store::FORMAT;
 use serde::{Deserialize, Serialize};
@@ -198,6 +199,13 @@ async fn carry_on(fixture: &Path, folder: &Path) {
     let heard = world.stage.application.received();
     assert!(heard.iter().any(|it| it.body["data"] == base64("up")), "{heard:?}");
     assert!(heard.iter().any(|it| it.body["gmdResults"].is_array()), "{heard:?}");
+
+    // The HSS deletes the subscriber, and names it without its IMSI.
+    world.order(Order::Forget).await;
+    let news = PatternsCancelled { imsi: None, names: vec![DEVICE.parse().unwrap()] };
+    let engine = world.stage.home.host.engine.clone();
+    engine.patterns_cancelled(news, scef_engine::new_request_id()).await.unwrap();
+    assert_eq!(answer(&world, SUBSCRIPTIONS).await, json!([]));
 }
 
 /// The members of the group in format 2's archive: one has had the packet, and two wait for it.

@@ -57,6 +57,17 @@ pub trait Expect {
 
     /// Checks the status and the cause.
     fn fails(self, status: u16, cause: &str) -> Reply;
+
+    /// Checks the status, and the parameter that the error points at.
+    #[track_caller]
+    fn blames(self, status: u16, param: &str) -> Reply
+    where
+        Self: Sized,
+    {
+        let reply = self.is(status);
+        assert_eq!(reply.body["invalidParams"][0]["param"], param, "{}", reply.body);
+        reply
+    }
 }
 
 impl Expect for anyhow::Result<Reply> {

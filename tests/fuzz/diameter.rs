@@ -8,7 +8,7 @@ use scef_core::network::{
     PatternsCancelled, SubscriberQuery, TriggerReport, TriggerRequest,
 };
 use scef_diameter::codec::{Avp, Avps, Frame, Framing, Header, Kind, Message, Value};
-use scef_diameter::{Body, Command, ConfigurePatterns, dictionary};
+use scef_diameter::{Body, Command, ConfigurePatterns, HssReport, dictionary};
 use tokio_util::codec::Decoder;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -46,6 +46,7 @@ fn stream(bytes: &[u8]) {
             command::<MoData>,
             command::<MtData>,
             command::<PatternsCancelled>,
+            command::<HssReport>,
             command::<SubscriberQuery>,
             command::<TriggerReport>,
             command::<TriggerRequest>,

@@ -17,6 +17,10 @@ from tools import PATIENCE, binary, free_port, until
 from wire import Wire
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "settings(text): more for the `network` host's file")
+
+
 def pytest_sessionfinish(exitstatus):
     """A thread that an outside library leaves running must not keep the result from CI."""
 
@@ -58,7 +62,10 @@ def database(postgres):
 
 @pytest.fixture
 def network(request, tmp_path, closing):
-    """A host with python-diameter peers. The parameter is "relayed", or more for the SLA."""
+    """A host with python-diameter peers. The parameter is "relayed", or more for the SLA.
+
+    A `settings` mark holds more for the host's configuration.
+    """
     wire, host = closing(Wire(tmp_path)), closing(Host(tmp_path))
     parameter = getattr(request, "param", {})
     if parameter == "relayed":
@@ -69,7 +76,8 @@ def network(request, tmp_path, closing):
         port = free_port()
         hss = closing(Hss("scef", listen=port))
         peers = [peer("hss", connect=wire.tap(port)), peer("mme"), peer("sms-sc", "smsc")]
-        host.configure(peers).start()
+        settings = request.node.get_closest_marker("settings")
+        host.configure(peers, *(settings.args if settings else [])).start()
         tap = wire.tap(host.diameter_port)
         mme, smsc = (closing(it("scef", connect=tap)) for it in [Mme, SmsSc])
     for node in [hss, mme, smsc]:

@@ -59,6 +59,14 @@ impl<K: Ord + Clone> Mirror<K> {
         self.doubtful.insert(key);
     }
 
+    /// The other node has changed by itself, so an answer that is on its way may be out of date.
+    /// It will not count as [in time](Self::in_time).
+    pub(crate) fn overtake(&mut self, step: &Step<'_>) {
+        if !self.doubtful.is_empty() {
+            self.errand.failed(step, LONGEST_PAUSE);
+        }
+    }
+
     /// Before a partner's request, which need not sit out a repair's pause.
     pub(crate) fn begin(
         &mut self,

@@ -359,8 +359,8 @@ pub struct TriggerReport {
 pub struct PatternRequest {
     pub user: UserId,
     pub entries: Vec<PatternEntry>,
+    /// The entries delete every set, and the HSS has a flag that can stand for them.
     pub delete_all: bool,
-    pub mtc_provider: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -368,6 +368,7 @@ pub struct PatternEntry {
     /// With its SCEF Reference ID.
     pub set: Option<(u32, CpSet)>,
     pub deletions: Vec<u32>,
+    pub mtc_provider: Option<String>,
 }
 
 impl PatternEntry {
@@ -382,6 +383,8 @@ pub struct PatternResults {
     pub failed: Vec<u32>,
     /// Whether the HSS understands `delete_all`.
     pub deletes_all: bool,
+    /// The HSS says that it knows no CP sets, so it has ignored the request.
+    pub unsupported: bool,
 }
 
 /// The HSS has dropped all of a user's CP sets.

@@ -6,12 +6,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::meter::Exceeded;
 use crate::network::Failure;
+use crate::pointer::Pointer;
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
     #[error("{field}: {reason}")]
     Invalid { field: &'static str, reason: String },
+    /// The same, for a member that lies deeper in the body.
+    #[error("{at}: {reason}")]
+    InvalidAt { at: Pointer, reason: &'static str },
+    /// The member is well formed, but the resource cannot be changed so.
+    #[error("{field}: {reason}")]
+    Unchangeable { field: &'static str, reason: &'static str },
     #[error("no such {0}")]
     NotFound(&'static str),
     #[error("{reason}")]

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::accounting::Record;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
-use crate::identity::{Imsi, PartnerId};
+use crate::identity::{Imsi, PartnerId, UserId};
 use crate::meter::{Charge, Entry, Exceeded};
 use crate::mirror::Ticket;
 use crate::network::{ConnectionRequest, DeliveryStatus, Node, PatternRequest};
@@ -91,6 +91,11 @@ pub enum Write {
     Claim {
         claim: Claim,
         held: bool,
+    },
+    /// Lets a subscriber's CP sets be found by this name, or no longer.
+    PatternName {
+        name: UserId,
+        known: bool,
     },
     Payload(PacketId, Option<Bytes>),
     Notification(NotificationId, Option<Notification>),

@@ -4,6 +4,8 @@ use crate::codec::Avps;
 use crate::dictionary::{FEATURE_LIST, FEATURE_LIST_ID, SUPPORTED_FEATURES, TGPP, VENDOR_ID};
 use crate::result::ProtocolError;
 
+/// AESE-Communication-Pattern.
+pub(crate) const S6T_PATTERNS: u32 = 1 << 1;
 /// Config-Eff-CP.
 pub(crate) const S6T_DELETE_ALL_PATTERNS: u32 = 1 << 7;
 
@@ -33,7 +35,6 @@ impl Application {
     /// update bit sends no revocations.
     pub(crate) fn features(self) -> Avps {
         const T6A_NIDD: u32 = 1 << 1;
-        const S6T_PATTERNS: u32 = 1 << 1;
         const S6T_NIDD_AUTHORIZATION: u32 = 1 << 2;
         const S6T_NIDD_AUTHORIZATION_UPDATE: u32 = 1 << 4;
         let list = match self {

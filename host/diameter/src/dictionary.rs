@@ -138,6 +138,7 @@ dictionary! {
         REQUESTED_VALIDITY_TIME: Timestamp = 3159 O "Requested-Validity-Time";
         GRANTED_VALIDITY_TIME: Timestamp = 3160 O "Granted-Validity-Time";
         NIDD_AUTHORIZATION_UPDATE: Avps = 3161 O "NIDD-Authorization-Update";
+        GROUP_REPORTING_GUARD_TIMER: u32 = 3163 O "Group-Reporting-Guard-Timer";
         RIR_FLAGS: u32 = 3167 O "RIR-Flags";
         APN_VALIDITY_TIME: Avps = 3169 O "APN-Validity-Time";
         NIR_FLAGS: u32 = 3174 O "NIR-Flags";

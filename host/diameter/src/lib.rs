@@ -21,4 +21,4 @@ mod values;
 mod tests;
 
 pub use command::{Application, Body, Command};
-pub use s6t::ConfigurePatterns;
+pub use s6t::{ConfigurePatterns, GroupReport, HssReport};

@@ -6,7 +6,7 @@ use scef_core::step::{Effects, Write};
 use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
 
 use crate::nidd::tally::Tally;
-use crate::owner::{Listing, Owner, Record, claim_key};
+use crate::owner::{Listing, Owner, Record, claim_key, pattern_name_prefix};
 use crate::{pieces, receipts};
 
 pub(crate) fn commit<S: Record>(
@@ -39,6 +39,9 @@ fn add(commit: &mut Commit, owner: &Owner, place: u64, write: Write) -> Result<(
             commit.put(claim_key(&claim), Expect::Absent, owner, None)?
         }
         Write::Claim { claim, held: false } => commit.delete(claim_key(&claim), Expect::Anything),
+        Write::PatternName { name, known } => {
+            commit.set(pattern_name_prefix(&name).owner(&owner.key()), known.then_some(owner))?
+        }
         Write::Members(page, members) => commit.set(owner.members(page), members.as_ref())?,
         Write::OpenTally { packet, members } => Tally::new(owner, packet).open(commit, members)?,
         Write::CloseTally { packet, members } => Tally::new(owner, packet).close(commit, members),

@@ -76,6 +76,11 @@ pub(crate) fn claim_key(claim: &Claim) -> Key {
     }
 }
 
+/// Each key under it ends in a subject whose CP sets go by `name`, and its value is that [`Owner`].
+pub(crate) fn pattern_name_prefix(name: &UserId) -> Key {
+    Key::new(Table::Claim).text("pattern-name").text(name.as_str())
+}
+
 /// A subject that can be stored. Read it by `Engine::fetch`, since it may be in pieces.
 pub(crate) trait Record:
     Subject + Divisible + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static

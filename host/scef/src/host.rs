@@ -27,7 +27,7 @@ use crate::config::Config;
 use crate::outside::Outside;
 use crate::probes::Probes;
 use crate::siblings::{Others, Roster};
-use crate::signalling::{Inbound, Interworking, Outbound, pfdf};
+use crate::signalling::{Inbound, Interworking, Outbound, Provisioner, pfdf};
 use crate::storage::{Storage, follow_format};
 use crate::{archive, console, telemetry, token_file};
 
@@ -116,7 +116,14 @@ impl Host {
             clock: clock.clone(),
             store: store.clone(),
             rulebook: registry.clone(),
-            network: Arc::new(outbound(config, node.clone(), outside.pfdf, &root, &nu_secret)),
+            network: Arc::new(outbound(
+                config,
+                node.clone(),
+                &clock,
+                outside.pfdf,
+                &root,
+                &nu_secret,
+            )),
             notifier: Arc::new(notifier),
             siblings: Some(Arc::new(Others(cluster.clone(), store.clone()))),
         });
@@ -274,10 +281,23 @@ async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) 
     ))
 }
 
-fn outbound(config: &Config, node: Node, client: Client, root: &str, nu_secret: &str) -> Outbound {
+fn outbound(
+    config: &Config,
+    node: Node,
+    clock: &Clock,
+    client: Client,
+    root: &str,
+    nu_secret: &str,
+) -> Outbound {
     let root = config.pfdf.notification_root.as_deref().unwrap_or(root).trim_end_matches('/');
     let (notification_uri, timeout) =
         (format!("{root}{}/{nu_secret}", pfdf::PATH), config.pfdf.timeout);
     let pfdf = config.pfdf.url.clone().map(|url| Pfdf { client, url, notification_uri, timeout });
-    Outbound { node, pfdf, trigger: config.trigger.clone(), wait_time: config.nidd.wait_time }
+    Outbound {
+        node,
+        patterns: Provisioner::new(clock.clone()),
+        pfdf,
+        trigger: config.trigger.clone(),
+        wait_time: config.nidd.wait_time,
+    }
 }

@@ -92,7 +92,7 @@ impl Network {
     /// the group's name, and go to no MME.
     pub fn provision_patterns(&self, request: PatternRequest) -> Answer<PatternResults> {
         let results = self.subscriber(&request.user, |device| {
-            let mut results = PatternResults { failed: Vec::new(), deletes_all: true };
+            let mut results = PatternResults { deletes_all: true, ..PatternResults::default() };
             device.patterns.retain(|_, set| !request.delete_all && set.end() > self.0.clock.now());
             for entry in request.entries {
                 let mut patterns = device.patterns.clone();

@@ -11,7 +11,7 @@ use scef_engine::{Caller, Engine, Pass};
 use scef_web::{Problem, bearer, outflow, procedure, request_id};
 
 use crate::problems::problem;
-use crate::{Api, Links, gate};
+use crate::{Api, Links, cp, gate, query};
 
 /// A request from the partner whose `scsAsId` is in the path, admitted for service. Every T8 handler begins with one, so
 /// no body is read for a stranger.
@@ -47,16 +47,17 @@ impl FromRequestParts<Api> for Call {
             return Err(Problem::new(StatusCode::FORBIDDEN, "OPERATION_PROHIBITED", detail));
         }
         outflow::charge_to(caller.partner.as_str())?;
+        let route = parts.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str);
+        let api_procedure = procedure(route);
+        let procedure = api_procedure.unwrap_or(Procedure::NiddConfiguration);
+        if api_procedure.is_some() && !parts.method.is_safe() && parts.uri.query().is_some() {
+            let names_user = parts.method == Method::DELETE && route == cp::SUBSCRIPTIONS;
+            query::check(&parts.uri, if names_user { &query::USER } else { &[] }, procedure)?;
+        }
         if !parts.method.is_safe() && parts.method != Method::DELETE {
             api.engine.check_room().map_err(problem)?;
         }
-        let procedure =
-            parts.extensions.get::<MatchedPath>().and_then(|route| procedure(route.as_str()));
-        let pass = api
-            .engine
-            .admit(&caller, procedure.unwrap_or(Procedure::NiddConfiguration))
-            .await
-            .map_err(problem)?;
+        let pass = api.engine.admit(&caller, procedure).await.map_err(problem)?;
         let _place = Place(Some(pass));
         Ok(Self { _place, caller, engine: api.engine.clone(), links: api.links.clone(), path })
     }

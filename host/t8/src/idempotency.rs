@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 
 use crate::access::Call;
+use crate::members;
 
 const HEADER: HeaderName = HeaderName::from_static("idempotency-key");
 const LONGEST: usize = 255;
@@ -35,11 +36,11 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Keyed<T> {
         {
             let detail =
                 format!("Idempotency-Key must come once, with 1 to {LONGEST} ASCII characters");
-            return Err(Problem::malformed(detail));
+            return Err(Problem::malformed(&detail).about("Idempotency-Key", detail));
         }
         let key = text.map(|text| (text, request.uri().path().to_owned()));
         let bytes = body::read_json(request).await?;
-        let value = body::parse(&bytes)?;
+        let value = members::parse(&bytes)?;
         let key = key.map(|(text, path)| {
             // A client may well write the same members in another order.
             let members = body::parse::<serde_json::Value>(&bytes)?.to_string();

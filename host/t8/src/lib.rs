@@ -6,11 +6,13 @@ mod features;
 mod gate;
 mod idempotency;
 mod links;
+mod members;
 mod nidd;
 mod notify;
 mod oauth;
 mod pfd;
 mod problems;
+mod query;
 mod wire;
 
 use axum::Router;

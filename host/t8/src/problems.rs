@@ -5,9 +5,12 @@ use std::time::Duration;
 use http::StatusCode;
 use scef_core::meter::Kind;
 use scef_core::network::Failure;
+use scef_core::pointer::Pointer;
 use scef_core::refusal::{Refusal, Undelivered};
 use scef_engine::Error;
 use scef_web::Problem;
+
+use crate::members::invalid;
 
 pub fn problem(error: impl Into<Error>) -> Problem {
     let refusal = match error.into() {
@@ -15,7 +18,12 @@ pub fn problem(error: impl Into<Error>) -> Problem {
         Error::Store(error) => return Problem::system(error),
     };
     let (status, cause) = match &refusal {
-        Refusal::Invalid { field, reason } => return Problem::invalid(field, reason),
+        Refusal::Invalid { field, reason } => return invalid(&Pointer::to(field), reason),
+        Refusal::InvalidAt { at, reason } => return invalid(at, reason),
+        Refusal::Unchangeable { field, reason } => {
+            return Problem::new(StatusCode::FORBIDDEN, "MODIFICATION_NOT_ALLOWED", &refusal)
+                .about(Pointer::to(field).encode(), reason);
+        }
         Refusal::NotFound(_) => return Problem::not_found(refusal),
         Refusal::Denied { .. } => (StatusCode::FORBIDDEN, "NOT_AUTHORIZED"),
         Refusal::PolicyFault(fault) => (StatusCode::SERVICE_UNAVAILABLE, fault.cause()),

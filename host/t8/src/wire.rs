@@ -4,8 +4,10 @@ use base64::Engine as _;
 use base64::alphabet::STANDARD;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use bytes::Bytes;
+use scef_core::fixed::Fixed;
 use scef_core::identity::{ExternalId, Msisdn, UserId};
 use scef_core::outbox::{Callback, Outbox};
+use scef_core::pointer::Pointer;
 use scef_core::policy::Api;
 use scef_core::time::Timestamp;
 use scef_web::{Guard, Problem};
@@ -13,6 +15,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::{Value, json};
 
 use crate::Links;
+use crate::members::{Patchable, invalid, nullable, short_text};
 
 /// Writes padding, and reads with or without it.
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -54,55 +57,61 @@ impl Serialize for DateTime {
     }
 }
 
-/// For a merge patch, where `null` is not the same as absent. Use with `#[serde(default)]`.
-pub(crate) fn nullable<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
-    from: D,
-) -> Result<Option<Option<T>>, D::Error> {
-    Option::deserialize(from).map(Some)
-}
+pub(crate) const ONE_USER: &str = "give exactly one of externalId, msisdn and externalGroupId";
 
-/// The user that a body names, with exactly one of its three members.
+/// The user that the object at `at` names, with exactly one of its three members.
 pub(crate) fn user(
+    at: &Pointer,
     external_id: Option<ExternalId>,
     msisdn: Option<Msisdn>,
     group: Option<ExternalId>,
 ) -> Result<UserId, Problem> {
-    const RULE: &str = "give exactly one of externalId, msisdn and externalGroupId";
-    match (external_id, msisdn, group) {
-        (Some(id), None, None) => Ok(UserId::External(id)),
-        (None, Some(msisdn), None) => Ok(UserId::Msisdn(msisdn)),
-        (None, None, Some(group)) => Ok(UserId::Group(group)),
-        (None, None, None) => Err(Problem::missing("externalId", RULE)),
-        (_, Some(_), _) => Err(Problem::invalid("msisdn", RULE)),
-        (..) => Err(Problem::invalid("externalGroupId", RULE)),
-    }
+    optional_user(at, external_id, msisdn, group)?
+        .ok_or_else(|| Problem::missing_at(&at.member("externalId"), ONE_USER))
 }
 
-/// Nothing but the name of a user.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) struct Named {
+/// The same for a patch, which need name none.
+pub(crate) fn optional_user(
+    at: &Pointer,
     external_id: Option<ExternalId>,
     msisdn: Option<Msisdn>,
-    external_group_id: Option<ExternalId>,
+    group: Option<ExternalId>,
+) -> Result<Option<UserId>, Problem> {
+    match (external_id, msisdn, group) {
+        (id, None, None) => Ok(id.map(UserId::External)),
+        (None, Some(msisdn), None) => Ok(Some(UserId::Msisdn(msisdn))),
+        (None, None, Some(group)) => Ok(Some(UserId::Group(group))),
+        (_, Some(_), _) => Err(invalid(&at.member("msisdn"), ONE_USER)),
+        (..) => Err(invalid(&at.member("externalGroupId"), ONE_USER)),
+    }
 }
 
-impl Named {
-    pub(crate) fn into_user(self) -> Result<UserId, Problem> {
-        user(self.external_id, self.msisdn, self.external_group_id)
-    }
+pub(crate) fn mtc_provider(id: Option<String>) -> Result<Option<String>, Problem> {
+    id.map(|id| short_text(&Pointer::to("mtcProviderId"), id)).transpose()
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(crate) struct WebsockNotifConfig {
-    request_websocket_uri: Option<bool>,
+    #[serde(default, deserialize_with = "nullable")]
+    request_websocket_uri: Patchable<bool>,
 }
 
 impl WebsockNotifConfig {
     pub(crate) fn is_wanted(config: &Option<Self>) -> bool {
-        config.as_ref().is_some_and(|config| config.request_websocket_uri == Some(true))
+        config.as_ref().is_some_and(|config| config.request_websocket_uri == Some(Some(true)))
     }
+}
+
+/// What a patch says of how its resource is notified, apart from the destination.
+pub(crate) fn fixed_callback(
+    websocket: Patchable<WebsockNotifConfig>,
+    test: Patchable<bool>,
+) -> Fixed {
+    let websocket = websocket
+        .and_then(|config| config.map_or(Some(None), |config| config.request_websocket_uri));
+    let is_on = |flag: Option<bool>| flag == Some(true);
+    Fixed { websocket: websocket.map(is_on), test: test.map(is_on), ..Fixed::default() }
 }
 
 /// With a WebSocket the destination is never called, so it may be anywhere.
@@ -145,12 +154,4 @@ pub(crate) fn object(mut value: Value, user: Option<&UserId>) -> Value {
 pub(crate) fn destination(guard: &Guard, url: String) -> Result<String, Problem> {
     guard.check(&url).map_err(|reason| Problem::invalid("notificationDestination", reason))?;
     Ok(url)
-}
-
-/// Free text that is stored, and perhaps passed to the network.
-pub(crate) fn short_text(path: &str, text: String) -> Result<String, Problem> {
-    match (1..=256).contains(&text.len()) && !text.contains(char::is_control) {
-        true => Ok(text),
-        false => Err(Problem::invalid(path, "must be one line of 1 to 256 bytes")),
-    }
 }

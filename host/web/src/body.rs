@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use axum::extract::{FromRequest, Request};
 use bytes::Bytes;
-use http::StatusCode;
-use http::header::CONTENT_TYPE;
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, StatusCode};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body as _;
 use scef_core::identity::excerpt;
+use scef_core::pointer::Pointer;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use serde_path_to_error::Segment;
 
 use crate::Problem;
 
@@ -27,20 +29,49 @@ const ALL_BODIES: usize = 64 << 20;
 /// A client gets this long, and as long again for each further mebibyte that it may send.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// The whole body, which must be of one of the media `types` and at most `limit` bytes.
+/// The whole body, which must be of one of the media `types`, uncompressed, and at most `limit` bytes.
 pub async fn read(request: Request, types: &[&str], limit: usize) -> Result<Bytes, Problem> {
-    let given = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let given = given.and_then(|value| value.split(';').next()).unwrap_or_default().trim();
-    if !types.iter().any(|wanted| wanted.eq_ignore_ascii_case(given)) {
-        let detail =
-            format!("Content-Type must be {}, and is {:?}", types.join(" or "), excerpt(given));
-        return Err(Problem::new(
-            StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            "UNSUPPORTED_MEDIA_TYPE",
-            detail,
-        ));
-    }
+    check_type(request.headers(), types)?;
+    check_coding(request.headers())?;
     read_any(request.into_body(), limit).await
+}
+
+fn unsupported(header: &str, detail: String) -> Problem {
+    Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "UNSUPPORTED_MEDIA_TYPE", &detail)
+        .about(header, detail)
+}
+
+fn check_type(headers: &HeaderMap, types: &[&str]) -> Result<(), Problem> {
+    let given = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    let given = given.and_then(|value| value.split(';').next()).unwrap_or_default().trim();
+    if types.iter().any(|wanted| wanted.eq_ignore_ascii_case(given)) {
+        return Ok(());
+    }
+    let detail =
+        format!("Content-Type must be {}, and is {:?}", types.join(" or "), excerpt(given));
+    let problem = unsupported("Content-Type", detail);
+    // RFC 5789 section 2.2.
+    Err(match types.contains(&MERGE_PATCH) {
+        true => problem.with_header(HeaderName::from_static("accept-patch"), MERGE_PATCH),
+        false => problem,
+    })
+}
+
+/// RFC 9110 section 12.5.3. Some clients put the character set in this header, which codes nothing.
+fn check_coding(headers: &HeaderMap) -> Result<(), Problem> {
+    for value in headers.get_all(CONTENT_ENCODING) {
+        let codings = String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
+        let is_plain = |coding: &str| ["", "identity", "utf-8", "utf8"].contains(&coding.trim());
+        if !codings.split(',').all(is_plain) {
+            let detail = format!(
+                "Content-Encoding {:?} is not supported; send the body uncompressed",
+                excerpt(&codings)
+            );
+            let problem = unsupported("Content-Encoding", detail);
+            return Err(problem.with_header(ACCEPT_ENCODING, "identity"));
+        }
+    }
+    Ok(())
 }
 
 /// The whole body, of whatever type.
@@ -122,26 +153,44 @@ pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     let not_json = |error| Problem::malformed(format!("the body is not valid JSON: {error}"));
     let mut json = serde_json::Deserializer::from_str(&body);
     let value = serde_path_to_error::deserialize(&mut json).map_err(|error| {
-        match (error.path().to_string(), error.into_inner()) {
-            (_, error) if !error.is_data() => not_json(error),
-            (path, error) => wrong_member(path.trim_matches('.'), &error),
+        match error.inner().is_data() {
+            true => wrong_member(&pointer(error.path()), error.inner()),
+            false => not_json(error.into_inner()),
         }
     })?;
     json.end().map_err(not_json)?;
     Ok(value)
 }
 
-fn wrong_member(path: &str, error: &serde_json::Error) -> Problem {
-    let (message, position) =
-        (error.to_string(), format!(" at line {} column {}", error.line(), error.column()));
+fn pointer(path: &serde_path_to_error::Path) -> Pointer {
+    path.iter().fold(Pointer::ROOT, |at, segment| match segment {
+        Segment::Seq { index } => at.item(*index),
+        Segment::Map { key: name } | Segment::Enum { variant: name } => at.member(name),
+        Segment::Unknown => at,
+    })
+}
+
+fn wrong_member(at: &Pointer, error: &serde_json::Error) -> Problem {
+    let message = error.to_string();
+    let position = format!(" at line {} column {}", error.line(), error.column());
     let reason = message.strip_suffix(&position).unwrap_or(&message);
-    // serde reports a missing member against its parent.
-    match reason.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`')) {
-        Some(member) => {
-            Problem::missing(format!("{path}.{member}").trim_start_matches('.'), "is required")
-        }
-        None => Problem::invalid(&excerpt(path), reason.chars().take(400).collect::<String>()),
+    // serde reports a member that is missing or repeated against its parent.
+    let named = |prefix| reason.strip_prefix(prefix)?.strip_suffix('`');
+    if let Some(member) = named("missing field `") {
+        return Problem::missing_at(&at.member(member), "is required");
     }
+    if let Some(member) = named("duplicate field `") {
+        return Problem::invalid_at(&at.member(member), "is given twice");
+    }
+    let reason = match reason.rsplit_once(", expected ") {
+        Some((given, bits @ ("u8" | "u16" | "u32" | "u64"))) => {
+            let unused: u32 = 64 - bits.trim_start_matches('u').parse().unwrap_or(64);
+            format!("{given}, expected a whole number from 0 to {}", u64::MAX >> unused)
+        }
+        Some((given, "i64")) => format!("{given}, expected a whole number"),
+        _ => reason.to_owned(),
+    };
+    Problem::invalid_at(at, reason.chars().take(400).collect::<String>())
 }
 
 /// A JSON body. A patch may also be labelled as a merge patch.

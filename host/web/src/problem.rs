@@ -5,11 +5,16 @@ use std::time::Duration;
 
 use axum::response::{IntoResponse, Response};
 use http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use http::{HeaderValue, StatusCode};
+use http::{HeaderName, HeaderValue, StatusCode};
+use scef_core::identity::excerpt;
+use scef_core::pointer::Pointer;
 use serde::ser::{Serialize, SerializeMap, Serializer};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::request_id;
+
+const INCORRECT: &str = "MANDATORY_IE_INCORRECT";
+const MISSING: &str = "MANDATORY_IE_MISSING";
 
 #[derive(Clone, Debug)]
 pub struct Problem {
@@ -17,29 +22,68 @@ pub struct Problem {
     /// From TS 29.122 or TS 29.500 where they have one.
     pub cause: &'static str,
     pub detail: String,
-    /// A JSON Pointer to the member at fault, and what is wrong with it.
-    invalid: Option<(String, String)>,
     retry_after: Option<Duration>,
+    more: Option<Box<More>>,
+}
+
+/// What few problems have.
+#[derive(Clone, Debug, Default)]
+struct More {
+    /// The parameter at fault, and what is wrong with it.
+    invalid: Option<(String, String)>,
+    member: Option<(&'static str, Value)>,
+    header: Option<(HeaderName, HeaderValue)>,
 }
 
 impl Problem {
     pub fn new(status: StatusCode, cause: &'static str, detail: impl Display) -> Self {
-        Self { status, cause, detail: detail.to_string(), invalid: None, retry_after: None }
+        Self { status, cause, detail: detail.to_string(), retry_after: None, more: None }
     }
 
     /// A member of the body is wrong. `path` is written like `limits[0].window`.
     pub fn invalid(path: &str, reason: impl Display) -> Self {
         let pointer = format!("/{}", path.replace(['.', '['], "/").replace(']', ""));
-        let problem = Self::new(
-            StatusCode::BAD_REQUEST,
-            "MANDATORY_IE_INCORRECT",
-            format!("{path}: {reason}"),
-        );
-        Self { invalid: Some((pointer, reason.to_string())), ..problem }
+        Self::new(StatusCode::BAD_REQUEST, INCORRECT, format!("{path}: {reason}"))
+            .about(pointer, reason)
+    }
+
+    /// The same, where the names on the way may be the client's own.
+    pub fn invalid_at(at: &Pointer, reason: impl Display) -> Self {
+        let detail = format!("{}: {reason}", excerpt(&at.to_string()));
+        Self::new(StatusCode::BAD_REQUEST, INCORRECT, detail).about(at.encode(), reason)
+    }
+
+    /// A member that the body must have is not there.
+    pub fn missing_at(at: &Pointer, reason: impl Display) -> Self {
+        Self { cause: MISSING, ..Self::invalid_at(at, reason) }
+    }
+
+    /// Names the parameter at fault: a JSON Pointer, a header, or `query` and a name.
+    pub fn about(mut self, param: impl Display, reason: impl Display) -> Self {
+        self.more.get_or_insert_default().invalid = Some((param.to_string(), reason.to_string()));
+        self
+    }
+
+    /// The JSON Pointer of the member that is wrong, if that is what the problem is.
+    pub fn incorrect_member(&self) -> Option<&str> {
+        let (param, _) = self.more.as_ref()?.invalid.as_ref()?;
+        (self.cause == INCORRECT).then_some(param)
+    }
+
+    /// With one more member in its body.
+    pub fn with_member(mut self, name: &'static str, value: Value) -> Self {
+        self.more.get_or_insert_default().member = Some((name, value));
+        self
+    }
+
+    /// With one more header in its answer.
+    pub fn with_header(mut self, name: HeaderName, value: &'static str) -> Self {
+        self.more.get_or_insert_default().header = Some((name, HeaderValue::from_static(value)));
+        self
     }
 
     pub fn missing(path: &str, reason: impl Display) -> Self {
-        Self { cause: "MANDATORY_IE_MISSING", ..Self::invalid(path, reason) }
+        Self { cause: MISSING, ..Self::invalid(path, reason) }
     }
 
     pub fn malformed(detail: impl Display) -> Self {
@@ -77,6 +121,7 @@ impl Problem {
         if let Some(wait) = self.retry_after {
             headers.insert(RETRY_AFTER, scef_core::time::millis(wait).div_ceil(1000).max(1).into());
         }
+        headers.extend(self.more.as_ref().and_then(|more| more.header.clone()));
         if self.status == StatusCode::UNAUTHORIZED {
             headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
@@ -93,7 +138,11 @@ impl Serialize for Problem {
         members.serialize_entry("cause", self.cause)?;
         members.serialize_entry("detail", &self.detail)?;
         members.serialize_entry("instance", &format_args!("urn:scef:request:{}", request_id()))?;
-        if let Some((param, reason)) = &self.invalid {
+        let Some(more) = &self.more else { return members.end() };
+        if let Some((name, value)) = &more.member {
+            members.serialize_entry(name, value)?;
+        }
+        if let Some((param, reason)) = &more.invalid {
             members
                 .serialize_entry("invalidParams", &json!([{"param": param, "reason": reason}]))?;
         }

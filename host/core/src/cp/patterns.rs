@@ -15,7 +15,7 @@ use crate::outbox::Outbox;
 use crate::pieces::{Changes, Divisible, Division, List, Piece};
 use crate::policy::Api;
 use crate::refusal::Refusal;
-use crate::step::{Claim, Step, Subject};
+use crate::step::{Claim, Step, Subject, Write};
 use crate::time::Timestamp;
 
 /// Whose sets they are: a subscriber's, if the HSS is asked who a name is, and otherwise a name's.
@@ -31,6 +31,10 @@ pub struct Patterns {
     pub whose: Whose,
     /// The name that the HSS was last given.
     pub(super) user: Option<UserId>,
+    /// The names that lead to a subscriber's sets. The HSS gives no IMSI when it cancels them, and
+    /// by then it may have forgotten the subscriber.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    names: BTreeSet<UserId>,
     pub(super) subscriptions: Vec<Subscription>,
     /// By SCEF Reference ID.
     pub(super) mirror: Mirror<u32>,
@@ -65,6 +69,7 @@ impl Patterns {
         Self {
             whose,
             user: None,
+            names: BTreeSet::new(),
             subscriptions: Vec::new(),
             mirror: Mirror::default(),
             deletes_all: false,
@@ -91,6 +96,28 @@ impl Patterns {
 
     pub fn sets(&self) -> impl Iterator<Item = &Provisioned> {
         self.subscriptions.iter().flat_map(|subscription| &subscription.sets)
+    }
+
+    /// Whether the HSS could mean these sets by `name`.
+    pub fn goes_by(&self, name: &UserId) -> bool {
+        let in_use = self.subscriptions.iter().map(|subscription| &subscription.user);
+        in_use.chain(&self.user).chain(&self.names).any(|known| known == name)
+    }
+
+    /// Takes the names that the subscriber has now. One that it had stays while a subscription uses it.
+    pub fn learn_names(&mut self, step: &mut Step<'_>, names: &[UserId]) {
+        if names.is_empty() || self.sets().next().is_none() {
+            return;
+        }
+        let in_use = self.subscriptions.iter().map(|subscription| &subscription.user);
+        self.set_names(step, in_use.chain(names).cloned().collect());
+    }
+
+    fn set_names(&mut self, step: &mut Step<'_>, names: BTreeSet<UserId>) {
+        for name in self.names.symmetric_difference(&names) {
+            step.write(Write::PatternName { name: name.clone(), known: names.contains(name) });
+        }
+        self.names = names;
     }
 
     /// What `claims` is after every step.
@@ -122,6 +149,9 @@ impl Subject for Patterns {
         for ended in self.subscriptions.extract_if(.., |subscription| subscription.sets.is_empty())
         {
             step.list(Api::Cp, &ended.partner, ended.id, false);
+        }
+        if self.subscriptions.is_empty() {
+            self.set_names(step, BTreeSet::new());
         }
         let wanted = self.wanted_claims();
         step.reclaim(&mut self.claims, wanted);
@@ -163,6 +193,7 @@ impl Divisible for Patterns {
     fn head(&self) -> Self {
         Self {
             user: self.user.clone(),
+            names: self.names.clone(),
             mirror: self.mirror.clone(),
             deletes_all: self.deletes_all,
             offered: self.offered.clone(),

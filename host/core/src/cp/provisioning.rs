@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::order::{self, Overrides};
 use super::{CpSet, Patterns, Provisioned, Subscription};
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
@@ -51,7 +52,9 @@ pub struct Plan {
     /// Step 3. Absent if there is nothing to tell the HSS.
     pub order: Option<PatternRequest>,
     user: UserId,
+    mtc_provider: Option<String>,
     accepted: Vec<Provisioned>,
+    overrides: Overrides,
     deleted: Vec<u32>,
     refused: BTreeMap<String, FailureCode>,
     ticket: Ticket<u32>,
@@ -83,8 +86,9 @@ pub fn begin(
     partner: &PartnerId,
     request: &Request,
 ) -> Result<Plan, Refusal> {
-    let (user, present) = open(patterns, step, partner, request)?;
-    let case = step.case(partner).with("mtc-provider-id", request.mtc_provider.as_ref());
+    let Subscription { user, mtc_provider, sets: present, .. } =
+        open(patterns, step, partner, request)?;
+    let case = step.case(partner).with("mtc-provider-id", mtc_provider.as_ref());
     let offered: Vec<_> = request.sets.iter().map(|(_, set)| set.clone()).collect();
     let kept =
         if offered.is_empty() { offered } else { step.policy.cp_filter(&case, &user, offered)? };
@@ -99,8 +103,13 @@ pub fn begin(
         let claim = Claim::CpSet(partner.clone(), offered.id.clone());
         let duplicate = before.is_none()
             && (patterns.subscriptions.iter().any(elsewhere) || step.is_taken(&claim));
+        // A set that is replaced by itself leaves the rest of its subscription as it is.
+        let staying = present
+            .iter()
+            .filter(|held| matches!(&request.scope, Scope::Set(id) if *id != held.set.id));
         let usable = |set: &&CpSet| {
-            let rival = accepted.iter().any(|it| it.set.overlaps(set) && it.set.end() == set.end());
+            let mut others = accepted.iter().chain(staying.clone());
+            let rival = others.any(|other| other.set.overlaps(set) && other.set.end() == set.end());
             set.has_parameters() && set.end() > step.now && !rival
         };
         match kept.iter().find(|set| set.id == offered.id).filter(usable) {
@@ -126,7 +135,8 @@ pub fn begin(
     };
     let deleted: Vec<_> = present.iter().filter(doomed).map(|it| it.reference).collect();
 
-    let entries = entries(patterns, &accepted, &deleted);
+    let overrides = order::overrides(patterns, &present, &accepted);
+    let entries = order::entries(patterns, &accepted, mtc_provider.as_ref(), &overrides, &deleted);
     let keys: BTreeSet<_> = entries.iter().flat_map(PatternEntry::references).collect();
     if patterns.sets().filter(|it| !keys.contains(&it.reference)).count() + accepted.len()
         > MAX_SETS
@@ -134,50 +144,45 @@ pub fn begin(
         return Err(Refusal::Full { what: "CP sets for one device", limit: MAX_SETS });
     }
     let delete_all = request.scope == Scope::DeleteAll && patterns.deletes_all;
-    let order = (!entries.is_empty()).then(|| PatternRequest {
-        user: user.clone(),
-        entries: if delete_all { Vec::new() } else { entries },
-        delete_all,
-        mtc_provider: request.mtc_provider.clone(),
-    });
+    let order =
+        (!entries.is_empty()).then(|| PatternRequest { user: user.clone(), entries, delete_all });
     let ticket = patterns.mirror.begin(step, keys)?;
     patterns.user = Some(user.clone());
     patterns.offered =
         accepted.iter().map(|it| Claim::CpSet(partner.clone(), it.set.id.clone())).collect();
-    Ok(Plan { order, user, accepted, deleted, refused, ticket })
+    Ok(Plan { order, user, mtc_provider, accepted, overrides, deleted, refused, ticket })
 }
 
-/// The user that the request is about, and the sets that it may replace.
+/// What the request works on: its user and MTC provider, and the sets that it may replace.
 fn open(
     patterns: &Patterns,
     step: &mut Step<'_>,
     partner: &PartnerId,
     request: &Request,
-) -> Result<(UserId, Vec<Provisioned>), Refusal> {
-    match (&request.scope, &request.user) {
-        (Scope::Create, Some(user)) => return Ok((user.clone(), Vec::new())),
-        (Scope::DeleteAll, Some(user)) => {
-            return Ok((user.clone(), patterns.sets().cloned().collect()));
-        }
-        _ => {}
+) -> Result<Subscription, Refusal> {
+    if let (Scope::Create | Scope::DeleteAll, Some(user)) = (&request.scope, &request.user) {
+        let sets = patterns.sets().filter(|_| request.scope == Scope::DeleteAll);
+        return Ok(Subscription {
+            id: request.subscription,
+            partner: partner.clone(),
+            user: user.clone(),
+            mtc_provider: request.mtc_provider.clone(),
+            sets: sets.cloned().collect(),
+        });
     }
-    let Subscription { user, sets, .. } =
-        patterns.subscription(partner, request.subscription, step.now)?;
-    authorize(
-        step,
-        partner,
-        if request.sets.is_empty() { Verb::Delete } else { Verb::Update },
-        &user,
-    )?;
+    let subscription = patterns.subscription(partner, request.subscription, step.now)?;
+    let verb = if request.sets.is_empty() { Verb::Delete } else { Verb::Update };
+    authorize(step, partner, verb, &subscription.user)?;
     match (&request.scope, &request.user) {
-        (Scope::Set(id), _) if sets.iter().all(|it| it.set.id != *id) => {
+        (Scope::Set(id), _) if subscription.sets.iter().all(|held| held.set.id != *id) => {
             Err(Refusal::NotFound("CP set"))
         }
-        (_, Some(named)) if *named != user => Err(Refusal::Invalid {
+        (_, Some(named)) if *named != subscription.user => Err(Refusal::Invalid {
             field: named.member(),
-            reason: format!("this subscription is for {user}"),
+            reason: format!("this subscription is for {}", subscription.user),
         }),
-        _ => Ok((user, sets)),
+        (Scope::Set(_), _) => Ok(subscription),
+        _ => Ok(Subscription { mtc_provider: request.mtc_provider.clone(), ..subscription }),
     }
 }
 
@@ -189,25 +194,6 @@ fn new_reference(patterns: &Patterns, step: &mut Step<'_>, accepted: &[Provision
             return reference;
         }
     }
-}
-
-/// Step 3. An overridden set is deleted in the same entry as the set that overrides it, so that
-/// the HSS can do both or neither.
-fn entries(patterns: &Patterns, accepted: &[Provisioned], deleted: &[u32]) -> Vec<PatternEntry> {
-    let mut spoken_for: BTreeSet<_> =
-        accepted.iter().map(|it| it.reference).chain(deleted.iter().copied()).collect();
-    let mut entries = Vec::new();
-    for new in accepted {
-        let overridden = patterns
-            .sets()
-            .filter(|old| new.set.overrides(&old.set) && spoken_for.insert(old.reference));
-        let deletions = overridden.map(|old| old.reference).collect();
-        entries.push(PatternEntry { set: Some((new.reference, new.set.clone())), deletions });
-    }
-    if !deleted.is_empty() {
-        entries.push(PatternEntry { set: None, deletions: deleted.to_vec() });
-    }
-    entries
 }
 
 /// Steps 5 and 6. A request that was to set something and set nothing deletes nothing either.
@@ -242,7 +228,12 @@ pub fn finish(
             return Outcome { applied: Err(failure.clone()), failed };
         }
     };
-    patterns.deletes_all |= results.deletes_all;
+    let mut flag_ignored = false;
+    if let (Some(order), Ok(_)) = (&plan.order, answer) {
+        // The latest answer counts (TS 29.336 clause 8.4.23).
+        patterns.deletes_all = results.deletes_all;
+        flag_ignored = order.delete_all && !results.deletes_all;
+    }
     let (refused, stored): (Vec<_>, Vec<_>) =
         plan.accepted.iter().cloned().partition(|it| results.failed.contains(&it.reference));
     failed.extend(refused.iter().map(|it| (it.set.id.clone(), FailureCode::Malfunction)));
@@ -250,11 +241,16 @@ pub fn finish(
 
     // What the HSS is known to have done: all that its successful entries asked for.
     let entries = plan.order.iter().flat_map(|order| &order.entries);
-    let unsure = entries.filter(|entry| entry.references().any(|it| results.failed.contains(&it)));
+    let unsure = entries.filter(|entry| {
+        flag_ignored || entry.references().any(|reference| results.failed.contains(&reference))
+    });
     let unsure: BTreeSet<_> = unsure.flat_map(|entry| entry.deletions.clone()).collect();
     let replaced = |old: &Provisioned| stored.iter().any(|new| new.reference == old.reference);
-    let overridden =
-        |old: &Provisioned| !replaced(old) && stored.iter().any(|new| new.set.overrides(&old.set));
+    let overridden = |old: &Provisioned| {
+        let overrides =
+            |new: &Provisioned| plan.overrides.contains(&(new.reference, old.reference));
+        !replaced(old) && stored.iter().any(overrides)
+    };
     // A set whose replacement failed is still at the HSS, and may yet be overridden by another.
     let leftover: BTreeSet<_> = patterns
         .sets()
@@ -273,7 +269,7 @@ pub fn finish(
         patterns.remove(|old| {
             replaced(old) || overridden(old) || plan.deleted.contains(&old.reference)
         });
-        store(patterns, step, partner, request, &plan.user, stored);
+        store(patterns, step, partner, request, plan, stored);
     }
     Outcome { applied: Ok(applied), failed }
 }
@@ -283,21 +279,22 @@ fn store(
     step: &mut Step<'_>,
     partner: &PartnerId,
     request: &Request,
-    user: &UserId,
+    plan: &Plan,
     sets: Vec<Provisioned>,
 ) {
-    let (id, mtc_provider) = (request.subscription, request.mtc_provider.clone());
+    let id = request.subscription;
+    let mtc_provider = plan.mtc_provider.clone();
     match patterns.subscriptions.iter_mut().find(|subscription| subscription.id == id) {
         _ if sets.is_empty() => {}
         Some(subscription) => {
             subscription.sets.extend(sets);
-            subscription.mtc_provider = mtc_provider.or(subscription.mtc_provider.take());
+            subscription.mtc_provider = mtc_provider;
         }
         None => {
             patterns.subscriptions.push(Subscription {
                 id,
                 partner: partner.clone(),
-                user: user.clone(),
+                user: plan.user.clone(),
                 mtc_provider,
                 sets,
             });
@@ -315,19 +312,11 @@ pub(super) fn repair(patterns: &mut Patterns, step: &mut Step<'_>) {
         return;
     };
     patterns.offered.clear();
-    let entry = |reference: &u32| match patterns.sets().find(|it| it.reference == *reference) {
-        Some(held) => {
-            PatternEntry { set: Some((*reference, held.set.clone())), deletions: Vec::new() }
-        }
-        None => PatternEntry { set: None, deletions: vec![*reference] },
-    };
     // Deletions first, so that the HSS never holds a set beside the one that is to replace it.
-    let mut entries: Vec<_> = ticket.keys().map(entry).collect();
+    let mut entries: Vec<_> =
+        ticket.keys().map(|reference| order::restatement(patterns, *reference)).collect();
     entries.sort_by_key(|entry| entry.set.is_some());
-    step.act(Action::RepairPatterns(
-        PatternRequest { user, entries, delete_all: false, mtc_provider: None },
-        ticket,
-    ));
+    step.act(Action::RepairPatterns(PatternRequest { user, entries, delete_all: false }, ticket));
 }
 
 /// The HSS's answer to a repair. A set that it will not take back is dropped here too, and a final
@@ -343,7 +332,9 @@ pub fn repaired(
     }
     let refused: Vec<_> = match answer {
         Ok(results) => results.failed.clone(),
-        Err(Failure::UserUnknown | Failure::Unauthorized) => ticket.keys().copied().collect(),
+        Err(Failure::UserUnknown | Failure::Unauthorized | Failure::OperationNotAllowed) => {
+            ticket.keys().copied().collect()
+        }
         Err(_) => return patterns.mirror.finish(step, ticket, |_| Knowledge::Unknown),
     };
     patterns.remove(|it| refused.contains(&it.reference));
@@ -354,8 +345,9 @@ pub fn repaired(
 }
 
 /// The HSS says that it has dropped all of the user's sets (TS 29.336 clause 7.2.2.2).
-pub fn cancelled(patterns: &mut Patterns) {
+pub fn cancelled(patterns: &mut Patterns, step: &Step<'_>) {
     patterns.remove(|_| true);
+    patterns.mirror.overtake(step);
 }
 
 /// Deletes a subscription, for an operator who is removing its partner. The HSS is told by a repair.

@@ -1,13 +1,16 @@
 //! Replacing, modifying and cancelling a buffered downlink (TS 29.122 clause 4.4.5.3.1).
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
 use super::buffer::{Custody, Options, Packet, Reply, Standing};
+use super::rds::Ports;
 use super::{configuration, mobile_terminated};
 use crate::device::Device;
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
-use crate::policy::Verb;
+use crate::policy::{Preference, Verb};
 use crate::refusal::{Refusal, Undelivered};
 use crate::step::{Step, Write};
 
@@ -17,7 +20,17 @@ pub enum Amendment {
     /// The packet is new in all but its id and its place in the queue.
     Replace { data: Bytes, options: Options },
     /// Only what is given changes.
-    Modify { data: Option<Bytes>, options: Options },
+    Modify { data: Option<Bytes>, options: OptionsPatch },
+}
+
+/// Changes to a packet's options. The outer `None` leaves one alone; the inner one removes it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OptionsPatch {
+    pub priority: Option<Option<i64>>,
+    pub maximum_latency: Option<Option<Duration>>,
+    pub preference: Option<Option<Preference>>,
+    pub reliable: Option<Option<bool>>,
+    pub ports: Option<Option<Ports>>,
 }
 
 /// A packet that is a T8 resource: one that the partner has been given the address of.
@@ -43,7 +56,8 @@ fn at_rest(device: &Device, configuration: ResourceId, id: PacketId) -> Result<&
     }
 }
 
-/// New data is charged in place of the old. A new Maximum Latency runs from now.
+/// New data is charged in place of the old. A new Maximum Latency runs from now. A change after
+/// which the packet could not wait is refused, and the packet waits on as it was.
 pub fn amend(
     device: &mut Device,
     step: &mut Step<'_>,
@@ -54,13 +68,14 @@ pub fn amend(
 ) -> Result<(), Refusal> {
     let owner = configuration::open(device, step, partner, configuration, Verb::Downlink)?;
     let mut packet = at_rest(device, configuration, id)?.clone();
+    let had_asked_for_trigger = packet.options.preference == Some(Preference::Trigger);
     let (data, restart) = match amendment {
         Amendment::Replace { data, options } => {
             packet.options = options;
             (Some(data), true)
         }
         Amendment::Modify { data, options } => {
-            packet.options = options.or(packet.options);
+            packet.options = options.over(packet.options);
             (data, options.maximum_latency.is_some())
         }
     };
@@ -74,7 +89,16 @@ pub fn amend(
         step.write(Write::Payload(id, Some(data)));
     }
     let why = mobile_terminated::obstacle(device).unwrap_or(Undelivered::Timeout);
-    let until = mobile_terminated::hold_until(device, step, &packet, why)?;
+    let asks_for_trigger = packet.options.preference == Some(Preference::Trigger);
+    let until = if why == Undelivered::NoBearer && asks_for_trigger && !had_asked_for_trigger {
+        mobile_terminated::trigger_and_hold(device, step, &packet, why)
+    } else {
+        mobile_terminated::hold_until(device, step, &packet, why)
+    };
+    let until = until.map_err(|refusal| match refusal {
+        Refusal::Undelivered(why) => cannot_wait(&packet.options, why),
+        other => other,
+    })?;
     packet.standing = match packet.standing {
         Standing::Held { until: before } if !restart => Standing::Held { until: until.min(before) },
         _ => Standing::Held { until },
@@ -83,6 +107,19 @@ pub fn amend(
         *stored = packet;
     }
     Ok(())
+}
+
+/// The refusal of a change that would keep a packet from being buffered.
+fn cannot_wait(options: &Options, why: Undelivered) -> Refusal {
+    const REASON: &str = "the packet cannot go now, and could not wait if it were changed so; \
+        it waits on unchanged, and DELETE cancels it";
+    if options.maximum_latency == Some(Duration::ZERO) {
+        Refusal::Unchangeable { field: "maximumLatency", reason: REASON }
+    } else if why == Undelivered::NoBearer && options.preference == Some(Preference::Refuse) {
+        Refusal::Unchangeable { field: "pdnEstablishmentOption", reason: REASON }
+    } else {
+        Refusal::Prohibited(REASON)
+    }
 }
 
 /// The packet was accepted, so it stays charged. The partner's own request is its final status.
@@ -99,15 +136,15 @@ pub fn cancel(
     Ok(())
 }
 
-impl Options {
-    /// These options, with `earlier` filling the gaps.
-    fn or(self, earlier: Self) -> Self {
-        Self {
-            priority: self.priority.or(earlier.priority),
-            maximum_latency: self.maximum_latency.or(earlier.maximum_latency),
-            preference: self.preference.or(earlier.preference),
-            reliable: self.reliable.or(earlier.reliable),
-            ports: self.ports.or(earlier.ports),
+impl OptionsPatch {
+    /// What it makes of the `earlier` options.
+    pub fn over(self, earlier: Options) -> Options {
+        Options {
+            priority: self.priority.unwrap_or(earlier.priority),
+            maximum_latency: self.maximum_latency.unwrap_or(earlier.maximum_latency),
+            preference: self.preference.unwrap_or(earlier.preference),
+            reliable: self.reliable.unwrap_or(earlier.reliable),
+            ports: self.ports.unwrap_or(earlier.ports),
         }
     }
 }

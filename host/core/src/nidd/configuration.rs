@@ -13,6 +13,7 @@ use super::rds::Ports;
 use super::renewal::Schedule;
 use crate::accounting::Payer;
 use crate::device::Device;
+use crate::fixed::Fixed;
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
 use crate::is_default;
@@ -349,6 +350,7 @@ pub struct Patch {
     pub preference: Option<Option<Preference>>,
     pub reliable: Option<Option<bool>>,
     pub static_ports: Option<Vec<Ports>>,
+    pub fixed: Fixed,
     /// Not the partner's to give: [`judge_patch`] fills it in.
     pub terms: Option<Terms>,
 }
@@ -363,6 +365,8 @@ pub fn judge_patch(
     mut patch: Patch,
 ) -> Result<(Patch, Option<AuthorizationRequest>), Refusal> {
     let configuration = open(holder, step, partner, id, Verb::Update)?;
+    patch.fixed.check_user(&configuration.user, &configuration.mtc_provider)?;
+    patch.fixed.check_callback(configuration.outbox.callback(), patch.destination.as_deref())?;
     let case = holder.case(step, configuration);
     patch.terms = Some(configuration.renewed_terms(step, &case)?);
     let Some(requested) = patch.duration else { return Ok((patch, None)) };

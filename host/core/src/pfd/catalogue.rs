@@ -13,7 +13,7 @@ use super::{Pfds, management};
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
 use crate::mirror::Mirror;
-use crate::outbox::Outbox;
+use crate::outbox::{Callback, Outbox};
 use crate::pieces::Division;
 use crate::refusal::Refusal;
 use crate::step::{Claim, Step, Subject};
@@ -39,6 +39,18 @@ pub struct Transaction {
     /// By external id.
     pub applications: BTreeMap<String, Application>,
     pub outbox: Option<Outbox>,
+}
+
+impl Transaction {
+    /// How it is notified. That has no destination and no WebSocket if it is not.
+    pub(super) fn callback(&self) -> Callback {
+        self.outbox.as_ref().map(|outbox| outbox.callback().clone()).unwrap_or_default()
+    }
+
+    pub(super) fn is_notified(&self) -> bool {
+        let callback = self.outbox.as_ref().map(Outbox::callback);
+        callback.is_some_and(|callback| callback.websocket || !callback.destination.is_empty())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::Application;
-use crate::identity::excerpt;
+use crate::pointer::Pointer;
 use crate::refusal::Refusal;
 
 /// One way to recognise an application's traffic.
@@ -72,6 +72,8 @@ impl Deref for Pfds {
 /// `None` leaves a member as it is.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PfdPatch {
+    /// Where it is in the request.
+    pub at: Pointer,
     pub flow_descriptions: Option<Vec<String>>,
     pub urls: Option<Vec<String>>,
     pub domain_names: Option<Vec<String>>,
@@ -87,6 +89,8 @@ pub enum Wish {
     /// With `merge`, it is laid over what the application has; otherwise it is all there is.
     /// A PFD of `None` is removed.
     Set {
+        /// Where it is in the request.
+        at: Pointer,
         pfds: BTreeMap<String, Option<PfdPatch>>,
         allowed_delay: Option<Option<Duration>>,
         merge: bool,
@@ -97,25 +101,19 @@ pub enum Wish {
 impl Wish {
     /// What it leaves; `None` if it removes the application.
     pub(super) fn applied(&self, before: Option<&Application>) -> Result<Option<Desired>, Refusal> {
-        let Self::Set { pfds: patches, allowed_delay, merge } = self else { return Ok(None) };
+        let Self::Set { at, pfds: patches, allowed_delay, merge } = self else { return Ok(None) };
         let before = before.filter(|_| *merge);
         let kept = before.into_iter().flat_map(|application| application.pfds.iter());
         let mut pfds: BTreeMap<_, _> = kept.map(|pfd| (pfd.id.clone(), pfd.clone())).collect();
         for (id, patch) in patches {
             let old = pfds.remove(id).unwrap_or_default();
-            pfds.extend(patch.clone().map(|patch| (id.clone(), patch.over(id, old))));
+            if let Some(patch) = patch {
+                pfds.insert(id.clone(), patch.clone().over(id, old)?);
+            }
         }
-        let invalid = |reason| Err(Refusal::Invalid { field: "pfds", reason });
         if pfds.is_empty() {
-            return invalid(
-                "an application needs at least one; delete it to remove them all".into(),
-            );
-        }
-        if let Some(empty) = pfds.values().find(|pfd| pfd.filters().next().is_none()) {
-            return invalid(format!(
-                "{:?} needs flowDescriptions, urls or domainNames",
-                excerpt(&empty.id)
-            ));
+            let reason = "an application needs at least one; delete it to remove them all";
+            return Err(Refusal::InvalidAt { at: at.member("pfds"), reason });
         }
         let allowed_delay =
             allowed_delay.unwrap_or(before.and_then(|application| application.allowed_delay));
@@ -124,13 +122,23 @@ impl Wish {
 }
 
 impl PfdPatch {
-    fn over(self, id: &str, old: Pfd) -> Pfd {
-        Pfd {
+    /// The patched PFD, if TS 29.122 clause 5.11.2.1.4 allows it.
+    fn over(self, id: &str, old: Pfd) -> Result<Pfd, Refusal> {
+        let pfd = Pfd {
             id: id.to_owned(),
             flow_descriptions: self.flow_descriptions.unwrap_or(old.flow_descriptions),
             urls: self.urls.unwrap_or(old.urls),
             domain_names: self.domain_names.unwrap_or(old.domain_names),
             domain_name_protocol: self.domain_name_protocol.unwrap_or(old.domain_name_protocol),
+        };
+        if pfd.filters().next().is_none() {
+            let reason = "a PFD needs flowDescriptions, urls or domainNames";
+            return Err(Refusal::InvalidAt { at: self.at, reason });
         }
+        if pfd.domain_name_protocol.is_some() && pfd.domain_names.is_empty() {
+            let reason = "a PFD may have this only with domainNames";
+            return Err(Refusal::InvalidAt { at: self.at.member("dnProtocol"), reason });
+        }
+        Ok(pfd)
     }
 }

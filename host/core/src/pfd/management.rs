@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::report::{Content, FailureCode, Order, Provisioned, Report};
 use super::{Application, Catalogue, Transaction, Wish};
+use crate::fixed::Fixed;
 use crate::id::ResourceId;
 use crate::mirror::{Knowledge, Ticket};
 use crate::network::{Answer, Failure};
@@ -44,8 +45,13 @@ pub enum Scope {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CallbackChange {
     Keep,
+    /// With neither a destination nor a WebSocket, the partner is notified no more.
     Set(Callback),
-    Destination(String),
+    /// From a patch, in which an empty destination removes it.
+    Patch {
+        destination: Option<String>,
+        fixed: Fixed,
+    },
 }
 
 /// What [`begin`] has decided.
@@ -83,6 +89,10 @@ pub fn begin(
     };
     let case = step.case(&catalogue.partner);
     step.policy.authorize(&case, Operation { api: Api::Pfd, verb, device: None })?;
+    if let CallbackChange::Patch { destination, fixed } = &request.callback {
+        let callback = catalogue.transaction(request.transaction)?.callback();
+        fixed.check_callback(&callback, destination.as_deref())?;
+    }
 
     let dropped =
         present.keys().filter(|id| request.scope == Scope::Replace && !wishes.contains_key(*id));
@@ -351,13 +361,19 @@ fn apply<'a>(
         }
         transaction.applications.insert(external_id.clone(), after);
     }
-    let present =
-        transaction.outbox.as_ref().map(|outbox| outbox.callback().clone()).unwrap_or_default();
+    let present = transaction.callback();
     let callback = match request.callback.clone() {
-        CallbackChange::Keep => return,
+        CallbackChange::Keep | CallbackChange::Patch { destination: None, .. } => return,
         CallbackChange::Set(callback) => callback,
-        CallbackChange::Destination(destination) => Callback { destination, ..present },
+        CallbackChange::Patch { destination: Some(destination), .. } => {
+            let test = present.test && (present.websocket || !destination.is_empty());
+            Callback { destination, test, ..present }
+        }
     };
+    // An outbox stays once it is there, so that no notification's id is ever used again.
+    if transaction.outbox.is_none() && callback == Callback::default() {
+        return;
+    }
     let outbox = transaction.outbox.get_or_insert_with(|| {
         Outbox::new(Api::Pfd, id, catalogue.partner.clone(), callback.clone())
     });
@@ -400,9 +416,11 @@ pub fn repaired(
 }
 
 /// The PFDF's later word that PFDs could not be enforced, passed on under the partner's own ids.
+/// They are still provisioned, so whatever the PFDF's code, it is a partial failure (TS 29.122
+/// clause 4.4.10).
 pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report]) {
     let mut holders = HashMap::new();
-    for transaction in catalogue.transactions().filter(|transaction| transaction.outbox.is_some()) {
+    for transaction in catalogue.transactions().filter(|transaction| transaction.is_notified()) {
         for (id, application) in &transaction.applications {
             holders.insert(&application.internal_id, (transaction.id, id));
         }
@@ -415,7 +433,8 @@ pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report
         }
         for (transaction, ids) in named {
             let applications = ids.into_iter().cloned().collect();
-            let report = Report { applications, area: report.area.clone(), ..*report };
+            let code = FailureCode::PartialFailure;
+            let report = Report { applications, code, area: report.area.clone(), ..*report };
             translated.entry(transaction).or_default().push(report);
         }
     }

@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod description;
+pub mod filter;
 pub mod management;
 mod pieces;
 pub mod report;

@@ -27,6 +27,11 @@ struct Rig {
 }
 
 impl Rig {
+    fn new(user: &UserId) -> Self {
+        let patterns = Patterns::empty(Whose::Name(user.clone()));
+        Self { bench: Bench::new(), patterns, hss: BTreeMap::new(), steps: 0, shelf: Shelf::new() }
+    }
+
     /// Repairs are carried out, and answered, at once.
     fn step<T>(
         &mut self,
@@ -61,8 +66,11 @@ impl Rig {
 
     /// The HSS refuses the entries whose bits are set in `refusals`.
     fn store(&mut self, request: &PatternRequest, refusals: u8) -> PatternResults {
-        let mut results = PatternResults { failed: vec![], deletes_all: true };
-        self.hss.retain(|_, _| !request.delete_all);
+        let mut results = PatternResults { deletes_all: true, ..PatternResults::default() };
+        if request.delete_all {
+            self.hss.clear();
+            return results;
+        }
         for (place, entry) in request.entries.iter().enumerate() {
             if place < 8 && refusals >> place & 1 == 1 {
                 results.failed.extend(entry.references().next());
@@ -116,7 +124,7 @@ proptest! {
         requests in prop::collection::vec((0..8_u8, any::<bool>(), prop::collection::vec(any_set(), 1..4), any::<[u8; 3]>()), 1..12),
     ) {
         let user: UserId = "m1@acme.example".parse().unwrap();
-        let mut rig = Rig { bench: Bench::new(), patterns: Patterns::empty(Whose::Name(user.clone())), hss: BTreeMap::new(), steps: 0, shelf: Shelf::new() };
+        let mut rig = Rig::new(&user);
         let (start, mut made) = (rig.bench.now, Vec::<(PartnerId, ResourceId)>::new());
         for (number, (kind, other, offered, [luck, refusals, pick])) in (1..).zip(requests) {
             let offered: BTreeMap<_, _> = offered.into_iter().map(|(id, days, schedule)| {
@@ -151,4 +159,32 @@ proptest! {
             }
         }
     }
+}
+
+#[test]
+fn a_set_whose_answer_the_hsss_cancellation_overtakes_is_not_kept() {
+    let user: UserId = "m1@acme.example".parse().unwrap();
+    let partner: PartnerId = "acme".parse().unwrap();
+    let mut rig = Rig::new(&user);
+    let set = CpSet { id: "a".into(), stationary: Some(true), ..CpSet::default() };
+    let request = Request {
+        subscription: ResourceId::new(1),
+        user: Some(user),
+        mtc_provider: None,
+        scope: Scope::Create,
+        sets: vec![("a".into(), set)],
+    };
+    let plan = rig.step(|patterns, step| provisioning::begin(patterns, step, &partner, &request));
+    let plan = plan.unwrap();
+    let answer = Ok(rig.store(plan.order.as_ref().unwrap(), 0));
+    rig.step(|patterns, step| {
+        provisioning::cancelled(patterns, step);
+        Ok(())
+    });
+    let outcome = rig.step(|patterns, step| {
+        Ok(provisioning::finish(patterns, step, &partner, &request, &plan, &answer))
+    });
+    assert_eq!(outcome.unwrap().applied, Err(Failure::Timeout));
+    rig.wait(60);
+    assert!(rig.patterns.is_vacant() && rig.hss.is_empty());
 }

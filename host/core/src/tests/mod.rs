@@ -6,6 +6,7 @@ mod bench;
 mod configuration;
 mod connection;
 mod cp;
+mod filter;
 mod identity;
 mod meter;
 mod mobile_originated;

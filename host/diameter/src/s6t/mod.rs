@@ -2,8 +2,10 @@
 
 mod authorization;
 mod patterns;
+mod reports;
 
 pub use patterns::ConfigurePatterns;
+pub use reports::{GroupReport, HssReport};
 
 use crate::codec::Avps;
 use crate::dictionary::{MTC_PROVIDER_ID, MTC_PROVIDER_INFO};

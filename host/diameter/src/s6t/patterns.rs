@@ -1,19 +1,22 @@
-//! Communication patterns (TS 29.336 clauses 7.2.1, 7.2.2 and 8.4.25 to 8.4.33).
+//! Communication patterns (TS 29.336 clauses 7.2.1 and 8.4.25 to 8.4.33).
 
 use scef_core::cp::{Battery, CpSet, DAY, Schedule, TrafficProfile};
 use scef_core::identity::{NodeName, UserId};
-use scef_core::network::{PatternEntry, PatternRequest, PatternResults, PatternsCancelled};
+use scef_core::network::{PatternEntry, PatternRequest, PatternResults};
 
 use super::{decode_provider, encode_provider};
 use crate::codec::Avps;
-use crate::command::S6T_DELETE_ALL_PATTERNS;
+use crate::command::{S6T_DELETE_ALL_PATTERNS, S6T_PATTERNS};
 use crate::dictionary::*;
 use crate::result::ProtocolError;
 use crate::values::{decode_user, encode_user};
 use crate::{Application, Body, Command};
 
 /// Bit 3, of CIR-Flags and of RIR-Flags alike.
-const ALL_PATTERNS: u32 = 1 << 3;
+pub(super) const ALL_PATTERNS: u32 = 1 << 3;
+
+/// How long the HSS may gather its reports on a group's members, in seconds. Nothing waits for them.
+const GROUP_GUARD_TIME: u32 = 60;
 
 const COULD_NOT_STORE: u32 = 5513;
 const NOTHING_TO_DELETE: u32 = 5514;
@@ -33,6 +36,15 @@ pub struct ConfigurePatterns {
     pub request: PatternRequest,
 }
 
+impl ConfigurePatterns {
+    /// The CIR that `host` sends for the sets that are filed under `scef`.
+    pub fn new(scef: &NodeName, host: &NodeName, mut request: PatternRequest) -> Self {
+        // The flag comes with no SCEF-ID, so the HSS can only take it to mean the Origin-Host's sets.
+        request.delete_all &= scef == host;
+        Self { scef: scef.clone(), request }
+    }
+}
+
 impl Command for ConfigurePatterns {
     const APPLICATION: Application = Application::S6t;
     const CODE: u32 = 8_388_718;
@@ -41,8 +53,9 @@ impl Command for ConfigurePatterns {
     type Answer = PatternResults;
 
     fn encode(&self) -> Avps {
-        let PatternRequest { user, entries, delete_all, mtc_provider } = &self.request;
-        let patterns = entries.iter().map(|PatternEntry { set, deletions }| {
+        let PatternRequest { user, entries, delete_all } = &self.request;
+        let entries = entries.iter().filter(|_| !delete_all);
+        let patterns = entries.map(|PatternEntry { set, deletions, mtc_provider }| {
             Avps::new()
                 .with_each(&SCEF_REFERENCE_ID, set.as_ref().map(|(reference, _)| reference))
                 .with(&SCEF_ID, &self.scef)
@@ -54,23 +67,28 @@ impl Command for ConfigurePatterns {
             .with(&USER_IDENTIFIER, &encode_user(user))
             .with_each(&CIR_FLAGS, delete_all.then_some(ALL_PATTERNS))
             .with_each(&AESE_COMMUNICATION_PATTERN, patterns)
+            .with_each(
+                &GROUP_REPORTING_GUARD_TIMER,
+                matches!(user, UserId::Group(_)).then_some(GROUP_GUARD_TIME),
+            )
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
-        let (mut entries, mut mtc_provider) = (Vec::new(), None);
+        let mut entries = Vec::new();
         for pattern in avps.all(&AESE_COMMUNICATION_PATTERN)? {
             let set =
                 pattern.get(&COMMUNICATION_PATTERN_SET)?.as_ref().map(decode_set).transpose()?;
-            let deletions = pattern.all(&SCEF_REFERENCE_ID_FOR_DELETION)?;
-            entries
-                .push(PatternEntry { set: pattern.get(&SCEF_REFERENCE_ID)?.zip(set), deletions });
-            mtc_provider = decode_provider(&pattern)?;
+            entries.push(PatternEntry {
+                set: pattern.get(&SCEF_REFERENCE_ID)?.zip(set),
+                deletions: pattern.all(&SCEF_REFERENCE_ID_FOR_DELETION)?,
+                mtc_provider: decode_provider(&pattern)?,
+            });
         }
         let user = decode_user(&avps.require(&USER_IDENTIFIER)?)?;
         let delete_all = avps.get(&CIR_FLAGS)?.unwrap_or(0) & ALL_PATTERNS != 0;
         Ok(Self {
             scef: avps.require(&ORIGIN_HOST)?,
-            request: PatternRequest { user, entries, delete_all, mtc_provider },
+            request: PatternRequest { user, entries, delete_all },
         })
     }
 }
@@ -100,7 +118,10 @@ impl Body for PatternResults {
             let list = features
                 .get(&FEATURE_LIST)?
                 .filter(|_| features.get(&FEATURE_LIST_ID) == Ok(Some(1)));
-            results.deletes_all |= list.unwrap_or(0) & S6T_DELETE_ALL_PATTERNS != 0;
+            if let Some(list) = list {
+                results.deletes_all = list & S6T_DELETE_ALL_PATTERNS != 0;
+                results.unsupported = list & S6T_PATTERNS == 0;
+            }
         }
         Ok(results)
     }
@@ -169,34 +190,4 @@ fn decode_set(avps: &Avps) -> Result<CpSet, ProtocolError> {
         battery: avps.get(&BATTERY_INDICATOR)?.map(battery),
         traffic: avps.get(&TRAFFIC_PROFILE)?.and_then(|code| PROFILES.get(code as usize).copied()),
     })
-}
-
-/// The one RIR that is not about monitoring.
-impl Command for PatternsCancelled {
-    const APPLICATION: Application = Application::S6t;
-    const CODE: u32 = 8_388_719;
-    const NAME: &'static str = "RIR";
-
-    type Answer = ();
-
-    fn recognises(avps: &Avps) -> bool {
-        avps.get(&RIR_FLAGS).is_ok_and(|flags| flags.unwrap_or(0) & ALL_PATTERNS != 0)
-    }
-
-    fn encode(&self) -> Avps {
-        let user = self
-            .names
-            .iter()
-            .map(encode_user)
-            .fold(Avps::new().with_each(&USER_NAME, &self.imsi), Avps::and);
-        Avps::new().with(&USER_IDENTIFIER, &user).with(&RIR_FLAGS, &ALL_PATTERNS)
-    }
-
-    fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
-        let user = avps.require(&USER_IDENTIFIER)?;
-        let mut names: Vec<_> =
-            decode_user(&user).into_iter().chain(user.get(&MSISDN)?.map(UserId::Msisdn)).collect();
-        names.dedup();
-        Ok(Self { imsi: user.get(&USER_NAME)?, names })
-    }
 }

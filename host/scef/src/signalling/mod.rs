@@ -2,6 +2,7 @@
 
 mod interworking;
 mod outbound;
+mod patterns;
 pub(crate) mod pfdf;
 
 use std::time::Duration;
@@ -11,13 +12,14 @@ use scef_core::network::{
     Answer, AuthorizationUpdate, ConnectionRequest, MemberSegment, MoData, PatternsCancelled,
     TriggerReport,
 };
-use scef_diameter::Command;
 use scef_diameter::node::{Handler, Request, Served};
+use scef_diameter::{Command, HssReport};
 use scef_engine::{Engine, new_request_id};
 use tracing::Instrument;
 
 pub(crate) use self::interworking::Interworking;
 pub(crate) use self::outbound::Outbound;
+pub(crate) use self::patterns::Provisioner;
 
 /// A node may answer at the very end of its wait time, which the wire rounds up to a second.
 const ANSWER_TRAVEL: Duration = Duration::from_secs(2);
@@ -40,6 +42,8 @@ impl Handler for Inbound {
             traced(request, |report, id| engine.trigger_report(report, id))
         } else if request.is::<PatternsCancelled>() {
             traced(request, |news, id| engine.clone().patterns_cancelled(news, id))
+        } else if request.is::<HssReport>() {
+            patterns::take_report(request)
         } else if request.is::<MemberSegment>() {
             traced(request, |segment, _| engine.member_segment(segment))
         } else if request.is::<AuthorizationUpdate>() {

@@ -11,19 +11,17 @@ use scef_core::network::{
 };
 use scef_core::nidd::trigger::Submission;
 use scef_core::pfd::report::{Order, Provisioned};
+use scef_diameter::Command;
 use scef_diameter::node::{Destination, Node, Role};
-use scef_diameter::{Command, ConfigurePatterns};
 use scef_engine::Network;
 use scef_nu::Pfdf;
 
-use super::ANSWER_TRAVEL;
+use super::{ANSWER_TRAVEL, Provisioner};
 use crate::config::Trigger;
-
-/// DIAMETER_ERROR_CONFIGURATION_EVENT_NON_EXISTANT.
-const NOTHING_TO_DELETE: u32 = 5514;
 
 pub(crate) struct Outbound {
     pub node: Node,
+    pub patterns: Provisioner,
     pub pfdf: Option<Pfdf>,
     pub trigger: Trigger,
     pub wait_time: Duration,
@@ -57,20 +55,7 @@ impl Network for Outbound {
         request: PatternRequest,
         id: RequestId,
     ) -> Answer<PatternResults> {
-        let only_deletes = request.entries.iter().all(|entry| entry.set.is_none());
-        match self
-            .ask(
-                Role::Hss,
-                ConfigurePatterns { scef: self.node.settings().scef_id().clone(), request },
-                id,
-            )
-            .await
-        {
-            Err(Failure::Rejected { code: NOTHING_TO_DELETE }) if only_deletes => {
-                Ok(PatternResults::default())
-            }
-            answer => answer,
-        }
+        self.patterns.provision(&self.node, request, id).await
     }
 
     async fn provision_pfds(&self, orders: &[Order]) -> Answer<Provisioned> {

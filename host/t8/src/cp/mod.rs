@@ -14,24 +14,30 @@ use http::{Method, StatusCode, Uri};
 use scef_core::cp::Subscription;
 use scef_core::cp::provisioning::{FailureCode, Request, Scope};
 use scef_core::id::ResourceId;
+use scef_core::pointer::Pointer;
 use scef_core::policy;
 use scef_core::refusal::Refusal;
 use scef_engine::Pager;
-use scef_web::body::{self, Json};
 use scef_web::{Problem, streaming};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use self::wire::{CpInfo, CpParameterSet, Offer};
-use crate::Api;
 use crate::access::Call;
+use crate::features::Features;
 use crate::idempotency::Keyed;
+use crate::members::Body;
 use crate::problems::problem;
+use crate::{Api, query};
+
+/// None of the API's optional features applies to an SCEF (clause 5.10.4).
+pub(crate) const FEATURES: Features = Features(0);
+
+pub(crate) const SUBSCRIPTIONS: &str = "/3gpp-cp-parameter-provisioning/v1/{scsAsId}/subscriptions";
 
 pub(crate) fn routes() -> Router<Api> {
-    let all = "/3gpp-cp-parameter-provisioning/v1/{scsAsId}/subscriptions";
-    let one = format!("{all}/{{subscriptionId}}");
+    let one = format!("{SUBSCRIPTIONS}/{{subscriptionId}}");
     Router::new()
-        .route(all, get(list).post(change).delete(delete_all))
+        .route(SUBSCRIPTIONS, get(list).post(change).delete(delete_all))
         .route(&one, get(read).put(change).delete(delete))
         .route(&format!("{one}/cpSets/{{setId}}"), get(read_set).put(replace_set).delete(delete))
 }
@@ -116,10 +122,14 @@ async fn change(
             provision(&call, Request { user: Some(user), mtc_provider, sets, ..bare(id, scope) })
                 .await?
         }
-        Some(_) => (
-            BTreeMap::new(),
-            Some(call.engine.subscription(&call.caller, id).await.map_err(problem)?),
-        ),
+        Some(_) => {
+            let subscription = call.engine.subscription(&call.caller, id).await.map_err(problem)?;
+            // Why a set was refused the first time is not kept.
+            let offered = sets.into_iter().map(|(_, set)| set.id);
+            let absent =
+                offered.filter(|id| subscription.sets.iter().all(|held| held.set.id != *id));
+            (absent.map(|id| (id, FailureCode::Other)).collect(), Some(subscription))
+        }
     };
     let Some(subscription) = subscription else {
         let reports: Vec<_> = wire::reports(&failed).into_values().collect();
@@ -137,8 +147,9 @@ async fn change(
     })
 }
 
-async fn replace_set(call: Call, Json(body): Json<CpParameterSet>) -> Result<Response, Problem> {
-    let (id, set): (String, _) = (call.id("setId")?, body.into_set("")?);
+async fn replace_set(call: Call, Body(body): Body<CpParameterSet>) -> Result<Response, Problem> {
+    let id: String = call.id("setId")?;
+    let set = body.into_set(&Pointer::ROOT)?;
     if set.id != id {
         return Err(Problem::invalid("setId", "must be as in the path"));
     }
@@ -167,14 +178,7 @@ async fn delete(call: Call) -> Result<StatusCode, Problem> {
 
 /// Beyond TS 29.122, for TS 23.682 clause 5.10.2, step 1: all the sets of the user in the query.
 async fn delete_all(call: Call, uri: Uri) -> Result<StatusCode, Problem> {
-    let mut query = Map::new();
-    for (name, value) in form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()) {
-        if query.insert(name.to_string(), value.trim().into()).is_some() {
-            return Err(Problem::malformed("a query parameter is repeated"));
-        }
-    }
-    let user = body::parse::<crate::wire::Named>(Value::Object(query).to_string().as_bytes())?
-        .into_user()?;
+    let user = query::user(&uri)?;
     provision(
         &call,
         Request { user: Some(user), ..bare(call.caller.request.into(), Scope::DeleteAll) },

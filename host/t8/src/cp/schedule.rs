@@ -2,10 +2,12 @@
 //! schedule, which is in UTC.
 
 use scef_core::cp::{DAY, Schedule};
+use scef_core::pointer::Pointer;
 use scef_web::Problem;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use crate::members;
 use crate::wire::object;
 
 const EVERY_DAY: u8 = 0x7f;
@@ -38,14 +40,14 @@ fn time_of_day(text: &str) -> Option<(i32, i32)> {
         (_, Some((time, offset))) => (time, -clock(offset)?),
         _ => (text.trim_end_matches(['Z', 'z']), 0),
     };
-    Some((clock(time.split('.').next()?)?, offset))
+    let (time, fraction) = time.split_once('.').unwrap_or((time, ""));
+    fraction.bytes().all(|digit| digit.is_ascii_digit()).then_some((clock(time)?, offset))
 }
 
 impl ScheduledCommunicationTime {
-    pub(super) fn into_schedule(self, path: &str) -> Result<Schedule, Problem> {
-        let invalid = |member, reason| {
-            Problem::invalid(&format!("{path}.scheduledCommunicationTime.{member}"), reason)
-        };
+    /// `at` is where it lies in the request. An end that is not after the start is on the next day.
+    pub(super) fn into_schedule(self, at: &Pointer) -> Result<Schedule, Problem> {
+        let invalid = |member, reason| members::invalid(&at.member(member), reason);
         let days = self.days_of_week.map_or(Some(EVERY_DAY), |days| {
             days.iter()
                 .try_fold(0, |mask, day| (1..=7).contains(day).then(|| mask | 1 << (day - 1)))
@@ -64,12 +66,6 @@ impl ScheduledCommunicationTime {
             read("timeOfDayStart", self.time_of_day_start)?,
             read("timeOfDayEnd", self.time_of_day_end)?,
         );
-        if start.is_some() && start == end {
-            return Err(invalid(
-                "timeOfDayEnd",
-                "must differ from timeOfDayStart; leave both out for whole days",
-            ));
-        }
         // A time that is left out is a midnight in the other one's zone.
         let (day, zone) = (DAY.cast_signed(), start.or(end).map_or(0, |(_, offset)| offset));
         let [start, end] = [start.unwrap_or((0, zone)), end.unwrap_or((day, zone))]

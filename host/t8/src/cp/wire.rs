@@ -4,24 +4,31 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use scef_core::cp::provisioning::{FailureCode, MAX_SETS};
 use scef_core::cp::{Battery, CpSet, Subscription, TrafficProfile};
-use scef_core::identity::{ExternalId, Msisdn, UserId, excerpt};
+use scef_core::identity::{ExternalId, Msisdn, UserId};
+use scef_core::pointer::Pointer;
+use scef_core::time::Timestamp;
 use scef_web::Problem;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use super::FEATURES;
 use super::schedule::{self, ScheduledCommunicationTime};
 use crate::Links;
 use crate::features::Features;
-use crate::wire::{self, DateTime, object, short_text};
+use crate::members::{Entries, Extensible, invalid, short_text};
+use crate::wire::{self, DateTime, object};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(super) struct CpInfo {
+    /// Read only so that a wrong one is refused: no feature is ever agreed.
+    #[serde(rename = "supportedFeatures")]
+    _supported_features: Option<Features>,
     mtc_provider_id: Option<String>,
     external_id: Option<ExternalId>,
     msisdn: Option<Msisdn>,
     external_group_id: Option<ExternalId>,
-    cp_parameter_sets: BTreeMap<String, CpParameterSet>,
+    cp_parameter_sets: Entries<CpParameterSet>,
 }
 
 #[derive(Deserialize)]
@@ -29,13 +36,13 @@ pub(super) struct CpInfo {
 pub(super) struct CpParameterSet {
     set_id: String,
     validity_time: Option<DateTime>,
-    periodic_communication_indicator: Option<Indicator>,
+    periodic_communication_indicator: Option<Extensible<Indicator>>,
     communication_duration_time: Option<u32>,
     periodic_time: Option<u32>,
     scheduled_communication_time: Option<ScheduledCommunicationTime>,
-    stationary_indication: Option<Mobility>,
-    battery_inds: Option<BTreeSet<BatteryIndication>>,
-    traffic_profile: Option<Profile>,
+    stationary_indication: Option<Extensible<Mobility>>,
+    battery_inds: Option<Vec<Extensible<BatteryIndication>>>,
+    traffic_profile: Option<Extensible<Profile>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -89,59 +96,74 @@ pub(super) struct Offer {
 
 impl CpInfo {
     pub(super) fn into_offer(self) -> Result<Offer, Problem> {
-        if !(1..=MAX_SETS).contains(&self.cp_parameter_sets.len()) {
-            return Err(Problem::invalid(
-                "cpParameterSets",
-                format!("must hold from 1 to {MAX_SETS} sets"),
-            ));
+        let all = Pointer::to("cpParameterSets");
+        let Entries(offered) = self.cp_parameter_sets;
+        if !(1..=MAX_SETS).contains(&offered.len()) {
+            return Err(invalid(&all, format!("must hold from 1 to {MAX_SETS} sets")));
         }
         let mut sets: Vec<(String, CpSet)> = Vec::new();
-        for (label, set) in self.cp_parameter_sets {
-            let path = format!("cpParameterSets.{}", excerpt(&label));
-            let set = set.into_set(&path)?;
+        for (label, set) in offered {
+            let at = all.member(&label);
+            let set = set.into_set(&at)?;
             if sets.iter().any(|(_, other)| other.id == set.id) {
-                return Err(Problem::invalid(&format!("{path}.setId"), "is in this request twice"));
+                return Err(invalid(&at.member("setId"), "is in this request twice"));
             }
-            sets.push((short_text("cpParameterSets", label)?, set));
+            sets.push((short_text(&at, label)?, set));
         }
-        let mtc_provider =
-            self.mtc_provider_id.map(|id| short_text("mtcProviderId", id)).transpose()?;
         Ok(Offer {
-            user: wire::user(self.external_id, self.msisdn, self.external_group_id)?,
-            mtc_provider,
+            mtc_provider: wire::mtc_provider(self.mtc_provider_id)?,
+            user: wire::user(
+                &Pointer::ROOT,
+                self.external_id,
+                self.msisdn,
+                self.external_group_id,
+            )?,
             sets,
         })
     }
 }
 
 impl CpParameterSet {
-    pub(super) fn into_set(self, path: &str) -> Result<CpSet, Problem> {
-        let member = |name| format!("{path}.{name}").trim_start_matches('.').to_owned();
-        let battery = self.battery_inds.filter(|given| !given.is_empty()).map(|given| {
-            battery(&given)
-                .ok_or_else(|| Problem::invalid(&member("batteryInds"), "contradict each other"))
+    /// `at` is where it lies in the request.
+    pub(super) fn into_set(self, at: &Pointer) -> Result<CpSet, Problem> {
+        let indications = self.battery_inds.into_iter().flatten().filter_map(Extensible::known);
+        let indications: BTreeSet<_> = indications.collect();
+        let battery = (!indications.is_empty()).then(|| {
+            battery(&indications)
+                .ok_or_else(|| invalid(&at.member("batteryInds"), "contradict each other"))
         });
-        // The two times describe periodic communication, and mean nothing otherwise.
-        let timed = self.periodic_communication_indicator != Some(Indicator::OnDemand);
+        let indicator = self.periodic_communication_indicator.and_then(Extensible::known);
+        // The HSS may be given the two times only for periodic communication (TS 29.336 clause
+        // 8.4.26). A time of 0 agrees that there is none.
+        let periodic_time = |name, seconds: Option<u32>| match (indicator, seconds) {
+            (Some(Indicator::OnDemand), Some(1..)) => {
+                Err(invalid(&at.member(name), "cannot go with ON_DEMAND communication"))
+            }
+            (Some(Indicator::OnDemand), _) => Ok(None),
+            _ => Ok(seconds),
+        };
+        let schedule = self
+            .scheduled_communication_time
+            .map(|time| time.into_schedule(&at.member("scheduledCommunicationTime")));
+        let mobility = self.stationary_indication.and_then(Extensible::known);
+        let profile = self.traffic_profile.and_then(Extensible::known);
+        let profile = PROFILES.iter().find(|(named, _)| Some(*named) == profile);
         Ok(CpSet {
-            id: short_text(&member("setId"), self.set_id)?,
+            id: short_text(&at.member("setId"), self.set_id)?,
             // In the whole seconds that the HSS gets, so that sets that end together there do here.
             valid_until: self
                 .validity_time
-                .map(|time| scef_core::time::Timestamp::from_seconds(time.0.seconds_ceil())),
-            periodic: self.periodic_communication_indicator.map(|it| it == Indicator::Periodically),
-            duration_seconds: self.communication_duration_time.filter(|_| timed),
-            period_seconds: self.periodic_time.filter(|_| timed),
-            schedule: self
-                .scheduled_communication_time
-                .map(|it| it.into_schedule(if path.is_empty() { "set" } else { path }))
-                .transpose()?,
-            stationary: self.stationary_indication.map(|it| it == Mobility::Stationary),
+                .map(|time| Timestamp::from_seconds(time.0.seconds_ceil())),
+            periodic: indicator.map(|indicator| indicator == Indicator::Periodically),
+            duration_seconds: periodic_time(
+                "communicationDurationTime",
+                self.communication_duration_time,
+            )?,
+            period_seconds: periodic_time("periodicTime", self.periodic_time)?,
+            schedule: schedule.transpose()?,
+            stationary: mobility.map(|mobility| mobility == Mobility::Stationary),
             battery: battery.transpose()?,
-            traffic: PROFILES
-                .iter()
-                .find(|(named, _)| Some(*named) == self.traffic_profile)
-                .map(|(_, it)| *it),
+            traffic: profile.map(|(_, traffic)| *traffic),
         })
     }
 }
@@ -177,8 +199,7 @@ pub(super) fn subscription(
     }
     let body = json!({
         "self": links.subscription(&it.partner, it.id),
-        // None of the API's optional features applies to an SCEF.
-        "supportedFeatures": Features(0),
+        "supportedFeatures": FEATURES,
         "mtcProviderId": it.mtc_provider,
         "cpParameterSets": sets,
         "cpReports": (!failed.is_empty()).then(|| reports(failed)),

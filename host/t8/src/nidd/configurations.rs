@@ -7,7 +7,6 @@ use http::header::LOCATION;
 use scef_core::policy;
 use scef_engine::nidd::{ConfigurationView, Reader, StoredConfiguration};
 use scef_web::Problem;
-use scef_web::body::Json;
 
 use super::listing::{self, Shape};
 use super::requests::{NiddConfiguration, NiddConfigurationPatch};
@@ -15,6 +14,7 @@ use super::responses;
 use crate::Api;
 use crate::access::Call;
 use crate::idempotency::Keyed;
+use crate::members::Body;
 use crate::problems::problem;
 
 pub(super) async fn list(call: Call) -> Result<Response, Problem> {
@@ -55,7 +55,7 @@ pub(super) async fn read(call: Call) -> Result<Response, Problem> {
 pub(super) async fn modify(
     State(api): State<Api>,
     call: Call,
-    Json(body): Json<NiddConfigurationPatch>,
+    Body(body): Body<NiddConfigurationPatch>,
 ) -> Result<Response, Problem> {
     let (id, patch) = (call.id("configurationId")?, body.into_patch(&api.guard)?);
     let stored = call.engine.modify_configuration(&call.caller, id, patch).await;

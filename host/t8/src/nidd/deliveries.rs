@@ -7,11 +7,12 @@ use scef_core::id::{PacketId, ResourceId};
 use scef_core::identity::UserId;
 use scef_core::nidd::amendment::Amendment;
 use scef_core::nidd::buffer::Downlink;
+use scef_core::pointer::Pointer;
 use scef_core::refusal::{Refusal, Undelivered};
 use scef_engine::nidd::Delivery;
 use scef_engine::{Earlier, Error};
 use scef_web::Problem;
-use scef_web::body::{JSON, Json};
+use scef_web::body::JSON;
 use serde_json::{Value, json};
 
 use super::listing::Shape;
@@ -19,6 +20,7 @@ use super::requests::DownlinkDataTransfer;
 use super::{configurations, responses};
 use crate::access::Call;
 use crate::idempotency::Keyed;
+use crate::members::Body;
 use crate::problems::problem;
 use crate::wire::{DateTime, object};
 
@@ -39,7 +41,8 @@ pub(super) async fn submit(
     mut call: Call,
     Keyed(body, key): Keyed<DownlinkDataTransfer>,
 ) -> Result<Response, Problem> {
-    let (id, (user, downlink)) = (call.id("configurationId")?, body.into_parts()?);
+    let id = call.id("configurationId")?;
+    let (user, downlink) = body.into_parts(&Pointer::ROOT)?;
     let outcome = match call.repeats(key).await {
         Ok(Some(Earlier { request, status: Some(status) })) => {
             Ok(Delivery { id: request.into(), user, downlink, status })
@@ -67,17 +70,18 @@ pub(super) async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {
 
 pub(super) async fn replace(
     call: Call,
-    Json(body): Json<DownlinkDataTransfer>,
+    Body(body): Body<DownlinkDataTransfer>,
 ) -> Result<Response, Problem> {
-    let (user, Downlink { data, options }) = body.into_parts()?;
+    let (user, Downlink { data, options }) = body.into_parts(&Pointer::ROOT)?;
     amend(&call, Some(user), Amendment::Replace { data, options }).await
 }
 
 pub(super) async fn modify(
     call: Call,
-    Json(body): Json<DownlinkDataTransfer>,
+    Body(body): Body<DownlinkDataTransfer>,
 ) -> Result<Response, Problem> {
-    amend(&call, None, body.into_modification()?).await
+    let (user, amendment) = body.into_modification()?;
+    amend(&call, user, amendment).await
 }
 
 async fn amend(

@@ -16,7 +16,7 @@ use crate::Api;
 use crate::features::Features;
 
 /// All of clause 5.6.4 but 7, Rds_serialization_format.
-const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 5, 6, 8]);
+pub(crate) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 5, 6, 8]);
 
 pub(crate) fn routes() -> Router<Api> {
     let all = "/3gpp-nidd/v1/{scsAsId}/configurations";

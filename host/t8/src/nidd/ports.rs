@@ -6,18 +6,19 @@ use http::header::LOCATION;
 use scef_core::id::ResourceId;
 use scef_core::nidd::ports::{self, Progress, Reservation};
 use scef_core::nidd::rds::Ports;
+use scef_core::pointer::Pointer;
 use scef_core::refusal::Refusal;
 use scef_engine::Error;
 use scef_web::Problem;
-use scef_web::body::Json;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::deliveries::retry_time;
 use super::responses;
 use crate::access::Call;
+use crate::members::{Body, short_text};
 use crate::problems::problem;
-use crate::wire::{object, short_text};
+use crate::wire::object;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
@@ -31,10 +32,9 @@ fn ids(call: &Call) -> Result<(ResourceId, Ports), Problem> {
     let text = call.id::<String>("portId")?;
     let numbers = text.strip_prefix("ue").and_then(|rest| rest.split_once("-ef"));
     let ports = numbers.and_then(|(ue, scef)| Ports::new(ue.parse().ok()?, scef.parse().ok()?));
-    Ok((
-        call.id("configurationId")?,
-        ports.ok_or_else(|| Problem::malformed("a portId is ue0-ef0 to ue15-ef15"))?,
-    ))
+    const FORM: &str = "a portId is ue0-ef0 to ue15-ef15";
+    let wrong = || Problem::malformed(FORM).about("{portId}", FORM);
+    Ok((call.id("configurationId")?, ports.ok_or_else(wrong)?))
 }
 
 fn render(call: &Call, id: ResourceId, reservation: &Reservation) -> Value {
@@ -55,8 +55,9 @@ pub(super) async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {
     Ok(axum::Json(render(&call, id, ports::find(&view.configuration, ports).map_err(problem)?)))
 }
 
-pub(super) async fn reserve(call: Call, Json(body): Json<ManagePort>) -> Result<Response, Problem> {
-    let ((id, ports), application) = (ids(&call)?, short_text("appId", body.app_id)?);
+pub(super) async fn reserve(call: Call, Body(body): Body<ManagePort>) -> Result<Response, Problem> {
+    let (id, ports) = ids(&call)?;
+    let application = short_text(&Pointer::to("appId"), body.app_id)?;
     let wanted = Reservation {
         ports,
         application,

@@ -1,21 +1,29 @@
-//! The bodies that partners send (clause 5.6.2). Unknown and read-only members are ignored.
+//! The bodies that partners send (clause 5.6.2). Unknown and read-only members are ignored, and so
+//! are those of features that are never agreed.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use scef_core::fixed::Fixed;
 use scef_core::identity::{ExternalId, Msisdn, UserId};
-use scef_core::nidd::amendment::Amendment;
+use scef_core::nidd::amendment::{Amendment, OptionsPatch};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::{Patch, Request};
 use scef_core::nidd::ports::RdsConfiguration;
 use scef_core::nidd::rds::Ports;
+use scef_core::pointer::Pointer;
 use scef_core::policy::Preference;
+use scef_core::refusal::Refusal;
 use scef_web::{Guard, Problem};
 use serde::{Deserialize, Serialize};
 
 use super::FEATURES;
 use crate::features::Features;
-use crate::wire::{self, Base64, DateTime, WebsockNotifConfig, nullable};
+use crate::members::{Extensible, Patchable, invalid, not_null, nullable};
+use crate::problems::problem;
+use crate::wire::{self, Base64, DateTime, WebsockNotifConfig};
+
+const TRANSFERS: &str = "niddDownlinkDataTransfers";
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -55,9 +63,11 @@ pub(super) struct RdsPort {
 }
 
 impl RdsPort {
-    fn into_ports(self, path: &str) -> Result<Ports, Problem> {
-        Ports::new(self.ue, self.scef)
-            .ok_or_else(|| Problem::invalid(path, "RDS ports are from 0 to 15"))
+    fn into_ports(self, at: impl FnOnce() -> Pointer) -> Result<Ports, Problem> {
+        Ports::new(self.ue, self.scef).ok_or_else(|| {
+            let wrong = if Ports::new(self.ue, 0).is_none() { "portUE" } else { "portSCEF" };
+            invalid(&at().member(wrong), "RDS ports are from 0 to 15")
+        })
     }
 }
 
@@ -68,9 +78,13 @@ impl From<Ports> for RdsPort {
 }
 
 fn static_ports(listed: Option<Vec<RdsPort>>) -> Result<Vec<Ports>, Problem> {
-    let ports: Result<BTreeSet<_>, _> =
-        listed.into_iter().flatten().map(|port| port.into_ports("rdsPorts")).collect();
-    Ok(Vec::from_iter(ports?))
+    let listed = listed.into_iter().flatten().enumerate();
+    let ports = listed.map(|(index, port)| port.into_ports(|| Pointer::to("rdsPorts").item(index)));
+    Ok(Vec::from_iter(ports.collect::<Result<BTreeSet<_>, _>>()?))
+}
+
+fn preference(option: Patchable<Extensible<PdnEstablishmentOption>>) -> Patchable<Preference> {
+    Extensible::patch(option).map(|option| option.map(Into::into))
 }
 
 #[derive(Deserialize)]
@@ -82,33 +96,20 @@ pub(super) struct NiddConfiguration {
     msisdn: Option<Msisdn>,
     external_group_id: Option<ExternalId>,
     duration: Option<DateTime>,
-    pdn_establishment_option: Option<PdnEstablishmentOption>,
+    pdn_establishment_option: Option<Extensible<PdnEstablishmentOption>>,
     notification_destination: String,
     request_test_notification: Option<bool>,
     websock_notif_config: Option<WebsockNotifConfig>,
     reliable_data_service: Option<bool>,
     rds_ports: Option<Vec<RdsPort>>,
-    #[serde(default)]
-    nidd_downlink_data_transfers: Vec<DownlinkDataTransfer>,
+    nidd_downlink_data_transfers: Option<Vec<DownlinkDataTransfer>>,
 }
 
 impl NiddConfiguration {
-    pub(super) fn into_request(mut self, guard: &Guard) -> Result<Request, Problem> {
-        const TRANSFERS: &str = "niddDownlinkDataTransfers";
-        let user = wire::user(self.external_id, self.msisdn, self.external_group_id)?;
-        let transfer = self.nidd_downlink_data_transfers.pop();
-        if !self.nidd_downlink_data_transfers.is_empty() {
-            return Err(Problem::invalid(TRANSFERS, "a request may carry at most one"));
-        }
-        let downlink = match transfer.map(DownlinkDataTransfer::into_parts).transpose()? {
-            Some(_) if matches!(user, UserId::Group(_)) => {
-                return Err(Problem::invalid(TRANSFERS, "is not allowed for a group"));
-            }
-            Some((named, _)) if named != user => {
-                return Err(Problem::invalid(TRANSFERS, format!("must be for {user} too")));
-            }
-            parts => parts.map(|(_, downlink)| downlink),
-        };
+    pub(super) fn into_request(self, guard: &Guard) -> Result<Request, Problem> {
+        let user =
+            wire::user(&Pointer::ROOT, self.external_id, self.msisdn, self.external_group_id)?;
+        let downlink = carried(self.nidd_downlink_data_transfers.unwrap_or_default(), &user)?;
         Ok(Request {
             user,
             callback: wire::callback(
@@ -119,46 +120,95 @@ impl NiddConfiguration {
             )?,
             rds: RdsConfiguration::new(self.reliable_data_service, static_ports(self.rds_ports)?),
             duration: self.duration.map(|time| time.0),
-            preference: self.pdn_establishment_option.map(Into::into),
-            mtc_provider: self
-                .mtc_provider_id
-                .map(|id| wire::short_text("mtcProviderId", id))
-                .transpose()?,
+            preference: self.pdn_establishment_option.and_then(Extensible::known).map(Into::into),
+            mtc_provider: wire::mtc_provider(self.mtc_provider_id)?,
             features: FEATURES.negotiate(self.supported_features),
             downlink,
         })
     }
 }
 
+/// The downlink that a configuration request for `user` carries.
+fn carried(
+    mut transfers: Vec<DownlinkDataTransfer>,
+    user: &UserId,
+) -> Result<Option<Downlink>, Problem> {
+    let Some(transfer) = transfers.pop() else { return Ok(None) };
+    let list = Pointer::to(TRANSFERS);
+    if !transfers.is_empty() {
+        return Err(invalid(&list, "a request may carry at most one"));
+    }
+    if matches!(user, UserId::Group(_)) {
+        return Err(invalid(&list, "is not allowed for a group"));
+    }
+    let (named, downlink) = transfer.into_parts(&list.item(0))?;
+    if named != *user {
+        let at = list.item(0).member(named.member());
+        return Err(invalid(&at, format!("this configuration is for {user}")));
+    }
+    Ok(Some(downlink))
+}
+
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(super) struct NiddConfigurationPatch {
     #[serde(default, deserialize_with = "nullable")]
-    duration: Option<Option<DateTime>>,
+    duration: Patchable<DateTime>,
     #[serde(default, deserialize_with = "nullable")]
-    pdn_establishment_option: Option<Option<PdnEstablishmentOption>>,
+    pdn_establishment_option: Patchable<Extensible<PdnEstablishmentOption>>,
     #[serde(default, deserialize_with = "nullable")]
-    notification_destination: Option<Option<String>>,
+    notification_destination: Patchable<String>,
     #[serde(default, deserialize_with = "nullable")]
-    reliable_data_service: Option<Option<bool>>,
+    reliable_data_service: Patchable<bool>,
     #[serde(default, deserialize_with = "nullable")]
-    rds_ports: Option<Option<Vec<RdsPort>>>,
+    rds_ports: Patchable<Vec<RdsPort>>,
+
+    // The resource's other members, which a patch may only repeat.
+    external_id: Option<ExternalId>,
+    msisdn: Option<Msisdn>,
+    external_group_id: Option<ExternalId>,
+    #[serde(default, deserialize_with = "nullable")]
+    mtc_provider_id: Patchable<String>,
+    #[serde(default, deserialize_with = "nullable")]
+    request_test_notification: Patchable<bool>,
+    #[serde(default, deserialize_with = "nullable")]
+    websock_notif_config: Patchable<WebsockNotifConfig>,
+    nidd_downlink_data_transfers: Option<Vec<ShownTransfer>>,
+}
+
+/// A downlink in a patch. With its link it is one that a GET has shown, and without it a new one.
+#[derive(Deserialize)]
+#[serde(expecting = "an object")]
+struct ShownTransfer {
+    #[serde(rename = "self")]
+    link: Option<String>,
 }
 
 impl NiddConfigurationPatch {
     pub(super) fn into_patch(self, guard: &Guard) -> Result<Patch, Problem> {
-        let destination = self.notification_destination.map(|url| {
-            let url = url
-                .ok_or_else(|| Problem::invalid("notificationDestination", "cannot be removed"))?;
-            wire::destination(guard, url)
-        });
+        if self.nidd_downlink_data_transfers.iter().flatten().any(|shown| shown.link.is_none()) {
+            let reason = "a patch cannot carry a downlink; post it to downlink-data-deliveries";
+            return Err(problem(Refusal::Unchangeable { field: TRANSFERS, reason }));
+        }
+        let top = &Pointer::ROOT;
+        let destination = not_null(top, "notificationDestination", self.notification_destination)?;
         Ok(Patch {
-            destination: destination.transpose()?,
+            destination: destination.map(|url| wire::destination(guard, url)).transpose()?,
             reliable: self.reliable_data_service,
             static_ports: self.rds_ports.map(static_ports).transpose()?,
             terms: None,
             duration: self.duration.map(|time| time.map(|time| time.0)),
-            preference: self.pdn_establishment_option.map(|option| option.map(Into::into)),
+            preference: preference(self.pdn_establishment_option),
+            fixed: Fixed {
+                user: wire::optional_user(
+                    top,
+                    self.external_id,
+                    self.msisdn,
+                    self.external_group_id,
+                )?,
+                mtc_provider: self.mtc_provider_id,
+                ..wire::fixed_callback(self.websock_notif_config, self.request_test_notification)
+            },
         })
     }
 }
@@ -170,33 +220,49 @@ pub(super) struct DownlinkDataTransfer {
     external_id: Option<ExternalId>,
     msisdn: Option<Msisdn>,
     external_group_id: Option<ExternalId>,
-    data: Option<Base64>,
-    reliable_data_service: Option<bool>,
-    rds_port: Option<RdsPort>,
-    maximum_latency: Option<u64>,
-    priority: Option<i64>,
-    pdn_establishment_option: Option<PdnEstablishmentOption>,
+    #[serde(default, deserialize_with = "nullable")]
+    data: Patchable<Base64>,
+    #[serde(default, deserialize_with = "nullable")]
+    reliable_data_service: Patchable<bool>,
+    #[serde(default, deserialize_with = "nullable")]
+    rds_port: Patchable<RdsPort>,
+    #[serde(default, deserialize_with = "nullable")]
+    maximum_latency: Patchable<u64>,
+    #[serde(default, deserialize_with = "nullable")]
+    priority: Patchable<i64>,
+    #[serde(default, deserialize_with = "nullable")]
+    pdn_establishment_option: Patchable<Extensible<PdnEstablishmentOption>>,
 }
 
 impl DownlinkDataTransfer {
-    pub(super) fn into_parts(self) -> Result<(UserId, Downlink), Problem> {
-        let options = self.options()?;
-        let user = wire::user(self.external_id, self.msisdn, self.external_group_id)?;
-        let data = self.data.ok_or_else(|| Problem::missing("data", "is required"))?.0;
+    /// `at` is where it lies in the request.
+    pub(super) fn into_parts(self, at: &Pointer) -> Result<(UserId, Downlink), Problem> {
+        let options = self.options(at)?.over(Options::default());
+        let user = wire::user(at, self.external_id, self.msisdn, self.external_group_id)?;
+        let data = self.data.flatten();
+        let data = data.ok_or_else(|| Problem::missing_at(&at.member("data"), "is required"))?.0;
         Ok((user, Downlink { data, options }))
     }
 
-    pub(super) fn into_modification(self) -> Result<Amendment, Problem> {
-        Ok(Amendment::Modify { options: self.options()?, data: self.data.map(|data| data.0) })
+    /// With the device, if the patch names one.
+    pub(super) fn into_modification(self) -> Result<(Option<UserId>, Amendment), Problem> {
+        let top = &Pointer::ROOT;
+        let options = self.options(top)?;
+        let user = wire::optional_user(top, self.external_id, self.msisdn, self.external_group_id)?;
+        let data = not_null(top, "data", self.data)?.map(|data| data.0);
+        Ok((user, Amendment::Modify { data, options }))
     }
 
-    fn options(&self) -> Result<Options, Problem> {
-        Ok(Options {
+    fn options(&self, at: &Pointer) -> Result<OptionsPatch, Problem> {
+        let ports = |port: Option<RdsPort>| {
+            port.map(|port| port.into_ports(|| at.member("rdsPort"))).transpose()
+        };
+        Ok(OptionsPatch {
             priority: self.priority,
             reliable: self.reliable_data_service,
-            ports: self.rds_port.map(|port| port.into_ports("rdsPort")).transpose()?,
-            maximum_latency: self.maximum_latency.map(Duration::from_secs),
-            preference: self.pdn_establishment_option.map(Into::into),
+            ports: self.rds_port.map(ports).transpose()?,
+            maximum_latency: self.maximum_latency.map(|seconds| seconds.map(Duration::from_secs)),
+            preference: preference(self.pdn_establishment_option),
         })
     }
 }

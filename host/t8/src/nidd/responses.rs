@@ -21,6 +21,9 @@ use crate::wire::{Base64, DateTime, callback_members, object, some};
 pub(super) fn configuration(links: &Links, it: &Configuration, deliveries: &[Delivery]) -> Value {
     let transfers: Vec<_> =
         deliveries.iter().map(|each| delivery(links, it.partner(), it.id(), each)).collect();
+    // Ports do nothing for a partner that the operator allows no RDS.
+    let ports = it.rds.static_ports.iter().filter(|_| it.terms.reliable_data_service);
+    let ports: Vec<_> = ports.copied().map(RdsPort::from).collect();
     let body = json!({
         "self": links.configuration(it.partner(), it.id()),
         "supportedFeatures": Features(it.features),
@@ -28,7 +31,7 @@ pub(super) fn configuration(links: &Links, it: &Configuration, deliveries: &[Del
         "duration": it.expiry().map(DateTime),
         "pdnEstablishmentOption": it.preference.map(PdnEstablishmentOption::from),
         "reliableDataService": it.rds.reliable,
-        "rdsPorts": some(&it.rds.static_ports.iter().copied().map(RdsPort::from).collect::<Vec<_>>()),
+        "rdsPorts": some(&ports),
         // In bits.
         "maximumPacketSize": u32::from(it.terms.max_packet_size) * 8,
         "niddDownlinkDataTransfers": some(&transfers),

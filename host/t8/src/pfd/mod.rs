@@ -1,5 +1,6 @@
 //! The PFD management API (TS 29.122 clause 5.11).
 
+mod requests;
 mod wire;
 
 use std::collections::BTreeMap;
@@ -12,23 +13,25 @@ use http::header::LOCATION;
 use http::{Method, StatusCode, Uri};
 use scef_core::id::ResourceId;
 use scef_core::pfd::management::{CallbackChange, Outcome, Request, Scope};
-use scef_core::pfd::report::FailureCode;
+use scef_core::pfd::report::{FailureCode, Report};
 use scef_core::pfd::{Catalogue, Wish};
+use scef_core::pointer::Pointer;
 use scef_web::Problem;
-use scef_web::body::Json;
 use serde_json::Value;
 
+use self::requests::{PfdData, PfdManagement};
 pub(crate) use self::wire::report;
-use self::wire::{PfdData, PfdManagement};
 use crate::Api;
 use crate::access::Call;
 use crate::features::Features;
 use crate::idempotency::Keyed;
+use crate::members::Body;
 use crate::problems::problem;
+use crate::query;
 
 /// DomainNameProtocol, PfdMgmtNotification, Notification_websocket, Notification_test_event and
 /// PatchUpdate (clause 5.11.4).
-const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 7]);
+pub(crate) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 7]);
 
 pub(crate) fn routes() -> Router<Api> {
     let all = "/3gpp-pfd-management/v1/{scsAsId}/transactions";
@@ -44,7 +47,7 @@ pub(crate) fn routes() -> Router<Api> {
 
 /// `external-app-ids` may be repeated, or hold several ids with commas between.
 async fn list(call: Call, uri: Uri) -> Result<axum::Json<Vec<Value>>, Problem> {
-    let query = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
+    let query = query::parameters(&uri);
     let wanted: Vec<_> =
         query.filter(|(name, _)| name == "external-app-ids").map(|(_, value)| value).collect();
     let is_wanted = |id: &String| {
@@ -106,8 +109,11 @@ async fn change_transaction(
         None => call.engine.manage_pfds(&call.caller, &request).await.map_err(problem)?,
         Some(_) => {
             let catalogue = call.engine.pfds(&call.caller).await.map_err(problem)?;
-            catalogue.transaction(transaction).map_err(problem)?;
-            (Outcome { applied: true, reports: Vec::new() }, catalogue)
+            let held = &catalogue.transaction(transaction).map_err(problem)?.applications;
+            // Why an application was refused the first time is not kept.
+            let absent = request.wishes.keys().filter(|id| !held.contains_key(*id));
+            let reports = absent.map(|id| Report::new(id, FailureCode::Other)).collect();
+            (Outcome { applied: true, reports }, catalogue)
         }
     };
     if !applied {
@@ -133,10 +139,10 @@ async fn change_transaction(
 async fn change_application(
     method: Method,
     call: Call,
-    Json(body): Json<PfdData>,
+    Body(body): Body<PfdData>,
 ) -> Result<Response, Problem> {
     let id: String = call.id("appId")?;
-    let wish = body.into_wish(&id, method == Method::PATCH)?;
+    let wish = body.into_wish(Pointer::ROOT, &id, method == Method::PATCH)?;
     let (outcome, catalogue) =
         manage(&call, Scope::Applications, BTreeMap::from([(id, wish)])).await?;
     let Some(failure) = outcome.reports.first() else { return show_application(&call, &catalogue) };

@@ -8,7 +8,7 @@ use crate::device::Device;
 use crate::id::PacketId;
 use crate::nidd::buffer::{Custody, Packet, Reply, Sender, Standing};
 use crate::nidd::configuration::Holder;
-use crate::nidd::trigger::{self, Stage};
+use crate::nidd::trigger::{self, Stage, Trigger};
 use crate::policy::{Handling, Obstacle, Stalled};
 use crate::refusal::{Refusal, Undelivered};
 use crate::step::Step;
@@ -33,10 +33,7 @@ pub(super) fn decide_obstructed(device: &mut Device, step: &mut Step<'_>) {
 fn hold_or_refuse(device: &mut Device, step: &mut Step<'_>, id: PacketId, mut why: Undelivered) {
     let Some(packet) = device.buffer.get(id).cloned() else { return };
     let handling = handling(device, step, &packet, why);
-    if let (Ok(Handling::Trigger(hold)), Some(owner)) = (&handling, device.owner(&packet)) {
-        let (user, urgent) = (owner.device_name().clone(), packet.options.priority > Some(0));
-        let validity = latest_delivery(step, &packet, *hold).since(step.now);
-        let trigger = trigger::ensure(device, step, user, validity, urgent);
+    if let Some(trigger) = trigger_for(device, step, &packet, &handling) {
         // The answer says whether the device was triggered, so it waits until that is known.
         if let (Stage::Submitting(lease), Some(waiting)) =
             (trigger.stage, device.buffer.get_mut(id))
@@ -93,6 +90,32 @@ pub(super) fn retransmission_limit(
     // The node may ask for the very time that it is given, and the wire rounds that up.
     let until = Timestamp::from_seconds(until.seconds_ceil().saturating_sub(1));
     (until > step.now).then_some(until)
+}
+
+/// [`hold_until`], for a buffered packet whose partner now asks for a trigger.
+pub(crate) fn trigger_and_hold(
+    device: &mut Device,
+    step: &mut Step<'_>,
+    packet: &Packet,
+    why: Undelivered,
+) -> Result<Timestamp, Refusal> {
+    let handling = handling(device, step, packet, why);
+    trigger_for(device, step, packet, &handling);
+    limit(step, packet, handling?, why)
+}
+
+/// The device's trigger, if the policies want one for this packet.
+fn trigger_for(
+    device: &mut Device,
+    step: &mut Step<'_>,
+    packet: &Packet,
+    handling: &Result<Handling, Refusal>,
+) -> Option<Trigger> {
+    let Ok(Handling::Trigger(hold)) = handling else { return None };
+    let user = device.owner(packet)?.device_name().clone();
+    let urgent = packet.options.priority > Some(0);
+    let validity = latest_delivery(step, packet, *hold).since(step.now);
+    Some(trigger::ensure(device, step, user, validity, urgent))
 }
 
 fn handling(

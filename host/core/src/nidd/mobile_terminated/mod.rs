@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::holding::{abandon_orphans, hold_until, obstacle};
+pub(crate) use self::holding::{abandon_orphans, hold_until, obstacle, trigger_and_hold};
 pub use self::outcome::status;
 pub(crate) use self::outcome::{conclude, discard};
 pub use self::submission::submit;
