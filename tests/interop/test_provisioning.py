@@ -6,7 +6,7 @@ import httpx
 import pytest
 from diameter.message.avp import AvpGrouped
 
-from peers import CIR, IMSI, RIR, SIR, avp, avps, result
+from peers import CIR, IMSI, RIR, SIR, avp, avps, result, tgpp
 from tools import PATIENCE
 
 SUBSCRIPTIONS = "/3gpp-cp-parameter-provisioning/v1/acme/subscriptions"
@@ -129,6 +129,16 @@ def test_a_groups_sets_have_a_guard_timer_and_its_reports_are_taken(network, lat
 
     assert result(hss.ask(RIR, rest=about + avps(RIR_FLAGS=8))) == 2001
     assert network.acme.http.get(link).status_code == 404
+
+
+def test_a_report_of_monitoring_is_of_an_unknown_reference_and_any_other_succeeds(network):
+    events = [avp("MONITORING_EVENT_REPORT", avps(SCEF_REFERENCE_ID=number)) for number in [7, 8]]
+    answer = network.hss.ask(RIR, rest=events)
+    assert result(answer) == tgpp(5515)
+    statuses = answer["Monitoring-Event-Report-Status"]
+    assert [status["SCEF-Reference-ID"] for status in statuses] == [7, 8]
+    services = avps(SUPPORTED_SERVICES=avps(NODE_TYPE=1), RIR_FLAGS=4)
+    assert result(network.hss.ask(RIR, rest=services)) == 2001
 
 
 @pytest.mark.settings('diameter.scef_id = "cluster.example.org"')
