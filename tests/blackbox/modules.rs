@@ -81,12 +81,14 @@ async fn registry() -> Server {
         let scoped = uri.query().unwrap().contains("scope=repository%3Aa%2Fb%3Apull%2Cpush");
         (known && scoped).then_some(r#"{"token": "pass"}"#).ok_or(StatusCode::UNAUTHORIZED)
     };
+    // Another origin, which must not see the credentials.
+    let store = root.replace("127.0.0.1", "localhost");
     let routes = Router::new()
         .route("/token", get(token))
         .route("/v2/a/b/manifests/{tag}", get(manifest))
         .route(
             "/v2/a/b/blobs/{digest}",
-            get(async move || Redirect::temporary(&format!("{root}/blob"))),
+            get(async move || Redirect::temporary(&format!("{store}/blob"))),
         )
         .route(
             "/blob",

@@ -10,7 +10,7 @@ use http::{HeaderMap, Method, Request, StatusCode};
 use http_body_util::BodyExt;
 use scef_tls::Calling;
 use scef_web::body::{JSON, MERGE_PATCH};
-use scef_web::{Client, Guard};
+use scef_web::{Client, Guard, WhenBusy, retry_after};
 use serde_json::Value;
 
 /// Long enough for a large module to compile.
@@ -64,25 +64,29 @@ impl Reply {
         let given = ["/detail", "/problemDetail/detail", "/error_description"]
             .map(|member| self.text(member));
         let detail = given.into_iter().find(|detail| !detail.is_empty());
-        Refused {
-            status: self.status,
-            detail: detail.map_or_else(|| self.status.to_string(), str::to_owned),
+        let mut detail = detail.map_or_else(|| self.status.to_string(), str::to_owned);
+        if let Some(wait) = retry_after(&self.headers) {
+            detail += &format!("; try again in {}s", wait.as_secs());
         }
+        Refused { status: self.status, detail }
     }
 }
 
 impl ApiClient {
     pub fn new(root: &str, token: Option<String>) -> Result<Self> {
-        Self::with_tls(root, token, &Calling::default())
+        let client = Self::with_tls(root, token, &Calling::default())?;
+        Ok(Self { http: client.http.when_busy(WhenBusy::Return), ..client })
     }
 
+    /// For the CLI. It sits out a short `Retry-After`, and repeats what is safe to repeat.
     pub fn with_tls(root: &str, token: Option<String>, tls: &Calling) -> Result<Self> {
         Ok(Self {
             http: Client::with_tls(
                 Guard::open(),
                 Some(256 << 20),
                 tls.watch("TLS", scef_tls::HTTP)?,
-            ),
+            )
+            .when_busy(WhenBusy::Repeat),
             root: root.trim_end_matches('/').to_owned(),
             token,
         })
@@ -110,7 +114,8 @@ impl ApiClient {
     /// All of a list of the admin API's, a page at a time.
     pub async fn get_all(&self, path: &str) -> Result<Vec<Value>> {
         let mut items = Vec::new();
-        let mut next = Some(format!("{path}?limit=1000"));
+        let separator = if path.contains('?') { '&' } else { '?' };
+        let mut next = Some(format!("{path}{separator}limit=1000"));
         while let Some(path) = next {
             let reply = self.get(&path).await?.success()?;
             next = reply.next_page().map(str::to_owned);

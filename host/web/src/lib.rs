@@ -19,7 +19,7 @@ pub mod streaming;
 #[cfg(test)]
 mod tests;
 
-pub use client::{Client, ClientError};
+pub use client::{Client, ClientError, WhenBusy, retry_after};
 pub use guard::Guard;
 pub use id::{REQUEST_ID, request_id, with_request_id};
 pub use observe::{observed, procedure, with_fallbacks};
