@@ -4,11 +4,11 @@ info:
   version: '1'
   description: |
     The operator's API, on the admin listener. Each operation's `security` names the least role that
-    may call it: `viewer`, then `policy-author`, then `admin`. Backups, refusals for want of a role,
+    may call it: `viewer`, then `policy-author`, then `admin`. Backups, notifications' bodies, refusals for want of a role,
     and all requests but reads go into the audit log, with any `?reason=`.
 
     A list is an array. A page of one has a `Link` header with `rel="next"` while there may be more.
-    Devices, usage, decisions and the audit log always come in pages. The other lists come whole unless
+    Devices, notifications, usage, decisions and the audit log always come in pages. The other lists come whole unless
     `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no query parameter but `author` and `reason`.
 
     Answers may gain members, and their enumerations values. Every answer has a `Scef-Request-Id`
@@ -73,6 +73,65 @@ paths:
         '200': {description: One for each NIDD configuration., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Device'}}}}}
         '400': {$ref: '#/components/responses/Invalid'}
         '404': {$ref: '#/components/responses/NotFound'}
+        default: {$ref: '#/components/responses/Problem'}
+  /admin/v1/partners/{id}/notifications:
+    get:
+      operationId: listNotifications
+      summary: List a page of a partner's waiting and abandoned notifications
+      security: [token: [viewer]]
+      parameters:
+        - {$ref: '#/components/parameters/partner'}
+        - {$ref: 'notifications.yaml#/components/parameters/state'}
+        - {$ref: 'notifications.yaml#/components/parameters/resource'}
+        - {$ref: 'notifications.yaml#/components/parameters/after'}
+        - {$ref: 'notifications.yaml#/components/parameters/limit'}
+      responses:
+        '200': {$ref: 'notifications.yaml#/components/responses/Page'}
+        '400': {$ref: '#/components/responses/Invalid'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        default: {$ref: '#/components/responses/Problem'}
+  /admin/v1/partners/{id}/notifications/{notification}:
+    parameters: &notification
+      - {$ref: '#/components/parameters/partner'}
+      - {name: notification, in: path, required: true, schema: {$ref: 'notifications.yaml#/components/schemas/NotificationId'}}
+    get:
+      operationId: getNotification
+      summary: Fetch a notification with its body, which is audited
+      security: [token: [admin]]
+      responses:
+        '200': {$ref: 'notifications.yaml#/components/responses/Whole'}
+        '400': {$ref: '#/components/responses/Invalid'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        default: {$ref: '#/components/responses/Problem'}
+    delete:
+      operationId: deleteNotification
+      summary: Delete an abandoned notification, or the first of a queue
+      security: [token: [admin]]
+      responses: &removal
+        '204': {description: Done.}
+        '400': {$ref: '#/components/responses/Invalid'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: 'notifications.yaml#/components/responses/Conflict'}
+        default: {$ref: '#/components/responses/Problem'}
+  /admin/v1/partners/{id}/notifications/{notification}/skip:
+    parameters: *notification
+    post:
+      operationId: skipNotification
+      summary: Abandon the first of a queue, so that the next goes at once
+      security: [token: [admin]]
+      responses: *removal
+  /admin/v1/partners/{id}/notifications/{notification}/resend:
+    parameters: *notification
+    post:
+      operationId: resendNotification
+      summary: Send an abandoned notification once more, or end the pause of one that waits
+      security: [token: [admin]]
+      responses:
+        '202': {$ref: 'notifications.yaml#/components/responses/Hurried'}
+        '204': {$ref: 'notifications.yaml#/components/responses/Delivered'}
+        '400': {$ref: '#/components/responses/Invalid'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '502': {$ref: 'notifications.yaml#/components/responses/NotAcknowledged'}
         default: {$ref: '#/components/responses/Problem'}
 
   /admin/v1/modules:

@@ -8,7 +8,7 @@ info:
 
     The three APIs of 3GPP TS 29.122 are served under `/sandbox/3gpp-nidd/v1`,
     `/sandbox/3gpp-pfd-management/v1` and `/sandbox/3gpp-cp-parameter-provisioning/v1`, as 3GPP's
-    OpenAPI files describe them, and their WebSockets under `/sandbox/notifications/v1`. Their
+    OpenAPI files describe them, and their WebSockets and `notifications.yaml` under `/sandbox/notifications/v1`. Their
     answers have a `Scef-Explanation` header, which is the path of an entry of the timeline.
 
     Answers may gain members, and their enumerations values. Every answer has a `Scef-Request-Id`

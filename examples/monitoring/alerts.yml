@@ -44,7 +44,19 @@ groups:
           or (scef_notification_attempts_total{outcome="given_up"} unless scef_notification_attempts_total offset 15m)
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.instance }} has dropped notifications. Find "gave up a notification" in its log, and have the partner mend its callback.'
+          summary: '{{ $labels.instance }} has abandoned notifications. Find "gave up a notification" in its log, have the partner mend its callback, and run `scef notification resend`.'
+      - alert: ScefNotificationsOverflow
+        expr: increase(scef_notification_overflows_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'A partner of {{ $labels.instance }} has as many abandoned notifications as it may, so its queues are stuck. Find "no room to abandon" in the log.'
+      - alert: ScefNotificationsDropped
+        expr: |
+          increase(scef_notifications_dropped_total{reason!="partner_removed"}[15m]) > 0
+          or (scef_notifications_dropped_total{reason!="partner_removed"} unless scef_notifications_dropped_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} has dropped undelivered notifications for good, as {{ $labels.reason }}. Find "dropped notifications" in its log.'
       - alert: ScefAuthenticationFailures
         expr: rate(scef_authentication_failures_total[5m]) > 0.5
         for: 10m

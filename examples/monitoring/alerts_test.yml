@@ -56,7 +56,25 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {instance: a, outcome: given_up, severity: warning}
-            exp_annotations: {summary: 'a has dropped notifications. Find "gave up a notification" in its log, and have the partner mend its callback.'}
+            exp_annotations: {summary: 'a has abandoned notifications. Find "gave up a notification" in its log, have the partner mend its callback, and run `scef notification resend`.'}
+  - interval: 1m
+    input_series:
+      - {series: 'scef_notification_overflows_total{instance="a"}', values: 0+1x30}
+      - {series: 'scef_notification_overflows_total{instance="b"}', values: 4x30}
+      - {series: 'scef_notifications_dropped_total{instance="a", reason="expired"}', values: _x25 1x5}
+      - {series: 'scef_notifications_dropped_total{instance="b", reason="expired"}', values: 1x30}
+      - {series: 'scef_notifications_dropped_total{instance="b", reason="partner_removed"}', values: 0+9x30}
+    alert_rule_test:
+      - alertname: ScefNotificationsOverflow
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: 'A partner of a has as many abandoned notifications as it may, so its queues are stuck. Find "no room to abandon" in the log.'}
+      - alertname: ScefNotificationsDropped
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: a, reason: expired, severity: warning}
+            exp_annotations: {summary: 'a has dropped undelivered notifications for good, as expired. Find "dropped notifications" in its log.'}
   - interval: 1m
     input_series:
       - {series: 'scef_authentication_failures_total{instance="a", door="admin"}', values: 0+60x15}

@@ -35,8 +35,8 @@ async fn the_mme_is_answered_once_the_partner_has_acknowledged() {
     world.assert_quiet().await;
 }
 
-#[tokio::test]
-async fn a_slow_partner_keeps_the_mme_waiting_only_briefly() {
+/// The MME has been told of success, and the partner has yet to answer.
+async fn with_a_late_answer() -> World {
     let world =
         World::with(json!({}), |config| config.nidd.retries.timeout = Duration::from_secs(600))
             .await;
@@ -44,6 +44,13 @@ async fn a_slow_partner_keeps_the_mme_waiting_only_briefly() {
     world.stage.application.behave(Behaviour::Stall);
     let two_seconds = world.attempt().map(|_| world.stage.clock.advance(Duration::from_secs(2)));
     assert_eq!(tokio::join!(world.order_for(DEVICE, send("a")), two_seconds).0, Ok(()));
+    world
+}
+
+#[tokio::test]
+async fn a_slow_partner_keeps_the_mme_waiting_only_briefly() {
+    let world = with_a_late_answer().await;
+    assert_eq!(world.stage.application.received().len(), 1);
 }
 
 #[tokio::test]
@@ -140,4 +147,58 @@ async fn an_uplink_that_policy_refuses_is_discarded_and_the_device_stays_attache
         [&world.notification().await["data"], &world.notification().await["data"]],
         [&base64("a"), &base64("c")]
     );
+}
+
+async fn billed(world: &World) -> u64 {
+    let usage = world.admin.get("/admin/v1/usage").await.is(200).body;
+    usage[0]["uplink_messages"].as_u64().unwrap_or(0)
+}
+
+#[tokio::test]
+async fn a_refusal_reaches_the_mme_that_still_waits_and_is_not_billed() {
+    let world = World::new().await;
+    world.attached(DEVICE).await;
+    for status in [400, 413, 415, 422] {
+        world.stage.application.behave(Behaviour::Answer(status.try_into().unwrap()));
+        let answer = world.order_for(DEVICE, send(&status.to_string())).await;
+        assert!(matches!(answer, Err(OrderError::Scef(Failure::Transient { .. }))), "{answer:?}");
+        world.attempt().await;
+    }
+    world.pass("1h").await;
+    world.assert_quiet().await;
+    assert_eq!(billed(&world).await, 0);
+    assert_eq!(world.acme.get("/notifications/v1/acme/undelivered").await.is(200).body, json!([]));
+
+    // What may be an outage is no refusal.
+    world.stage.application.behave(Behaviour::AskToWait(StatusCode::PAYLOAD_TOO_LARGE, 5));
+    world.order(send("kept")).await;
+    assert_eq!(billed(&world).await, 1);
+}
+
+#[tokio::test]
+async fn a_refusal_that_comes_too_late_leaves_the_uplink_billed_and_kept() {
+    let world = with_a_late_answer().await;
+    world.stage.application.behave(Behaviour::Answer(StatusCode::BAD_REQUEST));
+    for _ in 0..3 {
+        world.pass("1m").await;
+    }
+    assert_eq!(billed(&world).await, 1);
+    let kept = world.acme.get("/notifications/v1/acme/undelivered").await.is(200);
+    assert_eq!(kept.text("/0/reason"), "rejected");
+}
+
+#[tokio::test]
+async fn a_partner_that_asks_for_a_pause_gets_it_even_across_a_restart() {
+    let world = World::new().await;
+    world.attached(DEVICE).await;
+    world.stage.application.behave(Behaviour::AskToWait(StatusCode::TOO_MANY_REQUESTS, 600));
+    world.order(send("a")).await;
+    world.attempt().await;
+    world.stage.application.behave(ACKNOWLEDGE);
+    world.order(send("b")).await;
+    let world = world.restart().await;
+    world.pass("599s").await;
+    world.assert_quiet().await;
+    world.pass("1s").await;
+    assert_eq!(world.notification().await["data"], base64("a"));
 }

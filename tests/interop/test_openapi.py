@@ -73,8 +73,8 @@ def sandboxed(simulated, closing):
 
 
 @pytest.fixture
-def tour(simulated, sandboxed, registry):
-    return Tour(simulated, sandboxed, registry)
+def tour(simulated, sandboxed, registry, closing):
+    return closing(Tour(simulated, sandboxed, registry))
 
 
 @pytest.mark.parametrize("file", DOCUMENTS)
@@ -123,9 +123,14 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
 
     host = closing(Host(tmp_path)).configure([]).start()
     t8 = closing(httpx.Client(base_url=host.t8, headers=bearer(host.add_partner("acme"))))
-    for file, client, elsewhere in [
-        ("admin.yaml", host.admin, ("/console",)),
-        ("sandbox.yaml", t8, ("/console", "/healthz", "/readyz", "/notifications/")),
+    websocket = "/notifications/v1/{scsAsId}/{api}/"
+    for files, client, elsewhere in [
+        (["admin.yaml"], host.admin, ("/console",)),
+        (
+            ["sandbox.yaml", "notifications.yaml"],
+            t8,
+            ("/console", "/healthz", "/readyz", websocket),
+        ),
     ]:
         routed = {
             (method, path)
@@ -133,7 +138,7 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
             if not path.startswith(elsewhere)
             for method in allowed(client, client.base_url.join(re.sub(r"{.*?}", "x", path)))
         }
-        assert routed == {(it.method, it.path) for it in OPERATIONS if it.file == file}
+        assert routed == {(it.method, it.path) for it in OPERATIONS if it.file in files}
 
 
 def test_every_operation_succeeds_and_fails_as_it_is_described(tour):
@@ -173,6 +178,10 @@ def test_an_invented_token_gets_401_and_changes_nothing_in_the_admin_api_or_the_
     views = {
         "admin.yaml": (admin, "/partners /policies /rollouts /modules /tokens /audit?limit=1"),
         "sandbox.yaml": (sandbox, "/v1 /v1/timeline /v1/scenarios"),
+        "notifications.yaml": (
+            tour.live,
+            "/notifications/v1/acme/settings /notifications/v1/acme/secrets",
+        ),
     }
 
     def intrude(operation, request):

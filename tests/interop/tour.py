@@ -1,11 +1,13 @@
-"""A call of each operation of the admin API and the sandbox, checked against `docs/api`."""
+"""A call of each operation in `docs/api`, checked against its description."""
+
+import functools
 
 import httpx
 
 from described import OPERATIONS, operation_of
 from partner import encode
 from test_operations import create
-from tools import ROOT, until
+from tools import PATIENCE, ROOT, until
 
 MODULE = (ROOT / "plugins/dist/barring.wasm").read_bytes()
 WASM = {"content-type": "application/wasm"}
@@ -31,13 +33,21 @@ class Tour:
     def __init__(self, acme, sandboxed, registry):
         self.acme, self.sandboxed, self.registry = acme, sandboxed, registry
         self.http = acme.host.admin
+        self.live = httpx.Client(base_url=acme.root, headers=bearer(acme.token), timeout=PATIENCE)
 
     def run(self, before=lambda operation, request: None, after=lambda operation, response: None):
         """`before` sees the first request of each operation that is meant to succeed."""
         self.before, self.after, self.succeeded = before, after, set()
-        for part in [self.access, self.partners, self.policies, self.rollouts, self.sandbox]:
+        self.access()
+        self.partners()
+        self.undelivered(self.http, "/partners/acme/notifications")
+        self.undelivered(self.live, "/notifications/v1/acme/undelivered")
+        for part in [self.preferences, self.policies, self.rollouts, self.sandbox]:
             part()
         assert self.succeeded == set(OPERATIONS)
+
+    def close(self):
+        self.live.close()
 
     def call(self, client, status, line, body=None, **more):
         method, path = line.split()
@@ -122,6 +132,34 @@ class Tour:
         assert call(200, "GET /usage/acme?after=a")
         call(200, "GET /usage/acme/m1@acme.example")
         call(404, "GET /usage/acme/m2@acme.example")
+
+    def undelivered(self, client, root):
+        call, acme = functools.partial(self.call, client), self.acme
+        acme.status = 500
+        for data in ["a", "b"]:
+            acme.order(action="send", data=data)
+        until(lambda: len(client.get(root).json()) == 2, "a backlog")
+        first, second = (f"{root}/{it['id']}" for it in call(200, f"GET {root}?state=waiting"))
+        call(400, f"GET {root}?after=x")
+        call(409, f"POST {second}/skip")
+        call(202, f"POST {first}/resend")
+        call(204, f"POST {first}/skip")
+        assert call(200, f"GET {first}")["body"]["data"] == encode(b"a")
+        call(502, f"POST {first}/resend")
+        call(204, f"DELETE {second}")
+        acme.status = 204
+        call(204, f"POST {first}/resend")
+        call(404, f"GET {first}")
+
+    def preferences(self):
+        call, root = functools.partial(self.call, self.live), "/notifications/v1/acme"
+        call(200, f"PUT {root}/settings", {"set_aside_after": 3})
+        call(400, f"PUT {root}/settings", {"set_aside_after": 0})
+        call(200, f"GET {root}/settings")
+        secret = call(201, f"POST {root}/secrets")
+        assert call(200, f"GET {root}/secrets")
+        for status in [204, 404]:
+            call(status, f"DELETE {root}/secrets/{secret['id']}")
 
     def policies(self):
         call = self.admin

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use parking_lot::RwLock;
 use scef_cluster::Cluster;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_engine::{Clock, Rulebook, Rules};
 use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec};
-use scef_store::{Key, Store, Table};
+use scef_store::{Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
 use crate::access::{Credentials, Hasher, Login};
@@ -211,6 +212,15 @@ impl Rulebook for Registry {
         let in_force = self.in_force.read();
         let sla = in_force.partners.get(partner)?.sla.clone();
         Some(Rules { chain: in_force.chain.clone(), sla })
+    }
+
+    fn catch_up_with_store(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+        Box::pin(async {
+            self.refresh().await.map_err(|error| match error {
+                ControlError::Store(error) => error,
+                error => StoreError::Io(error.to_string()),
+            })
+        })
     }
 
     fn note(&self, decisions: Vec<Decision>) {

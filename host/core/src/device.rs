@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::format::Format;
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId};
 use crate::is_default;
@@ -172,6 +173,9 @@ impl Subject for Device {
         self.configurations.retain_mut(|configuration| {
             renewal::proceed(configuration, step);
             configuration.outbox.proceed(step);
+            if !configuration.is_active(step.now) {
+                configuration.outbox.outlive(step);
+            }
             configuration.is_active(step.now)
                 || !configuration.outbox.is_empty()
                 || buffer.of(configuration.id()).next().is_some()
@@ -205,6 +209,12 @@ impl Subject for Device {
 
     fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox> {
         self.configuration_mut(resource).map(|configuration| &mut configuration.outbox)
+    }
+
+    fn format(&self) -> Format {
+        let outboxes =
+            self.configurations.iter().map(|configuration| configuration.outbox.format());
+        outboxes.max().unwrap_or(Format::One)
     }
 }
 

@@ -56,6 +56,17 @@ impl Errand {
         self.state = State::Paused { until: step.now + back_off(self.failures, longest_pause) };
     }
 
+    /// Makes a pause last until then at least.
+    pub(crate) fn put_off(&mut self, earliest: Timestamp) {
+        if let State::Paused { until } = &mut self.state {
+            *until = earliest.max(*until);
+        }
+    }
+
+    pub(crate) fn paused_until(&self) -> Option<Timestamp> {
+        self.due().filter(|_| matches!(self.state, State::Paused { .. }))
+    }
+
     /// Ends a pause. A try that is out is left alone.
     pub(crate) fn hurry(&mut self) {
         if let State::Paused { .. } = self.state {

@@ -10,8 +10,9 @@
 pub enum Format {
     /// That of release 1.
     One = 1,
-    /// Adds group deliveries whose members' outcomes are records of their own, and subjects
-    /// that are [stored in pieces](crate::pieces).
+    /// Adds group deliveries whose members' outcomes are records of their own, subjects that
+    /// are [stored in pieces](crate::pieces), uplinks that a partner may still refuse, and partners'
+    /// [preferences](crate::outbox::Preferences).
     Two = 2,
 }
 

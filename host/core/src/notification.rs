@@ -54,6 +54,32 @@ pub enum Event {
     PfdFailures(Vec<Report>),
 }
 
+impl Event {
+    /// Its kind, as lists write it.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Test => "test",
+            Self::Uplink { .. } => "uplink",
+            Self::Delivery { .. } => "delivery",
+            Self::GroupDelivery { .. } => "group_delivery",
+            Self::Configuration { .. } | Self::UnknownPorts { .. } => "status",
+            Self::Ports { .. } => "ports",
+            Self::PfdFailures(_) => "pfd_failures",
+        }
+    }
+
+    /// The device that it names, if it names one.
+    pub fn device(&self) -> Option<&UserId> {
+        match self {
+            Self::Uplink { device, .. }
+            | Self::Configuration { device, .. }
+            | Self::UnknownPorts { device, .. }
+            | Self::Ports { device, .. } => Some(device),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Transport {
     pub reliable: bool,

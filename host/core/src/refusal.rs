@@ -51,6 +51,8 @@ pub enum Refusal {
     KeyReused,
     #[error("the SCEF has no room to store more for now")]
     NoRoom,
+    #[error("the partner has refused it")]
+    RefusedByPartner,
     #[error("the packet is being sent")]
     Sending,
     #[error("the packet has been delivered")]

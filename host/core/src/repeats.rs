@@ -39,6 +39,14 @@ impl Repeats {
         }
     }
 
+    /// The request has been undone, so a copy of it is a new one.
+    pub(crate) fn forget(&mut self, request: Option<Fingerprint>) {
+        let is_it = |(hash, ..): &(u64, _, _)| request.is_some_and(|request| request.hash == *hash);
+        if let Some(place) = self.0.iter().position(is_it) {
+            self.0.remove(place);
+        }
+    }
+
     /// When the last of them is forgotten.
     pub(crate) fn end(&self) -> Option<Timestamp> {
         self.0.front().map(|(.., at)| *at + REMEMBERED_FOR)

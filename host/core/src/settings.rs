@@ -65,10 +65,14 @@ pub struct Retries {
     /// The time allowed for one attempt.
     pub timeout: Duration,
     pub longest_pause: Duration,
-    /// The age at which a notification that fails again is dropped.
+    /// The age at which a notification that fails again is abandoned.
     pub give_up_after: Duration,
     /// Notifications that may wait for one resource, before its new traffic is refused.
     pub max_queued: usize,
+    /// How long an abandoned notification can be fetched and sent again.
+    pub keep_abandoned_for: Duration,
+    /// Abandoned notifications that one partner may have. Any more stay in their queues.
+    pub max_abandoned: usize,
 }
 
 impl Default for Retries {
@@ -78,6 +82,8 @@ impl Default for Retries {
             longest_pause: Duration::from_secs(60),
             give_up_after: Duration::from_hours(24),
             max_queued: 10_000,
+            keep_abandoned_for: Duration::from_hours(30 * 24),
+            max_abandoned: 100_000,
         }
     }
 }

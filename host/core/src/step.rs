@@ -19,7 +19,7 @@ use crate::nidd::renewal::Renewal;
 use crate::nidd::reports::Report;
 use crate::nidd::trigger::Submission;
 use crate::notification::Notification;
-use crate::outbox::{Attempt, NotificationId, Outbox};
+use crate::outbox::{Abandoned, Attempt, NotificationId, Outbox};
 use crate::pfd::report::Order;
 use crate::policy::{Api, Case, Policy, Traffic};
 use crate::receipt::{IdempotencyKey, Receipt};
@@ -99,6 +99,14 @@ pub enum Write {
     },
     Payload(PacketId, Option<Bytes>),
     Notification(NotificationId, Option<Notification>),
+    /// Lets an outbox whose notifications are held up be found, even after its resource has ended.
+    Backlog {
+        partner: PartnerId,
+        resource: ResourceId,
+        member: Option<u32>,
+        listed: bool,
+    },
+    Abandoned(Box<Abandoned>),
     /// A page of a group's members.
     Members(u32, Option<Vec<Member>>),
     /// Has the store take and count the members' outcomes of a group's delivery. Format 2.
@@ -148,10 +156,10 @@ impl Action {
             Self::Transmit(Transmission { lease, .. })
             | Self::ManageConnection { lease, .. }
             | Self::Trigger(Submission { lease, .. })
-            | Self::Notify(Attempt { lease, .. })
             | Self::Report(_, lease)
             | Self::RepairPfds(_, Ticket { lease, .. })
             | Self::RepairPatterns(_, Ticket { lease, .. }) => Some(*lease),
+            Self::Notify(attempt) => attempt.lease,
             Self::Renew(_) | Self::Turn(_) | Self::Answer(..) | Self::Done(_) => None,
         }
     }

@@ -9,12 +9,10 @@ use scef_core::nidd::connection;
 use scef_core::nidd::mobile_terminated::{self, Transmission};
 use scef_core::nidd::reports::{Recipient, Report};
 use scef_core::nidd::trigger::{self, Submission};
-use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Outcome};
 use scef_core::step::{Action, Lease};
 use scef_store::{Key, StoreError};
 use serde::de::DeserializeOwned;
-use tracing::field::{Empty, display};
+use tracing::field::Empty;
 use tracing::{Instrument, Span, info_span};
 
 use crate::owner::Owner;
@@ -86,7 +84,7 @@ impl Engine {
     }
 
     /// A host that has stood still may find that its work has passed to another.
-    fn holds(&self, lease: Lease) -> bool {
+    pub(crate) fn holds(&self, lease: Lease) -> bool {
         lease.expiry() > self.clock().now()
     }
 
@@ -179,54 +177,9 @@ impl Engine {
         .await;
     }
 
-    async fn notify(self, owner: Owner, attempt: Attempt) {
-        let key = owner.notification(attempt.id);
-        let Ok(notification) = self.companion::<Notification>(&key).await else {
-            if self.is_lost(&key).await {
-                self.absorb_any(owner, new_request_id(), |subject, step| {
-                    let outbox = subject.outbox(attempt.id.resource)?;
-                    Some(outbox.attempted(step, &attempt, step.now, Outcome::Abandoned))
-                })
-                .await;
-            }
-            return;
-        };
-        let Notification { request, queued_at, .. } = notification;
-        Span::current().record("id", display(request));
-        if !self.holds(attempt.lease) {
-            return;
-        }
-        let outcome = match self.0.parts.rulebook.rules(&attempt.partner) {
-            Some(_) => self.0.parts.notifier.notify(&attempt, &notification).await,
-            None => Outcome::Abandoned,
-        };
-        let is_uplink =
-            matches!(notification.event, Event::Uplink { .. } | Event::UnknownPorts { .. });
-        if is_uplink && self.clock().now().since(queued_at) <= self.settings().uplink_wait {
-            self.announce(News::Done(request));
-        }
-
-        let given_up = self.absorb_any(owner, request, |subject, step| {
-            let outbox = subject.outbox(attempt.id.resource);
-            outbox.is_some_and(|outbox| outbox.attempted(step, &attempt, queued_at, outcome))
-        });
-        let outcome = match (given_up.await, outcome) {
-            (Some(true), _) => {
-                tracing::warn!(notification = %attempt.id, "gave up a notification");
-                "given_up"
-            }
-            (_, Outcome::Acknowledged) => "acknowledged",
-            _ => "failed",
-        };
-        if self.0.parts.live {
-            metrics::counter!("scef_notification_attempts_total", "outcome" => outcome)
-                .increment(1);
-        }
-    }
-
     /// Whether a salvage has left a record out, so that waiting for it would hold up those behind it.
     /// A shared store is never salvaged, and an old primary may only be out of date.
-    async fn is_lost(&self, key: &Key) -> bool {
+    pub(crate) async fn is_lost(&self, key: &Key) -> bool {
         !self.store().is_shared() && matches!(self.store().has(key).await, Ok(false))
     }
 

@@ -6,6 +6,7 @@ use scef_core::step::{Effects, Write};
 use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
 
 use crate::nidd::tally::Tally;
+use crate::notifications::records::{Backlog, Kept};
 use crate::owner::{Listing, Owner, Record, claim_key, pattern_name_prefix};
 use crate::{pieces, receipts};
 
@@ -52,6 +53,13 @@ fn add(commit: &mut Commit, owner: &Owner, place: u64, write: Write) -> Result<(
         }
         Write::Payload(packet, data) => commit.set(owner.payload(packet), data.as_ref())?,
         Write::Notification(id, body) => commit.set(owner.notification(id), body.as_ref())?,
+        Write::Backlog { partner, resource, member, listed } => {
+            let backlog = Backlog { resource, member, owner: owner.clone() };
+            commit.set(Backlog::key(&partner, resource, member), listed.then_some(&backlog))?;
+        }
+        Write::Abandoned(abandoned) => {
+            Kept { abandoned: *abandoned, owner: owner.clone() }.put(commit, Expect::Anything)?;
+        }
         Write::Receipt { receipt, first } => {
             let (key, expect) =
                 (receipts::key(receipt.key), if first { Expect::Absent } else { Expect::Anything });

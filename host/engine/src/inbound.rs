@@ -13,6 +13,7 @@ use scef_core::nidd::mobile_originated::{self, Reception};
 use scef_core::nidd::{authorization, connection, trigger};
 use scef_core::repeats::Fingerprint;
 
+use crate::news::Completion;
 use crate::step::{Cause, Stepped, log_unstored};
 use crate::{Engine, Error, counts};
 
@@ -35,7 +36,7 @@ impl Engine {
     }
 
     /// Answers once the partner has acknowledged the packet or failed to, or after a short wait.
-    /// By then the packet is on disk.
+    /// By then the packet is on disk, unless the partner has refused it.
     pub fn uplink(
         &self,
         from: Node,
@@ -43,13 +44,15 @@ impl Engine {
         fingerprint: Option<Fingerprint>,
         id: RequestId,
     ) -> impl Future<Output = Answer<()>> + use<> {
-        let (clock, attempt) = (self.clock().clone(), self.0.completions.register(id, ()));
-        let deadline = clock.now() + self.settings().uplink_wait;
+        let engine = self.clone();
+        let attempt = self.0.completions.register(id, ());
+        let deadline = self.clock().now() + self.settings().uplink_wait;
+        let imsi = uplink.imsi.clone();
         let device = Device::unknown(uplink.imsi.clone());
         let (room, live) = (self.check_room(), self.0.parts.live);
         let reception = answer(self.step(device, Cause::Event(id), move |device, step| {
             if device.repeats.contains(fingerprint) {
-                return Ok(Reception::Stored);
+                return Ok(mobile_originated::repeated(device, step));
             }
             room.as_ref().map_err(|_| Failure::cannot_store())?;
             let reception = mobile_originated::receive(device, step, &from, &uplink)?;
@@ -59,16 +62,24 @@ impl Engine {
             Ok(reception)
         }));
         async move {
-            let reception = reception.await;
+            let mut reception = reception.await;
+            if reception == Ok(Reception::Forwarded)
+                && let Some(Some(Completion::Refused)) =
+                    engine.clock().before(deadline, attempt.answer()).await
+            {
+                let cause = Cause::Outcome(id);
+                let withdrawal = engine.step(Device::unknown(imsi), cause, move |device, step| {
+                    Ok(mobile_originated::withdraw(device, step, fingerprint))
+                });
+                reception = Box::pin(answer(withdrawal)).await;
+            }
             if live {
                 let accepted = matches!(reception, Ok(Reception::Forwarded | Reception::Stored));
                 counts::packet("uplink", if accepted { "accepted" } else { "refused" });
             }
             let reception = reception?;
-            match &reception {
-                Reception::Forwarded => drop(clock.before(deadline, attempt.answer()).await),
-                Reception::Stored => {}
-                Reception::Refused(refusal) => tracing::info!(%refusal, "discarded an uplink"),
+            if let Reception::Refused(refusal) = &reception {
+                tracing::info!(%refusal, "discarded an uplink");
             }
             reception.into_answer()
         }

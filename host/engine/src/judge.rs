@@ -42,6 +42,8 @@ pub(crate) struct Judge<'a> {
     /// The first partner that the step is found to concern, and whether there are others.
     partner: Option<PartnerId>,
     shared: bool,
+    /// Whether it has been asked about a partner that this host does not know.
+    pub met_stranger: bool,
 }
 
 /// The time that one partner's questions have taken in place.
@@ -65,6 +67,7 @@ impl<'a> Judge<'a> {
             deferred: Vec::new(),
             partner: cause.caller().map(|caller| caller.partner.clone()),
             shared: false,
+            met_stranger: false,
         }
     }
 
@@ -88,8 +91,10 @@ impl<'a> Judge<'a> {
         if self.earlier.has_shed(partner) && self.cause.may_shed(case) {
             return Err(Refusal::Overloaded);
         }
-        let gone = || Refusal::Denied { reason: "the partner no longer exists".to_owned() };
-        let rules = self.last_rules(case).or_else(|| self.rules(case)).ok_or_else(gone)?;
+        let Some(rules) = self.last_rules(case).or_else(|| self.rules(case)) else {
+            self.met_stranger = true;
+            return Err(Refusal::Denied { reason: "the partner no longer exists".to_owned() });
+        };
         let query = Query { case: case.clone(), question, rules };
         if self.must_defer(case) {
             self.deferred.push(query);
@@ -178,6 +183,8 @@ pub(crate) struct Minutes<'a> {
     engine: &'a Engine,
     subscriber: Option<Imsi>,
     decisions: Vec<Decision>,
+    /// As in the run's [`Judge`].
+    pub met_stranger: bool,
 }
 
 impl<'a> Minutes<'a> {
@@ -186,7 +193,7 @@ impl<'a> Minutes<'a> {
             Some(Owner::Device(imsi)) => Some(imsi.clone()),
             _ => None,
         };
-        Self { engine, subscriber, decisions: Vec::new() }
+        Self { engine, subscriber, decisions: Vec::new(), met_stranger: false }
     }
 
     pub(crate) fn replace(&mut self, decisions: Vec<Decision>, hindsight: &Hindsight) {

@@ -16,6 +16,7 @@ pub mod integrity;
 mod judge;
 mod news;
 pub mod nidd;
+pub mod notifications;
 mod owner;
 mod paging;
 mod pfd;
@@ -50,6 +51,7 @@ use tokio_util::task::TaskTracker;
 use self::admission::Admission;
 pub use self::admission::{Overload, Pass};
 pub use self::clock::Clock;
+use self::news::Completion;
 pub use self::news::News;
 pub use self::paging::Pager;
 pub use self::ports::{Network, Notifier, Rulebook, Rules, Siblings};
@@ -108,7 +110,8 @@ struct Shared {
     /// Requests whose packet is on its way, with the rules that a partner's was admitted under.
     submitters: Waiters<Option<Rules>, Result<DeliveryStatus, Refusal>>,
     /// Requests that wait for work that they started: an uplink's notification, or a group's task.
-    completions: Waiters<(), ()>,
+    completions: Waiters<(), Completion>,
+    preferences: notifications::KnownPreferences,
     /// Requests that are gathering a group's members from the HSS.
     segments: Mutex<HashMap<ExternalId, mpsc::Sender<MemberSegment>>>,
     alarm: Alarm,
@@ -133,6 +136,7 @@ impl Engine {
             slow: OnceLock::new(),
             submitters: Waiters::default(),
             completions: Waiters::default(),
+            preferences: Default::default(),
             segments: Mutex::default(),
             alarm: Alarm::default(),
             copies: pieces::Copies::default(),

@@ -12,6 +12,15 @@ pub enum News {
     Answer(RequestId, Result<DeliveryStatus, Reason>),
     Done(RequestId),
     Members(MemberSegment),
+    /// The partner has refused this request's uplink, which can still be withdrawn. Format 2.
+    Refused(RequestId),
+}
+
+/// How the work that a request waits for has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Completion {
+    Done,
+    Refused,
 }
 
 /// Why a packet that had been taken in was refused.
@@ -54,7 +63,11 @@ impl Engine {
                 Some(News::Answer(request, unwanted.map_err(Into::into)))
             }
             News::Done(request) => {
-                self.0.completions.answer(request, ()).map(|()| News::Done(request))
+                self.0.completions.answer(request, Completion::Done).map(|_| News::Done(request))
+            }
+            News::Refused(request) => {
+                let unwanted = self.0.completions.answer(request, Completion::Refused);
+                unwanted.map(|_| News::Refused(request))
             }
             News::Members(segment) => match self.0.segments.lock().get(&segment.group) {
                 Some(gatherer) => {

@@ -13,7 +13,7 @@ use scef_core::network::{
 };
 use scef_core::nidd::trigger::Submission;
 use scef_core::notification::Notification;
-use scef_core::outbox::{Attempt, Outcome};
+use scef_core::outbox::{Attempt, Outcome, Secret};
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_policy::{Chain, Decision, Document};
 use scef_store::{Key, StoreError};
@@ -28,8 +28,13 @@ pub struct Rules {
 }
 
 pub trait Rulebook: Send + Sync {
-    /// The rules in force; `None` if there is no such partner.
+    /// The rules in force; `None` if this host knows of no such partner.
     fn rules(&self, partner: &PartnerId) -> Option<Rules>;
+
+    /// Takes in what other hosts have changed. Only then is an unknown partner sure to be gone.
+    fn catch_up_with_store(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+        Box::pin(std::future::ready(Ok(())))
+    }
 
     /// Takes the decisions of a step that has ended. It must not wait.
     fn note(&self, decisions: Vec<Decision>);
@@ -74,8 +79,13 @@ pub trait Network: Send + Sync {
 /// The way to partners' servers.
 #[async_trait]
 pub trait Notifier: Send + Sync {
-    /// Ends by itself, within the time allowed for one attempt.
-    async fn notify(&self, attempt: &Attempt, notification: &Notification) -> Outcome;
+    /// Ends by itself, within the time allowed for one attempt. `secrets` are to sign it with.
+    async fn notify(
+        &self,
+        attempt: &Attempt,
+        notification: &Notification,
+        secrets: &[Secret],
+    ) -> Outcome;
 }
 
 /// The other hosts on the same store.

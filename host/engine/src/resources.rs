@@ -83,39 +83,6 @@ impl Engine {
         Ok(page.into_iter().map(|(_, stored)| stored.value).collect())
     }
 
-    /// Checks that the caller may open a WebSocket for this resource's notifications.
-    pub async fn check_websocket(
-        &self,
-        caller: &Caller,
-        api: Api,
-        id: ResourceId,
-    ) -> Result<(), Error> {
-        let callback = match api {
-            Api::Nidd => {
-                Some(self.configuration(caller, id).await?.configuration.outbox.callback().clone())
-            }
-            Api::Pfd => self
-                .pfds(caller)
-                .await?
-                .transaction(id)?
-                .outbox
-                .as_ref()
-                .map(|it| it.callback().clone()),
-            Api::Cp => None,
-        };
-        Ok(callback.filter(|it| it.websocket).map(drop).ok_or(Refusal::NotFound("WebSocket"))?)
-    }
-
-    /// The partner can be reached again, so what waits for it need not sit out its pause.
-    pub async fn hurry_notifications(&self, caller: &Caller, api: Api, id: ResourceId) {
-        if let Ok(owner) = self.locate(caller, api, id).await {
-            self.absorb_any(owner, caller.request, |subject, _| {
-                subject.outbox(id).map(|it| it.hurry())
-            })
-            .await;
-        }
-    }
-
     /// Ends everything that a partner has made, without asking the policies.
     pub async fn withdraw_partner(&self, partner: &PartnerId) -> Result<(), StoreError> {
         let failed = || StoreError::Io("a resource could not be ended".to_owned());
@@ -136,6 +103,7 @@ impl Engine {
                 }
             }
         }
+        self.withdraw_notifications(partner).await?;
         if let Some(slow) = self.0.slow.get() {
             slow.forget(partner);
         }

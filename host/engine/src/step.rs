@@ -95,6 +95,7 @@ impl Engine {
             }
             let (mut hindsight, mut minutes) =
                 (Hindsight::default(), Minutes::new(&engine, Some(&owner)));
+            let mut has_caught_up = false;
             for _ in 0..TRIES {
                 let before = engine.fetch::<S>(&key).await?;
                 let mut subject = before.as_ref().map_or(&blank, |stored| &stored.value).clone();
@@ -103,6 +104,12 @@ impl Engine {
                         step.run(&mut subject, &mut event)
                     });
                 let (value, mut effects) = match run {
+                    // Another host may only just have added the partner.
+                    _ if minutes.met_stranger && !has_caught_up => {
+                        has_caught_up = true;
+                        engine.0.parts.rulebook.catch_up_with_store().await?;
+                        continue;
+                    }
                     Ok(Ok(done)) => done,
                     Ok(Err(refusal)) => return Ok(Err(refusal)),
                     Err(_) if matches!(cause, Cause::Deadline(_)) => {
@@ -345,6 +352,7 @@ impl Engine {
         step.format = self.store().format();
         step.key = cause.caller().and_then(|caller| caller.key);
         let value = f(step);
+        minutes.met_stranger = judge.met_stranger;
         minutes.replace(judge.finish()?, hindsight);
         Ok(value)
     }

@@ -10,6 +10,7 @@ use scef_store::{Key, StoreError, Version};
 use tokio::sync::Notify;
 use tracing::Instrument;
 
+use crate::notifications::records::Kept;
 use crate::owner::Owner;
 use crate::{Engine, new_request_id};
 
@@ -96,6 +97,9 @@ impl Engine {
 
     /// What is due and is no subject has only outlived its use.
     async fn wake(&self, key: Key, version: Version) -> Result<(), StoreError> {
+        if let Some(partner) = Kept::partner_of(&key) {
+            return self.expire_abandoned(&partner, key, version).await;
+        }
         let Some(owner) = Owner::from_key(&key) else {
             return self.store().remove(key, version).await;
         };

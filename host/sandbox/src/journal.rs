@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use scef_core::notification::Notification;
-use scef_core::outbox::{Attempt, Outcome};
+use scef_core::outbox::{Attempt, Outcome, Secret};
 use scef_core::time::Timestamp;
 use scef_engine::Notifier;
 use scef_t8::HttpNotifier;
@@ -82,7 +82,7 @@ impl Journal {
 pub(crate) struct Inbox {
     journal: Arc<Journal>,
     callbacks: Arc<HttpNotifier>,
-    posts: mpsc::Sender<(u64, Attempt, Notification)>,
+    posts: mpsc::Sender<(u64, Attempt, Notification, Vec<Secret>)>,
 }
 
 impl Inbox {
@@ -92,14 +92,13 @@ impl Inbox {
         let (journal, callbacks) = (inbox.journal.clone(), inbox.callbacks.clone());
         tokio::spawn(async move {
             // After a reset, what is left is not sent.
-            while let Some((number, attempt, notification)) =
+            while let Some((number, attempt, notification, secrets)) =
                 queue.recv().await.filter(|_| !queue.is_closed())
             {
-                let outcome = callbacks.deliver(&attempt, &notification).await;
-                let outcome = outcome.map_or_else(
-                    |why| format!("failed: {why}"),
-                    |status| format!("answered {status}"),
-                );
+                let outcome = match callbacks.deliver(&attempt, &notification, &secrets).await {
+                    Ok(answer) => format!("answered {}", answer.status()),
+                    Err(setback) => format!("failed: {}", setback.error),
+                };
                 journal.amend(number, json!({"callback": outcome}));
             }
         });
@@ -109,7 +108,12 @@ impl Inbox {
 
 #[async_trait]
 impl Notifier for Inbox {
-    async fn notify(&self, attempt: &Attempt, notification: &Notification) -> Outcome {
+    async fn notify(
+        &self,
+        attempt: &Attempt,
+        notification: &Notification,
+        secrets: &[Secret],
+    ) -> Outcome {
         let body = self.callbacks.body(attempt, notification);
         let news =
             ["deliveryStatus", "status"].into_iter().find_map(|member| body.get(member)?.as_str());
@@ -127,7 +131,7 @@ impl Notifier for Inbox {
         };
         self.journal.amend(number, json!({"body": body, "callback": callback}));
         if let (Ok(place), "being sent") = (room, callback) {
-            place.send((number, attempt.clone(), notification.clone()));
+            place.send((number, attempt.clone(), notification.clone(), secrets.to_vec()));
         }
         Outcome::Acknowledged
     }

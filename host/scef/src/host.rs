@@ -145,7 +145,7 @@ impl Host {
             let handler = Interworking { engine: engine.clone(), node: node.clone() };
             (Endpoint::new(node.clone(), handler), Router::new())
         } else {
-            let routes = Api { engine: engine.clone(), gate, links, guard, sockets }
+            let routes = Api { engine: engine.clone(), gate, links: links.clone(), guard, sockets }
                 .routes()
                 .merge(token_route(registry.clone(), clock.clone(), config.t8.token_lifetime))
                 .merge(pfdf::routes(engine.clone(), nu_secret))
@@ -179,6 +179,7 @@ impl Host {
             gate: gate.clone(),
             store: store.clone(),
             engine: engine.clone(),
+            links,
             roster: roster.clone(),
             sandboxes,
             ledger: ledger.clone(),

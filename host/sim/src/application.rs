@@ -6,7 +6,7 @@ use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
-use http::header::LOCATION;
+use http::header::{LOCATION, RETRY_AFTER};
 use http::{HeaderMap, StatusCode, Uri};
 use scef_web::{Problem, body};
 use serde::Serialize;
@@ -19,6 +19,8 @@ const REMEMBERED: usize = 4096;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Behaviour {
     Answer(StatusCode),
+    /// This status, with a `Retry-After` of so many seconds.
+    AskToWait(StatusCode, u64),
     /// No answer until the behaviour changes.
     Stall,
     /// Sends whatever was not posted to this path there, with a 307.
@@ -108,6 +110,7 @@ async fn take(
     }
     Ok(match behaviour {
         Behaviour::Answer(status) => status.into_response(),
+        Behaviour::AskToWait(status, seconds) => (status, [(RETRY_AFTER, seconds)]).into_response(),
         Behaviour::Redirect(to) if to != uri.path() => {
             (StatusCode::TEMPORARY_REDIRECT, [(LOCATION, to)]).into_response()
         }

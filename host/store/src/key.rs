@@ -39,7 +39,7 @@ tables! {
     Listing = 5,
     /// By owner and packet.
     Payload = 6,
-    /// By owner, resource and sequence number.
+    /// By owner, resource and sequence number. Also by kind and partner: backlogs and abandoned ones.
     Notification = 7,
     /// By account.
     Usage = 8,
@@ -69,6 +69,8 @@ tables! {
     Tally = 20,
     /// By owner and place: the items of a subject that is too large for one record. Format 2.
     Piece = 21,
+    /// By partner: what it has chosen for its notifications. Format 2.
+    Preferences = 22,
     /// By host: how far it has got with its accounting files.
     Cursor = 128,
     /// By name: what the hosts of a cluster need to know of each other.

@@ -22,7 +22,7 @@ use scef_web::Guard;
 pub use gate::Gate;
 pub use links::Links;
 pub use nidd::status_name;
-pub use notify::{HeldElsewhere, HttpNotifier, SocketAddress, Sockets};
+pub use notify::{HeldElsewhere, HttpNotifier, SocketAddress, Sockets, undelivered};
 pub use oauth::token_route;
 pub use problems::problem;
 

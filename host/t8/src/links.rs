@@ -61,6 +61,10 @@ impl Links {
         )
     }
 
+    pub(crate) fn undelivered(&self, partner: &PartnerId) -> String {
+        format!("{}/notifications/v1/{partner}/undelivered", self.root)
+    }
+
     pub(crate) fn delivery(
         &self,
         partner: &PartnerId,

@@ -61,7 +61,9 @@ pub fn problem(error: impl Into<Error>) -> Problem {
             )
             .retry_after(Some(Duration::from_secs(10)));
         }
-        Refusal::Prohibited(_) => (StatusCode::FORBIDDEN, "OPERATION_PROHIBITED"),
+        Refusal::Prohibited(_) | Refusal::RefusedByPartner => {
+            (StatusCode::FORBIDDEN, "OPERATION_PROHIBITED")
+        }
         Refusal::PortUnknown => (StatusCode::FORBIDDEN, "RDS_PORT_UNKNOWN"),
         Refusal::PortNotFree => (StatusCode::FORBIDDEN, "PORT_NOT_FREE"),
         Refusal::PortFree => (StatusCode::NOT_FOUND, "PORT_NOT_ASSOC_WITH_APP"),

@@ -11,6 +11,7 @@ mod observe;
 pub mod outflow;
 #[cfg(test)]
 mod outflow_tests;
+pub mod paging;
 mod params;
 mod problem;
 mod remote;

@@ -14,7 +14,7 @@ use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
 use scef_core::nidd::trigger::Submission;
 use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Callback, Outcome};
+use scef_core::outbox::{Attempt, Callback, Outcome, Secret};
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
@@ -194,7 +194,7 @@ impl Network for Peers {
 
 #[async_trait]
 impl Notifier for Peers {
-    async fn notify(&self, _: &Attempt, notification: &Notification) -> Outcome {
+    async fn notify(&self, _: &Attempt, notification: &Notification, _: &[Secret]) -> Outcome {
         if let Event::GroupDelivery { results, .. } = &notification.event {
             self.results.lock().push(results.clone());
         }
@@ -287,10 +287,14 @@ impl Rig {
 
     /// One byte to the group, which waits up to a minute for each member.
     pub async fn send(&self) {
+        self.send_as(&self.caller()).await;
+    }
+
+    pub async fn send_as(&self, caller: &Caller) {
         let options =
             Options { maximum_latency: Some(Duration::from_mins(1)), ..Options::default() };
         let downlink = Downlink { data: Bytes::from_static(b"x"), options };
-        self.engine.submit(&self.caller(), self.group, group_name(), downlink).await.unwrap();
+        self.engine.submit(caller, self.group, group_name(), downlink).await.unwrap();
     }
 
     /// What has been spent since this was last called, shared among `members`.

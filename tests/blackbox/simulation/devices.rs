@@ -5,10 +5,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use scef_core::identity::{Imsi, UserId};
 use scef_core::network::{
-    Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Keeps, MoData, Node,
-    Subscriber,
+    Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure, Keeps,
+    MoData, Node, Subscriber,
 };
 use scef_core::nidd::pco::{Offer, Wishes};
+use scef_core::refusal::Refusal;
 use tokio::time::sleep;
 
 use super::Run;
@@ -182,6 +183,10 @@ impl Run {
         let answer = self.request(self.node_of(device)?, Signal::Uplink(uplink)).await;
         if !matches!(answer, Some(Ok(_))) {
             self.saw("a refused uplink");
+        }
+        if answer == Some(Err(Failure::Transient { reason: Refusal::RefusedByPartner.to_string() }))
+        {
+            self.saw("an uplink that the partner refused in time");
         }
         self.heed(device, answer.as_ref());
         answer.map(|answer| answer.map(drop))

@@ -97,6 +97,10 @@ pub struct History {
     pub group: GroupHistory,
     /// In order of arrival, with their repeats.
     pub notifications: Vec<Notified>,
+    /// Those that were sent again after they had been abandoned, and so may be out of order.
+    pub abandoned: Vec<NotificationId>,
+    /// The partner can now read every uplink.
+    pub is_server_mended: bool,
     /// The times from and until which a fault may have hidden a delivery from an SCEF.
     pub doubts: Vec<(Timestamp, Timestamp)>,
     /// What was seen to be wrong as it happened.

@@ -1,7 +1,7 @@
 //! The engine under faults, in virtual time: lost, late, repeated and reordered messages, peers
 //! that restart, a store that fails, and hosts that crash or stand still.
 //!
-//! A [`Plan`] says who takes part in a run. Each of them has a story (`partner`, `devices`,
+//! A [`Plan`] says who takes part in a run. Each of them has a story (`partner`, `callback`, `devices`,
 //! `group`), and writes what it sees in the [`History`]. When the faults have ended and all is
 //! quiet, `checks` compares that with the delivery guarantee. To cover something new, add it to
 //! the plan, give it a story and a check, and name the cases that its test must meet.
@@ -9,6 +9,7 @@
 //! `SCEF_SEEDS=0..10000 cargo test simulation` runs other seeds. A seed replays exactly, and with
 //! `SCEF_TRACE=1` it prints what happens.
 
+mod callback;
 mod checks;
 mod devices;
 mod fate;
@@ -69,6 +70,7 @@ async fn play(plan: Plan, chain: Arc<Chain>) -> Result<Seen, String> {
     });
     run.start_hosts(Site::Home, run.plan.home_hosts);
     run.start_hosts(Site::Visited, usize::from(run.plan.has_roamers()));
+    run.choose_preferences().await;
     let mut configurations = Vec::new();
     for device in 0..run.plan.devices.len() {
         configurations.push(run.configure_device(device).await);
@@ -79,7 +81,7 @@ async fn play(plan: Plan, chain: Arc<Chain>) -> Result<Seen, String> {
     let stories = configurations.into_iter().enumerate().map(async |(device, configuration)| {
         tokio::join!(run.send_downlinks(device, configuration), run.live(device));
     });
-    tokio::join!(join_all(stories), run.use_group());
+    tokio::join!(join_all(stories), run.use_group(), run.tend_notifications());
     run.fate.calm();
 
     if run.plan.has_patient_packets() {
@@ -88,6 +90,7 @@ async fn play(plan: Plan, chain: Arc<Chain>) -> Result<Seen, String> {
     }
     // Longer than any buffer, lease or pause.
     tokio::time::sleep(run.plan.longest_wait() + Duration::from_mins(3)).await;
+    run.recover_notifications().await;
     run.check().await
 }
 
@@ -144,6 +147,11 @@ fn under_any_faults_each_packet_ends_once_in_order_within_its_meters_and_is_acco
             "a repeated notification",
             "a refused uplink",
             "an uplink",
+            "an uplink that the partner refused in time",
+            "an acknowledged uplink that was abandoned",
+            "a rejected notification",
+            "a skipped notification",
+            "a notification that was set aside",
             "a full meter",
             "a delivery at once",
             "a delivery from the buffer",

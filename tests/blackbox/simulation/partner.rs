@@ -1,24 +1,21 @@
-//! A partner that repeats each request under its key until it has an answer, and whose server is
-//! not always there.
+//! A partner that repeats each request under its key until it has an answer.
 
 use std::time::Duration;
 
-use async_trait::async_trait;
 use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
-use scef_core::notification::Notification;
-use scef_core::outbox::{Attempt, Callback, Outcome};
+use scef_core::outbox::Callback;
 use scef_core::receipt::IdempotencyKey;
 use scef_core::refusal::{Refusal, Undelivered};
-use scef_engine::{Caller, Earlier, Engine, Error, Notifier};
+use scef_engine::{Caller, Earlier, Engine, Error};
 use tokio::time::sleep;
 
 use super::Run;
 use super::devices::user;
-use super::history::{Notified, Sent, Told};
-use super::hosts::{Life, Site};
+use super::history::{Sent, Told};
+use super::hosts::Site;
 use super::plan::Profile;
 
 pub fn partner() -> PartnerId {
@@ -122,22 +119,5 @@ impl Run {
             ) => None,
             Err(Error::Refused(refusal)) => Some(Told::Refused(refusal)),
         }
-    }
-}
-
-#[async_trait]
-impl Notifier for Life {
-    async fn notify(&self, attempt: &Attempt, notification: &Notification) -> Outcome {
-        let run = self.run();
-        run.fate.travel().await;
-        let arrives = !run.fate.strikes(1.0);
-        if arrives {
-            let event = notification.event.clone();
-            run.trace(format_args!("the partner is notified: {event:?}"));
-            let notified = Notified { id: attempt.id, event, at: run.clock.now() };
-            run.history.lock().notifications.push(notified);
-        }
-        self.hazard().await;
-        if arrives && !run.fate.strikes(1.0) { Outcome::Acknowledged } else { Outcome::Failed }
     }
 }

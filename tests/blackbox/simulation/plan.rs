@@ -78,6 +78,11 @@ impl Plan {
         self.devices.iter().any(|profile| profile.roams)
     }
 
+    /// The partner's choice. A group's checks rest on when its notifications come.
+    pub fn set_aside_after(&self) -> Option<u32> {
+        (self.group.is_none() && self.seed % 7 < 2).then_some(1 + u32::from(self.seed % 7 == 1))
+    }
+
     /// Whether some packets may wait until after the faults, and so must get through.
     pub fn has_patient_packets(&self) -> bool {
         self.devices.iter().any(|profile| *profile != Profile::PLAIN)

@@ -306,6 +306,9 @@ impl Subject for Group {
         let Some(configuration) = &mut self.configuration else { return };
         renewal::proceed(configuration, step);
         configuration.outbox.proceed(step);
+        if !configuration.is_active(step.now) {
+            configuration.outbox.outlive(step);
+        }
         if let Some(&(request, task)) = self.tasks.front() {
             let time = PAGE_TIME * 2_u32.pow(self.errand.failures().min(PAGE_TIME_DOUBLINGS));
             if let Some(lease) = self.errand.start(step, time) {

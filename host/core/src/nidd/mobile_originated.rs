@@ -16,6 +16,7 @@ use crate::network::{Answer, BearerId, DeliveryStatus, Failure, MoData, Node};
 use crate::notification::{Event, Transport};
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
+use crate::repeats::Fingerprint;
 use crate::step::{Step, Subject, Write};
 
 /// What became of an uplink on a known bearer. Of several copies, the first kind here counts.
@@ -119,8 +120,11 @@ fn forward(
         rates => rates.and_then(Result::ok),
     };
     let recipients = recipients(device, step, transport.and_then(|transport| transport.ports));
+    // RDS takes a frame for good, and no partner may refuse what is another's too.
+    let may_be_refused = transport.is_none() && recipients.len() == 1;
     let receptions = recipients.into_iter().map(|id| {
-        indicate(device, step, id, uplink, data, transport).unwrap_or_else(Reception::Refused)
+        indicate(device, step, id, uplink, data, transport, may_be_refused)
+            .unwrap_or_else(Reception::Refused)
     });
     let best = receptions.min_by_key(|reception| match reception {
         Reception::Forwarded => 0,
@@ -156,15 +160,16 @@ fn indicate(
     uplink: &MoData,
     data: &Bytes,
     transport: Option<Transport>,
+    may_be_refused: bool,
 ) -> Result<Reception, Refusal> {
     let gone = || Refusal::NotFound("NIDD configuration");
     let configuration = device.active(step.now).find(|it| it.id() == id).ok_or_else(gone)?;
     let (case, name) = (device.case(step, configuration), configuration.device_name().clone());
     step.policy.authorize(&case, Operation::nidd(Verb::Uplink, &configuration.user))?;
     configuration.outbox.check_room(step)?;
-    let event = match transport.and_then(|transport| transport.ports) {
+    let (event, bill) = match transport.and_then(|transport| transport.ports) {
         Some(ports) if configuration.verifies_ports() && !configuration.has_ports(ports) => {
-            Event::UnknownPorts { device: name, ports }
+            (Event::UnknownPorts { device: name, ports }, None)
         }
         _ => {
             let (size, exception_data) =
@@ -176,19 +181,41 @@ fn indicate(
                 exception_data,
             };
             step.charge(&case, &device.imsi, packet)?;
-            step.write(Write::Accounting(record(
-                device,
-                step,
-                configuration.payer(),
-                uplink,
-                Some(size),
-            )));
-            Event::Uplink { device: name, data: data.clone(), transport }
+            let bill = record(device, step, configuration.payer(), uplink, Some(size));
+            (Event::Uplink { device: name, data: data.clone(), transport }, Some(bill))
         }
     };
     let outbox = device.outbox(id).ok_or_else(gone)?;
-    outbox.push(step, event);
+    match bill {
+        Some(bill) if may_be_refused => outbox.push_provisional(step, event, bill),
+        bill => {
+            bill.into_iter().for_each(|bill| step.write(Write::Accounting(bill)));
+            outbox.push(step, event);
+        }
+    }
     Ok(if outbox.is_flowing() { Reception::Forwarded } else { Reception::Stored })
+}
+
+/// A copy of a request that has taken effect. It is told of success, so that can no longer be undone.
+pub fn repeated(device: &mut Device, step: &mut Step<'_>) -> Reception {
+    for configuration in &mut device.configurations {
+        configuration.outbox.confirm_all(step);
+    }
+    Reception::Stored
+}
+
+/// Steps 4 and 5: the partner has refused the uplink of the step's request, which is still open.
+/// It stays counted against the limits, or a refusal would be a way round them.
+pub fn withdraw(
+    device: &mut Device,
+    step: &mut Step<'_>,
+    fingerprint: Option<Fingerprint>,
+) -> Reception {
+    if !device.configurations.iter_mut().any(|configuration| configuration.outbox.withdraw(step)) {
+        return Reception::Stored;
+    }
+    device.repeats.forget(fingerprint);
+    Reception::Refused(Refusal::RefusedByPartner)
 }
 
 pub(super) fn record(

@@ -109,8 +109,13 @@ impl Subject for Catalogue {
         management::repair(self, step);
         self.transactions.retain_mut(|transaction| {
             if transaction.outbox.as_ref().is_some_and(|outbox| !outbox.is_idle()) {
-                let outbox = &mut Arc::make_mut(transaction).outbox;
-                outbox.iter_mut().for_each(|outbox| outbox.proceed(step));
+                let has_ended = transaction.applications.is_empty();
+                if let Some(outbox) = &mut Arc::make_mut(transaction).outbox {
+                    outbox.proceed(step);
+                    if has_ended {
+                        outbox.outlive(step);
+                    }
+                }
             }
             !transaction.applications.is_empty()
                 || transaction.outbox.as_ref().is_some_and(|it| !it.is_empty())

@@ -8,6 +8,7 @@ use bytes::Bytes;
 
 use crate::cp::CpSet;
 use crate::device::Device;
+use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{PartnerId, UserId};
 use crate::meter::{Account, Meter, Usage};
@@ -16,8 +17,8 @@ use crate::network::*;
 use crate::nidd::buffer::{Downlink, Options};
 use crate::nidd::mobile_terminated::{self, Transmission};
 use crate::nidd::{configuration, connection, mobile_originated};
-use crate::notification::Event;
-use crate::outbox::{Attempt, Outcome};
+use crate::notification::{Event, Notification};
+use crate::outbox::{Abandoned, Attempt, Leeway, Outcome, Setback, SetbackKind};
 use crate::policy::*;
 use crate::refusal::Refusal;
 use crate::settings::Settings;
@@ -47,6 +48,10 @@ pub fn acme() -> PartnerId {
 
 pub fn downlink(data: &'static str) -> Downlink {
     Downlink { data: data.into(), options: Options::default() }
+}
+
+pub fn failure(kind: SetbackKind) -> Outcome {
+    Outcome::Failed(Setback::new(kind, "it failed"))
 }
 
 pub struct Scripted {
@@ -111,6 +116,10 @@ pub struct Bench {
     pub answers: BTreeMap<PacketId, Result<DeliveryStatus, Refusal>>,
     /// Every notification ever queued.
     pub events: Vec<Event>,
+    pub abandoned: Vec<Abandoned>,
+    pub leeway: Leeway,
+    /// The store's.
+    pub format: Format,
     pub records: Vec<crate::accounting::Record>,
     pub transmissions: VecDeque<Transmission>,
     pub attempts: VecDeque<Attempt>,
@@ -132,6 +141,9 @@ impl Bench {
             payloads: BTreeMap::new(),
             answers: BTreeMap::new(),
             events: vec![],
+            abandoned: vec![],
+            leeway: Leeway::default(),
+            format: Format::One,
             records: vec![],
             transmissions: VecDeque::new(),
             attempts: VecDeque::new(),
@@ -163,13 +175,14 @@ impl Bench {
         let (value, effects) =
             loop {
                 let (mut device, mut usage) = (self.device.clone(), self.usage.clone());
-                let step = Step::new(
+                let mut step = Step::new(
                     self.now,
                     RequestId::new(self.requests),
                     &self.settings,
                     &mut self.policy,
                     &hindsight,
                 );
+                step.format = self.format;
                 let (value, effects) = step.run(&mut device, &event)?;
                 for refund in &effects.refunds {
                     usage.entry(refund.account.clone()).or_default().refund(refund);
@@ -193,6 +206,7 @@ impl Bench {
             match write {
                 Write::Payload(id, Some(data)) => drop(self.payloads.insert(id, data)),
                 Write::Payload(id, None) => drop(self.payloads.remove(&id)),
+                Write::Abandoned(abandoned) => self.abandoned.push(*abandoned),
                 Write::Accounting(record) => self.records.push(record),
                 Write::Notification(_, Some(notification)) => self.events.push(notification.event),
                 _ => {}
@@ -319,10 +333,12 @@ impl Bench {
     /// Ends the oldest open attempt at a notification that was queued at `queued_at`.
     pub fn attempted(&mut self, queued_at: Timestamp, outcome: Outcome) -> Attempt {
         let attempt = self.attempts.pop_front().expect("nothing was posted");
+        let notification =
+            Notification { request: RequestId::new(0), queued_at, event: Event::Test };
+        let leeway = self.leeway;
         self.happen(|device, step| {
-            device
-                .outbox(attempt.id.resource)
-                .map(|outbox| outbox.attempted(step, &attempt, queued_at, outcome))
+            let outbox = device.outbox(attempt.id.resource)?;
+            outbox.attempted(step, &attempt, &notification, &outcome, leeway)
         });
         attempt
     }

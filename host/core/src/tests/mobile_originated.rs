@@ -2,7 +2,7 @@ use super::bench::*;
 use super::meter::quota;
 use crate::network::{Failure, MoData};
 use crate::nidd::mobile_originated::Reception;
-use crate::outbox::Outcome;
+use crate::outbox::{Outcome, SetbackKind};
 use crate::refusal::{Fault, Refusal};
 
 #[test]
@@ -65,7 +65,7 @@ fn retries_back_off_to_a_ceiling_and_later_uplinks_wait_their_turn() {
     let queued_at = bench.now;
     assert_eq!(bench.uplink("a"), Ok(Reception::Forwarded));
     for pause in [1, 2, 4, 8, 16, 32, 60, 60] {
-        assert_eq!(bench.attempted(queued_at, Outcome::Failed).id.sequence, 1);
+        assert_eq!(bench.attempted(queued_at, failure(SetbackKind::Unacknowledged)).id.sequence, 1);
         assert_eq!(bench.uplink("b"), Ok(Reception::Stored));
         bench.wait(seconds(pause - 1));
         assert!(bench.attempts.is_empty());
@@ -73,22 +73,6 @@ fn retries_back_off_to_a_ceiling_and_later_uplinks_wait_their_turn() {
     }
     let sequences = [(); 3].map(|()| bench.attempted(queued_at, Outcome::Acknowledged).id.sequence);
     assert_eq!(sequences, [1, 2, 3]);
-}
-
-#[test]
-fn a_notification_is_given_up_when_it_is_old_or_thrice_rejected() {
-    for (outcome, age, tries) in [(Outcome::Failed, 86_400, 1), (Outcome::Rejected, 0, 3)] {
-        let mut bench = Bench::attached();
-        let queued_at = bench.now;
-        bench.now = queued_at + seconds(age);
-        bench.uplink("a").unwrap();
-        bench.uplink("b").unwrap();
-        for _ in 0..tries {
-            assert_eq!(bench.attempted(queued_at, outcome).id.sequence, 1);
-            bench.wait(seconds(2));
-        }
-        assert_eq!(bench.attempts[0].id.sequence, 2);
-    }
 }
 
 #[test]

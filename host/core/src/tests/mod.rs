@@ -11,6 +11,7 @@ mod identity;
 mod meter;
 mod mobile_originated;
 mod mobile_terminated;
+mod outbox;
 mod pco;
 mod pieces;
 mod rds;

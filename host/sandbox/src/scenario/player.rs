@@ -10,7 +10,7 @@ use scef_core::identity::{InvalidName, PartnerId, UserId};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
 use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Outcome};
+use scef_core::outbox::{Attempt, Outcome, Secret};
 use scef_core::policy::Direction;
 use scef_core::refusal::Refusal;
 use scef_core::settings::Settings;
@@ -76,7 +76,7 @@ impl Rulebook for Audience {
 
 #[async_trait]
 impl Notifier for Audience {
-    async fn notify(&self, _: &Attempt, notification: &Notification) -> Outcome {
+    async fn notify(&self, _: &Attempt, notification: &Notification, _: &[Secret]) -> Outcome {
         if let Event::Delivery { packet, status } = notification.event {
             self.tally.lock().concluded(packet, status, notification.queued_at);
         }

@@ -106,12 +106,17 @@ impl Gate {
     }
 }
 
+/// Reading one of these needs an admin, and is audited.
+fn shows_payloads(route: &str) -> bool {
+    route.ends_with("/backup") || route.ends_with("/{notification}")
+}
+
 /// A route that is not named here needs an admin to change anything.
 fn needed(method: &Method, route: &str) -> Role {
     let reads = [Method::GET, Method::HEAD].contains(method);
     match route.trim_start_matches("/admin/v1/").split('/').next() {
         Some("tokens" | "audit" | "backup") => Role::Admin,
-        _ if reads => Role::Viewer,
+        _ if reads && !shows_payloads(route) => Role::Viewer,
         Some("modules" | "policies" | "replay") => Role::PolicyAuthor,
         _ => Role::Admin,
     }
@@ -144,7 +149,7 @@ pub(super) async fn guard(
     outflow::charge_to(&operator.name)?;
     let (needed, role) = (needed(request.method(), route.as_str()), operator.role);
     request.extensions_mut().insert(operator.clone());
-    let routine = request.method().is_safe() && !route.as_str().ends_with("/backup");
+    let routine = request.method().is_safe() && !shows_payloads(route.as_str());
     if routine && role >= needed {
         return Ok(next.run(request).await);
     }

@@ -8,7 +8,7 @@ pub(crate) mod gate;
 mod hosts;
 mod lists;
 mod modules;
-mod paging;
+mod notifications;
 mod partners;
 mod policies;
 mod rollouts;
@@ -29,7 +29,7 @@ use http::header::CONTENT_TYPE;
 use scef_control::{ControlError, Registry};
 use scef_engine::Engine;
 use scef_store::{Store, StoreError};
-use scef_web::Problem;
+use scef_web::{Problem, paging};
 use serde_json::json;
 
 use self::gate::Gate;
@@ -44,6 +44,7 @@ pub(crate) struct Admin {
     pub gate: Arc<Gate>,
     pub store: Store,
     pub engine: Engine,
+    pub links: scef_t8::Links,
     pub roster: Roster,
     pub sandboxes: scef_sandbox::Sandboxes,
     pub ledger: Arc<Ledger>,
@@ -59,6 +60,7 @@ impl Admin {
                 get(partners::read).put(partners::put).delete(partners::delete),
             )
             .route("/admin/v1/partners/{id}/devices", get(devices::list))
+            .merge(notifications::routes())
             .route("/admin/v1/rollouts", get(rollouts::list))
             .route("/admin/v1/modules", get(modules::list).post(modules::upload))
             .route("/admin/v1/modules/pull", post(modules::pull))

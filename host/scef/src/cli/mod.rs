@@ -10,6 +10,7 @@ mod hosts;
 mod init;
 mod manual;
 mod modules;
+mod notifications;
 mod output;
 mod partners;
 mod policies;
@@ -64,6 +65,8 @@ enum Command {
     Sim(sim::Arguments),
     /// Manage partners and their SLAs
     Partner(Remote<partners::Command>),
+    /// List, fetch, skip and send again the notifications that a partner has not taken
+    Notification(Remote<notifications::Command>),
     /// Manage Wasm modules
     Module(Remote<modules::Command>),
     /// Write, test, roll out and explain policies
@@ -157,6 +160,9 @@ async fn run(command: Command) -> Result<()> {
         Command::Sim(arguments) => sim::run(arguments).await,
         Command::Partner(Remote { connection, command }) => {
             partners::run(&connection, command).await
+        }
+        Command::Notification(Remote { connection, command }) => {
+            notifications::run(&connection, command).await
         }
         Command::Module(Remote { connection, command }) => modules::run(&connection, command).await,
         Command::Policy(policy) => policies::run(&policy.connection, policy.command).await,

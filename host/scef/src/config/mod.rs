@@ -6,7 +6,7 @@ mod sections;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use scef_core::settings::{Retries, Settings};
+use scef_core::settings::Settings;
 use scef_engine::Overload;
 use scef_policy::RuntimeSettings;
 use scef_tls::{Calling, Serving};
@@ -74,9 +74,7 @@ impl Config {
         let mut config: Self = crate::text::toml(text)?;
         config.paths().for_each(|path| *path = directory.join(&*path));
         config.policy.cache_dir.get_or_insert_with(|| config.data_dir.join("cache"));
-        let Notifications { timeout, longest_pause, give_up_after, max_queued, .. } =
-            config.notifications;
-        config.nidd.retries = Retries { timeout, longest_pause, give_up_after, max_queued };
+        config.nidd.retries = config.notifications.retries();
         config.nidd.network_timeout = config.diameter.timeout.max(config.pfdf.timeout);
         config.nidd.resolve_cp_names = config.cp.resolve_names;
         config.nidd.max_resources = config.t8.max_resources;

@@ -93,19 +93,37 @@ pub struct Notifications {
     #[serde(with = "written")]
     pub give_up_after: Duration,
     pub max_queued: usize,
+    #[serde(with = "written")]
+    pub keep_abandoned_for: Duration,
+    pub max_abandoned: usize,
+}
+
+impl Notifications {
+    pub(super) fn retries(&self) -> Retries {
+        Retries {
+            timeout: self.timeout,
+            longest_pause: self.longest_pause,
+            give_up_after: self.give_up_after,
+            max_queued: self.max_queued,
+            keep_abandoned_for: self.keep_abandoned_for,
+            max_abandoned: self.max_abandoned,
+        }
+    }
 }
 
 impl Default for Notifications {
     fn default() -> Self {
-        let Retries { timeout, longest_pause, give_up_after, max_queued } = Retries::default();
+        let retries = Retries::default();
         Self {
             allow: Vec::new(),
             allow_plain_http: false,
             tls: Calling::default(),
-            timeout,
-            longest_pause,
-            give_up_after,
-            max_queued,
+            timeout: retries.timeout,
+            longest_pause: retries.longest_pause,
+            give_up_after: retries.give_up_after,
+            max_queued: retries.max_queued,
+            keep_abandoned_for: retries.keep_abandoned_for,
+            max_abandoned: retries.max_abandoned,
         }
     }
 }

@@ -47,6 +47,18 @@ pub(super) fn describe() {
         "scef_notification_attempts_total",
         "Attempts to notify partners, by outcome."
     );
+    describe_counter!(
+        "scef_notification_overflows_total",
+        "Times that a notification stayed in its queue, for want of room among the abandoned."
+    );
+    describe_counter!(
+        "scef_notifications_abandoned_total",
+        "Notifications that are kept and no longer tried, by reason."
+    );
+    describe_counter!(
+        "scef_notifications_dropped_total",
+        "Undelivered notifications that the host has deleted, by reason."
+    );
     describe_counter!("scef_packets_total", "Downlinks and uplinks, by outcome.");
     describe_counter!("scef_policy_calls_total", "Calls to the policy for live traffic.");
     describe_gauge!("scef_policy_chain_version", "The version of the rules that this host serves.");

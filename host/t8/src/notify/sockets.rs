@@ -103,12 +103,13 @@ impl Sockets {
         SocketAddress { partner: partner.clone(), space: self.space, resource }
     }
 
+    /// The partner's status, or `None` if no socket is open.
     pub(super) async fn send(
         &self,
         partner: &PartnerId,
         id: NotificationId,
         body: String,
-    ) -> Result<StatusCode, String> {
+    ) -> Option<StatusCode> {
         // The same on each retry. A group's members count apart, so theirs are spread out.
         let spread = id.member.map_or(0, |member| (member + 1).wrapping_mul(0x9e37_79b9));
         let sequence = u32::try_from(id.sequence & 0xffff_ffff).unwrap_or(0).wrapping_add(spread);
@@ -119,9 +120,7 @@ impl Sockets {
                 pin!(self.cluster.ask_others(&message, PATIENCE).filter_map(ready)).next().await
             }
         };
-        status
-            .and_then(|it| StatusCode::from_u16(it).ok())
-            .ok_or_else(|| "no WebSocket is open".to_owned())
+        StatusCode::from_u16(status?).ok()
     }
 
     /// A new socket takes the place of the resource's old one.

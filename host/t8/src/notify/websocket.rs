@@ -3,12 +3,11 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use axum::Extension;
 use axum::extract::State;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
-use axum::{Extension, Router};
 use http::{HeaderMap, StatusCode};
 use scef_core::policy;
 use scef_web::{Problem, bearer};
@@ -30,11 +29,7 @@ const HEARTBEAT: Duration = Duration::from_secs(30);
 #[derive(Clone)]
 pub struct HeldElsewhere;
 
-pub(crate) fn routes() -> Router<Api> {
-    Router::new().route("/notifications/v1/{scsAsId}/{api}/{resourceId}", get(connect))
-}
-
-async fn connect(
+pub(super) async fn connect(
     State(api): State<Api>,
     call: Call,
     headers: HeaderMap,
@@ -70,8 +65,7 @@ impl Sockets {
         let (queue, token) = (self.open(address).map_err(problem)?, token.to_owned());
         let upgrade = upgrade.max_message_size(16 << 10).max_frame_size(16 << 10);
         Ok(upgrade.on_upgrade(async move |socket| {
-            opened.await;
-            relay(socket, queue, &gate, &token).await;
+            tokio::join!(opened, relay(socket, queue, &gate, &token));
         }))
     }
 }

@@ -90,6 +90,8 @@ impl Run {
             require_empty(store, Table::Notification).await?;
         }
         require_empty(&home, Table::Tally).await?;
+        let counts = home.all::<u64>(&Key::count(&Key::new(Table::Notification))).await.unwrap();
+        require!(counts.is_empty(), "abandoned notifications are still counted: {counts:?}");
         if self.plan.group.is_some_and(|group| group.deleted) {
             require_empty(&home, Table::Group).await?;
             require_empty(&home, Table::Members).await?;

@@ -1,4 +1,5 @@
-//! An acknowledged uplink is notified once and in order, and has one accounting record.
+//! An acknowledged uplink reaches the partner once: in order, or on request if it was abandoned.
+//! The uplinks that reach it are exactly those that have an accounting record.
 
 use scef_core::notification::Event;
 use scef_core::policy::Direction;
@@ -31,6 +32,9 @@ pub fn check(evidence: &Evidence<'_>, device: usize, cases: &mut Cases) -> Verdi
         if notified.contains(&number) {
             require!(was_interleaved(&history.heard, number), "uplink {number} took effect twice");
             cases.push("a duplicate UI frame after an older one");
+        } else if evidence.history.abandoned.contains(&notification.id) {
+            let is_acknowledged = history.acknowledged.contains(&number);
+            cases.extend(is_acknowledged.then_some("an acknowledged uplink that was abandoned"));
         } else if Some(notification.id.resource) == evidence.history.group.configuration {
             cases.push("an uplink under the group's configuration");
             as_member.push(number);

@@ -1,0 +1,109 @@
+//! The partner's server, which is not always there and cannot read some uplinks, and what the
+//! partner does about the notifications that it has not had.
+
+use async_trait::async_trait;
+use scef_core::notification::{Event, Notification};
+use scef_core::outbox::{Attempt, Outcome, Reason, Secret, Setback, SetbackKind};
+use scef_engine::Notifier;
+use scef_engine::notifications::{Search, State, Status};
+use tokio::time::sleep;
+
+use super::Run;
+use super::history::Notified;
+use super::hosts::{Life, Site};
+use super::partner::partner;
+
+const ALL: Search = Search { state: None, resource: None, after: None, limit: 1000 };
+
+impl Run {
+    /// Before the faults begin.
+    pub async fn choose_preferences(&self) {
+        let chosen = self.on_a_host(Site::Home, async |engine| {
+            let change = engine
+                .change_preferences(&partner(), |preferences| {
+                    preferences.set_aside_after = self.plan.set_aside_after();
+                    Ok(())
+                })
+                .await;
+            change.is_ok()
+        });
+        assert_eq!(chosen.await, Some(true));
+    }
+
+    /// Now and then, it skips the uplinks that hold a queue up, and asks for the abandoned again.
+    pub async fn tend_notifications(&self) {
+        for _ in 0..12 {
+            sleep(self.fate.millis(0..8000)).await;
+            self.on_a_host(Site::Home, async |engine| {
+                for found in engine.undelivered(&partner(), ALL).await.unwrap_or_default() {
+                    match found.status {
+                        Status::Waiting { ahead: 0, .. } if found.kind == "uplink" => {
+                            drop(engine.skip_notification(&partner(), found.name).await);
+                        }
+                        Status::Abandoned { .. } if self.fate.one_in(3) => {
+                            drop(engine.resend_notification(&partner(), found.name).await);
+                        }
+                        _ => {}
+                    }
+                }
+            })
+            .await;
+        }
+    }
+
+    /// After the faults, it mends its server and has everything that was abandoned sent again.
+    pub async fn recover_notifications(&self) {
+        self.history.lock().is_server_mended = true;
+        let search = Search { state: Some(State::Abandoned), ..ALL };
+        let recovered = self.on_a_host(Site::Home, async |engine| {
+            for found in engine.undelivered(&partner(), search).await.unwrap() {
+                self.saw(match found.status {
+                    Status::Abandoned { reason: Reason::Rejected, .. } => "a rejected notification",
+                    Status::Abandoned { reason: Reason::Skipped, .. } => "a skipped notification",
+                    _ => "a notification that was set aside",
+                });
+                engine.resend_notification(&partner(), found.name).await.unwrap();
+            }
+        });
+        recovered.await.unwrap();
+    }
+
+    fn cannot_read(&self, notification: &Notification) -> bool {
+        matches!(notification.event, Event::Uplink { .. })
+            && notification.request.bits().is_multiple_of(6)
+            && !self.history.lock().is_server_mended
+    }
+}
+
+#[async_trait]
+impl Notifier for Life {
+    async fn notify(
+        &self,
+        attempt: &Attempt,
+        notification: &Notification,
+        _: &[Secret],
+    ) -> Outcome {
+        let run = self.run();
+        if attempt.lease.is_none() {
+            run.history.lock().abandoned.push(attempt.id);
+        }
+        run.fate.travel().await;
+        let arrives = !run.fate.strikes(1.0);
+        let is_rejected = run.cannot_read(notification);
+        if arrives && !is_rejected {
+            let event = notification.event.clone();
+            run.trace(format_args!("the partner is notified: {event:?}"));
+            let notified = Notified { id: attempt.id, event, at: run.clock.now() };
+            run.history.lock().notifications.push(notified);
+        }
+        self.hazard().await;
+        if !arrives || run.fate.strikes(1.0) {
+            Outcome::Failed(Setback::new(SetbackKind::Unacknowledged, "lost"))
+        } else if is_rejected {
+            run.trace(format_args!("the partner rejects {:?}", notification.event));
+            Outcome::Failed(Setback::new(SetbackKind::Rejected, "unreadable"))
+        } else {
+            Outcome::Acknowledged
+        }
+    }
+}
