@@ -85,3 +85,24 @@ def test_a_member_without_an_imsi_and_an_empty_last_segment_do_not_cost_the_grou
     assert result(hss.ask(NIR, rest=last)) == 2001
     assert created.result().status_code == 201
     assert result(network.mme.attach()) == 2001
+
+
+def test_two_thousand_members_in_one_answer(network, later):
+    created = later(network.acme.configure, externalGroupId=GROUP)
+    members = [*map(member, range(2, 2001)), avps(USER_NAME=IMSI, EXTERNAL_IDENTIFIER=DEVICE)]
+    listed = [avp("GROUP_USER_IDENTIFIER", one) for one in members]
+    network.hss.answer(network.hss.expect(NIR), rest=listed)
+    assert created.result().status_code == 201
+    assert max(map(len, network.wire.of(NIR))) > 128 << 10
+    until(lambda: result(network.mme.attach()) == 2001, "the last member to be enrolled")
+
+
+def test_an_hss_that_withholds_nidd_authorization_is_not_asked_for_it_again(network, later):
+    acme, hss = network.acme, network.hss
+    for features, code in [(0b110, tgpp(5001)), (0b010, 5012)]:
+        created = later(acme.configure, externalId=DEVICE)
+        supported = avps(VENDOR_ID=10415, FEATURE_LIST_ID=1, FEATURE_LIST=features)
+        hss.answer(hss.expect(NIR), code, SUPPORTED_FEATURES=supported)
+        assert not created.result().is_success
+    assert acme.configure(externalId=DEVICE).status_code == 503
+    assert hss.requests.empty()

@@ -7,7 +7,7 @@ import pytest
 
 from host import Host, peer
 from partner import Partner
-from peers import CMR, ODR, TDR, Hss, Mme, avps, result, seconds_from_now, tgpp
+from peers import CMR, ODR, TDR, Hss, Mme, avp, avps, result, seconds_from_now, tgpp
 from tools import PATIENCE, free_port
 
 RATES = {
@@ -125,3 +125,10 @@ def test_downlinks_follow_an_uplink_from_a_new_mme(tmp_path, closing, later):
     later(acme.send, device, b"down")
     assert new.answer(new.expect(TDR))["Destination-Host"] == b"new.example.org"
     assert old.requests.empty()
+
+
+def test_an_uplink_with_a_mandatory_event_timestamp_is_delivered(network, device):
+    timestamp = avp("EVENT_TIMESTAMP", datetime.now())
+    timestamp.is_mandatory = True
+    assert result(network.mme.about_device(ODR, [*avps(NON_IP_DATA=b"a"), timestamp])) == 2001
+    assert network.acme.uplink() == b"a"

@@ -8,6 +8,8 @@ use crate::result::ProtocolError;
 pub(crate) const S6T_PATTERNS: u32 = 1 << 1;
 /// Config-Eff-CP.
 pub(crate) const S6T_DELETE_ALL_PATTERNS: u32 = 1 << 7;
+/// NIDD-Authorization.
+pub(crate) const S6T_NIDD_AUTHORIZATION: u32 = 1 << 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u32)]
@@ -35,7 +37,6 @@ impl Application {
     /// update bit sends no revocations.
     pub(crate) fn features(self) -> Avps {
         const T6A_NIDD: u32 = 1 << 1;
-        const S6T_NIDD_AUTHORIZATION: u32 = 1 << 2;
         const S6T_NIDD_AUTHORIZATION_UPDATE: u32 = 1 << 4;
         let list = match self {
             Self::T6a => T6A_NIDD,

@@ -47,7 +47,6 @@ const OF_THE_IETF: &[(u32, &str)] = &[
 const OF_3GPP: &[(u32, &str)] = &[
     // In the commands of TS 29.128 and TS 29.336.
     (1675, "IMSI-Group-Id"),
-    (3105, "Service-Parameters"),
     (3122, "Monitoring-Event-Configuration"),
     (3123, "Monitoring-Event-Report"),
     (3142, "Monitoring-Event-Config-Status"),

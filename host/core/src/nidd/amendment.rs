@@ -88,6 +88,7 @@ pub fn amend(
         (packet.size, packet.charged) = mobile_terminated::measure(device, step, owner, &data)?;
         step.write(Write::Payload(id, Some(data)));
     }
+    mobile_terminated::check_link(device, owner, packet.size as usize, &packet.options)?;
     let why = mobile_terminated::obstacle(device).unwrap_or(Undelivered::Timeout);
     let asks_for_trigger = packet.options.preference == Some(Preference::Trigger);
     let until = if why == Undelivered::NoBearer && asks_for_trigger && !had_asked_for_trigger {

@@ -6,6 +6,7 @@ use super::bench::*;
 use crate::network::{
     Answer, ConnectionAction, ConnectionAnswer, ConnectionRequest, DeliveryStatus, Failure, MoData,
 };
+use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::{Downlink, Options};
 use crate::nidd::configuration::{self, Granted, Patch};
 use crate::nidd::mobile_originated::Reception;
@@ -225,6 +226,21 @@ fn the_rds_header_counts_towards_the_mtu() {
             assert_eq!(bench.transmissions[0].framing.apply(payload).len(), 128);
         }
     }
+}
+
+#[test]
+fn a_buffered_packet_cannot_be_changed_so_that_it_no_longer_fits() {
+    let mut bench = small_with_rds();
+    let unacknowledged = Options { reliable: Some(false), ..Options::default() };
+    submit(&mut bench, "acme", 127, unacknowledged).unwrap();
+    let packet = bench.answer(ASLEEP);
+    let id = bench.id;
+    let refusal = bench.step(|device, step| {
+        let data = Bytes::from(vec![0; 127]);
+        let acknowledged = Amendment::Replace { data, options: Options::default() };
+        amendment::amend(device, step, &acme(), id, packet, acknowledged)
+    });
+    assert_eq!(refusal, Err(Refusal::TooLarge { size: 127, limit: 126 }));
 }
 
 #[test]

@@ -116,7 +116,7 @@ impl Node {
         // Section 6.1.7: a peer that the request has come through is no route for it.
         let mut visited: Vec<NodeName> = request.avps.each_readable(&ROUTE_RECORD).collect();
         while let Some(link) = routes.pop_front() {
-            if visited.contains(&link.peer.host) {
+            if visited.contains(&link.peer.host) || link.withheld.rules_out(&request) {
                 continue;
             }
             visited.push(link.peer.host.clone());
@@ -128,7 +128,15 @@ impl Node {
             if to.host.is_none() && !link.relays {
                 request_here.avps.0.push(DESTINATION_HOST.avp(&link.peer.host));
             }
-            match link.exchange(request_here).await {
+            let outcome = link.exchange(request_here).await;
+            // An agent's answers may each be another HSS's.
+            if let Ok(Frame { message, .. }) = &outcome
+                && !link.relays
+                && link.withheld.note(message)
+            {
+                tracing::warn!(peer = %link.peer.host, "the HSS does not support NIDD authorization");
+            }
+            match outcome {
                 Ok(Frame { message, flaw: Some(flaw) }) if !says_enough(application, &message) => {
                     tracing::warn!(peer = %link.peer.host, %flaw, "cannot read a Diameter answer");
                     return Err(Failure::Timeout);

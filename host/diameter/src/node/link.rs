@@ -15,6 +15,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::base::Capabilities;
+use super::features::Withheld;
 use super::outgoing::{Outgoing, Writer};
 use super::{Node, Peer, Role, Transport};
 use crate::codec::{Frame, Message};
@@ -48,6 +49,7 @@ pub(super) struct Link {
     /// The vendor id of our own AVPs, if the peer is set up for them.
     pub vendor: Option<u32>,
     busy: Mutex<HashMap<Option<NodeName>, Instant>>,
+    pub withheld: Withheld,
     outgoing: Outgoing,
     /// By Hop-by-Hop Identifier and command.
     awaiting: Mutex<HashMap<(u32, u32), oneshot::Sender<Frame>>>,
@@ -88,6 +90,7 @@ impl Link {
             relays: theirs.relays || matches!(peer.role, Role::Relay | Role::IwkScef),
             vendor: peer.extensions.then_some(node.settings().vendor_id),
             busy: Mutex::default(),
+            withheld: Withheld::default(),
             applications: theirs.applications,
             outgoing: Outgoing::start(writer, first, batch, closed.clone()),
             awaiting: Mutex::default(),

@@ -5,6 +5,7 @@ mod client;
 mod connection;
 mod detour;
 mod endpoint;
+mod features;
 mod handshake;
 mod link;
 mod network;
