@@ -5,9 +5,9 @@
 
 use std::time::Duration;
 
-use futures_util::future::{join_all, select_all};
+use futures_util::future::{join, join_all, select_all};
 use scef_core::network::{BearerId, Failure, Keeps, MoData, Node};
-use scef_engine::new_request_id;
+use scef_engine::{Patience, new_request_id};
 use scef_sim::{Order, OrderError};
 use serde_json::{Value, json};
 
@@ -220,4 +220,43 @@ async fn a_slow_policy_in_one_sandbox_holds_up_no_other_sandbox() {
     }
     assert!(!slow.is_finished());
     assert!(!is_slow(&world, "acme"), "a sandbox is not live traffic");
+}
+
+#[tokio::test]
+async fn a_long_list_of_pfds_waits_for_the_same_threads_and_a_short_one_does_not() {
+    let world = World::with_sla(json!({"applications": {"long": "app-1", "short": "app-2"}})).await;
+    let transactions = "/3gpp-pfd-management/v1/acme/transactions";
+    for (id, count) in [("long", 400), ("short", 1)] {
+        let pfd =
+            |n| (format!("p{n}"), json!({"pfdId": format!("p{n}"), "urls": ["http://a.example/"]}));
+        let application =
+            json!({"externalAppId": id, "pfds": (0..count).map(pfd).collect::<Value>()});
+        world.acme.post(transactions, &json!({"pfdDatas": {id: application}})).await.is(201);
+    }
+    let engine = &world.stage.home.host.engine;
+    let mut releases = Vec::new();
+    for _ in 0..scef_policy::threads::cores() {
+        let (release, released) = tokio::sync::oneshot::channel::<()>();
+        let (begin, begun) = tokio::sync::oneshot::channel();
+        let engine = engine.clone();
+        let block = move || (begin.send(()), released.blocking_recv());
+        tokio::spawn(async move {
+            engine.run_aside(&"acme".parse().unwrap(), Patience::MustRun, block).await
+        });
+        begun.await.unwrap();
+        releases.push(release);
+    }
+
+    world.acme.get(&format!("{transactions}?external-app-ids=short")).await.is(200);
+    let refuse = async {
+        while engine.waiting_for_policies() == 0 {
+            tokio::task::yield_now().await;
+        }
+        world.stage.clock.advance(Duration::from_secs(1));
+    };
+    let (late, ()) = eventually(join(world.acme.get(transactions), refuse)).await;
+    late.fails(503, "NF_CONGESTION");
+
+    drop(releases);
+    assert_eq!(world.acme.get(transactions).await.is(200).body.as_array().unwrap().len(), 2);
 }

@@ -44,7 +44,8 @@ pub struct Pfds {
 
 impl Pfds {
     /// What they count for against a partner's limit, in bytes.
-    pub(super) fn size(&self) -> usize {
+    /// About how many bytes they take.
+    pub fn size(&self) -> usize {
         self.size
     }
 }

@@ -1,9 +1,10 @@
 //! The PFD management API (TS 29.122 clause 5.11).
 
+mod answers;
 mod requests;
 mod wire;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use axum::Router;
 use axum::extract::State;
@@ -14,11 +15,12 @@ use http::{Method, StatusCode, Uri};
 use scef_core::id::ResourceId;
 use scef_core::pfd::management::{CallbackChange, Outcome, Request, Scope};
 use scef_core::pfd::report::{FailureCode, Report};
-use scef_core::pfd::{Catalogue, Wish};
+use scef_core::pfd::{Catalogue, Transaction, Wish};
 use scef_core::pointer::Pointer;
+use scef_engine::Patience;
 use scef_web::Problem;
-use serde_json::Value;
 
+use self::answers::{answer, is_long};
 use self::requests::{PfdData, PfdManagement};
 pub(crate) use self::wire::report;
 use crate::Api;
@@ -46,46 +48,64 @@ pub(crate) fn routes() -> Router<Api> {
 }
 
 /// `external-app-ids` may be repeated, or hold several ids with commas between.
-async fn list(call: Call, uri: Uri) -> Result<axum::Json<Vec<Value>>, Problem> {
-    let query = query::parameters(&uri);
-    let wanted: Vec<_> =
-        query.filter(|(name, _)| name == "external-app-ids").map(|(_, value)| value).collect();
-    let is_wanted = |id: &String| {
-        wanted.is_empty()
-            || wanted.iter().any(|it| it == id || it.split(',').any(|part| part == id))
-    };
+async fn list(call: Call, uri: Uri) -> Result<Response, Problem> {
+    let query = query::parameters(&uri).filter(|(name, _)| name == "external-app-ids");
+    let mut wanted = BTreeSet::new();
+    for (_, value) in query {
+        wanted.extend(value.split(',').map(str::to_owned));
+        wanted.insert(value.to_string());
+    }
     let catalogue = call.engine.pfds(&call.caller).await.map_err(problem)?;
-    let shown = catalogue.transactions().cloned().filter_map(|mut transaction| {
-        transaction.applications.retain(|id, _| is_wanted(id));
-        (!transaction.applications.is_empty())
-            .then(|| wire::transaction(&call.links, &call.caller.partner, &transaction, &[]))
+    let mut shown: Vec<_> = catalogue.transactions().cloned().collect();
+    shown.retain_mut(|transaction| {
+        transaction.applications.retain(|id, _| wanted.is_empty() || wanted.contains(id));
+        !transaction.applications.is_empty()
     });
-    Ok(axum::Json(shown.collect()))
+    let is_long = is_long(shown.iter().flat_map(|transaction| transaction.applications.values()));
+    answer(&call, is_long, Patience::MayShed, move |links, partner| {
+        shown.iter().map(|each| wire::transaction(links, partner, each, &[])).collect()
+    })
+    .await
 }
 
-async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {
+async fn read(call: Call) -> Result<Response, Problem> {
     let catalogue = call.engine.pfds(&call.caller).await.map_err(problem)?;
     let transaction = catalogue.transaction(call.id("transactionId")?).map_err(problem)?;
-    Ok(axum::Json(wire::transaction(&call.links, &call.caller.partner, transaction, &[])))
+    show_transaction(&call, transaction.clone(), Vec::new(), Patience::MayShed).await
+}
+
+async fn show_transaction(
+    call: &Call,
+    transaction: Transaction,
+    reports: Vec<Report>,
+    patience: Patience,
+) -> Result<Response, Problem> {
+    answer(call, is_long(transaction.applications.values()), patience, move |links, partner| {
+        wire::transaction(links, partner, &transaction, &reports)
+    })
+    .await
 }
 
 async fn read_application(call: Call) -> Result<Response, Problem> {
-    show_application(&call, &call.engine.pfds(&call.caller).await.map_err(problem)?)
+    let catalogue = call.engine.pfds(&call.caller).await.map_err(problem)?;
+    show_application(&call, &catalogue, Patience::MayShed).await
 }
 
-fn show_application(call: &Call, catalogue: &Catalogue) -> Result<Response, Problem> {
-    let (transaction, id): (ResourceId, String) = (call.id("transactionId")?, call.id("appId")?);
+async fn show_application(
+    call: &Call,
+    catalogue: &Catalogue,
+    patience: Patience,
+) -> Result<Response, Problem> {
+    let transaction: ResourceId = call.id("transactionId")?;
+    let id: String = call.id("appId")?;
     let application = catalogue.transaction(transaction).map_err(problem)?.applications.get(&id);
-    let application =
-        application.ok_or_else(|| Problem::not_found("no such application in this transaction"))?;
-    Ok(axum::Json(wire::application(
-        &call.links,
-        &call.caller.partner,
-        transaction,
-        &id,
-        application,
-    ))
-    .into_response())
+    let application = application
+        .ok_or_else(|| Problem::not_found("no such application in this transaction"))?
+        .clone();
+    answer(call, is_long([&application]), patience, move |links, partner| {
+        wire::application(links, partner, transaction, &id, &application)
+    })
+    .await
 }
 
 async fn change_transaction(
@@ -124,7 +144,7 @@ async fn change_transaction(
     let Ok(changed) = catalogue.transaction(transaction) else {
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
-    let body = axum::Json(wire::transaction(&call.links, &call.caller.partner, changed, &reports));
+    let body = show_transaction(&call, changed.clone(), reports, Patience::MustRun).await?;
     Ok(match method {
         Method::POST => (
             StatusCode::CREATED,
@@ -132,7 +152,7 @@ async fn change_transaction(
             body,
         )
             .into_response(),
-        _ => body.into_response(),
+        _ => body,
     })
 }
 
@@ -145,7 +165,9 @@ async fn change_application(
     let wish = body.into_wish(Pointer::ROOT, &id, method == Method::PATCH)?;
     let (outcome, catalogue) =
         manage(&call, Scope::Applications, BTreeMap::from([(id, wish)])).await?;
-    let Some(failure) = outcome.reports.first() else { return show_application(&call, &catalogue) };
+    let Some(failure) = outcome.reports.first() else {
+        return show_application(&call, &catalogue, Patience::MustRun).await;
+    };
     let status = match failure.code {
         FailureCode::ShortDelay | FailureCode::Other => StatusCode::FORBIDDEN,
         FailureCode::Duplicated => StatusCode::CONFLICT,
