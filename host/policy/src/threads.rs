@@ -47,3 +47,17 @@ pub fn at_low_priority<T: Send>(name: &str, work: impl FnOnce() -> T + Send) -> 
         thread.join().map_err(|_| io::Error::other(format!("the {name} thread panicked")))
     })
 }
+
+/// Under `ulimit -v`, stops glibc from reserving 64 MiB of address space for each thread's
+/// allocations, which would leave none for instances. It must be called before threads are started.
+pub fn spare_address_space() {
+    let limit = rlimit::Resource::AS.get_soft().unwrap_or(rlimit::INFINITY);
+    if limit != rlimit::INFINITY {
+        #[cfg(target_env = "gnu")]
+        #[expect(unsafe_code, reason = "the standard library cannot tune the C allocator")]
+        // SAFETY: it takes no pointer, and only bounds the arenas that are made later.
+        unsafe {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
