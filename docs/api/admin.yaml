@@ -554,7 +554,7 @@ components:
           keeps failing is answered late, with `Retry-After`.
         - 403 `ROLE_REQUIRED`, or `MODULE_UNTRUSTED` for a module that no trusted key has signed.
         - 408, 413 or 415: the body is too slow, too large, or of another media type. JSON may have 512 KiB.
-        - 503 `SYSTEM_FAILURE` or `NF_CONGESTION`.
+        - 503 `SYSTEM_FAILURE`, as when the keys of a token's issuer are out of reach, or `NF_CONGESTION`.
       headers: {Retry-After: {$ref: 'sandbox.yaml#/components/headers/RetryAfter'}}
       content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
 
@@ -562,7 +562,7 @@ components:
     Digest: {type: string, pattern: '^sha256:[0-9a-f]{64}$'}
     Names: {type: array, items: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
     Role: {enum: [viewer, policy-author, admin]}
-    Signature: {type: string, contentEncoding: base64, description: ECDSA P-256. Needed with `policy.trusted_keys`.}
+    Signature: {type: string, contentEncoding: base64, description: An ECDSA P-256 signature or the bundle that cosign writes. Needed with `policy.trusted_keys`.}
     Settings: {type: object, additionalProperties: true, description: Up to 256 KiB that only the plugin interprets.}
     Interfaces:
       type: array

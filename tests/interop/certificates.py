@@ -12,6 +12,14 @@ from typing import NamedTuple
 from tools import program
 
 
+def openssl(*arguments):
+    """Text is split at its spaces, and a path is not. Gives the output."""
+    words = [word for part in arguments for word in (part.split() if type(part) is str else [part])]
+    return subprocess.run(
+        [program("openssl", "openssl"), *words], check=True, capture_output=True
+    ).stdout
+
+
 class Pair(NamedTuple):
     certificate: Path
     key: Path
@@ -25,24 +33,53 @@ class Pair(NamedTuple):
         return ssl.PEM_cert_to_DER_cert(self.certificate.read_text())
 
 
-class Authority:
-    def __init__(self, folder):
-        self.folder = folder
-        self.ca, self.key = self._make(uuid.uuid4().hex, "-addext", "keyUsage=keyCertSign")
+P256 = "ec -pkeyopt ec_paramgen_curve:P-256"
 
-    def _make(self, name, *more):
-        stem = self.folder / uuid.uuid4().hex
-        pair = Pair(stem.with_suffix(".pem"), stem.with_suffix(".key"))
-        request = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name}"
-        files = ["-out", pair.certificate, "-keyout", pair.key]
-        command = [program("openssl", "openssl"), *request.split(), *files, *more]
-        subprocess.run(command, check=True, capture_output=True)
+
+def new_pair(folder):
+    stem = folder / uuid.uuid4().hex
+    return Pair(stem.with_suffix(".pem"), stem.with_suffix(".key"))
+
+
+def self_signed(folder, name, *more, kind=P256):
+    """As `openssl req -x509` makes it: marked as an authority's, and with only a common name."""
+    pair = new_pair(folder)
+    request = f"req -x509 -newkey {kind} -nodes -subj /CN={name}"
+    openssl(request, "-out", pair.certificate, "-keyout", pair.key, *more)
+    return pair
+
+
+def showing(pair):
+    """A server's TLS that asks for no certificate."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*pair)
+    return context
+
+
+class Authority:
+    """With `parent` it is an intermediate one."""
+
+    def __init__(self, folder, *more, parent=None):
+        self.folder = folder
+        signer = parent.signing() if parent else []
+        usage = "-addext keyUsage=keyCertSign"
+        self.ca, self.key = self_signed(folder, uuid.uuid4().hex, usage, *signer, *more)
+
+    def signing(self):
+        return ["-CA", self.ca, "-CAkey", self.key]
+
+    def issue_plainly(self, name, days=1):
+        """As PostgreSQL's manual does it. OpenSSL 3.0 makes that a certificate of version 1."""
+        pair = new_pair(self.folder)
+        request = pair.key.with_suffix(".csr")
+        openssl(f"req -newkey {P256} -nodes -subj /CN={name} -out", request, "-keyout", pair.key)
+        openssl(f"x509 -req -days {days} -in", request, "-out", pair.certificate, *self.signing())
         return pair
 
-    def issue(self, name="127.0.0.1"):
+    def issue(self, name="127.0.0.1", kind=P256):
         names = f"subjectAltName={'IP' if name[0].isdigit() else 'DNS'}:{name}"
         extensions = ["-addext", names, "-addext", "basicConstraints=CA:FALSE"]
-        return self._make(name, "-CA", self.ca, "-CAkey", self.key, *extensions)
+        return self_signed(self.folder, name, *self.signing(), *extensions, kind=kind)
 
     def client(self, pair=None):
         """Trusts this authority, and shows `pair`."""

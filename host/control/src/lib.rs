@@ -22,7 +22,7 @@ pub use history::{Deed, Event, Note};
 pub use modules::{BUILT_IN, Modules};
 pub use registry::{Partner, Registry};
 pub use shelf::{ModuleFile, Shelf, Upload, write_durably};
-pub use signature::TrustedKeys;
+pub use signature::{TrustedKeys, read_signature};
 
 /// Runs slow or blocking work off the serving threads.
 async fn blocking<T: Send + 'static>(

@@ -4,10 +4,29 @@
 use std::path::PathBuf;
 
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_ASN1, ParsedPublicKey};
-use rustls_pki_types::SubjectPublicKeyInfoDer;
-use rustls_pki_types::pem::PemObject;
+use base64::Engine as _;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::Value;
 
 use crate::ControlError;
+
+/// The signature in DER, from a file that holds it so, in base64, or in a bundle of cosign's.
+///
+/// Nothing else in a bundle counts: trust comes from the keys alone.
+pub fn read_signature(file: &[u8]) -> Result<Vec<u8>, &'static str> {
+    let Ok(text) = scef_lenient::decode(file) else { return Ok(file.to_vec()) };
+    let decode = |text: &str| BASE64_STANDARD.decode(text.split_whitespace().collect::<String>());
+    if !text.trim_start().starts_with('{') {
+        return Ok(decode(&text).unwrap_or_else(|_| file.to_vec()));
+    }
+    let bundle: Value = serde_json::from_str(&text).map_err(|_| "the bundle is not whole JSON")?;
+    // The first is in Sigstore's bundle, and the second in that of cosign 2.
+    let places = ["/messageSignature/signature", "/base64Signature"];
+    let signature = places.into_iter().find_map(|place| bundle.pointer(place)?.as_str()).ok_or(
+        "the bundle has no signature of a file; make it with `cosign sign-blob`, and not `attest-blob`",
+    )?;
+    decode(signature).map_err(|_| "the bundle's signature is not in base64")
+}
 
 /// With no keys, every module is trusted.
 pub struct TrustedKeys(Vec<ParsedPublicKey>);
@@ -15,14 +34,15 @@ pub struct TrustedKeys(Vec<ParsedPublicKey>);
 impl TrustedKeys {
     pub fn load(files: &[PathBuf]) -> Result<Self, ControlError> {
         let load = |file: &PathBuf| {
-            let invalid = |reason: String| ControlError::Invalid {
-                field: "policy.trusted_keys",
-                reason: format!("{}: {reason}", file.display()),
-            };
-            let key = SubjectPublicKeyInfoDer::from_pem_file(file)
-                .map_err(|error| invalid(format!("cannot read a PEM public key: {error}")))?;
-            ParsedPublicKey::new(&ECDSA_P256_SHA256_ASN1, key)
-                .map_err(|_| invalid("the key is not an ECDSA P-256 key".into()))
+            let invalid = |reason| ControlError::Invalid { field: "policy.trusted_keys", reason };
+            let key = scef_tls::public_key(file).map_err(invalid)?;
+            ParsedPublicKey::new(&ECDSA_P256_SHA256_ASN1, key).map_err(|_| {
+                invalid(format!(
+                    "{} is not an ECDSA P-256 key; make one with `cosign generate-key-pair`, or \
+                    `openssl ecparam -name prime256v1 -genkey`",
+                    file.display()
+                ))
+            })
         };
         files.iter().map(load).collect::<Result<_, _>>().map(Self)
     }

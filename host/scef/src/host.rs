@@ -184,6 +184,7 @@ impl Host {
             sandboxes,
             ledger: ledger.clone(),
             max_module_bytes: config.policy.max_module_bytes,
+            oci_client: outside.oci_client,
         };
         let admin = admin.routes().merge(console::routes("operator.html"));
 

@@ -7,7 +7,7 @@ use scef_control::access::{Issuer, IssuerSettings};
 use scef_diameter::node::{Network, Tls};
 use scef_engine::Clock;
 use scef_tls::{Calling, HTTP, Serving};
-use scef_web::{Client, Guard, Options};
+use scef_web::{Client, Guard, Options, WhenBusy};
 
 use crate::config::Config;
 
@@ -19,6 +19,7 @@ pub(crate) struct Outside {
     /// Its connections are driven by the sandboxes' thread, which live traffic must not wait for.
     pub sandbox_callbacks: Client,
     pub pfdf: Client,
+    pub oci_client: Client,
     pub t8_issuer: Option<Issuer>,
     pub admin_issuer: Option<Issuer>,
     pub trusted_keys: TrustedKeys,
@@ -46,7 +47,12 @@ impl Outside {
         };
         let issuer = |setting, settings: &Option<IssuerSettings>| -> Result<_> {
             let Some(settings) = settings else { return Ok(None) };
-            let client = client(setting, &settings.tls, Guard::open(), Some(1 << 20))?;
+            let client = client(
+                setting,
+                &settings.tls,
+                Guard::open().with_plain_http(false),
+                Some(1 << 20),
+            )?;
             Ok(Some(Issuer::new(settings.clone(), client, clock.clone())))
         };
         config.store.address()?;
@@ -66,6 +72,13 @@ impl Outside {
             callbacks: client("notifications.tls", &notifications.tls, guard.clone(), None)?,
             sandbox_callbacks: client("notifications.tls", &notifications.tls, guard, None)?,
             pfdf: client("pfdf.tls", &pfdf.tls, Guard::open(), Some(8 << 20))?,
+            oci_client: client(
+                "admin.registry_tls",
+                &admin.registry_tls,
+                Guard::open().with_plain_http(false),
+                Some(config.policy.max_module_bytes),
+            )?
+            .when_busy(WhenBusy::Repeat),
             t8_issuer: issuer("t8.issuer.tls", &t8.issuer)?,
             admin_issuer: issuer("admin.issuer.tls", &admin.issuer)?,
             trusted_keys: TrustedKeys::load(&config.policy.trusted_keys)?,

@@ -1,42 +1,59 @@
-//! Reading PEM files. An error never quotes one, since it may hold a key.
+//! Finding the blocks of a PEM file (RFC 7468), whatever an editor or a copy and paste did to it.
 
-use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use base64::Engine as _;
+use base64::prelude::BASE64_STANDARD_NO_PAD;
 
-use rustls::RootCertStore;
-use rustls_pki_types::pem::PemObject;
-use rustls_pki_types::{CertificateDer, PrivateKeyDer};
+const DASHES: &str = "-----";
+const BEGIN: &str = "-----BEGIN ";
 
-fn read(path: &Path) -> Result<Vec<u8>, String> {
-    std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))
+/// What lies between a `BEGIN` line and its `END` line.
+pub(crate) struct Block {
+    pub label: String,
+    /// `None` if the `END` line is missing.
+    body: Option<String>,
 }
 
-pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let chain: Option<Vec<_>> =
-        CertificateDer::pem_slice_iter(&read(path)?).map(Result::ok).collect();
-    chain
-        .filter(|chain| !chain.is_empty())
-        .ok_or_else(|| format!("{} holds no whole PEM certificate", path.display()))
-}
-
-pub(crate) fn key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
-    PrivateKeyDer::from_pem_slice(&read(path)?)
-        .map_err(|_| format!("{} holds no unencrypted PEM private key", path.display()))
-}
-
-pub(crate) fn roots(path: &Path) -> Result<Arc<RootCertStore>, String> {
-    let mut roots = RootCertStore::empty();
-    for certificate in certificates(path)? {
-        roots.add(certificate).map_err(|error| format!("{}: {error}", path.display()))?;
+impl Block {
+    /// By its label, or by the header that OpenSSL's older formats have.
+    pub(crate) fn is_encrypted(&self) -> bool {
+        self.label.starts_with("ENCRYPTED")
+            || self.body.as_ref().is_some_and(|body| body.contains("Proc-Type:"))
     }
-    Ok(Arc::new(roots))
+
+    /// An error never quotes the body, which may be a key.
+    pub(crate) fn decode(&self) -> Result<Vec<u8>, String> {
+        let label = &self.label;
+        let body = self.body.as_ref().ok_or_else(|| {
+            format!("has a {label} without its END line; copy the whole of it again")
+        })?;
+        let digits: String = body.split_whitespace().collect();
+        BASE64_STANDARD_NO_PAD
+            .decode(digits.trim_end_matches('='))
+            .map_err(|_| format!("has a {label} that is not base64; copy it again"))
+    }
 }
 
-pub(crate) fn system_roots() -> Arc<RootCertStore> {
-    static ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        Arc::new(roots)
-    });
-    ROOTS.clone()
+/// Text around the blocks is ignored, in any encoding, and so is a block that is commented out.
+pub(crate) fn blocks(file: &[u8]) -> Vec<Block> {
+    let text = scef_lenient::decode(file).unwrap_or_else(|_| String::from_utf8_lossy(file));
+    // As it is in JSON, and in variables of the environment.
+    let text = text.replace("\\r", "\r").replace("\\n", "\n");
+    let pieces: Vec<_> = text.split(BEGIN).collect();
+    let pairs = pieces.iter().zip(pieces.iter().skip(1));
+    pairs.filter(|(before, _)| ends_at_margin(before)).filter_map(|(_, rest)| block(rest)).collect()
+}
+
+/// Files that were joined leave an `END` line or a byte-order mark before the next `BEGIN`.
+fn ends_at_margin(text: &str) -> bool {
+    let line = text.rsplit(['\n', '\r']).next().unwrap_or_default();
+    let line = line.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\"'".contains(c));
+    line.is_empty() || line.ends_with(DASHES)
+}
+
+fn block(text: &str) -> Option<Block> {
+    let (label, rest) = text.split_once(DASHES)?;
+    let is_label = label.len() <= 64
+        && label.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == ' ');
+    let body = rest.split_once(&format!("{DASHES}END {label}{DASHES}"));
+    is_label.then(|| Block { label: label.to_owned(), body: body.map(|(body, _)| body.to_owned()) })
 }

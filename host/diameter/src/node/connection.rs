@@ -68,6 +68,10 @@ fn required(tls: Option<&Tls>) -> io::Result<&Tls> {
     tls.ok_or_else(|| io::Error::other("this node has no certificate"))
 }
 
+fn explained(error: io::Error) -> io::Error {
+    scef_tls::explain(&error).map_or(error, io::Error::other)
+}
+
 pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
@@ -136,8 +140,8 @@ impl Connection {
     ) -> io::Result<Self> {
         let mut connection = Self::bare(stream, transport)?;
         if transport == Transport::Tls {
-            let stream =
-                TlsAcceptor::from(required(tls)?.server.get()).accept(connection.stream).await?;
+            let acceptor = TlsAcceptor::from(required(tls)?.server.get());
+            let stream = acceptor.accept(connection.stream).await.map_err(explained)?;
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
             connection.origin.certificate = chain.first().cloned();
             connection.stream = Box::new(stream);
@@ -160,7 +164,8 @@ impl Connection {
         if transport == Transport::Tls {
             let name = ServerName::try_from(host.to_string()).map_err(io::Error::other)?;
             let connector = TlsConnector::from(required(tls)?.client.get());
-            connection.stream = Box::new(connector.connect(name, connection.stream).await?);
+            let stream = connector.connect(name, connection.stream).await.map_err(explained)?;
+            connection.stream = Box::new(stream);
         }
         Ok(connection)
     }

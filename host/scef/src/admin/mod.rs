@@ -49,6 +49,7 @@ pub(crate) struct Admin {
     pub sandboxes: scef_sandbox::Sandboxes,
     pub ledger: Arc<Ledger>,
     pub max_module_bytes: usize,
+    pub oci_client: scef_web::Client,
 }
 
 impl Admin {

@@ -7,7 +7,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use http::StatusCode;
-use scef_control::{ModuleFile, Upload};
+use scef_control::{ModuleFile, Upload, read_signature};
 use scef_policy::Module;
 use scef_web::{Problem, body};
 use serde::Deserialize;
@@ -58,7 +58,9 @@ pub(super) async fn pull(
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let reference = pull.reference.parse().map_err(|form| Problem::invalid("reference", form))?;
     let signature = pull.signature.map(|text| decode("signature", text.as_bytes())).transpose()?;
-    let bytes = oci::pull(&reference, pull.login.as_deref(), admin.max_module_bytes).await;
+    let bytes =
+        oci::pull(&admin.oci_client, &reference, pull.login.as_deref(), admin.max_module_bytes)
+            .await;
     let bytes = bytes.map_err(|error| {
         Problem::new(StatusCode::BAD_GATEWAY, "PULL_FAILED", format!("{error:#}"))
     })?;
@@ -66,7 +68,10 @@ pub(super) async fn pull(
 }
 
 fn decode(field: &str, signature: &[u8]) -> Result<Vec<u8>, Problem> {
-    BASE64_STANDARD.decode(signature).map_err(|_| Problem::invalid(field, "must be in base64"))
+    let file = BASE64_STANDARD.decode(signature);
+    let file =
+        file.map_err(|_| Problem::invalid(field, "must be the signature's file in base64"))?;
+    read_signature(&file).map_err(|reason| Problem::invalid(field, reason))
 }
 
 async fn add(

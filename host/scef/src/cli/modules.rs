@@ -11,15 +11,18 @@ use super::output::cell;
 use super::remote::Connection;
 use crate::client::{ApiClient, Reply};
 
+/// After a module's own name. The first file that is there counts.
+const SIGNATURE_ENDINGS: [&str; 3] = ["sig", "sigstore.json", "bundle"];
+
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// List the modules that have been uploaded
     List,
     /// Upload a component, or have the host pull one, and print its digest
     Upload {
-        /// A file, or oci://HOST/REPOSITORY:TAG. A registry's login is read from SCEF_OCI_LOGIN, as user:password
+        /// A file, or oci://HOST/REPOSITORY:TAG, with or without @sha256:DIGEST. A registry's login is read from SCEF_OCI_LOGIN, as user:password
         source: String,
-        /// Its signature, if it is not beside it as FILE.sig
+        /// Its signature or cosign's bundle, if that is not beside it as FILE.sig, FILE.sigstore.json or FILE.bundle
         #[arg(long, value_name = "FILE")]
         signature: Option<PathBuf>,
     },
@@ -57,8 +60,9 @@ async fn upload(
     source: &str,
     signature: Option<&Path>,
 ) -> Result<Reply> {
-    let beside = Some(base.join(format!("{source}.sig"))).filter(|path| path.is_file());
-    let signature = signature.or(beside.as_deref()).map(read).transpose()?.map(in_base64);
+    let mut beside = SIGNATURE_ENDINGS.iter().map(|ending| base.join(format!("{source}.{ending}")));
+    let beside = beside.find(|path| path.is_file());
+    let signature = signature.or(beside.as_deref()).map(signature_in_base64).transpose()?;
     let reply = if source.starts_with("oci://") {
         let body = json!({"reference": source, "signature": signature, "login": std::env::var("SCEF_OCI_LOGIN").ok()});
         client.post("/admin/v1/modules/pull", &body).await?
@@ -68,12 +72,10 @@ async fn upload(
     reply.success().with_context(|| source.to_owned())
 }
 
-/// cosign writes base64, and openssl writes DER.
-fn in_base64(mut signature: Vec<u8>) -> String {
-    let text: Vec<_> =
-        signature.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
-    signature = BASE64_STANDARD.decode(text).unwrap_or(signature);
-    BASE64_STANDARD.encode(signature)
+/// A whole bundle could be too long for a header.
+fn signature_in_base64(file: &Path) -> Result<String> {
+    let signature = scef_control::read_signature(&read(file)?).map_err(anyhow::Error::msg);
+    Ok(BASE64_STANDARD.encode(signature.with_context(|| file.display().to_string())?))
 }
 
 pub(super) fn read(file: &Path) -> Result<Vec<u8>> {

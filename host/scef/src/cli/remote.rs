@@ -25,7 +25,7 @@ pub(super) struct Remote<C: clap::Subcommand> {
 pub(super) struct Connection {
     #[command(flatten)]
     file: ConfigFile,
-    /// The admin API's URL, instead of the configuration's admin.listen
+    /// The admin listener's URL, with any path prefix of a proxy, instead of the configuration's admin.listen
     #[arg(long, env = "SCEF_ADMIN", value_name = "URL", global = true)]
     admin: Option<String>,
     /// Instead of the configuration's admin.token_file, or the variable SCEF_TOKEN
@@ -37,7 +37,7 @@ pub(super) struct Connection {
     /// A client certificate, if the admin API asks for one
     #[arg(long, env = "SCEF_CERTIFICATE", value_name = "FILE", global = true)]
     certificate: Option<PathBuf>,
-    /// That certificate's key
+    /// That certificate's key, if it is not in the same file
     #[arg(long, env = "SCEF_KEY", value_name = "FILE", global = true)]
     key: Option<PathBuf>,
     /// Print JSON, for scripts

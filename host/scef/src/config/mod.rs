@@ -86,6 +86,7 @@ impl Config {
         let issuers = [&mut self.t8.issuer, &mut self.admin.issuer].into_iter().flatten();
         let calling = [&mut self.notifications.tls, &mut self.pfdf.tls, &mut self.traces.tls]
             .into_iter()
+            .chain([&mut self.admin.registry_tls])
             .chain(&mut self.diameter.tls)
             .chain(&mut self.store.tls)
             .chain(issuers.map(|issuer| &mut issuer.tls));

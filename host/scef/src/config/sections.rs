@@ -63,6 +63,8 @@ pub struct Admin {
     pub max_connections: usize,
     #[serde(with = "written")]
     pub keep_audit_for: Duration,
+    /// For the registries that modules are pulled from.
+    pub registry_tls: Calling,
 }
 
 impl Default for Admin {
@@ -76,6 +78,7 @@ impl Default for Admin {
             trusted_proxies: Vec::new(),
             max_connections: 256,
             keep_audit_for: Duration::from_hours(366 * 24),
+            registry_tls: Calling::default(),
         }
     }
 }

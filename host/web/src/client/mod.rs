@@ -231,7 +231,8 @@ fn check_coding(response: &Response<Incoming>) -> Result<(), ClientError> {
 
 fn classify(error: hyper_util::client::legacy::Error) -> ClientError {
     let root = std::iter::successors(error.source(), |&cause| cause.source()).last();
-    let reason = root.map_or_else(|| error.to_string(), ToString::to_string);
+    let reason = scef_tls::explain(&error)
+        .unwrap_or_else(|| root.map_or_else(|| error.to_string(), ToString::to_string));
     if error.is_connect() {
         ClientError::Unreachable(reason)
     } else {
