@@ -18,6 +18,10 @@ const SESSION_ENDED: [SqlState; 3] = [
     SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT,
 ];
 
+/// The codes for a prepared statement that is another session's, or is in another.
+const SESSIONS_MIXED: [SqlState; 2] =
+    [SqlState::DUPLICATE_PSTATEMENT, SqlState::INVALID_SQL_STATEMENT_NAME];
+
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     #[error("PostgreSQL: {}", describe(.0))]
@@ -30,6 +34,11 @@ pub enum Failure {
     Unreplicated,
     #[error("PostgreSQL was interrupted, and may or may not have passed a notification on")]
     Uncertain,
+    #[error(
+        "PostgreSQL is behind a pooler in transaction or statement mode, such as PgBouncer, and \
+        the host needs sessions of its own; connect directly, or set pool_mode = session"
+    )]
+    Pooled,
 }
 
 impl Failure {
@@ -79,10 +88,22 @@ impl From<Failure> for StoreError {
 }
 
 /// Without the server's detail, which quotes rows.
-pub(super) fn describe(error: &Error) -> String {
-    match (error.as_db_error(), std::error::Error::source(error)) {
-        (Some(refusal), _) => refusal.message().to_owned(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
+fn describe(error: &Error) -> String {
+    if let Some(refusal) = error.as_db_error() {
+        return match SESSIONS_MIXED.contains(refusal.code()) {
+            true => format!("{}; it seems that {}", refusal.message(), Failure::Pooled),
+            false => refusal.message().to_owned(),
+        };
     }
+    if let Some(explanation) = scef_tls::explain(error) {
+        return format!("{explanation} (see sslmode, sslrootcert and store.tls)");
+    }
+    let Some(cause) = std::error::Error::source(error) else { return error.to_string() };
+    // The library has no other way to tell these apart.
+    let remedy = match cause.to_string().as_str() {
+        "server does not support TLS" => "; turn it on there, or do without by sslmode=disable",
+        "password missing" => "; give it in the URL, in PGPASSWORD, or in a passfile of mode 600",
+        _ => "",
+    };
+    format!("{error}: {cause}{remedy}")
 }

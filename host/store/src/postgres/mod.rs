@@ -5,6 +5,7 @@ mod channel;
 mod failure;
 mod health;
 mod pool;
+mod pooler;
 mod probe;
 mod reader;
 mod schema;
@@ -60,6 +61,12 @@ pub(crate) struct Postgres {
 
 impl Postgres {
     pub(crate) async fn open(address: Address, connections: usize) -> Result<Self, StoreError> {
+        address.warn();
+        match pooler::check(&address).await {
+            // The pool tries again after one.
+            Err(failure) if failure.is_interruption() => {}
+            outcome => outcome?,
+        }
         let pool = Pool::new(Connector::for_reading(address), connections)?;
         schema::migrate(&pool).await?;
         let reader = Reader { pool, health: Health::default() };

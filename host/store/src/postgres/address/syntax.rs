@@ -1,0 +1,134 @@
+//! The two forms of a connection string, as libpq reads them (PostgreSQL's manual, "Connection
+//! Strings"). An error never quotes a value, which may be a password or a part of one.
+
+use std::iter::Peekable;
+use std::str::Chars;
+
+use itertools::Itertools;
+use percent_encoding::percent_decode_str;
+
+/// A keyword and its value. Only a password may be other than UTF-8.
+pub(super) type Pair = (String, Vec<u8>);
+
+const FORMS: &str = "write it like postgres://user@host/database, or host=... dbname=...";
+
+/// Of two pairs with one keyword, the later counts.
+pub(super) fn parse(text: &str) -> Result<Vec<Pair>, String> {
+    let text = text.trim();
+    match text.split_once("://") {
+        Some(("postgres" | "postgresql", rest)) => url(rest),
+        Some((scheme, _)) if !scheme.contains('=') => {
+            Err("a URL must begin with postgres:// or postgresql://".into())
+        }
+        _ if text.is_empty() => Err(format!("it is empty; {FORMS}")),
+        _ => keywords(text),
+    }
+}
+
+fn keywords(text: &str) -> Result<Vec<Pair>, String> {
+    let mut pairs = Vec::new();
+    let mut rest = text.chars().peekable();
+    while rest.peek().is_some() {
+        let keyword: String =
+            rest.peeking_take_while(|c| *c != '=' && !c.is_whitespace()).collect();
+        skip_spaces(&mut rest);
+        if rest.next() != Some('=') {
+            let number = pairs.len() + 1;
+            return Err(format!(
+                "setting {number} has no \"=\"; {FORMS}, with single quotes round a value that has spaces"
+            ));
+        }
+        skip_spaces(&mut rest);
+        pairs.push((keyword, value(&mut rest)?.into_bytes()));
+        skip_spaces(&mut rest);
+    }
+    Ok(pairs)
+}
+
+fn skip_spaces(rest: &mut Peekable<Chars<'_>>) {
+    while rest.next_if(|c| c.is_whitespace()).is_some() {}
+}
+
+fn value(rest: &mut Peekable<Chars<'_>>) -> Result<String, String> {
+    let is_quoted = rest.next_if_eq(&'\'').is_some();
+    let mut value = String::new();
+    loop {
+        match rest.next() {
+            None if is_quoted => return Err("a value's closing quote is missing".into()),
+            None => return Ok(value),
+            Some('\'') if is_quoted => return Ok(value),
+            Some(space) if space.is_whitespace() && !is_quoted => return Ok(value),
+            Some('\\') => value.extend(rest.next()),
+            Some(other) => value.push(other),
+        }
+    }
+}
+
+/// `text` is what follows the scheme.
+fn url(text: &str) -> Result<Vec<Pair>, String> {
+    let (login, rest) = split_login(text);
+    let (user, password) = split(login, ':');
+    let (rest, query) = split(rest, '?');
+    let (servers, database) = split(rest, '/');
+    let servers: Vec<_> = servers.split(',').map(server).try_collect()?;
+    let hosts = servers.iter().map(|(host, _)| host).join(",");
+    let ports = servers.iter().map(|(_, port)| port).join(",");
+    let parts = [
+        ("user", user),
+        ("password", password),
+        ("host", &hosts),
+        ("port", &ports),
+        ("dbname", database),
+    ];
+    let given = parts.into_iter().filter(|(_, value)| !value.is_empty());
+    let given = given.map(|(keyword, value)| (keyword.to_owned(), decode(value)));
+    Ok(given.chain(parameters(query)?).collect())
+}
+
+fn split(text: &str, mark: char) -> (&str, &str) {
+    text.split_once(mark).unwrap_or((text, ""))
+}
+
+fn decode(text: &str) -> Vec<u8> {
+    percent_decode_str(text).collect()
+}
+
+/// libpq looks for the "@" only before the first "/". Release 1 also took a password with a bare
+/// "/", so that is one too, where libpq's reading could not work.
+fn split_login(text: &str) -> (&str, &str) {
+    let Some((login, rest)) = text.split_once('@') else { return ("", text) };
+    let Some((servers, _)) = login.split_once('/') else { return (login, rest) };
+    let has_ports = servers.split(',').all(|text| {
+        server(text).is_ok_and(|(_, port)| port.is_empty() || port.parse::<u16>().is_ok())
+    });
+    let has_second_path = !login.contains('?') && split(rest, '?').0.contains('/');
+    if has_ports && !has_second_path { ("", text) } else { (login, rest) }
+}
+
+/// A host and its port. Either may be empty.
+fn server(text: &str) -> Result<(&str, &str), String> {
+    let Some(bracketed) = text.strip_prefix('[') else { return Ok(split(text, ':')) };
+    match bracketed.split_once(']') {
+        Some((address, port)) if port.is_empty() || port.starts_with(':') => {
+            Ok((address, split(port, ':').1))
+        }
+        _ => Err("write an IPv6 address like [2001:db8::1]:5432".into()),
+    }
+}
+
+fn parameters(query: &str) -> Result<Vec<Pair>, String> {
+    let mut pairs: Vec<Pair> = Vec::new();
+    for parameter in query.split_terminator('&') {
+        let (keyword, value) = parameter
+            .split_once('=')
+            .ok_or("a parameter after the \"?\" has no \"=\"; write an \"&\" in a value as %26")?;
+        let keyword = percent_decode_str(keyword).decode_utf8_lossy().into_owned();
+        let is_list = ["host", "hostaddr", "port"].contains(&keyword.as_str());
+        match pairs.iter_mut().find(|(earlier, _)| is_list && *earlier == keyword) {
+            // libpq would keep the last, but release 1 took each as one more server.
+            Some((_, list)) => list.extend(decode(&format!(",{value}"))),
+            None => pairs.push((keyword, decode(value))),
+        }
+    }
+    Ok(pairs)
+}
