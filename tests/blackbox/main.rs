@@ -25,6 +25,7 @@ mod group_costs;
 mod groups;
 mod guests;
 mod idempotency;
+mod issuer;
 mod limits;
 mod listings;
 mod members;

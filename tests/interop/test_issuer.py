@@ -3,18 +3,17 @@
 import base64
 import contextlib
 import hmac
-import json
 import time
 
 import httpx
 import jwt
 import pytest
-from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from certificates import Server
 from host import Host
-from tools import PATIENCE
+from tools import PATIENCE, free_port
 
 ISSUER = "https://login.example.org"
 RSA, EC = rsa.generate_private_key(65537, 2048), ec.generate_private_key(ec.SECP256R1())
@@ -28,6 +27,43 @@ def token(algorithm="RS256", key=None, kid=None, **changes):
     claims = {"iss": ISSUER, "aud": "scef", "sub": "acme", "exp": NOW + 86400, "roles": ["staff"]}
     claims = {name: value for name, value in {**claims, **changes}.items() if value is not None}
     return jwt.encode(claims, key or KEYS.get(algorithm), algorithm, {"kid": kid or algorithm})
+
+
+def published(algorithm, key, **changes):
+    """As PyJWT writes it, but for `changes`. A member of None is left out."""
+    members = {**jwt.get_algorithm_by_name(algorithm).to_jwk(key, as_dict=True), **changes}
+    return {name: value for name, value in members.items() if value is not None}
+
+
+def in_base64(number, size, alphabet=b"-_"):
+    return base64.b64encode(number.to_bytes(size), alphabet).decode()
+
+
+MODULUS = RSA.public_key().public_numbers().n
+# Ways to write the RSA key, by their ids.
+SPELLINGS = {
+    "padded": {"n": in_base64(MODULUS, 256)},
+    "signed": {"n": in_base64(MODULUS, 257).rstrip("="), "e": "AAEAAQ"},
+    "standard-alphabet": {"n": in_base64(MODULUS, 256, b"+/")},
+    "extras": {"use": "sig", "key_ops": None, "x5c": "", "x5t": 1, "issuer": ISSUER, "nbf": 1},
+    "unknown-alg": {"alg": "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"},
+    "empty-members": {"alg": "", "use": "", "key_ops": [], "crv": "", "x": "", "y": ""},
+}
+# Those that are skipped, each with words of the reason.
+SKIPPED = {
+    "encrypting": ({"use": "enc", "alg": "RSA-OAEP"}, "its use is"),
+    "wrapping": ({"key_ops": ["wrapKey"]}, "key_ops"),
+    "short": ({"n": in_base64(MODULUS >> 1024, 128)}, "1024 bits"),
+    "no-modulus": ({"n": None}, 'no "n"'),
+    "koblitz": ({"kty": "EC", "crv": "secp256k1"}, "secp256k1"),
+    "lattice": ({"kty": "AKP"}, "AKP"),
+}
+OTHER_KEYS = {
+    "PS384": RSA,
+    "ES384": ec.generate_private_key(ec.SECP384R1()),
+    "ES512": ec.generate_private_key(ec.SECP521R1()),
+    "EdDSA": ed25519.Ed25519PrivateKey.generate(),
+}
 
 
 def keyed_with_the_public_key(encoding, layout):
@@ -56,11 +92,11 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def host(tmp_path_factory):
-    public = {"RS256": RSA.public_key(), "ES256": EC.public_key(), "HS256": SHARED}
-    keys = [
-        {**json.loads(jwt.get_algorithm_by_name(name).to_jwk(key)), "kid": name}
-        for name, key in public.items()
-    ]
+    pairs = {"RS256": RSA, "ES256": EC, **OTHER_KEYS}
+    keys = [published(name, key.public_key(), kid=name) for name, key in pairs.items()]
+    keys.append(published("HS256", SHARED, kid="HS256"))
+    changed = SPELLINGS | {kid: changes for kid, (changes, _) in SKIPPED.items()}
+    keys += [published("RS256", RSA.public_key(), kid=kid, **changed[kid]) for kid in changed]
     with (
         contextlib.closing(Server(answer={"keys": keys})) as issuer,
         contextlib.closing(Host(tmp_path_factory.mktemp("issuer"))) as host,
@@ -123,3 +159,82 @@ def test_invented_key_ids_do_not_hammer_the_issuer(host):
     assert {on_t8(host, token("ES256", kid=f"invented-{n}")) for n in range(40)} == {401}
     assert len(host.issuer.bodies) <= fetches + 1
     assert on_t8(host, token()) == 200
+
+
+def logged(host, message):
+    return [line for line in host.log() if line["message"] == message]
+
+
+@pytest.mark.parametrize("algorithm", OTHER_KEYS)
+def test_each_usual_algorithm_is_taken(host, algorithm):
+    text = token(algorithm, OTHER_KEYS[algorithm])
+    assert on_t8(host, text) == 200
+    other_claims = token(sub="rival").split(".")[1]
+    assert on_t8(host, text.replace(text.split(".")[1], other_claims), "rival") == 401
+
+
+@pytest.mark.parametrize("kid", SPELLINGS)
+def test_a_key_is_used_however_it_is_spelt(host, kid):
+    assert on_t8(host, token(kid=kid)) == 200
+
+
+@pytest.mark.parametrize("kid", SKIPPED)
+def test_a_skipped_key_is_logged_once_with_the_reason(host, kid):
+    assert on_t8(host, token(kid=kid)) == 401
+    lines = [line for line in logged(host, "skipped an issuer's key") if line["kid"] == kid]
+    # Each listener has its own copy of the keys.
+    assert len(lines) in {1, 2}
+    assert SKIPPED[kid][1] in lines[0]["reason"]
+
+
+def started(folder, closing, jwks_url):
+    table = f'{{ name = "{ISSUER}", audience = "scef", jwks_url = "{jwks_url}"'
+    more = f't8.issuer = {table} }}\nadmin.issuer = {table}, roles.staff = "viewer" }}'
+    host = closing(Host(folder)).configure([], more).start()
+    host.http = closing(httpx.Client(timeout=PATIENCE))
+    host.own_token = host.add_partner("acme")
+    return host
+
+
+def test_a_refusal_is_logged_with_its_reason_and_a_flood_is_not(tmp_path, closing):
+    keys = [published("ES256", EC.public_key()), published("RS256", RSA.public_key(), kid="RS256")]
+    host = started(tmp_path, closing, closing(Server(answer={"keys": keys})).url)
+    assert on_t8(host, token("ES256")) == 200
+    flood = REFUSED["expired"]
+    assert {on_t8(host, flood) for _ in range(100)} == {401}
+    assert 10 <= len(logged(host, "refused a JWT")) < 30
+    assert "expired" in logged(host, "refused a JWT")[0]["reason"]
+
+    critical = jwt.encode({}, RSA, "RS256", {"crit": ["other"], "other": 1})
+    for ask, text, words in [
+        (on_t8, token(iss=ISSUER + "/"), f'iss is "{ISSUER}/", and issuer.name is "{ISSUER}"'),
+        (on_t8, token(aud=["account"]), 'aud is ["account"]'),
+        (on_t8, token(exp=None), "exp is missing"),
+        (on_t8, REFUSED["not yet valid"], "check the clocks"),
+        (on_t8, token("HS256"), 'alg is "HS256"'),
+        (on_t8, token(kid="new"), 'kid "new" is not in the key set'),
+        (on_t8, token("ES384", OTHER_KEYS["ES384"], "RS256"), "has not made its ES384 signature"),
+        (on_t8, critical, "extensions"),
+        (on_t8, token(sub="stranger"), 'no partner has the id "stranger"'),
+        (on_admin, token(roles=["guest"]), 'roles is ["guest"]'),
+    ]:
+        ask(host, text)
+        assert words in logged(host, "refused a JWT")[-1]["reason"]
+        assert text.split(".")[2] not in (host.folder / "log").read_text()
+
+
+@pytest.mark.parametrize("fault", ["down", "discovery document"])
+def test_without_the_issuers_keys_its_tokens_get_503_and_ours_work(tmp_path, closing, fault):
+    discovery = closing(Server(answer={"jwks_uri": f"{ISSUER}/keys"}))
+    down = f"http://127.0.0.1:{free_port()}/"
+    url, words = (down, "refused") if fault == "down" else (discovery.url, f"{ISSUER}/keys")
+    host = started(tmp_path, closing, url)
+    answer = on_admin(host, token())
+    assert (answer.status_code, answer.headers["retry-after"]) == (503, "10")
+    assert [on_t8(host, token()) for _ in range(3)] == [503] * 3
+    assert words in logged(host, "cannot fetch an issuer's keys")[0]["reason"]
+    assert host.metric("scef_jwks_failures_total") == 2
+
+    assert on_t8(host, host.own_token) == 200
+    for refused in [host.own_token[:-4], REFUSED["expired"], REFUSED["another issuer"]]:
+        assert on_t8(host, refused) == 401

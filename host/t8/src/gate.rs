@@ -18,9 +18,8 @@ impl Gate {
     pub async fn partner(&self, token: &str) -> Result<PartnerId, Problem> {
         let mut partner = self.registry.authenticate(token);
         if let (None, Some(issuer)) = (&partner, &self.issuer) {
-            let claims = Box::pin(issuer.verify(token)).await;
-            partner = claims.and_then(|it| it.name()?.parse().ok());
-            partner.take_if(|id| self.registry.partner(id).is_none());
+            let exists = |id: &PartnerId| self.registry.partner(id).is_some();
+            partner = Box::pin(issuer.partner(token, exists)).await?;
         }
         partner.ok_or_else(invalid)
     }

@@ -8,6 +8,6 @@ mod tokens;
 
 pub use audit::{Audit, AuditEntry};
 pub use credentials::{Credentials, Hasher, Login};
-pub use issuer::{Claims, Issuer, IssuerSettings};
+pub use issuer::{Issuer, IssuerSettings};
 pub use throttle::Throttle;
 pub use tokens::{Operator, Role, Token, TokenHash, Tokens};

@@ -58,7 +58,7 @@ impl Gate {
             return Ok(owner());
         }
         if let Some(issuer) = self.issuer.as_ref().filter(|_| token.contains('.')) {
-            return Ok(issuer.verify(token).await.and_then(|claims| claims.operator()));
+            return issuer.operator(token).await;
         }
         let patience = if route == "/metrics" { SCRAPE_PATIENCE } else { Duration::MAX };
         let holder = tokio::time::timeout(patience, self.tokens.holder(hash)).await;
