@@ -2,12 +2,16 @@
 
 import json
 import re
+import subprocess
 
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tools import PATIENCE, ROOT, program
+from cosign import Cosign
+from host import Host
+from prefixing import Prefixing
+from tools import PATIENCE, ROOT, binary, program
 
 DEVICE = "m1@acme.example"
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
@@ -355,3 +359,41 @@ def test_markup_in_a_name_or_a_packet_is_text_to_the_partner(partner):
     expect_as_text(partner.get_by_role("main"))
     follow(partner, "All scenarios")
     expect_as_text(card(partner, "Runs"))
+
+
+def test_both_consoles_and_the_cli_work_behind_one_proxys_prefixes(acme, page, closing):
+    host = acme.host
+    proxy = closing(Prefixing({"/staff/scef": host.admin_port, "/iot": host.t8_port}))
+    page.goto(f"{proxy.url}/staff/scef/console#token={admin_token(host)}")
+    expect(title(page)).to_have_text("Traffic")
+    visit(page, "Peers")
+    expect(card(page, "Diameter")).to_contain_text("2 of 2 connected")
+
+    # The operator's token is not offered to the other listener, although the origin is the same.
+    page.goto(f"{proxy.url}/iot/console/")
+    fill(page, "Partner id", "acme")
+    fill(page, "Secret", "s")
+    expect(page.get_by_role("main")).not_to_contain_text("does not accept")
+    press(page, "Sign in")
+    add_device(page)
+    page.goto(f"{proxy.url}/staff/scef/console/")
+    expect(title(page)).to_have_text("Traffic")
+    assert proxy.strays == []
+
+    def peers(prefix):
+        options = ["--admin", proxy.url + prefix, "--token-file", host.folder / "admin.token"]
+        return subprocess.run([binary(), "peers", *options], capture_output=True, text=True)
+
+    assert "mme.example.org" in peers("/staff/scef/").stdout
+    assert "any path that a proxy puts first" in peers("").stderr
+
+
+def test_the_operator_uploads_a_module_with_its_bundle(tmp_path, closing, page):
+    signer, module = Cosign(tmp_path), ROOT / "plugins/dist/barring.wasm"
+    host = closing(Host(tmp_path)).configure([], signer.trusting).start()
+    page.goto(f"{admin_console(host)}#token={admin_token(host)}")
+    visit(page, "Modules")
+    page.get_by_label("Wasm component").set_input_files(module)
+    page.get_by_label("Signature").set_input_files(signer.sign(module, tmp_path / "bundle"))
+    press(page, "Upload")
+    expect(card(page, "Upload")).to_contain_text("Stored")

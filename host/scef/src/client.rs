@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
-use http::header::{AUTHORIZATION, CONTENT_TYPE, LINK};
+use http::header::{AUTHORIZATION, CONTENT_TYPE, LINK, LOCATION};
 use http::{HeaderMap, Method, Request, StatusCode};
 use http_body_util::BodyExt;
 use scef_tls::Calling;
@@ -64,7 +64,16 @@ impl Reply {
         let given = ["/detail", "/problemDetail/detail", "/error_description"]
             .map(|member| self.text(member));
         let detail = given.into_iter().find(|detail| !detail.is_empty());
-        let mut detail = detail.map_or_else(|| self.status.to_string(), str::to_owned);
+        let location = self.headers.get(LOCATION).and_then(|value| value.to_str().ok());
+        // The host gives a detail with every error, so one without is most likely a proxy's.
+        let mut detail = match (detail, location) {
+            (Some(detail), _) => detail.to_owned(),
+            (None, Some(location)) => format!("{}, to {location}; correct the URL", self.status),
+            (None, None) if self.status == StatusCode::NOT_FOUND => {
+                format!("{}; check the URL, with any path that a proxy puts first", self.status)
+            }
+            (None, None) => self.status.to_string(),
+        };
         if let Some(wait) = retry_after(&self.headers) {
             detail += &format!("; try again in {}s", wait.as_secs());
         }

@@ -1,6 +1,10 @@
 // Requests to the listener that served the page, with the session's token.
 
-const TOKEN = "scef.token";
+/** The listener's URL, with any path that a proxy puts before it, and no slash at the end. */
+const ROOT = new URL("../..", import.meta.url).href.slice(0, -1);
+
+// Behind a proxy, both consoles and several hosts may have one origin, and so one storage.
+const TOKEN = `scef.token ${ROOT}`;
 
 export const session = {
   token: () => sessionStorage.getItem(TOKEN),
@@ -40,7 +44,7 @@ export function url(parts, ...values) {
 export async function reach(path, options) {
   try {
     // With credentials, a 401 that offers Basic would open the browser's own password dialog.
-    return await fetch(path, { ...options, credentials: "omit", cache: "no-store" });
+    return await fetch(ROOT + path, { ...options, credentials: "omit", cache: "no-store" });
   } catch (cause) {
     throw new Error("The host cannot be reached.", { cause });
   }

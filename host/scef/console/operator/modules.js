@@ -9,10 +9,15 @@ import { card, code, empty, heading, link, muted, notice, table } from "../lib/w
 /** @import { Page, View } from "../lib/view.js" */
 /** @import { Module } from "./types.js" */
 
-/** @param {File} file DER as openssl writes it, or base64 as cosign does. */
+/** @param {File} file A signature, or cosign's bundle. The host reads either. */
 async function signatureIn(file) {
-  const text = (await file.text()).replaceAll(/\s/g, "");
-  return /^[A-Za-z0-9+/]+=*$/.test(text) ? text : base64(new Uint8Array(await file.arrayBuffer()));
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  try {
+    // A whole bundle could be too long for a header.
+    return JSON.parse(await file.text()).messageSignature.signature ?? base64(bytes);
+  } catch {
+    return base64(bytes);
+  }
 }
 
 /** @param {View} view */
@@ -21,7 +26,7 @@ function uploadForm(view) {
   const signature = input({ type: "file" });
   const fields = [
     field("Wasm component", module),
-    field("Signature", signature, "Needed only if the host has trusted keys."),
+    field("Signature", signature, "Or cosign's bundle. Needed only with trusted keys."),
   ];
   return form(fields, {
     async Upload() {
