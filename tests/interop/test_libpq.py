@@ -92,11 +92,10 @@ WORKING = [
     NAMED + "?sslmode=allow",
     NAMED + "?sslmode=prefer",
     NAMED + "?sslmode=prefer&sslrootcert={other_ca}",
-    NAMED + "?sslmode=require",
-    NAMED + "?ssl=true",
+    NAMED + "?ssl=true&sslrootcert={ca}",
     NAMED + "?sslrootcert={ca}",
     NAMED + "?sslmode=verify-full&sslrootcert={ca}",
-    NAMED + "?sslmode=require&ssl_max_protocol_version=TLSv1.2&sslsni=0&sslcompression=0",
+    NAMED + "?sslmode=prefer&ssl_max_protocol_version=TLSv1.2&sslsni=0&sslcompression=0",
     NUMBERED + "?sslmode=require&sslrootcert={ca}",
     NUMBERED + "?sslmode=verify-ca&sslrootcert={ca}",
     NAMED + "?sslmode=disable&gssencmode=disable&client_encoding=UTF8&keepalives_count=3&",
@@ -120,8 +119,8 @@ FAILING = {
     NAMED + "?sslmode=on": "sslmode must be one of",
     NAMED + "?schema=public": 'no parameter "schema"',
     KEYWORDS + " user=sealed sslmode=disable": "no encryption",
-    KEYWORDS + " user=bare sslmode=require": "SSL encryption",
-    KEYWORDS + " user=holder sslmode=require": "client certificate",
+    KEYWORDS + " user=bare sslmode=require sslrootcert={ca}": "SSL encryption",
+    KEYWORDS + " user=holder sslmode=require sslrootcert={ca}": "client certificate",
     KEYWORDS + " user=secret": "PGPASSWORD",
     KEYWORDS + " user=secret password=wrong": "password authentication failed",
 }
@@ -166,15 +165,21 @@ def test_the_environment_and_the_users_files_fill_in_the_rest(server, tmp_path):
         assert user("user=scef", **place) == outcome
 
 
-def test_store_tls_has_the_name_checked_and_may_not_be_contradicted(server, tmp_path):
-    def complaint(text):
-        more = f'store.tls.ca = "{server.names["ca"]}"'
-        session, said = by_us(server, tmp_path, text.format(**server.names), more)
+def test_what_release_1_checked_is_still_checked(server, tmp_path):
+    def complaint(text, more=f'store.tls.ca = "{server.names["ca"]}"', **variables):
+        session, said = by_us(server, tmp_path, text.format(**server.names), more, **variables)
         return None if session else said
 
     assert complaint(NAMED + "?sslmode=require") is None
-    assert "not valid for name" in complaint(NUMBERED + "?sslmode=require")
+    for query in ["?sslmode=require", "?sslmode=verify-ca", ""]:
+        assert "not valid for name" in complaint(NUMBERED + query, PGSSLMODE="disable")
     assert "give only one" in complaint(NAMED + "?sslrootcert={other_ca}")
+    assert "sslmode=no-verify" in complaint(NAMED + "?sslmode=require", "")
+    assert complaint(NAMED + "?sslmode=no-verify", "") is None
+
+    (tmp_path / ".postgresql").mkdir()
+    (tmp_path / ".postgresql/root.crl").touch()
+    assert "no revocation lists" in complaint(NAMED + "?sslrootcert={ca}", "")
 
 
 def test_a_certificate_may_be_its_own_authority(tmp_path, closing):

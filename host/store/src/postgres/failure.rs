@@ -96,7 +96,9 @@ fn describe(error: &Error) -> String {
         };
     }
     if let Some(explanation) = scef_tls::explain(error) {
-        return format!("{explanation} (see sslmode, sslrootcert and store.tls)");
+        return format!(
+            "{explanation} (the `ca` is sslrootcert or store.tls.ca; sslmode=no-verify does without)"
+        );
     }
     let Some(cause) = std::error::Error::source(error) else { return error.to_string() };
     // The library has no other way to tell these apart.

@@ -21,8 +21,9 @@ enum Values {
 use Values::{Any, OneOf, Only};
 
 const TLS_VERSIONS: Values = OneOf(&["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"]);
+/// The last is not libpq's. It stands for libpq's `require`, since ours checks the certificate.
 const SSL_MODES: Values =
-    OneOf(&["disable", "allow", "prefer", "require", "verify-ca", "verify-full"]);
+    OneOf(&["disable", "allow", "prefer", "require", "verify-ca", "verify-full", "no-verify"]);
 const NO_REVOCATION: Values = Only(&[], "the host checks no revocation lists; leave it out");
 const NO_SUCH_LOGIN: Values =
     Only(&[], "the host logs in with a password or a certificate; give one of those instead");

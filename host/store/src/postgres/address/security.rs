@@ -44,22 +44,32 @@ impl Security {
             (_, Some(_)) => Check::Chain,
             (_, None) => Check::Nothing,
         };
+        let revocations = parameters.in_home(".postgresql/root.crl");
+        if let Some(list) = revocations.filter(|_| table.is_none() && files.ca.is_some()) {
+            let list = list.display();
+            return Err(format!("{list}: the host checks no revocation lists; move it away"));
+        }
         Ok(Self { modes, files, handshake: handshake(parameters, check)? })
     }
 }
 
-/// It is libpq's, but for being stricter with `store.tls` and when none is stated.
+/// Release 1 checked every certificate in full. So a check is less than full only by what release 1
+/// refused (`allow`, `no-verify`, `sslrootcert`), or on loopback where it used no TLS.
 fn mode(parameters: &Parameters, has_table: bool, is_near: bool) -> Result<&str, String> {
     let stated = parameters.text("sslmode");
     let authority = parameters.text("sslrootcert");
     if authority == Some("system") && stated.is_some_and(|mode| mode != "verify-full") {
         return Err("sslrootcert=system needs sslmode=verify-full".into());
     }
+    let written = stated.filter(|_| parameters.is_written("sslmode"));
+    let has_own_authority = authority.is_some() && parameters.is_written("sslrootcert");
     Ok(match stated {
-        Some(mode @ ("disable" | "verify-ca")) => mode,
-        _ if has_table => "verify-full",
+        _ if written == Some("disable") => "disable",
+        _ if has_table || authority == Some("system") => "verify-full",
+        Some(mode @ ("allow" | "no-verify")) if written.is_some() => mode,
+        Some("require" | "verify-ca") if has_own_authority => "verify-ca",
+        _ if !is_near || matches!(written, Some("require" | "verify-ca")) => "verify-full",
         Some(mode) => mode,
-        None if !is_near || authority == Some("system") => "verify-full",
         None if authority.is_some() => "verify-ca",
         None if parameters.text("sslcert").is_some() => "prefer",
         None if parameters.text("channel_binding") == Some("require") => "require",
@@ -69,9 +79,13 @@ fn mode(parameters: &Parameters, has_table: bool, is_near: bool) -> Result<&str,
 
 fn files(parameters: &Parameters, table: Option<&Calling>) -> Result<Calling, String> {
     let own = table.cloned().unwrap_or_default();
-    let choose = |keyword, setting, own: Option<PathBuf>, usual: Option<&str>| {
-        let named = parameters.text(keyword).map(PathBuf::from);
-        if own.is_some() && named.is_some() && own != named && parameters.is_written(keyword) {
+    // Beside the table, only the string itself counts.
+    let stated = |keyword: &str| {
+        parameters.text(keyword).filter(|_| table.is_none() || parameters.is_written(keyword))
+    };
+    let choose = |keyword: &str, setting, own: Option<PathBuf>, usual: Option<&str>| {
+        let named = stated(keyword).map(PathBuf::from);
+        if own.is_some() && named.is_some() && own != named {
             return Err(format!("{keyword} and store.tls.{setting} differ; give only one of them"));
         }
         let usual = usual.filter(|_| table.is_none()).and_then(|name| parameters.in_home(name));
@@ -83,7 +97,7 @@ fn files(parameters: &Parameters, table: Option<&Calling>) -> Result<Calling, St
         choose("sslcert", "certificate", own.certificate, Some(".postgresql/postgresql.crt"))?;
     let usual_key = certificate.as_ref().map(|_| ".postgresql/postgresql.key");
     let key = choose("sslkey", "key", own.key, usual_key)?;
-    if parameters.text("sslcertmode") == Some("disable") {
+    if stated("sslcertmode") == Some("disable") {
         return Ok(Calling { ca, certificate: None, key: None });
     }
     Ok(Calling { ca, certificate, key })

@@ -12,17 +12,39 @@ pub(super) type Pair = (String, Vec<u8>);
 
 const FORMS: &str = "write it like postgres://user@host/database, or host=... dbname=...";
 
-/// Of two pairs with one keyword, the later counts.
+/// Of two pairs with one keyword, the later counts, unless they name servers.
 pub(super) fn parse(text: &str) -> Result<Vec<Pair>, String> {
     let text = text.trim();
-    match text.split_once("://") {
+    let pairs = match text.split_once("://") {
         Some(("postgres" | "postgresql", rest)) => url(rest),
         Some((scheme, _)) if !scheme.contains('=') => {
             Err("a URL must begin with postgres:// or postgresql://".into())
         }
         _ if text.is_empty() => Err(format!("it is empty; {FORMS}")),
         _ => keywords(text),
+    };
+    pairs.map(join_servers)
+}
+
+/// libpq keeps the last `host` of several, but release 1 took each as one more server.
+fn join_servers(mut pairs: Vec<Pair>) -> Vec<Pair> {
+    let given = |keyword: &'static str| pairs.iter().filter(move |(own, _)| own == keyword);
+    if given("host").count() > 1 || given("hostaddr").count() > 1 {
+        let list = |keyword| -> Vec<&[u8]> {
+            given(keyword).flat_map(|(_, value)| value.split(|byte| *byte == b',')).collect()
+        };
+        let [hosts, addresses, mut ports] = ["host", "hostaddr", "port"].map(list);
+        if let [first, _, ..] = ports[..] {
+            ports.resize(hosts.len().max(addresses.len()), first);
+        }
+        let lists = [("host", hosts), ("hostaddr", addresses), ("port", ports)];
+        let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
+        let joined: Vec<Pair> =
+            lists.map(|(keyword, list)| (keyword.to_owned(), list.join(&b','))).collect();
+        pairs.extend(joined);
     }
+    pairs.retain(|(keyword, value)| keyword != "port" || !value.is_empty());
+    pairs
 }
 
 fn keywords(text: &str) -> Result<Vec<Pair>, String> {
@@ -80,7 +102,10 @@ fn url(text: &str) -> Result<Vec<Pair>, String> {
         ("port", &ports),
         ("dbname", database),
     ];
-    let given = parts.into_iter().filter(|(_, value)| !value.is_empty());
+    // A host without a port keeps its place among the ports, for when the query adds a server.
+    let given = parts
+        .into_iter()
+        .filter(|(keyword, value)| !value.is_empty() || (*keyword == "port" && !hosts.is_empty()));
     let given = given.map(|(keyword, value)| (keyword.to_owned(), decode(value)));
     Ok(given.chain(parameters(query)?).collect())
 }
@@ -123,12 +148,7 @@ fn parameters(query: &str) -> Result<Vec<Pair>, String> {
             .split_once('=')
             .ok_or("a parameter after the \"?\" has no \"=\"; write an \"&\" in a value as %26")?;
         let keyword = percent_decode_str(keyword).decode_utf8_lossy().into_owned();
-        let is_list = ["host", "hostaddr", "port"].contains(&keyword.as_str());
-        match pairs.iter_mut().find(|(earlier, _)| is_list && *earlier == keyword) {
-            // libpq would keep the last, but release 1 took each as one more server.
-            Some((_, list)) => list.extend(decode(&format!(",{value}"))),
-            None => pairs.push((keyword, decode(value))),
-        }
+        pairs.push((keyword, decode(value)));
     }
     Ok(pairs)
 }

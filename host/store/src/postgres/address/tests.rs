@@ -23,13 +23,17 @@ fn places(text: &str) -> Vec<String> {
 #[test]
 fn each_host_has_its_own_port_or_the_common_one() {
     assert_eq!(places("postgres://a:1,[::1],c:3/db"), ["a 1", "::1 5432", "c 3"]);
-    assert_eq!(places("postgres://a/db?host=b,%2Frun&port=7"), ["b 7", "/run 7"]);
-    assert_eq!(places("host=a host=b,c port=1,"), ["b 1", "c 5432"]);
+    assert_eq!(places("postgres:///db?host=b,%2Frun&port=7"), ["b 7", "/run 7"]);
+    assert_eq!(places("postgres://a/db?port=7"), ["a 7"]);
+    assert_eq!(places("host=b,c port=1,"), ["b 1", "c 5432"]);
 }
 
 #[test]
 fn what_release_1_read_and_libpq_does_not_is_still_read() {
     assert_eq!(places("postgres:///db?host=a&port=1&host=b&port=2"), ["a 1", "b 2"]);
+    assert_eq!(places("host=a host=b port=1 port=2"), ["a 1", "b 2"]);
+    assert_eq!(places("postgres://a:1/db?host=b&port=2"), ["a 1", "b 2"]);
+    assert_eq!(places("postgres://a/db?host=b&port=2"), ["a 5432", "b 2"]);
     for password in ["a/b", "12/b", "/b", "a?b", "a/b?c=d", "100%", "a#b", "a:b"] {
         let config = &servers(&format!("postgres://me:{password}@a/db"))[0].config;
         assert_eq!(config.get_password(), Some(password.as_bytes()));
@@ -60,16 +64,21 @@ fn a_distant_server_is_checked_in_full_unless_the_string_asks_for_less() {
         ("host=a sslmode=prefer", Some(&table), Check::ChainAndName),
         ("host=a sslmode=require", Some(&table), Check::ChainAndName),
         ("host=a sslmode=require sslrootcert=ca.pem", None, Check::Chain),
-        ("host=a sslmode=require", None, Check::Nothing),
+        ("host=a sslmode=verify-ca", Some(&table), Check::ChainAndName),
+        ("host=a", Some(&table), Check::ChainAndName),
+        ("host=a sslmode=prefer", None, Check::ChainAndName),
+        ("host=a sslmode=require", None, Check::ChainAndName),
+        ("host=a sslmode=no-verify", None, Check::Nothing),
     ] {
-        let parameters = Parameters::read(text, &|_| None).unwrap();
+        let environment = |name: &str| (name == "PGSSLMODE").then(|| "disable".to_owned());
+        let parameters = Parameters::read(text, &environment).unwrap();
         let security = Security::choose(&parameters, table, false).unwrap();
         assert_eq!(security.modes, [SslMode::Require], "{text}");
         assert_eq!(security.handshake.check, check, "{text}");
     }
     assert_eq!(servers("host=localhost hostaddr=192.0.2.1")[0].modes, [SslMode::Require]);
-    assert!(servers("host=a sslmode=require")[0].is_unverified);
-    assert!(!servers("host=localhost sslmode=require")[0].is_unverified);
+    assert!(servers("host=a sslmode=no-verify")[0].is_unverified);
+    assert!(!servers("host=localhost sslmode=no-verify")[0].is_unverified);
 }
 
 #[test]
