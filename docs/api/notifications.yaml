@@ -109,7 +109,7 @@ components:
     Delivered: {description: It was acknowledged and is no longer kept.}
     Settings: {description: The settings., content: {application/json: {schema: {$ref: '#/components/schemas/Settings'}}}}
     NotAcknowledged:
-      description: '`NOT_ACKNOWLEDGED`: it is still kept. Any `Retry-After` is the callback''s.'
+      description: '`NOT_ACKNOWLEDGED`, or `TARGET_NF_NOT_REACHABLE` if it could not be sent: it is still kept. Any `Retry-After` is the callback''s.'
       content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
     Conflict:
       description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned as it may.'

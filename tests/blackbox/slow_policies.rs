@@ -182,7 +182,6 @@ async fn another_partners_deadline_passes_while_a_slow_policy_judges_an_earlier_
     let globex = world.add_partner("globex", json!({})).await;
     let body = world.configuration("m2@acme.example", json!({"duration": world.after("12s")}));
     globex.post("/3gpp-nidd/v1/globex/configurations", &body).await.is(201);
-    install(&world, deliverer(SPIN)).await;
 
     // The second packet waits behind the first, until its deadline makes the policies decide.
     world.order(Order::Sleep { length: None, hold: true }).await;
@@ -197,6 +196,7 @@ async fn another_partners_deadline_passes_while_a_slow_policy_judges_an_earlier_
     };
     eventually(async {
         while packets_judged().await < 2 {}
+        install(&world, deliverer(SPIN)).await;
         world.stage.clock.advance(Duration::from_secs(10));
         while !is_slow(&world, "acme") {
             tokio::task::yield_now().await;

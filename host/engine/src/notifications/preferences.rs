@@ -96,6 +96,9 @@ impl Engine {
     }
 
     pub(super) async fn delete_preferences(&self, partner: &PartnerId) -> Result<(), StoreError> {
+        if !self.store().has(&key(partner)).await? {
+            return Ok(());
+        }
         let mut commit = Commit::default();
         commit.delete(key(partner), Expect::Anything);
         let committed = self.store().commit_unless_changed(commit).await;

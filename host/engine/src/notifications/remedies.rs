@@ -132,6 +132,12 @@ impl Engine {
         if self.0.parts.rulebook.rules(partner).is_none() {
             self.hurry_backlogs(partner, None).await?;
         }
+        self.forget_notifications(partner).await
+    }
+
+    /// Deletes a partner's abandoned notifications and its settings for them. A host of release 1
+    /// leaves both when it removes a partner, so this also comes before a partner is made.
+    pub async fn forget_notifications(&self, partner: &PartnerId) -> Result<(), StoreError> {
         let prefix = Kept::prefix(partner, None);
         loop {
             let batch = self.store().scan::<IgnoredAny>(&prefix, None, 4 * BATCH).await?;

@@ -28,7 +28,7 @@ struct Body {
 }
 
 pub(super) async fn apply(
-    State(Admin { registry, .. }): State<Admin>,
+    State(Admin { registry, engine, .. }): State<Admin>,
     edit: Edit,
     request: Request,
 ) -> Result<axum::Json<Value>, Problem> {
@@ -74,6 +74,10 @@ pub(super) async fn apply(
         secrets.clear();
         draft.rehearse().await.map_err(problem)?;
     } else {
+        // Only a new partner gets a secret.
+        for id in secrets.keys() {
+            engine.forget_notifications(id).await.map_err(Problem::system)?;
+        }
         draft.commit().await.map_err(problem)?;
         tracing::info!(changes = changes.len(), "applied partners and policies");
     }

@@ -80,6 +80,9 @@ pub(super) async fn put(
         }
         None => credentials.cloned().ok_or_else(|| required("secret"))?,
     };
+    if present.is_none() {
+        engine.forget_notifications(&id).await.map_err(Problem::system)?;
+    }
     let partner = Partner { id, credentials, sla };
     draft.put_partner(partner.clone());
     draft.commit().await.map_err(problem)?;

@@ -12,7 +12,7 @@ use crate::client::{ApiClient, Reply, escape};
 
 const COLUMNS: [&str; 7] = ["id", "state", "kind", "device", "queued_at", "attempts", "last_error"];
 
-/// After this many failures in a row, the callback is taken to be down still.
+/// After this many failures to connect in a row, the callback is taken to be down still.
 const FAILURES_IN_A_ROW: usize = 10;
 
 #[derive(clap::Subcommand)]
@@ -101,14 +101,12 @@ async fn resend_all(connection: &Connection, partner: &PartnerId) -> Result<()> 
         let id = output::cell(notification, "id");
         let reply = order(&client, partner, &id, "resend").await?;
         let is_asked_to_wait = reply.headers.contains_key(http::header::RETRY_AFTER);
+        let is_unreachable = reply.text("/cause") == "TARGET_NF_NOT_REACHABLE";
+        failures = if is_unreachable { failures + 1 } else { 0 };
         match reply.success() {
-            Ok(_) => {
-                delivered += 1;
-                failures = 0;
-            }
+            Ok(_) => delivered += 1,
             Err(refusal) if matches!(refusal.status.as_u16(), 404 | 502) => {
                 eprintln!("{id}: {}", output::line(&refusal.detail));
-                failures += 1;
             }
             Err(refusal) => return Err(refusal.into()),
         }

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
+use itertools::Itertools;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tempfile::TempDir;
@@ -217,10 +218,18 @@ async fn a_page_that_cannot_be_read_costs_a_salvage_only_that_page() {
     let store = Store::sled(directory.path(), CACHE).await.unwrap();
     store.put(key("filler"), &"x".repeat(2 << 20), None).await.unwrap();
     store.close().await;
-    Store::sled(directory.path(), CACHE).await.unwrap().close().await;
-    let mut db = fs::read(directory.path().join("db")).unwrap();
-    let places = db.windows(10).enumerate().filter(|(_, bytes)| bytes == b"packet 030");
-    for place in Vec::from_iter(places.map(|(place, _)| place)) {
+    let read = || fs::read(directory.path().join("db")).unwrap();
+    let places = |db: &[u8]| Vec::from_iter(db.windows(10).positions(|text| text == b"packet 030"));
+    // sled may move the page after it has made the snapshot, and then it takes another.
+    let mut db = read();
+    for _ in 0..20 {
+        Store::sled(directory.path(), CACHE).await.unwrap().close().await;
+        let before = std::mem::replace(&mut db, read());
+        if places(&before) == places(&db) {
+            break;
+        }
+    }
+    for place in places(&db) {
         db[place] ^= 1;
     }
     let copy = copy_of(directory.path());

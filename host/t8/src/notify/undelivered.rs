@@ -4,7 +4,7 @@ use axum::Json;
 use axum::response::Response;
 use http::{StatusCode, Uri};
 use scef_core::identity::PartnerId;
-use scef_core::outbox::{NotificationName, Outcome};
+use scef_core::outbox::{NotificationName, Outcome, SetbackKind};
 use scef_core::policy::Api;
 use scef_core::refusal::Refusal;
 use scef_engine::notifications::{Resent, Search, State, Status, Summary};
@@ -41,7 +41,9 @@ pub struct Undelivered {
 impl Undelivered {
     /// A page, with a link to the next one at `uri`.
     pub async fn list(&self, uri: &Uri, filter: Filter) -> Result<Response, Problem> {
-        let resource = filter.resource.as_deref().map(str::parse).transpose();
+        // A resource may be named by its link, as the list itself does.
+        let resource = filter.resource.as_deref().and_then(|name| name.rsplit('/').next());
+        let resource = resource.map(str::parse).transpose();
         let after = filter.after.as_deref().map(str::parse).transpose();
         let search = Search {
             state: filter.state,
@@ -82,7 +84,11 @@ impl Undelivered {
             Resent::Tried(Outcome::Acknowledged) => Ok(StatusCode::NO_CONTENT),
             Resent::Tried(Outcome::Failed(setback)) => {
                 let detail = format!("it was not acknowledged, and is kept: {}", setback.error);
-                let problem = Problem::new(StatusCode::BAD_GATEWAY, "NOT_ACKNOWLEDGED", detail);
+                let cause = match setback.kind {
+                    SetbackKind::Unsent => "TARGET_NF_NOT_REACHABLE",
+                    _ => "NOT_ACKNOWLEDGED",
+                };
+                let problem = Problem::new(StatusCode::BAD_GATEWAY, cause, detail);
                 Err(problem.retry_after(setback.retry_after))
             }
         }

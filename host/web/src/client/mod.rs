@@ -15,6 +15,7 @@ use http::header::{ACCEPT, ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, US
 use http::{HeaderValue, Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::Incoming;
+use hyper_util::client::legacy::connect::capture_connection;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
 use scef_tls::{Calling, ClientConfig, FileError, Watched};
@@ -122,11 +123,15 @@ impl Client {
     /// `limit` is for all of it, with any redirects. A body that is cut short or too long is an error.
     pub async fn send(
         &self,
-        request: Request<Bytes>,
+        mut request: Request<Bytes>,
         limit: Duration,
     ) -> Result<Response<Bytes>, ClientError> {
         let deadline = Instant::now() + limit;
-        let silence = |_| ClientError::Unanswered(format!("no answer in {limit:?}"));
+        let connection = capture_connection(&mut request);
+        let silence = |_| match *connection.connection_metadata() {
+            Some(_) => ClientError::Unanswered(format!("no answer in {limit:?}")),
+            None => ClientError::Unreachable(format!("no connection in {limit:?}")),
+        };
         let response = timeout_at(deadline, self.exchange(request, Some(deadline))).await;
         let response = response.map_err(silence)??;
         let Some(most) = self.max_answer_bytes else {
@@ -168,7 +173,7 @@ impl Client {
             let has_time =
                 wait <= LONGEST_WAIT && deadline.is_none_or(|end| Instant::now() + wait < end);
             let goes_on = match (busy_for, self.when_busy) {
-                (None, _) => has_time && redirect::follow(&mut request, &response),
+                (None, _) => redirect::follow(&mut request, &response),
                 (Some(_), WhenBusy::Repeat) => has_time && request.method().is_idempotent(),
                 (Some(wait), WhenBusy::Hold) => {
                     *self.held_until.lock() = Some(Instant::now() + wait.min(LONGEST_HOLD));
@@ -180,7 +185,10 @@ impl Client {
                 return Ok(response);
             }
             drop(response);
-            sleep(wait).await;
+            // A redirect that was never followed would lose more than one that is followed early.
+            if has_time {
+                sleep(wait).await;
+            }
         }
     }
 
@@ -218,8 +226,13 @@ fn add_usual_headers(request: &mut Request<Bytes>) {
 
 /// A coded body would be misread. An error's status says enough without its body.
 fn check_coding(response: &Response<Incoming>) -> Result<(), ClientError> {
-    let is_coded = |coding: &&HeaderValue| {
-        !coding.is_empty() && !coding.as_bytes().eq_ignore_ascii_case(b"identity")
+    // Servers put other things in this header too, such as a character set.
+    const COMPRESSIONS: [&str; 5] = ["br", "compress", "deflate", "gzip", "zstd"];
+    let is_coded = |codings: &&HeaderValue| {
+        let codings = String::from_utf8_lossy(codings.as_bytes()).to_ascii_lowercase();
+        codings
+            .split(',')
+            .any(|coding| COMPRESSIONS.contains(&coding.trim().trim_start_matches("x-")))
     };
     match response.headers().get(CONTENT_ENCODING).filter(is_coded) {
         Some(coding) if response.status().is_success() => Err(ClientError::Unanswered(format!(

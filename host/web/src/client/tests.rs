@@ -75,7 +75,7 @@ async fn redirects_are_followed_five_times() {
     assert_eq!(script.heard.lock().len(), 6);
 
     let later = "307 Later\r\nLocation: /c\r\nRetry-After: 3600\r\n\r\n";
-    assert_eq!(Script::new(WhenBusy::Return, &[later, OK]).await.status("GET").await, 307);
+    assert_eq!(Script::new(WhenBusy::Return, &[later, OK]).await.status("GET").await, 200);
 }
 
 #[tokio::test]
@@ -111,4 +111,20 @@ async fn a_body_that_cannot_be_read_is_not_taken_for_an_empty_one() {
         let error = Script::new(WhenBusy::Return, &[answer]).await.call("GET").await.unwrap_err();
         assert!(matches!(&error, ClientError::Unanswered(why) if why.contains(cause)), "{error}");
     }
+}
+
+#[tokio::test]
+async fn a_content_encoding_that_compresses_nothing_is_passed_over() {
+    let script =
+        Script::new(WhenBusy::Return, &["200 OK\r\nContent-Encoding: UTF-8\r\n\r\nab"]).await;
+    assert_eq!(script.call("GET").await.unwrap().body(), "ab");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_server_that_never_finishes_its_handshake_has_not_been_reached() {
+    let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let request = Request::post(format!("https://{}/", silent.local_addr().unwrap()));
+    let client = Client::new(Guard::open(), None).unwrap();
+    let outcome = client.send(request.body(Bytes::new()).unwrap(), Duration::from_secs(5)).await;
+    assert!(matches!(outcome, Err(ClientError::Unreachable(_))), "{outcome:?}");
 }
