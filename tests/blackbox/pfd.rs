@@ -235,7 +235,6 @@ async fn a_patch_that_would_not_do_what_it_says_is_refused() {
         (patching(json!({"p1": protocol_alone})), 400, "/pfdDatas/video/pfds/p1/dnProtocol"),
         (patching(json!({"p1": null})), 400, "/pfdDatas/video/pfds"),
         (patching(Value::Null), 400, "/pfdDatas/video/pfds"),
-        (json!({"pfdDatas": null}), 400, "/pfdDatas"),
         (json!({"notificationDestination": world.stage.inbox()}), 403, "/notificationDestination"),
         (json!({"websockNotifConfig": null}), 403, "/websockNotifConfig"),
         (json!({"requestTestNotification": true}), 403, "/requestTestNotification"),
@@ -246,7 +245,7 @@ async fn a_patch_that_would_not_do_what_it_says_is_refused() {
 }
 
 #[tokio::test]
-async fn a_destination_is_removed_by_null_and_by_a_put_without_it() {
+async fn a_destination_outlasts_a_put_without_it_and_is_removed_by_null() {
     let world = world().await;
     let bare = transaction(&["video"]);
     let untestable = merged(bare.clone(), json!({"requestTestNotification": true}));
@@ -254,22 +253,19 @@ async fn a_destination_is_removed_by_null_and_by_a_put_without_it() {
 
     let created = world.acme.post(TRANSACTIONS, &bare).await.is(201);
     let link = created.text("/self");
-    let removals = [
-        (http::Method::PATCH, json!({"notificationDestination": null})),
-        (http::Method::PUT, bare),
-    ];
     let report = async || {
         let report = Report::new("app-17", FailureCode::Malfunction);
         assert_eq!(world.stage.pfdf.report(report).await.unwrap(), 204);
     };
-    for (method, removal) in removals {
-        let destination = json!({"notificationDestination": world.stage.inbox()});
-        world.acme.patch(link, &destination).await.is(200);
-        report().await;
-        assert_eq!(world.notification().await[0]["failureCode"], "PARTIAL_FAILURE");
-        world.assert_quiet().await;
-        assert_eq!(world.acme.call(method, link, Some(&removal)).await.is(200).body, created.body);
-        report().await;
-        world.assert_quiet().await;
-    }
+    let destination = json!({"notificationDestination": world.stage.inbox(), "pfdDatas": null});
+    world.acme.patch(link, &destination).await.is(200);
+    world.acme.put(link, &bare).await.is(200);
+    report().await;
+    assert_eq!(world.notification().await[0]["failureCode"], "PARTIAL_FAILURE");
+    world.assert_quiet().await;
+
+    let removal = json!({"notificationDestination": null});
+    assert_eq!(world.acme.patch(link, &removal).await.is(200).body, created.body);
+    report().await;
+    world.assert_quiet().await;
 }

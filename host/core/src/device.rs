@@ -115,9 +115,12 @@ impl Device {
     /// A configuration as its partner is to see it. Its Maximum Packet Size is no more than the
     /// device was told, which may be another configuration's (TS 23.682 clause 5.13.2, step 6).
     pub fn present(&self, configuration: &Configuration) -> Configuration {
+        const LONGEST_RDS_HEADER: u16 = 3;
         let mut shown = configuration.clone();
         let size = &mut shown.terms.max_packet_size;
-        *size = self.link_mtu().map_or(*size, |mtu| mtu.min(*size));
+        let has_rds = self.bearer().is_some_and(|bearer| bearer.rds.is_some());
+        let header = if has_rds { LONGEST_RDS_HEADER } else { 0 };
+        *size = self.link_mtu().map_or(*size, |mtu| mtu.saturating_sub(header).min(*size));
         shown
     }
 

@@ -1,6 +1,5 @@
 //! Putting a host together, and taking it down.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -42,15 +41,11 @@ pub struct Listeners {
 
 impl Listeners {
     pub async fn bind(config: &Config) -> Result<Self> {
-        async fn bind(key: &str, address: SocketAddr) -> Result<TcpListener> {
-            TcpListener::bind(address)
-                .await
-                .with_context(|| format!("{key}: cannot listen on {address}"))
-        }
-        let (t8, admin) = (
-            bind("t8.listen", config.t8.listen).await?,
-            bind("admin.listen", config.admin.listen).await?,
-        );
+        let bind = |key: &str, address| {
+            scef_web::listen(address).with_context(|| format!("{key}: cannot listen on {address}"))
+        };
+        let t8 = bind("t8.listen", config.t8.listen)?;
+        let admin = bind("admin.listen", config.admin.listen)?;
         let mut diameter = Vec::new();
         for (transport, address) in config.diameter.listeners() {
             let listener = Listener::bind(transport, address).await;

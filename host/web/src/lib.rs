@@ -27,4 +27,4 @@ pub use observe::{observed, procedure, with_fallbacks};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
 pub use remote::Remote;
-pub use server::{Options, Server};
+pub use server::{Options, Server, listen};

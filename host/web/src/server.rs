@@ -10,7 +10,7 @@ use http::StatusCode;
 use http::header::CONNECTION;
 use ipnet::IpNet;
 use scef_tls::{ServerConfig, Watched};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
@@ -23,6 +23,18 @@ use crate::connection::{self, FIRST_WORD};
 /// Connections past the limit that are being told so. Any more are closed without a word.
 const REFUSALS: usize = 256;
 const REFUSAL_TIME: Duration = Duration::from_secs(2);
+
+/// Connections that wait to be accepted. Past the usual 128, one client's burst would make a
+/// probe's connection wait a second for TCP to try again.
+const BACKLOG: u32 = 4096;
+
+/// A listener with room for a burst of connections.
+pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
 
 #[derive(Clone)]
 pub struct Options {

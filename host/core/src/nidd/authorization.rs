@@ -107,7 +107,12 @@ pub fn update(
     let in_use = apns_in_use(device, step);
     // The configurations last for as long as any APN in use does.
     let ends: Option<Vec<_>> = in_use.iter().map(|apn| named(Some(apn))).collect();
-    let until = ends.and_then(|ends| ends.into_iter().max()).or(named(None));
+    let mut until = ends.and_then(|ends| ends.into_iter().max()).or(named(None));
+    // A connection that an older host established may be to any APN, and a revocation must hold.
+    let is_unknown = |bearer: &Bearer| bearer.is_open() && bearer.apn.is_none();
+    if step.settings.apn.is_none() && device.bearers.iter().any(is_unknown) {
+        until = update.validities.iter().map(|validity| validity.until).min();
+    }
 
     if named(None).is_some() {
         device.apns.forget_ends();

@@ -369,6 +369,10 @@ pub fn judge_patch(
     patch.fixed.check_callback(configuration.outbox.callback(), patch.destination.as_deref())?;
     let case = holder.case(step, configuration);
     patch.terms = Some(configuration.renewed_terms(step, &case)?);
+    // A partner that sends back what it was shown does not mean to end with the HSS's present grant.
+    if configuration.expiry() != configuration.duration {
+        patch.duration.take_if(|requested| *requested == configuration.expiry());
+    }
     let Some(requested) = patch.duration else { return Ok((patch, None)) };
     let until = grant_duration(step, &case, &configuration.user, requested)?;
     patch.duration = Some(until);

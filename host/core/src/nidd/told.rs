@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::pco::Offer;
-use crate::policy::{Allowance, Period};
+use crate::policy::Allowance;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Told {
@@ -52,9 +52,8 @@ impl Told {
     }
 }
 
+/// A rate that admits whatever either does. With different periods it is above both.
 fn higher(one: Allowance, other: Allowance) -> Allowance {
-    let in_a_week = |rate: &Allowance| {
-        u64::from(rate.messages) * Period::Week.length().as_secs() / rate.per.length().as_secs()
-    };
-    std::cmp::max_by_key(one, other, in_a_week)
+    let per = std::cmp::min_by_key(one.per, other.per, |period| period.length());
+    Allowance { messages: one.messages.max(other.messages), per }
 }

@@ -8,6 +8,7 @@ use crate::network::{
     Failure, Grant, Grantee, Subscriber, Validity,
 };
 use crate::nidd::authorization;
+use crate::nidd::configuration::{self, Patch};
 use crate::nidd::renewal::{self, Renewal};
 use crate::step::Action;
 use crate::time::Timestamp;
@@ -161,6 +162,26 @@ fn with_no_apn_configured_only_the_one_that_the_device_uses_is_ours() {
         update(&mut bench, Some("IOT.example"), PAST).unwrap();
         assert!(!stands(&bench));
     }
+}
+
+#[test]
+fn a_revocation_holds_for_a_connection_whose_apn_was_never_stored() {
+    let mut bench = serving_any_apn();
+    connect(&mut bench, "iot.example", 5).unwrap();
+    bench.device.bearers[0].apn = None;
+    bench.device.apns = Default::default();
+    update(&mut bench, Some("iot.example"), PAST).unwrap();
+    assert!(!stands(&bench));
+}
+
+#[test]
+fn sending_back_the_end_of_a_grant_does_not_make_it_the_configurations() {
+    let mut bench = granted_for(100);
+    let id = bench.id;
+    let echo = Patch { duration: Some(Some(bench.now + seconds(100))), ..Patch::default() };
+    let judged = bench
+        .step(|device, step| configuration::judge_patch(device, step, &acme(), id, echo.clone()));
+    assert_eq!(judged.unwrap().0.duration, None);
 }
 
 #[test]

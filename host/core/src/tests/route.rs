@@ -67,6 +67,18 @@ fn a_late_uplink_from_a_node_that_the_device_has_left_costs_one_request() {
 }
 
 #[test]
+fn a_late_uplink_from_a_node_that_is_out_of_reach_does_not_strand_downlinks() {
+    for failure in [Failure::NoRoute, Failure::Unreachable] {
+        let mut bench = Bench::attached();
+        bench.tell("new", ConnectionAction::Update { reachable: false }).unwrap();
+        uplink_from(&mut bench, &node("mme"), Some("late"));
+        bench.submit("a");
+        bench.answer(Err(failure));
+        assert_eq!(bench.transmissions[0].node, node("new"));
+    }
+}
+
+#[test]
 fn once_the_new_node_has_delivered_the_old_one_is_forgotten() {
     let mut bench = Bench::attached();
     uplink_from(&mut bench, &node("new"), Some("a"));

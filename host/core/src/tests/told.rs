@@ -142,6 +142,15 @@ fn a_lower_rate_counts_only_once_the_device_has_heard_it_and_it_is_told_at_its_n
 }
 
 #[test]
+fn an_unheard_rate_with_another_period_takes_nothing_from_the_one_that_was_told() {
+    let daily = Allowance { messages: 15, per: Period::Day };
+    let mut bench = connected(Terms { uplink_rate: Some(daily), ..rates(0, 0) }, EVERYTHING);
+    change(&mut bench, rates(5, 0));
+    answer_update(&mut bench, &Err(Failure::OperationNotAllowed));
+    assert_eq!(plain_ones_passing(&mut bench), 15);
+}
+
+#[test]
 fn missed_terms_go_in_the_answer_to_the_next_update_and_to_its_copy() {
     let mut bench = connected(rates(10, 0), EVERYTHING);
     change(&mut bench, rates(2, 0));
@@ -226,6 +235,12 @@ fn the_rds_header_counts_towards_the_mtu() {
             assert_eq!(bench.transmissions[0].framing.apply(payload).len(), 128);
         }
     }
+}
+
+#[test]
+fn the_packet_size_that_a_partner_sees_leaves_room_for_the_rds_header() {
+    let bench = small_with_rds();
+    assert_eq!(bench.device.present(&bench.device.configurations[0]).terms.max_packet_size, 125);
 }
 
 #[test]

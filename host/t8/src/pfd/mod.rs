@@ -13,6 +13,7 @@ use axum::routing::get;
 use http::header::LOCATION;
 use http::{Method, StatusCode, Uri};
 use scef_core::id::ResourceId;
+use scef_core::outbox::Callback;
 use scef_core::pfd::management::{CallbackChange, Outcome, Request, Scope};
 use scef_core::pfd::report::{FailureCode, Report};
 use scef_core::pfd::{Catalogue, Transaction, Wish};
@@ -124,6 +125,13 @@ async fn change_transaction(
         _ => (call.id("transactionId")?, Scope::Modify),
     };
     let (wishes, callback) = body.into_parts(&api.guard, scope == Scope::Modify)?;
+    let callback = match callback {
+        // Clause 4.4.10: a PUT replaces the PFDs, and need not repeat where reports go.
+        CallbackChange::Set(none) if scope == Scope::Replace && none == Callback::default() => {
+            CallbackChange::Keep
+        }
+        change => change,
+    };
     let request = Request { transaction, scope, wishes, callback };
     let (Outcome { applied, reports }, catalogue) = match earlier {
         None => call.engine.manage_pfds(&call.caller, &request).await.map_err(problem)?,

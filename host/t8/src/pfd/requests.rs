@@ -124,7 +124,9 @@ impl PfdManagement {
             None if merge => Ok(Wish::Remove),
             None => Err(invalid(&at, "may be null only in a patch")),
         };
-        let wishes = by_id(&Pointer::ROOT, "pfdDatas", self.pfd_datas.take(), merge, wish)?;
+        // It is optional in a patch, and clients write `null` for a list that they have not set.
+        let applications = self.pfd_datas.take().filter(Option::is_some);
+        let wishes = by_id(&Pointer::ROOT, "pfdDatas", applications, merge, wish)?;
         let callback = match merge {
             true => self.into_callback_patch(guard)?,
             false => CallbackChange::Set(self.into_callback(guard)?),

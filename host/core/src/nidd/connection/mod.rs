@@ -10,7 +10,7 @@ mod route;
 pub use self::bearer::Bearer;
 pub use self::requests::answered;
 pub(crate) use self::requests::{contact, proceed};
-pub(crate) use self::route::{confirm, disowned, follow_uplink};
+pub(crate) use self::route::{confirm, disowned, follow_uplink, is_in_doubt};
 use super::configuration::Holder;
 use super::rds::Rds;
 use super::{authorization, mobile_terminated};

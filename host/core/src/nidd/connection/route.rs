@@ -45,6 +45,11 @@ pub(crate) fn confirm(device: &mut Device, node: &Node) {
     }
 }
 
+/// Whether only an uplink, which may have been a late one, says where the bearer is.
+pub(crate) fn is_in_doubt(device: &Device, id: &BearerId) -> bool {
+    device.bearers.iter().any(|bearer| bearer.id == *id && bearer.former.is_some())
+}
+
 /// The node has said that it does not have the bearer.
 pub(crate) fn disowned(device: &mut Device, id: &BearerId) {
     let Some(bearer) = device.bearers.iter_mut().find(|bearer| bearer.id == *id) else { return };

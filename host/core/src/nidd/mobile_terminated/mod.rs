@@ -188,6 +188,11 @@ pub fn answered(
         (Err(Failure::InvalidBearer | Failure::UserUnknown), _) => {
             connection::disowned(device, &transmission.bearer);
         }
+        (Err(Failure::NoRoute | Failure::Unreachable), _)
+            if connection::is_in_doubt(device, &transmission.bearer) =>
+        {
+            connection::disowned(device, &transmission.bearer);
+        }
         (Err(failure), _) => {
             match (failure, &transmission.framing) {
                 // The next frame must not look like a duplicate of one that may have arrived.
