@@ -182,30 +182,35 @@ async fn another_partners_deadline_passes_while_a_slow_policy_judges_an_earlier_
     let globex = world.add_partner("globex", json!({})).await;
     let body = world.configuration("m2@acme.example", json!({"duration": world.after("12s")}));
     globex.post("/3gpp-nidd/v1/globex/configurations", &body).await.is(201);
+    install(&world, deliverer(SPIN)).await;
 
-    // The second packet waits behind the first, until its deadline makes the policies decide.
+    // The first packet may not wait, so it goes without a question about that. The second waits
+    // behind it, until its deadline makes the policies decide.
     world.order(Order::Sleep { length: None, hold: true }).await;
-    let requests = ["a", "b"].map(|data| {
+    let send = |more: Value| {
         let device = ours.clone();
-        tokio::spawn(async move { device.send(data).await })
-    });
+        tokio::spawn(async move { device.send_with("a", more).await })
+    };
     let packets_judged = async || {
         let log = world.admin.get("/admin/v1/decisions").await.is(200).body;
         let decisions = log["decisions"].as_array().unwrap().iter();
         decisions.filter(|decision| decision["question"].get("meters").is_some()).count()
     };
-    eventually(async {
+    let second = eventually(async {
+        let _first = send(json!({"maximumLatency": 0}));
+        while packets_judged().await < 1 {}
+        let second = send(json!({}));
         while packets_judged().await < 2 {}
-        install(&world, deliverer(SPIN)).await;
         world.stage.clock.advance(Duration::from_secs(10));
         while !is_slow(&world, "acme") {
             tokio::task::yield_now().await;
         }
+        second
     })
     .await;
     world.stage.clock.advance(Duration::from_secs(2));
     assert_eq!(world.notification().await["status"], "TERMINATED");
-    assert!(requests.iter().all(|request| !request.is_finished()));
+    assert!(!second.is_finished());
 }
 
 #[tokio::test]
