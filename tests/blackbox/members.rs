@@ -77,6 +77,7 @@ async fn a_patch_may_repeat_what_is_fixed_in_a_configuration_and_may_not_change_
     let world = World::new().await;
     let asked = json!({
         "mtcProviderId": "meters",
+        "notificationDestination": "unused",
         "websockNotifConfig": {"requestWebsocketUri": true},
         "niddDownlinkDataTransfers": [{"externalId": DEVICE, "data": "YQ=="}],
     });

@@ -64,7 +64,8 @@ impl Command for ConnectionRequest {
     /// without the rest, so its absence is no reason to keep a device off the network.
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
         let (imsi, bearer) = decode_connection(avps)?;
-        let action = match avps.require(&CONNECTION_ACTION)? {
+        // The grammar lets it be absent, and clause 5.7.3 then has it refused as any unknown one.
+        let action = match avps.get(&CONNECTION_ACTION)?.unwrap_or(u32::MAX) {
             ESTABLISH => ConnectionAction::Establish { apn: avps.require(&SERVICE_SELECTION)? },
             RELEASE => ConnectionAction::Release,
             UPDATE => {

@@ -2,10 +2,11 @@
 
 use bytes::Bytes;
 use scef_core::id::RequestId;
-use scef_core::network::{self, BearerId, Failure, MoData};
+use scef_core::network::{self, BearerId, ConnectionAction, ConnectionRequest, Failure, MoData};
 
 use super::node::ask;
 use super::peer::*;
+use crate::Command;
 use crate::codec::{Avp, Avps, Header, Message};
 use crate::dictionary::*;
 use crate::node::{Destination, Role};
@@ -120,6 +121,12 @@ async fn the_answer_to_another_command_is_not_taken_for_ours() {
     };
     let (answer, ()) = tokio::join!(ask(&scef, scef.node.any(Role::Hss)), answering);
     assert_eq!(answer, Err(Failure::Rejected { code: UNABLE_TO_COMPLY }));
+}
+
+#[test]
+fn a_connection_request_with_no_action_has_an_unknown_one() {
+    let request = ConnectionRequest::decode(&uplink().encode()).unwrap();
+    assert!(matches!(request.action, ConnectionAction::Unknown(_)));
 }
 
 #[test]

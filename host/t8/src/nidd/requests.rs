@@ -192,8 +192,14 @@ impl NiddConfigurationPatch {
         }
         let top = &Pointer::ROOT;
         let destination = not_null(top, "notificationDestination", self.notification_destination)?;
+        // With a WebSocket it is never called, and can only be repeated.
+        let destination =
+            match self.websock_notif_config.as_ref().is_some_and(WebsockNotifConfig::is_wanted) {
+                true => destination,
+                false => destination.map(|url| wire::destination(guard, url)).transpose()?,
+            };
         Ok(Patch {
-            destination: destination.map(|url| wire::destination(guard, url)).transpose()?,
+            destination,
             reliable: self.reliable_data_service,
             static_ports: self.rds_ports.map(static_ports).transpose()?,
             terms: None,
