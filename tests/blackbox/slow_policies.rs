@@ -196,16 +196,15 @@ async fn another_partners_deadline_passes_while_a_slow_policy_judges_an_earlier_
         let decisions = log["decisions"].as_array().unwrap().iter();
         decisions.filter(|decision| decision["question"].get("meters").is_some()).count()
     };
-    let second = eventually(async {
-        let _first = send(json!({"maximumLatency": 0}));
-        while packets_judged().await < 1 {}
-        let second = send(json!({}));
+    let _first = send(json!({"maximumLatency": 0}));
+    eventually(async { while packets_judged().await < 1 {} }).await;
+    let second = send(json!({}));
+    eventually(async {
         while packets_judged().await < 2 {}
         world.stage.clock.advance(Duration::from_secs(10));
         while !is_slow(&world, "acme") {
             tokio::task::yield_now().await;
         }
-        second
     })
     .await;
     world.stage.clock.advance(Duration::from_secs(2));
