@@ -14,6 +14,8 @@ use crate::nidd::configuration::{self, Configuration, Holder};
 use crate::nidd::connection::{self, Bearer};
 use crate::nidd::mobile_terminated::{self, Reachability};
 use crate::nidd::rate_control::Rates;
+use crate::nidd::rds::Ports;
+use crate::nidd::rds::frame::Frame;
 use crate::nidd::reports::Reports;
 use crate::nidd::trigger::{self, Trigger};
 use crate::nidd::{interworking, ports, renewal};
@@ -112,15 +114,20 @@ impl Device {
         self.bearer()?.told().mtu
     }
 
+    /// What is left of [`Device::link_mtu`] beside the RDS header, if the connection has one.
+    pub(crate) fn payload_limit(&self, acknowledged: bool, ports: Option<Ports>) -> Option<u16> {
+        let has_rds = self.bearer()?.rds.is_some();
+        let header = if has_rds { Frame::header_length(acknowledged, ports) } else { 0 };
+        Some(self.link_mtu()?.saturating_sub(header))
+    }
+
     /// A configuration as its partner is to see it. Its Maximum Packet Size is no more than the
     /// device was told, which may be another configuration's (TS 23.682 clause 5.13.2, step 6).
     pub fn present(&self, configuration: &Configuration) -> Configuration {
-        const LONGEST_RDS_HEADER: u16 = 3;
         let mut shown = configuration.clone();
         let size = &mut shown.terms.max_packet_size;
-        let has_rds = self.bearer().is_some_and(|bearer| bearer.rds.is_some());
-        let header = if has_rds { LONGEST_RDS_HEADER } else { 0 };
-        *size = self.link_mtu().map_or(*size, |mtu| mtu.saturating_sub(header).min(*size));
+        // The longest header is that of an acknowledged frame with ports.
+        *size = self.payload_limit(true, Ports::new(0, 0)).map_or(*size, |limit| limit.min(*size));
         shown
     }
 

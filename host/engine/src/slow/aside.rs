@@ -25,21 +25,16 @@ impl Engine {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Refusal> {
         let Some(slow) = self.0.slow.get() else { return Ok(work()) };
-        let urgency = match patience {
-            Patience::MayShed => Urgency::InOrder,
-            Patience::MustRun => Urgency::First,
-        };
-        let (ticket, mut output) = slow.workers.submit(partner, urgency, work);
-        let withdrawal = Withdrawal(|| slow.workers.withdraw(partner, ticket));
-        if patience == Patience::MayShed {
-            let deadline = self.clock().now() + self.0.parts.overload.max_wait;
-            match self.clock().before(deadline, &mut output).await {
-                Some(output) => return output.map_err(|_| Refusal::Overloaded),
-                None if withdrawal.0() => return Err(Refusal::Overloaded),
-                None => {}
+        let (urgency, deadline) = match patience {
+            Patience::MayShed => {
+                (Urgency::InOrder, Some(self.clock().now() + self.0.parts.overload.max_wait))
             }
-        }
-        output.await.map_err(|_| Refusal::Overloaded)
+            Patience::MustRun => (Urgency::First, None),
+        };
+        let (ticket, output) = slow.workers.submit(partner, urgency, work);
+        let _withdrawal = Withdrawal(|| slow.workers.withdraw(partner, ticket));
+        let output = slow.workers.wait(self.clock(), partner, (ticket, output), deadline).await;
+        output.ok_or(Refusal::Overloaded)
     }
 }
 

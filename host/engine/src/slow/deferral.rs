@@ -179,18 +179,9 @@ impl SlowPolicies {
             let span = Span::current();
             let live = engine.0.parts.live;
             let work = move || span.in_scope(|| answer_for_a_slice(batch, &account, live));
-            let (ticket, mut output) = self.workers.submit(partner, urgency, work);
-            let early = match deadline.take() {
-                Some(deadline) => match engine.clock().before(deadline, &mut output).await {
-                    None if self.workers.withdraw(partner, ticket) => return None,
-                    early => early,
-                },
-                None => None,
-            };
-            let (answered, rest) = match early {
-                Some(output) => output.ok()?,
-                None => output.await.ok()?,
-            };
+            let job = self.workers.submit(partner, urgency, work);
+            let (answered, rest) =
+                self.workers.wait(engine.clock(), partner, job, deadline.take()).await?;
             all.extend(answered);
             batch = rest;
             urgency = Urgency::First;

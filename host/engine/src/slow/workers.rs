@@ -9,10 +9,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use scef_core::identity::PartnerId;
+use scef_core::time::Timestamp;
 use scef_policy::threads;
 use tokio::sync::oneshot;
 
 use super::demand::Demand;
+use crate::Clock;
 
 /// While other partners need the processor, slow policies get one part in this many. Low priority
 /// is not enough: a serving thread that wakes still waits for the end of their time slice.
@@ -100,6 +102,24 @@ impl Workers {
     /// Returns `false` if it is too late, since the job has begun.
     pub(super) fn withdraw(&self, partner: &PartnerId, ticket: Ticket) -> bool {
         self.0.schedule.lock().withdraw(partner, ticket)
+    }
+
+    /// Waits for a job's output. With a `deadline`, withdraws the job if it has not begun by then.
+    pub(super) async fn wait<T>(
+        &self,
+        clock: &Clock,
+        partner: &PartnerId,
+        (ticket, mut output): (Ticket, oneshot::Receiver<T>),
+        deadline: Option<Timestamp>,
+    ) -> Option<T> {
+        if let Some(deadline) = deadline {
+            match clock.before(deadline, &mut output).await {
+                Some(output) => return output.ok(),
+                None if self.withdraw(partner, ticket) => return None,
+                None => {}
+            }
+        }
+        output.await.ok()
     }
 
     pub(super) fn note_fast_step(&self) {

@@ -110,11 +110,8 @@ pub(crate) fn check_link(
     size: usize,
     options: &Options,
 ) -> Result<(), Refusal> {
-    let Some(mtu) = device.link_mtu() else { return Ok(()) };
     let reliable = options.reliable.or(configuration.rds.reliable).unwrap_or(false);
-    let framed = device.bearer().is_some_and(|bearer| bearer.rds.is_some());
-    let header = if framed { Frame::header_length(reliable, options.ports) } else { 0 };
-    let limit = mtu.saturating_sub(header);
+    let Some(limit) = device.payload_limit(reliable, options.ports) else { return Ok(()) };
     if size > limit.into() {
         return Err(Refusal::TooLarge { size, limit });
     }
