@@ -126,7 +126,9 @@ def test_errors_come_in_the_right_avp(network, device):
     mme, data = network.mme, avps(NON_IP_DATA=b"a")
     assert result(mme.about_device(ODR, data, imsi="234150000000000")) == tgpp(5001)
     assert result(mme.manage(7)) == tgpp(5101)
-    assert result(mme.about_device(CMR, [])) == 5005
+    # Connection-Action is optional in the grammar, so its absence falls under 29.128, 5.7.3.
+    assert result(mme.about_device(CMR, [])) == tgpp(5101)
+    assert result(mme.ask(CMR, avps(USER_IDENTIFIER=avps(USER_NAME=IMSI)), [])) == 5005
 
     unknown = Avp(99999, vendor_id=10415, payload=b"what")
     assert result(mme.about_device(ODR, [*data, unknown])) == 2001
