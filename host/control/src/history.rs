@@ -7,23 +7,24 @@ use serde::{Deserialize, Serialize};
 
 /// What the maker of a change says about it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Note {
+pub struct ChangeNote {
     pub author: Option<String>,
     pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Event {
+pub struct HistoryEntry {
     pub at: Timestamp,
-    pub deed: Deed,
+    #[serde(rename = "deed")]
+    pub action: HistoryAction,
     /// The revision that was put in force, tried, or taken away.
     pub revision: u64,
-    pub note: Note,
+    pub note: ChangeNote,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Deed {
+pub enum HistoryAction {
     Set,
     Move,
     Rollback,

@@ -7,21 +7,21 @@ pub mod access;
 pub mod decisions;
 mod draft;
 mod error;
-mod following;
 mod history;
+mod module_store;
 mod modules;
 mod pages;
 mod registry;
-mod shelf;
+mod replication;
+mod rollout_monitor;
 mod signature;
-mod watch;
 
 pub use draft::Draft;
 pub use error::ControlError;
-pub use history::{Deed, Event, Note};
+pub use history::{ChangeNote, HistoryAction, HistoryEntry};
+pub use module_store::{ModuleFile, ModuleStore, Upload, write_durably};
 pub use modules::{BUILT_IN, Modules};
 pub use registry::{Partner, Registry};
-pub use shelf::{ModuleFile, Shelf, Upload, write_durably};
 pub use signature::{TrustedKeys, read_signature};
 
 /// Runs slow or blocking work off the serving threads.

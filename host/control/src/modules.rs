@@ -7,7 +7,7 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use scef_policy::{BARRING, Digest, Module, Runtime, STANDARD};
 
-use crate::{ControlError, Shelf, TrustedKeys, Upload, blocking};
+use crate::{ControlError, ModuleStore, TrustedKeys, Upload, blocking};
 
 /// Compiled modules that are kept, besides those in the chain, for a swap or a rollback.
 const KEPT: usize = 16;
@@ -17,7 +17,7 @@ pub const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BA
 
 pub struct Modules {
     pub(crate) runtime: Runtime,
-    pub shelf: Shelf,
+    pub store: ModuleStore,
     keys: Arc<TrustedKeys>,
     /// Most recently used first.
     compiled: Mutex<VecDeque<Module>>,
@@ -26,15 +26,15 @@ pub struct Modules {
 }
 
 impl Modules {
-    pub fn new(runtime: Runtime, shelf: Shelf, keys: TrustedKeys) -> Self {
+    pub fn new(runtime: Runtime, store: ModuleStore, keys: TrustedKeys) -> Self {
         let (compiled, compiling) = Default::default();
-        Self { runtime, shelf, keys: Arc::new(keys), compiled, compiling }
+        Self { runtime, store, keys: Arc::new(keys), compiled, compiling }
     }
 
     /// Checks and compiles a module, and stores it if it is trusted and sound.
     pub(crate) async fn add(&self, upload: Upload) -> Result<Module, ControlError> {
         self.check_signature(upload.clone()).await?;
-        self.store(upload).await
+        self.compile_and_store(upload).await
     }
 
     async fn check_signature(
@@ -45,18 +45,20 @@ impl Modules {
         blocking(move || keys.check(&bytes, signature.as_deref())).await?
     }
 
-    async fn store(&self, upload: Upload) -> Result<Module, ControlError> {
+    async fn compile_and_store(&self, upload: Upload) -> Result<Module, ControlError> {
         let bytes = upload.bytes.clone();
         let digest = blocking(move || Digest::of(&bytes)).await?;
         let module = self.compile(digest, upload.bytes.clone()).await?;
-        self.shelf.put(digest, upload).await?;
+        self.store.put(digest, upload).await?;
         Ok(module)
     }
 
     /// For a new revision: the module with this digest, or the one that is built in under this name.
     pub async fn resolve(&self, reference: &str) -> Result<Module, ControlError> {
         if let Some((_, bytes)) = BUILT_IN.iter().find(|(name, _)| *name == reference) {
-            return self.store(Upload { bytes: Bytes::from_static(bytes), signature: None }).await;
+            return self
+                .compile_and_store(Upload { bytes: Bytes::from_static(bytes), signature: None })
+                .await;
         }
         let invalid = |reason| ControlError::Invalid { field: "module", reason };
         let digest = reference.parse().map_err(|error| {
@@ -70,7 +72,7 @@ impl Modules {
         })?;
         // It may have been uploaded before these keys were the trusted ones.
         if !self.keys.trust_all() && BUILT_IN.iter().all(|(_, bytes)| Digest::of(bytes) != digest) {
-            self.check_signature(self.shelf.get(digest).await?).await?;
+            self.check_signature(self.store.get(digest).await?).await?;
         }
         Ok(module)
     }
@@ -79,7 +81,7 @@ impl Modules {
         if let Some(module) = self.recall(digest) {
             return Ok(module);
         }
-        self.compile(digest, self.shelf.get(digest).await?.bytes).await
+        self.compile(digest, self.store.get(digest).await?.bytes).await
     }
 
     async fn compile(&self, digest: Digest, bytes: Bytes) -> Result<Module, ControlError> {

@@ -6,7 +6,7 @@ use scef_store::Key;
 use serde::de::DeserializeOwned;
 
 use crate::registry::revisions_key;
-use crate::{ControlError, Event, Registry, history};
+use crate::{ControlError, HistoryEntry, Registry, history};
 
 impl Registry {
     /// Up to `limit` revisions whose numbers are above `after`, oldest first, each with its number.
@@ -25,7 +25,7 @@ impl Registry {
         name: &PolicyName,
         after: Option<u64>,
         limit: usize,
-    ) -> Result<Vec<(u64, Event)>, ControlError> {
+    ) -> Result<Vec<(u64, HistoryEntry)>, ControlError> {
         self.numbered(history::key(name), after, limit).await
     }
 

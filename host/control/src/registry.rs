@@ -12,10 +12,10 @@ use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec};
 use scef_store::{Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
-use crate::access::{Credentials, Hasher, Login};
+use crate::access::{AccessToken, Credentials, Hasher};
 use crate::decisions::DecisionLog;
-use crate::watch::Watch;
-use crate::{ControlError, Event, Modules, history};
+use crate::rollout_monitor::RolloutMonitor;
+use crate::{ControlError, HistoryEntry, Modules, history};
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Partner {
@@ -84,7 +84,7 @@ pub struct Registry {
     pub modules: Modules,
     pub hasher: Hasher,
     pub decisions: DecisionLog,
-    pub(crate) watch: Watch,
+    pub(crate) watch: RolloutMonitor,
     pub(crate) store: Store,
     pub(crate) clock: Clock,
     pub(crate) in_force: RwLock<InForce>,
@@ -105,7 +105,7 @@ impl Registry {
         cluster: Cluster,
     ) -> Result<Self, ControlError> {
         let (hasher, in_force, editing, loading) = Default::default();
-        let watch = Watch::start()?;
+        let watch = RolloutMonitor::start()?;
         let registry = Self {
             modules,
             hasher,
@@ -157,7 +157,7 @@ impl Registry {
 
     /// Whose token this is, if it is genuine and in date.
     pub fn authenticate(&self, token: &str) -> Option<PartnerId> {
-        let login = Login::read(token)?;
+        let login = AccessToken::read(token)?;
         let valid = self.partner(&login.partner)?.credentials.accepts(&login, self.clock.now());
         valid.then_some(login.partner)
     }
@@ -191,7 +191,7 @@ impl Registry {
     }
 
     /// What has been done to a policy, oldest first.
-    pub async fn history(&self, name: &PolicyName) -> Result<Vec<Event>, ControlError> {
+    pub async fn history(&self, name: &PolicyName) -> Result<Vec<HistoryEntry>, ControlError> {
         Ok(self.store.all(&history::key(name)).await?)
     }
 

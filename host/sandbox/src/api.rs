@@ -20,7 +20,7 @@ use crate::Sandboxes;
 use crate::rules::gone;
 use crate::sandbox::Sandbox;
 use crate::sandboxes::busy;
-use crate::scenario::{Scenario, Setting};
+use crate::scenario::{Environment, Scenario};
 use crate::view;
 
 const LONGEST_ADVANCE: Duration = Duration::from_hours(10 * 366 * 24);
@@ -53,7 +53,10 @@ impl Sandboxes {
             return routes;
         }
         self.take_calls(scef_web::with_fallbacks(routes.clone()));
-        routes.route_layer(axum::middleware::from_fn_with_state(self.clone(), crate::home::pass_on))
+        routes.route_layer(axum::middleware::from_fn_with_state(
+            self.clone(),
+            crate::forwarding::pass_on,
+        ))
     }
 }
 
@@ -89,7 +92,7 @@ async fn t8(
 fn describe(sandbox: &Sandbox) -> Reply {
     Ok(axum::Json(joined(
         sandbox.rules.describe()?,
-        json!({"now": sandbox.stage.now().to_string()}),
+        json!({"now": sandbox.simulation.now().to_string()}),
     )))
 }
 
@@ -138,7 +141,7 @@ async fn advance(
             return Err(Problem::invalid("advance", "may be at most ten years"));
         }
         open.sandbox.advance(by).await?;
-        Ok(axum::Json(json!({"now": open.sandbox.stage.now().to_string()})))
+        Ok(axum::Json(json!({"now": open.sandbox.simulation.now().to_string()})))
     })
     .await
 }
@@ -168,7 +171,7 @@ async fn survey(
 
 async fn devices(State(all): State<Sandboxes>, Owner(partner): Owner) -> Reply {
     all.enter(partner, async |open| {
-        let devices = survey(&open.sandbox.stage.engine, &open.sandbox.partner, 16).await?;
+        let devices = survey(&open.sandbox.simulation.engine, &open.sandbox.partner, 16).await?;
         let whole =
             |(user, device)| joined(device, json!({"network": open.sandbox.network_side(&user)}));
         Ok(axum::Json(devices.into_iter().map(whole).collect()))
@@ -209,7 +212,7 @@ async fn timeline(
     Query(After { after }): Query<After>,
 ) -> Reply {
     all.enter(partner, async move |open| {
-        Ok(axum::Json(open.sandbox.journal.list(after, None).into()))
+        Ok(axum::Json(open.sandbox.timeline.list(after, None).into()))
     })
     .await
 }
@@ -221,7 +224,7 @@ async fn inbox(
 ) -> Reply {
     let only = Some(("kind", "notification"));
     all.enter(partner, async move |open| {
-        Ok(axum::Json(open.sandbox.journal.list(after, only).into()))
+        Ok(axum::Json(open.sandbox.timeline.list(after, only).into()))
     })
     .await
 }
@@ -234,7 +237,7 @@ async fn explain(
     all.enter(partner, async move |open| {
         let entry = open
             .sandbox
-            .journal
+            .timeline
             .list(0, Some(("id", id.trim_start_matches("urn:scef:request:"))))
             .pop();
         entry.map(axum::Json).ok_or_else(|| Problem::not_found("the timeline has no such request"))
@@ -278,13 +281,13 @@ async fn play(
         if body.sla.is_some() {
             choice = rules.check(body.sla, choice.candidate)?;
         }
-        let setting = Setting {
+        let environment = Environment {
             partner,
             rules: rules.under(&choice).ok_or_else(gone)?,
             settings: live.settings().clone(),
         };
         let turn = turn.try_acquire_owned().map_err(|_| busy("another scenario is running"))?;
-        let id = open.runs.start(scenario, setting, live, turn).map_err(Problem::system)?;
+        let id = open.runs.start(scenario, environment, live, turn).map_err(Problem::system)?;
         Ok((StatusCode::ACCEPTED, axum::Json(json!({"id": id}))))
     })
     .await

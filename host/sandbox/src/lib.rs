@@ -1,21 +1,21 @@
 //! Partners' sandboxes, and scenarios in virtual time.
 //!
-//! Both are a [`Stage`]: the production engine and policies, on a clock, a store and a simulated
+//! Both are a [`Simulation`]: the production engine and policies, on a clock, a store and a simulated
 //! network of their own.
 
 mod api;
-mod home;
-mod journal;
+mod forwarding;
 mod link;
-mod parts;
 mod rules;
 mod sandbox;
 mod sandboxes;
 pub mod scenario;
-mod stage;
+mod settings;
+mod simulation;
 mod threads;
+mod timeline;
 pub mod view;
 
-pub use parts::{Parts, Settings};
 pub use sandboxes::Sandboxes;
-pub use stage::Stage;
+pub use settings::{Parts, Settings};
+pub use simulation::Simulation;

@@ -19,17 +19,17 @@ use scef_web::{Problem, request_id, with_fallbacks};
 use serde_json::{Value, json};
 use tower_service::Service;
 
-use crate::journal::{Inbox, Journal};
 use crate::link::VISITED_MME;
 use crate::rules::TrialRules;
+use crate::timeline::{Inbox, Timeline};
 use crate::view;
-use crate::{Parts, Stage};
+use crate::{Parts, Simulation};
 
 pub(crate) struct Sandbox {
     pub partner: PartnerId,
-    pub stage: Stage,
+    pub simulation: Simulation,
     pub rules: Arc<TrialRules>,
-    pub journal: Arc<Journal>,
+    pub timeline: Arc<Timeline>,
     pub turn: tokio::sync::Mutex<()>,
     t8: Router,
     sockets: Sockets,
@@ -47,10 +47,10 @@ impl Sandbox {
         let Parts { settings, live, gate, root, client, .. } = parts;
         let hidden = settings.hidden_sla_keys.as_slice().into();
         let rules = Arc::new(TrialRules::new(gate.registry.clone(), partner.clone(), hidden));
-        let (links, sockets, journal) = (
+        let (links, sockets, timeline) = (
             Links::new(&format!("{}/sandbox", root.trim_end_matches('/'))),
             parts.sockets.for_sandbox(),
-            Arc::<Journal>::default(),
+            Arc::<Timeline>::default(),
         );
         let callbacks = HttpNotifier::new(
             client.clone(),
@@ -58,8 +58,8 @@ impl Sandbox {
             sockets.clone(),
             live.settings().retries.timeout,
         );
-        let inbox = Arc::new(Inbox::start(journal.clone(), callbacks));
-        let stage = Stage::new(
+        let inbox = Arc::new(Inbox::start(timeline.clone(), callbacks));
+        let simulation = Simulation::new(
             live.settings().clone(),
             live.clock().now(),
             settings.max_devices,
@@ -68,7 +68,7 @@ impl Sandbox {
         )
         .map_err(Problem::system)?;
         let api = Api {
-            engine: stage.engine.clone(),
+            engine: simulation.engine.clone(),
             gate: gate.clone(),
             links,
             guard: client.guard().clone(),
@@ -76,9 +76,9 @@ impl Sandbox {
         };
         Ok(Self {
             partner,
-            stage,
+            simulation,
             rules,
-            journal,
+            timeline,
             turn: Default::default(),
             t8: with_fallbacks(api.routes()),
             sockets,
@@ -98,7 +98,7 @@ impl Sandbox {
         let status = response.status();
         if status == StatusCode::CREATED && path.ends_with("/configurations") {
             // One that cannot attach is shown as detached.
-            drop(self.stage.attach_configured().await);
+            drop(self.simulation.attach_configured().await);
         }
         let mut outcome = json!({"id": request_id().to_string(), "status": status.as_u16()});
         if status.is_client_error() || status.is_server_error() {
@@ -109,7 +109,7 @@ impl Sandbox {
             *response.body_mut() = Body::from(body);
             // The simulated HSS knows every device that it has room for.
             let unknown = problem.get("cause").is_some_and(|cause| cause == "USER_UNKNOWN");
-            if unknown && self.stage.network.is_full() {
+            if unknown && self.simulation.network.is_full() {
                 (problem, response) = (json!(no_more_devices()), no_more_devices().into_response());
             }
             let problem = problem.get("problemDetail").unwrap_or(&problem);
@@ -142,7 +142,7 @@ impl Sandbox {
         }
         self.check_room()?;
         let entry = self.begin("order", &format!("{user}: {action}"));
-        let outcome = self.stage.network.order(user, order).await.map_err(|error| {
+        let outcome = self.simulation.network.order(user, order).await.map_err(|error| {
             if error == OrderError::Full { no_more_devices() } else { error.into() }
         });
         let problem = outcome.as_ref().err().map(
@@ -158,12 +158,12 @@ impl Sandbox {
 
     pub(crate) async fn advance(&self, by: Duration) -> Result<(), Problem> {
         let entry = self.begin("clock", &format!("the clock moves on by {}", format_duration(by)));
-        self.stage.advance_to(self.stage.now() + by).await.map_err(Problem::system)?;
+        self.simulation.advance_to(self.simulation.now() + by).await.map_err(Problem::system)?;
         self.finish(entry, json!({})).await
     }
 
     pub(crate) fn network_side(&self, user: &UserId) -> Value {
-        let network = &self.stage.network;
+        let network = &self.simulation.network;
         let roaming = network
             .device(user)
             .and_then(|it| it.node)
@@ -175,7 +175,7 @@ impl Sandbox {
     }
 
     fn check_room(&self) -> Result<(), Problem> {
-        if self.stage.stored_bytes() < self.max_bytes {
+        if self.simulation.stored_bytes() < self.max_bytes {
             return Ok(());
         }
         let detail = format!(
@@ -187,12 +187,12 @@ impl Sandbox {
 
     fn begin(&self, kind: &str, summary: &str) -> u64 {
         self.rules.take_noted();
-        self.journal.add(self.stage.now(), kind, summary)
+        self.timeline.add(self.simulation.now(), kind, summary)
     }
 
     /// Lets the call's consequences play out, and explains it.
     async fn finish(&self, entry: u64, outcome: Value) -> Result<(), Problem> {
-        self.stage.settle().await.map_err(Problem::system)?;
+        self.simulation.settle().await.map_err(Problem::system)?;
         let (decisions, mut meters) = (self.rules.take_noted(), Vec::new());
         for Decision { question, answer, subscriber, .. } in &decisions {
             let (Question::Meters { direction, .. }, Answer::Meters(declared), Some(device)) =
@@ -201,18 +201,20 @@ impl Sandbox {
                 continue;
             };
             for meter in declared {
-                let reading = self.stage.engine.reading(
+                let reading = self.simulation.engine.reading(
                     &self.partner,
                     device,
                     meter.clone(),
                     Some(*direction),
                 );
-                meters
-                    .push(view::meter(&reading.await.map_err(Problem::system)?, self.stage.now()));
+                meters.push(view::meter(
+                    &reading.await.map_err(Problem::system)?,
+                    self.simulation.now(),
+                ));
             }
         }
         let decisions: Vec<_> = decisions.iter().filter_map(view::decision).collect();
-        self.journal
+        self.timeline
             .amend(entry, joined(outcome, json!({"decisions": decisions, "meters": meters})));
         Ok(())
     }

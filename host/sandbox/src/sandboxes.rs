@@ -12,7 +12,7 @@ use scef_web::{Problem, request_id, with_request_id};
 use tokio::sync::Semaphore;
 
 use crate::Parts;
-use crate::home::Forget;
+use crate::forwarding::Forget;
 use crate::sandbox::Sandbox;
 use crate::scenario::Runs;
 use crate::threads::Threads;

@@ -195,7 +195,7 @@ impl Host {
         endpoint.start(listeners.diameter, outside.diameter);
         chores.spawn(engine.clone().keep_time());
         chores.spawn(ledger.clone().keep_exporting(cluster));
-        chores.spawn(registry.clone().guard_canaries());
+        chores.spawn(registry.clone().withdraw_failed_canaries());
         chores.spawn(telemetry::metrics::keep_small());
         let serve = |listener, routes: Router, options: scef_web::Options| {
             Server::with(listener, observed(options.name, routes.merge(probes.routes())), options)
@@ -249,7 +249,7 @@ pub(crate) async fn registry(
     clock: &Clock,
     cluster: &Cluster,
 ) -> Result<Registry> {
-    let modules = Modules::new(Runtime::new(&config.policy)?, storage.shelf.clone(), keys);
+    let modules = Modules::new(Runtime::new(&config.policy)?, storage.module_store.clone(), keys);
     let decisions = DecisionLog::open(
         config.data_dir.join("decisions"),
         &storage.store,

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use scef_control::Shelf;
+use scef_control::ModuleStore;
 use scef_engine::integrity::{self, Loss};
 use scef_store::{Damage, Rebuilt, Store, StoreError};
 use serde::Serialize;
@@ -87,10 +87,10 @@ impl Salvage {
 pub(crate) struct Unsalvageable(pub Damage);
 
 async fn damaged_modules(directory: PathBuf) -> Result<Vec<String>> {
-    let shelf = Shelf::Files(directory);
+    let module_store = ModuleStore::Files(directory);
     let mut damaged = Vec::new();
-    for module in shelf.list().await? {
-        if shelf.get(module.digest).await.is_err() {
+    for module in module_store.list().await? {
+        if module_store.get(module.digest).await.is_err() {
             damaged.push(module.digest.to_string());
         }
     }

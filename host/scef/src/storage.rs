@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use scef_control::{Shelf, write_durably};
+use scef_control::{ModuleStore, write_durably};
 use scef_core::format::Format;
 use scef_store::{Commons, FORMAT, Store, StoreError};
 
@@ -22,7 +22,7 @@ const POLLS_PER_REMINDER: u64 = 3600;
 /// `data_dir` is this process's alone until it is dropped.
 pub(crate) struct Storage {
     pub store: Store,
-    pub shelf: Shelf,
+    pub module_store: ModuleStore,
     /// Present if the store is shared.
     pub commons: Option<Commons>,
     /// Belongs to `data_dir`, and so stays the same when the host restarts.
@@ -43,7 +43,7 @@ impl Storage {
                 .await
                 .context("store.postgres")?;
             return Ok(Self {
-                shelf: Shelf::Stored(store.clone()),
+                module_store: ModuleStore::Stored(store.clone()),
                 store,
                 commons: Some(commons),
                 host_id,
@@ -55,7 +55,7 @@ impl Storage {
             .with_context(in_directory)?;
         Ok(Self {
             store,
-            shelf: Shelf::Files(directory.join("modules")),
+            module_store: ModuleStore::Files(directory.join("modules")),
             commons: None,
             host_id,
             _lock,

@@ -105,14 +105,14 @@ impl Hasher {
 }
 
 /// What a token claims, before the claim is checked.
-pub struct Login<'a> {
+pub struct AccessToken<'a> {
     pub partner: PartnerId,
     pub expiry: Timestamp,
     signed: &'a str,
     mac: Vec<u8>,
 }
 
-impl<'a> Login<'a> {
+impl<'a> AccessToken<'a> {
     pub fn read(token: &'a str) -> Option<Self> {
         let (signed, mac) = token.rsplit_once('.')?;
         let (partner, expiry) = signed.rsplit_once('.')?;
@@ -146,7 +146,7 @@ impl Credentials {
         format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(mac.unwrap_or_default()))
     }
 
-    pub fn accepts(&self, login: &Login<'_>, now: Timestamp) -> bool {
+    pub fn accepts(&self, login: &AccessToken<'_>, now: Timestamp) -> bool {
         let mut macs = self.in_force(now).filter_map(|(it, _)| it.mac(login.signed));
         login.expiry > now && macs.any(|mac| mac.verify_slice(&login.mac).is_ok())
     }

@@ -7,7 +7,7 @@ mod throttle;
 mod tokens;
 
 pub use audit::{Audit, AuditEntry};
-pub use credentials::{Credentials, Hasher, Login};
+pub use credentials::{AccessToken, Credentials, Hasher};
 pub use issuer::{Issuer, IssuerSettings};
 pub use throttle::Throttle;
 pub use tokens::{Operator, Role, Token, TokenHash, Tokens};

@@ -128,12 +128,12 @@ impl Tokens {
         Ok(Some(self.store.get(&stamp_key()).await?.map_or(0, |stored| stored.value)))
     }
 
-    pub async fn holder(&self, token: TokenHash) -> Result<Option<Operator>, StoreError> {
+    pub async fn operator(&self, token: TokenHash) -> Result<Option<Operator>, StoreError> {
         Ok(self.find(&*self.all().await?, token))
     }
 
     /// Has the cluster's other hosts honour this host's own token until then.
-    pub async fn lend(
+    pub async fn share_host_token(
         &self,
         host: &str,
         token: TokenHash,
@@ -142,13 +142,13 @@ impl Tokens {
         self.store.put(lent().text(host), &(token, until), Some(until)).await
     }
 
-    pub async fn is_lent(&self, token: TokenHash) -> Result<bool, StoreError> {
+    pub async fn is_host_token(&self, token: TokenHash) -> Result<bool, StoreError> {
         let all = self.store.all::<(TokenHash, Timestamp)>(&lent()).await?;
         Ok(all.into_iter().any(|(lent, until)| lent == token && until > self.clock.now()))
     }
 
     /// For when the store cannot be read. The token may have been revoked since.
-    pub fn last_known_holder(&self, token: TokenHash) -> Option<Operator> {
+    pub fn last_known_operator(&self, token: TokenHash) -> Option<Operator> {
         self.find(&self.last_read.lock().all, token)
     }
 

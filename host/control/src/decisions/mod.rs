@@ -92,12 +92,12 @@ impl DecisionLog {
             false => (Arc::new(Files::new(directory, settings)?), 5),
         };
         let ((jobs, queue), dropped) = (mpsc::channel(QUEUE), Dropped::default());
-        let scribe = Scribe {
+        let writer = LogWriter {
             volumes: volumes.clone(),
             linger: Duration::from_millis(linger),
             dropped: dropped.clone(),
         };
-        std::thread::Builder::new().name("decision-log".into()).spawn(|| scribe.run(queue))?;
+        std::thread::Builder::new().name("decision-log".into()).spawn(|| writer.run(queue))?;
         dropped.add(0);
         Ok(Self { volumes, enabled, jobs, dropped, replaying: Arc::default() })
     }
@@ -173,14 +173,14 @@ impl DecisionLog {
     }
 }
 
-struct Scribe {
+struct LogWriter {
     volumes: Arc<dyn Volumes>,
     /// Waking the thread for each request would cost more than writing its decisions.
     linger: Duration,
     dropped: Dropped,
 }
 
-impl Scribe {
+impl LogWriter {
     #[expect(clippy::disallowed_methods, reason = "the thread is its own")]
     fn run(self, mut queue: mpsc::Receiver<Job>) {
         let (mut jobs, mut failing) = (Vec::new(), false);

@@ -12,7 +12,9 @@ use scef_policy::{Chain, Link, Revision, Spec, Trial};
 use scef_store::{Commit, Expect, Key, Table};
 
 use crate::registry::{ChainRecord, revisions_key};
-use crate::{ControlError, Deed, Event, Note, Partner, Registry, blocking, history};
+use crate::{
+    ChangeNote, ControlError, HistoryAction, HistoryEntry, Partner, Registry, blocking, history,
+};
 
 /// Every request walks the whole chain.
 const LONGEST_CHAIN: usize = 256;
@@ -20,7 +22,7 @@ const LONGEST_CHAIN: usize = 256;
 /// Dropping it changes nothing.
 pub struct Draft<'a> {
     /// It goes into the history with each change that is made after it is set.
-    pub note: Note,
+    pub note: ChangeNote,
     registry: &'a Registry,
     turns: (tokio::sync::MutexGuard<'a, ()>, Option<Turn>),
     record: ChainRecord,
@@ -56,7 +58,7 @@ impl<'a> Draft<'a> {
             }
         };
         Ok(Self {
-            note: Note::default(),
+            note: ChangeNote::default(),
             registry,
             turns,
             expect: Expect::as_read(stored.as_ref()),
@@ -91,14 +93,14 @@ impl<'a> Draft<'a> {
                 self.check_no_rollout(&name)?;
                 self.check_room(&name)?;
                 let link = self.revise(name.clone(), spec).await?;
-                self.record_deed(Deed::Set, &link.revision)?;
+                self.record(HistoryAction::Set, &link.revision)?;
                 link
             }
         };
         let was = place.map(|place| self.links.remove(place));
         let moved = before.map(|before| self.place_of_other(before, &name)).transpose()?;
         if was.is_some_and(|was| Arc::ptr_eq(&was, &link)) && moved.is_some() && moved != place {
-            self.record_deed(Deed::Move, &link.revision)?;
+            self.record(HistoryAction::Move, &link.revision)?;
         }
         self.links.insert(moved.or(place).unwrap_or(self.links.len()), link.clone());
         Ok(link.revision.clone())
@@ -116,7 +118,7 @@ impl<'a> Draft<'a> {
         let previous = self.links.remove(place).revision.previous.ok_or_else(first)?;
         let revision = self.registry.revision(name, previous).await?;
         self.links.insert(place, self.registry.link(revision.clone()).await?);
-        self.record_deed(Deed::Rollback, &revision)?;
+        self.record(HistoryAction::Rollback, &revision)?;
         Ok(revision)
     }
 
@@ -129,7 +131,7 @@ impl<'a> Draft<'a> {
             self.check_no_rollout(&trial.candidate.revision.name)?;
         }
         let link = self.links.remove(self.place(name)?);
-        self.record_deed(Deed::Remove, &link.revision)
+        self.record(HistoryAction::Remove, &link.revision)
     }
 
     /// The names in the chain, as the draft has it.
@@ -138,7 +140,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Puts the chain in this order.
-    pub fn arrange(&mut self, order: &[PolicyName]) -> Result<(), ControlError> {
+    pub fn reorder(&mut self, order: &[PolicyName]) -> Result<(), ControlError> {
         let (before, in_force) = (self.order(), self.registry.chain());
         self.links.sort_by_key(|link| order.iter().position(|name| *name == link.revision.name));
         for (link, was_here) in self.links.clone().iter().zip(before) {
@@ -146,7 +148,7 @@ impl<'a> Draft<'a> {
             if link.revision.name != was_here
                 && in_force.links.iter().any(|old| Arc::ptr_eq(old, link))
             {
-                self.record_deed(Deed::Move, &link.revision)?;
+                self.record(HistoryAction::Move, &link.revision)?;
             }
         }
         Ok(())
@@ -168,10 +170,10 @@ impl<'a> Draft<'a> {
         self.registry.link(revision).await
     }
 
-    fn record_deed(&mut self, deed: Deed, revision: &Revision) -> Result<(), ControlError> {
-        let event = Event {
+    fn record(&mut self, action: HistoryAction, revision: &Revision) -> Result<(), ControlError> {
+        let event = HistoryEntry {
             at: self.registry.clock.now(),
-            deed,
+            action,
             revision: revision.number,
             note: self.note.clone(),
         };
@@ -205,7 +207,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Makes every check that a commit would, and changes nothing.
-    pub async fn rehearse(self) -> Result<(), ControlError> {
+    pub async fn dry_run(self) -> Result<(), ControlError> {
         self.check(self.chain()).await
     }
 

@@ -7,12 +7,12 @@ use scef_core::identity::PolicyName;
 use scef_policy::{Chain, Plan, Revision, Spec, Trial};
 
 use super::Draft;
-use crate::{ControlError, Deed};
+use crate::{ControlError, HistoryAction};
 
 impl Draft<'_> {
     /// Starts a rollout, or changes the one that this policy has. Without `spec` it keeps its
     /// candidate and its place. Counting starts afresh.
-    pub async fn try_out(
+    pub async fn put_rollout(
         &mut self,
         name: PolicyName,
         spec: Option<Spec>,
@@ -47,8 +47,8 @@ impl Draft<'_> {
             }
         };
         self.check_room(&candidate.revision.name)?;
-        self.record_deed(
-            if plan.canary.is_some() { Deed::Canary } else { Deed::Shadow },
+        self.record(
+            if plan.canary.is_some() { HistoryAction::Canary } else { HistoryAction::Shadow },
             &candidate.revision,
         )?;
         self.trial = Some(Arc::new(Trial::new(candidate, plan)));
@@ -58,7 +58,7 @@ impl Draft<'_> {
     /// Puts the candidate in force for everybody.
     pub fn promote(&mut self, name: &PolicyName) -> Result<Revision, ControlError> {
         self.check_room(name)?;
-        let trial = self.end_rollout(name, Deed::Promote)?;
+        let trial = self.end_rollout(name, HistoryAction::Promote)?;
         let chain = Chain::new(0, std::mem::take(&mut self.links), None);
         self.links = chain.with(trial.candidate.clone(), trial.plan.before.as_ref()).links;
         Ok(trial.candidate.revision.clone())
@@ -66,24 +66,28 @@ impl Draft<'_> {
 
     /// Ends the rollout, and leaves the chain as it is.
     pub fn withdraw(&mut self, name: &PolicyName) -> Result<Revision, ControlError> {
-        Ok(self.end_rollout(name, Deed::Withdraw)?.candidate.revision.clone())
+        Ok(self.end_rollout(name, HistoryAction::Withdraw)?.candidate.revision.clone())
     }
 
-    fn end_rollout(&mut self, name: &PolicyName, deed: Deed) -> Result<Arc<Trial>, ControlError> {
+    fn end_rollout(
+        &mut self,
+        name: &PolicyName,
+        action: HistoryAction,
+    ) -> Result<Arc<Trial>, ControlError> {
         let trial = self.trial.take_if(|trial| trial.candidate.revision.name == *name);
         let trial =
             trial.ok_or_else(|| ControlError::NotFound(format!("rollout of policy \"{name}\"")))?;
-        self.record_deed(deed, &trial.candidate.revision)?;
+        self.record(action, &trial.candidate.revision)?;
         Ok(trial)
     }
 
-    pub fn is_on_trial(&self, name: &PolicyName) -> bool {
+    pub fn has_rollout(&self, name: &PolicyName) -> bool {
         self.trial.as_ref().is_some_and(|trial| trial.candidate.revision.name == *name)
     }
 
     /// A candidate is measured against the revision that it would replace, which must stay.
     pub(super) fn check_no_rollout(&self, name: &PolicyName) -> Result<(), ControlError> {
-        if self.is_on_trial(name) { Err(under_way(name)) } else { Ok(()) }
+        if self.has_rollout(name) { Err(under_way(name)) } else { Ok(()) }
     }
 }
 

@@ -7,6 +7,6 @@ mod runs;
 mod schedule;
 
 pub use self::file::Scenario;
-pub use self::player::{PlayError, Setting, play};
+pub use self::player::{Environment, PlayError, play};
 pub use self::report::{Counts, Report};
 pub(crate) use self::runs::Runs;

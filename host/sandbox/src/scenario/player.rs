@@ -1,4 +1,4 @@
-//! Playing a scenario on a stage of its own.
+//! Playing a scenario on a simulation of its own.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ use super::file::Fleet;
 use super::report::Tally;
 use super::schedule::{Act, Schedule};
 use super::{Report, Scenario};
-use crate::Stage;
+use crate::Simulation;
 
 /// A fixed Tuesday at midnight, so that rules about the time of day give the same report each time.
 const START: Timestamp = Timestamp::from_seconds(1_893_456_000);
@@ -33,7 +33,7 @@ const START: Timestamp = Timestamp::from_seconds(1_893_456_000);
 const MAX_STORED_BYTES: usize = 512 << 20;
 
 /// Whose scenario it is, and what judges it.
-pub struct Setting {
+pub struct Environment {
     pub partner: PartnerId,
     pub rules: Rules,
     pub settings: Settings,
@@ -92,7 +92,7 @@ struct Actor<'a> {
 }
 
 struct Player {
-    stage: Stage,
+    simulation: Simulation,
     audience: Arc<Audience>,
     partner: PartnerId,
 }
@@ -100,16 +100,18 @@ struct Player {
 /// `progress` is told how far it has got, from 0 to 1. It may hold the play up, or stop it.
 pub async fn play(
     scenario: &Scenario,
-    setting: Setting,
+    environment: Environment,
     mut progress: impl AsyncFnMut(f64) -> ControlFlow<()>,
 ) -> Result<Report, PlayError> {
-    let (Setting { partner, rules, settings }, start) = (setting, scenario.start.unwrap_or(START));
+    let (Environment { partner, rules, settings }, start) =
+        (environment, scenario.start.unwrap_or(START));
     let audience = Arc::new(Audience { rules, tally: Mutex::new(Tally::new(scenario, start)) });
-    let stage = Stage::new(settings, start, usize::MAX, audience.clone(), audience.clone())?;
-    let player = Player { stage, audience, partner };
+    let simulation =
+        Simulation::new(settings, start, usize::MAX, audience.clone(), audience.clone())?;
+    let player = Player { simulation, audience, partner };
     let mut go_on = async |done| match progress(done).await {
         ControlFlow::Break(()) => Err(PlayError::Stopped),
-        _ if player.stage.stored_bytes() + player.audience.tally.lock().bytes()
+        _ if player.simulation.stored_bytes() + player.audience.tally.lock().bytes()
             > MAX_STORED_BYTES =>
         {
             Err(PlayError::TooLarge)
@@ -135,13 +137,13 @@ pub async fn play(
         scenario.duration,
         scenario.seed,
     ) {
-        player.stage.advance_to(start + at).await?;
+        player.simulation.advance_to(start + at).await?;
         if let Some(actor) = actors.get_mut(device) {
             player.act(actor, act).await?;
         }
         go_on(at.div_duration_f64(scenario.duration)).await?;
     }
-    player.stage.advance_to(start + scenario.duration).await?;
+    player.simulation.advance_to(start + scenario.duration).await?;
     Ok(player.audience.tally.lock().finish(scenario))
 }
 
@@ -157,15 +159,15 @@ impl Player {
 
     async fn configure(&self, user: &UserId) -> Result<ResourceId, PlayError> {
         let request = Request::new(user.clone(), Default::default());
-        let view = self.stage.engine.configure(&self.caller(), request).await;
+        let view = self.simulation.engine.configure(&self.caller(), request).await;
         let view =
             view.map_err(|error| PlayError::Configuration(user.clone(), error.to_string()))?;
-        self.stage.attach_configured().await?;
+        self.simulation.attach_configured().await?;
         Ok(view.configuration.id())
     }
 
     async fn act(&self, actor: &mut Actor<'_>, act: Act) -> Result<(), PlayError> {
-        let network = &self.stage.network;
+        let network = &self.simulation.network;
         match act {
             Act::Wake => {
                 actor.asleep = false;
@@ -175,7 +177,7 @@ impl Player {
             Act::Sleep => actor.asleep = true,
             Act::Send(direction, size) => self.send(actor, direction, size.into()).await,
         }
-        self.stage.settle().await?;
+        self.simulation.settle().await?;
         network.forget_packets(&actor.user);
         // An uplink wakes a device for long enough to take what is buffered.
         if actor.asleep {
@@ -185,7 +187,7 @@ impl Player {
     }
 
     async fn send(&self, actor: &Actor<'_>, direction: Direction, size: usize) {
-        let (now, user) = (self.stage.now(), &actor.user);
+        let (now, user) = (self.simulation.now(), &actor.user);
         self.audience.tally.lock().full = None;
         let outcome = match direction {
             Direction::Downlink => {
@@ -196,14 +198,15 @@ impl Player {
                 let (caller, downlink) =
                     (self.caller(), Downlink { data: vec![0; size].into(), options });
                 let delivery = self
-                    .stage
+                    .simulation
                     .engine
                     .submit(&caller, actor.configuration, user.clone(), downlink)
                     .await;
                 delivery.map(|it| it.status.is_pending().then_some(it.id)).map_err(problem)
             }
             Direction::Uplink => {
-                let sent = self.stage.network.order(user, Order::send(&"0".repeat(size))).await;
+                let sent =
+                    self.simulation.network.order(user, Order::send(&"0".repeat(size))).await;
                 // The network is not told which kind of limit it was.
                 let full = self
                     .audience

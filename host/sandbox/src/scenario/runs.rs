@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Report, Scenario, Setting, play};
+use super::{Environment, Report, Scenario, play};
 
 const KEPT: usize = 8;
 
@@ -40,7 +40,7 @@ impl Runs {
     pub(crate) fn start(
         &self,
         scenario: Scenario,
-        setting: Setting,
+        environment: Environment,
         live: Engine,
         turn: OwnedSemaphorePermit,
     ) -> io::Result<String> {
@@ -54,7 +54,7 @@ impl Runs {
         std::thread::Builder::new().name("scenario".into()).spawn(move || {
             scef_policy::threads::lower_priority();
             let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-            let playing = play(&scenario, setting, async |done| note(&ours, &live, done).await);
+            let playing = play(&scenario, environment, async |done| note(&ours, &live, done).await);
             let outcome = runtime
                 .map_err(|error| error.to_string())
                 .and_then(|it| it.block_on(playing).map_err(|error| error.to_string()));

@@ -72,7 +72,7 @@ pub(super) async fn apply(
     }
     if body.dry_run || changes.is_empty() {
         secrets.clear();
-        draft.rehearse().await.map_err(problem)?;
+        draft.dry_run().await.map_err(problem)?;
     } else {
         // Only a new partner gets a secret.
         for id in secrets.keys() {
@@ -130,7 +130,7 @@ async fn replace_chain(
         let was: Vec<_> = present.links.iter().map(|link| &link.revision.name).collect();
         changes.extend(change("chain", "order", Some(json!(was)), Some(json!(order))));
     }
-    draft.arrange(&order).map_err(problem)?;
+    draft.reorder(&order).map_err(problem)?;
     Ok(changes)
 }
 

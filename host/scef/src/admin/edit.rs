@@ -7,7 +7,7 @@ use http::header::{ETAG, IF_MATCH, IF_NONE_MATCH};
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
 use scef_control::access::Operator;
-use scef_control::{Draft, Note, Registry};
+use scef_control::{ChangeNote, Draft, Registry};
 use scef_web::{Problem, Query};
 use serde_json::Value;
 
@@ -17,7 +17,7 @@ use super::problem;
 const LONGEST_NOTE: usize = 1000;
 
 pub(super) struct Edit {
-    note: Note,
+    note: ChangeNote,
     headers: HeaderMap,
 }
 
@@ -25,7 +25,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Edit {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
-        let Query::<Note>(mut note) = Query::from_request_parts(parts, state).await?;
+        let Query::<ChangeNote>(mut note) = Query::from_request_parts(parts, state).await?;
         for (name, text) in [("author", &note.author), ("reason", &note.reason)] {
             if text.as_ref().is_some_and(|text| text.len() > LONGEST_NOTE) {
                 return Err(Problem::invalid(name, format!("is over {LONGEST_NOTE} bytes")));

@@ -61,11 +61,13 @@ impl Gate {
             return issuer.operator(token).await;
         }
         let patience = if route == "/metrics" { SCRAPE_PATIENCE } else { Duration::MAX };
-        let holder = tokio::time::timeout(patience, self.tokens.holder(hash)).await;
+        let holder = tokio::time::timeout(patience, self.tokens.operator(hash)).await;
         match holder.unwrap_or_else(|_| Err(StoreError::Io("it did not answer".to_owned()))) {
             // A store's failure is when its metrics are most wanted.
-            Err(_) if route == "/metrics" => Ok(self.tokens.last_known_holder(hash)),
-            Ok(None) if self.tokens.is_lent(hash).await.map_err(Problem::system)? => Ok(owner()),
+            Err(_) if route == "/metrics" => Ok(self.tokens.last_known_operator(hash)),
+            Ok(None) if self.tokens.is_host_token(hash).await.map_err(Problem::system)? => {
+                Ok(owner())
+            }
             holder => holder.map_err(Problem::system),
         }
     }
@@ -76,13 +78,13 @@ impl Gate {
         host: String,
     ) -> Result<impl Future<Output = ()>, StoreError> {
         let mut lent = (*self.file.get(), self.clock.now());
-        self.tokens.lend(&host, lent.0, lent.1 + LENT_FOR).await?;
+        self.tokens.share_host_token(&host, lent.0, lent.1 + LENT_FOR).await?;
         Ok(async move {
             loop {
                 tokio::time::sleep(Duration::from_millis(500)).await;
                 let (token, now) = (*self.file.get(), self.clock.now());
                 if (token != lent.0 || now.since(lent.1) > LENT_FOR / 10)
-                    && self.tokens.lend(&host, token, now + LENT_FOR).await.is_ok()
+                    && self.tokens.share_host_token(&host, token, now + LENT_FOR).await.is_ok()
                 {
                     lent = (token, now);
                 }

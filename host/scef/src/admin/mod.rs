@@ -109,7 +109,7 @@ async fn peers(State(admin): State<Admin>, list: List) -> Result<Response, Probl
 }
 
 async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {
-    let archive = archive::export(&admin.store, admin.registry.modules.shelf.clone()).await;
+    let archive = archive::export(&admin.store, admin.registry.modules.store.clone()).await;
     let archive = archive.map_err(|error| problem(error.into()))?;
     let archive = archive.inspect_err(|error| tracing::error!(%error, "a backup failed"));
     Ok(([(CONTENT_TYPE, "application/jsonl")], Body::from_stream(archive)))

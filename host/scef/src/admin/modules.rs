@@ -22,7 +22,7 @@ pub(super) fn interfaces(module: &Module) -> Vec<&'static str> {
 }
 
 pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let files = admin.registry.modules.shelf.list().await.map_err(problem)?;
+    let files = admin.registry.modules.store.list().await.map_err(problem)?;
     let chain = admin.registry.chain();
     let show = move |file: &ModuleFile| {
         let users = chain.links.iter().filter(|link| link.module.digest == file.digest);

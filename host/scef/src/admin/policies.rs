@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
-use scef_control::{ControlError, Event, Registry};
+use scef_control::{ControlError, HistoryEntry, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Document, Limits, Link, OnError, Revision, Spec};
 use scef_web::body::{Json, joined};
@@ -143,10 +143,10 @@ pub(super) async fn history(
     list.of_stored(read, show_event).await
 }
 
-fn show_event(Event { at, deed, revision, note }: &Event) -> Value {
+fn show_event(HistoryEntry { at, action, revision, note }: &HistoryEntry) -> Value {
     json!({
         "at": at.to_string(),
-        "action": deed,
+        "action": action,
         "revision": revision,
         "author": note.author,
         "reason": note.reason,
@@ -180,7 +180,7 @@ pub(super) async fn roll_back(
     }
     let undone = || rollouts::version(&registry, &name).or_else(|| version(&registry, &name));
     let mut draft = edit.begin(&registry, undone).await?;
-    let (revision, withdrawn) = if draft.is_on_trial(&name) {
+    let (revision, withdrawn) = if draft.has_rollout(&name) {
         let candidate = draft.withdraw(&name).map_err(problem)?;
         (registry.chain().get(&name).map(|link| link.revision.clone()), Some(candidate.number))
     } else {

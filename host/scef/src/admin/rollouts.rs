@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use axum::extract::State;
 use axum::response::Response;
 use http::StatusCode;
-use scef_control::{Deed, Registry};
+use scef_control::{HistoryAction, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Canary, Plan, Trial};
 use scef_web::body::Json;
@@ -57,7 +57,7 @@ async fn describe(registry: &Registry, trial: &Trial) -> Value {
 }
 
 pub(super) async fn list(State(Admin { registry, .. }): State<Admin>) -> axum::Json<Value> {
-    registry.catch_up().await;
+    registry.flush_comparisons().await;
     axum::Json(match registry.chain().trial() {
         Some(trial) => json!([describe(&registry, trial).await]),
         None => json!([]),
@@ -68,11 +68,12 @@ pub(super) async fn read(
     State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
 ) -> Result<Response, Problem> {
-    registry.catch_up().await;
+    registry.flush_comparisons().await;
     if version(&registry, &name).is_none() {
         let last = registry.history(&name).await.map_err(problem)?.pop();
-        let reason =
-            last.filter(|it| matches!(it.deed, Deed::Withdraw)).and_then(|it| it.note.reason);
+        let reason = last
+            .filter(|it| matches!(it.action, HistoryAction::Withdraw))
+            .and_then(|it| it.note.reason);
         let ending = reason
             .map(|reason| format!("; the last one was withdrawn: {reason}"))
             .unwrap_or_default();
@@ -92,8 +93,11 @@ pub(super) async fn put(
         None => (None, None),
     };
     let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
-    let existed = draft.is_on_trial(&name);
-    draft.try_out(name.clone(), spec, Plan { before, canary, open_to }).await.map_err(problem)?;
+    let existed = draft.has_rollout(&name);
+    draft
+        .put_rollout(name.clone(), spec, Plan { before, canary, open_to })
+        .await
+        .map_err(problem)?;
     draft.commit().await.map_err(problem)?;
     tracing::info!(policy = %name, "set a rollout");
     show(&registry, &name, put_status(existed)).await

@@ -83,7 +83,7 @@ pub(crate) fn verify(path: &Path) -> Result<(Contents, Digest)> {
 pub(crate) async fn import(
     path: &Path,
     digest: Digest,
-    Storage { store, shelf, .. }: &Storage,
+    Storage { store, module_store, .. }: &Storage,
 ) -> Result<()> {
     match store.get::<Digest>(&unfinished()).await? {
         Some(begun) => ensure!(begun.value == digest, "the store holds part of another archive"),
@@ -103,7 +103,7 @@ pub(crate) async fn import(
                 commit.copy(Key::from_bytes(&key.0), value.0, due);
             }
             Line::Module { digest, wasm, signature } => {
-                shelf
+                module_store
                     .put(digest, Upload { bytes: wasm.0, signature: signature.map(|it| it.0) })
                     .await?;
             }

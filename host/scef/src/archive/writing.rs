@@ -3,7 +3,7 @@
 use anyhow::Result;
 use bytes::Bytes;
 use futures_util::{Stream, stream};
-use scef_control::{ModuleFile, Shelf, Upload};
+use scef_control::{ModuleFile, ModuleStore, Upload};
 use scef_core::format::Format;
 use scef_policy::Digest;
 use scef_store::{Key, Row, Snapshot, Store, StoreError};
@@ -20,7 +20,7 @@ enum Part {
 
 struct Writer {
     snapshot: Box<dyn Snapshot>,
-    shelf: Shelf,
+    module_store: ModuleStore,
     part: Part,
     sum: Sha256,
 }
@@ -28,12 +28,12 @@ struct Writer {
 /// The store as it is at this call. After an error the stream has no last line, and so is refused.
 pub(crate) async fn export(
     store: &Store,
-    shelf: Shelf,
+    module_store: ModuleStore,
 ) -> Result<impl Stream<Item = Result<Bytes>> + use<>, StoreError> {
     let snapshot = store.snapshot().await?;
     // It is read after the snapshot is taken, so that no record there is of a newer format.
     let format = store.read_format().await?;
-    let writer = Writer { snapshot, shelf, part: Part::Header(format), sum: Sha256::new() };
+    let writer = Writer { snapshot, module_store, part: Part::Header(format), sum: Sha256::new() };
     Ok(stream::try_unfold(writer, |mut writer| async {
         let Some(lines) = writer.next_lines().await? else { return Ok(None) };
         let mut text = Vec::new();
@@ -58,13 +58,13 @@ impl Writer {
                 let page = self.snapshot.page().await?;
                 if page.is_none() {
                     // A module is stored before anything names it, and is never deleted.
-                    self.part = Part::Modules(self.shelf.list().await?);
+                    self.part = Part::Modules(self.module_store.list().await?);
                 }
                 return Ok(Some(page.into_iter().flatten().filter_map(record).collect()));
             }
             Part::Modules(left) => match left.pop() {
                 Some(ModuleFile { digest, .. }) => {
-                    let Upload { bytes, signature } = self.shelf.get(digest).await?;
+                    let Upload { bytes, signature } = self.module_store.get(digest).await?;
                     Line::Module { digest, wasm: Binary(bytes), signature: signature.map(Binary) }
                 }
                 None => {

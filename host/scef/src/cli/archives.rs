@@ -43,7 +43,8 @@ pub(super) async fn export(Offline { file, configuration }: Offline) -> Result<(
     );
     let storage = Storage::open(&config).await?;
     archive::check_complete(&storage.store).await?;
-    let saved = save(&file, archive::export(&storage.store, storage.shelf.clone()).await?).await;
+    let saved =
+        save(&file, archive::export(&storage.store, storage.module_store.clone()).await?).await;
     storage.store.close().await;
     output::print(summary("Wrote", saved?))
 }

@@ -12,7 +12,7 @@ use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
 use scef_engine::Rules;
 use scef_policy::{Chain, Document, Link, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
-use scef_sandbox::scenario::{Report, Scenario, Setting, play};
+use scef_sandbox::scenario::{Environment, Report, Scenario, play};
 use serde_json::{Value, json};
 
 use super::output::{self, items, line};
@@ -123,7 +123,7 @@ fn offline(
     sla: Document,
     module: Option<&Path>,
     settings: Option<String>,
-) -> Result<Setting> {
+) -> Result<Environment> {
     let runtime = Runtime::new(&RuntimeSettings::default())?;
     // `standard` is known to be pure, so its instance can be kept, and its SLA parsed once.
     let mut policies = vec![("standard", STANDARD.to_vec(), Document::default(), true)];
@@ -147,7 +147,7 @@ fn offline(
         link.check().and_then(|()| link.check_sla(&sla))?;
         links.push(Arc::new(link));
     }
-    Ok(Setting {
+    Ok(Environment {
         partner,
         rules: Rules { chain: Arc::new(Chain::new(0, links, None)), sla },
         settings: Default::default(),

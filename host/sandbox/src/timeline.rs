@@ -21,7 +21,7 @@ const BYTES: usize = 2 << 20;
 const POSTS: usize = 256;
 
 #[derive(Default)]
-pub(crate) struct Journal(Mutex<Entries>);
+pub(crate) struct Timeline(Mutex<Entries>);
 
 #[derive(Default)]
 struct Entries {
@@ -31,7 +31,7 @@ struct Entries {
     last: u64,
 }
 
-impl Journal {
+impl Timeline {
     /// Returns the entry's number.
     pub(crate) fn add(&self, at: Timestamp, kind: &str, summary: &str) -> u64 {
         let mut entries = self.0.lock();
@@ -80,16 +80,16 @@ impl Journal {
 /// Takes every notification at once, and posts it afterwards, once and in order. A retry in virtual
 /// time would leave the inbox stuck behind a callback that does not exist yet.
 pub(crate) struct Inbox {
-    journal: Arc<Journal>,
+    timeline: Arc<Timeline>,
     callbacks: Arc<HttpNotifier>,
     posts: mpsc::Sender<(u64, Attempt, Notification, Vec<Secret>)>,
 }
 
 impl Inbox {
-    pub(crate) fn start(journal: Arc<Journal>, callbacks: HttpNotifier) -> Self {
+    pub(crate) fn start(timeline: Arc<Timeline>, callbacks: HttpNotifier) -> Self {
         let (posts, mut queue) = mpsc::channel(POSTS);
-        let inbox = Self { journal, callbacks: Arc::new(callbacks), posts };
-        let (journal, callbacks) = (inbox.journal.clone(), inbox.callbacks.clone());
+        let inbox = Self { timeline, callbacks: Arc::new(callbacks), posts };
+        let (timeline, callbacks) = (inbox.timeline.clone(), inbox.callbacks.clone());
         tokio::spawn(async move {
             // After a reset, what is left is not sent.
             while let Some((number, attempt, notification, secrets)) =
@@ -99,7 +99,7 @@ impl Inbox {
                     Ok(answer) => format!("answered {}", answer.status()),
                     Err(setback) => format!("failed: {}", setback.error),
                 };
-                journal.amend(number, json!({"callback": outcome}));
+                timeline.amend(number, json!({"callback": outcome}));
             }
         });
         inbox
@@ -119,7 +119,7 @@ impl Notifier for Inbox {
             ["deliveryStatus", "status"].into_iter().find_map(|member| body.get(member)?.as_str());
         let summary =
             news.unwrap_or(if body.get("data").is_some() { "uplink" } else { "notification" });
-        let number = self.journal.add(notification.queued_at, "notification", summary);
+        let number = self.timeline.add(notification.queued_at, "notification", summary);
         let host = attempt.callback.destination.parse::<http::Uri>().ok();
         let nowhere =
             host.is_some_and(|uri| uri.host().is_some_and(|host| host.ends_with(".invalid")));
@@ -129,7 +129,7 @@ impl Notifier for Inbox {
             Ok(_) => "being sent",
             Err(_) => "not sent: too many are waiting",
         };
-        self.journal.amend(number, json!({"body": body, "callback": callback}));
+        self.timeline.amend(number, json!({"body": body, "callback": callback}));
         if let (Ok(place), "being sent") = (room, callback) {
             place.send((number, attempt.clone(), notification.clone(), secrets.to_vec()));
         }

@@ -12,7 +12,7 @@ use scef_store::{Memory, Store, StoreError};
 
 use crate::link::{self, Inbound, Outbound};
 
-pub struct Stage {
+pub struct Simulation {
     pub engine: Engine,
     pub network: Network,
     memory: Arc<Memory>,
@@ -20,7 +20,7 @@ pub struct Stage {
     granted: Arc<Mutex<Vec<UserId>>>,
 }
 
-impl Stage {
+impl Simulation {
     pub fn new(
         settings: Settings,
         start: Timestamp,
@@ -97,7 +97,7 @@ impl Stage {
     }
 }
 
-impl Drop for Stage {
+impl Drop for Simulation {
     fn drop(&mut self) {
         self.inbound.0.lock().take();
     }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use scef_policy::{Decision, Trial};
 use tokio::sync::{Notify, oneshot};
 
-use crate::{ControlError, Note, Registry};
+use crate::{ChangeNote, ControlError, Registry};
 
 /// Decisions that may wait to be compared.
 const QUEUE: usize = 4096;
@@ -19,12 +19,12 @@ enum Job {
 }
 
 /// Its thread ends when it is dropped.
-pub(crate) struct Watch {
+pub(crate) struct RolloutMonitor {
     jobs: SyncSender<Job>,
     alarm: Arc<Notify>,
 }
 
-impl Watch {
+impl RolloutMonitor {
     pub(crate) fn start() -> io::Result<Self> {
         let ((jobs, queue), alarm) = (sync_channel(QUEUE), Arc::new(Notify::new()));
         let bell = alarm.clone();
@@ -65,14 +65,14 @@ fn ring_if_failed(alarm: &Notify, trial: &Trial) {
 
 impl Registry {
     /// Waits for the decisions so far to be compared, unless the queue is full or slow.
-    pub async fn catch_up(&self) {
+    pub async fn flush_comparisons(&self) {
         let (mark, reached) = oneshot::channel();
         drop(self.watch.jobs.try_send(Job::Mark(mark)));
         drop(tokio::time::timeout(Duration::from_secs(5), reached).await);
     }
 
     /// Runs for as long as the host does. After a failure, the canary's next decision rings again.
-    pub async fn guard_canaries(self: Arc<Self>) {
+    pub async fn withdraw_failed_canaries(self: Arc<Self>) {
         loop {
             self.watch.alarm.notified().await;
             if let Err(error) = self.withdraw_failed_canary().await {
@@ -87,7 +87,7 @@ impl Registry {
             return Ok(());
         };
         let policy = &trial.candidate.revision.name;
-        draft.note = Note { author: Some("scef".into()), reason: Some(reason.clone()) };
+        draft.note = ChangeNote { author: Some("scef".into()), reason: Some(reason.clone()) };
         draft.withdraw(policy)?;
         draft.commit().await?;
         tracing::warn!(%policy, reason, "rolled a canary back");

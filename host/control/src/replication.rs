@@ -22,13 +22,13 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const COMPILING: Duration = Duration::from_mins(5);
 
 #[derive(Serialize, Deserialize)]
-enum Errand {
+enum Task {
     Refresh,
     Compile(Digest),
     FlushDecisions,
 }
 
-impl Message for Errand {
+impl Message for Task {
     const NAME: &'static str = "registry";
     type Reply = ();
 }
@@ -138,12 +138,12 @@ impl Registry {
     /// Serves the other hosts' requests, and follows their changes, for as long as it is polled.
     pub fn follow(self: Arc<Self>) -> impl Future<Output = ()> {
         let registry = self.clone();
-        self.cluster.offer(move |errand| registry.clone().run(errand));
+        self.cluster.offer(move |task| registry.clone().run(task));
         let registry = self.clone();
         self.cluster.offer(move |TallyOf(name, number)| {
             let registry = registry.clone();
             async move {
-                registry.catch_up().await;
+                registry.flush_comparisons().await;
                 let chain = registry.chain();
                 let trial = chain.trial()?;
                 (trial.candidate.revision.name == name && trial.candidate.revision.number == number)
@@ -153,16 +153,16 @@ impl Registry {
         async move {
             loop {
                 tokio::time::sleep(POLL).await;
-                self.clone().run(Errand::Refresh).await;
+                self.clone().run(Task::Refresh).await;
             }
         }
     }
 
-    async fn run(self: Arc<Self>, errand: Errand) {
-        let outcome = match errand {
-            Errand::Refresh => self.refresh().await,
-            Errand::Compile(digest) => self.modules.get(digest).await.map(drop),
-            Errand::FlushDecisions => return self.decisions.flush().await,
+    async fn run(self: Arc<Self>, task: Task) {
+        let outcome = match task {
+            Task::Refresh => self.refresh().await,
+            Task::Compile(digest) => self.modules.get(digest).await.map(drop),
+            Task::FlushDecisions => return self.decisions.flush().await,
         };
         metrics::gauge!("scef_policy_chain_version").set(self.chain().version as f64);
         match outcome {
@@ -174,13 +174,13 @@ impl Registry {
 
     /// Returns once the others have put a change in force too, or are late.
     pub(crate) async fn spread(&self) {
-        self.cluster.ask_others(&Errand::Refresh, PATIENCE).count().await;
+        self.cluster.ask_others(&Task::Refresh, PATIENCE).count().await;
     }
 
     /// Returns once every host has the module compiled, so that putting it in force is quick.
     pub async fn add_module(&self, upload: Upload) -> Result<Module, ControlError> {
         let module = self.modules.add(upload).await?;
-        self.cluster.ask_others(&Errand::Compile(module.digest), COMPILING).count().await;
+        self.cluster.ask_others(&Task::Compile(module.digest), COMPILING).count().await;
         Ok(module)
     }
 
@@ -188,7 +188,7 @@ impl Registry {
     pub async fn flush_decisions(&self) {
         tokio::join!(
             self.decisions.flush(),
-            self.cluster.ask_others(&Errand::FlushDecisions, PATIENCE).count()
+            self.cluster.ask_others(&Task::FlushDecisions, PATIENCE).count()
         );
     }
 

@@ -26,12 +26,12 @@ pub struct Upload {
 }
 
 #[derive(Clone)]
-pub enum Shelf {
+pub enum ModuleStore {
     Files(PathBuf),
     Stored(Store),
 }
 
-impl Shelf {
+impl ModuleStore {
     /// A signature that is there stays, unless a new one is given.
     pub async fn put(&self, digest: Digest, upload: Upload) -> Result<(), ControlError> {
         match self.clone() {
