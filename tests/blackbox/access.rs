@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::{Method, Request, Version};
 use http_body_util::Full;
 use hyper_util::rt::TokioExecutor;
-use scef::client::{ApiClient, Reply};
+use scef_admin::client::{ApiClient, Reply};
 use serde_json::json;
 
 use crate::world::*;

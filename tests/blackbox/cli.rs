@@ -145,7 +145,7 @@ async fn init_writes_a_file_whose_commented_keys_are_real_and_overwrites_nothing
     let text = std::fs::read_to_string(&path).unwrap();
     let lines = text.lines().filter(|line| !line.starts_with("# "));
     let all: String = lines.map(|line| format!("{}\n", line.trim_start_matches('#'))).collect();
-    let config = scef::config::Config::parse(&all, folder.path()).unwrap();
+    let config = scef_server::config::Config::parse(&all, folder.path()).unwrap();
     assert_eq!(config.admin.token_file, Path::new("/srv/\"scef\"/admin.token"));
     assert!(config.store.postgres.is_some());
 }

@@ -1,10 +1,10 @@
 //! What one unit costs does not grow with how many there are. `scef bench --limits` measures the
 //! same operations up to each limit, and their time too.
 
-use scef::bench::limits::{self, Limit, Options};
 use scef_core::policy::{Api, Case, Operation, Verb};
 use scef_engine::new_request_id;
 use scef_policy::Session;
+use scef_tools::bench::limits::{self, Limit, Options};
 use serde_json::json;
 
 use crate::world::*;

@@ -19,7 +19,7 @@ async fn replay(world: &World, body: Value) -> Value {
 async fn the_id_in_a_partners_error_leads_to_the_policy_or_meter_that_refused() {
     let world = World::with_sla(quota(2)).await;
     let device = world.attached(DEVICE).await;
-    let explain = async |refusal: scef::client::Reply| {
+    let explain = async |refusal: scef_admin::client::Reply| {
         let id = refusal.body.get("problemDetail").unwrap_or(&refusal.body)["instance"]
             .as_str()
             .unwrap()

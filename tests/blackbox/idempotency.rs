@@ -2,7 +2,7 @@
 
 use futures_util::future::join_all;
 use http::Method;
-use scef::client::{ApiClient, Reply};
+use scef_admin::client::{ApiClient, Reply};
 use scef_sim::Order;
 use serde_json::{Value, json};
 

@@ -10,7 +10,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use http::StatusCode;
 use parking_lot::Mutex;
-use scef::client::ApiClient;
+use scef_admin::client::ApiClient;
 use scef_web::Server;
 use serde_json::{Value, json};
 

@@ -9,7 +9,7 @@ use http::Method;
 use http_body_util::{BodyExt, Empty};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
-use scef::client::{ApiClient, Reply};
+use scef_admin::client::{ApiClient, Reply};
 use serde_json::{Value, json};
 
 use crate::world::*;

@@ -1,7 +1,7 @@
 //! Each member of a NIDD request takes effect, or is refused, or is one that TS 29.500 has ignored.
 
 use http::Method;
-use scef::client::Reply;
+use scef_admin::client::Reply;
 use serde_json::{Value, json};
 
 use crate::world::*;

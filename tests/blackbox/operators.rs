@@ -1,7 +1,7 @@
 //! Named tokens, roles, the audit log, rotation and throttling.
 
 use http::Method;
-use scef::client::ApiClient;
+use scef_admin::client::ApiClient;
 use serde_json::{Value, json};
 
 use crate::cli::scef;
@@ -141,7 +141,7 @@ async fn failed_logins_are_throttled_for_that_client_alone_and_for_a_while() {
     world.add_partner("globex", json!({})).await;
     let status = async |id, secret| match world.acme.log_in(id, secret).await {
         Ok(_) => 200,
-        Err(error) => error.downcast::<scef::client::Refused>().unwrap().status.as_u16(),
+        Err(error) => error.downcast::<scef_admin::client::Refused>().unwrap().status.as_u16(),
     };
     for _ in 0..10 {
         assert_eq!(status("acme", "guess").await, 401);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use scef::client::{ApiClient, Reply};
+use scef_admin::client::{ApiClient, Reply};
 use scef_engine::{Overload, Pass};
 use scef_sim::Behaviour;
 use serde_json::json;

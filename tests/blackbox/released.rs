@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use http::StatusCode;
-use scef::client::ApiClient;
+use scef_admin::client::ApiClient;
 use scef_core::network::PatternsCancelled;
 use scef_sim::{Behaviour, Order};
 use scef_store::FORMAT;

@@ -1,8 +1,8 @@
 //! An IWK-SCEF between the home SCEF and the MME. `tests/interop` runs them as separate processes.
 
-use scef::config::Config;
-use scef::loopback::{Layout, VISITED_MME};
+use scef_server::config::Config;
 use scef_sim::Order;
+use scef_tools::loopback::{Layout, VISITED_MME};
 use serde_json::json;
 
 use crate::world::*;

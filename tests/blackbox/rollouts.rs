@@ -1,7 +1,7 @@
 //! Shadow, canary, promotion and history.
 
 use http::Method;
-use scef::client::Reply;
+use scef_admin::client::Reply;
 use serde_json::{Value, json};
 
 use crate::cli::scef;

@@ -1,6 +1,6 @@
 //! A partner's sandbox.
 
-use scef::client::ApiClient;
+use scef_admin::client::ApiClient;
 use scef_sim::Order;
 use serde_json::{Value, json};
 
@@ -43,7 +43,7 @@ fn anonymous(value: &Value) -> String {
 /// `act` gives an order to the device, or moves the clock by a duration.
 async fn script(world: &World, base: &str, act: impl AsyncFn(Value)) -> Vec<String> {
     let (acme, mut answers) = (&world.acme, Vec::new());
-    let mut note = |reply: anyhow::Result<scef::client::Reply>| {
+    let mut note = |reply: anyhow::Result<scef_admin::client::Reply>| {
         let reply = reply.unwrap();
         answers.push(format!(
             "{} {:?} {}",

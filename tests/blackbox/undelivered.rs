@@ -1,7 +1,7 @@
 //! Notifications that wait or are abandoned, and what partners and operators can do about them.
 
 use http::{Method, StatusCode};
-use scef::client::{ApiClient, Reply};
+use scef_admin::client::{ApiClient, Reply};
 use scef_sim::{Behaviour, Order};
 use scef_store::{Key, Table};
 use serde::de::IgnoredAny;

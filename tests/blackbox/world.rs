@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use scef::client::{ApiClient, Reply};
-use scef::config::Config;
-use scef::loopback::{Layout, Loopback};
+use scef_admin::client::{ApiClient, Reply};
 use scef_core::time::{Timestamp, parse_duration};
 use scef_engine::Clock;
+use scef_server::config::Config;
 use scef_sim::{Device, Order, OrderError, Received};
+use scef_tools::loopback::{Layout, Loopback};
 use serde_json::{Value, json};
 
 pub const DEVICE: &str = "m1@acme.example";

@@ -95,7 +95,7 @@ def test_panels_follow_the_dashboards_variables_and_do_not_overlap():
 
 
 def test_every_metric_has_help_and_is_in_the_manual():
-    described = ROOT / "host/scef/src/telemetry/help.rs"
+    described = ROOT / "host/server/src/telemetry/help.rs"
     sources = {it: it.read_text() for it in (ROOT / "host").glob("*/src/**/*.rs")}
     names = {path: set(re.findall(r'"scef_(\w+)"', text)) for path, text in sources.items()}
     helped = names.pop(described)

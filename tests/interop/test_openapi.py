@@ -119,7 +119,7 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
         if name.parts[0] in ("scef", "sandbox"):
             computed += [str(name)] * len(re.findall(r'\.(route\(\s*[^"\s]|nest|route_serv)', text))
     # A path that is not written out cannot be found here. These are T8's, and the PFDF's.
-    assert sorted(computed) == ["sandbox/src/api.rs", "scef/src/signalling/pfdf.rs"]
+    assert sorted(computed) == ["sandbox/src/api.rs", "server/src/signalling/pfdf.rs"]
 
     host = closing(Host(tmp_path)).configure([]).start()
     t8 = closing(httpx.Client(base_url=host.t8, headers=bearer(host.add_partner("acme"))))

@@ -4,13 +4,13 @@ use std::process::Command;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use scef::bench::sla;
 use scef_core::id::RequestId;
 use scef_core::policy::{Case, Direction, Operation, Traffic, Verb};
 use scef_core::time::Timestamp;
 use scef_policy::{
     Chain, Document, Link, Revision, Runtime, RuntimeSettings, STANDARD, Session, Spec,
 };
+use scef_tools::bench::sla;
 
 use crate::Arguments;
 use crate::cases::{self, Request, Verdict};

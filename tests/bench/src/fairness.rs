@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use futures_util::future::{join, join3, try_join};
-use scef::bench::{Connection, Pace, Rig, Workload};
+use scef_tools::bench::{Connection, Pace, Rig, Workload};
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;

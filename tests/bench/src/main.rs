@@ -19,8 +19,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Parser;
-use scef::bench::Setting;
 use scef_core::time::parse_duration;
+use scef_tools::bench::Setting;
 
 /// The same as the host's.
 #[global_allocator]

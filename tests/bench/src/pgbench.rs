@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use scef::bench::{Pace, Rig, Setting, Workload};
+use scef_tools::bench::{Pace, Rig, Setting, Workload};
 
 use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use axum::Router;
 use axum::routing::post;
 use bytes::Bytes;
-use scef::bench::{Connection, Load, Sender};
+use scef_tools::bench::{Connection, Load, Sender};
 use scef_web::Server;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};

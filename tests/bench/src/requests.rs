@@ -1,7 +1,7 @@
 //! Peak rates of whole requests.
 
 use anyhow::{Result, ensure};
-use scef::bench::{Pace, Rig, Workload};
+use scef_tools::bench::{Pace, Rig, Workload};
 
 use crate::references::{BareSled, Relay};
 use crate::table::{self, Goal, Samples};

@@ -1,7 +1,7 @@
 //! A small host beside a large one.
 
 use anyhow::{Context, Result};
-use scef::bench::{Pace, Rig, Workload};
+use scef_tools::bench::{Pace, Rig, Workload};
 
 use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use futures_util::future::join;
-use scef::bench::{Layout, Measure, Pace, Rig, Workload, sla};
 use scef_policy::STANDARD;
+use scef_tools::bench::{Layout, Measure, Pace, Rig, Workload, sla};
 use serde_json::json;
 
 use crate::table::{self, Goal, Samples};

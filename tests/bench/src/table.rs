@@ -1,7 +1,7 @@
 //! The result, as a Markdown table.
 
 use anyhow::{Result, ensure};
-use scef::bench::Measure;
+use scef_tools::bench::Measure;
 
 /// One side's figure in each round.
 #[derive(Clone, Default)]

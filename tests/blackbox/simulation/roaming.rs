@@ -1,5 +1,5 @@
 //! T7, and the IWK-SCEF's relaying. The host does that on Diameter messages, in
-//! `host/scef/src/signalling/interworking.rs`; this makes the same calls of the engine.
+//! `host/server/src/signalling/interworking.rs`; this makes the same calls of the engine.
 
 use std::sync::Arc;
 use std::time::Duration;

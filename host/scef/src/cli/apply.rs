@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use http::Method;
+use scef_admin::client::ApiClient;
+use scef_server::text;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -11,8 +13,6 @@ use super::definition::Change;
 use super::modules;
 use super::output::{cell, items, line};
 use super::remote::Connection;
-use crate::client::ApiClient;
-use crate::text;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

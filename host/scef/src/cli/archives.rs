@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
+use scef_admin::archive::{self, Contents};
+use scef_server::config::Config;
+use scef_server::storage::Storage;
 
 use super::remote::Connection;
 use super::{ConfigFile, output};
-use crate::archive::{self, Contents};
-use crate::config::Config;
-use crate::storage::Storage;
 
 #[derive(clap::Args)]
 pub(super) struct Online {
@@ -53,7 +53,7 @@ pub(super) async fn import(Offline { file, configuration }: Offline) -> Result<(
     let (config, (contents, digest)) =
         (Config::load(&configuration.config)?, archive::verify(&file)?);
     let storage = Storage::open(&config).await?;
-    let imported = archive::import(&file, digest, &storage).await;
+    let imported = archive::import(&file, digest, &storage.store, &storage.module_store).await;
     storage.store.close().await;
     imported.and_then(|()| output::print(summary("Imported", contents)))
 }

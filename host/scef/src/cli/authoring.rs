@@ -3,16 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use scef_authoring::build::build;
+use scef_authoring::cases::{Outcome, Table};
+use scef_authoring::project::{self, CASES, COMPONENT, Language, SUPPORT};
 use scef_policy::{Digest, Outline, Runtime, RuntimeSettings};
+use scef_server::text;
 use serde_json::{Value, json};
 
 use super::output::{self, cell, line};
 use super::remote::Connection;
 use super::{Unmet, modules};
-use crate::authoring::build::build;
-use crate::authoring::cases::{Outcome, Table};
-use crate::authoring::project::{self, CASES, COMPONENT, Language, SUPPORT};
-use crate::text;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {

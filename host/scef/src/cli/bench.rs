@@ -6,11 +6,11 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::ValueEnum;
 use scef_core::time::parse_duration;
+use scef_tools::bench::limits::{self, Limit};
+use scef_tools::bench::{Pace, Rig, Setting, Workload};
 use serde_json::{Value, json};
 
 use super::{allow_many_files, output, stop_signal};
-use crate::bench::limits::{self, Limit};
-use crate::bench::{Pace, Rig, Setting, Workload};
 
 const COLUMNS: [&str; 9] = [
     "workload",

@@ -3,17 +3,17 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use scef_admin::client::escape;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::{Timestamp, parse_duration};
 use scef_engine::Clock;
+use scef_server::text;
 use serde_json::{Map, Value, json};
 
 use super::definition::Definition;
 use super::output::{self, cell, items};
 use super::remote::Connection;
 use super::{Unmet, rollouts};
-use crate::client::escape;
-use crate::text;
 
 const DECISIONS: &str = "/admin/v1/decisions";
 

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use http::Method;
 use http::header::{CONTENT_TYPE, IF_MATCH};
+use scef_admin::client::{ApiClient, Reply};
 use scef_core::identity::{PartnerId, PolicyName};
+use scef_server::text;
 use serde_json::{Value, json};
 
 use super::modules;
-use crate::client::{ApiClient, Reply};
-use crate::text;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Revision")]

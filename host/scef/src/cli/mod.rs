@@ -28,12 +28,12 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use scef_admin::client::Refused;
+use scef_server::config::{Config, Log};
+use scef_server::telemetry::Telemetry;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::remote::Remote;
-use crate::client::Refused;
-use crate::config::{Config, Log};
-use crate::telemetry::Telemetry;
 
 /// An open 3GPP SCEF whose operator decisions come from WebAssembly plugins
 #[derive(Parser)]
@@ -152,7 +152,7 @@ async fn run(command: Command) -> Result<()> {
                 log: Log { level, ..Log::default() },
                 ..Config::default()
             })?;
-            crate::demo::run((!once).then(stop_signal).transpose()?).await
+            scef_tools::demo::run((!once).then(stop_signal).transpose()?).await
         }
         Command::Init(arguments) => init::run(&arguments),
         Command::Manual(arguments) => manual::run(arguments, Cli::command()),

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
+use scef_admin::client::{ApiClient, Reply};
 use serde_json::json;
 
 use super::output::cell;
 use super::remote::Connection;
-use crate::client::{ApiClient, Reply};
 
 /// After a module's own name. The first file that is there counts.
 const SIGNATURE_ENDINGS: [&str; 3] = ["sig", "sigstore.json", "bundle"];

@@ -2,13 +2,13 @@
 
 use anyhow::Result;
 use http::{Method, StatusCode};
+use scef_admin::client::{ApiClient, Reply, escape};
 use scef_core::identity::PartnerId;
 use scef_core::outbox::NotificationName;
 use serde_json::json;
 
 use super::output;
 use super::remote::Connection;
-use crate::client::{ApiClient, Reply, escape};
 
 const COLUMNS: [&str; 7] = ["id", "state", "kind", "device", "queued_at", "attempts", "last_error"];
 

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use http::StatusCode;
 use scef_core::identity::PartnerId;
+use scef_server::text;
 use serde_json::{Value, json};
 
 use super::remote::Connection;
-use crate::text;
 
 const PARTNERS: &str = "/admin/v1/partners";
 

@@ -4,13 +4,13 @@ use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use scef_admin::client::{ApiClient, Reply};
+use scef_server::config::{Admin, Config};
+use scef_server::token_file;
 use scef_tls::Calling;
 use serde_json::Value;
 
 use super::{ConfigFile, output};
-use crate::client::{ApiClient, Reply};
-use crate::config::{Admin, Config};
-use crate::token_file;
 
 #[derive(clap::Args)]
 pub(super) struct Remote<C: clap::Subcommand> {

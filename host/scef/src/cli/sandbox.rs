@@ -8,17 +8,18 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
+use scef_admin::client::ApiClient;
 use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
 use scef_engine::Rules;
 use scef_policy::{Chain, Document, Link, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
 use scef_sandbox::scenario::{Environment, Report, Scenario, play};
+use scef_server::text;
 use serde_json::{Value, json};
 
 use super::output::{self, items, line};
 use super::{Unmet, definition, modules};
-use crate::client::ApiClient;
-use crate::{report, text};
+use crate::report;
 
 const SCENARIOS: &str = "/sandbox/v1/scenarios";
 

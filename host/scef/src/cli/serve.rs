@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use scef_diameter::node::Role;
 use scef_engine::Clock;
+use scef_server::config::{Config, LogFormat};
+use scef_server::host::{Host, Listeners};
+use scef_server::outside::Outside;
+use scef_server::telemetry::Telemetry;
 
 use super::{ConfigFile, allow_many_files, output, stop_signal};
-use crate::config::{Config, LogFormat};
-use crate::host::{Host, Listeners};
-use crate::outside::Outside;
-use crate::telemetry::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

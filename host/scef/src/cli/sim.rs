@@ -4,16 +4,16 @@ use std::collections::HashMap;
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
+use scef_admin::client::{ApiClient, escape};
 use scef_core::identity::UserId;
 use scef_engine::Clock;
+use scef_server::config::Config;
+use scef_server::telemetry::Telemetry;
 use scef_sim::{Application, Order, Peers, Pfdf};
 use scef_web::{Server, observed};
 use tokio::net::TcpListener;
 
 use super::{ConfigFile, output, stop_signal};
-use crate::client::{ApiClient, escape};
-use crate::config::Config;
-use crate::telemetry::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

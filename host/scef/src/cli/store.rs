@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use scef_server::config::Config;
+use scef_server::salvage::{Findings, Salvage, Unsalvageable};
 use scef_store::Damage;
 use serde_json::json;
 
 use super::{ConfigFile, Unmet, output};
-use crate::config::Config;
-use crate::salvage::{Findings, Salvage, Unsalvageable};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

@@ -1,12 +1,12 @@
 //! `scef token` and `scef audit`.
 
 use anyhow::Result;
+use scef_admin::client::escape;
 use scef_core::identity::TokenName;
 use serde_json::{Value, json};
 
 use super::output::cell;
 use super::remote::Connection;
-use crate::client::escape;
 
 const TOKENS: &str = "/admin/v1/tokens";
 

@@ -1,11 +1,11 @@
 //! `scef usage`.
 
 use anyhow::Result;
+use scef_admin::client::escape;
 use serde_json::json;
 
 use super::output;
 use super::remote::Connection;
-use crate::client::escape;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

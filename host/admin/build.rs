@@ -1,0 +1,4 @@
+fn main() {
+    // `include_dir!` cannot tell cargo about a file that is new.
+    println!("cargo::rerun-if-changed=console");
+}

@@ -1,0 +1,88 @@
+//! Making an archive, while the host serves.
+
+use anyhow::Result;
+use bytes::Bytes;
+use futures_util::{Stream, stream};
+use scef_control::{ModuleFile, ModuleStore, Upload};
+use scef_core::format::Format;
+use scef_policy::Digest;
+use scef_store::{Key, Row, Snapshot, Store, StoreError};
+use sha2::{Digest as _, Sha256};
+
+use super::{Binary, Line, VERSION};
+
+enum Part {
+    Header(Format),
+    Records,
+    Modules(Vec<ModuleFile>),
+    Done,
+}
+
+struct Writer {
+    snapshot: Box<dyn Snapshot>,
+    module_store: ModuleStore,
+    part: Part,
+    sum: Sha256,
+}
+
+/// The store as it is at this call. After an error the stream has no last line, and so is refused.
+pub async fn export(
+    store: &Store,
+    module_store: ModuleStore,
+) -> Result<impl Stream<Item = Result<Bytes>> + use<>, StoreError> {
+    let snapshot = store.snapshot().await?;
+    // It is read after the snapshot is taken, so that no record there is of a newer format.
+    let format = store.read_format().await?;
+    let writer = Writer { snapshot, module_store, part: Part::Header(format), sum: Sha256::new() };
+    Ok(stream::try_unfold(writer, |mut writer| async {
+        let Some(lines) = writer.next_lines().await? else { return Ok(None) };
+        let mut text = Vec::new();
+        for line in lines {
+            serde_json::to_writer(&mut text, &line)?;
+            text.push(b'\n');
+        }
+        writer.sum.update(&text);
+        Ok(Some((text.into(), writer)))
+    }))
+}
+
+impl Writer {
+    async fn next_lines(&mut self) -> Result<Option<Vec<Line>>> {
+        let line = match &mut self.part {
+            Part::Header(format) => {
+                let format = format.number();
+                self.part = Part::Records;
+                Line::ScefArchive { version: VERSION, format }
+            }
+            Part::Records => {
+                let page = self.snapshot.page().await?;
+                if page.is_none() {
+                    // A module is stored before anything names it, and is never deleted.
+                    self.part = Part::Modules(self.module_store.list().await?);
+                }
+                return Ok(Some(page.into_iter().flatten().filter_map(record).collect()));
+            }
+            Part::Modules(left) => match left.pop() {
+                Some(ModuleFile { digest, .. }) => {
+                    let Upload { bytes, signature } = self.module_store.get(digest).await?;
+                    Line::Module { digest, wasm: Binary(bytes), signature: signature.map(Binary) }
+                }
+                None => {
+                    self.part = Part::Done;
+                    Line::End { digest: Digest::from(self.sum.clone()) }
+                }
+            },
+            Part::Done => return Ok(None),
+        };
+        Ok(Some(vec![line]))
+    }
+}
+
+fn record((key, row): (Key, Row)) -> Option<Line> {
+    Some(Line::Record {
+        table: key.table()?.name().to_owned(),
+        key: Binary(Bytes::copy_from_slice(key.as_bytes())),
+        due: row.due,
+        value: Binary(row.body),
+    })
+}

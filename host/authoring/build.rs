@@ -1,0 +1,6 @@
+fn main() {
+    // `include_dir!` cannot tell cargo about a file that is new.
+    for folder in ["../../wit", "../../plugins/sdk/src", "../../plugins/lenient/src"] {
+        println!("cargo::rerun-if-changed={folder}");
+    }
+}

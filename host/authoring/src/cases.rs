@@ -1,0 +1,158 @@
+//! A table of test cases, put to one module by the evaluator that a host uses.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use scef_core::id::RequestId;
+use scef_core::identity::PartnerId;
+use scef_core::policy;
+use scef_core::time::{Timestamp, parse_duration};
+use scef_policy::{
+    Answer, Chain, Document, Limits, Link, Module, Question, Revision, Runtime, Session, Spec,
+};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+/// 2030-01-01T00:00:00Z.
+const NOW: Timestamp = Timestamp::from_seconds(1_893_456_000);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Table {
+    #[serde(default)]
+    settings: Document,
+    #[serde(default)]
+    sla: Document,
+    #[serde(default)]
+    limits: Limits,
+    case: Vec<Case>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Case {
+    name: String,
+    partner: Option<PartnerId>,
+    now: Option<Timestamp>,
+    settings: Option<Document>,
+    sla: Option<Document>,
+    #[serde(default)]
+    attributes: BTreeMap<String, String>,
+    ask: Question,
+    expect: Value,
+}
+
+#[derive(Serialize)]
+pub struct Outcome {
+    pub name: String,
+    pub passed: bool,
+    pub fuel: u64,
+    pub budget: u64,
+    pub expected: Value,
+    pub answer: Answer,
+    /// What the policy logged, and how it failed if it did.
+    pub log: Vec<String>,
+}
+
+impl Table {
+    pub fn run(&self, runtime: &Runtime, module: &Module) -> Result<Vec<Outcome>> {
+        ensure!(!self.case.is_empty(), "there are no cases");
+        let run = |case: &Case| {
+            self.try_case(case, runtime, module).with_context(|| format!("case {:?}", case.name))
+        };
+        self.case.iter().map(run).collect()
+    }
+
+    fn try_case(&self, case: &Case, runtime: &Runtime, module: &Module) -> Result<Outcome> {
+        let (settings, sla) = (
+            case.settings.as_ref().unwrap_or(&self.settings),
+            case.sla.as_ref().unwrap_or(&self.sla),
+        );
+        let spec =
+            Spec { settings: settings.clone(), limits: self.limits, ..Spec::new(module.digest) };
+        let revision = Revision {
+            name: "candidate".parse()?,
+            number: 1,
+            previous: None,
+            created_at: NOW,
+            spec,
+        };
+        let link = Link::new(runtime, revision, module.clone());
+        link.check()?;
+        link.check_sla(sla)?;
+
+        let context = policy::Case {
+            request: RequestId::new(0),
+            now: case.now.unwrap_or(NOW),
+            partner: case.partner.clone().map_or_else(|| "acme".parse(), Ok)?,
+            attributes: case
+                .attributes
+                .iter()
+                .map(|(name, value)| (name.clone().into(), value.clone()))
+                .collect(),
+        };
+        let chain = Arc::new(Chain::new(0, vec![Arc::new(link)], None));
+        let mut session = Session::new(chain, context.partner.clone(), sla.clone()).quiet();
+        let answer = case.ask.put(&mut session, &context);
+        let call = session.take_calls().pop();
+        let call = call.with_context(|| {
+            format!("the module exports nothing that answers `{}`", case.ask.name())
+        })?;
+        Ok(Outcome {
+            name: case.name.clone(),
+            passed: matches(&case.expect, &json!(answer)),
+            fuel: call.fuel,
+            budget: self.limits.fuel,
+            expected: case.expect.clone(),
+            answer,
+            log: call.log.into_iter().chain(call.fault).collect(),
+        })
+    }
+}
+
+/// The members of answers that hold the plugin's own text, which must be expected exactly.
+const VERBATIM: [&str; 4] = ["deny", "accept", "key", "id"];
+
+/// A table matches on the keys that it gives. A word alone also matches any answer of that kind.
+fn matches(expected: &Value, actual: &Value) -> bool {
+    match (expected, actual) {
+        (Value::String(kind), Value::Object(answer)) => {
+            answer.len() == 1 && answer.contains_key(&kind.to_lowercase())
+        }
+        (Value::Object(expected), Value::Object(actual)) => {
+            let holds = |(key, value): (&String, &Value)| match key.to_lowercase() {
+                key if VERBATIM.contains(&key.as_str()) => actual.get(&key) == Some(value),
+                key => actual.get(&key).is_some_and(|it| matches(value, it)),
+            };
+            !expected.is_empty() && expected.iter().all(holds)
+        }
+        (Value::Array(expected), Value::Array(actual)) => {
+            expected.len() == actual.len()
+                && expected.iter().zip(actual).all(|(a, b)| matches(a, b))
+        }
+        (Value::String(a), Value::String(b)) => {
+            a.eq_ignore_ascii_case(b)
+                || parse_duration(a).is_ok_and(|a| parse_duration(b) == Ok(a))
+                || a.parse().is_ok_and(|a: Timestamp| b.parse() == Ok(a))
+        }
+        _ => expected == actual,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_expectation_may_be_written_any_way_but_a_plugins_own_text_is_exact() {
+        let meters = json!({"meters": [{"key": "day", "unit": "bytes", "window": "24h"}]});
+        assert!(matches(&json!({"Meters": [{"unit": "Bytes", "window": "1d"}]}), &meters));
+        assert!(!matches(&json!({"meters": [{"window": "25h"}]}), &meters));
+        assert!(!matches(&json!({"meters": [{"key": "Day"}]}), &meters));
+        assert!(matches(
+            &json!({"until": "2030-01-01T02:00:00+02:00"}),
+            &json!({"until": "2030-01-01T00:00:00Z"})
+        ));
+    }
+}

@@ -1,0 +1,98 @@
+//! Finding out what a stopped host's data has lost, and going on with the rest.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use scef_control::ModuleStore;
+use scef_engine::integrity::{self, Loss};
+use scef_store::{Damage, Rebuilt, Store, StoreError};
+use serde::Serialize;
+use tempfile::TempDir;
+
+use crate::config::Config;
+use crate::storage;
+
+/// What was found in `data_dir`.
+#[derive(Serialize)]
+pub struct Findings {
+    /// The records that can be read.
+    pub records: u64,
+    pub damage: Vec<Damage>,
+    /// A store of format 1 has none, so some damage to it cannot be seen.
+    pub has_checksums: bool,
+    pub losses: Vec<Loss>,
+    /// The digests of the modules whose files have changed.
+    pub damaged_modules: Vec<String>,
+}
+
+impl Findings {
+    pub fn is_store_whole(&self) -> bool {
+        self.damage.is_empty()
+    }
+}
+
+/// A sound store, made beside the real one. It is deleted when this is dropped.
+pub struct Salvage {
+    pub findings: Findings,
+    folder: TempDir,
+}
+
+impl Salvage {
+    /// Changes nothing in `data_dir`. It needs about twice the store's size in `scratch`.
+    pub async fn prepare(config: &Config, scratch: &Path) -> Result<Self> {
+        ensure!(
+            config.store.postgres.is_none(),
+            "store.postgres is set, and this command is for the embedded store"
+        );
+        storage::read_format(&config.data_dir)?;
+        let store = config.data_dir.join("store");
+        ensure!(store.is_dir(), "data_dir: there is no {}", store.display());
+        let folder = tempfile::Builder::new().prefix("salvage-").tempdir_in(scratch);
+        let folder = folder.with_context(|| format!("cannot write in {}", scratch.display()))?;
+        let rebuilt = folder.path().join("store");
+        let Rebuilt { records, mut damage, has_checksums } =
+            match scef_store::rebuild(&store, &folder.path().join("copy"), &rebuilt) {
+                Ok(rebuilt) => rebuilt,
+                Err(StoreError::Damaged(damage)) => bail!(Unsalvageable(damage)),
+                Err(error @ StoreError::Locked(_)) => bail!("{error}; stop the host first"),
+                Err(error) => bail!("cannot copy the store into {}: {error}", scratch.display()),
+            };
+        let store = Store::sled(&rebuilt, config.store.cache_bytes).await?;
+        let losses = integrity::reconcile(&store).await;
+        store.close().await;
+        let losses = losses?;
+        // With checksums, they are what an earlier salvage has left, and no new damage.
+        if !has_checksums && !losses.is_empty() {
+            damage.push(Damage::Incomplete);
+        }
+        let damaged_modules = damaged_modules(config.data_dir.join("modules")).await?;
+        let findings = Findings { records, damage, has_checksums, losses, damaged_modules };
+        Ok(Self { findings, folder })
+    }
+
+    /// Puts the sound store in the real one's place. Returns where that one's files now are.
+    pub fn install(self, config: &Config) -> Result<PathBuf> {
+        let name = |number: u32| config.data_dir.join(format!("store.damaged-{number}"));
+        let kept = (1..u32::MAX).map(name).find(|path| !path.exists());
+        let kept = kept.context("there are too many damaged stores")?;
+        std::fs::rename(self.folder.path().join("store"), &kept)?;
+        scef_store::exchange(&kept, &config.data_dir.join("store"))?;
+        Ok(kept)
+    }
+}
+
+/// The store is damaged, and none of it can be read.
+#[derive(Debug, thiserror::Error)]
+#[error("nothing can be salvaged, since {0}; restore a backup")]
+pub struct Unsalvageable(pub Damage);
+
+async fn damaged_modules(directory: PathBuf) -> Result<Vec<String>> {
+    let module_store = ModuleStore::Files(directory);
+    let mut damaged = Vec::new();
+    for module in module_store.list().await? {
+        if module_store.get(module.digest).await.is_err() {
+            damaged.push(module.digest.to_string());
+        }
+    }
+    Ok(damaged)
+}

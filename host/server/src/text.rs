@@ -1,0 +1,28 @@
+//! Reading files as people write them.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use scef_lenient::Tree;
+use serde::de::DeserializeOwned;
+
+pub fn read(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(scef_lenient::decode(&bytes).with_context(|| path.display().to_string())?.into_owned())
+}
+
+pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    json(&read(path)?).with_context(|| path.display().to_string())
+}
+
+pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    toml(&read(path)?).with_context(|| path.display().to_string())
+}
+
+pub fn json<T: DeserializeOwned>(text: &str) -> Result<T> {
+    Ok(scef_lenient::read(serde_json::from_str::<Tree>(text)?.0)?)
+}
+
+pub fn toml<T: DeserializeOwned>(text: &str) -> Result<T> {
+    Ok(scef_lenient::read(toml::from_str::<Tree>(text)?.0)?)
+}
