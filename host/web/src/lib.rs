@@ -8,6 +8,7 @@ mod guard;
 mod id;
 mod leftover;
 mod observe;
+pub mod openapi;
 pub mod outflow;
 #[cfg(test)]
 mod outflow_tests;
