@@ -4,8 +4,8 @@
 #     authorization: {credentials_file: scef-viewer.token}
 #     static_configs: [{targets: ["127.0.0.1:8081"]}]
 #
-# A counter appears with its first event, which increase() cannot see. So where one event matters,
-# a rule also looks for a series that was not there before. A gap in the scrapes can set it off too.
+# A counter is absent until its first event, so increase() misses that event. Where a single event
+# matters, the rule also fires on a new series. A gap in the scrapes can trigger such a rule too.
 groups:
   - name: scef-procedures
     rules:
@@ -72,7 +72,7 @@ groups:
 
   - name: scef-peers
     rules:
-      # One host's link serves its whole cluster. With several clusters, give each its own job.
+      # One host's connection serves its whole cluster, so give each cluster its own job.
       - alert: ScefPeerDown
         expr: max by (job, peer) (scef_diameter_peer_up) == 0
         for: 2m

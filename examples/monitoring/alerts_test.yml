@@ -1,4 +1,4 @@
-# For `promtool test rules`. In each case some series are in trouble, and others only look it.
+# For `promtool test rules`. Each case has series that must fire the alert, and similar ones that must not.
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 tests:

@@ -1,9 +1,9 @@
-"""Keeps the network from planning around reports that would drain a device's only battery.
+"""Drops CP sets whose reporting period is too short for a single-use battery.
 
-When any offered set says that the battery is present and can be neither recharged nor replaced,
-the sets whose period is shorter than the minimum are dropped. Everything else is kept whole.
+If any offered set says that the battery is present and can be neither recharged nor replaced,
+the policy drops the sets with a period below the minimum. It keeps all other sets unchanged.
 
-Settings: `{"minimum_period_seconds": 3600}`. It reads nothing from the SLA.
+Settings: `{"minimum_period_seconds": 3600}`. The policy does not read the SLA.
 """
 
 import json
@@ -22,7 +22,7 @@ class CpFilter(exports.CpFilter):
     def filter(
         self, context: Context, device: Device, offered: list[ParameterSet]
     ) -> list[Selection]:
-        # The battery is the device's, so one set that describes it speaks for the others.
+        # A device has one battery, so a description in any set applies to all of them.
         single_use = any(each.battery == SINGLE_USE for each in offered)
         minimum: int = json.loads(context.settings)[MINIMUM] if single_use else 0
         return [
@@ -42,7 +42,7 @@ class Validate(exports.Validate):
                 raise Err(Flaw(key, f"unknown key; expected {MINIMUM}"))
         if MINIMUM not in document:
             raise Err(Flaw(MINIMUM, "is required"))
-        # Not isinstance, to which `true` is an int.
+        # isinstance would accept `true`, because bool is a subclass of int.
         if type(document[MINIMUM]) is not int or document[MINIMUM] < 1:
             raise Err(Flaw(MINIMUM, "must be a whole number of seconds, at least 1"))
 

@@ -1,10 +1,10 @@
-// Puts partners on a free trial. Until it ends, all of a partner's devices share an allowance of
-// messages in any 24 hours, uplinks and downlinks together. From then on the partner may only read
-// and delete. Other partners are allowed everything, unmetered.
+// Puts partners on a free trial. During the trial, a partner's devices share a 24-hour message
+// quota that covers both uplinks and downlinks. Afterwards, the partner can only read and delete.
+// The policy does not restrict other partners.
 //
 // Settings:
 //   {"trials": [{"partner": "acme", "ends": "2030-02-01T00:00:00Z", "daily_messages": 100}]}
-// It reads nothing from the SLA.
+// The policy does not read the SLA.
 
 /** @import { Context, Flaw } from "scef:policy/types@1.0.0" */
 /** @typedef {{ partner: string, ends: string, daily_messages: number }} Trial */
@@ -41,7 +41,7 @@ export const limits = {
     return [{ key: "trial", scope: "partner", unit: "messages", limit, window: DAY, kind: "quota" }];
   },
 
-  // No say in a connection's terms.
+  // Leave the packet size and APN rates to the other policies.
   connection: () => ({}),
 };
 
@@ -76,7 +76,7 @@ export const validate = {
 const flaw = (path, message) => ({ path, message });
 
 /**
- * The members of `value`, which must be an object with no keys but the known ones.
+ * Returns `value` after checking that it is an object with only the known keys.
  *
  * @param {unknown} value
  * @param {string} path
@@ -94,7 +94,7 @@ function members(value, path, known) {
 }
 
 /**
- * `Date` reads many formats and takes 30 February for a day in March, so print the time back.
+ * `Date` accepts many formats and reads 30 February as a day in March, so check a round trip.
  *
  * @param {unknown} value
  */

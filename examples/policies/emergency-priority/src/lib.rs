@@ -1,5 +1,7 @@
-//! Under overload, serves the emergency services' downlinks before all else:
-//! `{"partners": ["flood-warning"]}`. It belongs last in the chain, since the last rank wins.
+//! Gives the listed partners' downlinks the highest priority under overload.
+//!
+//! Settings: `{"partners": ["flood-warning"]}`. Put this policy last in the chain, because the
+//! last rank wins.
 
 use scef_sdk::priority::Priority;
 use scef_sdk::{Context, Ignored, Policy};

@@ -1,5 +1,6 @@
-//! Holds each device to a daily quota of downlink in the busy hours, and leaves the night free:
-//! `{"peak_from": 7, "peak_until": 22, "peak_bytes": 1000}`. Hours are UTC.
+//! Applies a daily downlink quota to each device during peak hours only.
+//!
+//! Settings: `{"peak_from": 7, "peak_until": 22, "peak_bytes": 1000}`. Hours are UTC.
 
 use scef_sdk::limits::{Direction, Kind, Limits, Meter, Packet, Scope, Unit};
 use scef_sdk::{Context, Flaw, Ignored, Policy};
@@ -21,10 +22,10 @@ impl Policy for OffPeak {
     type Sla = Ignored;
 
     fn check_settings(settings: &Settings) -> Result<(), Flaw> {
-        match settings.peak_from < settings.peak_until && settings.peak_until <= 24 {
-            true => Ok(()),
-            false => Err(Flaw::new("peak_until", "must be after peak_from, and at most 24")),
+        if settings.peak_until <= settings.peak_from || settings.peak_until > 24 {
+            return Err(Flaw::new("peak_until", "must be after peak_from, and at most 24"));
         }
+        Ok(())
     }
 }
 
