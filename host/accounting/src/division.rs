@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use scef_cluster::Cluster;
 use scef_core::time::Timestamp;
-use scef_store::{Key, Share};
+use scef_store::{Key, Shard};
 
 /// A record's key has its table, time and request before the device, and a number after it.
 const BEFORE_DEVICE: u8 = 1 + 8 + 16;
@@ -29,13 +29,13 @@ impl Division {
     }
 
     /// `None` for all of them.
-    pub(super) fn share(&self) -> Option<Share> {
+    pub(super) fn share(&self) -> Option<Shard> {
         let others = self.cluster.others();
         if others.is_empty() || self.standing_in {
             return None;
         }
         let before_me = others.iter().filter(|(member, _)| *member < self.cluster.me()).count();
-        Some(Share {
+        Some(Shard {
             index: u8::try_from(before_me).ok()?,
             count: NonZeroU8::new(u8::try_from(others.len() + 1).ok()?)?,
             ignored_head: BEFORE_DEVICE,

@@ -69,7 +69,7 @@ impl Cursor {
         }
         fs::create_dir_all(directory)?;
         if !lines.is_empty() {
-            scef_store::check_spare_room(directory)?;
+            scef_store::check_free_space(directory)?;
         }
         // The records name subscribers.
         let file = OpenOptions::new()

@@ -134,7 +134,7 @@ impl Ledger {
         let share = division.as_ref().and_then(|division| division.share());
         let batch = async {
             match share {
-                Some(share) => self.store.scan_share::<Record>(&table, share, BATCH).await,
+                Some(share) => self.store.scan_shard::<Record>(&table, share, BATCH).await,
                 None => self.store.scan(&table, None, BATCH).await,
             }
         };

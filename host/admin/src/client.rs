@@ -8,7 +8,7 @@ use futures_util::{Stream, TryStreamExt};
 use http::header::{AUTHORIZATION, CONTENT_TYPE, LINK, LOCATION};
 use http::{HeaderMap, Method, Request, StatusCode};
 use http_body_util::BodyExt;
-use scef_tls::Calling;
+use scef_tls::ClientTls;
 use scef_web::body::{JSON, MERGE_PATCH};
 use scef_web::{Client, Guard, WhenBusy, retry_after};
 use serde_json::Value;
@@ -83,12 +83,12 @@ impl Reply {
 
 impl ApiClient {
     pub fn new(root: &str, token: Option<String>) -> Result<Self> {
-        let client = Self::with_tls(root, token, &Calling::default())?;
+        let client = Self::with_tls(root, token, &ClientTls::default())?;
         Ok(Self { http: client.http.when_busy(WhenBusy::Return), ..client })
     }
 
     /// For the CLI. It sits out a short `Retry-After`, and repeats what is safe to repeat.
-    pub fn with_tls(root: &str, token: Option<String>, tls: &Calling) -> Result<Self> {
+    pub fn with_tls(root: &str, token: Option<String>, tls: &ClientTls) -> Result<Self> {
         Ok(Self {
             http: Client::with_tls(
                 Guard::open(),

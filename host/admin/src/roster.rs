@@ -58,7 +58,7 @@ impl Roster {
     /// Answers the other hosts' requests for this one's status.
     pub fn serve(&self) {
         let roster = self.clone();
-        self.cluster.offer(move |Describe| ready(roster.own()));
+        self.cluster.register_handler(move |Describe| ready(roster.own()));
     }
 
     /// This host first, and then those that answer.

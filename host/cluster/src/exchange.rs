@@ -12,7 +12,7 @@ use scef_core::identity::NodeName;
 use scef_core::time::{Timestamp, millis};
 
 use crate::letter::{Body, Letter, Place, Progress};
-use crate::{FRESH_FOR, Member};
+use crate::{FRESH_FOR, HostId};
 
 /// How long a letter can be sent again. By default, no request waits longer for its outcome.
 const KEPT_FOR: Duration = Duration::from_mins(1);
@@ -32,15 +32,15 @@ const ASK_AGAIN_AFTER: Duration = Duration::from_millis(100);
 /// What a batch depends on that may have changed since its letters were posted.
 pub(crate) trait Circumstances {
     fn links(&self) -> Vec<NodeName>;
-    fn is_present(&self, member: Member) -> bool;
+    fn is_present(&self, member: HostId) -> bool;
     /// Whether the reply to this request is still wanted.
     fn is_awaited(&self, number: u64) -> bool;
 }
 
 /// This host's exchanges with all the others.
 pub(crate) struct Exchanges {
-    me: Member,
-    peers: HashMap<Member, Peer>,
+    me: HostId,
+    peers: HashMap<HostId, Peer>,
     /// Letters so far. A new exchange starts here, past any number that the other host remembers.
     posted: u64,
     /// A beat for all is to be sent, and whether it is a newcomer's.
@@ -132,18 +132,18 @@ impl Peer {
         }
     }
 
-    fn progress(&self, peer: Member) -> Progress {
+    fn progress(&self, peer: HostId) -> Progress {
         let unacknowledged = (self.oldest, self.oldest + self.sent as u64);
         Progress { peer, unacknowledged, expected: self.expected }
     }
 }
 
 impl Exchanges {
-    pub(crate) fn new(me: Member) -> Self {
+    pub(crate) fn new(me: HostId) -> Self {
         Self { me, peers: HashMap::new(), posted: 0, beat: None, leaving: false }
     }
 
-    fn peer(&mut self, member: Member, now: Timestamp) -> &mut Peer {
+    fn peer(&mut self, member: HostId, now: Timestamp) -> &mut Peer {
         let oldest = self.posted;
         self.peers.entry(member).or_insert_with(|| Peer {
             heard_at: now,
@@ -153,14 +153,14 @@ impl Exchanges {
     }
 
     /// The hosts that have been heard lately. One that seems gone may only be cut off.
-    pub(crate) fn members(&self) -> Vec<Member> {
+    pub(crate) fn members(&self) -> Vec<HostId> {
         self.peers.keys().copied().collect()
     }
 
     /// Returns whether there was room for it. `until` is when the wait for its reply ends.
     pub(crate) fn post(
         &mut self,
-        to: Member,
+        to: HostId,
         body: Body,
         now: Timestamp,
         until: Timestamp,
@@ -240,7 +240,7 @@ impl Exchanges {
         &mut self,
         now: Timestamp,
         circumstances: &impl Circumstances,
-    ) -> Vec<(Option<Member>, Letter)> {
+    ) -> Vec<(Option<HostId>, Letter)> {
         let from = self.me;
         let unnumbered = |body| Letter { from, sent_at: now, body, place: None };
         let mut batch = Vec::new();

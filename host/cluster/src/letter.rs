@@ -8,11 +8,11 @@ use scef_core::identity::NodeName;
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::Member;
+use crate::HostId;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Letter {
-    pub from: Member,
+    pub from: HostId,
     pub sent_at: Timestamp,
     pub body: Body,
     /// Absent from letters that are never sent again, as all of release 1's are.
@@ -61,7 +61,7 @@ pub(crate) enum Body {
 /// How far a host's exchange with one other has got.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    pub peer: Member,
+    pub peer: HostId,
     /// The sequence numbers of the letters that it has sent there, and would send again.
     pub unacknowledged: (u64, u64),
     /// The sequence number that it expects next from there.

@@ -31,7 +31,7 @@ use self::exchange::Exchanges;
 use self::letter::Body;
 pub use self::post::{Membership, common_clock};
 use self::presence::Presence;
-pub use self::turn::Turn;
+pub use self::turn::ClusterLock;
 
 /// How often a host says that it is there.
 const BEAT: Duration = Duration::from_millis(500);
@@ -47,12 +47,12 @@ pub trait Message: Serialize + DeserializeOwned + Send + 'static {
 
 /// One run of one host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Member(u64);
+pub struct HostId(u64);
 
 /// No reply came. The other host may have acted all the same.
 #[derive(Debug, thiserror::Error)]
 #[error("another host of the cluster did not answer")]
-pub struct Silence;
+pub struct NoReply;
 
 type Service = Arc<dyn Fn(&[u8]) -> Option<BoxFuture<'static, Option<Bytes>>> + Send + Sync>;
 
@@ -61,7 +61,7 @@ type Service = Arc<dyn Fn(&[u8]) -> Option<BoxFuture<'static, Option<Bytes>>> + 
 pub struct Cluster(Arc<Shared>);
 
 struct Shared {
-    me: Member,
+    me: HostId,
     clock: Clock,
     presence: RwLock<Presence>,
     services: RwLock<HashMap<&'static str, Service>>,
@@ -84,7 +84,7 @@ fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 impl Cluster {
     /// Alone, until it [joins](Self::join).
     pub fn new(clock: Clock) -> Self {
-        let me = Member(rand::random_range(1..u64::MAX >> 1));
+        let me = HostId(rand::random_range(1..u64::MAX >> 1));
         Self(Arc::new(Shared {
             me,
             clock,
@@ -98,21 +98,21 @@ impl Cluster {
         }))
     }
 
-    pub fn me(&self) -> Member {
+    pub fn me(&self) -> HostId {
         self.0.me
     }
 
     /// Each with its links.
-    pub fn others(&self) -> Vec<(Member, Vec<NodeName>)> {
+    pub fn others(&self) -> Vec<(HostId, Vec<NodeName>)> {
         self.0.presence.read().others().map(|(member, links)| (member, links.clone())).collect()
     }
 
-    pub fn is_present(&self, member: Member) -> bool {
+    pub fn is_present(&self, member: HostId) -> bool {
         member == self.me() || self.0.presence.read().has(member)
     }
 
     /// Surer than [`Cluster::is_present`]: a newcomer first gives that host time to be heard.
-    pub async fn is_gone(&self, member: Member) -> bool {
+    pub async fn is_gone(&self, member: HostId) -> bool {
         for _ in 0..50 {
             if self.is_present(member) {
                 break;
@@ -130,7 +130,7 @@ impl Cluster {
     }
 
     /// `serve` is called in the order in which one host's messages were sent.
-    pub fn offer<M: Message, F>(&self, serve: impl Fn(M) -> F + Send + Sync + 'static)
+    pub fn register_handler<M: Message, F>(&self, serve: impl Fn(M) -> F + Send + Sync + 'static)
     where
         F: Future<Output = M::Reply> + Send + 'static,
     {
@@ -142,7 +142,7 @@ impl Cluster {
     }
 
     /// A host that is cut off or stands still gets it when it is back, up to a minute late.
-    pub fn tell_others<M: Message>(&self, message: &M) {
+    pub fn broadcast<M: Message>(&self, message: &M) {
         let members = self.0.exchanges.lock().members();
         if !members.is_empty()
             && let Some(body) = request(None, message)
@@ -156,10 +156,10 @@ impl Cluster {
     /// Gives up after `patience`, or as soon as the host is gone or is known not to be answering.
     pub fn ask<M: Message>(
         &self,
-        member: Member,
+        member: HostId,
         message: &M,
         patience: Duration,
-    ) -> impl Future<Output = Result<M::Reply, Silence>> + use<M> {
+    ) -> impl Future<Output = Result<M::Reply, NoReply>> + use<M> {
         struct Awaiting(Cluster, u64);
         impl Drop for Awaiting {
             fn drop(&mut self) {
@@ -179,12 +179,12 @@ impl Cluster {
                 if let Ok(content) =
                     tokio::time::timeout_at(deadline.min(Instant::now() + BEAT), &mut reply).await
                 {
-                    return rmp_serde::from_slice(&content.map_err(|_| Silence)?)
-                        .map_err(|_| Silence);
+                    return rmp_serde::from_slice(&content.map_err(|_| NoReply)?)
+                        .map_err(|_| NoReply);
                 }
                 awaiting.0.send(member, Body::Reminder(awaiting.1));
             }
-            Err(Silence)
+            Err(NoReply)
         }
     }
 
@@ -199,12 +199,12 @@ impl Cluster {
         asked.filter_map(|reply| std::future::ready(reply.ok()))
     }
 
-    fn send(&self, to: Member, body: Body) {
+    fn send(&self, to: HostId, body: Body) {
         self.send_within(to, body, Duration::ZERO);
     }
 
     /// Returns whether it was queued. `patience` is how long its reply is waited for.
-    fn send_within(&self, to: Member, body: Body, patience: Duration) -> bool {
+    fn send_within(&self, to: HostId, body: Body, patience: Duration) -> bool {
         let now = self.0.clock.now();
         self.is_member() && self.update(|exchanges| exchanges.post(to, body, now, now + patience))
     }

@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use scef_core::identity::NodeName;
 use scef_engine::Clock;
-use scef_store::{Channel, Commons, Listening, StoreError};
+use scef_store::{Channel, ClusterContext, Listener, StoreError};
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use crate::exchange::{Circumstances, Exchanges};
 use crate::letter::{Body, Letter};
-use crate::{BEAT, Cluster, FRESH_FOR, Member, encode};
+use crate::{BEAT, Cluster, FRESH_FOR, HostId, encode};
 
 /// Other hosts' requests that are being served. Any more get no reply.
 const SERVING: usize = 8192;
@@ -25,7 +25,9 @@ const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Leases, meters and letters need the hosts to agree on the time. It is the database's, unless that
 /// has been set, or has passed to a standby, since the hosts that are running took theirs.
-pub async fn common_clock(Commons { channel, time }: &Commons) -> Result<Clock, StoreError> {
+pub async fn common_clock(
+    ClusterContext { channel, time }: &ClusterContext,
+) -> Result<Clock, StoreError> {
     let (clock, mut listening) = (Clock::Steady(time.0, time.1), channel.listen(0).await?);
     let heard = timeout(BEAT * 3 / 2, listening.next()).await.ok().flatten();
     let Some(Letter { sent_at, .. }) = heard.and_then(|it| rmp_serde::from_slice(&it).ok()) else {
@@ -77,7 +79,7 @@ impl Cluster {
         self.update(|exchanges| exchanges.beat(newcomer));
     }
 
-    async fn keep_listening(self, channel: Channel, mut listening: Listening) {
+    async fn keep_listening(self, channel: Channel, mut listening: Listener) {
         let serving = Arc::new(Semaphore::new(SERVING));
         loop {
             self.beat(true);
@@ -158,7 +160,7 @@ impl Circumstances for Sender {
         (self.links)()
     }
 
-    fn is_present(&self, member: Member) -> bool {
+    fn is_present(&self, member: HostId) -> bool {
         self.cluster.is_present(member)
     }
 
@@ -227,7 +229,7 @@ mod tests {
     #[test]
     fn a_host_that_stood_still_does_not_take_the_others_for_gone() {
         let clock = Clock::manual(Timestamp::default());
-        let (cluster, other) = (Cluster::new(clock.clone()), Member(0));
+        let (cluster, other) = (Cluster::new(clock.clone()), HostId(0));
         let serving = Arc::new(Semaphore::new(1));
         let hear = |from, sent_at| {
             let body = Body::Beat { links: Vec::new(), newcomer: false, progress: None };

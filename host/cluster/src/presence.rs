@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use scef_core::identity::NodeName;
 
-use crate::Member;
+use crate::HostId;
 
 const GONE_AFTER_BEATS: u64 = 6;
 
@@ -15,7 +15,7 @@ const GONE_AFTER_BEATS: u64 = 6;
 pub(crate) struct Presence {
     own_beats: u64,
     /// Each with `own_beats` as it was when it was last heard, and with its links.
-    others: HashMap<Member, (u64, Vec<NodeName>)>,
+    others: HashMap<HostId, (u64, Vec<NodeName>)>,
 }
 
 impl Presence {
@@ -24,19 +24,19 @@ impl Presence {
         self.others.retain(|_, (heard, _)| self.own_beats - *heard <= GONE_AFTER_BEATS);
     }
 
-    pub(crate) fn hear(&mut self, member: Member, links: Vec<NodeName>) {
+    pub(crate) fn hear(&mut self, member: HostId, links: Vec<NodeName>) {
         self.others.insert(member, (self.own_beats, links));
     }
 
-    pub(crate) fn forget(&mut self, member: Member) {
+    pub(crate) fn forget(&mut self, member: HostId) {
         self.others.remove(&member);
     }
 
-    pub(crate) fn others(&self) -> impl ExactSizeIterator<Item = (Member, &Vec<NodeName>)> {
+    pub(crate) fn others(&self) -> impl ExactSizeIterator<Item = (HostId, &Vec<NodeName>)> {
         self.others.iter().map(|(member, (_, links))| (*member, links))
     }
 
-    pub(crate) fn has(&self, member: Member) -> bool {
+    pub(crate) fn has(&self, member: HostId) -> bool {
         self.others.contains_key(&member)
     }
 

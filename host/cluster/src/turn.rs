@@ -6,10 +6,10 @@ use scef_core::time::Timestamp;
 use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError};
 use tokio::time::Instant;
 
-use crate::{BEAT, Cluster, Member};
+use crate::{BEAT, Cluster, HostId};
 
 /// Ends when it is dropped, when its time is up, or with its host.
-pub struct Turn {
+pub struct ClusterLock {
     store: Store,
     key: Key,
     holder: Holder,
@@ -17,17 +17,17 @@ pub struct Turn {
 }
 
 /// The host, until when, and a number that tells its turns apart.
-type Holder = (Member, Timestamp, u64);
+type Holder = (HostId, Timestamp, u64);
 
 impl Cluster {
     /// Waits for other hosts only, so this one's takers must have queued already. `None` if there
     /// can be no other host.
-    pub async fn take_turn(
+    pub async fn lock(
         &self,
         store: &Store,
         key: Key,
         longest: Duration,
-    ) -> Result<Option<Turn>, StoreError> {
+    ) -> Result<Option<ClusterLock>, StoreError> {
         while store.is_shared() {
             let (stored, now) = (store.get::<Holder>(&key).await?, self.0.clock.now());
             let taken = |(host, until, _): Holder| {
@@ -43,7 +43,7 @@ impl Cluster {
             commit.put(key.clone(), Expect::as_read(stored.as_ref()), &holder, Some(until))?;
             // Made first, since a commit that fails may have been written all the same.
             let ends = Instant::now() + longest;
-            let turn = Turn { store: store.clone(), key: key.clone(), holder, ends };
+            let turn = ClusterLock { store: store.clone(), key: key.clone(), holder, ends };
             match store.commit(commit).await {
                 Ok(()) => return Ok(Some(turn)),
                 Err(CommitError::Store(error)) => return Err(error),
@@ -54,7 +54,7 @@ impl Cluster {
     }
 }
 
-impl Drop for Turn {
+impl Drop for ClusterLock {
     fn drop(&mut self) {
         let Self { holder, ends, .. } = *self;
         let store = self.store.clone();

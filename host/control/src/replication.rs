@@ -138,9 +138,9 @@ impl Registry {
     /// Serves the other hosts' requests, and follows their changes, for as long as it is polled.
     pub fn follow(self: Arc<Self>) -> impl Future<Output = ()> {
         let registry = self.clone();
-        self.cluster.offer(move |task| registry.clone().run(task));
+        self.cluster.register_handler(move |task| registry.clone().run(task));
         let registry = self.clone();
-        self.cluster.offer(move |TallyOf(name, number)| {
+        self.cluster.register_handler(move |TallyOf(name, number)| {
             let registry = registry.clone();
             async move {
                 registry.flush_comparisons().await;

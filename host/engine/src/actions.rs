@@ -180,7 +180,7 @@ impl Engine {
     /// Whether a salvage has left a record out, so that waiting for it would hold up those behind it.
     /// A shared store is never salvaged, and an old primary may only be out of date.
     pub(crate) async fn is_lost(&self, key: &Key) -> bool {
-        !self.store().is_shared() && matches!(self.store().has(key).await, Ok(false))
+        !self.store().is_shared() && matches!(self.store().contains(key).await, Ok(false))
     }
 
     /// A record that was committed together with the subject that refers to it.

@@ -105,7 +105,7 @@ async fn loss(
     let owner = device.owner();
     let mut packets: Vec<PacketId> = Vec::new();
     for packet in device.buffer.of(configuration.id()) {
-        if !store.has(&owner.payload(packet.id)).await? {
+        if !store.contains(&owner.payload(packet.id)).await? {
             packets.push(packet.id);
         }
     }
@@ -138,7 +138,10 @@ async fn relist(
     let partner = configuration.partner();
     let key = Listing::key(Api::Nidd, partner, configuration.id());
     let is_own = configuration.membership.is_none();
-    if !is_own || configuration.status != ConfigurationStatus::Active || store.has(&key).await? {
+    if !is_own
+        || configuration.status != ConfigurationStatus::Active
+        || store.contains(&key).await?
+    {
         return Ok(());
     }
     let mut commit = Commit::default();

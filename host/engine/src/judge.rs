@@ -258,7 +258,7 @@ impl Policy for Judge<'_> {
     }
 
     fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded> {
-        let exceeded = self.engine.store().foresee(charges)?;
+        let exceeded = self.engine.store().precheck_charges(charges)?;
         self.decisions.last_mut()?.exceeded = Some(exceeded.clone());
         Some(exceeded)
     }

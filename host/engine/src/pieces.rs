@@ -174,10 +174,14 @@ pub(crate) fn put_head<S: Record>(
     due: Option<Timestamp>,
 ) -> Result<(), StoreError> {
     match subject.division() {
-        None => commit.put_in(subject.format(), key, expect, subject, due),
-        Some(_) => {
-            commit.put_in(subject.format().max(Format::Two), key, expect, &subject.head(), due)
-        }
+        None => commit.put_in_format(subject.format(), key, expect, subject, due),
+        Some(_) => commit.put_in_format(
+            subject.format().max(Format::Two),
+            key,
+            expect,
+            &subject.head(),
+            due,
+        ),
     }
 }
 
@@ -185,7 +189,9 @@ fn write_pieces(commit: &mut Commit, subject: &Key, writes: Writes) -> Result<()
     for (place, piece) in writes {
         let key = piece_key(subject, &place);
         match piece {
-            Some(piece) => commit.put_in(Format::Two, key, Expect::Anything, &piece, None)?,
+            Some(piece) => {
+                commit.put_in_format(Format::Two, key, Expect::Anything, &piece, None)?
+            }
             None => commit.delete(key, Expect::Anything),
         }
     }

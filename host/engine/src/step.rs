@@ -140,7 +140,7 @@ impl Engine {
                 let commit =
                     changes::commit(&owner, before.as_ref(), &mut subject, format, effects)?;
                 let committed = match commit.is_empty() {
-                    true => engine.store().confirm_reads().await,
+                    true => engine.store().make_reads_durable().await,
                     false => engine.store().commit(commit).await,
                 };
                 match committed {

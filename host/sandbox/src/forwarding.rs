@@ -10,7 +10,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use scef_cluster::{Member, Message};
+use scef_cluster::{HostId, Message};
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_store::{Commit, CommitError, Expect, Key, StoreError, Table};
@@ -73,11 +73,11 @@ impl Sandboxes {
     /// Serves the calls that other hosts pass on, by `routes`.
     pub(crate) fn take_calls(&self, routes: Router) {
         let (cluster, all) = (&self.0.parts.cluster, self.clone());
-        cluster.offer(move |Forget(partner)| {
+        cluster.register_handler(move |Forget(partner)| {
             all.reset(&partner);
             ready(())
         });
-        cluster.offer(move |Call { id, method, uri, headers, body, upgrade }| {
+        cluster.register_handler(move |Call { id, method, uri, headers, body, upgrade }| {
             let mut routes = routes.clone();
             with_request_id(id, async move {
                 let mut request = Request::builder()
@@ -104,11 +104,11 @@ impl Sandboxes {
     }
 
     /// The host that has the partner's sandbox, which is this one if no other has.
-    async fn home(&self, partner: &PartnerId) -> Result<Member, StoreError> {
+    async fn home(&self, partner: &PartnerId) -> Result<HostId, StoreError> {
         let (store, cluster) = (&self.0.parts.store, &self.0.parts.cluster);
         let key = Key::new(Table::Host).text("sandbox").text(partner.as_str());
         loop {
-            let stored = store.get::<Member>(&key).await?;
+            let stored = store.get::<HostId>(&key).await?;
             if let Some(home) = stored.as_ref().map(|it| it.value)
                 && !cluster.is_gone(home).await
             {

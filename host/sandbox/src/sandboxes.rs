@@ -56,7 +56,7 @@ impl Sandboxes {
     /// Ends the sandbox of a partner that has been removed, on whichever host it is.
     pub fn forget(&self, partner: &PartnerId) {
         self.reset(partner);
-        self.0.parts.cluster.tell_others(&Forget(partner.clone()));
+        self.0.parts.cluster.broadcast(&Forget(partner.clone()));
     }
 
     /// Forgets the partner's sandbox, and stops its scenario.

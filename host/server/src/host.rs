@@ -16,7 +16,7 @@ use scef_engine::{Clock, Engine, Parts};
 use scef_nu::Pfdf;
 use scef_policy::Runtime;
 use scef_sandbox::Sandboxes;
-use scef_store::{Commons, Key, Store, Table};
+use scef_store::{ClusterContext, Key, Store, Table};
 use scef_t8::{Api, Gate, HttpNotifier, Links, Sockets, token_route};
 use scef_web::{Client, Server, observed};
 use tokio::net::TcpListener;
@@ -186,7 +186,7 @@ impl Host {
 
         let mut chores = JoinSet::new();
         let mut membership = None;
-        if let Some(Commons { channel, .. }) = storage.commons.clone() {
+        if let Some(ClusterContext { channel, .. }) = storage.commons.clone() {
             roster.serve();
             siblings::serve(&cluster, node.clone(), engine.clone());
             chores.spawn(registry.clone().follow());
@@ -269,7 +269,8 @@ async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) 
         return Ok(Node::new(settings, clock.now()));
     }
     // The HSS files CP sets under this name, so a host with another could not delete them.
-    let first = store.settle_on(&Key::new(Table::Meta).text("scef-id"), settings.scef_id()).await?;
+    let first =
+        store.get_or_insert(&Key::new(Table::Meta).text("scef-id"), settings.scef_id()).await?;
     if *settings.scef_id.get_or_insert_with(|| first.clone()) != first {
         tracing::warn!(%first, "diameter.scef_id is not the one that this cluster began with");
     }

@@ -6,7 +6,7 @@ use scef_control::TrustedKeys;
 use scef_control::access::{Issuer, IssuerSettings};
 use scef_diameter::node::{Network, Tls};
 use scef_engine::Clock;
-use scef_tls::{Calling, HTTP, Serving};
+use scef_tls::{ClientTls, HTTP, ServerTls};
 use scef_web::{Client, Guard, Options, WhenBusy};
 
 use crate::config::Config;
@@ -30,7 +30,7 @@ impl Outside {
         let Config { t8, admin, notifications, pfdf, .. } = config;
         let listener = |name,
                         setting,
-                        tls: &Option<Serving>,
+                        tls: &Option<ServerTls>,
                         max_connections,
                         proxies: &[Network]|
          -> Result<_> {
@@ -42,7 +42,7 @@ impl Outside {
                 proxies: proxies.iter().map(|it| it.0).collect(),
             })
         };
-        let client = |setting, tls: &Calling, guard, max_answer_bytes| -> Result<_> {
+        let client = |setting, tls: &ClientTls, guard, max_answer_bytes| -> Result<_> {
             Ok(Client::with_tls(guard, max_answer_bytes, tls.watch(setting, HTTP)?))
         };
         let issuer = |setting, settings: &Option<IssuerSettings>| -> Result<_> {

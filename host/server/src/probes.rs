@@ -44,7 +44,9 @@ impl Probes {
     fn obstacle(&self) -> Option<&'static str> {
         match self.store.condition() {
             _ if self.stopping.load(Ordering::Relaxed) => Some("stopping\n"),
-            Condition::Sound => (!self.node.is_ready()).then_some("waiting for a Diameter peer\n"),
+            Condition::Healthy => {
+                (!self.node.is_ready()).then_some("waiting for a Diameter peer\n")
+            }
             Condition::Full => Some("the disk is nearly full\n"),
             Condition::Failing => Some("the store is failing\n"),
         }

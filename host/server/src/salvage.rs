@@ -76,7 +76,7 @@ impl Salvage {
         let kept = (1..u32::MAX).map(name).find(|path| !path.exists());
         let kept = kept.context("there are too many damaged stores")?;
         std::fs::rename(self.folder.path().join("store"), &kept)?;
-        scef_store::exchange(&kept, &config.data_dir.join("store"))?;
+        scef_store::swap_directories(&kept, &config.data_dir.join("store"))?;
         Ok(kept)
     }
 }

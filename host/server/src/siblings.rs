@@ -30,7 +30,7 @@ impl Message for Tell {
 #[async_trait]
 impl Siblings for Others {
     fn tell(&self, news: News) {
-        self.0.tell_others(&Tell(news));
+        self.0.broadcast(&Tell(news));
     }
 
     fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
@@ -38,7 +38,7 @@ impl Siblings for Others {
     }
 
     async fn exclude(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError> {
-        Ok(Box::new(self.0.take_turn(&self.1, key, longest).await?))
+        Ok(Box::new(self.0.lock(&self.1, key, longest).await?))
     }
 }
 
@@ -79,6 +79,6 @@ impl Detour for Others {
 
 /// Answers the other hosts' news and the Diameter requests that they relay through this one.
 pub(crate) fn serve(cluster: &Cluster, node: Node, engine: Engine) {
-    cluster.offer(move |Carry(parcel)| node.clone().carry(parcel));
-    cluster.offer(move |Tell(news)| ready(engine.hear(news).is_none()));
+    cluster.register_handler(move |Carry(parcel)| node.clone().carry(parcel));
+    cluster.register_handler(move |Tell(news)| ready(engine.hear(news).is_none()));
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use scef_control::{ModuleStore, write_durably};
 use scef_core::format::Format;
-use scef_store::{Commons, FORMAT, Store, StoreError};
+use scef_store::{ClusterContext, FORMAT, Store, StoreError};
 
 use crate::config::Config;
 
@@ -24,7 +24,7 @@ pub struct Storage {
     pub store: Store,
     pub module_store: ModuleStore,
     /// Present if the store is shared.
-    pub commons: Option<Commons>,
+    pub commons: Option<ClusterContext>,
     /// Belongs to `data_dir`, and so stays the same when the host restarts.
     pub host_id: String,
     _lock: File,

@@ -33,10 +33,10 @@ pub trait Backend: Send + Sync {
     ) -> Result<Vec<(Key, Row)>, StoreError>;
 
     /// A back end that no other host uses has nobody to leave rows to.
-    async fn scan_share(
+    async fn scan_shard(
         &self,
         prefix: &Key,
-        _: Share,
+        _: Shard,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
         self.scan(prefix, None, limit).await
@@ -63,7 +63,7 @@ pub trait Backend: Send + Sync {
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError>;
 
     fn condition(&self) -> Condition {
-        Condition::Sound
+        Condition::Healthy
     }
 
     fn is_shared(&self) -> bool {
@@ -75,7 +75,7 @@ pub trait Backend: Send + Sync {
 
 /// One host's part of some records, which a hash of the middle of their keys divides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Share {
+pub struct Shard {
     /// Which part, from 0.
     pub index: u8,
     /// How many parts there are.
@@ -95,7 +95,7 @@ pub trait Snapshot: Send {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {
-    Sound,
+    Healthy,
     /// The disk that is left is for finishing what has been accepted.
     Full,
     /// It cannot be written, and is being tried again.

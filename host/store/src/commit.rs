@@ -77,11 +77,11 @@ impl Commit {
         value: &T,
         due: Option<Timestamp>,
     ) -> Result<(), StoreError> {
-        self.put_in(Format::One, key, expect, value, due)
+        self.put_in_format(Format::One, key, expect, value, due)
     }
 
     /// Puts a record that only hosts which know `format` may read.
-    pub fn put_in<T: Serialize>(
+    pub fn put_in_format<T: Serialize>(
         &mut self,
         format: Format,
         key: Key,
@@ -118,7 +118,7 @@ impl Commit {
     }
 
     /// Puts a record that is encoded already, whatever was there.
-    pub fn copy(&mut self, key: Key, body: Bytes, due: Option<Timestamp>) {
+    pub fn put_encoded(&mut self, key: Key, body: Bytes, due: Option<Timestamp>) {
         self.changes.push(Change { key, expect: Expect::Anything, body: Some(body), due });
     }
 

@@ -33,7 +33,7 @@ impl Store {
     /// is not shared, since no older host can be using it.
     pub async fn open(backend: Arc<dyn Backend>) -> Result<Self, StoreError> {
         let store = Self(backend, KnownFormat::new(Format::One), Arc::default());
-        while !store.has(&Key::format()).await? {
+        while !store.contains(&Key::format()).await? {
             store.write_latest_format(Expect::Absent).await?;
         }
         store.read_format().await?;
@@ -67,7 +67,7 @@ impl Store {
 
     async fn write_latest_format(&self, expect: Expect) -> Result<(), StoreError> {
         let mut commit = Commit::default();
-        commit.put_in(Format::LATEST, Key::format(), expect, &(), None)?;
+        commit.put_in_format(Format::LATEST, Key::format(), expect, &(), None)?;
         self.commit_unless_changed(commit).await
     }
 }

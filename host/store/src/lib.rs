@@ -29,16 +29,16 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
-pub use self::backend::{Backend, Condition, Share, Snapshot};
+pub use self::backend::{Backend, Condition, Shard, Snapshot};
 pub use self::commit::{Commit, CommitError, Expect};
 use self::format::KnownFormat;
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
-pub use self::postgres::{Address, Channel, Listening};
+pub use self::postgres::{Address, Channel, Listener};
 pub use self::record::FORMAT;
 pub use self::row::{Row, Stored, Version};
-pub use self::sled::{Damage, Rebuilt, check_spare_room, exchange, rebuild};
-pub use self::traffic::Traffic;
+pub use self::sled::{Damage, Rebuilt, check_free_space, rebuild, swap_directories};
+pub use self::traffic::IoStats;
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -84,7 +84,7 @@ impl From<std::io::Error> for StoreError {
 
 /// What the hosts of one store have in common besides its records.
 #[derive(Clone)]
-pub struct Commons {
+pub struct ClusterContext {
     pub channel: Channel,
     /// The database's, and when it was read.
     pub time: (Timestamp, Instant),
@@ -103,14 +103,14 @@ impl Store {
     pub async fn postgres(
         address: Address,
         connections: usize,
-    ) -> Result<(Self, Commons), StoreError> {
+    ) -> Result<(Self, ClusterContext), StoreError> {
         let backend = Arc::new(postgres::Postgres::open(address, connections).await?);
         let store = Self::open(backend.clone()).await?;
         // Channels belong to a database, which may hold several stores in its schemas.
         let name = format!("{:x}", rand::random::<u64>());
-        let channel =
-            backend.channel(store.settle_on(&Key::new(Table::Host).text("channel"), &name).await?);
-        Ok((store, Commons { channel, time: (backend.time().await?, Instant::now()) }))
+        let channel = backend
+            .channel(store.get_or_insert(&Key::new(Table::Host).text("channel"), &name).await?);
+        Ok((store, ClusterContext { channel, time: (backend.time().await?, Instant::now()) }))
     }
 
     /// A store that lasts as long as the process.
@@ -142,7 +142,7 @@ impl Store {
         rows.into_iter().map(|row| row.map(|row| row.decode()).transpose()).collect()
     }
 
-    pub async fn has(&self, key: &Key) -> Result<bool, StoreError> {
+    pub async fn contains(&self, key: &Key) -> Result<bool, StoreError> {
         Ok(self.0.get(key).await?.is_some())
     }
 
@@ -159,13 +159,13 @@ impl Store {
     }
 
     /// The first `limit` records under `prefix` that are in `share`, in key order.
-    pub async fn scan_share<T: DeserializeOwned>(
+    pub async fn scan_shard<T: DeserializeOwned>(
         &self,
         prefix: &Key,
-        share: Share,
+        share: Shard,
         limit: usize,
     ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
-        let rows = self.0.scan_share(prefix, share, limit).await?;
+        let rows = self.0.scan_shard(prefix, share, limit).await?;
         self.2.note_read(rows.iter().map(|(_, row)| row));
         rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
     }
@@ -198,7 +198,7 @@ impl Store {
 
     /// Returns once all that has been read would survive a failover. A shared store can show a commit
     /// that no standby has, so an answer that rests only on reads must wait for this.
-    pub async fn confirm_reads(&self) -> Result<(), CommitError> {
+    pub async fn make_reads_durable(&self) -> Result<(), CommitError> {
         if self.is_shared() { self.commit(Commit::default()).await } else { Ok(()) }
     }
 
@@ -211,7 +211,7 @@ impl Store {
     }
 
     /// The value under `key`, which is `value` if nobody has put one there before.
-    pub async fn settle_on<T: Serialize + DeserializeOwned>(
+    pub async fn get_or_insert<T: Serialize + DeserializeOwned>(
         &self,
         key: &Key,
         value: &T,
@@ -239,7 +239,7 @@ impl Store {
     }
 
     /// The most severe of the charges that would not fit, if that can be told without waiting.
-    pub fn foresee(&self, charges: &[Charge]) -> Option<Exceeded> {
+    pub fn precheck_charges(&self, charges: &[Charge]) -> Option<Exceeded> {
         let full = charges.iter().filter_map(|charge| {
             let row = self.0.peek(&Key::usage(&charge.entry.account))?;
             Some(*row.decode::<Usage>().ok()?.value.charge(charge).err()?)
@@ -279,7 +279,7 @@ impl Store {
     }
 
     /// What has been read and written through this store and its clones.
-    pub fn traffic(&self) -> Traffic {
+    pub fn io_stats(&self) -> IoStats {
         self.2.traffic()
     }
 

@@ -7,7 +7,7 @@ use crate::Row;
 /// The bytes of records since the store was opened. What a commit itself reads and writes to keep
 /// meters and counts is left out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Traffic {
+pub struct IoStats {
     /// Of the records that were found.
     pub read: u64,
     /// Of the keys and records in commits, whether or not they were applied.
@@ -30,8 +30,8 @@ impl Counters {
         self.written.fetch_add(bytes as u64, Ordering::Relaxed);
     }
 
-    pub(crate) fn traffic(&self) -> Traffic {
-        Traffic {
+    pub(crate) fn traffic(&self) -> IoStats {
+        IoStats {
             read: self.read.load(Ordering::Relaxed),
             written: self.written.load(Ordering::Relaxed),
         }

@@ -32,12 +32,12 @@ pub const HTTP: &[&[u8]] = &[b"h2", b"http/1.1"];
 /// A listener's `tls` table.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Serving {
+pub struct ServerTls {
     pub certificate: PathBuf,
     pub key: PathBuf,
     /// With it, every client must show a certificate that it vouches for.
     pub client_ca: Option<PathBuf>,
-    /// Whether clients are known by the [`names`] in their certificates.
+    /// Whether clients are known by the [names](is_valid_for_host) in their certificates.
     #[serde(skip)]
     has_named_clients: bool,
 }
@@ -45,7 +45,7 @@ pub struct Serving {
 /// The `tls` table of something that the host calls.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Calling {
+pub struct ClientTls {
     /// In place of the system's authorities.
     pub ca: Option<PathBuf>,
     pub certificate: Option<PathBuf>,
@@ -55,7 +55,7 @@ pub struct Calling {
 
 /// How much of a server's certificate is checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Check {
+pub enum Verification {
     /// The connection is encrypted, and the server may be anybody.
     Nothing,
     /// That somebody trusted vouches for it, under whatever name.
@@ -66,18 +66,18 @@ pub enum Check {
 
 /// What a client's handshake is like. The default is the strictest check, and every version.
 #[derive(Clone, Copy, Debug)]
-pub struct Handshake {
-    pub check: Check,
+pub struct HandshakeOptions {
+    pub check: Verification,
     pub offers_tls_1_2: bool,
     pub offers_tls_1_3: bool,
     /// Whether the server is told the name that was called (SNI).
     pub sends_name: bool,
 }
 
-impl Default for Handshake {
+impl Default for HandshakeOptions {
     fn default() -> Self {
         Self {
-            check: Check::ChainAndName,
+            check: Verification::ChainAndName,
             offers_tls_1_2: true,
             offers_tls_1_3: true,
             sends_name: true,
@@ -85,14 +85,14 @@ impl Default for Handshake {
     }
 }
 
-impl Handshake {
+impl HandshakeOptions {
     fn versions(self) -> Vec<&'static SupportedProtocolVersion> {
         let offers = [self.offers_tls_1_3.then_some(&TLS13), self.offers_tls_1_2.then_some(&TLS12)];
         offers.into_iter().flatten().collect()
     }
 }
 
-impl Serving {
+impl ServerTls {
     pub fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         [&mut self.certificate, &mut self.key].into_iter().chain(&mut self.client_ca)
     }
@@ -125,7 +125,7 @@ impl Serving {
     }
 }
 
-impl Calling {
+impl ClientTls {
     pub fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         [&mut self.ca, &mut self.certificate, &mut self.key].into_iter().flatten()
     }
@@ -136,7 +136,7 @@ impl Calling {
         setting: &'static str,
         protocols: &'static [&[u8]],
     ) -> Result<Watched<ClientConfig>, FileError> {
-        self.watch_with(setting, protocols, Handshake::default())
+        self.watch_with(setting, protocols, HandshakeOptions::default())
     }
 
     /// The same, with a handshake other than the usual one.
@@ -144,7 +144,7 @@ impl Calling {
         &self,
         setting: &'static str,
         protocols: &'static [&[u8]],
-        handshake: Handshake,
+        handshake: HandshakeOptions,
     ) -> Result<Watched<ClientConfig>, FileError> {
         let mut files = self.clone();
         let paths = files.paths().map(|path| path.clone()).collect();
@@ -156,9 +156,9 @@ impl Calling {
     }
 
     /// The same identity and authority for a listener, if all three files are given.
-    pub fn mutual(&self) -> Option<Serving> {
+    pub fn mutual(&self) -> Option<ServerTls> {
         let Self { ca, certificate, key } = self.clone();
-        Some(Serving {
+        Some(ServerTls {
             certificate: certificate?,
             key: key?,
             client_ca: Some(ca?),
@@ -166,7 +166,7 @@ impl Calling {
         })
     }
 
-    fn build(&self, handshake: Handshake) -> Result<ClientConfig, String> {
+    fn build(&self, handshake: HandshakeOptions) -> Result<ClientConfig, String> {
         let trust = self.ca.as_deref().map_or_else(|| Ok(Trust::system()), Trust::read)?;
         let builder = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(&handshake.versions())
@@ -189,8 +189,8 @@ impl Calling {
     }
 }
 
-/// Whether a certificate that a [mutual](Calling::mutual) listener has accepted is for `host`.
-pub fn names(certificate: &CertificateDer<'_>, host: &str) -> bool {
+/// Whether a certificate that a [mutual](ClientTls::mutual) listener has accepted is for `host`.
+pub fn is_valid_for_host(certificate: &CertificateDer<'_>, host: &str) -> bool {
     ServerName::try_from(host).is_ok_and(|host| certificate::check_name(certificate, &host).is_ok())
 }
 

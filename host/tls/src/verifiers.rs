@@ -13,7 +13,7 @@ use webpki::RawPublicKeyEntity;
 use x509_cert::der::oid::db::rfc5280::{ID_KP_CLIENT_AUTH, ID_KP_SERVER_AUTH};
 
 use crate::trust::{Chain, Trust};
-use crate::{Check, certificate, provider};
+use crate::{Verification, certificate, provider};
 
 type Proof = Result<HandshakeSignatureValid, Error>;
 
@@ -78,12 +78,12 @@ macro_rules! signature_methods {
 #[derive(Debug)]
 pub(crate) struct ServerVerifier {
     trust: Arc<Trust>,
-    check: Check,
+    check: Verification,
     signatures: Signatures,
 }
 
 impl ServerVerifier {
-    pub(crate) fn new(trust: Arc<Trust>, check: Check) -> Self {
+    pub(crate) fn new(trust: Arc<Trust>, check: Verification) -> Self {
         Self { trust, check, signatures: Signatures::new() }
     }
 
@@ -120,10 +120,10 @@ impl ServerCertVerifier for ServerVerifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let chain = Chain { leaf, intermediates };
-        if self.check != Check::Nothing {
+        if self.check != Verification::Nothing {
             self.check_chain(&chain, now)?;
         }
-        if self.check == Check::ChainAndName {
+        if self.check == Verification::ChainAndName {
             self.check_name(&chain, host)?;
         }
         Ok(ServerCertVerified::assertion())

@@ -88,7 +88,7 @@ pub async fn import(
     match store.get::<Digest>(&unfinished()).await? {
         Some(begun) => ensure!(begun.value == digest, "the store holds part of another archive"),
         None => ensure!(
-            !store.has(&Key::new(Table::Meta).text("chain")).await?,
+            !store.contains(&Key::new(Table::Meta).text("chain")).await?,
             "the store is in use; an archive goes only into an empty data_dir or database"
         ),
     }
@@ -100,7 +100,7 @@ pub async fn import(
         match lines.next()? {
             Line::Record { key, .. } if key.0 == Key::format().as_bytes() => {}
             Line::Record { key, due, value, .. } => {
-                commit.copy(Key::from_bytes(&key.0), value.0, due);
+                commit.put_encoded(Key::from_bytes(&key.0), value.0, due);
             }
             Line::Module { digest, wasm, signature } => {
                 module_store
@@ -120,7 +120,7 @@ pub async fn import(
 
 pub async fn check_complete(store: &Store) -> Result<()> {
     ensure!(
-        !store.has(&unfinished()).await?,
+        !store.contains(&unfinished()).await?,
         "an import into this store is unfinished; run it again"
     );
     Ok(())

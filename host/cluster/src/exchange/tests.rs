@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::*;
 
-const ASKER: Member = Member(1);
-const SERVER: Member = Member(2);
+const ASKER: HostId = HostId(1);
+const SERVER: HostId = HostId(2);
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Two hosts, and the requests of one that the other has acted on.
@@ -25,7 +25,7 @@ impl Circumstances for Awaited {
         Vec::new()
     }
 
-    fn is_present(&self, _: Member) -> bool {
+    fn is_present(&self, _: HostId) -> bool {
         true
     }
 
@@ -169,7 +169,7 @@ fn a_host_that_was_forgotten_does_not_take_new_letters_for_old_ones() {
 /// A letter as release 1 has it.
 #[derive(Serialize, Deserialize)]
 struct FirstLetter {
-    from: Member,
+    from: HostId,
     sent_at: Timestamp,
     body: FirstBody,
 }

@@ -98,7 +98,7 @@ impl Volumes for Files {
 
     /// After an error the file may end in half a line, so the next batch looks at it afresh.
     fn append(&self, decisions: Vec<Decision>) -> io::Result<()> {
-        scef_store::check_spare_room(&self.directory)?;
+        scef_store::check_free_space(&self.directory)?;
         let mut open = self.open.lock().take();
         for decision in decisions {
             let mut writer = open.take().map_or_else(|| self.begin(), Ok)?;

@@ -212,7 +212,7 @@ mod tests {
         for _ in 0..batches {
             log.append(vec![decision(&sla); 50]).unwrap();
         }
-        let written = store.traffic().written;
+        let written = store.io_stats().written;
         let volumes = || log.numbers().unwrap().into_iter().map(|number| log.open(number).unwrap());
         let kept = volumes().flat_map(BufRead::lines).map(Result::unwrap);
         let kept = kept.filter(|line| line.starts_with(r#"{"decision""#)).count();

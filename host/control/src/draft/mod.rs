@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use scef_cluster::Turn;
+use scef_cluster::ClusterLock;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::{Chain, Link, Revision, Spec, Trial};
 use scef_store::{Commit, Expect, Key, Table};
@@ -24,7 +24,7 @@ pub struct Draft<'a> {
     /// It goes into the history with each change that is made after it is set.
     pub note: ChangeNote,
     registry: &'a Registry,
-    turns: (tokio::sync::MutexGuard<'a, ()>, Option<Turn>),
+    turns: (tokio::sync::MutexGuard<'a, ()>, Option<ClusterLock>),
     record: ChainRecord,
     expect: Expect,
     links: Vec<Arc<Link>>,
@@ -47,7 +47,7 @@ impl<'a> Draft<'a> {
         // Operators' changes on two hosts queue and do not collide. It is only a courtesy: the
         // chain's version is what keeps a stale draft from being committed.
         let key = Key::new(Table::Host).text("drafting");
-        let turn = registry.cluster.take_turn(&registry.store, key, Duration::from_secs(30));
+        let turn = registry.cluster.lock(&registry.store, key, Duration::from_secs(30));
         let turns = (editing, turn.await?);
         let (stored, chain) = loop {
             registry.refresh().await?;

@@ -27,7 +27,7 @@ pub(super) async fn put(
     digest: Digest,
     Upload { bytes, signature }: Upload,
 ) -> Result<(), StoreError> {
-    match store.has(&key(Table::Module, digest)).await? {
+    match store.contains(&key(Table::Module, digest)).await? {
         true if signature.is_none() => return Ok(()),
         true => {}
         false => {

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use rustls_pki_types::{CertificateDer, ServerName};
 use scef_core::identity::NodeName;
-use scef_tls::{Calling, ClientConfig, FileError, ServerConfig, Watched};
+use scef_tls::{ClientConfig, ClientTls, FileError, ServerConfig, Watched};
 use serde::Deserialize;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
@@ -56,7 +56,7 @@ pub struct Tls {
 }
 
 impl Tls {
-    pub fn load(files: &Calling) -> Result<Self, FileError> {
+    pub fn load(files: &ClientTls) -> Result<Self, FileError> {
         let setting = "diameter.tls";
         let reason = "needs a certificate, a key and a ca".to_owned();
         let server = files.mutual().ok_or(FileError { setting, reason })?.watch(setting, &[])?;
@@ -104,7 +104,10 @@ impl Origin {
         {
             Some(format!("{host} may not connect from {address}"))
         } else if wanted == Transport::Tls
-            && !self.certificate.as_ref().is_some_and(|it| scef_tls::names(it, host.as_str()))
+            && !self
+                .certificate
+                .as_ref()
+                .is_some_and(|it| scef_tls::is_valid_for_host(it, host.as_str()))
         {
             Some(format!("the certificate is not for {host}"))
         } else {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use scef_core::identity::NodeName;
 use scef_core::time::written;
-use scef_tls::Calling;
+use scef_tls::ClientTls;
 use serde::Deserialize;
 
 use super::{Network, Transport};
@@ -29,7 +29,7 @@ pub struct Settings {
     /// Of `listen`, and of the peers that name none.
     pub transport: Transport,
     pub also_listen: BTreeMap<Transport, SocketAddr>,
-    pub tls: Option<Calling>,
+    pub tls: Option<ClientTls>,
     pub host: NodeName,
     pub realm: NodeName,
     /// The name that the network knows all of a cluster's hosts by, if their own differ.

@@ -36,7 +36,7 @@ impl Tally {
 
     /// Makes the tally record, so that outcomes are taken.
     pub(crate) fn open(&self, commit: &mut Commit, members: u32) -> Result<(), StoreError> {
-        commit.put_in(Format::Two, self.0.clone(), Expect::Anything, &members, None)
+        commit.put_in_format(Format::Two, self.0.clone(), Expect::Anything, &members, None)
     }
 
     /// Deletes all the records. An outcome that is repeated after this leaves nothing behind.
@@ -51,7 +51,7 @@ impl Tally {
     fn entry(&self, member: u32, status: DeliveryStatus) -> Result<Commit, StoreError> {
         let mut commit = Commit::default();
         commit.require(self.0.clone());
-        commit.put_in(Format::Two, self.outcome(member), Expect::Absent, &status, None)?;
+        commit.put_in_format(Format::Two, self.outcome(member), Expect::Absent, &status, None)?;
         commit.count(self.outcome(member), &self.0);
         Ok(commit)
     }

@@ -81,7 +81,7 @@ impl Engine {
             let mut preferences = stored.map(|stored| stored.value).unwrap_or_default();
             change(&mut preferences)?;
             let mut commit = Commit::default();
-            commit.put_in(Format::Two, key(partner), expect, &preferences, None)?;
+            commit.put_in_format(Format::Two, key(partner), expect, &preferences, None)?;
             let committed = self.store().commit(commit).await;
             self.0.preferences.forget(partner);
             match committed {
@@ -96,7 +96,7 @@ impl Engine {
     }
 
     pub(super) async fn delete_preferences(&self, partner: &PartnerId) -> Result<(), StoreError> {
-        if !self.store().has(&key(partner)).await? {
+        if !self.store().contains(&key(partner)).await? {
             return Ok(());
         }
         let mut commit = Commit::default();

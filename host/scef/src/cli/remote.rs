@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use scef_admin::client::{ApiClient, Reply};
 use scef_server::config::{Admin, Config};
 use scef_server::token_file;
-use scef_tls::Calling;
+use scef_tls::ClientTls;
 use serde_json::Value;
 
 use super::{ConfigFile, output};
@@ -66,7 +66,7 @@ impl Connection {
                 format!("{}://{address}", if tls.is_some() { "https" } else { "http" })
             }
         };
-        let tls = Calling {
+        let tls = ClientTls {
             ca: self.ca.clone(),
             certificate: self.certificate.clone(),
             key: self.key.clone(),

@@ -84,7 +84,7 @@ pub(super) async fn run(Command::Run(run): Command) -> Result<()> {
         Some(root) => {
             let secret =
                 std::env::var("SCEF_SECRET").context("put the partner's secret in SCEF_SECRET")?;
-            let tls = scef_tls::Calling { ca: run.ca.clone(), ..Default::default() };
+            let tls = scef_tls::ClientTls { ca: run.ca.clone(), ..Default::default() };
             let client =
                 ApiClient::with_tls(root, None, &tls)?.log_in(partner.as_str(), &secret).await?;
             on_a_host(&client, &json!({"scenario": text, "sla": sla, "seed": scenario.seed}), &bar)

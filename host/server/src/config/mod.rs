@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use scef_core::settings::Settings;
 use scef_engine::Overload;
 use scef_policy::RuntimeSettings;
-use scef_tls::{Calling, Serving};
+use scef_tls::{ClientTls, ServerTls};
 use serde::Deserialize;
 
 pub use self::sections::{
@@ -99,8 +99,8 @@ impl Config {
                 [&mut self.t8.tls, &mut self.admin.tls]
                     .into_iter()
                     .flatten()
-                    .flat_map(Serving::paths),
+                    .flat_map(ServerTls::paths),
             )
-            .chain(calling.flat_map(Calling::paths))
+            .chain(calling.flat_map(ClientTls::paths))
     }
 }

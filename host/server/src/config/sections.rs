@@ -11,7 +11,7 @@ use scef_core::settings::{Retries, Settings};
 use scef_core::time::written;
 use scef_diameter::node::Network;
 use scef_store::Address;
-use scef_tls::{Calling, Serving};
+use scef_tls::{ClientTls, ServerTls};
 use serde::Deserialize;
 use tracing_subscriber::EnvFilter;
 
@@ -23,7 +23,7 @@ pub struct T8 {
     pub api_root: Option<String>,
     #[serde(with = "written")]
     pub token_lifetime: Duration,
-    pub tls: Option<Serving>,
+    pub tls: Option<ServerTls>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
     pub trusted_proxies: Vec<Network>,
@@ -56,7 +56,7 @@ impl Default for T8 {
 pub struct Admin {
     pub listen: SocketAddr,
     pub token_file: PathBuf,
-    pub tls: Option<Serving>,
+    pub tls: Option<ServerTls>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
     pub trusted_proxies: Vec<Network>,
@@ -64,7 +64,7 @@ pub struct Admin {
     #[serde(with = "written")]
     pub keep_audit_for: Duration,
     /// For the registries that modules are pulled from.
-    pub registry_tls: Calling,
+    pub registry_tls: ClientTls,
 }
 
 impl Default for Admin {
@@ -78,7 +78,7 @@ impl Default for Admin {
             trusted_proxies: Vec::new(),
             max_connections: 256,
             keep_audit_for: Duration::from_hours(366 * 24),
-            registry_tls: Calling::default(),
+            registry_tls: ClientTls::default(),
         }
     }
 }
@@ -88,7 +88,7 @@ impl Default for Admin {
 pub struct Notifications {
     pub allow: Vec<Network>,
     pub allow_plain_http: bool,
-    pub tls: Calling,
+    pub tls: ClientTls,
     #[serde(with = "written")]
     pub timeout: Duration,
     #[serde(with = "written")]
@@ -120,7 +120,7 @@ impl Default for Notifications {
         Self {
             allow: Vec::new(),
             allow_plain_http: false,
-            tls: Calling::default(),
+            tls: ClientTls::default(),
             timeout: retries.timeout,
             longest_pause: retries.longest_pause,
             give_up_after: retries.give_up_after,
@@ -155,7 +155,7 @@ pub struct Pfdf {
     /// What the PFDF calls the T8 listener, if not as partners do.
     pub notification_root: Option<String>,
     pub allow_plain_http: bool,
-    pub tls: Calling,
+    pub tls: ClientTls,
     #[serde(with = "written")]
     pub timeout: Duration,
 }
@@ -166,7 +166,7 @@ impl Default for Pfdf {
             url: None,
             notification_root: None,
             allow_plain_http: false,
-            tls: Calling::default(),
+            tls: ClientTls::default(),
             timeout: Duration::from_secs(5),
         }
     }
@@ -185,7 +185,7 @@ pub struct Store {
     pub postgres: Option<String>,
     /// For reading. A host has three more.
     pub connections: usize,
-    pub tls: Option<Calling>,
+    pub tls: Option<ClientTls>,
 }
 
 impl Default for Store {
@@ -234,13 +234,13 @@ pub struct Traces {
     pub url: Option<String>,
     /// The share of traces to keep.
     pub sample: f64,
-    pub tls: Calling,
+    pub tls: ClientTls,
     pub allow_plain_http: bool,
 }
 
 impl Default for Traces {
     fn default() -> Self {
-        Self { url: None, sample: 1.0, tls: Calling::default(), allow_plain_http: false }
+        Self { url: None, sample: 1.0, tls: ClientTls::default(), allow_plain_http: false }
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) const PATH: &str = "/nuapplication/notification";
 /// Made on the first start and then kept, since the PFDF remembers it.
 pub(crate) async fn secret(store: &Store) -> Result<String, StoreError> {
     let key = Key::new(Table::Meta).text("nu-secret");
-    store.settle_on(&key, &hex::encode(rand::random::<[u8; 16]>())).await
+    store.get_or_insert(&key, &hex::encode(rand::random::<[u8; 16]>())).await
 }
 
 pub(crate) fn routes(engine: Engine, secret: String) -> Router {

@@ -67,13 +67,13 @@ impl Channel {
     }
 
     /// For the letters to `host`, and those to all.
-    pub async fn listen(&self, host: u64) -> Result<Listening, StoreError> {
+    pub async fn listen(&self, host: u64) -> Result<Listener, StoreError> {
         let listening = timeout(PATIENCE, self.connect(host)).await.unwrap_or(Err(Failure::Silent));
         self.health.note(Use::Listening, &listening);
         Ok(listening?)
     }
 
-    async fn connect(&self, host: u64) -> Result<Listening, Failure> {
+    async fn connect(&self, host: u64) -> Result<Listener, Failure> {
         let (client, mut connection) = self.pool.address().primary().await?;
         let (arrived, letters) = mpsc::channel(1024);
         let mut tasks = JoinSet::new();
@@ -99,17 +99,17 @@ impl Channel {
                 sleep(Duration::from_secs(1)).await;
             }
         });
-        Ok(Listening { letters, _tasks: tasks })
+        Ok(Listener { letters, _tasks: tasks })
     }
 }
 
 /// Its connection is closed when it is dropped.
-pub struct Listening {
+pub struct Listener {
     letters: mpsc::Receiver<Vec<u8>>,
     _tasks: JoinSet<()>,
 }
 
-impl Listening {
+impl Listener {
     /// `None` once the connection is lost.
     pub async fn next(&mut self) -> Option<Vec<u8>> {
         self.letters.recv().await

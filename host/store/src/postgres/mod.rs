@@ -25,7 +25,7 @@ use tokio::task::JoinSet;
 use tokio_postgres::types::ToSql;
 
 pub use self::address::Address;
-pub use self::channel::{Channel, Listening};
+pub use self::channel::{Channel, Listener};
 use self::failure::Failure;
 use self::health::Health;
 use self::pool::{Connector, Lent, Pool};
@@ -33,7 +33,7 @@ use self::reader::{ReadQueue, Reader};
 use self::writer::{WRITERS, Writer};
 use crate::group::{self, Job};
 use crate::{
-    Backend, Commit, CommitError, Condition, Key, Row, Share, Snapshot, StoreError, Version,
+    Backend, Commit, CommitError, Condition, Key, Row, Shard, Snapshot, StoreError, Version,
 };
 
 /// How long a claim on a deadline keeps other hosts away, if no step follows it.
@@ -150,10 +150,10 @@ impl Backend for Postgres {
         Ok(self.reader.rows(SCAN, &[&start, &prefix.end(), &count(limit)], record).await?)
     }
 
-    async fn scan_share(
+    async fn scan_shard(
         &self,
         prefix: &Key,
-        share: Share,
+        share: Shard,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
         let [head, tail, shares, index] =
@@ -195,7 +195,7 @@ impl Backend for Postgres {
     }
 
     fn condition(&self) -> Condition {
-        if self.reader.health.is_failing() { Condition::Failing } else { Condition::Sound }
+        if self.reader.health.is_failing() { Condition::Failing } else { Condition::Healthy }
     }
 
     fn is_shared(&self) -> bool {

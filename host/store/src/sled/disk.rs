@@ -42,7 +42,7 @@ impl Space {
 
 /// Fails if files in `directory` could grow only by taking the room that the embedded store needs
 /// to finish its work.
-pub fn check_spare_room(directory: &Path) -> io::Result<()> {
+pub fn check_free_space(directory: &Path) -> io::Result<()> {
     let Space { free, reserve } = Space::of(directory);
     if free < reserve / 4 * 3 {
         return Err(io::Error::new(io::ErrorKind::StorageFull, "the disk is nearly full"));

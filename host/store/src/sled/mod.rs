@@ -36,8 +36,8 @@ use tokio::sync::mpsc;
 
 pub use self::damage::Damage;
 use self::disk::Disk;
-pub use self::disk::check_spare_room;
-pub use self::salvage::{Rebuilt, exchange, rebuild};
+pub use self::disk::check_free_space;
+pub use self::salvage::{Rebuilt, rebuild, swap_directories};
 use self::snapshot::{Moment, Undo};
 use self::tree::Tree;
 use self::writer::Writer;
@@ -144,7 +144,7 @@ impl Backend for Sled {
         match (self.shared.db.read().is_some(), self.disk.has_room()) {
             (_, false) => Condition::Full,
             (false, _) => Condition::Failing,
-            _ => Condition::Sound,
+            _ => Condition::Healthy,
         }
     }
 

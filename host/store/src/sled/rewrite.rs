@@ -54,7 +54,7 @@ fn replace(directory: &Path, fresh: &Path, cache_bytes: u64) -> Result<(), Store
     let copied = salvage::copy_rows(directory, &old, &replayed, fresh)?;
     drop(old);
     recovery::refuse(copied.damage)?;
-    Ok(salvage::exchange(fresh, directory)?)
+    Ok(salvage::swap_directories(fresh, directory)?)
 }
 
 fn remove_folder(folder: &Path) -> io::Result<()> {

@@ -86,7 +86,7 @@ pub(super) fn copy_rows(
 
 /// Gives two folders of one parent each other's names, in one step. In two, a crash between them
 /// would leave a host to start with no store. `new` first gets the owner of `old`, in case root made it.
-pub fn exchange(new: &Path, old: &Path) -> io::Result<()> {
+pub fn swap_directories(new: &Path, old: &Path) -> io::Result<()> {
     use rustix::fs::{CWD, RenameFlags, renameat_with};
 
     give_owner(new, &old.metadata()?)?;

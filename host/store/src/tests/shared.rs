@@ -18,7 +18,7 @@ async fn schema() -> (Client, Address) {
 }
 
 /// They start together, on an empty schema.
-pub(super) async fn hosts(count: usize) -> Vec<(Store, Commons)> {
+pub(super) async fn hosts(count: usize) -> Vec<(Store, ClusterContext)> {
     let (_, address) = schema().await;
     join_all((0..count).map(async |_| Store::postgres(address.clone(), 4).await.unwrap())).await
 }
@@ -149,8 +149,8 @@ async fn shares_divide_records_by_the_middle_of_their_keys() {
     let mut middles = Vec::new();
     for index in 0..3 {
         let ignored_head = u8::try_from(prefix.as_bytes().len() + 8).unwrap();
-        let share = Share { index, count: 3_u8.try_into().unwrap(), ignored_head, ignored_tail: 8 };
-        let found = store.scan_share::<u32>(&prefix, share, 300).await.unwrap();
+        let share = Shard { index, count: 3_u8.try_into().unwrap(), ignored_head, ignored_tail: 8 };
+        let found = store.scan_shard::<u32>(&prefix, share, 300).await.unwrap();
         let distinct = BTreeSet::from_iter(found.iter().map(|(_, stored)| stored.value));
         assert_eq!(found.len(), 3 * distinct.len());
         assert!(distinct.len() > 20);

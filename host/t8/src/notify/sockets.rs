@@ -82,8 +82,8 @@ impl Sockets {
     pub fn new(cluster: Cluster) -> Self {
         let here = Here::default();
         let (delivering, closing) = (here.clone(), here.clone());
-        cluster.offer(move |message| delivering.clone().deliver(message));
-        cluster.offer(move |message| {
+        cluster.register_handler(move |message| delivering.clone().deliver(message));
+        cluster.register_handler(move |message| {
             closing.close(&message);
             ready(())
         });
@@ -140,7 +140,7 @@ impl Sockets {
 
     fn close(&self, which: &Close) {
         self.here.close(which);
-        self.cluster.tell_others(which);
+        self.cluster.broadcast(which);
     }
 }
 

@@ -18,7 +18,7 @@ use hyper::body::Incoming;
 use hyper_util::client::legacy::connect::capture_connection;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
-use scef_tls::{Calling, ClientConfig, FileError, Watched};
+use scef_tls::{ClientConfig, ClientTls, FileError, Watched};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use self::connector::Connector;
@@ -79,7 +79,7 @@ impl Client {
         Ok(Self::with_tls(
             guard,
             max_answer_bytes,
-            Calling::default().watch("tls", scef_tls::HTTP)?,
+            ClientTls::default().watch("tls", scef_tls::HTTP)?,
         ))
     }
 

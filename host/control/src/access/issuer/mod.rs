@@ -11,7 +11,7 @@ use std::time::Duration;
 use http::StatusCode;
 use scef_core::identity::PartnerId;
 use scef_engine::Clock;
-use scef_tls::Calling;
+use scef_tls::ClientTls;
 use scef_web::{Client, Problem};
 use serde::Deserialize;
 use serde_json::Value;
@@ -33,7 +33,7 @@ pub struct IssuerSettings {
     pub audience: String,
     pub jwks_url: String,
     #[serde(default)]
-    pub tls: Calling,
+    pub tls: ClientTls,
     pub name_claim: Option<String>,
     pub roles_claim: Option<String>,
     /// What each of the claim's values stands for.

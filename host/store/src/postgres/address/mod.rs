@@ -10,7 +10,7 @@ mod tests;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use scef_tls::Calling;
+use scef_tls::ClientTls;
 use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{Client, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
@@ -30,14 +30,14 @@ pub struct Address {
 
 impl Address {
     /// `text` is a URL or keywords, as for libpq. An error never quotes a password.
-    pub fn new(text: &str, tls: Option<&Calling>) -> Result<Self, String> {
+    pub fn new(text: &str, tls: Option<&ClientTls>) -> Result<Self, String> {
         Self::read(text, tls, &|name| std::env::var(name).ok())
             .map_err(|reason| format!("store.postgres: {reason}"))
     }
 
     fn read(
         text: &str,
-        tls: Option<&Calling>,
+        tls: Option<&ClientTls>,
         environment: Environment<'_>,
     ) -> Result<Self, String> {
         Ok(Self { servers: Server::all(&Parameters::read(text, environment)?, tls)? })

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use scef_tls::{Calling, Check, Handshake};
+use scef_tls::{ClientTls, HandshakeOptions, Verification};
 use tokio_postgres::config::SslMode;
 
 use super::parameters::Parameters;
@@ -11,20 +11,20 @@ use super::parameters::Parameters;
 pub(super) struct Security {
     /// The ways to try, in order.
     pub modes: &'static [SslMode],
-    pub files: Calling,
-    pub handshake: Handshake,
+    pub files: ClientTls,
+    pub handshake: HandshakeOptions,
 }
 
 impl Security {
     pub(super) fn none() -> Self {
         let modes = &[SslMode::Disable];
-        Self { modes, files: Calling::default(), handshake: Handshake::default() }
+        Self { modes, files: ClientTls::default(), handshake: HandshakeOptions::default() }
     }
 
     /// `is_near` is whether the server is on loopback.
     pub(super) fn choose(
         parameters: &Parameters,
-        table: Option<&Calling>,
+        table: Option<&ClientTls>,
         is_near: bool,
     ) -> Result<Self, String> {
         let mode = mode(parameters, table.is_some(), is_near)?;
@@ -40,9 +40,9 @@ impl Security {
         let files = files(parameters, table)?;
         let check = match (mode, &files.ca) {
             // The system's authorities vouch for anybody, under some name.
-            ("verify-full", _) | ("verify-ca", None) => Check::ChainAndName,
-            (_, Some(_)) => Check::Chain,
-            (_, None) => Check::Nothing,
+            ("verify-full", _) | ("verify-ca", None) => Verification::ChainAndName,
+            (_, Some(_)) => Verification::Chain,
+            (_, None) => Verification::Nothing,
         };
         let revocations = parameters.in_home(".postgresql/root.crl");
         if let Some(list) = revocations.filter(|_| table.is_none() && files.ca.is_some()) {
@@ -77,7 +77,7 @@ fn mode(parameters: &Parameters, has_table: bool, is_near: bool) -> Result<&str,
     })
 }
 
-fn files(parameters: &Parameters, table: Option<&Calling>) -> Result<Calling, String> {
+fn files(parameters: &Parameters, table: Option<&ClientTls>) -> Result<ClientTls, String> {
     let own = table.cloned().unwrap_or_default();
     // Beside the table, only the string itself counts.
     let stated = |keyword: &str| {
@@ -98,16 +98,16 @@ fn files(parameters: &Parameters, table: Option<&Calling>) -> Result<Calling, St
     let usual_key = certificate.as_ref().map(|_| ".postgresql/postgresql.key");
     let key = choose("sslkey", "key", own.key, usual_key)?;
     if stated("sslcertmode") == Some("disable") {
-        return Ok(Calling { ca, certificate: None, key: None });
+        return Ok(ClientTls { ca, certificate: None, key: None });
     }
-    Ok(Calling { ca, certificate, key })
+    Ok(ClientTls { ca, certificate, key })
 }
 
-fn handshake(parameters: &Parameters, check: Check) -> Result<Handshake, String> {
+fn handshake(parameters: &Parameters, check: Verification) -> Result<HandshakeOptions, String> {
     // The names of the versions sort as the versions do.
     let least = parameters.text("ssl_min_protocol_version").unwrap_or("TLSv1.2");
     let most = parameters.text("ssl_max_protocol_version").unwrap_or("TLSv1.3");
-    let handshake = Handshake {
+    let handshake = HandshakeOptions {
         check,
         offers_tls_1_2: (least..=most).contains(&"TLSv1.2"),
         offers_tls_1_3: (least..=most).contains(&"TLSv1.3"),

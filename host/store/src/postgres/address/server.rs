@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use scef_tls::{Calling, Check, ClientConfig, Watched};
+use scef_tls::{ClientConfig, ClientTls, Verification, Watched};
 use tokio_postgres::config::{ChannelBinding, SslMode, SslNegotiation, TargetSessionAttrs};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, Config, Error};
@@ -32,7 +32,10 @@ pub(super) struct Server {
 }
 
 impl Server {
-    pub(super) fn all(parameters: &Parameters, tls: Option<&Calling>) -> Result<Vec<Self>, String> {
+    pub(super) fn all(
+        parameters: &Parameters,
+        tls: Option<&ClientTls>,
+    ) -> Result<Vec<Self>, String> {
         let [hosts, addresses, ports] =
             ["host", "hostaddr", "port"].map(|keyword| parameters.list(keyword));
         let count = hosts.len().max(addresses.len()).max(1);
@@ -53,7 +56,7 @@ impl Server {
 
     fn new(
         parameters: &Parameters,
-        table: Option<&Calling>,
+        table: Option<&ClientTls>,
         host: &str,
         address: Option<IpAddr>,
         port: u16,
@@ -82,7 +85,7 @@ impl Server {
         let password_file = password_file.or_else(|| parameters.in_home(".pgpass"));
         Ok(Self {
             modes,
-            is_unverified: !is_near && handshake.check == Check::Nothing,
+            is_unverified: !is_near && handshake.check == Verification::Nothing,
             password_file: password_file.filter(|_| config.get_password().is_none()),
             name: if host == usual_sockets() { "localhost".to_owned() } else { host },
             tls: tls.map_err(|error| match table {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use scef_tls::Check;
+use scef_tls::Verification;
 use tokio_postgres::config::{Host, SslMode};
 
 use super::security::Security;
@@ -56,19 +56,19 @@ fn timeouts_are_in_the_units_of_libpq() {
 
 #[test]
 fn a_distant_server_is_checked_in_full_unless_the_string_asks_for_less() {
-    let table = Calling::default();
+    let table = ClientTls::default();
     for (text, table, check) in [
-        ("host=a", None, Check::ChainAndName),
-        ("host=a sslrootcert=ca.pem", None, Check::ChainAndName),
-        ("host=a sslmode=verify-ca", None, Check::ChainAndName),
-        ("host=a sslmode=prefer", Some(&table), Check::ChainAndName),
-        ("host=a sslmode=require", Some(&table), Check::ChainAndName),
-        ("host=a sslmode=require sslrootcert=ca.pem", None, Check::Chain),
-        ("host=a sslmode=verify-ca", Some(&table), Check::ChainAndName),
-        ("host=a", Some(&table), Check::ChainAndName),
-        ("host=a sslmode=prefer", None, Check::ChainAndName),
-        ("host=a sslmode=require", None, Check::ChainAndName),
-        ("host=a sslmode=no-verify", None, Check::Nothing),
+        ("host=a", None, Verification::ChainAndName),
+        ("host=a sslrootcert=ca.pem", None, Verification::ChainAndName),
+        ("host=a sslmode=verify-ca", None, Verification::ChainAndName),
+        ("host=a sslmode=prefer", Some(&table), Verification::ChainAndName),
+        ("host=a sslmode=require", Some(&table), Verification::ChainAndName),
+        ("host=a sslmode=require sslrootcert=ca.pem", None, Verification::Chain),
+        ("host=a sslmode=verify-ca", Some(&table), Verification::ChainAndName),
+        ("host=a", Some(&table), Verification::ChainAndName),
+        ("host=a sslmode=prefer", None, Verification::ChainAndName),
+        ("host=a sslmode=require", None, Verification::ChainAndName),
+        ("host=a sslmode=no-verify", None, Verification::Nothing),
     ] {
         let environment = |name: &str| (name == "PGSSLMODE").then(|| "disable".to_owned());
         let parameters = Parameters::read(text, &environment).unwrap();

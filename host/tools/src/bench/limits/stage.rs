@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use scef_admin::client::{ApiClient, Reply};
 use scef_engine::Clock;
 use scef_sim::Order;
-use scef_store::Traffic;
+use scef_store::IoStats;
 use scef_web::body::joined;
 use serde_json::{Value, json};
 
@@ -41,7 +41,7 @@ pub struct Cost {
 
 /// The counters at some moment.
 struct Reading {
-    traffic: Traffic,
+    traffic: IoStats,
     processor: Duration,
 }
 
@@ -110,7 +110,7 @@ impl Stage {
         let host = &self.world.home.host;
         host.quiet().await?;
         Ok(Reading {
-            traffic: host.store().traffic(),
+            traffic: host.store().io_stats(),
             processor: ProcessTime::try_now()?.as_duration(),
         })
     }
@@ -162,7 +162,7 @@ impl Stage {
     /// Measures stopping the host and starting another on its data.
     pub(super) async fn restart(mut self, operation: &'static str, units: u32) -> Result<Self> {
         // The new host's store counts from zero.
-        let before = Reading { traffic: Traffic::default(), ..self.read().await? };
+        let before = Reading { traffic: IoStats::default(), ..self.read().await? };
         self.world = self.world.restart().await?;
         self.record(operation, units, before).await?;
         Ok(self)
