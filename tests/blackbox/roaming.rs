@@ -2,7 +2,7 @@
 
 use scef_server::config::Config;
 use scef_sim::Order;
-use scef_tools::loopback::{Layout, VISITED_MME};
+use scef_tools::loopback::{LoopbackOptions, VISITED_MME};
 use serde_json::json;
 
 use crate::world::*;
@@ -12,8 +12,12 @@ fn attach_abroad() -> Order {
 }
 
 async fn abroad(adjust: impl Fn(&mut Config)) -> (World, Configured) {
-    let world =
-        World::laid_out(Layout { roaming: true, ..Layout::default() }, json!({}), adjust).await;
+    let world = World::laid_out(
+        LoopbackOptions { roaming: true, ..LoopbackOptions::default() },
+        json!({}),
+        adjust,
+    )
+    .await;
     let device = world.configure(DEVICE).await;
     world.order(attach_abroad()).await;
     (world, device)

@@ -10,7 +10,7 @@ use scef_core::time::{Timestamp, parse_duration};
 use scef_engine::Clock;
 use scef_server::config::Config;
 use scef_sim::{Device, Order, OrderError, Received};
-use scef_tools::loopback::{Layout, Loopback};
+use scef_tools::loopback::{Loopback, LoopbackOptions};
 use serde_json::{Value, json};
 
 pub const DEVICE: &str = "m1@acme.example";
@@ -145,10 +145,14 @@ impl World {
 
     /// `more` is laid over the simplest SLA.
     pub async fn with(more: Value, adjust: impl Fn(&mut Config)) -> Self {
-        Self::laid_out(Layout::default(), more, adjust).await
+        Self::laid_out(LoopbackOptions::default(), more, adjust).await
     }
 
-    pub async fn laid_out(layout: Layout, more: Value, adjust: impl Fn(&mut Config)) -> Self {
+    pub async fn laid_out(
+        layout: LoopbackOptions,
+        more: Value,
+        adjust: impl Fn(&mut Config),
+    ) -> Self {
         // `RUST_LOG=debug cargo test` shows the log of a test that fails.
         let filter = tracing_subscriber::EnvFilter::from_default_env();
         let _ = tracing_subscriber::fmt().with_env_filter(filter).with_test_writer().try_init();

@@ -49,7 +49,7 @@ impl Default for Settings {
     }
 }
 
-pub struct Ledger {
+pub struct Accounting {
     store: Store,
     /// Of the cursor.
     key: Key,
@@ -68,7 +68,7 @@ enum State {
     Closed,
 }
 
-impl Ledger {
+impl Accounting {
     pub fn new(
         store: Store,
         host_id: &str,

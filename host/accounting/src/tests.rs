@@ -46,7 +46,7 @@ async fn a_commit_from_before_a_restart_cannot_land_once_its_lines_are_cut_off()
         (Store::new(Arc::new(Shared(Memory::default()))), tempfile::tempdir().unwrap());
     let start = || {
         let clock = Clock::steady(Timestamp::default());
-        Ledger::new(store.clone(), "a", clock, folder.path().into(), Settings::default())
+        Accounting::new(store.clone(), "a", clock, folder.path().into(), Settings::default())
     };
     let killed = start();
     killed.export().await.unwrap();

@@ -7,7 +7,7 @@ use scef_core::policy::Direction;
 use scef_store::{Commit, Expect, Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
-use super::Ledger;
+use super::Accounting;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Total {
@@ -97,7 +97,7 @@ pub(super) async fn add(
     Ok(())
 }
 
-impl Ledger {
+impl Accounting {
     /// Up to `limit` of a partner's devices or, without a partner, of the partners; in order of
     /// name, from the one `after`.
     pub async fn totals(

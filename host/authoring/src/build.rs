@@ -17,7 +17,7 @@ const TARGET: &str = "wasm32-unknown-unknown";
 /// Returns the component's path.
 pub fn build(project: &Path) -> Result<PathBuf> {
     let (language, component) = (Language::of(project)?, project.join(COMPONENT));
-    project::equip(project, language)?;
+    project::write_support_files(project, language)?;
     // After a failed build there must be no older component to upload by mistake.
     drop(fs::remove_file(&component));
     match language {

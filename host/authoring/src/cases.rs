@@ -19,7 +19,7 @@ const NOW: Timestamp = Timestamp::from_seconds(1_893_456_000);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Table {
+pub struct TestSuite {
     #[serde(default)]
     settings: Document,
     #[serde(default)]
@@ -44,7 +44,7 @@ struct Case {
 }
 
 #[derive(Serialize)]
-pub struct Outcome {
+pub struct CaseResult {
     pub name: String,
     pub passed: bool,
     pub fuel: u64,
@@ -55,8 +55,8 @@ pub struct Outcome {
     pub log: Vec<String>,
 }
 
-impl Table {
-    pub fn run(&self, runtime: &Runtime, module: &Module) -> Result<Vec<Outcome>> {
+impl TestSuite {
+    pub fn run(&self, runtime: &Runtime, module: &Module) -> Result<Vec<CaseResult>> {
         ensure!(!self.case.is_empty(), "there are no cases");
         let run = |case: &Case| {
             self.try_case(case, runtime, module).with_context(|| format!("case {:?}", case.name))
@@ -64,7 +64,7 @@ impl Table {
         self.case.iter().map(run).collect()
     }
 
-    fn try_case(&self, case: &Case, runtime: &Runtime, module: &Module) -> Result<Outcome> {
+    fn try_case(&self, case: &Case, runtime: &Runtime, module: &Module) -> Result<CaseResult> {
         let (settings, sla) = (
             case.settings.as_ref().unwrap_or(&self.settings),
             case.sla.as_ref().unwrap_or(&self.sla),
@@ -99,7 +99,7 @@ impl Table {
         let call = call.with_context(|| {
             format!("the module exports nothing that answers `{}`", case.ask.name())
         })?;
-        Ok(Outcome {
+        Ok(CaseResult {
             name: case.name.clone(),
             passed: matches(&case.expect, &json!(answer)),
             fuel: call.fuel,

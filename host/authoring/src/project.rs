@@ -72,10 +72,10 @@ pub fn create(project: &Path, language: Language) -> Result<()> {
         ensure!(!project.join(name).exists(), "{} exists already", project.join(name).display());
     }
     write(project, &all)?;
-    equip(project, language)
+    write_support_files(project, language)
 }
 
-pub fn equip(project: &Path, language: Language) -> Result<()> {
+pub fn write_support_files(project: &Path, language: Language) -> Result<()> {
     let support = project.join(SUPPORT);
     copy(&support.join("wit"), &WIT)?;
     if let Language::Rust = language {

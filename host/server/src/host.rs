@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use axum::Router;
-use scef_accounting::Ledger;
+use scef_accounting::Accounting;
 use scef_admin::{Admin, Roster, archive, console};
 use scef_cluster::{Cluster, Membership, common_clock};
 use scef_control::access::Audit;
@@ -23,7 +23,7 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use crate::config::Config;
-use crate::outside::Outside;
+use crate::connectors::Connectors;
 use crate::probes::Probes;
 use crate::siblings::{self, Others};
 use crate::signalling::{Inbound, Interworking, Outbound, Provisioner, pfdf};
@@ -65,7 +65,7 @@ pub struct Host {
     probes: Probes,
     storage: Storage,
     registry: Arc<Registry>,
-    ledger: Arc<Ledger>,
+    accounting: Arc<Accounting>,
     membership: Option<Membership>,
     /// Ended when the host is dropped.
     chores: JoinSet<()>,
@@ -79,13 +79,13 @@ impl Host {
             (Clock::Steady(..), Some(commons)) => common_clock(commons).await?,
             (clock, _) => clock,
         };
-        let outside = Outside::new(config, &clock)?;
+        let connectors = Connectors::new(config, &clock)?;
         let (store, file_token) =
             (storage.store.clone(), token_file::watch(&config.admin.token_file)?);
         archive::check_complete(&store).await?;
         let cluster = Cluster::new(clock.clone());
         let registry =
-            Arc::new(registry(config, &storage, outside.trusted_keys, &clock, &cluster).await?);
+            Arc::new(registry(config, &storage, connectors.trusted_keys, &clock, &cluster).await?);
 
         let scheme = if config.t8.tls.is_some() { "https" } else { "http" };
         let root = config
@@ -94,7 +94,7 @@ impl Host {
             .clone()
             .unwrap_or(format!("{scheme}://{}", listeners.t8.local_addr()?));
         let (links, sockets, callbacks) =
-            (Links::new(&root), Sockets::new(cluster.clone()), outside.callbacks);
+            (Links::new(&root), Sockets::new(cluster.clone()), connectors.callbacks);
         let notifier = HttpNotifier::new(
             callbacks.clone(),
             links.clone(),
@@ -115,7 +115,7 @@ impl Host {
                 config,
                 node.clone(),
                 &clock,
-                outside.pfdf,
+                connectors.pfdf,
                 &root,
                 &nu_secret,
             )),
@@ -124,7 +124,7 @@ impl Host {
         });
         engine.isolate_slow_policies().context("cannot start the threads for slow policies")?;
 
-        let gate = Gate { registry: registry.clone(), issuer: outside.t8_issuer.map(Arc::new) };
+        let gate = Gate { registry: registry.clone(), issuer: connectors.t8_issuer.map(Arc::new) };
         let guard = callbacks.guard().clone();
         let sandboxes = Sandboxes::start(scef_sandbox::Parts {
             settings: config.sandbox.clone(),
@@ -133,7 +133,7 @@ impl Host {
             store: store.clone(),
             cluster: cluster.clone(),
             root,
-            client: outside.sandbox_callbacks,
+            client: connectors.sandbox_callbacks,
             sockets: sockets.clone(),
         })?;
         let (endpoint, t8) = if config.diameter.role == Role::IwkScef {
@@ -154,7 +154,7 @@ impl Host {
             .directory
             .clone()
             .unwrap_or_else(|| config.data_dir.join("accounting"));
-        let ledger = Arc::new(Ledger::new(
+        let accounting = Arc::new(Accounting::new(
             store.clone(),
             &storage.host_id,
             clock.clone(),
@@ -162,7 +162,8 @@ impl Host {
             config.accounting.clone(),
         ));
         let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
-        let gate = Arc::new(scef_admin::Gate::new(file_token, outside.admin_issuer, audit, clock));
+        let gate =
+            Arc::new(scef_admin::Gate::new(file_token, connectors.admin_issuer, audit, clock));
         let roster = Roster {
             id: storage.host_id.clone(),
             cluster: cluster.clone(),
@@ -177,9 +178,9 @@ impl Host {
             links,
             roster: roster.clone(),
             sandboxes,
-            ledger: ledger.clone(),
+            accounting: accounting.clone(),
             max_module_bytes: config.policy.max_module_bytes,
-            oci_client: outside.oci_client,
+            oci_client: connectors.oci_client,
             metrics: telemetry::metrics::renderer(engine.clone(), store.clone(), node.clone()),
         };
         let admin = admin.routes().merge(console::routes("operator.html"));
@@ -194,17 +195,30 @@ impl Host {
             chores.spawn(gate.lend_token(storage.host_id.clone()).await?);
             membership = Some(cluster.join(channel, move || roster.node.links()).await?);
         }
-        endpoint.start(listeners.diameter, outside.diameter);
+        endpoint.start(listeners.diameter, connectors.diameter);
         chores.spawn(engine.clone().keep_time());
-        chores.spawn(ledger.clone().keep_exporting(cluster));
+        chores.spawn(accounting.clone().keep_exporting(cluster));
         chores.spawn(registry.clone().withdraw_failed_canaries());
         chores.spawn(telemetry::metrics::keep_small());
         let serve = |listener, routes: Router, options: scef_web::Options| {
             Server::with(listener, observed(options.name, routes.merge(probes.routes())), options)
         };
-        let (t8, admin) =
-            (serve(listeners.t8, t8, outside.t8)?, serve(listeners.admin, admin, outside.admin)?);
-        Ok(Self { t8, admin, engine, node, probes, storage, registry, ledger, membership, chores })
+        let (t8, admin) = (
+            serve(listeners.t8, t8, connectors.t8)?,
+            serve(listeners.admin, admin, connectors.admin)?,
+        );
+        Ok(Self {
+            t8,
+            admin,
+            engine,
+            node,
+            probes,
+            storage,
+            registry,
+            accounting,
+            membership,
+            chores,
+        })
     }
 
     /// Where it keeps its records.
@@ -217,9 +231,9 @@ impl Host {
     }
 
     /// Waits for what it does after answering: steps that are due, accounting and the decision log.
-    pub async fn quiet(&self) -> Result<()> {
+    pub async fn wait_until_idle(&self) -> Result<()> {
         self.engine.settle().await?;
-        self.ledger.export().await?;
+        self.accounting.export().await?;
         self.registry.decisions.flush().await;
         Ok(())
     }
@@ -237,7 +251,7 @@ impl Host {
             membership.leave().await;
         }
         // What this misses is exported after the next start.
-        let _ = tokio::time::timeout(DRAIN, self.ledger.close()).await;
+        let _ = tokio::time::timeout(DRAIN, self.accounting.close()).await;
         let _ = tokio::time::timeout(DRAIN, self.registry.decisions.flush()).await;
         drop(self.chores);
         self.storage.store.close().await;

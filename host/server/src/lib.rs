@@ -1,8 +1,8 @@
 //! Configures a host and assembles it from the other crates. Start reading at [`host`].
 
 pub mod config;
+pub mod connectors;
 pub mod host;
-pub mod outside;
 mod probes;
 pub mod salvage;
 mod siblings;

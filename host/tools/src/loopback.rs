@@ -22,7 +22,7 @@ pub const VISITED_MME: &str = "mme.visited.example";
 const PFDF_PATH: &str = "/nuapplication/provisioning";
 
 #[derive(Clone, Copy, Default)]
-pub struct Layout {
+pub struct LoopbackOptions {
     /// The T8, admin and simulator ports to try first. One that is taken, or 0, gets any free one.
     pub ports: [u16; 3],
     /// Adds a visited network, with an IWK-SCEF and an MME.
@@ -54,7 +54,7 @@ pub struct Site {
 impl Loopback {
     /// `adjust` may change anything in a host's configuration but its addresses.
     pub async fn start(
-        Layout { ports: [t8, admin, sim], roaming }: Layout,
+        LoopbackOptions { ports: [t8, admin, sim], roaming }: LoopbackOptions,
         clock: Clock,
         adjust: impl Fn(&mut Config),
     ) -> Result<Self> {

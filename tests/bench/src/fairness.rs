@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use futures_util::future::{join, join3, try_join};
-use scef_tools::bench::{Connection, Pace, Rig, Workload};
+use scef_tools::bench::{Connection, Pace, Testbed, Workload};
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -51,21 +51,21 @@ fn cases() -> [Case; 6] {
 }
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
-    let layouts = PARTNERS.map(|partners| Workload::Delivered.layout(partners, 2000));
-    let (rig, fleets) = Rig::start(&arguments.setting()?, &layouts).await?;
+    let layouts = PARTNERS.map(|partners| Workload::Delivered.fleet_spec(partners, 2000));
+    let (testbed, fleets) = Testbed::start(&arguments.setting()?, &layouts).await?;
     let fleet = |number: usize| fleets.get(number).context("a fleet is missing");
-    let mut fast = Workload::Delivered.ready(fleet(0)?, CLIENTS).await?;
-    let mut prober = Prober { t8: rig.t8, peer: Peer::connect(rig.diameter).await? };
+    let mut fast = Workload::Delivered.prepare(fleet(0)?, CLIENTS).await?;
+    let mut prober = Prober { t8: testbed.t8, peer: Peer::connect(testbed.diameter).await? };
     let mut goal = Samples::default();
     goal.push(PROMPT);
     for case in cases() {
-        let module = rig.admin.upload(guests::authorizer(&case.code)).await?.success()?;
+        let module = testbed.admin.upload(guests::authorizer(&case.code)).await?.success()?;
         let partners = 0..PARTNERS.get(case.fleet).copied().unwrap_or(0);
         let partners: Vec<_> = partners.map(|n| format!("fleet{}-{n}", case.fleet)).collect();
         let policy =
             json!({"module": module.text("/digest"), "partners": partners, "limits": case.limits});
-        rig.admin.put("/admin/v1/policies/slow", &policy).await?.success()?;
-        let mut slow = Workload::Delivered.ready(fleet(case.fleet)?, CLIENTS).await?;
+        testbed.admin.put("/admin/v1/policies/slow", &policy).await?.success()?;
+        let mut slow = Workload::Delivered.prepare(fleet(case.fleet)?, CLIENTS).await?;
         let [mut alone, mut beside, mut served] = <[Samples; 3]>::default();
         let [mut probes, mut watchdogs, mut crowded] = <[Samples; 3]>::default();
         let turn = arguments.turn;
@@ -76,10 +76,10 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
             let (probe, watchdog) = delays?;
             probes.push(probe);
             watchdogs.push(watchdog);
-            rig.quiet().await?;
+            testbed.wait_until_idle().await?;
 
             alone.push_rate(fast.run(Pace::Closed, turn).await)?;
-            rig.quiet().await?;
+            testbed.wait_until_idle().await?;
 
             let (ours, theirs, delays) =
                 join3(fast.run(Pace::Closed, turn), slow.run(Pace::Closed, turn), prober.run(turn))
@@ -87,7 +87,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
             beside.push_rate(theirs.and(ours))?;
             let (probe, watchdog) = delays?;
             crowded.push(probe.max(watchdog));
-            rig.quiet().await?;
+            testbed.wait_until_idle().await?;
         }
         let measure = format!("Another partner, beside a policy that {}", case.name);
         table::row(&measure, &beside, ("alone", &alone), "/s", Goal::Rate(0.5));
@@ -105,10 +105,10 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         );
         table::note("Downlinks delivered under the slow policy", served.show("/s"));
     }
-    let metrics = rig.admin.get("/metrics").await?.success()?;
+    let metrics = testbed.admin.get("/metrics").await?.success()?;
     let mistaken = metrics.text("").contains(r#"scef_policy_slow{partner="fleet0-0"}"#);
     ensure!(!mistaken, "the partner with only `standard` is taken for slow");
-    rig.shut_down().await;
+    testbed.shut_down().await;
     Ok(())
 }
 
@@ -146,7 +146,7 @@ async fn longest(time: Duration, mut request: impl AsyncFnMut() -> Result<()>) -
 const CAPABILITIES_EXCHANGE: u32 = 257;
 const WATCHDOG: u32 = 280;
 
-/// The rig's SGSN. A `Node` sends a watchdog only when it chooses to, so this writes its own.
+/// The testbed's SGSN. A `Node` sends a watchdog only when it chooses to, so this writes its own.
 struct Peer(TcpStream);
 
 impl Peer {

@@ -20,7 +20,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Parser;
 use scef_core::time::parse_duration;
-use scef_tools::bench::Setting;
+use scef_tools::bench::TestbedOptions;
 
 /// The same as the host's.
 #[global_allocator]
@@ -64,9 +64,13 @@ enum Rows {
 }
 
 impl Arguments {
-    fn setting(&self) -> Result<Setting> {
+    fn setting(&self) -> Result<TestbedOptions> {
         let program = std::env::current_exe()?.with_file_name("scef");
-        Ok(Setting { program, directory: self.directory.clone(), more: String::new() })
+        Ok(TestbedOptions {
+            program,
+            directory: self.directory.clone(),
+            extra_config: String::new(),
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use scef_tools::bench::{Pace, Rig, Setting, Workload};
+use scef_tools::bench::{Pace, Testbed, TestbedOptions, Workload};
 
 use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};
@@ -44,9 +44,13 @@ fn output(command: &mut Command) -> Result<String> {
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let url = arguments.postgres.as_deref().context("give an empty database with --postgres")?;
-    let setting = Setting { more: format!("store.postgres = {url:?}"), ..arguments.setting()? };
-    let (rig, fleets) = Rig::start(&setting, &[Workload::Buffered.layout(10, DEVICES)]).await?;
-    let mut load = Workload::Buffered.ready(fleets.first().context("no fleet")?, CLIENTS).await?;
+    let setting = TestbedOptions {
+        extra_config: format!("store.postgres = {url:?}"),
+        ..arguments.setting()?
+    };
+    let (testbed, fleets) =
+        Testbed::start(&setting, &[Workload::Buffered.fleet_spec(10, DEVICES)]).await?;
+    let mut load = Workload::Buffered.prepare(fleets.first().context("no fleet")?, CLIENTS).await?;
     let sized = |sql: &str| sql.replace("$DEVICES", &DEVICES.to_string());
     output(Command::new("psql").args([url, "--command", &sized(TABLE)]))?;
     let script = tempfile::NamedTempFile::new()?;
@@ -64,7 +68,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     let (mut ours, mut theirs) = (Samples::default(), Samples::default());
     for _ in 0..arguments.rounds {
         ours.push_rate(load.run(Pace::Closed, arguments.turn).await)?;
-        rig.quiet().await?;
+        testbed.wait_until_idle().await?;
         theirs.push(pgbench(8)?.max(pgbench(24)?).max(pgbench(64)?));
     }
     table::row(
@@ -74,6 +78,6 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         "/s",
         Goal::Rate(0.5),
     );
-    rig.shut_down().await;
+    testbed.shut_down().await;
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Peak rates of whole requests.
 
 use anyhow::{Result, ensure};
-use scef_tools::bench::{Pace, Rig, Workload};
+use scef_tools::bench::{Pace, Testbed, Workload};
 
 use crate::references::{BareSled, Relay};
 use crate::table::{self, Goal, Samples};
@@ -9,11 +9,11 @@ use crate::{Arguments, CLIENTS};
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let layouts = [
-        Workload::Refused.layout(10, 10_000),
-        Workload::Buffered.layout(10, 100_000),
-        Workload::Delivered.layout(10, 10_000),
+        Workload::Refused.fleet_spec(10, 10_000),
+        Workload::Buffered.fleet_spec(10, 100_000),
+        Workload::Delivered.fleet_spec(10, 10_000),
     ];
-    let (rig, fleets) = Rig::start(&arguments.setting()?, &layouts).await?;
+    let (testbed, fleets) = Testbed::start(&arguments.setting()?, &layouts).await?;
     let [spent, detached, attached] = &fleets[..] else { anyhow::bail!("a fleet is missing") };
     let mut loads = Vec::new();
     for (workload, fleet) in [
@@ -23,7 +23,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         (Workload::Delivered, attached),
         (Workload::Uplink, attached),
     ] {
-        loads.push(workload.ready(fleet, CLIENTS).await?);
+        loads.push(workload.prepare(fleet, CLIENTS).await?);
     }
     let (mut bare, (_process, mut relaying)) =
         (BareSled::load(&arguments.directory, CLIENTS)?, Relay::start(CLIENTS).await?);
@@ -33,12 +33,12 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     for _ in 0..arguments.rounds {
         for (load, samples) in loads.iter_mut().zip(&mut ours) {
             samples.push_rate(load.run(Pace::Closed, arguments.turn).await)?;
-            rig.quiet().await?;
+            testbed.wait_until_idle().await?;
         }
         sled.push_rate(bare.run(Pace::Closed, arguments.turn).await)?;
         relay.push_rate(relaying.run(Pace::Closed, arguments.turn).await)?;
     }
-    ensure!(rig.inbox.taken() > 0, "no uplink reached the partner");
+    ensure!(testbed.inbox.taken() > 0, "no uplink reached the partner");
 
     let [health, refused, buffered, delivered, uplink] = &ours;
     let slower = if sled.median() < refused.median() {
@@ -53,7 +53,8 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     table::note("Bare sled with fsync", sled.show("/s"));
     table::note(
         "Decisions that the log dropped",
-        rig.admin
+        testbed
+            .admin
             .get("/admin/v1/decisions?limit=1")
             .await?
             .body
@@ -61,6 +62,6 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
             .cloned()
             .unwrap_or_default(),
     );
-    rig.shut_down().await;
+    testbed.shut_down().await;
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! A small host beside a large one.
 
 use anyhow::{Context, Result};
-use scef_tools::bench::{Pace, Rig, Workload};
+use scef_tools::bench::{Pace, Testbed, Workload};
 
 use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};
@@ -10,33 +10,34 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     let (setting, devices) = (arguments.setting()?, arguments.devices);
     let mut sides = Vec::new();
     for (partners, devices) in [(10, 10_000), (devices.div_ceil(100), devices)] {
-        let (rig, fleets) =
-            Rig::start(&setting, &[Workload::Delivered.layout(partners, devices)]).await?;
-        let load = Workload::Delivered.ready(fleets.first().context("no fleet")?, CLIENTS).await?;
-        rig.quiet().await?;
-        sides.push((rig.footprint(), rig, load, Samples::default()));
+        let (testbed, fleets) =
+            Testbed::start(&setting, &[Workload::Delivered.fleet_spec(partners, devices)]).await?;
+        let load =
+            Workload::Delivered.prepare(fleets.first().context("no fleet")?, CLIENTS).await?;
+        testbed.wait_until_idle().await?;
+        sides.push((testbed.resource_usage(), testbed, load, Samples::default()));
     }
     for _ in 0..arguments.rounds {
-        for (_, rig, load, costs) in &mut sides {
-            let (before, mut rates) = (rig.footprint(), Samples::default());
+        for (_, testbed, load, costs) in &mut sides {
+            let (before, mut rates) = (testbed.resource_usage(), Samples::default());
             let measure = load.run(Pace::Closed, arguments.turn).await?;
-            let requests = measure.good as f64;
+            let requests = measure.succeeded as f64;
             rates.push_rate(Ok(measure))?;
-            rig.quiet().await?;
-            costs.push((rig.footprint().cpu - before.cpu).as_secs_f64() * 1e6 / requests);
+            testbed.wait_until_idle().await?;
+            costs.push((testbed.resource_usage().cpu - before.cpu).as_secs_f64() * 1e6 / requests);
         }
     }
-    let [(_, _, _, small), (idle, rig, _, large)] = &mut sides[..] else {
+    let [(_, _, _, small), (idle, testbed, _, large)] = &mut sides[..] else {
         anyhow::bail!("a side is missing")
     };
     let measure = format!("The host's CPU for a delivered downlink, {devices} devices");
     table::row(&measure, large, ("10000 devices", small), " µs", Goal::Within(1.3));
     table::note("Resident bytes for each idle device, all told", idle.resident_bytes / devices);
     table::note("Bytes on disk for each", idle.disk_bytes / devices);
-    table::note("Start after SIGKILL", format_args!("{:.1?}", rig.restart().await?));
+    table::note("Start after SIGKILL", format_args!("{:.1?}", testbed.restart().await?));
     table::note(
         "Resident bytes for each, after that start",
-        rig.footprint().resident_bytes / devices,
+        testbed.resource_usage().resident_bytes / devices,
     );
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use futures_util::future::join;
 use scef_policy::STANDARD;
-use scef_tools::bench::{Layout, Measure, Pace, Rig, Workload, sla};
+use scef_tools::bench::{FleetSpec, Measurement, Pace, Testbed, Workload, sla};
 use serde_json::json;
 
 use crate::table::{self, Goal, Samples};
@@ -15,30 +15,31 @@ use crate::{Arguments, CLIENTS};
 const CROWD: usize = 6000;
 
 /// In milliseconds. A quick refusal must not count as a quick answer.
-fn p99(measure: &Measure) -> Result<f64> {
-    ensure!(measure.bad == 0, "{} requests failed at half the peak", measure.bad);
+fn p99(measure: &Measurement) -> Result<f64> {
+    ensure!(measure.failed == 0, "{} requests failed at half the peak", measure.failed);
     Ok(measure.latency(0.99).as_secs_f64() * 1e3)
 }
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
-    let ordinary = Workload::Delivered.layout(10, 10_000);
-    let urgent = Layout { sla: sla(1 << 24, 9), ..Workload::Delivered.layout(1, 1000) };
-    let (rig, fleets) = Rig::start(&arguments.setting()?, &[ordinary, urgent]).await?;
+    let ordinary = Workload::Delivered.fleet_spec(10, 10_000);
+    let urgent = FleetSpec { sla: sla(1 << 24, 9), ..Workload::Delivered.fleet_spec(1, 1000) };
+    let (testbed, fleets) = Testbed::start(&arguments.setting()?, &[ordinary, urgent]).await?;
     let [ordinary, urgent] = &fleets[..] else { anyhow::bail!("a fleet is missing") };
     let (mut load, turn) =
-        (Workload::Delivered.ready(ordinary, CLIENTS).await?, arguments.turn * 2);
+        (Workload::Delivered.prepare(ordinary, CLIENTS).await?, arguments.turn * 2);
     load.run(Pace::Closed, turn).await?;
 
     // The same code under two digests, which differ by an empty custom section.
-    let other = rig.admin.upload([STANDARD, b"\0\x02\x01b"].concat()).await?.success()?;
-    let first = rig.admin.upload(STANDARD).await?.success()?;
+    let other = testbed.admin.upload([STANDARD, b"\0\x02\x01b"].concat()).await?.success()?;
+    let first = testbed.admin.upload(STANDARD).await?.success()?;
     let swap = async || -> Result<()> {
         let mut ticks = tokio::time::interval(Duration::from_millis(100));
         for module in
             [&other, &first].into_iter().cycle().take((turn.as_millis() / 100).try_into()?)
         {
             ticks.tick().await;
-            rig.admin
+            testbed
+                .admin
                 .put("/admin/v1/policies/standard", &json!({"module": module.text("/digest")}))
                 .await?
                 .success()?;
@@ -50,16 +51,16 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         <[Samples; 6]>::default();
     for _ in 0..arguments.rounds {
         let rate = peak.push_rate(load.run(Pace::Closed, turn).await)?;
-        rig.quiet().await?;
+        testbed.wait_until_idle().await?;
         calm.push(p99(&load.run(Pace::Open(rate / 2.0), turn).await?)?);
-        rig.quiet().await?;
+        testbed.wait_until_idle().await?;
         let (measure, swaps) = join(load.run(Pace::Open(rate / 2.0), turn), swap()).await;
         swapped.push(p99(&swaps.and(measure)?)?);
-        rig.quiet().await?;
+        testbed.wait_until_idle().await?;
 
         let (mut crowd, mut few) = (
-            Workload::Delivered.ready(ordinary, CROWD).await?,
-            Workload::Delivered.ready(urgent, 1000).await?,
+            Workload::Delivered.prepare(ordinary, CROWD).await?,
+            Workload::Delivered.prepare(urgent, 1000).await?,
         );
         let mut flood = async |time| {
             join(crowd.run(Pace::Open(rate * 2.9), time), few.run(Pace::Open(rate * 0.1), time))
@@ -69,12 +70,18 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         drop(flood(arguments.turn).await);
         let (many, top) = flood(turn).await;
         let (many, top) = (many?, top?);
-        goodput.push((many.good + top.good) as f64 / many.elapsed.max(top.elapsed).as_secs_f64());
-        offered
-            .push((many.good + many.bad + top.good + top.bad) as f64 / turn.as_secs_f64() / rate);
-        served.push(top.good as f64 * 100.0 / (top.good + top.bad + top.unsent) as f64);
+        goodput.push(
+            (many.succeeded + top.succeeded) as f64 / many.elapsed.max(top.elapsed).as_secs_f64(),
+        );
+        offered.push(
+            (many.succeeded + many.failed + top.succeeded + top.failed) as f64
+                / turn.as_secs_f64()
+                / rate,
+        );
+        served
+            .push(top.succeeded as f64 * 100.0 / (top.succeeded + top.failed + top.unsent) as f64);
         drop((crowd, few));
-        rig.quiet().await?;
+        testbed.wait_until_idle().await?;
     }
     table::row(
         "p99 at half the peak, 10 swaps a second",
@@ -92,6 +99,6 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     );
     table::note("Of the top priority, served", served.show("%"));
     table::note("Load that was really sent, in peaks", offered.show(""));
-    rig.shut_down().await;
+    testbed.shut_down().await;
     Ok(())
 }

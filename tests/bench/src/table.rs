@@ -1,7 +1,7 @@
 //! The result, as a Markdown table.
 
 use anyhow::{Result, ensure};
-use scef_tools::bench::Measure;
+use scef_tools::bench::Measurement;
 
 /// One side's figure in each round.
 #[derive(Clone, Default)]
@@ -14,13 +14,13 @@ impl Samples {
     }
 
     /// A rate counts only if every request had the result that it should.
-    pub fn push_rate(&mut self, measure: Result<Measure>) -> Result<f64> {
+    pub fn push_rate(&mut self, measure: Result<Measurement>) -> Result<f64> {
         let measure = measure?;
         ensure!(
-            measure.bad == 0,
+            measure.failed == 0,
             "{} of {} requests went wrong",
-            measure.bad,
-            measure.bad + measure.good
+            measure.failed,
+            measure.failed + measure.succeeded
         );
         self.push(measure.rate());
         Ok(measure.rate())

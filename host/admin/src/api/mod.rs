@@ -26,7 +26,7 @@ use axum::routing::{delete, get, post};
 use futures_util::TryStreamExt;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
-use scef_accounting::Ledger;
+use scef_accounting::Accounting;
 use scef_control::{ControlError, Registry};
 use scef_engine::Engine;
 use scef_store::{Store, StoreError};
@@ -50,7 +50,7 @@ pub struct Admin {
     pub links: scef_t8::Links,
     pub roster: Roster,
     pub sandboxes: scef_sandbox::Sandboxes,
-    pub ledger: Arc<Ledger>,
+    pub accounting: Arc<Accounting>,
     pub max_module_bytes: usize,
     pub oci_client: scef_web::Client,
     pub metrics: RenderMetrics,

@@ -27,7 +27,7 @@ async fn page(
 ) -> Result<Response, Problem> {
     let limit = paging::size(limit, LARGEST_PAGE)?;
     let totals =
-        admin.ledger.totals(partner, after.as_deref(), limit).await.map_err(Problem::system)?;
+        admin.accounting.totals(partner, after.as_deref(), limit).await.map_err(Problem::system)?;
     Ok(paging::page(uri, &totals, totals.get(limit - 1).map(|last| last.name().to_owned())))
 }
 
@@ -53,7 +53,7 @@ pub(super) async fn device(
     Path((partner, device)): Path<(String, String)>,
 ) -> Result<Json<Total>, Problem> {
     let device = device.parse::<UserId>().map_err(Problem::malformed)?;
-    let total = admin.ledger.total(&partner, device.as_str()).await.map_err(Problem::system)?;
+    let total = admin.accounting.total(&partner, device.as_str()).await.map_err(Problem::system)?;
     total
         .map(Json)
         .ok_or_else(|| Problem::not_found(format!("nothing has been delivered for {device}")))

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use scef_authoring::build::build;
-use scef_authoring::cases::{Outcome, Table};
+use scef_authoring::cases::{CaseResult, TestSuite};
 use scef_authoring::project::{self, CASES, COMPONENT, Language, SUPPORT};
 use scef_policy::{Digest, Outline, Runtime, RuntimeSettings};
 use scef_server::text;
@@ -67,7 +67,7 @@ pub(super) fn run(connection: &Connection, command: Command) -> Result<()> {
                 cases.unwrap_or(directory.join(CASES)),
             );
             let in_file = || cases.display().to_string();
-            let table: Table = text::read_toml(&cases)?;
+            let table: TestSuite = text::read_toml(&cases)?;
             let runtime =
                 Runtime::new(&RuntimeSettings { cache_dir, ..RuntimeSettings::default() })?;
             let module = runtime.compile(&modules::read(&module).context(
@@ -95,8 +95,8 @@ fn inspect(connection: &Connection, file: &Path) -> Result<()> {
     verdict.map(drop).context("a host would refuse it")
 }
 
-fn report(connection: &Connection, outcomes: &[Outcome]) -> Result<()> {
-    let row = |it: &Outcome| {
+fn report(connection: &Connection, outcomes: &[CaseResult]) -> Result<()> {
+    let row = |it: &CaseResult| {
         let share = format!("{:.1}% of {}", it.fuel as f64 * 100.0 / it.budget as f64, it.budget);
         json!({"result": if it.passed { "ok" } else { "FAILED" }, "case": it.name, "fuel": it.fuel, "budget": share})
     };
@@ -106,7 +106,7 @@ fn report(connection: &Connection, outcomes: &[Outcome]) -> Result<()> {
             &outcomes.iter().map(row).collect::<Value>(),
             &["result", "case", "fuel", "budget"],
         )];
-        for Outcome { name, expected, answer, log, .. } in &failures {
+        for CaseResult { name, expected, answer, log, .. } in &failures {
             lines.push(format!(
                 "\n{}\n  expected {expected}\n  answered {}",
                 line(name),

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 use scef_core::time::parse_duration;
 use scef_tools::bench::limits::{self, Limit};
-use scef_tools::bench::{Pace, Rig, Setting, Workload};
+use scef_tools::bench::{Pace, Testbed, TestbedOptions, Workload};
 use serde_json::{Value, json};
 
 use super::{allow_many_files, output, stop_signal};
@@ -128,23 +128,27 @@ async fn measure(arguments: Arguments) -> Result<()> {
         json,
         ..
     } = arguments;
-    let setting = Setting { program: std::env::current_exe()?, directory, more: set.join("\n") };
-    let layouts: Vec<_> = workloads.iter().map(|it| it.layout(partners, devices)).collect();
+    let setting = TestbedOptions {
+        program: std::env::current_exe()?,
+        directory,
+        extra_config: set.join("\n"),
+    };
+    let layouts: Vec<_> = workloads.iter().map(|it| it.fleet_spec(partners, devices)).collect();
     eprintln!("Configuring {} devices.", devices * workloads.len() as u64);
-    let (rig, fleets) = Rig::start(&setting, &layouts).await?;
+    let (testbed, fleets) = Testbed::start(&setting, &layouts).await?;
     let line =
         |cell: &dyn Fn(&str) -> String| COLUMNS.map(|name| format!("{:>13}", cell(name))).concat();
     if !json {
         output::print(line(&|name| name.replace('_', " ")))?;
     }
     for (workload, fleet) in workloads.into_iter().zip(&fleets) {
-        let mut load = workload.ready(fleet, clients.into()).await?;
+        let mut load = workload.prepare(fleet, clients.into()).await?;
         for _ in 0..rounds {
-            let before = rig.footprint();
+            let before = testbed.resource_usage();
             let first = load
                 .run(rate.map_or(Pace::Closed, |rate| Pace::Open(rate.into())), duration)
                 .await?;
-            let after = rig.footprint();
+            let after = testbed.resource_usage();
             let second = match rate {
                 None => Some(load.run(Pace::Open(first.rate() / 2.0), duration).await?),
                 Some(_) => None,
@@ -155,11 +159,11 @@ async fn measure(arguments: Arguments) -> Result<()> {
             let row = json!({
                 "workload": workload,
                 "per_second": first.rate().round(),
-                "failed": second.iter().chain([&first]).map(|it| it.bad + it.unsent).sum::<u64>(),
+                "failed": second.iter().chain([&first]).map(|it| it.failed + it.unsent).sum::<u64>(),
                 "p50_ms": millis(0.5),
                 "p99_ms": millis(0.99),
                 "max_ms": millis(1.0),
-                "cpu_us_each": tenths(after.cpu.saturating_sub(before.cpu).as_secs_f64() * 1e6 / first.good as f64),
+                "cpu_us_each": tenths(after.cpu.saturating_sub(before.cpu).as_secs_f64() * 1e6 / first.succeeded as f64),
                 "resident_mib": after.resident_bytes >> 20,
                 "store_mib": after.disk_bytes >> 20,
             });
@@ -170,7 +174,7 @@ async fn measure(arguments: Arguments) -> Result<()> {
             })?;
         }
     }
-    rig.shut_down().await;
+    testbed.shut_down().await;
     Ok(())
 }
 

@@ -6,8 +6,8 @@ use anyhow::Result;
 use scef_diameter::node::Role;
 use scef_engine::Clock;
 use scef_server::config::{Config, LogFormat};
+use scef_server::connectors::Connectors;
 use scef_server::host::{Host, Listeners};
-use scef_server::outside::Outside;
 use scef_server::telemetry::Telemetry;
 
 use super::{ConfigFile, allow_many_files, output, stop_signal};
@@ -54,7 +54,7 @@ pub(super) struct Check {
 
 pub(super) fn check(arguments: &Check) -> Result<()> {
     let config = Config::load(arguments.path.as_ref().unwrap_or(&arguments.file.config))?;
-    Outside::new(&config, &Clock::system())?;
+    Connectors::new(&config, &Clock::system())?;
     for warning in warnings(&config) {
         eprintln!("warning: {warning}");
     }

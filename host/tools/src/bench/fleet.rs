@@ -11,13 +11,13 @@ use scef_core::id::ResourceId;
 use serde_json::{Value, json};
 
 use super::network::{Network, REALM, imsi};
-use super::{Connection, Load, Rig, Sender};
+use super::{Connection, Load, Sender, Testbed};
 
 /// The size of every packet.
 pub(super) const PACKET: [u8; 100] = [b'x'; 100];
 
 #[derive(Clone)]
-pub struct Layout {
+pub struct FleetSpec {
     pub partners: u64,
     /// Dealt out among the partners.
     pub devices: u64,
@@ -66,15 +66,15 @@ pub struct Fleet {
 
 impl Fleet {
     pub(super) async fn configure(
-        rig: &Rig,
-        layout: &Layout,
+        testbed: &Testbed,
+        layout: &FleetSpec,
         partners: Vec<(String, String)>,
         first: u64,
     ) -> Result<Arc<Self>> {
         let fleet = Arc::new(Self {
-            t8: rig.t8,
-            network: rig.network.clone(),
-            inbox: rig.inbox.address,
+            t8: testbed.t8,
+            network: testbed.network.clone(),
+            inbox: testbed.inbox.address,
             partners,
             first,
             configurations: (0..layout.devices).map(|_| OnceLock::new()).collect(),
@@ -82,11 +82,11 @@ impl Fleet {
         });
         let installer = || Installer {
             fleet: fleet.clone(),
-            http: Connection::new(rig.t8),
+            http: Connection::new(testbed.t8),
             attach: layout.attached,
         };
         let outcome = Load::new(256, installer).complete(layout.devices).await?;
-        ensure!(outcome.bad == 0, "{} devices could not be set up", outcome.bad);
+        ensure!(outcome.failed == 0, "{} devices could not be set up", outcome.failed);
         Ok(fleet)
     }
 

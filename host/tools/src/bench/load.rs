@@ -24,9 +24,9 @@ pub enum Pace {
     Open(f64),
 }
 
-pub struct Measure {
-    pub good: u64,
-    pub bad: u64,
+pub struct Measurement {
+    pub succeeded: u64,
+    pub failed: u64,
     /// Those that fell due and were never sent, since every client was busy.
     pub unsent: u64,
     pub elapsed: Duration,
@@ -34,10 +34,10 @@ pub struct Measure {
     latencies: Histogram<u64>,
 }
 
-impl Measure {
+impl Measurement {
     /// Good requests a second.
     pub fn rate(&self) -> f64 {
-        self.good as f64 / self.elapsed.as_secs_f64()
+        self.succeeded as f64 / self.elapsed.as_secs_f64()
     }
 
     pub fn latency(&self, quantile: f64) -> Duration {
@@ -56,23 +56,28 @@ impl<S: Sender> Load<S> {
         Self { senders: std::iter::repeat_with(sender).take(clients).collect(), next_ticket: 0 }
     }
 
-    pub async fn run(&mut self, pace: Pace, time: Duration) -> anyhow::Result<Measure> {
+    pub async fn run(&mut self, pace: Pace, time: Duration) -> anyhow::Result<Measurement> {
         self.drive(pace, time, u64::MAX).await
     }
 
     /// Sends the next `count` tickets as fast as they go.
-    pub async fn complete(&mut self, count: u64) -> anyhow::Result<Measure> {
+    pub async fn complete(&mut self, count: u64) -> anyhow::Result<Measurement> {
         self.drive(Pace::Closed, Duration::from_hours(24), count).await
     }
 
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "they are counts")]
-    async fn drive(&mut self, pace: Pace, time: Duration, most: u64) -> anyhow::Result<Measure> {
+    async fn drive(
+        &mut self,
+        pace: Pace,
+        time: Duration,
+        most: u64,
+    ) -> anyhow::Result<Measurement> {
         let most = match pace {
             Pace::Closed => most,
             Pace::Open(rate) => (rate * time.as_secs_f64()) as u64,
         };
         let latencies = Histogram::new_with_max(3_600_000_000, 3)?;
-        let measure = Measure { good: 0, bad: 0, unsent: 0, elapsed: time, latencies };
+        let measure = Measurement { succeeded: 0, failed: 0, unsent: 0, elapsed: time, latencies };
         let shared = Arc::new((AtomicU64::new(0), Mutex::new(measure)));
         let (start, first, mut clients) = (Instant::now(), self.next_ticket, JoinSet::new());
         // Timers tick by the millisecond, so requests fall due by the millisecond.
@@ -101,7 +106,7 @@ impl<S: Sender> Load<S> {
                     let good = sender.send(first + number).await;
                     let mut measure = measure.lock();
                     measure.latencies.saturating_record(due.elapsed().as_micros() as u64);
-                    *(if good { &mut measure.good } else { &mut measure.bad }) += 1;
+                    *(if good { &mut measure.succeeded } else { &mut measure.failed }) += 1;
                 }
                 sender
             });
@@ -110,10 +115,10 @@ impl<S: Sender> Load<S> {
         let (_, measure) =
             Arc::into_inner(shared).ok_or_else(|| anyhow::anyhow!("a client is left"))?;
         let mut measure = measure.into_inner();
-        self.next_ticket += measure.good + measure.bad;
+        self.next_ticket += measure.succeeded + measure.failed;
         measure.elapsed = start.elapsed();
         if let Pace::Open(rate) = pace {
-            measure.unsent = most - measure.good - measure.bad;
+            measure.unsent = most - measure.succeeded - measure.failed;
             for number in most - measure.unsent..most {
                 let waited = (start + measure.elapsed) - due_at(number, rate);
                 measure.latencies.saturating_record(waited.as_micros() as u64);
@@ -144,7 +149,7 @@ mod tests {
     async fn a_stall_counts_for_each_request_that_fell_due_in_it() {
         let mut load = Load::new(1, || Stalling(900));
         let measure = load.run(Pace::Open(1000.0), Duration::from_secs(1)).await.unwrap();
-        assert_eq!((measure.good, measure.unsent), (901, 99));
+        assert_eq!((measure.succeeded, measure.unsent), (901, 99));
         assert!(measure.latency(0.95) > Duration::from_secs(9));
     }
 }

@@ -5,12 +5,12 @@ mod http;
 pub mod limits;
 mod load;
 mod network;
-mod rig;
+mod testbed;
 mod workload;
 
-pub use fleet::{Fleet, Layout, sla};
+pub use fleet::{Fleet, FleetSpec, sla};
 pub use http::Connection;
-pub use load::{Load, Measure, Pace, Sender};
-pub use network::Inbox;
-pub use rig::{Footprint, Rig, Setting};
+pub use load::{Load, Measurement, Pace, Sender};
+pub use network::NotificationSink;
+pub use testbed::{ResourceUsage, Testbed, TestbedOptions};
 pub use workload::Workload;

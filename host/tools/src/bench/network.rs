@@ -105,13 +105,13 @@ impl Handler for Agreeable {
 }
 
 /// Answers every request with 204, until it is dropped.
-pub struct Inbox {
+pub struct NotificationSink {
     pub address: SocketAddr,
     taken: Arc<AtomicU64>,
     _serving: JoinSet<()>,
 }
 
-impl Inbox {
+impl NotificationSink {
     pub async fn start() -> Result<Self> {
         let (listener, mut _serving) =
             (TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?, JoinSet::new());

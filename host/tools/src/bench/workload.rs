@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use bytes::Bytes;
 
 use super::fleet::PACKET;
-use super::{Connection, Fleet, Layout, Load, Sender, sla};
+use super::{Connection, Fleet, FleetSpec, Load, Sender, sla};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -26,13 +26,13 @@ pub enum Workload {
 }
 
 impl Workload {
-    pub fn layout(self, partners: u64, devices: u64) -> Layout {
+    pub fn fleet_spec(self, partners: u64, devices: u64) -> FleetSpec {
         let quota = if self == Self::Refused { 1 } else { 1 << 24 };
-        Layout { partners, devices, attached: self != Self::Buffered, sla: sla(quota, 5) }
+        FleetSpec { partners, devices, attached: self != Self::Buffered, sla: sla(quota, 5) }
     }
 
     /// For a fleet of this workload's layout that has not been used.
-    pub async fn ready(
+    pub async fn prepare(
         self,
         fleet: &Arc<Fleet>,
         clients: usize,
@@ -46,7 +46,7 @@ impl Workload {
         };
         if self == Self::Refused {
             let filling = load(Self::Delivered).complete(fleet.devices()).await?;
-            ensure!(filling.bad == 0, "{} quotas could not be filled", filling.bad);
+            ensure!(filling.failed == 0, "{} quotas could not be filled", filling.failed);
         }
         Ok(load(self))
     }

@@ -13,7 +13,7 @@ use scef_engine::Clock;
 use serde_json::json;
 
 use self::narrator::Narrator;
-use crate::loopback::{Layout, Loopback};
+use crate::loopback::{Loopback, LoopbackOptions};
 
 const PARTNER: &str = "acme";
 const DEVICE: &str = "meter-1@acme.example";
@@ -38,7 +38,7 @@ struct Configured {
 /// With `stay`, keeps running until that future ends.
 pub async fn run(stay: Option<impl Future<Output = ()>>) -> Result<()> {
     let stage = Loopback::start(
-        Layout { ports: [8080, 8081, 8082], roaming: true },
+        LoopbackOptions { ports: [8080, 8081, 8082], roaming: true },
         Clock::system(),
         |config| {
             // Small enough for a burst to fill.

@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 
 use super::Options;
 use crate::bench::fleet::{self, PACKET};
-use crate::loopback::{Layout, Loopback};
+use crate::loopback::{Loopback, LoopbackOptions};
 
 pub(super) const PARTNER: &str = "/admin/v1/partners/acme";
 pub(super) const DEVICE: &str = "meter@acme.example";
@@ -80,7 +80,7 @@ impl Stage {
     pub(super) async fn start(size: u32, options: &Options) -> Result<Self> {
         let clock = Clock::manual("2030-01-01T00:00:00Z".parse()?);
         let room = usize::try_from(size)?;
-        let world = Loopback::start(Layout::default(), clock, |config| {
+        let world = Loopback::start(LoopbackOptions::default(), clock, |config| {
             config.policy.compiler = Some(options.program.clone());
             config.policy.cache_dir = Some(options.cache.clone());
             // A busy machine must not look like a slow peer.
@@ -108,7 +108,7 @@ impl Stage {
     /// Waits for what the host does after answering, and reads the counters.
     async fn read(&self) -> Result<Reading> {
         let host = &self.world.home.host;
-        host.quiet().await?;
+        host.wait_until_idle().await?;
         Ok(Reading {
             traffic: host.store().io_stats(),
             processor: ProcessTime::try_now()?.as_duration(),

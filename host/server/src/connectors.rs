@@ -11,7 +11,7 @@ use scef_web::{Client, Guard, Options, WhenBusy};
 
 use crate::config::Config;
 
-pub struct Outside {
+pub struct Connectors {
     pub t8: Options,
     pub admin: Options,
     pub diameter: Option<Tls>,
@@ -25,7 +25,7 @@ pub struct Outside {
     pub trusted_keys: TrustedKeys,
 }
 
-impl Outside {
+impl Connectors {
     pub fn new(config: &Config, clock: &Clock) -> Result<Self> {
         let Config { t8, admin, notifications, pfdf, .. } = config;
         let listener = |name,

@@ -18,25 +18,25 @@ use scef_server::{host, token_file};
 use serde_json::json;
 use tempfile::TempDir;
 
-use super::network::{Inbox, Network, REALM};
-use super::{Connection, Fleet, Layout};
+use super::network::{Network, NotificationSink, REALM};
+use super::{Connection, Fleet, FleetSpec};
 
 #[derive(Clone)]
-pub struct Setting {
+pub struct TestbedOptions {
     /// The `scef` binary.
     pub program: PathBuf,
     /// The host's data goes in a folder of its own in here, and is deleted afterwards.
     pub directory: PathBuf,
     /// More lines for its configuration.
-    pub more: String,
+    pub extra_config: String,
 }
 
-pub struct Rig {
+pub struct Testbed {
     pub t8: SocketAddr,
-    /// It knows an SGSN that the rig does not play, so a benchmark can connect as that.
+    /// It knows an SGSN that the testbed does not play, so a benchmark can connect as that.
     pub diameter: SocketAddr,
     pub admin: ApiClient,
-    pub inbox: Inbox,
+    pub inbox: NotificationSink,
     pub(super) network: Arc<Network>,
     process: Process,
     program: PathBuf,
@@ -53,22 +53,25 @@ impl Drop for Process {
 
 /// What the host's process has taken.
 #[derive(Clone, Copy, Default)]
-pub struct Footprint {
+pub struct ResourceUsage {
     pub resident_bytes: u64,
     /// Of the store alone.
     pub disk_bytes: u64,
     pub cpu: Duration,
 }
 
-impl Rig {
+impl Testbed {
     /// With a fleet for each layout, configured and ready.
-    pub async fn start(setting: &Setting, layouts: &[Layout]) -> Result<(Self, Vec<Arc<Fleet>>)> {
+    pub async fn start(
+        setting: &TestbedOptions,
+        layouts: &[FleetSpec],
+    ) -> Result<(Self, Vec<Arc<Fleet>>)> {
         let folder = tempfile::Builder::new().prefix("scef-bench-").tempdir_in(&setting.directory);
         let folder =
             folder.with_context(|| format!("cannot write in {}", setting.directory.display()))?;
         let free = [(); 3].map(|()| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
         let [t8, admin, diameter] = free.map(|socket| socket?.local_addr());
-        let (t8, admin, diameter, more) = (t8?, admin?, diameter?, &setting.more);
+        let (t8, admin, diameter, more) = (t8?, admin?, diameter?, &setting.extra_config);
         let peer =
             |role| format!(r#"{{ role = "{role}", host = "{role}.{REALM}", realm = "{REALM}" }}"#);
         let text = format!(
@@ -93,19 +96,20 @@ impl Rig {
             &format!("http://{admin}"),
             Some(token_file::read(&config.admin.token_file)?),
         )?;
-        let (network, inbox) = (Arc::new(Network::start(diameter)?), Inbox::start().await?);
+        let (network, inbox) =
+            (Arc::new(Network::start(diameter)?), NotificationSink::start().await?);
         network.connected().await;
-        let (rig, mut fleets, mut first) =
+        let (testbed, mut fleets, mut first) =
             (Self { t8, diameter, admin, inbox, network, process, program, folder }, Vec::new(), 0);
         for (layout, partners) in layouts.iter().zip(tokens) {
-            fleets.push(Fleet::configure(&rig, layout, partners, first).await?);
+            fleets.push(Fleet::configure(&testbed, layout, partners, first).await?);
             first += layout.devices;
         }
-        Ok((rig, fleets))
+        Ok((testbed, fleets))
     }
 
     /// Waits for what the host does after answering, such as exporting accounting records.
-    pub async fn quiet(&self) -> Result<()> {
+    pub async fn wait_until_idle(&self) -> Result<()> {
         self.admin.get("/admin/v1/usage?limit=1").await?.success()?;
         Ok(())
     }
@@ -121,7 +125,7 @@ impl Rig {
     }
 
     /// From Linux's `/proc`; zero where there is none.
-    pub fn footprint(&self) -> Footprint {
+    pub fn resource_usage(&self) -> ResourceUsage {
         let read = |name| {
             std::fs::read_to_string(format!("/proc/{}/{name}", self.process.0.id()))
                 .unwrap_or_default()
@@ -134,7 +138,7 @@ impl Rig {
             .lines()
             .find(|line| line.starts_with("VmRSS:"))
             .map_or(0, |line| number(line, 1));
-        Footprint {
+        ResourceUsage {
             resident_bytes: resident << 10,
             disk_bytes: size(&self.folder.path().join("data/store")),
             // In hundredths of a second.
@@ -176,7 +180,7 @@ async fn launch(program: &Path, folder: &Path, t8: SocketAddr) -> Result<Process
 
 /// Each layout's partners, with their tokens. They are put straight in the store, with one secret,
 /// since hashing ten thousand would take longer than the measurement.
-async fn enrol(config: &Config, layouts: &[Layout]) -> Result<Vec<Vec<(String, String)>>> {
+async fn enrol(config: &Config, layouts: &[FleetSpec]) -> Result<Vec<Vec<(String, String)>>> {
     let storage = Storage::open(config).await?;
     let (clock, keys) = (Clock::system(), TrustedKeys::load(&[])?);
     let registry =
