@@ -164,7 +164,7 @@ async fn an_address_that_keeps_inventing_admin_tokens_is_held_back_and_a_good_to
 
 #[tokio::test]
 async fn behind_a_trusted_proxy_each_client_has_its_own_address() {
-    let proxy = scef_diameter::node::Network("127.0.0.1/32".parse().unwrap());
+    let proxy = scef_diameter::node::IpNetwork("127.0.0.1/32".parse().unwrap());
     let world = World::with(json!({}), |config| config.t8.trusted_proxies = vec![proxy]).await;
     let status = async |from: &str, secret: &str| {
         let request = http::Request::post(format!("{}/oauth2/token", world.acme.root))

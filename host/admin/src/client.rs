@@ -91,7 +91,7 @@ impl ApiClient {
     pub fn with_tls(root: &str, token: Option<String>, tls: &ClientTls) -> Result<Self> {
         Ok(Self {
             http: Client::with_tls(
-                Guard::open(),
+                Guard::unrestricted(),
                 Some(256 << 20),
                 tls.watch("TLS", scef_tls::HTTP)?,
             )

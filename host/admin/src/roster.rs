@@ -9,7 +9,7 @@ use scef_cluster::{Cluster, Message};
 use scef_control::Registry;
 use scef_core::identity::{NodeName, PolicyName};
 use scef_diameter::node::Node;
-use scef_policy::Link;
+use scef_policy::LoadedPolicy;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
@@ -72,7 +72,7 @@ impl Roster {
 
     fn own(&self) -> Status {
         let chain = self.registry.chain();
-        let serving = |link: &Arc<Link>| Serving {
+        let serving = |link: &Arc<LoadedPolicy>| Serving {
             name: link.revision.name.clone(),
             revision: link.revision.number,
         };
@@ -82,10 +82,10 @@ impl Roster {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             format: scef_store::FORMAT,
             chain_version: chain.version,
-            policies: chain.links.iter().map(serving).collect(),
-            candidate: chain.trial().map(|trial| serving(&trial.candidate)),
+            policies: chain.policies.iter().map(serving).collect(),
+            candidate: chain.rollout().map(|trial| serving(&trial.candidate)),
             partner_count: self.registry.partners().len(),
-            links: self.node.links(),
+            links: self.node.connected_peers(),
         }
     }
 }

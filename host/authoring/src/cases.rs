@@ -9,7 +9,8 @@ use scef_core::identity::PartnerId;
 use scef_core::policy;
 use scef_core::time::{Timestamp, parse_duration};
 use scef_policy::{
-    Answer, Chain, Document, Limits, Link, Module, Question, Revision, Runtime, Session, Spec,
+    Answer, Chain, Document, Limits, LoadedPolicy, Module, Question, Revision, Runtime, Session,
+    Spec,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -78,7 +79,7 @@ impl TestSuite {
             created_at: NOW,
             spec,
         };
-        let link = Link::new(runtime, revision, module.clone());
+        let link = LoadedPolicy::new(runtime, revision, module.clone());
         link.check()?;
         link.check_sla(sla)?;
 
@@ -93,8 +94,8 @@ impl TestSuite {
                 .collect(),
         };
         let chain = Arc::new(Chain::new(0, vec![Arc::new(link)], None));
-        let mut session = Session::new(chain, context.partner.clone(), sla.clone()).quiet();
-        let answer = case.ask.put(&mut session, &context);
+        let mut session = Session::new(chain, context.partner.clone(), sla.clone()).not_live();
+        let answer = case.ask.answer(&mut session, &context);
         let call = session.take_calls().pop();
         let call = call.with_context(|| {
             format!("the module exports nothing that answers `{}`", case.ask.name())

@@ -8,7 +8,7 @@ use parking_lot::RwLock;
 use scef_cluster::Cluster;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_engine::{Clock, Rulebook, Rules};
-use scef_policy::{Chain, Decision, Document, Link, Plan, Revision, Spec};
+use scef_policy::{Chain, Decision, Document, LoadedPolicy, Revision, RolloutPlan, Spec};
 use scef_store::{Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
@@ -40,7 +40,7 @@ pub(crate) struct ChainRecord {
     pub latest: BTreeMap<PolicyName, u64>,
     /// The candidate's name and revision, and what is being done with it.
     #[serde(default)]
-    pub rollout: Option<(PolicyName, u64, Plan)>,
+    pub rollout: Option<(PolicyName, u64, RolloutPlan)>,
     /// The partners that each of the latest versions changed, latest first; `None` for a great many.
     #[serde(default)]
     changes: VecDeque<Option<BTreeSet<PartnerId>>>,
@@ -201,9 +201,9 @@ impl Registry {
         stored.map(|stored| stored.value).ok_or_else(missing)
     }
 
-    pub async fn link(&self, revision: Revision) -> Result<Arc<Link>, ControlError> {
+    pub async fn link(&self, revision: Revision) -> Result<Arc<LoadedPolicy>, ControlError> {
         let module = self.modules.get(revision.spec.module).await?;
-        Ok(Arc::new(Link::new(&self.modules.runtime, revision, module)))
+        Ok(Arc::new(LoadedPolicy::new(&self.modules.runtime, revision, module)))
     }
 }
 

@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use futures_util::future::try_join_all;
 use scef_cluster::Message;
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Chain, Digest, Link, Module, Tally, Trial};
+use scef_policy::{Chain, Digest, LoadedPolicy, Module, Rollout, RolloutStats};
 use scef_store::{Key, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +39,7 @@ struct TallyOf(PolicyName, u64);
 
 impl Message for TallyOf {
     const NAME: &'static str = "tally";
-    type Reply = Option<Tally>;
+    type Reply = Option<RolloutStats>;
 }
 
 impl Registry {
@@ -95,10 +95,10 @@ impl Registry {
             && let Some(candidate) = links.pop()
         {
             let same = present
-                .trial()
+                .rollout()
                 .filter(|it| Arc::ptr_eq(&it.candidate, &candidate) && it.plan == *plan);
             trial = Some(
-                same.cloned().unwrap_or_else(|| Arc::new(Trial::new(candidate, plan.clone()))),
+                same.cloned().unwrap_or_else(|| Arc::new(Rollout::new(candidate, plan.clone()))),
             );
         }
         Ok(Chain::new(record.version, links, trial))
@@ -109,10 +109,12 @@ impl Registry {
         &self,
         present: &Chain,
         wanted: Vec<(&PolicyName, u64)>,
-    ) -> Result<Vec<Arc<Link>>, ControlError> {
+    ) -> Result<Vec<Arc<LoadedPolicy>>, ControlError> {
         let known = |name: &PolicyName, number: u64| {
-            let mut known =
-                present.get(name).into_iter().chain(present.trial().map(|trial| &trial.candidate));
+            let mut known = present
+                .get(name)
+                .into_iter()
+                .chain(present.rollout().map(|trial| &trial.candidate));
             known
                 .find(|link| link.revision.name == *name && link.revision.number == number)
                 .cloned()
@@ -145,9 +147,9 @@ impl Registry {
             async move {
                 registry.flush_comparisons().await;
                 let chain = registry.chain();
-                let trial = chain.trial()?;
+                let trial = chain.rollout()?;
                 (trial.candidate.revision.name == name && trial.candidate.revision.number == number)
-                    .then(|| trial.tally())
+                    .then(|| trial.stats())
             }
         });
         async move {
@@ -193,10 +195,10 @@ impl Registry {
     }
 
     /// Over all hosts.
-    pub async fn tally(&self, trial: &Trial) -> Tally {
+    pub async fn tally(&self, trial: &Rollout) -> RolloutStats {
         let question =
             TallyOf(trial.candidate.revision.name.clone(), trial.candidate.revision.number);
         let others: Vec<_> = self.cluster.ask_others(&question, PATIENCE).collect().await;
-        others.into_iter().flatten().fold(trial.tally(), Tally::and)
+        others.into_iter().flatten().fold(trial.stats(), RolloutStats::merge)
     }
 }

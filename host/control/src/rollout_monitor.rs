@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::Duration;
 
-use scef_policy::{Decision, Trial};
+use scef_policy::{Decision, Rollout};
 use tokio::sync::{Notify, oneshot};
 
 use crate::{ChangeNote, ControlError, Registry};
@@ -34,7 +34,7 @@ impl RolloutMonitor {
                 match job {
                     Job::Mark(reached) => drop(reached.send(())),
                     Job::Compare(decision) => {
-                        let Some(trial) = decision.chain.trial() else { continue };
+                        let Some(trial) = decision.chain.rollout() else { continue };
                         trial.compare(&decision);
                         ring_if_failed(&bell, trial);
                     }
@@ -45,11 +45,11 @@ impl RolloutMonitor {
     }
 
     pub(crate) fn note(&self, decision: &Decision) {
-        let Some(trial) = decision.chain.trial() else { return };
-        if trial.note(decision)
+        let Some(trial) = decision.chain.rollout() else { return };
+        if trial.record(decision)
             && self.jobs.try_send(Job::Compare(Box::new(decision.clone()))).is_err()
         {
-            trial.note_dropped();
+            trial.record_dropped();
         }
         if decision.canary {
             ring_if_failed(&self.alarm, trial);
@@ -57,8 +57,8 @@ impl RolloutMonitor {
     }
 }
 
-fn ring_if_failed(alarm: &Notify, trial: &Trial) {
-    if trial.verdict().is_some() {
+fn ring_if_failed(alarm: &Notify, trial: &Rollout) {
+    if trial.rollback_reason().is_some() {
         alarm.notify_one();
     }
 }
@@ -83,7 +83,9 @@ impl Registry {
 
     async fn withdraw_failed_canary(&self) -> Result<(), ControlError> {
         let (mut draft, chain) = (self.edit().await?, self.chain());
-        let Some((trial, reason)) = chain.trial().and_then(|it| Some((it, it.verdict()?))) else {
+        let Some((trial, reason)) =
+            chain.rollout().and_then(|it| Some((it, it.rollback_reason()?)))
+        else {
             return Ok(());
         };
         let policy = &trial.candidate.revision.name;

@@ -70,8 +70,9 @@ impl Asker {
         });
         let open = self.open.get_or_insert_with(|| {
             let answering = chain.answering(canary).clone();
-            let session = Session::new(answering, case.partner.clone(), sla.clone()).within(budget);
-            let session = if self.live { session } else { session.quiet() };
+            let session =
+                Session::new(answering, case.partner.clone(), sla.clone()).with_budget(budget);
+            let session = if self.live { session } else { session.not_live() };
             OpenSession { request: case.request, partner: case.partner.clone(), canary, session }
         });
         let outcome = question.ask(&mut open.session, &case);

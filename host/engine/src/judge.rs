@@ -13,7 +13,7 @@ use scef_core::policy::{
 use scef_core::refusal::{Fault, Refusal};
 use scef_core::step::Hindsight;
 use scef_core::time::Timestamp;
-use scef_policy::written::{Length, Name};
+use scef_policy::text::{DurationText, UserIdText};
 use scef_policy::{Answer, Budget, Decision, Question};
 
 use crate::asking::{Answered, Asker, Query};
@@ -221,8 +221,8 @@ impl Drop for Minutes<'_> {
     }
 }
 
-fn name(device: &UserId) -> Name {
-    Name(device.clone())
+fn name(device: &UserId) -> UserIdText {
+    UserIdText(device.clone())
 }
 
 impl Policy for Judge<'_> {
@@ -274,13 +274,13 @@ impl Policy for Judge<'_> {
 
     fn delivery(&mut self, case: &Case, downlink: Stalled<'_>) -> Result<Handling, Refusal> {
         let Stalled { device, obstacle, size, priority, maximum_latency, preference } = downlink;
-        let (device, maximum_latency) = (name(device), maximum_latency.map(Length));
+        let (device, maximum_latency) = (name(device), maximum_latency.map(DurationText));
         let question =
             Question::Delivery { device, obstacle, size, priority, maximum_latency, preference };
         match self.decide(case, question)? {
             Some(Answer::Refuse) => Ok(Handling::Refuse),
-            Some(Answer::Wait(Length(hold))) => Ok(Handling::Wait(hold)),
-            Some(Answer::Trigger(Length(hold))) => Ok(Handling::Trigger(hold)),
+            Some(Answer::Wait(DurationText(hold))) => Ok(Handling::Wait(hold)),
+            Some(Answer::Trigger(DurationText(hold))) => Ok(Handling::Trigger(hold)),
             Some(_) => Err(MISMATCH),
             None => Ok(Handling::Wait(Duration::MAX)),
         }
@@ -291,11 +291,11 @@ impl Policy for Judge<'_> {
             application: change.external_id.to_owned(),
             operation: change.operation,
             pfds: change.pfds.to_vec(),
-            allowed_delay: change.allowed_delay.map(Length),
+            allowed_delay: change.allowed_delay.map(DurationText),
         };
         match self.decide(case, question)? {
             Some(Answer::Accept(id)) => Ok(PfdRuling::Accept(id)),
-            Some(Answer::DelayTooShort(Length(minimum))) => {
+            Some(Answer::DelayTooShort(DurationText(minimum))) => {
                 Ok(PfdRuling::DelayTooShort { minimum })
             }
             Some(Answer::Deny(reason)) => Ok(PfdRuling::Refuse { reason }),

@@ -84,7 +84,7 @@ impl Engine {
             return Vec::new();
         };
         let chain = chain.answering(chain.is_canary(&partner, Some(device)));
-        let mut session = Session::new(chain.clone(), partner.clone(), sla).quiet();
+        let mut session = Session::new(chain.clone(), partner.clone(), sla).not_live();
         let case = Case {
             request: new_request_id(),
             now: self.clock().now(),

@@ -46,9 +46,9 @@ pub(crate) fn compile(
     match output.status.code().and_then(|code| u8::try_from(code).ok()) {
         Some(0) => Ok(output.stdout),
         Some(INVALID) => Err(ModuleError::Invalid(complaint)),
-        Some(OUT_OF_TIME) => Err(ModuleError::TooSlow(format_duration(compile_time))),
+        Some(OUT_OF_TIME) => Err(ModuleError::CompileTimeLimit(format_duration(compile_time))),
         // A failed allocation aborts, and a stack that cannot grow faults.
-        None => Err(ModuleError::TooHungry(compile_memory_bytes)),
+        None => Err(ModuleError::CompileMemoryLimit(compile_memory_bytes)),
         Some(code) => Err(ModuleError::Compiler(format!("exit code {code}: {complaint}"))),
     }
 }

@@ -14,7 +14,7 @@ use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::written::{Length, Name};
+use crate::text::{DurationText, UserIdText};
 use crate::{Call, Chain, Document, Session};
 
 /// One question that live traffic put to the chain.
@@ -40,28 +40,28 @@ pub enum Question {
     Authorize {
         api: Api,
         action: Verb,
-        device: Option<Name>,
+        device: Option<UserIdText>,
     },
     NiddDuration {
-        device: Name,
+        device: UserIdText,
         requested: Option<Timestamp>,
     },
     Meters {
-        device: Name,
+        device: UserIdText,
         direction: Direction,
         size: u32,
         #[serde(default)]
         exception_data: bool,
     },
     Connection {
-        device: Name,
+        device: UserIdText,
     },
     Delivery {
-        device: Name,
+        device: UserIdText,
         obstacle: Obstacle,
         size: u32,
         priority: Option<i64>,
-        maximum_latency: Option<Length>,
+        maximum_latency: Option<DurationText>,
         preference: Option<Preference>,
     },
     Pfd {
@@ -69,10 +69,10 @@ pub enum Question {
         operation: PfdOperation,
         #[serde(default)]
         pfds: Vec<Pfd>,
-        allowed_delay: Option<Length>,
+        allowed_delay: Option<DurationText>,
     },
     CpFilter {
-        device: Name,
+        device: UserIdText,
         sets: Vec<CpSet>,
     },
     Priority {
@@ -107,13 +107,13 @@ impl Question {
     }
 
     /// The chain's answer, where a denial or a fault is an answer too.
-    pub fn put(&self, session: &mut Session, case: &Case) -> Answer {
+    pub fn answer(&self, session: &mut Session, case: &Case) -> Answer {
         self.ask(session, case).unwrap_or_else(Answer::refused)
     }
 
     /// The chain's answer, or the refusal that the partner is to be given.
     pub fn ask(&self, session: &mut Session, case: &Case) -> Result<Answer, Refusal> {
-        let length = |length: &Option<Length>| length.as_ref().map(|it| it.0);
+        let length = |length: &Option<DurationText>| length.as_ref().map(|it| it.0);
         match *self {
             Self::Authorize { api, action, .. } => session
                 .authorize(case, Operation { api, verb: action, device: self.device() })
@@ -172,10 +172,10 @@ pub enum Answer {
     Meters(Vec<Meter>),
     Terms(Terms),
     Refuse,
-    Wait(Length),
-    Trigger(Length),
+    Wait(DurationText),
+    Trigger(DurationText),
     Accept(String),
-    DelayTooShort(Length),
+    DelayTooShort(DurationText),
     Keep(Vec<CpSet>),
     Rank(u8),
 }
@@ -220,12 +220,12 @@ answers! {
     u8: Self::Rank;
     Handling: |handling| match handling {
         Handling::Refuse => Self::Refuse,
-        Handling::Wait(length) => Self::Wait(Length(length)),
-        Handling::Trigger(length) => Self::Trigger(Length(length)),
+        Handling::Wait(length) => Self::Wait(DurationText(length)),
+        Handling::Trigger(length) => Self::Trigger(DurationText(length)),
     };
     PfdRuling: |ruling| match ruling {
         PfdRuling::Accept(id) => Self::Accept(id),
-        PfdRuling::DelayTooShort { minimum } => Self::DelayTooShort(Length(minimum)),
+        PfdRuling::DelayTooShort { minimum } => Self::DelayTooShort(DurationText(minimum)),
         PfdRuling::Refuse { reason } => Self::Deny(reason),
     };
 }

@@ -1,8 +1,8 @@
 //! Runs the operator's policies: WebAssembly components that implement `wit/`.
 //!
 //! A [`Runtime`] compiles a [`Module`]. A [`Revision`] gives it settings, a scope and [`Limits`],
-//! which makes a [`Link`] of a [`Chain`]. A [`Session`] puts one request's questions to one chain,
-//! and each becomes a [`Decision`]. A [`Trial`] tries a candidate revision on them.
+//! which makes a [`LoadedPolicy`] of a [`Chain`]. A [`Session`] puts one request's questions to one chain,
+//! and each becomes a [`Decision`]. A [`Rollout`] tries a candidate revision on them.
 
 mod answers;
 mod bindings;
@@ -25,9 +25,9 @@ mod revision;
 mod runtime;
 mod session;
 mod settings;
+pub mod text;
 pub mod threads;
 mod trial;
-pub mod written;
 
 pub use budget::{BUILD_SLOWDOWN, Budget};
 pub use chain::Chain;
@@ -36,14 +36,14 @@ pub use decision::{Answer, Decision, Question};
 pub use digest::Digest;
 pub use document::Document;
 pub use limits::Limits;
-pub use link::{Link, Rejection};
+pub use link::{LoadedPolicy, Rejection};
 pub use module::{Interface, Module, ModuleError};
 pub use outline::Outline;
 pub use revision::{OnError, Revision, Spec};
 pub use runtime::{Runtime, RuntimeError};
 pub use session::{Call, Session};
 pub use settings::RuntimeSettings;
-pub use trial::{Canary, Disagreement, Plan, Tally, Trial};
+pub use trial::{Canary, Disagreement, Rollout, RolloutPlan, RolloutStats};
 
 /// The `standard` plugin.
 pub const STANDARD: &[u8] = include_bytes!("../../../plugins/dist/standard.wasm");

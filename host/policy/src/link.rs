@@ -33,7 +33,7 @@ pub(crate) struct Tenant {
     pub live: bool,
 }
 
-pub struct Link {
+pub struct LoadedPolicy {
     pub revision: Revision,
     pub module: Module,
     /// Least recently used first.
@@ -44,7 +44,7 @@ pub struct Link {
     recipe: Recipe,
 }
 
-impl Link {
+impl LoadedPolicy {
     pub fn new(runtime: &Runtime, revision: Revision, module: Module) -> Self {
         Self {
             recipe: revision.spec.recipe(),

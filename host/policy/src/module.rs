@@ -36,11 +36,11 @@ pub enum ModuleError {
     )]
     Wasi(String),
     #[error("it takes more than {0} to compile; make it smaller, or raise policy.compile_time")]
-    TooSlow(String),
+    CompileTimeLimit(String),
     #[error(
         "it takes more than {0} bytes of memory to compile; make it smaller, or raise policy.compile_memory_bytes"
     )]
-    TooHungry(u64),
+    CompileMemoryLimit(u64),
     #[error("the compiler could not be run: {0}")]
     Compiler(String),
     #[error(

@@ -20,7 +20,7 @@ use crate::limits::SESSION_INSTANCES;
 use crate::link::Tenant;
 use crate::module::Export;
 use crate::questions::Context;
-use crate::{Budget, Chain, Document, Link, OnError, Revision, questions};
+use crate::{Budget, Chain, Document, LoadedPolicy, OnError, Revision, questions};
 
 /// One partner's questions to one chain, within one step. Each policy that is needed gets a fresh
 /// instance, which the session's calls share. The methods mean what [`Policy`]'s do.
@@ -47,7 +47,7 @@ pub struct Call {
 /// A session's instances, which go back to their policies when it ends.
 struct Guests {
     tenant: Tenant,
-    instances: Vec<(Arc<Link>, Instance)>,
+    instances: Vec<(Arc<LoadedPolicy>, Instance)>,
     calls: Vec<Call>,
     budget: Option<Budget>,
 }
@@ -75,14 +75,14 @@ impl Session {
     }
 
     /// For questions that are not live traffic's: nothing goes to the host's log or metrics.
-    pub fn quiet(mut self) -> Self {
+    pub fn not_live(mut self) -> Self {
         self.guests.tenant.live = false;
         self
     }
 
     /// A question that goes over `budget` fails with [`Refusal::Overloaded`], whatever `on_error`
     /// says. No question fails so for any other reason.
-    pub fn within(mut self, budget: Option<Budget>) -> Self {
+    pub fn with_budget(mut self, budget: Option<Budget>) -> Self {
         self.guests.budget = budget;
         self
     }
@@ -222,7 +222,7 @@ impl Guests {
     /// One policy's checked answer; `None` if it has no such export, or failed and is skipped.
     fn ask<Params, Answer, T>(
         &mut self,
-        (link, export, case, sla): (&Arc<Link>, &Export<Params, Answer>, &Case, &Document),
+        (link, export, case, sla): (&Arc<LoadedPolicy>, &Export<Params, Answer>, &Case, &Document),
         params: impl FnOnce(Context) -> Params,
         check: impl FnOnce(Answer) -> Checked<T>,
     ) -> Result<Option<T>, Refusal>
@@ -275,7 +275,7 @@ impl Guests {
         })
     }
 
-    fn take(&mut self, link: &Arc<Link>) -> Result<Instance, Failure> {
+    fn take(&mut self, link: &Arc<LoadedPolicy>) -> Result<Instance, Failure> {
         if let Some(place) = self.instances.iter().position(|(it, _)| Arc::ptr_eq(it, link)) {
             return Ok(self.instances.remove(place).1);
         }

@@ -50,7 +50,7 @@ pub fn at_low_priority<T: Send>(name: &str, work: impl FnOnce() -> T + Send) -> 
 
 /// Under `ulimit -v`, stops glibc from reserving 64 MiB of address space for each thread's
 /// allocations, which would leave none for instances. It must be called before threads are started.
-pub fn spare_address_space() {
+pub fn limit_malloc_arenas() {
     let limit = rlimit::Resource::AS.get_soft().unwrap_or(rlimit::INFINITY);
     if limit != rlimit::INFINITY {
         #[cfg(target_env = "gnu")]

@@ -10,14 +10,14 @@ use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use crate::{Answer, Call, Decision, Link, Question, Session};
+use crate::{Answer, Call, Decision, LoadedPolicy, Question, Session};
 
 /// The latest disagreements that are kept.
 const SAMPLES: usize = 20;
 
 /// What the operator says about a rollout.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
+pub struct RolloutPlan {
     /// The policy to go in front of.
     pub before: Option<PolicyName>,
     /// Without one the candidate is a shadow, and answers nobody.
@@ -54,7 +54,7 @@ impl Default for Canary {
 
 impl Canary {
     /// The member at fault, and what is wrong with it.
-    pub fn flaw(&self) -> Option<(&'static str, &'static str)> {
+    pub fn invalid_field(&self) -> Option<(&'static str, &'static str)> {
         let percentages = [
             ("canary.percent", self.percent),
             ("canary.max_fault_percent", self.max_fault_percent),
@@ -71,15 +71,15 @@ impl Canary {
     }
 }
 
-pub struct Trial {
-    pub candidate: Arc<Link>,
-    pub plan: Plan,
-    tally: Mutex<Tally>,
+pub struct Rollout {
+    pub candidate: Arc<LoadedPolicy>,
+    pub plan: RolloutPlan,
+    tally: Mutex<RolloutStats>,
 }
 
 /// Since the rollout's plan last changed, or the host started.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct RolloutStats {
     /// Those that the candidate was asked.
     pub decisions: u64,
     pub faults: u64,
@@ -125,12 +125,12 @@ impl Disagreement {
     }
 }
 
-impl Trial {
-    pub fn new(candidate: Arc<Link>, plan: Plan) -> Self {
+impl Rollout {
+    pub fn new(candidate: Arc<LoadedPolicy>, plan: RolloutPlan) -> Self {
         Self { candidate, plan, tally: Mutex::default() }
     }
 
-    pub fn tally(&self) -> Tally {
+    pub fn stats(&self) -> RolloutStats {
         self.tally.lock().clone()
     }
 
@@ -147,8 +147,8 @@ impl Trial {
         canary.partners.contains(partner) || device.is_some_and(in_share)
     }
 
-    /// Counts a live decision. Returns whether it is worth a [`Trial::compare`].
-    pub fn note(&self, decision: &Decision) -> bool {
+    /// Counts a live decision. Returns whether it is worth a [`Rollout::compare`].
+    pub fn record(&self, decision: &Decision) -> bool {
         let Some(canary) = &self.plan.canary else { return true };
         let refused = decision.answer.refusal().is_some() || decision.exceeded.is_some();
         if !decision.canary || !(refused || self.took_part(&decision.calls)) {
@@ -164,7 +164,7 @@ impl Trial {
         refused && !fault
     }
 
-    pub fn note_dropped(&self) {
+    pub fn record_dropped(&self) {
         self.tally.lock().dropped += 1;
     }
 
@@ -173,8 +173,8 @@ impl Trial {
         let Decision { case, question, chain, .. } = decision;
         let other = chain.answering(!decision.canary);
         let mut session =
-            Session::new(other.clone(), case.partner.clone(), decision.sla.clone()).quiet();
-        let mut answers = [decision.answer.clone(), question.put(&mut session, case)];
+            Session::new(other.clone(), case.partner.clone(), decision.sla.clone()).not_live();
+        let mut answers = [decision.answer.clone(), question.answer(&mut session, case)];
         let (calls, mut tally) = (session.take_calls(), self.tally.lock());
         if decision.canary {
             answers.reverse();
@@ -210,7 +210,7 @@ impl Trial {
     }
 
     /// Why a canary must be rolled back, if it must.
-    pub fn verdict(&self) -> Option<String> {
+    pub fn rollback_reason(&self) -> Option<String> {
         let (canary, recent) = (self.plan.canary.as_ref()?, self.tally.lock().recent);
         let out_of = recent.decisions.max(canary.min_decisions.into());
         [
@@ -236,9 +236,9 @@ impl Trial {
     }
 }
 
-impl Tally {
+impl RolloutStats {
     /// Two hosts' together.
-    pub fn and(mut self, other: Self) -> Self {
+    pub fn merge(mut self, other: Self) -> Self {
         self.decisions += other.decisions;
         self.faults += other.faults;
         self.disagreements += other.disagreements;

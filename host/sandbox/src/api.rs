@@ -10,9 +10,9 @@ use axum::routing::{any, get, post, put};
 use http::StatusCode;
 use scef_core::identity::{PartnerId, UserId};
 use scef_engine::Engine;
-use scef_policy::written::Length;
+use scef_policy::text::DurationText;
 use scef_web::body::{Json, MAX_JSON_BYTES, joined};
-use scef_web::{Path, Problem, Query, bearer, outflow};
+use scef_web::{Path, Problem, Query, bearer, unsent};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -71,7 +71,7 @@ impl FromRequestParts<Sandboxes> for Owner {
         all: &Sandboxes,
     ) -> Result<Self, Problem> {
         let partner = all.0.parts.gate.partner(bearer(&parts.headers)?).await?;
-        outflow::charge_to(partner.as_str())?;
+        unsent::charge_to(partner.as_str())?;
         Ok(Self(partner))
     }
 }
@@ -128,13 +128,13 @@ async fn choose(
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Advance {
-    advance: Length,
+    advance: DurationText,
 }
 
 async fn advance(
     State(all): State<Sandboxes>,
     Owner(partner): Owner,
-    Json(Advance { advance: Length(by) }): Json<Advance>,
+    Json(Advance { advance: DurationText(by) }): Json<Advance>,
 ) -> Reply {
     all.enter(partner, async move |open| {
         if by > LONGEST_ADVANCE {

@@ -16,7 +16,7 @@ use scef_core::identity::PartnerId;
 use scef_store::{Commit, CommitError, Expect, Key, StoreError, Table};
 use scef_t8::{HeldElsewhere, SocketAddress};
 use scef_web::body::{MAX_JSON_BYTES, read_any};
-use scef_web::{Problem, bearer, outflow, request_id, with_request_id};
+use scef_web::{Problem, bearer, request_id, unsent, with_request_id};
 use serde::{Deserialize, Serialize};
 use tower_service::Service;
 
@@ -133,7 +133,7 @@ pub(crate) async fn pass_on(
 ) -> Result<Response, Problem> {
     let (parts, cluster) = (&all.0.parts, &all.0.parts.cluster);
     let partner = parts.gate.partner(bearer(request.headers())?).await?;
-    outflow::charge_to(partner.as_str())?;
+    unsent::charge_to(partner.as_str())?;
     let home = all.home(&partner).await.map_err(Problem::system)?;
     if home == cluster.me() {
         return Ok(next.run(request).await);

@@ -85,7 +85,7 @@ impl TrialRules {
     }
 
     fn open_candidate<'a>(&self, chain: &'a Chain) -> Option<&'a Revision> {
-        let trial = chain.trial().filter(|trial| trial.plan.open_to.contains(&self.partner))?;
+        let trial = chain.rollout().filter(|trial| trial.plan.open_to.contains(&self.partner))?;
         Some(&trial.candidate.revision)
     }
 

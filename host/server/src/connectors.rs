@@ -4,16 +4,16 @@
 use anyhow::Result;
 use scef_control::TrustedKeys;
 use scef_control::access::{Issuer, IssuerSettings};
-use scef_diameter::node::{Network, Tls};
+use scef_diameter::node::{IpNetwork, Tls};
 use scef_engine::Clock;
 use scef_tls::{ClientTls, HTTP, ServerTls};
-use scef_web::{Client, Guard, Options, WhenBusy};
+use scef_web::{Client, Guard, ServerOptions, WhenBusy};
 
 use crate::config::Config;
 
 pub struct Connectors {
-    pub t8: Options,
-    pub admin: Options,
+    pub t8: ServerOptions,
+    pub admin: ServerOptions,
     pub diameter: Option<Tls>,
     pub callbacks: Client,
     /// Its connections are driven by the sandboxes' thread, which live traffic must not wait for.
@@ -32,10 +32,10 @@ impl Connectors {
                         setting,
                         tls: &Option<ServerTls>,
                         max_connections,
-                        proxies: &[Network]|
+                        proxies: &[IpNetwork]|
          -> Result<_> {
             let tls = tls.as_ref().map(|files| files.watch(setting, HTTP)).transpose()?;
-            Ok(Options {
+            Ok(ServerOptions {
                 name,
                 tls,
                 max_connections,
@@ -50,7 +50,7 @@ impl Connectors {
             let client = client(
                 setting,
                 &settings.tls,
-                Guard::open().with_plain_http(false),
+                Guard::unrestricted().with_plain_http(false),
                 Some(1 << 20),
             )?;
             Ok(Some(Issuer::new(settings.clone(), client, clock.clone())))
@@ -71,11 +71,11 @@ impl Connectors {
             diameter: config.diameter.tls.as_ref().map(Tls::load).transpose()?,
             callbacks: client("notifications.tls", &notifications.tls, guard.clone(), None)?,
             sandbox_callbacks: client("notifications.tls", &notifications.tls, guard, None)?,
-            pfdf: client("pfdf.tls", &pfdf.tls, Guard::open(), Some(8 << 20))?,
+            pfdf: client("pfdf.tls", &pfdf.tls, Guard::unrestricted(), Some(8 << 20))?,
             oci_client: client(
                 "admin.registry_tls",
                 &admin.registry_tls,
-                Guard::open().with_plain_http(false),
+                Guard::unrestricted().with_plain_http(false),
                 Some(config.policy.max_module_bytes),
             )?
             .when_busy(WhenBusy::Repeat),

@@ -193,15 +193,19 @@ impl Host {
             chores.spawn(registry.clone().follow());
             chores.spawn(follow_format(store.clone()));
             chores.spawn(gate.lend_token(storage.host_id.clone()).await?);
-            membership = Some(cluster.join(channel, move || roster.node.links()).await?);
+            membership = Some(cluster.join(channel, move || roster.node.connected_peers()).await?);
         }
         endpoint.start(listeners.diameter, connectors.diameter);
         chores.spawn(engine.clone().keep_time());
         chores.spawn(accounting.clone().keep_exporting(cluster));
         chores.spawn(registry.clone().withdraw_failed_canaries());
         chores.spawn(telemetry::metrics::keep_small());
-        let serve = |listener, routes: Router, options: scef_web::Options| {
-            Server::with(listener, observed(options.name, routes.merge(probes.routes())), options)
+        let serve = |listener, routes: Router, options: scef_web::ServerOptions| {
+            Server::start_with(
+                listener,
+                observed(options.name, routes.merge(probes.routes())),
+                options,
+            )
         };
         let (t8, admin) = (
             serve(listeners.t8, t8, connectors.t8)?,
@@ -288,7 +292,7 @@ async fn node(config: &Config, store: &Store, clock: &Clock, cluster: &Cluster) 
     if *settings.scef_id.get_or_insert_with(|| first.clone()) != first {
         tracing::warn!(%first, "diameter.scef_id is not the one that this cluster began with");
     }
-    Ok(Node::with_detour(
+    Ok(Node::with_cluster(
         settings,
         clock.now(),
         Some(Box::new(Others(cluster.clone(), store.clone()))),

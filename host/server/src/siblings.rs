@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt};
 use scef_cluster::{Cluster, Message};
 use scef_core::identity::NodeName;
-use scef_diameter::node::{Carried, Detour, Node, Parcel};
+use scef_diameter::node::{ClusterRouter, ForwardOutcome, ForwardedRequest, Node};
 use scef_engine::{Engine, News, Siblings};
 use scef_store::{Key, Store, StoreError};
 use serde::{Deserialize, Serialize};
@@ -43,17 +43,17 @@ impl Siblings for Others {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Carry(Parcel);
+struct Carry(ForwardedRequest);
 
 impl Message for Carry {
     const NAME: &'static str = "diameter";
-    type Reply = Carried;
+    type Reply = ForwardOutcome;
 }
 
-impl Detour for Others {
+impl ClusterRouter for Others {
     /// Each host is tried in turn, since one may have a link that it has not yet announced.
-    fn carry(&self, parcel: Parcel) -> BoxFuture<'_, Carried> {
-        let (mut others, to, patience) = (self.0.others(), &parcel.to, parcel.patience);
+    fn forward(&self, parcel: ForwardedRequest) -> BoxFuture<'_, ForwardOutcome> {
+        let (mut others, to, patience) = (self.0.others(), &parcel.to, parcel.timeout);
         let leads_there =
             |link: &NodeName| [&to.host, &to.via].into_iter().flatten().any(|name| name == link);
         others.sort_by_cached_key(|(member, links)| {
@@ -63,22 +63,22 @@ impl Detour for Others {
             let carry = Carry(parcel);
             for (member, _) in others {
                 match self.0.ask(member, &carry, patience).await {
-                    Ok(Carried::NoRoute) => {}
-                    carried => return carried.unwrap_or(Carried::Timeout),
+                    Ok(ForwardOutcome::NoRoute) => {}
+                    carried => return carried.unwrap_or(ForwardOutcome::Timeout),
                 }
             }
-            Carried::NoRoute
+            ForwardOutcome::NoRoute
         }
         .boxed()
     }
 
-    fn links(&self) -> Vec<NodeName> {
+    fn connected_peers(&self) -> Vec<NodeName> {
         self.0.others().into_iter().flat_map(|(_, links)| links).collect()
     }
 }
 
 /// Answers the other hosts' news and the Diameter requests that they relay through this one.
 pub(crate) fn serve(cluster: &Cluster, node: Node, engine: Engine) {
-    cluster.register_handler(move |Carry(parcel)| node.clone().carry(parcel));
+    cluster.register_handler(move |Carry(parcel)| node.clone().send_forwarded(parcel));
     cluster.register_handler(move |Tell(news)| ready(engine.hear(news).is_none()));
 }

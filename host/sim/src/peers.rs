@@ -95,7 +95,7 @@ impl Peers {
     /// Waits until every node has a connection to its host.
     pub async fn connected(&self) {
         for (node, _) in &self.nodes.0 {
-            node.until(|peers| peers.iter().all(|peer| peer.connected)).await;
+            node.wait_until(|peers| peers.iter().all(|peer| peer.connected)).await;
         }
     }
 

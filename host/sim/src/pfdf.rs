@@ -92,7 +92,7 @@ impl Pfdf {
             .header("content-type", body::JSON);
         let request = request.body(wire::encode_notification(&[report]).to_string().into()).ok()?;
         Some(
-            Client::new(Guard::open(), None)
+            Client::new(Guard::unrestricted(), None)
                 .ok()?
                 .send(request, Duration::from_secs(30))
                 .await

@@ -8,7 +8,7 @@ use http::{Method, StatusCode};
 use scef_core::identity::PartnerId;
 use scef_core::policy::Procedure;
 use scef_engine::{Caller, Engine, Pass};
-use scef_web::{Problem, bearer, outflow, procedure, request_id};
+use scef_web::{Problem, bearer, procedure, request_id, unsent};
 
 use crate::problems::problem;
 use crate::{Api, Links, cp, gate, query};
@@ -28,7 +28,7 @@ struct Place(Option<Pass>);
 
 impl Drop for Place {
     fn drop(&mut self) {
-        outflow::keep_until_sent(self.0.take().map(Pass::answered));
+        unsent::keep_until_sent(self.0.take().map(Pass::answered));
     }
 }
 
@@ -46,7 +46,7 @@ impl FromRequestParts<Api> for Call {
             let detail = format!("this token is for the scsAsId \"{}\"", caller.partner);
             return Err(Problem::new(StatusCode::FORBIDDEN, "OPERATION_PROHIBITED", detail));
         }
-        outflow::charge_to(caller.partner.as_str())?;
+        unsent::charge_to(caller.partner.as_str())?;
         let route = parts.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str);
         let api_procedure = procedure(route);
         let procedure = api_procedure.unwrap_or(Procedure::NiddConfiguration);

@@ -16,7 +16,7 @@ use http::{HeaderMap, StatusCode};
 use scef_control::Registry;
 use scef_control::access::Throttle;
 use scef_engine::Clock;
-use scef_web::{Remote, body};
+use scef_web::{ClientAddress, body};
 use serde_json::json;
 
 use crate::wire::object;
@@ -32,7 +32,7 @@ pub fn token_route(registry: Arc<Registry>, clock: Clock, lifetime: Duration) ->
         by_client: Throttle::new(10, Duration::from_secs(6)),
         by_address: Throttle::new(200, Duration::from_millis(200)),
     });
-    let handler = async move |Remote(from): Remote, request: Request| {
+    let handler = async move |ClientAddress(from): ClientAddress, request: Request| {
         let answer = async { desk.log_in(from, read_login(request).await?).await };
         ([(CACHE_CONTROL, "no-store"), (PRAGMA, "no-cache")], answer.await)
     };

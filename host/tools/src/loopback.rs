@@ -116,7 +116,7 @@ impl Loopback {
 
     async fn connected(&self) {
         for site in self.sites() {
-            site.host.node.until(|peers| peers.iter().all(|peer| peer.connected)).await;
+            site.host.node.wait_until(|peers| peers.iter().all(|peer| peer.connected)).await;
         }
         self.peers.connected().await;
     }

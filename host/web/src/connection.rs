@@ -25,7 +25,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
-use crate::Remote;
+use crate::ClientAddress;
 use crate::leftover::Leftover;
 use crate::streaming::CHUNK_BYTES;
 
@@ -82,7 +82,7 @@ pub(crate) async fn serve(
     let (activity, leftover) = (Arc::<Activity>::default(), Leftover::default());
     let service = hyper::service::service_fn(|mut request: http::Request<Incoming>| {
         activity.begun.fetch_add(1, Relaxed);
-        let remote = Remote::find(peer, request.headers(), &proxies);
+        let remote = ClientAddress::find(peer, request.headers(), &proxies);
         request.extensions_mut().insert(remote);
         let (leftover, in_turn) = (leftover.clone(), request.version() < Version::HTTP_2);
         let request = request.map(|body| leftover.lend(body, in_turn));

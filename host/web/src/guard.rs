@@ -24,7 +24,7 @@ impl Guard {
     }
 
     /// For addresses that the operator has written down itself.
-    pub fn open() -> Self {
+    pub fn unrestricted() -> Self {
         Self::allowing(&[IpNet::V4(Default::default()), IpNet::V6(Default::default())])
             .with_plain_http(true)
     }
@@ -138,10 +138,10 @@ mod tests {
 
     #[test]
     fn plain_http_goes_only_to_loopback_unless_the_operator_says_otherwise() {
-        let guard = Guard::open().with_plain_http(false);
+        let guard = Guard::unrestricted().with_plain_http(false);
         for url in ["http://partner.example/", "http://10.0.0.1/", "HTTP://203.0.113.9/"] {
             assert!(guard.check(url).unwrap_err().contains("allow_plain_http"), "{url}");
-            assert!(Guard::open().check(url).is_ok(), "{url}");
+            assert!(Guard::unrestricted().check(url).is_ok(), "{url}");
         }
         assert!(
             guard.check("http://127.0.0.1:9/").is_ok() && guard.check("http://localhost/").is_ok()

@@ -9,9 +9,6 @@ mod id;
 mod leftover;
 mod observe;
 pub mod openapi;
-pub mod outflow;
-#[cfg(test)]
-mod outflow_tests;
 pub mod paging;
 mod params;
 mod problem;
@@ -20,6 +17,9 @@ mod server;
 pub mod streaming;
 #[cfg(test)]
 mod tests;
+pub mod unsent;
+#[cfg(test)]
+mod unsent_tests;
 
 pub use client::{Client, ClientError, WhenBusy, retry_after};
 pub use guard::Guard;
@@ -27,5 +27,5 @@ pub use id::{REQUEST_ID, request_id, with_request_id};
 pub use observe::{observed, procedure, with_fallbacks};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
-pub use remote::Remote;
-pub use server::{Options, Server, listen};
+pub use remote::ClientAddress;
+pub use server::{Server, ServerOptions, listen};

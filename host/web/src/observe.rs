@@ -25,8 +25,8 @@ use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use crate::Problem;
 use crate::id::{CURRENT, REQUEST_ID};
-use crate::outflow::Outflow;
 use crate::problem::Cause;
+use crate::unsent::UnsentResponses;
 
 /// The procedure that one of T8's routes belongs to.
 pub fn procedure(route: &str) -> Option<Procedure> {
@@ -42,9 +42,9 @@ pub fn procedure(route: &str) -> Option<Procedure> {
 /// Finishes a listener's routes. `listener` labels its logs and metrics.
 pub fn observed(listener: &'static str, routes: Router) -> Router {
     let series = Arc::new(Series { listener, known: RwLock::default() });
-    let outflow = Arc::new(Outflow::new(listener));
+    let unsent = Arc::new(UnsentResponses::new(listener));
     with_fallbacks(routes).layer(from_fn(move |request, next| {
-        ToTheEnd(Some(Box::pin(observe(series.clone(), outflow.clone(), request, next))))
+        ToTheEnd(Some(Box::pin(observe(series.clone(), unsent.clone(), request, next))))
     }))
 }
 
@@ -61,7 +61,7 @@ pub fn with_fallbacks(routes: Router) -> Router {
 
 async fn observe(
     series: Arc<Series>,
-    outflow: Arc<Outflow>,
+    unsent: Arc<UnsentResponses>,
     request: Request,
     next: Next,
 ) -> Response {
@@ -83,7 +83,7 @@ async fn observe(
     let handler = AssertUnwindSafe(next.run(request)).catch_unwind();
     let handler = handler
         .map(|it| it.unwrap_or_else(|_| Problem::system("a handler panicked").into_response()));
-    let handler = outflow.count(is_read, handler);
+    let handler = unsent.count(is_read, handler);
     let mut response = CURRENT.scope(id, handler).instrument(span.clone()).await;
 
     let (status, elapsed) = (response.status().as_u16(), started.elapsed());

@@ -6,7 +6,7 @@ use http::header::AUTHORIZATION;
 use http::request::Parts;
 use serde::de::DeserializeOwned;
 
-use crate::{Problem, Remote};
+use crate::{ClientAddress, Problem};
 
 /// axum's `Path`, refusing with ProblemDetails.
 pub struct Path<T>(pub T);
@@ -47,7 +47,7 @@ pub fn bearer(headers: &HeaderMap) -> Result<&str, Problem> {
     }
 }
 
-impl<S: Send + Sync> FromRequestParts<S> for Remote {
+impl<S: Send + Sync> FromRequestParts<S> for ClientAddress {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {

@@ -7,9 +7,9 @@ use ipnet::IpNet;
 
 /// In each request's extensions.
 #[derive(Clone, Copy, Debug)]
-pub struct Remote(pub IpAddr);
+pub struct ClientAddress(pub IpAddr);
 
-impl Remote {
+impl ClientAddress {
     /// Each proxy adds its client to the end of `X-Forwarded-For`, so the list can be believed from
     /// there back to the first address that is no trusted proxy's.
     pub(crate) fn find(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Self {
@@ -46,8 +46,11 @@ mod tests {
                 "x-forwarded-for".parse().unwrap(),
                 header.parse().unwrap(),
             )]);
-            let found =
-                Remote::find(peer.parse().unwrap(), &headers, &["10.0.0.0/8".parse().unwrap()]);
+            let found = ClientAddress::find(
+                peer.parse().unwrap(),
+                &headers,
+                &["10.0.0.0/8".parse().unwrap()],
+            );
             assert_eq!(found.0.to_string(), client);
         }
     }

@@ -37,7 +37,7 @@ pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 #[derive(Clone)]
-pub struct Options {
+pub struct ServerOptions {
     /// For the log and the metrics.
     pub name: &'static str,
     pub tls: Option<Watched<ServerConfig>>,
@@ -56,14 +56,23 @@ pub struct Server {
 impl Server {
     /// Plain HTTP, for a simulator.
     pub fn start(listener: TcpListener, routes: Router) -> io::Result<Self> {
-        Self::with(
+        Self::start_with(
             listener,
             routes,
-            Options { name: "other", tls: None, max_connections: 8192, proxies: Arc::default() },
+            ServerOptions {
+                name: "other",
+                tls: None,
+                max_connections: 8192,
+                proxies: Arc::default(),
+            },
         )
     }
 
-    pub fn with(listener: TcpListener, routes: Router, options: Options) -> io::Result<Self> {
+    pub fn start_with(
+        listener: TcpListener,
+        routes: Router,
+        options: ServerOptions,
+    ) -> io::Result<Self> {
         let (stopping, connections) = (CancellationToken::new(), TaskTracker::new());
         let address = listener.local_addr()?;
         let door = Door { options, routes, stopping: stopping.clone() };
@@ -82,14 +91,14 @@ impl Server {
 
 #[derive(Clone)]
 struct Door {
-    options: Options,
+    options: ServerOptions,
     routes: Router,
     stopping: CancellationToken,
 }
 
 impl Door {
     async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
-        let Options { name, max_connections, .. } = self.options;
+        let ServerOptions { name, max_connections, .. } = self.options;
         let [room, refusals] = [max_connections, REFUSALS].map(|it| Arc::new(Semaphore::new(it)));
         let open = metrics::gauge!("scef_http_connections", "listener" => name);
         let refusing = Self { routes: too_many(max_connections), ..self.clone() };

@@ -9,7 +9,7 @@ use http::header::CONTENT_TYPE;
 use serde_json::Value;
 
 use crate::body::JSON;
-use crate::{Problem, outflow};
+use crate::{Problem, unsent};
 
 /// Pieces are gathered until there is this much to write.
 pub(crate) const CHUNK_BYTES: usize = 64 << 10;
@@ -19,7 +19,7 @@ pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 pub async fn json(
     pieces: impl Stream<Item = Result<String, Problem>> + Send + 'static,
 ) -> Result<Response, Problem> {
-    outflow::reserve_stream().await?;
+    unsent::reserve_stream().await?;
     let mut pieces = Box::pin(pieces.fuse());
     let first = next_chunk(&mut pieces).await?;
     if first.len() < CHUNK_BYTES {

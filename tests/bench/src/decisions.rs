@@ -8,7 +8,7 @@ use scef_core::id::RequestId;
 use scef_core::policy::{Case, Direction, Operation, Traffic, Verb};
 use scef_core::time::Timestamp;
 use scef_policy::{
-    Chain, Document, Link, Revision, Runtime, RuntimeSettings, STANDARD, Session, Spec,
+    Chain, Document, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Session, Spec,
 };
 use scef_tools::bench::sla;
 
@@ -22,7 +22,8 @@ fn judge(runtime: &Runtime, reuse: bool) -> Result<impl Fn(&Request) -> Verdict 
     let spec = Spec { reuse, ..Spec::new(module.digest) };
     let revision =
         Revision { name: "standard".parse()?, number: 1, previous: None, created_at: now, spec };
-    let chain = Arc::new(Chain::new(1, vec![Arc::new(Link::new(runtime, revision, module))], None));
+    let chain =
+        Arc::new(Chain::new(1, vec![Arc::new(LoadedPolicy::new(runtime, revision, module))], None));
     let sla: Document = serde_json::from_value(sla(2, 5))?;
     let case =
         Case { request: RequestId::new(0), now, partner: "acme".parse()?, attributes: Vec::new() };

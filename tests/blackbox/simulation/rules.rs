@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use scef_core::time::Timestamp;
 use scef_engine::Rules;
-use scef_policy::{Chain, Link, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
+use scef_policy::{Chain, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
 use serde_json::json;
 
 use super::plan::Plan;
@@ -43,7 +43,7 @@ pub fn chain() -> Arc<Chain> {
         created_at: Timestamp::default(),
         spec: Spec { reuse: true, ..Spec::new(module.digest) },
     };
-    Arc::new(Chain::new(1, vec![Arc::new(Link::new(&runtime, revision, module))], None))
+    Arc::new(Chain::new(1, vec![Arc::new(LoadedPolicy::new(&runtime, revision, module))], None))
 }
 
 pub fn for_plan(plan: &Plan, chain: Arc<Chain>) -> Rules {

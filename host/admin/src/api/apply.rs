@@ -127,7 +127,7 @@ async fn replace_chain(
         draft.put_policy(name, spec, None).await.map_err(problem)?;
     }
     if draft.order() != order {
-        let was: Vec<_> = present.links.iter().map(|link| &link.revision.name).collect();
+        let was: Vec<_> = present.policies.iter().map(|link| &link.revision.name).collect();
         changes.extend(change("chain", "order", Some(json!(was)), Some(json!(order))));
     }
     draft.reorder(&order).map_err(problem)?;

@@ -110,7 +110,7 @@ pub(super) async fn replay(
             let link = chain.candidate().get(&name);
             let link =
                 link.ok_or_else(|| Problem::not_found(format!("there is no policy \"{name}\"")))?;
-            let trial = chain.trial().filter(|trial| trial.candidate.revision.name == name);
+            let trial = chain.rollout().filter(|trial| trial.candidate.revision.name == name);
             Some((link.revision.clone(), trial.and_then(|trial| trial.plan.before.clone())))
         }
     };

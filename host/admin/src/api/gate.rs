@@ -15,7 +15,7 @@ use scef_control::access::{
 use scef_engine::Clock;
 use scef_store::StoreError;
 use scef_tls::Watched;
-use scef_web::{Problem, Remote, bearer, outflow, request_id};
+use scef_web::{ClientAddress, Problem, bearer, request_id, unsent};
 use serde::Deserialize;
 
 /// The name of whoever holds `admin.token_file`.
@@ -92,7 +92,7 @@ impl Gate {
         })
     }
 
-    async fn refuse(&self, Remote(from): Remote) -> Problem {
+    async fn refuse(&self, ClientAddress(from): ClientAddress) -> Problem {
         metrics::counter!("scef_authentication_failures_total", "door" => "admin").increment(1);
         let (problem, now) = (
             Problem::unauthenticated("the admin token is wrong, or has expired"),
@@ -141,14 +141,14 @@ pub(super) async fn forbid_caching(mut response: Response) -> Response {
 
 pub(super) async fn guard(
     State(gate): State<Arc<Gate>>,
-    (remote, route): (Remote, MatchedPath),
+    (remote, route): (ClientAddress, MatchedPath),
     mut request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
     let Some(operator) = gate.identify(bearer(request.headers())?, route.as_str()).await? else {
         return Err(gate.refuse(remote).await);
     };
-    outflow::charge_to(&operator.name)?;
+    unsent::charge_to(&operator.name)?;
     let (needed, role) = (needed(request.method(), route.as_str()), operator.role);
     request.extensions_mut().insert(operator.clone());
     let routine = request.method().is_safe() && !shows_payloads(route.as_str());

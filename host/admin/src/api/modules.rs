@@ -25,7 +25,7 @@ pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Respo
     let files = admin.registry.modules.store.list().await.map_err(problem)?;
     let chain = admin.registry.chain();
     let show = move |file: &ModuleFile| {
-        let users = chain.links.iter().filter(|link| link.module.digest == file.digest);
+        let users = chain.policies.iter().filter(|link| link.module.digest == file.digest);
         let policies: Vec<_> = users.map(|link| &link.revision.name).collect();
         json!({"digest": file.digest, "size": file.size, "policies": policies})
     };

@@ -6,7 +6,7 @@ use http::StatusCode;
 use scef_control::Partner;
 use scef_core::identity::PartnerId;
 use scef_policy::Document;
-use scef_policy::written::Length;
+use scef_policy::text::DurationText;
 use scef_web::body::Json;
 use scef_web::{Path, Problem};
 use serde::Deserialize;
@@ -23,7 +23,7 @@ pub(super) struct Body {
     secret: Option<String>,
     sla: Option<Document>,
     /// How long the secret that is being replaced stays good, with its tokens.
-    overlap: Option<Length>,
+    overlap: Option<DurationText>,
 }
 
 fn show(partner: &Partner) -> Value {
@@ -69,7 +69,7 @@ pub(super) async fn put(
         Some(secret) => {
             let new = registry.hasher.credentials(&secret, credentials).await.map_err(problem)?;
             match credentials.zip(body.overlap) {
-                Some((old, Length(overlap))) => {
+                Some((old, DurationText(overlap))) => {
                     new.overlapping(old, engine.clock().now() + overlap)
                 }
                 None => new,

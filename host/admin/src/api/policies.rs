@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use http::StatusCode;
 use scef_control::{ControlError, HistoryEntry, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Document, Limits, Link, OnError, Revision, Spec};
+use scef_policy::{Document, Limits, LoadedPolicy, OnError, Revision, Spec};
 use scef_web::body::{Json, joined};
 use scef_web::{Path, Problem};
 use serde::Deserialize;
@@ -85,7 +85,7 @@ pub(super) fn show(Revision { name, number, previous, created_at, spec }: &Revis
     })
 }
 
-fn show_link(link: &Link) -> Value {
+fn show_link(link: &LoadedPolicy) -> Value {
     joined(show(&link.revision), json!({"interfaces": modules::interfaces(&link.module)}))
 }
 
@@ -94,7 +94,7 @@ fn unknown(name: &PolicyName) -> Problem {
 }
 
 pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let links = admin.registry.chain().links.clone();
+    let links = admin.registry.chain().policies.clone();
     list.of(links, |link| link.revision.name.to_string(), |link| show_link(link)).await
 }
 

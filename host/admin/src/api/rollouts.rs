@@ -7,7 +7,7 @@ use axum::response::Response;
 use http::StatusCode;
 use scef_control::{HistoryAction, Registry};
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Canary, Plan, Trial};
+use scef_policy::{Canary, Rollout, RolloutPlan};
 use scef_web::body::Json;
 use scef_web::{Path, Problem};
 use serde::Deserialize;
@@ -29,7 +29,7 @@ pub(super) struct Body {
 /// A rollout's version is its candidate's revision, so what is promoted is what was looked at.
 pub(super) fn version(registry: &Registry, name: &PolicyName) -> Option<String> {
     let chain = registry.chain();
-    let candidate = &chain.trial()?.candidate.revision;
+    let candidate = &chain.rollout()?.candidate.revision;
     (candidate.name == *name).then(|| candidate.number.to_string())
 }
 
@@ -39,13 +39,13 @@ async fn show(
     status: StatusCode,
 ) -> Result<Response, Problem> {
     let chain = registry.chain();
-    let trial = chain.trial().filter(|trial| trial.candidate.revision.name == *name);
+    let trial = chain.rollout().filter(|trial| trial.candidate.revision.name == *name);
     let trial =
         trial.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
     Ok(versioned(status, trial.candidate.revision.number, describe(registry, trial).await))
 }
 
-async fn describe(registry: &Registry, trial: &Trial) -> Value {
+async fn describe(registry: &Registry, trial: &Rollout) -> Value {
     json!({
         "stage": if trial.plan.canary.is_some() { "canary" } else { "shadow" },
         "candidate": policies::show(&trial.candidate.revision),
@@ -58,7 +58,7 @@ async fn describe(registry: &Registry, trial: &Trial) -> Value {
 
 pub(super) async fn list(State(Admin { registry, .. }): State<Admin>) -> axum::Json<Value> {
     registry.flush_comparisons().await;
-    axum::Json(match registry.chain().trial() {
+    axum::Json(match registry.chain().rollout() {
         Some(trial) => json!([describe(&registry, trial).await]),
         None => json!([]),
     })
@@ -95,7 +95,7 @@ pub(super) async fn put(
     let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
     let existed = draft.has_rollout(&name);
     draft
-        .put_rollout(name.clone(), spec, Plan { before, canary, open_to })
+        .put_rollout(name.clone(), spec, RolloutPlan { before, canary, open_to })
         .await
         .map_err(problem)?;
     draft.commit().await.map_err(problem)?;

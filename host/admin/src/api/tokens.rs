@@ -7,7 +7,7 @@ use http::{StatusCode, Uri};
 use scef_control::access::{AuditEntry, Operator, Role, Token};
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
-use scef_policy::written::Length;
+use scef_policy::text::DurationText;
 use scef_store::Key;
 use scef_web::body::{Json, joined};
 use scef_web::{Path, Problem, Query};
@@ -43,7 +43,7 @@ pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Respo
 pub(super) struct New {
     name: TokenName,
     role: Role,
-    lifetime: Option<Length>,
+    lifetime: Option<DurationText>,
 }
 
 pub(super) async fn create(
@@ -60,7 +60,7 @@ pub(super) async fn create(
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Rotation {
-    overlap: Option<Length>,
+    overlap: Option<DurationText>,
 }
 
 pub(super) async fn rotate(

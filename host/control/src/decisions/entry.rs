@@ -63,7 +63,7 @@ impl Entry {
                 .collect(),
             reason: answer.refusal().map(str::to_owned).or(exceeded.map(|it| it.to_string())),
             chain: chain
-                .links
+                .policies
                 .iter()
                 .map(|it| InChain {
                     policy: it.revision.name.clone(),

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::meter::{Account, Charge, Exceeded, Kind, Usage};
 use scef_core::time::{Timestamp, format_duration};
-use scef_policy::{Answer, Chain, Disagreement, Document, Link, Question, Session};
+use scef_policy::{Answer, Chain, Disagreement, Document, LoadedPolicy, Question, Session};
 use serde::Serialize;
 use tokio::runtime::Handle;
 
@@ -28,7 +28,7 @@ const LINKS: usize = 512;
 #[derive(Default)]
 pub struct Replay {
     /// With the policy to go in front of.
-    pub candidate: Option<(Arc<Link>, Option<PolicyName>)>,
+    pub candidate: Option<(Arc<LoadedPolicy>, Option<PolicyName>)>,
     pub slas: BTreeMap<PartnerId, Document>,
     pub partner: Option<PartnerId>,
     /// Earlier decisions only fill the meters.
@@ -94,7 +94,7 @@ fn check(
 ) -> Result<(), ControlError> {
     registry.check_known("slas", slas.keys())?;
     registry.check_known("partner", partner)?;
-    let mut chain = Chain::new(0, registry.chain().links.clone(), None);
+    let mut chain = Chain::new(0, registry.chain().policies.clone(), None);
     if let Some((link, before)) = candidate {
         if before.as_ref().is_some_and(|name| chain.get(name).is_none()) {
             return Err(ControlError::Invalid {
@@ -119,7 +119,7 @@ fn check(
 
 #[derive(Default)]
 struct Run {
-    links: HashMap<InChain, Arc<Link>>,
+    links: HashMap<InChain, Arc<LoadedPolicy>>,
     /// As recorded, and as replayed.
     meters: [Meters; 2],
     /// The last request that only the replay denied. Its other questions would not have been asked.
@@ -171,8 +171,8 @@ impl Run {
             return;
         }
         let (case, mut session) =
-            (entry.case(), Session::new(Arc::new(chain), entry.partner.clone(), sla).quiet());
-        let answer = entry.question.put(&mut session, &case);
+            (entry.case(), Session::new(Arc::new(chain), entry.partner.clone(), sla).not_live());
+        let answer = entry.question.answer(&mut session, &case);
         let (effect, reason) = match (was, replayed.refusal(&entry, &answer)) {
             (None, Some(reason)) => (Effect::Refused, reason),
             (Some(reason), None) => (Effect::Allowed, reason),

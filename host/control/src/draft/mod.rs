@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use scef_cluster::ClusterLock;
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Chain, Link, Revision, Spec, Trial};
+use scef_policy::{Chain, LoadedPolicy, Revision, Rollout, Spec};
 use scef_store::{Commit, Expect, Key, Table};
 
 use crate::registry::{ChainRecord, revisions_key};
@@ -27,8 +27,8 @@ pub struct Draft<'a> {
     turns: (tokio::sync::MutexGuard<'a, ()>, Option<ClusterLock>),
     record: ChainRecord,
     expect: Expect,
-    links: Vec<Arc<Link>>,
-    trial: Option<Arc<Trial>>,
+    links: Vec<Arc<LoadedPolicy>>,
+    trial: Option<Arc<Rollout>>,
     /// `None` removes the partner.
     partners: BTreeMap<PartnerId, Option<Arc<Partner>>>,
     commit: Commit,
@@ -63,8 +63,8 @@ impl<'a> Draft<'a> {
             turns,
             expect: Expect::as_read(stored.as_ref()),
             record: stored.map(|stored| stored.value).unwrap_or_default(),
-            links: chain.links.clone(),
-            trial: chain.trial().cloned(),
+            links: chain.policies.clone(),
+            trial: chain.rollout().cloned(),
             partners: BTreeMap::new(),
             commit: Commit::default(),
         })
@@ -146,7 +146,7 @@ impl<'a> Draft<'a> {
         for (link, was_here) in self.links.clone().iter().zip(before) {
             // A new revision has its own entry in the history.
             if link.revision.name != was_here
-                && in_force.links.iter().any(|old| Arc::ptr_eq(old, link))
+                && in_force.policies.iter().any(|old| Arc::ptr_eq(old, link))
             {
                 self.record(HistoryAction::Move, &link.revision)?;
             }
@@ -155,7 +155,11 @@ impl<'a> Draft<'a> {
     }
 
     /// Stores the policy's next revision, which is not yet in the chain.
-    async fn revise(&mut self, name: PolicyName, spec: Spec) -> Result<Arc<Link>, ControlError> {
+    async fn revise(
+        &mut self,
+        name: PolicyName,
+        spec: Spec,
+    ) -> Result<Arc<LoadedPolicy>, ControlError> {
         let number = *self.record.latest.entry(name.clone()).and_modify(|n| *n += 1).or_insert(1);
         let present = self.links.iter().find(|link| link.revision.name == name);
         let (previous, created_at) =
@@ -220,9 +224,9 @@ impl<'a> Draft<'a> {
         let chain = self.chain();
         self.check(chain.clone()).await?;
 
-        let entry = |link: &Arc<Link>| (link.revision.name.clone(), link.revision.number);
+        let entry = |link: &Arc<LoadedPolicy>| (link.revision.name.clone(), link.revision.number);
         (self.record.version, self.record.links) =
-            (chain.version, chain.links.iter().map(entry).collect());
+            (chain.version, chain.policies.iter().map(entry).collect());
         self.record.rollout = self.trial.as_ref().map(|trial| {
             let (name, number) = entry(&trial.candidate);
             (name, number, trial.plan.clone())
@@ -255,9 +259,9 @@ impl<'a> Draft<'a> {
         let present = self.registry.chain();
         let all = |chain: &Chain| {
             chain
-                .links
+                .policies
                 .iter()
-                .chain(chain.trial().map(|it| &it.candidate))
+                .chain(chain.rollout().map(|it| &it.candidate))
                 .cloned()
                 .collect::<Vec<_>>()
         };

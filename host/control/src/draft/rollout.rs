@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use scef_core::identity::PolicyName;
-use scef_policy::{Chain, Plan, Revision, Spec, Trial};
+use scef_policy::{Chain, Revision, Rollout, RolloutPlan, Spec};
 
 use super::Draft;
 use crate::{ControlError, HistoryAction};
@@ -16,14 +16,16 @@ impl Draft<'_> {
         &mut self,
         name: PolicyName,
         spec: Option<Spec>,
-        mut plan: Plan,
+        mut plan: RolloutPlan,
     ) -> Result<(), ControlError> {
         if let Some(other) =
             self.trial.as_ref().map(|it| &it.candidate.revision.name).filter(|it| **it != name)
         {
             return Err(under_way(other));
         }
-        if let Some((field, reason)) = plan.canary.as_ref().and_then(|canary| canary.flaw()) {
+        if let Some((field, reason)) =
+            plan.canary.as_ref().and_then(|canary| canary.invalid_field())
+        {
             return Err(ControlError::Invalid { field, reason: reason.into() });
         }
         self.registry
@@ -51,7 +53,7 @@ impl Draft<'_> {
             if plan.canary.is_some() { HistoryAction::Canary } else { HistoryAction::Shadow },
             &candidate.revision,
         )?;
-        self.trial = Some(Arc::new(Trial::new(candidate, plan)));
+        self.trial = Some(Arc::new(Rollout::new(candidate, plan)));
         Ok(())
     }
 
@@ -60,7 +62,7 @@ impl Draft<'_> {
         self.check_room(name)?;
         let trial = self.end_rollout(name, HistoryAction::Promote)?;
         let chain = Chain::new(0, std::mem::take(&mut self.links), None);
-        self.links = chain.with(trial.candidate.clone(), trial.plan.before.as_ref()).links;
+        self.links = chain.with(trial.candidate.clone(), trial.plan.before.as_ref()).policies;
         Ok(trial.candidate.revision.clone())
     }
 
@@ -73,7 +75,7 @@ impl Draft<'_> {
         &mut self,
         name: &PolicyName,
         action: HistoryAction,
-    ) -> Result<Arc<Trial>, ControlError> {
+    ) -> Result<Arc<Rollout>, ControlError> {
         let trial = self.trial.take_if(|trial| trial.candidate.revision.name == *name);
         let trial =
             trial.ok_or_else(|| ControlError::NotFound(format!("rollout of policy \"{name}\"")))?;

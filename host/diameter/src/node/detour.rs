@@ -16,17 +16,18 @@ use crate::dictionary::ORIGIN_HOST;
 
 /// A request that its own host has no route for.
 #[derive(Serialize, Deserialize)]
-pub struct Parcel {
+pub struct ForwardedRequest {
     pub to: Destination,
-    pub patience: Duration,
+    #[serde(rename = "patience")]
+    pub timeout: Duration,
     /// The name of that host.
     sender: NodeName,
     request: Bytes,
 }
 
-/// What came of a [`Parcel`].
+/// What came of a [`ForwardedRequest`].
 #[derive(Serialize, Deserialize)]
-pub enum Carried {
+pub enum ForwardOutcome {
     Answer(Bytes),
     NoRoute,
     TooBusy,
@@ -34,10 +35,10 @@ pub enum Carried {
 }
 
 /// The way to the other hosts.
-pub trait Detour: Send + Sync {
-    fn carry(&self, parcel: Parcel) -> BoxFuture<'_, Carried>;
+pub trait ClusterRouter: Send + Sync {
+    fn forward(&self, parcel: ForwardedRequest) -> BoxFuture<'_, ForwardOutcome>;
     /// The peers that they are connected to.
-    fn links(&self) -> Vec<NodeName>;
+    fn connected_peers(&self) -> Vec<NodeName>;
 }
 
 fn decode(bytes: &[u8]) -> Option<Message> {
@@ -59,27 +60,30 @@ impl Node {
                 (Err(Failure::NoRoute), Some(spare)) => spare,
                 (answer, _) => return answer,
             };
-            let parcel = Parcel {
+            let parcel = ForwardedRequest {
                 to: to.clone(),
-                patience,
+                timeout: patience,
                 sender: self.settings().host.clone(),
                 request: request.encode(),
             };
-            match detour.carry(parcel).await {
-                Carried::Answer(answer) => decode(&answer).ok_or(Failure::Timeout),
-                Carried::NoRoute => Err(Failure::NoRoute),
-                Carried::TooBusy => Err(Failure::TooBusy),
-                Carried::Timeout => Err(Failure::Timeout),
+            match detour.forward(parcel).await {
+                ForwardOutcome::Answer(answer) => decode(&answer).ok_or(Failure::Timeout),
+                ForwardOutcome::NoRoute => Err(Failure::NoRoute),
+                ForwardOutcome::TooBusy => Err(Failure::TooBusy),
+                ForwardOutcome::Timeout => Err(Failure::Timeout),
             }
         };
         tokio::time::timeout(patience, exchange).await.unwrap_or(Err(Failure::Timeout))
     }
 
     /// Sends another host's request as if it were this one's.
-    pub async fn carry(self, Parcel { to, patience, sender, request }: Parcel) -> Carried {
+    pub async fn send_forwarded(
+        self,
+        ForwardedRequest { to, timeout: patience, sender, request }: ForwardedRequest,
+    ) -> ForwardOutcome {
         let request = decode(&request)
             .and_then(|it| Some((Application::from_id(it.header.application)?, it)));
-        let Some((application, mut request)) = request else { return Carried::NoRoute };
+        let Some((application, mut request)) = request else { return ForwardOutcome::NoRoute };
         let theirs = ORIGIN_HOST.avp(&sender);
         for origin in request.avps.0.iter_mut().filter(|avp| **avp == theirs) {
             *origin = ORIGIN_HOST.avp(&self.settings().host);
@@ -87,10 +91,10 @@ impl Node {
         // A shutdown waits for it, as for a peer's request.
         let sending = self.0.serving.track_future(self.deliver(application, &to, request));
         match tokio::time::timeout(patience, sending).await {
-            Ok(Ok(answer)) => Carried::Answer(answer.encode()),
-            Ok(Err(Failure::NoRoute)) => Carried::NoRoute,
-            Ok(Err(Failure::TooBusy)) => Carried::TooBusy,
-            _ => Carried::Timeout,
+            Ok(Ok(answer)) => ForwardOutcome::Answer(answer.encode()),
+            Ok(Err(Failure::NoRoute)) => ForwardOutcome::NoRoute,
+            Ok(Err(Failure::TooBusy)) => ForwardOutcome::TooBusy,
+            _ => ForwardOutcome::Timeout,
         }
     }
 }

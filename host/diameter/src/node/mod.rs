@@ -29,9 +29,9 @@ use tokio_util::task::TaskTracker;
 
 pub use self::client::Destination;
 pub use self::connection::{Connection, Listener, Tls, Transport};
-pub use self::detour::{Carried, Detour, Parcel};
+pub use self::detour::{ClusterRouter, ForwardOutcome, ForwardedRequest};
 pub use self::endpoint::Endpoint;
-pub use self::network::Network;
+pub use self::network::IpNetwork;
 pub use self::peers::PeerStatus;
 use self::peers::Peers;
 pub use self::server::{Handler, Request, Response, Served};
@@ -46,7 +46,7 @@ pub struct Node(Arc<Shared>);
 struct Shared {
     settings: Settings,
     peers: Peers,
-    detour: Option<Box<dyn Detour>>,
+    detour: Option<Box<dyn ClusterRouter>>,
     next_end_to_end: AtomicU32,
     next_session: AtomicU64,
     /// Requests from peers that are being served.
@@ -57,13 +57,13 @@ struct Shared {
 impl Node {
     /// `started` seeds the identifiers that must not repeat after a restart (sections 3 and 8.8).
     pub fn new(settings: Settings, started: Timestamp) -> Self {
-        Self::with_detour(settings, started, None)
+        Self::with_cluster(settings, started, None)
     }
 
-    pub fn with_detour(
+    pub fn with_cluster(
         settings: Settings,
         started: Timestamp,
-        detour: Option<Box<dyn Detour>>,
+        detour: Option<Box<dyn ClusterRouter>>,
     ) -> Self {
         let seconds = u32::try_from(started.seconds_ceil() & 0xffff_ffff).unwrap_or(0);
         Self(Arc::new(Shared {
@@ -86,13 +86,14 @@ impl Node {
     }
 
     /// The peers that this host is connected to.
-    pub fn links(&self) -> Vec<NodeName> {
+    pub fn connected_peers(&self) -> Vec<NodeName> {
         self.0.peers.links().iter().map(|link| link.peer.host.clone()).collect()
     }
 
     /// The peers, each counted as connected if any host of the cluster is connected to it.
     pub fn cluster_peers(&self) -> Vec<PeerStatus> {
-        let elsewhere = self.0.detour.as_ref().map(|detour| detour.links()).unwrap_or_default();
+        let elsewhere =
+            self.0.detour.as_ref().map(|detour| detour.connected_peers()).unwrap_or_default();
         let mut peers = self.peers();
         peers.iter_mut().for_each(|peer| peer.connected |= elsewhere.contains(&peer.host));
         peers
@@ -106,7 +107,7 @@ impl Node {
     }
 
     /// Waits until the peers are as `wanted`.
-    pub async fn until(&self, wanted: impl Fn(&[PeerStatus]) -> bool) {
+    pub async fn wait_until(&self, wanted: impl Fn(&[PeerStatus]) -> bool) {
         let mut changes = self.0.peers.changes();
         while !wanted(&self.peers()) && changes.changed().await.is_ok() {}
     }

@@ -14,7 +14,7 @@ use crate::dictionary::ROUTE_RECORD;
 impl Node {
     /// Sends the request on before it returns, so that requests leave in the order in which they
     /// came. The answer is the far end's own.
-    pub fn forward(
+    pub fn proxy(
         &self,
         request: &Request<'_>,
         patience: Duration,
@@ -39,7 +39,7 @@ impl Node {
     }
 
     /// The node that a request is for, as an IWK-SCEF must remember it in order to send there later.
-    pub fn far_end(&self, to: &Destination) -> Option<scef_core::network::Node> {
+    pub fn resolve_destination(&self, to: &Destination) -> Option<scef_core::network::Node> {
         let link = self.0.peers.route(Application::T6a, to).into_iter().next()?;
         let host = to.host.clone().or_else(|| (!link.relays).then(|| link.peer.host.clone()))?;
         Some(link.node(host, to.realm.clone()))

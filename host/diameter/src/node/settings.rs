@@ -10,7 +10,7 @@ use scef_core::time::written;
 use scef_tls::ClientTls;
 use serde::Deserialize;
 
-use super::{Network, Transport};
+use super::{IpNetwork, Transport};
 use crate::Application;
 use crate::codec::Framing;
 
@@ -118,7 +118,7 @@ pub struct Peer {
     /// The only one that it may use.
     pub transport: Option<Transport>,
     /// The networks that it may connect from.
-    pub from: Option<Vec<Network>>,
+    pub from: Option<Vec<IpNetwork>>,
     /// The realms that an agent leads to. Without a list, a relay leads everywhere, and an IWK-SCEF
     /// to its own realm.
     pub realms: Option<Vec<NodeName>>,

@@ -8,7 +8,7 @@ use scef_core::identity::{InvalidName, UserId};
 use scef_core::policy::Direction;
 use scef_core::time::Timestamp;
 use scef_core::time::{millis, written};
-use scef_policy::written::Length;
+use scef_policy::text::DurationText;
 use serde::Deserialize;
 
 const MAX_DEVICES: u64 = 100_000;
@@ -37,7 +37,7 @@ pub(super) struct Fleet {
     pub count: u32,
     pub downlink: Option<Flow>,
     pub uplink: Option<Flow>,
-    pub maximum_latency: Option<Length>,
+    pub maximum_latency: Option<DurationText>,
     pub sleep: Option<Sleep>,
     #[serde(default)]
     pub bursts: Vec<Burst>,
@@ -97,7 +97,7 @@ pub(super) struct Expect {
     pub min_refused: Option<u64>,
     pub max_expired: Option<u64>,
     pub min_delivered: Option<u64>,
-    pub max_delay: Option<Length>,
+    pub max_delay: Option<DurationText>,
 }
 
 impl Fleet {

@@ -9,7 +9,7 @@ use scef_core::meter::{Account, Meter, Unit, Usage};
 use scef_core::network::DeliveryStatus;
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, format_duration, millis};
-use scef_policy::written::Length;
+use scef_policy::text::DurationText;
 use scef_policy::{Answer, Decision, Question};
 use serde::{Deserialize, Serialize};
 
@@ -58,7 +58,7 @@ pub struct Delay {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Breach {
     pub at: Timestamp,
-    pub after: Length,
+    pub after: DurationText,
     pub device: String,
     pub direction: Direction,
     pub cause: String,
@@ -175,7 +175,7 @@ impl Tally {
         *counts.refused.entry(cause.to_owned()).or_default() += 1;
         self.report.first_breach.get_or_insert_with(|| Breach {
             at,
-            after: Length(Duration::from_secs(at.since(self.start).as_secs())),
+            after: DurationText(Duration::from_secs(at.since(self.start).as_secs())),
             device: device.to_string(),
             direction,
             cause: cause.to_owned(),

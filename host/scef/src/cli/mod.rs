@@ -129,7 +129,7 @@ pub fn main() -> ExitCode {
         return scef_policy::compile_as_child(arguments);
     }
     let command = Cli::parse().command;
-    scef_policy::threads::spare_address_space();
+    scef_policy::threads::limit_malloc_arenas();
     let outcome =
         tokio::runtime::Runtime::new().map_err(Into::into).and_then(|it| it.block_on(run(command)));
     let Err(error) = outcome else { return ExitCode::SUCCESS };

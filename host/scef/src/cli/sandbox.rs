@@ -12,7 +12,9 @@ use scef_admin::client::ApiClient;
 use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
 use scef_engine::Rules;
-use scef_policy::{Chain, Document, Link, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
+use scef_policy::{
+    Chain, Document, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Spec,
+};
 use scef_sandbox::scenario::{Environment, Report, Scenario, play};
 use scef_server::text;
 use serde_json::{Value, json};
@@ -144,7 +146,7 @@ fn offline(
             created_at: Timestamp::default(),
             spec,
         };
-        let link = Link::new(&runtime, revision, module);
+        let link = LoadedPolicy::new(&runtime, revision, module);
         link.check().and_then(|()| link.check_sla(&sla))?;
         links.push(Arc::new(link));
     }

@@ -53,7 +53,7 @@ impl Config {
             ("pfdf.notification_root", pfdf.notification_root.as_ref(), true),
             ("traces.url", traces.url.as_ref(), traces.allow_plain_http),
         ] {
-            let guard = Guard::open().with_plain_http(plain_http);
+            let guard = Guard::unrestricted().with_plain_http(plain_http);
             url.map(|url| guard.check(url))
                 .transpose()
                 .map_err(|reason| anyhow!("{key}: {reason}"))?;

@@ -9,7 +9,7 @@ use scef_control::access::IssuerSettings;
 use scef_core::identity::Msisdn;
 use scef_core::settings::{Retries, Settings};
 use scef_core::time::written;
-use scef_diameter::node::Network;
+use scef_diameter::node::IpNetwork;
 use scef_store::Address;
 use scef_tls::{ClientTls, ServerTls};
 use serde::Deserialize;
@@ -26,7 +26,7 @@ pub struct T8 {
     pub tls: Option<ServerTls>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
-    pub trusted_proxies: Vec<Network>,
+    pub trusted_proxies: Vec<IpNetwork>,
     pub max_connections: usize,
     pub max_resources: u64,
     /// How long `/readyz` fails before a stopping host closes its listeners.
@@ -59,7 +59,7 @@ pub struct Admin {
     pub tls: Option<ServerTls>,
     pub allow_plain_http: bool,
     pub issuer: Option<IssuerSettings>,
-    pub trusted_proxies: Vec<Network>,
+    pub trusted_proxies: Vec<IpNetwork>,
     pub max_connections: usize,
     #[serde(with = "written")]
     pub keep_audit_for: Duration,
@@ -86,7 +86,7 @@ impl Default for Admin {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Notifications {
-    pub allow: Vec<Network>,
+    pub allow: Vec<IpNetwork>,
     pub allow_plain_http: bool,
     pub tls: ClientTls,
     #[serde(with = "written")]

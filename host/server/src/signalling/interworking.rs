@@ -41,10 +41,11 @@ impl Interworking {
     fn uplink(&self, request: &Request<'_>) -> Served {
         let (engine, uplink, id) =
             (self.engine.clone(), MoData::decode(&request.message.avps)?, new_request_id());
-        let (from, home) = (request.from.clone(), self.node.far_end(&request.destination));
+        let (from, home) =
+            (request.from.clone(), self.node.resolve_destination(&request.destination));
         let overheard = engine.overhear_uplink(from.clone(), uplink.imsi.clone(), id);
         let (fingerprint, forwarded) =
-            (request.fingerprint(), self.node.forward(request, self.patience()));
+            (request.fingerprint(), self.node.proxy(request, self.patience()));
         Ok(async move {
             let (_, answer) = tokio::join!(overheard, forwarded);
             let response = respond::<MoData>(answer);
@@ -69,7 +70,7 @@ impl Interworking {
             request.fingerprint(),
             new_request_id(),
         );
-        let forwarded = self.node.forward(request, self.patience());
+        let forwarded = self.node.proxy(request, self.patience());
         Ok(async move { respond::<ConnectionRequest>(tokio::join!(overheard, forwarded).1) }
             .boxed())
     }
@@ -77,7 +78,7 @@ impl Interworking {
     fn downlink(&self, request: &Request<'_>) -> Served {
         let (engine, node, patience) = (self.engine.clone(), self.node.clone(), self.patience());
         let (downlink, id) = (MtData::decode(&request.message.avps)?, new_request_id());
-        let Some(serving) = node.far_end(&request.destination) else {
+        let Some(serving) = node.resolve_destination(&request.destination) else {
             return Ok(std::future::ready(Response::to::<MtData>(Err(Failure::NoRoute))).boxed());
         };
         let intake =
@@ -94,7 +95,7 @@ impl Interworking {
                 None => {}
             }
             let request = Request { from, role, destination, session, message: &message };
-            let response = match node.forward(&request, patience).await {
+            let response = match node.proxy(&request, patience).await {
                 Err(Failure::Timeout) => Response::Unanswered,
                 answer => respond::<MtData>(answer),
             };

@@ -22,8 +22,11 @@ pub(super) fn provider(
     host: &str,
 ) -> Result<Option<SdkTracerProvider>> {
     let Some(url) = url else { return Ok(None) };
-    let client =
-        Client::with_tls(Guard::open(), Some(64 << 10), tls.watch("traces.tls", scef_tls::HTTP)?);
+    let client = Client::with_tls(
+        Guard::unrestricted(),
+        Some(64 << 10),
+        tls.watch("traces.tls", scef_tls::HTTP)?,
+    );
     let exporter = SpanExporter::builder()
         .with_http()
         .with_endpoint(url)

@@ -56,7 +56,7 @@ impl Network {
 
     pub(super) async fn connected(&self) {
         for node in [&self.hss, &self.mme] {
-            node.until(|peers| peers.iter().all(|peer| peer.connected)).await;
+            node.wait_until(|peers| peers.iter().all(|peer| peer.connected)).await;
         }
     }
 

@@ -39,7 +39,7 @@ impl Script {
                 stream.write_all(format!("HTTP/1.1 {answer}").as_bytes()).await.unwrap();
             }
         });
-        let client = Client::new(Guard::open(), Some(8)).unwrap().when_busy(when_busy);
+        let client = Client::new(Guard::unrestricted(), Some(8)).unwrap().when_busy(when_busy);
         Self { url, client, heard }
     }
 
@@ -124,7 +124,7 @@ async fn a_content_encoding_that_compresses_nothing_is_passed_over() {
 async fn a_server_that_never_finishes_its_handshake_has_not_been_reached() {
     let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let request = Request::post(format!("https://{}/", silent.local_addr().unwrap()));
-    let client = Client::new(Guard::open(), None).unwrap();
+    let client = Client::new(Guard::unrestricted(), None).unwrap();
     let outcome = client.send(request.body(Bytes::new()).unwrap(), Duration::from_secs(5)).await;
     assert!(matches!(outcome, Err(ClientError::Unreachable(_))), "{outcome:?}");
 }

@@ -40,7 +40,7 @@ tokio::task_local! {
 }
 
 /// One listener's unsent responses.
-pub(crate) struct Outflow {
+pub(crate) struct UnsentResponses {
     total: Arc<Total>,
     clients: Mutex<Clients>,
 }
@@ -73,7 +73,7 @@ struct Charge {
 
 /// What a handler has said about the response that it is making.
 struct Exchange {
-    outflow: Arc<Outflow>,
+    unsent: Arc<UnsentResponses>,
     /// Whether the request changes nothing, so that its answer can be refused.
     is_read: bool,
     client: Option<Arc<Client>>,
@@ -86,7 +86,7 @@ struct Exchange {
 pub fn charge_to(name: &str) -> Result<(), Problem> {
     let charge = |exchange: &RefCell<Exchange>| {
         let mut exchange = exchange.borrow_mut();
-        let client = exchange.outflow.client(name);
+        let client = exchange.unsent.client(name);
         if client.held() >= client.share() {
             return Err(too_much_unread());
         }
@@ -127,7 +127,7 @@ fn too_much_unread() -> Problem {
         .retry_after(Some(Duration::from_secs(1)))
 }
 
-impl Outflow {
+impl UnsentResponses {
     pub(crate) fn new(listener: &'static str) -> Self {
         let gauge = metrics::gauge!("scef_http_unsent_bytes", "listener" => listener);
         let total = Arc::new(Total { bytes: AtomicUsize::new(0), gauge });
@@ -140,8 +140,7 @@ impl Outflow {
         is_read: bool,
         handler: impl Future<Output = Response>,
     ) -> impl Future<Output = Response> {
-        let exchange =
-            Exchange { outflow: self, is_read, client: None, reserved: None, kept: None };
+        let exchange = Exchange { unsent: self, is_read, client: None, reserved: None, kept: None };
         let counted =
             handler.map(|response| CURRENT.with(|exchange| exchange.borrow_mut().count(response)));
         CURRENT.scope(RefCell::new(exchange), counted)

@@ -17,7 +17,7 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::time::sleep;
 
-use crate::{Path, Problem, connection, observed, outflow, streaming};
+use crate::{Path, Problem, connection, observed, streaming, unsent};
 
 static MEGABYTE: [u8; 1 << 20] = [b'x'; 1 << 20];
 
@@ -32,12 +32,12 @@ impl Listener {
         let token = Arc::new(());
         let weak = Arc::downgrade(&token);
         let whole = move |Path(client): Path<String>| async move {
-            outflow::charge_to(&client)?;
-            outflow::keep_until_sent(weak.upgrade());
+            unsent::charge_to(&client)?;
+            unsent::keep_until_sent(weak.upgrade());
             Ok::<_, Problem>(MEGABYTE.as_slice())
         };
         let endless = async |Path(client): Path<String>| {
-            outflow::charge_to(&client)?;
+            unsent::charge_to(&client)?;
             streaming::json(stream::repeat(Ok("x".repeat(1000)))).await
         };
         let routes = Router::new()

@@ -30,7 +30,7 @@ macro_rules! written {
 
 written! {
     /// An external identifier, an MSISDN, or `group fleet@example.org`. No identifier has a space.
-    Name(UserId),
+    UserIdText(UserId),
     |user| match user {
         UserId::Group(group) => format!("group {group}"),
         device => device.to_string(),
@@ -40,5 +40,5 @@ written! {
 
 written! {
     /// Such as `90s`.
-    Length(Duration), |length| format_duration(*length), parse_duration
+    DurationText(Duration), |length| format_duration(*length), parse_duration
 }
