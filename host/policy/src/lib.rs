@@ -4,46 +4,46 @@
 //! which makes a [`LoadedPolicy`] of a [`Chain`]. A [`Session`] puts one request's questions to one chain,
 //! and each becomes a [`Decision`]. A [`Rollout`] tries a candidate revision on them.
 
-mod answers;
 mod bindings;
 mod budget;
 mod cache;
 mod chain;
 mod compiler;
-mod decision;
 mod digest;
 mod document;
+mod from_wit;
 mod idle;
 mod instance;
 mod limits;
-mod link;
+mod loaded;
 mod module;
 mod outline;
 mod prepared;
-mod questions;
+mod question;
 mod revision;
+mod rollout;
 mod runtime;
 mod session;
 mod settings;
 pub mod text;
 pub mod threads;
-mod trial;
+mod to_wit;
 
 pub use budget::{BUILD_SLOWDOWN, Budget};
 pub use chain::Chain;
 pub use compiler::{CHILD_COMMAND, compile_as_child};
-pub use decision::{Answer, Decision, Question};
 pub use digest::Digest;
 pub use document::Document;
 pub use limits::Limits;
-pub use link::{LoadedPolicy, Rejection};
+pub use loaded::{LoadedPolicy, Rejection};
 pub use module::{Interface, Module, ModuleError};
 pub use outline::Outline;
+pub use question::{Answer, Decision, Question};
 pub use revision::{OnError, Revision, Spec};
+pub use rollout::{Canary, Disagreement, Rollout, RolloutPlan, RolloutStats};
 pub use runtime::{Runtime, RuntimeError};
 pub use session::{Call, Session};
 pub use settings::RuntimeSettings;
-pub use trial::{Canary, Disagreement, Rollout, RolloutPlan, RolloutStats};
 
 /// The `standard` plugin.
 pub const STANDARD: &[u8] = include_bytes!("../../../plugins/dist/standard.wasm");

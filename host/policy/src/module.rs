@@ -9,7 +9,7 @@ use crate::Digest;
 use crate::bindings::types::{Denial, Device, Flaw};
 use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd};
 use crate::instance::{Function, Guest};
-use crate::questions::Context;
+use crate::to_wit::Context;
 
 pub(crate) const PACKAGE: &str = "scef:policy/";
 pub(crate) const VERSION: &str = "1.0.0";

@@ -13,14 +13,14 @@ use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
-use crate::answers::{self, Checked};
 use crate::bindings::log::Level;
+use crate::from_wit::{self, Checked};
 use crate::instance::{Failure, Instance};
 use crate::limits::SESSION_INSTANCES;
-use crate::link::Tenant;
+use crate::loaded::Tenant;
 use crate::module::Export;
-use crate::questions::Context;
-use crate::{Budget, Chain, Document, LoadedPolicy, OnError, Revision, questions};
+use crate::to_wit::Context;
+use crate::{Budget, Chain, Document, LoadedPolicy, OnError, Revision, to_wit};
 
 /// One partner's questions to one chain, within one step. Each policy that is needed gets a fresh
 /// instance, which the session's calls share. The methods mean what [`Policy`]'s do.
@@ -97,8 +97,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let denial = self.guests.ask(
                 (link, &link.module.exports.authorize, case, &self.sla),
-                |context| (context, questions::request(operation)),
-                |answer| answer.err().map(answers::reason).transpose(),
+                |context| (context, to_wit::request(operation)),
+                |answer| answer.err().map(from_wit::reason).transpose(),
             )?;
             anyone |= denial.is_some();
             if let Some(reason) = denial.flatten() {
@@ -118,8 +118,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let granted = self.guests.ask(
                 (link, &link.module.exports.duration, case, &self.sla),
-                |context| (context, questions::device(device), questions::expiry(end)),
-                |answer| answers::expiry(answer, end, case.now),
+                |context| (context, to_wit::device(device), to_wit::expiry(end)),
+                |answer| from_wit::expiry(answer, end, case.now),
             )?;
             end = granted.unwrap_or(end);
         }
@@ -131,8 +131,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let declared = self.guests.ask(
                 (link, &link.module.exports.meters, case, &self.sla),
-                |context| (context, questions::packet(packet)),
-                answers::meters,
+                |context| (context, to_wit::packet(packet)),
+                from_wit::meters,
             )?;
             meters.extend(declared.into_iter().flatten());
         }
@@ -144,8 +144,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let amended = self.guests.ask(
                 (link, &link.module.exports.terms, case, &self.sla),
-                |context| (context, questions::device(device)),
-                |answer| answers::terms(answer, terms),
+                |context| (context, to_wit::device(device)),
+                |answer| from_wit::terms(answer, terms),
             )?;
             terms = amended.unwrap_or(terms);
         }
@@ -157,8 +157,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let answer = self.guests.ask(
                 (link, &link.module.exports.delivery, case, &self.sla),
-                |context| (context, questions::downlink(downlink)),
-                |answer| answers::handling(answer, downlink.obstacle),
+                |context| (context, to_wit::downlink(downlink)),
+                |answer| from_wit::handling(answer, downlink.obstacle),
             )?;
             match answer.flatten() {
                 Some(Handling::Refuse) => return Ok(Handling::Refuse),
@@ -174,8 +174,8 @@ impl Session {
         for link in self.chain.covering(&case.partner) {
             let answer = self.guests.ask(
                 (link, &link.module.exports.pfd, case, &self.sla),
-                |context| (context, questions::change(change)),
-                answers::ruling,
+                |context| (context, to_wit::change(change)),
+                from_wit::ruling,
             )?;
             match answer.flatten() {
                 None => {}
@@ -193,11 +193,11 @@ impl Session {
         mut sets: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
         for link in self.chain.covering(&case.partner) {
-            let offered = || sets.iter().map(questions::parameter_set).collect();
+            let offered = || sets.iter().map(to_wit::parameter_set).collect();
             let kept = self.guests.ask(
                 (link, &link.module.exports.cp_filter, case, &self.sla),
-                |context| (context, questions::device(device), offered()),
-                |answer| answers::kept(&answer, &sets),
+                |context| (context, to_wit::device(device), offered()),
+                |answer| from_wit::kept(&answer, &sets),
             )?;
             sets = kept.unwrap_or(sets);
         }
@@ -237,7 +237,7 @@ impl Guests {
         let ready =
             link.prepared(sla, self.budget).and_then(|prepared| Ok((prepared, self.take(link)?)));
         let outcome = ready.and_then(|(prepared, mut instance)| {
-            let params = params(questions::context(case, sla, &spec.settings, prepared));
+            let params = params(to_wit::context(case, sla, &spec.settings, prepared));
             let answer = match instance.call(function, params, &spec.limits, self.budget) {
                 Err(failure) if failure.over_budget => return Err(failure),
                 answer => answer,

@@ -26,8 +26,8 @@ use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
 use crate::ClientAddress;
-use crate::leftover::Leftover;
 use crate::streaming::CHUNK_BYTES;
+use crate::unread::Leftover;
 
 /// For the TLS handshake, and again for the first request's headers.
 pub(crate) const FIRST_WORD: Duration = Duration::from_secs(10);

@@ -3,29 +3,29 @@
 
 pub mod body;
 mod client;
+mod client_address;
 mod connection;
 mod guard;
 mod id;
-mod leftover;
 mod observe;
 pub mod openapi;
 pub mod paging;
 mod params;
 mod problem;
-mod remote;
 mod server;
 pub mod streaming;
 #[cfg(test)]
 mod tests;
+mod unread;
 pub mod unsent;
 #[cfg(test)]
 mod unsent_tests;
 
 pub use client::{Client, ClientError, WhenBusy, retry_after};
+pub use client_address::ClientAddress;
 pub use guard::Guard;
 pub use id::{REQUEST_ID, request_id, with_request_id};
 pub use observe::{observed, procedure, with_fallbacks};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
-pub use remote::ClientAddress;
 pub use server::{Server, ServerOptions, listen};

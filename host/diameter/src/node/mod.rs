@@ -2,13 +2,13 @@
 
 mod base;
 mod client;
+mod cluster;
 mod connection;
-mod detour;
 mod endpoint;
 mod features;
 mod handshake;
+mod ip_network;
 mod link;
-mod network;
 mod open;
 mod outgoing;
 mod peers;
@@ -28,10 +28,10 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::client::Destination;
+pub use self::cluster::{ClusterRouter, ForwardOutcome, ForwardedRequest};
 pub use self::connection::{Connection, Listener, Tls, Transport};
-pub use self::detour::{ClusterRouter, ForwardOutcome, ForwardedRequest};
 pub use self::endpoint::Endpoint;
-pub use self::network::IpNetwork;
+pub use self::ip_network::IpNetwork;
 pub use self::peers::PeerStatus;
 use self::peers::Peers;
 pub use self::server::{Handler, Request, Response, Served};
