@@ -1,5 +1,7 @@
-//! The types of `wit/`. A module exports any subset of the world, so its functions are looked up
-//! one at a time and the generated world itself goes unused.
+//! The Rust types generated from `wit/`.
+//!
+//! A module may export any subset of the world, so its functions are looked up one at a time, and
+//! the generated type for the whole world is not used.
 
 wasmtime::component::bindgen!({ path: "../../wit", world: "policy" });
 

@@ -1,4 +1,4 @@
-//! What one partner's questions may use of a thread that serves other partners too.
+//! Bounds the time that one partner's policy calls may take on a thread that serves other partners.
 
 use std::time::{Duration, Instant};
 
@@ -8,39 +8,43 @@ use crate::threads::cpu_time;
 /// policy time is multiplied by this.
 pub const BUILD_SLOWDOWN: u32 = if cfg!(debug_assertions) { 10 } else { 1 };
 
-/// A call that goes over its budget is abandoned. That is no fault of the policy's: the question
-/// must be put again where there is more time.
+/// An allowance of processor time for policy calls on the current thread.
+///
+/// A call that exceeds it is abandoned. That does not count as a fault of the policy: the caller
+/// must ask the question again on a thread that has more time.
 #[derive(Clone, Copy)]
 pub struct Budget {
-    began: Instant,
+    started: Instant,
     cpu_time_before: Duration,
 }
 
-/// The error that ends such a call.
+/// The error that ends a call whose [`Budget`] is spent.
 #[derive(Debug, thiserror::Error)]
 #[error("the call is over its budget")]
 pub(crate) struct OverBudget;
 
 impl Budget {
-    /// For all the calls together. It is checked between calls, and at each tick of a long one.
+    /// The time for all calls together. It is checked between calls, and at each tick of a long
+    /// call.
     const TIME: Duration = Duration::from_millis(2).saturating_mul(BUILD_SLOWDOWN);
 
-    /// For each call. No tick can interrupt `memory.fill` or `memory.copy`, but they pay a unit of
-    /// fuel for each byte before they begin.
+    /// The fuel for each call. A tick cannot interrupt `memory.fill` or `memory.copy`, but they pay
+    /// a unit of fuel for each byte before they begin, so fuel bounds them.
     pub(crate) const FUEL: u64 = 2_000_000;
 
-    /// A budget for calls on this thread, from now.
+    /// Starts a budget for calls on this thread.
     pub fn start() -> Self {
-        Self { began: Instant::now(), cpu_time_before: cpu_time() }
+        Self { started: Instant::now(), cpu_time_before: cpu_time() }
     }
 
-    /// The thread's processor time since the start. Time for which it was preempted does not count.
+    /// The processor time that the thread has used since the start, not counting time for which it
+    /// was preempted.
     pub fn used(&self) -> Duration {
         cpu_time().saturating_sub(self.cpu_time_before)
     }
 
     pub(crate) fn is_spent(&self) -> bool {
-        // The first clock is the cheaper one to read.
-        self.began.elapsed() > Self::TIME && self.used() > Self::TIME
+        // Elapsed time is cheaper to read than processor time, and is never the smaller.
+        self.started.elapsed() > Self::TIME && self.used() > Self::TIME
     }
 }

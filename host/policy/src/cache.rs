@@ -1,4 +1,6 @@
-//! Compiled code on disk: a checksum, and then wasmtime's own format. Any entry may be lost.
+//! A cache of compiled code on disk. Each file is a checksum followed by wasmtime's own format.
+//!
+//! Losing an entry is harmless, because the module is then compiled again.
 
 use std::fs::{self, DirBuilder};
 use std::io::{self, Write};
@@ -9,20 +11,22 @@ use sha2::{Digest as _, Sha256};
 
 use crate::Digest;
 
-pub(crate) struct Cache<'a>(pub &'a Path);
+pub(crate) struct Cache<'a> {
+    pub dir: &'a Path,
+}
 
 impl Cache<'_> {
-    /// Exactly what was put there for this module, or nothing.
+    /// Returns the code that was stored for `module`, unless it is missing or damaged.
     pub(crate) fn get(&self, module: Digest) -> Option<Vec<u8>> {
         let entry = fs::read(self.path(module)).ok()?;
-        let (stated, code) = entry.split_first_chunk()?;
-        (*stated == checksum(module, code)).then(|| code.to_vec())
+        let (stored_checksum, code) = entry.split_first_chunk()?;
+        (*stored_checksum == checksum(module, code)).then(|| code.to_vec())
     }
 
     pub(crate) fn put(&self, module: Digest, code: &[u8]) -> io::Result<()> {
         // Whoever can write here can run code in the host.
-        DirBuilder::new().recursive(true).mode(0o700).create(self.0)?;
-        let mut file = tempfile::NamedTempFile::new_in(self.0)?;
+        DirBuilder::new().recursive(true).mode(0o700).create(self.dir)?;
+        let mut file = tempfile::NamedTempFile::new_in(self.dir)?;
         file.write_all(&checksum(module, code))?;
         file.write_all(code)?;
         file.persist(self.path(module))?;
@@ -30,7 +34,7 @@ impl Cache<'_> {
     }
 
     fn path(&self, module: Digest) -> PathBuf {
-        self.0.join(module.hex())
+        self.dir.join(module.hex())
     }
 }
 

@@ -6,75 +6,95 @@ use scef_core::identity::{PartnerId, PolicyName, UserId};
 
 use crate::{Document, LoadedPolicy, Rejection, Rollout};
 
-/// One whole version of the operator's policies. A change makes a new chain.
+/// One whole version of the operator's policies. It never changes: an edit makes a new chain.
 #[derive(Clone, Default)]
 pub struct Chain {
+    /// Increases with each edit.
     pub version: u64,
+    /// The policies, in the order in which they are asked.
     pub policies: Vec<Arc<LoadedPolicy>>,
-    /// The rollout that is under way, and the chain that promoting it would make.
-    trial: Option<(Arc<Rollout>, Arc<Chain>)>,
+    candidate: Option<Candidate>,
+}
+
+/// The rollout that is under way, and the chain that promoting it would make.
+#[derive(Clone)]
+struct Candidate {
+    rollout: Arc<Rollout>,
+    chain: Arc<Chain>,
 }
 
 impl Chain {
-    pub fn new(version: u64, links: Vec<Arc<LoadedPolicy>>, trial: Option<Arc<Rollout>>) -> Self {
-        let chain = Self { version, policies: links, trial: None };
-        let trial = trial.map(|trial| {
-            let candidate = chain.with(trial.candidate.clone(), trial.plan.before.as_ref());
-            (trial, Arc::new(candidate))
+    /// A chain of `policies`, beside which `rollout` tries its candidate.
+    pub fn new(
+        version: u64,
+        policies: Vec<Arc<LoadedPolicy>>,
+        rollout: Option<Arc<Rollout>>,
+    ) -> Self {
+        let chain = Self { version, policies, candidate: None };
+        let candidate = rollout.map(|rollout| {
+            let promoted = chain.with(rollout.candidate.clone(), rollout.plan.before.as_ref());
+            Candidate { rollout, chain: Arc::new(promoted) }
         });
-        Self { trial, ..chain }
+        Self { candidate, ..chain }
     }
 
-    /// This chain with `link` in front of `before`; failing that in its namesake's place, or last.
-    pub fn with(&self, link: Arc<LoadedPolicy>, before: Option<&PolicyName>) -> Self {
-        let place = |links: &[Arc<LoadedPolicy>], name: &PolicyName| {
-            links.iter().position(|it| it.revision.name == *name)
-        };
-        let mut links = self.policies.clone();
-        let own = place(&links, &link.revision.name);
-        links.retain(|other| other.revision.name != link.revision.name);
-        let place = before.and_then(|before| place(&links, before)).or(own);
-        links.insert(place.unwrap_or(links.len()), link.clone());
-        Self { version: self.version, policies: links, trial: None }
+    /// A copy of this chain that has `policy` in place of any with the same name, and no rollout.
+    ///
+    /// The policy goes in front of `before`, if the chain has that. Otherwise it takes the position
+    /// of the policy that it replaces, or goes last.
+    pub fn with(&self, policy: Arc<LoadedPolicy>, before: Option<&PolicyName>) -> Self {
+        let mut policies = self.policies.clone();
+        let old_position = position(&policies, &policy.revision.name);
+        policies.retain(|other| other.revision.name != policy.revision.name);
+
+        let new_position = before.and_then(|before| position(&policies, before)).or(old_position);
+        policies.insert(new_position.unwrap_or(policies.len()), policy);
+        Self { version: self.version, policies, candidate: None }
     }
 
+    /// The rollout that is under way, if there is one.
     pub fn rollout(&self) -> Option<&Arc<Rollout>> {
-        self.trial.as_ref().map(|(trial, _)| trial)
+        self.candidate.as_ref().map(|candidate| &candidate.rollout)
     }
 
-    /// The chain with the rollout's candidate in it; with no rollout, this one.
+    /// The chain with the rollout's candidate in it, or this chain if there is no rollout.
     pub fn candidate(self: &Arc<Self>) -> &Arc<Self> {
-        self.trial.as_ref().map_or(self, |(_, chain)| chain)
+        self.candidate.as_ref().map_or(self, |candidate| &candidate.chain)
     }
 
     /// Whether the [candidate](Self::candidate) answers questions about this partner and device.
     pub fn is_canary(&self, partner: &PartnerId, device: Option<&UserId>) -> bool {
-        self.rollout().is_some_and(|trial| trial.answers(partner, device))
+        self.rollout().is_some_and(|rollout| rollout.is_canary(partner, device))
     }
 
-    /// The chain that answers for the canary, or for everybody else.
+    /// The [candidate](Self::candidate) for a request in the canary, and this chain for any other.
     pub fn answering(self: &Arc<Self>, canary: bool) -> &Arc<Self> {
         if canary { self.candidate() } else { self }
     }
 
+    /// The policy called `name`.
     pub fn get(&self, name: &PolicyName) -> Option<&Arc<LoadedPolicy>> {
-        self.policies.iter().find(|link| link.revision.name == *name)
+        self.policies.iter().find(|policy| policy.revision.name == *name)
     }
 
-    /// The policies that are for `partner`, in order.
+    /// The policies that apply to `partner`, in order.
     pub fn covering<'a>(
         &'a self,
         partner: &PartnerId,
     ) -> impl Iterator<Item = &'a Arc<LoadedPolicy>> {
-        self.policies.iter().filter(move |link| link.revision.spec.covers(partner))
+        self.policies.iter().filter(move |policy| policy.revision.spec.covers(partner))
     }
 
-    /// Has each of the partner's policies check its SLA, and any candidate too.
+    /// Has each of the partner's policies check `sla`, including a rollout's candidate.
     pub fn check_sla(&self, partner: &PartnerId, sla: &Document) -> Result<(), Rejection> {
         let candidate = self
             .rollout()
-            .map(|trial| &trial.candidate)
-            .filter(|it| it.revision.spec.covers(partner));
-        self.covering(partner).chain(candidate).try_for_each(|link| link.check_sla(sla))
+            .map(|rollout| &rollout.candidate)
+            .filter(|candidate| candidate.revision.spec.covers(partner));
+        self.covering(partner).chain(candidate).try_for_each(|policy| policy.check_sla(sla))
     }
+}
+
+fn position(policies: &[Arc<LoadedPolicy>], name: &PolicyName) -> Option<usize> {
+    policies.iter().position(|policy| policy.revision.name == *name)
 }

@@ -1,4 +1,4 @@
-//! A module's name: the SHA-256 of its bytes.
+//! Content digests, which identify modules and documents.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,27 +7,31 @@ use scef_core::identity::excerpt;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
+/// The SHA-256 of some bytes. As text it is `sha256:` and 64 hexadecimal digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Digest([u8; 32]);
 
+/// Text that is not a [`Digest`].
 #[derive(Debug, thiserror::Error)]
 #[error("{0:?} is not a digest (\"sha256:\" and 64 hexadecimal digits)")]
 pub struct InvalidDigest(String);
 
 impl Digest {
+    /// Hashes `bytes`.
     pub fn of(bytes: &[u8]) -> Self {
         Self(Sha256::digest(bytes).into())
     }
 
+    /// The 64 digits, without the prefix.
     pub fn hex(&self) -> String {
         hex::encode(self.0)
     }
 }
 
 impl From<Sha256> for Digest {
-    fn from(sum: Sha256) -> Self {
-        Self(sum.finalize().into())
+    fn from(hasher: Sha256) -> Self {
+        Self(hasher.finalize().into())
     }
 }
 

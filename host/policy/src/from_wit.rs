@@ -1,5 +1,6 @@
-//! A guest's answers, in the core's types. Each is checked against what `wit/` promises, since
-//! nothing past this module distrusts it. An `Err` tells the operator what made no sense.
+//! Converts a policy's answers from the types of `wit/` to the core's.
+//!
+//! Each answer is checked against what `wit/` promises, because all later code trusts it.
 
 use std::time::Duration;
 
@@ -11,14 +12,15 @@ use scef_core::time::Timestamp;
 use crate::bindings::cp_filter::{Parameters, Selection};
 use crate::bindings::{delivery, limits, nidd_duration, pfd, types};
 
+/// An answer, or the rule that it breaks, in words for the operator.
 pub(crate) type Checked<T> = Result<T, &'static str>;
 
-fn require(holds: bool, otherwise: &'static str) -> Checked<()> {
-    if holds { Ok(()) } else { Err(otherwise) }
+fn require(condition: bool, rule: &'static str) -> Checked<()> {
+    if condition { Ok(()) } else { Err(rule) }
 }
 
-fn is_line(text: &str, longest: usize) -> bool {
-    text.len() <= longest && !text.contains(char::is_control)
+fn is_line(text: &str, max_bytes: usize) -> bool {
+    text.len() <= max_bytes && !text.contains(char::is_control)
 }
 
 pub(crate) fn reason(denial: types::Denial) -> Checked<String> {
@@ -36,8 +38,8 @@ pub(crate) fn expiry(
         nidd_duration::Expiry::At(millis) => Some(Timestamp::from_millis(millis)),
     };
     require(granted.is_none_or(|end| end > now), "the granted NIDD Duration is in the past")?;
-    let shorter = requested.is_none_or(|most| granted.is_some_and(|end| end <= most));
-    require(shorter, "the granted NIDD Duration is longer than the requested one")?;
+    let within_request = requested.is_none_or(|latest| granted.is_some_and(|end| end <= latest));
+    require(within_request, "the granted NIDD Duration is longer than the requested one")?;
     Ok(granted)
 }
 
@@ -47,11 +49,13 @@ pub(crate) fn meters(declared: Vec<limits::Meter>) -> Checked<Vec<Meter>> {
 }
 
 fn meter(meter: limits::Meter) -> Checked<Meter> {
-    let named = !meter.key.is_empty() && meter.key.is_ascii() && is_line(&meter.key, 64);
-    require(named, "a meter's key is 1 to 64 printable ASCII characters")?;
+    let is_valid_key = !meter.key.is_empty() && meter.key.is_ascii() && is_line(&meter.key, 64);
+    require(is_valid_key, "a meter's key is 1 to 64 printable ASCII characters")?;
+
     let window = Duration::from_millis(meter.window);
     let windows = Duration::from_millis(100)..=Duration::from_hours(366 * 24);
     require(windows.contains(&window), "a meter's window is from 100 milliseconds to 366 days")?;
+
     Ok(Meter {
         key: meter.key,
         scope: match meter.scope {
@@ -71,7 +75,7 @@ fn meter(meter: limits::Meter) -> Checked<Meter> {
     })
 }
 
-/// `earlier`, with the fields that the guest has set.
+/// Overrides the terms from `earlier` policies with the fields that this policy has set.
 pub(crate) fn terms(terms: limits::Terms, earlier: Terms) -> Checked<Terms> {
     let size = terms.max_packet_size.unwrap_or(earlier.max_packet_size.into());
     let size = u16::try_from(size).ok().filter(|size| *size >= 128);
@@ -84,9 +88,12 @@ pub(crate) fn terms(terms: limits::Terms, earlier: Terms) -> Checked<Terms> {
     })
 }
 
-fn allowance(allowance: Option<limits::Allowance>, most: u32) -> Checked<Option<Allowance>> {
+fn allowance(
+    allowance: Option<limits::Allowance>,
+    max_messages: u32,
+) -> Checked<Option<Allowance>> {
     let Some(limits::Allowance { messages, per }) = allowance else { return Ok(None) };
-    require(messages <= most, "a rate has more messages than the PCO can carry")?;
+    require(messages <= max_messages, "a rate has more messages than the PCO can carry")?;
     let per = match per {
         limits::Period::Minute => Period::Minute,
         limits::Period::Hour => Period::Hour,
@@ -125,22 +132,26 @@ pub(crate) fn ruling(answer: pfd::Ruling) -> Checked<Option<PfdRuling>> {
     })
 }
 
-/// What the selections leave of `offered`, in the order offered.
+/// Applies a policy's selections to the `offered` sets, and keeps their order.
 pub(crate) fn kept(selections: &[Selection], offered: &[CpSet]) -> Checked<Vec<CpSet>> {
-    let kept: Vec<_> = (offered.iter())
-        .filter_map(|set| Some(keep(set, selections.iter().find(|it| it.id == set.id)?.keep)))
-        .collect();
+    let apply_selection = |set: &CpSet| {
+        let selection = selections.iter().find(|selection| selection.id == set.id)?;
+        Some(keep(set, selection.keep))
+    };
+    let kept: Vec<_> = offered.iter().filter_map(apply_selection).collect();
     require(kept.len() == selections.len(), "a selection names no offered set, or one twice")?;
     Ok(kept)
 }
 
+/// Copies `set` with only the parameters in `keep`.
 fn keep(set: &CpSet, keep: Parameters) -> CpSet {
     let kept = |parameter| keep.contains(parameter);
     CpSet {
         id: set.id.clone(),
         valid_until: set.valid_until,
         periodic: set.periodic.filter(|_| kept(Parameters::PERIODIC_COMMUNICATION_INDICATOR)),
-        duration_seconds: (set.duration_seconds)
+        duration_seconds: set
+            .duration_seconds
             .filter(|_| kept(Parameters::COMMUNICATION_DURATION_TIME)),
         period_seconds: set.period_seconds.filter(|_| kept(Parameters::PERIODIC_TIME)),
         schedule: set.schedule.filter(|_| kept(Parameters::SCHEDULED_COMMUNICATION_TIME)),

@@ -3,24 +3,31 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
 
-/// How many more instances may be kept idle. Each one holds a slot of the pool.
-pub(crate) struct IdleBudget(AtomicU16);
+/// Counts how many more instances may be kept idle. Each one holds a slot of wasmtime's pool.
+pub(crate) struct IdleSlots {
+    free: AtomicU16,
+}
 
-impl IdleBudget {
+impl IdleSlots {
     pub(crate) fn new(instances: u16) -> Self {
-        Self(AtomicU16::new(instances))
+        Self { free: AtomicU16::new(instances) }
     }
 
+    /// Takes a slot, if one is free.
     pub(crate) fn take(self: &Arc<Self>) -> Option<IdleSlot> {
-        let taken = self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |n| n.checked_sub(1));
-        taken.ok().map(|_| IdleSlot(self.clone()))
+        let decrement = |free: u16| free.checked_sub(1);
+        self.free.fetch_update(Ordering::Relaxed, Ordering::Relaxed, decrement).ok()?;
+        Some(IdleSlot { slots: self.clone() })
     }
 }
 
-pub(crate) struct IdleSlot(Arc<IdleBudget>);
+/// Permission to keep one idle instance. Dropping it frees the slot.
+pub(crate) struct IdleSlot {
+    slots: Arc<IdleSlots>,
+}
 
 impl Drop for IdleSlot {
     fn drop(&mut self) {
-        self.0.0.fetch_add(1, Ordering::Relaxed);
+        self.slots.free.fetch_add(1, Ordering::Relaxed);
     }
 }

@@ -1,8 +1,9 @@
-//! One sandbox: an instance, the limits on it, and the cause of its failure.
+//! One Wasm instance of a policy: the limits on it, calls into it, and the causes of their failure.
 
-use scef_core::refusal::Fault;
 use std::marker::PhantomData;
 use std::time::Duration;
+
+use scef_core::refusal::Fault;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{
     ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Linker, Lower, TypedFunc,
@@ -17,24 +18,25 @@ use crate::limits::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES};
 use crate::threads::cpu_time;
 use crate::{Budget, Limits};
 
-/// Charged for each log line besides its text, so that empty ones run out too.
+/// Bytes charged for each log line besides its text, so that empty lines also use up the limit.
 const LINE_OVERHEAD: usize = 16;
 
-/// The host's side of an instance.
+/// What the host tracks for one instance, in its wasmtime store.
 #[derive(Default)]
-pub(crate) struct Guest {
+pub(crate) struct HostState {
     memory_left: usize,
     log_left: usize,
     log: Vec<(Level, String)>,
     time_limit: Duration,
-    /// The thread's processor time at the call's first tick. Most calls end before it.
+    /// The thread's processor time at the call's first tick. Most calls end before any tick.
     timed_from: Option<Duration>,
     budget: Option<Budget>,
     fuel_given: u64,
 }
 
-impl Guest {
-    /// The limit is on processor time, so a call does not fail because its thread had to wait.
+impl HostState {
+    /// Decides at each epoch tick whether the call may go on. The limit is on processor time, so a
+    /// call does not fail because its thread had to wait.
     fn tick(&mut self) -> wasmtime::Result<UpdateDeadline> {
         if self.budget.is_some_and(|budget| budget.is_spent()) {
             return Err(OverBudget.into());
@@ -48,30 +50,32 @@ impl Guest {
         })
     }
 
-    /// Running out of fuel is the policy's fault only if it was given all that its limits allow.
-    fn explain(&self, error: wasmtime::Error, limits: &Limits) -> Failure {
+    /// Turns a call's error into a [`Failure`]. Running out of fuel is the policy's fault only if
+    /// it was given all the fuel that its limits allow.
+    fn classify(&self, error: wasmtime::Error, limits: &Limits) -> Failure {
         let mut failure = Failure::from(error);
         failure.over_budget |= failure.fault == Fault::Fuel && self.fuel_given < limits.fuel;
         failure
     }
 }
 
-pub(crate) fn define_imports(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
+/// Defines the one function that a policy may import, `log.write`.
+pub(crate) fn define_imports(linker: &mut Linker<HostState>) -> wasmtime::Result<()> {
     linker.instance("scef:policy/log@1.0.0")?.func_wrap(
         "write",
-        |mut store: StoreContextMut<'_, Guest>, (level, message): (Level, String)| {
-            let guest = store.data_mut();
-            let left = guest.log_left.checked_sub(message.len() + LINE_OVERHEAD);
-            guest.log_left = left.ok_or(Fault::LogTooLarge)?;
-            guest.log.push((level, message));
+        |mut store: StoreContextMut<'_, HostState>, (level, message): (Level, String)| {
+            let state = store.data_mut();
+            let left = state.log_left.checked_sub(message.len() + LINE_OVERHEAD);
+            state.log_left = left.ok_or(Fault::LogTooLarge)?;
+            state.log.push((level, message));
             Ok(())
         },
     )
 }
 
-/// Growth past a limit is a fault there and then. Merely refusing it would leave the guest to
-/// abort, which looks like any other trap.
-impl ResourceLimiter for Guest {
+/// Growth past a limit traps at once, as a memory fault. If it were only refused, the guest would
+/// abort, and that would look like any other trap.
+impl ResourceLimiter for HostState {
     fn memory_growing(
         &mut self,
         from: usize,
@@ -100,12 +104,12 @@ impl ResourceLimiter for Guest {
     }
 }
 
-/// A fault, with what the operator needs to find it. The partner is told only the fault.
+/// Why a call failed. The partner is told only `fault`, and the operator sees `detail` too.
 #[derive(Clone, Debug)]
 pub(crate) struct Failure {
     pub fault: Fault,
     pub detail: String,
-    /// The host has abandoned the call, and `fault` means nothing.
+    /// Whether the host abandoned the call. If so, `fault` means nothing.
     pub over_budget: bool,
 }
 
@@ -127,32 +131,34 @@ impl From<wasmtime::Error> for Failure {
             _ if error.is::<PoolConcurrencyLimitError>() => Fault::Unavailable,
             // wasmtime keeps this error's type private. A test fails if the wording changes.
             _ if detail.contains("too much data is being copied") => Fault::ResultTooLarge,
-            // What is left comes from reading the answer: a wild pointer, bad UTF-8, no such case.
+            // Other errors come from reading the answer: a wild pointer, bad UTF-8, an unknown variant.
             _ => Fault::ResultInvalid,
         };
         Self { fault, detail, over_budget: error.is::<OverBudget>() }
     }
 }
 
+/// An instantiated component, with a store of its own.
 pub(crate) struct Instance {
-    store: Store<Guest>,
+    store: Store<HostState>,
     instance: wasmtime::component::Instance,
 }
 
 impl Instance {
     pub(crate) fn new(
-        pre: &InstancePre<Guest>,
+        pre: &InstancePre<HostState>,
         limits: &Limits,
         budget: Option<Budget>,
     ) -> Result<Self, Failure> {
-        let guest = Guest { memory_left: limits.memory_bytes, ..Guest::default() };
-        let mut store = Store::new(pre.engine(), guest);
-        store.limiter(|guest| guest);
+        let state = HostState { memory_left: limits.memory_bytes, ..HostState::default() };
+        let mut store = Store::new(pre.engine(), state);
+        store.limiter(|state| state);
         store.epoch_deadline_callback(|mut store| store.data_mut().tick());
-        // A start function runs during instantiation.
-        arm(&mut store, limits, budget)?;
+
+        // The limits must be in place already, because instantiation runs any start function.
+        reset_limits(&mut store, limits, budget)?;
         let instance = pre.instantiate(&mut store);
-        let instance = instance.map_err(|error| match store.data().explain(error, limits) {
+        let instance = instance.map_err(|error| match store.data().classify(error, limits) {
             failure @ Failure { fault: Fault::ResultInvalid, .. } => {
                 Failure { fault: Fault::Unavailable, ..failure }
             }
@@ -161,7 +167,7 @@ impl Instance {
         Ok(Self { store, instance })
     }
 
-    /// After an `Err` the instance must be dropped.
+    /// Calls an export. After an `Err` the instance must be dropped.
     pub(crate) fn call<Params, Answer>(
         &mut self,
         function: &Function<Params, Answer>,
@@ -173,7 +179,7 @@ impl Instance {
         Params: ComponentNamedList + Lower,
         (Answer,): ComponentNamedList + Lift,
     {
-        arm(&mut self.store, limits, budget)?;
+        reset_limits(&mut self.store, limits, budget)?;
         let function = self.instance.get_func(&mut self.store, function.index);
         let function = function.ok_or_else(|| wasmtime::Error::from(Fault::Unavailable))?;
         #[expect(unsafe_code, reason = "checking the type again is a tenth of a call")]
@@ -181,31 +187,39 @@ impl Instance {
         // wasmtime finds nothing by the index of another component.
         let function = unsafe { TypedFunc::<Params, (Answer,)>::new_unchecked(function) };
         let outcome = function.call(&mut self.store, params);
-        let (answer,) = outcome.map_err(|error| self.store.data().explain(error, limits))?;
+        let (answer,) = outcome.map_err(|error| self.store.data().classify(error, limits))?;
         Ok(answer)
     }
 
-    /// By the last call.
+    /// The fuel that the last call used.
     pub(crate) fn fuel_used(&self) -> u64 {
         self.store.data().fuel_given.saturating_sub(self.store.get_fuel().unwrap_or(0))
     }
 
+    /// Takes the lines that the guest has logged.
     pub(crate) fn take_log(&mut self) -> Vec<(Level, String)> {
         std::mem::take(&mut self.store.data_mut().log)
     }
 }
 
-fn arm(store: &mut Store<Guest>, limits: &Limits, budget: Option<Budget>) -> wasmtime::Result<()> {
+/// Gives the next call its fuel, time and room for output, unless `budget` is spent already.
+fn reset_limits(
+    store: &mut Store<HostState>,
+    limits: &Limits,
+    budget: Option<Budget>,
+) -> wasmtime::Result<()> {
     if budget.is_some_and(|budget| budget.is_spent()) {
         return Err(OverBudget.into());
     }
+
     let fuel = if budget.is_some() { limits.fuel.min(Budget::FUEL) } else { limits.fuel };
-    let guest = store.data_mut();
-    guest.log_left = limits.log_bytes;
-    guest.time_limit = limits.time;
-    guest.timed_from = None;
-    guest.budget = budget;
-    guest.fuel_given = fuel;
+    let state = store.data_mut();
+    state.log_left = limits.log_bytes;
+    state.time_limit = limits.time;
+    state.timed_from = None;
+    state.budget = budget;
+    state.fuel_given = fuel;
+
     store.set_epoch_deadline(1);
     store.set_hostcall_fuel(limits.result_bytes);
     store.set_fuel(fuel)
@@ -222,9 +236,10 @@ where
     Params: ComponentNamedList + Lower,
     (Answer,): ComponentNamedList + Lift,
 {
-    /// `None` unless `instance` exports `name` with this type.
+    /// Looks up the function `name` in `instance`. Returns `None` if it is missing or has another
+    /// type.
     pub(crate) fn find(
-        pre: &InstancePre<Guest>,
+        pre: &InstancePre<HostState>,
         instance: &ComponentExportIndex,
         name: &str,
     ) -> Option<Self> {

@@ -1,14 +1,23 @@
-//! Runs the operator's policies: WebAssembly components that implement `wit/`.
+//! Runs the operator's policies: WebAssembly components that implement the interfaces in `wit/`.
 //!
-//! A [`Runtime`] compiles a [`Module`]. A [`Revision`] gives it settings, a scope and [`Limits`],
-//! which makes a [`LoadedPolicy`] of a [`Chain`]. A [`Session`] puts one request's questions to one chain,
-//! and each becomes a [`Decision`]. A [`Rollout`] tries a candidate revision on them.
+//! 1. A [`Runtime`] compiles a component into a [`Module`].
+//! 2. A [`Revision`] gives a module its settings, its partners and its [`Limits`]. Together they
+//!    make a [`LoadedPolicy`], and the policies in force, in order, make a [`Chain`].
+//! 3. A [`Session`] asks a chain the [`Question`]s of one request, and combines the policies'
+//!    replies into an [`Answer`]. A [`Decision`] records both.
+//! 4. A [`Rollout`] tries a candidate revision on live decisions, as a shadow or a canary.
+//!
+//! Start reading at [`Session`]. The limits on a running policy are enforced in `instance.rs`.
+
+#![warn(missing_docs)]
 
 mod bindings;
 mod budget;
 mod cache;
 mod chain;
+mod comparison;
 mod compiler;
+mod decision;
 mod digest;
 mod document;
 mod from_wit;
@@ -32,21 +41,22 @@ mod to_wit;
 pub use budget::{BUILD_SLOWDOWN, Budget};
 pub use chain::Chain;
 pub use compiler::{CHILD_COMMAND, compile_as_child};
+pub use decision::Decision;
 pub use digest::Digest;
 pub use document::Document;
 pub use limits::Limits;
 pub use loaded::{LoadedPolicy, Rejection};
 pub use module::{Interface, Module, ModuleError};
 pub use outline::Outline;
-pub use question::{Answer, Decision, Question};
+pub use question::{Answer, Question};
 pub use revision::{OnError, Revision, Spec};
 pub use rollout::{Canary, Disagreement, Rollout, RolloutPlan, RolloutStats};
 pub use runtime::{Runtime, RuntimeError};
 pub use session::{Call, Session};
 pub use settings::RuntimeSettings;
 
-/// The `standard` plugin.
+/// The built-in `standard` plugin, which enforces each partner's SLA.
 pub const STANDARD: &[u8] = include_bytes!("../../../plugins/dist/standard.wasm");
 
-/// The `barring` plugin.
+/// The built-in `barring` plugin, which denies the partners that its settings list.
 pub const BARRING: &[u8] = include_bytes!("../../../plugins/dist/barring.wasm");

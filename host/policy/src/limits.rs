@@ -5,10 +5,11 @@ use std::time::Duration;
 use scef_core::time::written;
 use serde::{Deserialize, Serialize};
 
-/// The grain of the time limit.
+/// How often a running call's time is checked.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
 
-/// Instances that one session holds at once. A longer chain instantiates some of them twice.
+/// The most instances that one session holds at once. With a longer chain, some policies are
+/// instantiated twice.
 pub(crate) const SESSION_INSTANCES: usize = 8;
 
 // What one instance may be made of. A Python component is the largest known: some twenty core
@@ -18,17 +19,21 @@ pub(crate) const TABLES: u32 = 8;
 pub(crate) const TABLE_ELEMENTS: usize = 50_000;
 pub(crate) const CORE_INSTANCES: u32 = 128;
 
+/// The resources that one call to a policy may use. Exceeding any of them is a fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
-    /// About one unit for each Wasm instruction. It is the same on every machine.
+    /// Work, at about one unit for each Wasm instruction. A call uses the same fuel on every
+    /// machine.
     pub fuel: u64,
-    /// Processor time. It is the backstop, for instructions that are slow beyond their fuel.
+    /// Processor time. This catches instructions that take far longer than their fuel suggests.
     #[serde(with = "written")]
     pub time: Duration,
-    /// All of an instance's memories together.
+    /// The size of all of an instance's memories together.
     pub memory_bytes: usize,
+    /// The size of an answer.
     pub result_bytes: usize,
+    /// The size of all the lines that a call logs.
     pub log_bytes: usize,
 }
 
@@ -56,18 +61,19 @@ impl Limits {
         log_bytes: 1 << 20,
     };
 
-    /// The name of the first limit that is zero or above the ceiling, and that ceiling.
+    /// Finds the first limit that is zero or above its ceiling, and returns its name and that
+    /// ceiling.
     pub(crate) fn out_of_range(&self) -> Option<(&'static str, String)> {
-        fn check<T: Default + Ord + std::fmt::Debug>(value: T, most: T) -> Option<String> {
-            (value == T::default() || value > most).then(|| format!("{most:?}"))
+        fn check<T: Default + Ord + std::fmt::Debug>(value: T, ceiling: T) -> Option<String> {
+            (value == T::default() || value > ceiling).then(|| format!("{ceiling:?}"))
         }
-        let most = Self::CEILING;
+        let ceilings = Self::CEILING;
         [
-            ("fuel", check(self.fuel, most.fuel)),
-            ("time", check(self.time, most.time)),
-            ("memory_bytes", check(self.memory_bytes, most.memory_bytes)),
-            ("result_bytes", check(self.result_bytes, most.result_bytes)),
-            ("log_bytes", check(self.log_bytes, most.log_bytes)),
+            ("fuel", check(self.fuel, ceilings.fuel)),
+            ("time", check(self.time, ceilings.time)),
+            ("memory_bytes", check(self.memory_bytes, ceilings.memory_bytes)),
+            ("result_bytes", check(self.result_bytes, ceilings.result_bytes)),
+            ("log_bytes", check(self.log_bytes, ceilings.log_bytes)),
         ]
         .into_iter()
         .find_map(|(name, ceiling)| Some((name, ceiling?)))

@@ -1,4 +1,4 @@
-//! A revision that is ready to run.
+//! A policy that is ready to run: its checks of settings and SLAs, and its idle instances.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
@@ -9,49 +9,67 @@ use scef_core::identity::{PartnerId, PolicyName, excerpt};
 use wasmtime::component::{ComponentNamedList, Lift, Lower};
 
 use crate::bindings::types::Flaw;
-use crate::idle::{IdleBudget, IdleSlot};
+use crate::idle::{IdleSlot, IdleSlots};
 use crate::instance::{Failure, Function, Instance};
 use crate::module::Export;
-use crate::prepared::Recipe;
+use crate::prepared::PreparedKey;
 use crate::{Budget, Document, Limits, Module, Revision, Runtime};
 
 /// A policy's objection to settings or to an SLA.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{path}: {message} (according to policy \"{policy}\")")]
 pub struct Rejection {
+    /// The policy that objects.
     pub policy: PolicyName,
-    /// Such as `sla.limits[0].window`.
+    /// Where the mistake is, such as `sla.limits[0].window`.
     pub path: String,
+    /// What is wrong there.
     pub message: String,
 }
 
-/// Whom an instance has served. It never serves another, so nothing that it remembers can pass from
-/// one partner to another, or from a sandbox, a shadow or a replay to live traffic.
+/// Whom an instance has served. An instance never serves a second tenant, so nothing that it
+/// remembers can pass from one partner to another, or from a sandbox, a shadow or a replay to live
+/// traffic.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Tenant {
     pub partner: PartnerId,
     pub live: bool,
 }
 
+/// A revision together with its compiled module.
 pub struct LoadedPolicy {
+    /// The policy's name, settings and limits.
     pub revision: Revision,
+    /// The code that the revision names.
     pub module: Module,
-    /// Least recently used first.
-    idle: Mutex<VecDeque<(Tenant, Instance, IdleSlot)>>,
-    budget: Arc<IdleBudget>,
-    /// Of live calls, and of their fuel.
-    counters: OnceLock<[Counter; 2]>,
-    recipe: Recipe,
+    /// The instances kept for reuse, least recently used first.
+    idle: Mutex<VecDeque<IdleInstance>>,
+    idle_slots: Arc<IdleSlots>,
+    /// Registered at the first live call, so that other policies add no metrics.
+    counters: OnceLock<Counters>,
+    prepared_key: PreparedKey,
+}
+
+struct IdleInstance {
+    tenant: Tenant,
+    instance: Instance,
+    slot: IdleSlot,
+}
+
+struct Counters {
+    calls: Counter,
+    fuel: Counter,
 }
 
 impl LoadedPolicy {
+    /// Joins a revision to its module. Nothing is run until [`LoadedPolicy::check`] or a question.
     pub fn new(runtime: &Runtime, revision: Revision, module: Module) -> Self {
         Self {
-            recipe: revision.spec.recipe(),
+            prepared_key: revision.spec.prepared_key(),
             revision,
             module,
             idle: Mutex::default(),
-            budget: runtime.idle.clone(),
+            idle_slots: runtime.idle_slots.clone(),
             counters: OnceLock::new(),
         }
     }
@@ -63,46 +81,55 @@ impl LoadedPolicy {
             let message = format!("must be above zero, and at most {ceiling}");
             return Err(self.rejection(format!("limits.{name}"), message));
         }
+
         Instance::new(&self.module.pre, &spec.limits, None)
-            .map_err(|failure| self.broke("module", failure))?;
+            .map_err(|failure| self.reject_for_failure("module", failure))?;
+
         let settings = spec.settings.as_str().to_owned();
         self.validate("settings", &self.module.exports.check_settings, (settings,))
     }
 
+    /// Has the module check `sla`, and prepare it if the module does that.
     pub fn check_sla(&self, sla: &Document) -> Result<(), Rejection> {
         self.validate("sla", &self.module.exports.check_sla, self.documents(sla))?;
+
         let Some(prepare) = &self.module.exports.prepare else { return Ok(()) };
-        if sla.prepared().get(&self.recipe).is_none() {
+        if sla.prepared().get(&self.prepared_key).is_none() {
             let bytes = self
-                .alone(prepare, self.documents(sla), None)
-                .map_err(|failure| self.broke("sla", failure))?;
-            sla.prepared()
-                .keep(&self.recipe, bytes.map_err(|flaw| self.objects("sla", flaw))?.into());
+                .call_once(prepare, self.documents(sla), None)
+                .map_err(|failure| self.reject_for_failure("sla", failure))?
+                .map_err(|flaw| self.reject_for_flaw("sla", flaw))?;
+            sla.prepared().insert(&self.prepared_key, bytes.into());
         }
         Ok(())
     }
 
-    /// What the module makes of the two documents, if it prepares them.
+    /// The bytes that the module prepares from its settings and `sla`, from the cache if possible.
+    /// Returns `None` if the module does not export `prepare`.
     pub(crate) fn prepared(
         &self,
         sla: &Document,
         budget: Option<Budget>,
     ) -> Result<Option<Arc<[u8]>>, Failure> {
         let Some(prepare) = &self.module.exports.prepare else { return Ok(None) };
-        if let Some(bytes) = sla.prepared().get(&self.recipe) {
+        if let Some(bytes) = sla.prepared().get(&self.prepared_key) {
             return Ok(Some(bytes));
         }
-        let refused = |flaw: Flaw| Failure::invalid_result(flaw.message);
-        let bytes: Arc<[u8]> =
-            self.alone(prepare, self.documents(sla), budget)?.map_err(refused)?.into();
-        sla.prepared().keep(&self.recipe, bytes.clone());
+
+        let bytes: Arc<[u8]> = self
+            .call_once(prepare, self.documents(sla), budget)?
+            .map_err(|flaw| Failure::invalid_result(flaw.message))?
+            .into();
+        sla.prepared().insert(&self.prepared_key, bytes.clone());
         Ok(Some(bytes))
     }
 
+    /// The arguments of `check-sla` and `compile`: the settings, and then the SLA.
     fn documents(&self, sla: &Document) -> (String, String) {
         (self.revision.spec.settings.as_str().to_owned(), sla.as_str().to_owned())
     }
 
+    /// Calls a function of the `validate` interface. A module without it accepts everything.
     fn validate<Params: ComponentNamedList + Lower>(
         &self,
         document: &str,
@@ -110,13 +137,13 @@ impl LoadedPolicy {
         params: Params,
     ) -> Result<(), Rejection> {
         let Some(function) = function else { return Ok(()) };
-        let verdict =
-            self.alone(function, params, None).map_err(|failure| self.broke(document, failure))?;
-        verdict.map_err(|flaw| self.objects(document, flaw))
+        self.call_once(function, params, None)
+            .map_err(|failure| self.reject_for_failure(document, failure))?
+            .map_err(|flaw| self.reject_for_flaw(document, flaw))
     }
 
-    /// A call about the documents, in an instance of its own.
-    fn alone<Params, Answer>(
+    /// Makes a call that checks or prepares documents, in an instance that serves only that call.
+    fn call_once<Params, Answer>(
         &self,
         function: &Function<Params, Answer>,
         params: Params,
@@ -128,7 +155,8 @@ impl LoadedPolicy {
     {
         let Limits { fuel, result_bytes, .. } = self.revision.spec.limits;
         let limits = &Limits {
-            // A document that takes all the fuel to read would leave none for a decision.
+            // Without `prepare`, every decision reads the documents again. One that took all the
+            // fuel to read would leave none for deciding.
             fuel: if self.module.exports.prepare.is_some() { fuel } else { fuel.div_ceil(2) },
             result_bytes: result_bytes + 2 * Document::MAX_BYTES,
             ..self.revision.spec.limits
@@ -136,15 +164,13 @@ impl LoadedPolicy {
         Instance::new(&self.module.pre, limits, budget)?.call(function, params, limits, budget)
     }
 
-    fn objects(&self, document: &str, flaw: Flaw) -> Rejection {
+    fn reject_for_flaw(&self, document: &str, flaw: Flaw) -> Rejection {
         let dot = if flaw.path.is_empty() { "" } else { "." };
-        self.rejection(
-            format!("{document}{dot}{}", excerpt(&flaw.path)),
-            flaw.message.chars().take(1000).collect(),
-        )
+        let path = format!("{document}{dot}{}", excerpt(&flaw.path));
+        self.rejection(path, flaw.message.chars().take(1000).collect())
     }
 
-    fn broke(&self, path: &str, Failure { fault, detail, .. }: Failure) -> Rejection {
+    fn reject_for_failure(&self, path: &str, Failure { fault, detail, .. }: Failure) -> Rejection {
         self.rejection(path.to_owned(), format!("the policy {fault} on it: {detail}"))
     }
 
@@ -152,41 +178,45 @@ impl LoadedPolicy {
         Rejection { policy: self.revision.name.clone(), path, message }
     }
 
+    /// Adds a live call to the metrics.
     pub(crate) fn count_call(&self, fuel: u64) {
         let counter = |name| metrics::counter!(name, "policy" => self.revision.name.to_string());
-        let [calls, burnt] = self
-            .counters
-            .get_or_init(|| ["scef_policy_calls_total", "scef_policy_fuel_total"].map(counter));
-        calls.increment(1);
-        burnt.increment(fuel);
+        let counters = self.counters.get_or_init(|| Counters {
+            calls: counter("scef_policy_calls_total"),
+            fuel: counter("scef_policy_fuel_total"),
+        });
+        counters.calls.increment(1);
+        counters.fuel.increment(fuel);
     }
 
-    pub(crate) fn instance(
+    /// Returns the idle instance that `tenant` used last, or else a new one.
+    pub(crate) fn acquire(
         &self,
         tenant: &Tenant,
         budget: Option<Budget>,
     ) -> Result<Instance, Failure> {
         if self.revision.spec.reuse {
             let mut idle = self.idle.lock();
-            let place = idle.iter().rposition(|(owner, ..)| owner == tenant);
-            if let Some((_, instance, _)) = place.and_then(|place| idle.remove(place)) {
-                return Ok(instance);
+            let newest = idle.iter().rposition(|entry| entry.tenant == *tenant);
+            if let Some(entry) = newest.and_then(|index| idle.remove(index)) {
+                return Ok(entry.instance);
             }
         }
         Instance::new(&self.module.pre, &self.revision.spec.limits, budget)
     }
 
-    /// Takes back an instance that has not failed.
+    /// Takes back an instance that has not failed, and keeps it if the policy reuses instances.
+    /// When no slot is free, it evicts this policy's least recently used instance.
     pub(crate) fn release(&self, tenant: Tenant, instance: Instance) {
-        if self.revision.spec.reuse {
-            let mut idle = self.idle.lock();
-            // Only live traffic may take a live instance's place.
-            let oldest = idle.iter().position(|(owner, ..)| tenant.live || !owner.live);
-            if let Some(slot) =
-                self.budget.take().or_else(|| idle.remove(oldest?).map(|(.., slot)| slot))
-            {
-                idle.push_back((tenant, instance, slot));
-            }
+        if !self.revision.spec.reuse {
+            return;
+        }
+        let mut idle = self.idle.lock();
+        // Only live traffic may evict an instance that serves live traffic.
+        let oldest = idle.iter().position(|entry| tenant.live || !entry.tenant.live);
+        let evict = || idle.remove(oldest?).map(|entry| entry.slot);
+        if let Some(slot) = self.idle_slots.take().or_else(evict) {
+            idle.push_back(IdleInstance { tenant, instance, slot });
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What a component imports and exports. Reading it takes no compiler, so the usual mistakes are
+//! Reads a component's imports and exports without compiling it, so that the usual mistakes are
 //! refused at once.
 
 use std::collections::BTreeSet;
@@ -8,13 +8,17 @@ use wasmparser::{Parser, Payload};
 use crate::module::{PACKAGE, VERSION};
 use crate::{Interface, ModuleError};
 
+/// The names of a component's top-level imports and exports.
 #[derive(Clone, Debug, Default)]
 pub struct Outline {
+    /// Full names, such as `scef:policy/log@1.0.0`.
     pub imports: Vec<String>,
+    /// Full names, such as `scef:policy/authorize@1.0.0`.
     pub exports: Vec<String>,
 }
 
 impl Outline {
+    /// Reads the names from a component's bytes.
     pub fn read(bytes: &[u8]) -> Result<Self, ModuleError> {
         match bytes {
             _ if Parser::is_core_wasm(bytes) => Err(ModuleError::CoreModule),
@@ -26,7 +30,8 @@ impl Outline {
     }
 
     fn parse(bytes: &[u8]) -> wasmparser::Result<Self> {
-        let (mut outline, mut depth) = (Self::default(), 0_usize);
+        let mut outline = Self::default();
+        let mut depth = 0_usize;
         for payload in Parser::new(0).parse_all(bytes) {
             match payload? {
                 Payload::Version { .. } => depth += 1,
@@ -47,8 +52,9 @@ impl Outline {
         Ok(outline)
     }
 
-    /// The interfaces that it exports, if a host can run it. An export of ours that is not
-    /// understood is refused, since ignoring it would drop a rule.
+    /// Checks that this host can run the component, and returns the interfaces that it exports.
+    ///
+    /// An unknown export from `scef:policy` is refused, because ignoring it would drop a rule.
     pub fn check(&self) -> Result<BTreeSet<Interface>, ModuleError> {
         for name in &self.imports {
             match name.strip_prefix(PACKAGE).map(|rest| rest.split_once('@')) {
@@ -58,17 +64,15 @@ impl Outline {
                 None => return Err(ModuleError::ForbiddenImport(name.clone())),
             }
         }
+
         let ours = self.exports.iter().filter(|name| name.starts_with(PACKAGE));
         let known = |name: &String| {
-            Interface::exported_as(name).ok_or_else(|| ModuleError::UnknownInterface(name.clone()))
+            Interface::from_export_name(name)
+                .ok_or_else(|| ModuleError::UnknownInterface(name.clone()))
         };
         let found: BTreeSet<_> = ours.map(known).collect::<Result<_, _>>()?;
-        match found
-            .iter()
-            .any(|interface| ![Interface::Validate, Interface::Prepare].contains(interface))
-        {
-            true => Ok(found),
-            false => Err(ModuleError::NoDecision),
-        }
+
+        let decides = |interface| !matches!(interface, Interface::Validate | Interface::Prepare);
+        if found.iter().copied().any(decides) { Ok(found) } else { Err(ModuleError::NoDecision) }
     }
 }

@@ -1,86 +1,98 @@
-//! A question and its answer as data, so that they can be logged, compared, and put again.
-
-use std::sync::Arc;
+//! Questions and answers as data, so that they can be logged, compared and asked again.
 
 use scef_core::cp::CpSet;
-use scef_core::identity::{Imsi, UserId};
-use scef_core::meter::{Exceeded, Meter};
+use scef_core::identity::UserId;
+use scef_core::meter::Meter;
 use scef_core::pfd::Pfd;
 use scef_core::policy::{
-    Api, Case, Direction, Handling, Obstacle, Operation, PfdChange, PfdOperation, PfdRuling,
-    Preference, Procedure, Stalled, Terms, Traffic, Verb,
+    Api, Direction, Handling, Obstacle, PfdOperation, PfdRuling, Preference, Procedure, Terms, Verb,
 };
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::text::{DurationText, UserIdText};
-use crate::{Call, Chain, Document, Session};
 
-/// One question that live traffic put to the chain.
-#[derive(Clone)]
-pub struct Decision {
-    pub case: Case,
-    pub question: Question,
-    pub answer: Answer,
-    pub calls: Vec<Call>,
-    /// The chain that was in force, and whether its canary answered in its place.
-    pub chain: Arc<Chain>,
-    pub canary: bool,
-    pub sla: Document,
-    /// Whose meters a packet counts against, whichever name it used.
-    pub subscriber: Option<Imsi>,
-    /// The one of the answer's meters that refused the packet.
-    pub exceeded: Option<Exceeded>,
-}
-
+/// Something that the host asks the policies. Each variant is one function of `wit/`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Question {
+    /// May the partner do this?
     Authorize {
+        /// The API that is being used.
         api: Api,
+        /// What the partner wants to do.
         action: Verb,
+        /// The device or group that the operation is about, if it is about one.
         device: Option<UserIdText>,
     },
+    /// Until when may a NIDD configuration last?
     NiddDuration {
+        /// The configuration's device or group.
         device: UserIdText,
+        /// The end that the partner asked for. `None` asks for no end.
         requested: Option<Timestamp>,
     },
+    /// Which meters does this packet count against?
     Meters {
+        /// The device or group that the packet is to or from.
         device: UserIdText,
+        /// Whether the packet is an uplink or a downlink.
         direction: Direction,
+        /// The payload's length in bytes.
         size: u32,
+        /// Whether the device sent it as exception data.
         #[serde(default)]
         exception_data: bool,
     },
+    /// On what terms may this device connect?
     Connection {
+        /// The device.
         device: UserIdText,
     },
+    /// What happens to a downlink that cannot be sent yet?
     Delivery {
+        /// The device that the packet is for.
         device: UserIdText,
+        /// Why the packet cannot be sent.
         obstacle: Obstacle,
+        /// The payload's length in bytes.
         size: u32,
+        /// The priority that the partner gave the packet.
         priority: Option<i64>,
+        /// How long the partner is willing to wait.
         maximum_latency: Option<DurationText>,
+        /// What the partner would like to happen.
         preference: Option<Preference>,
     },
+    /// May the partner make this change to an application's PFDs?
     Pfd {
+        /// The partner's identifier for the application.
         application: String,
+        /// The kind of change.
         operation: PfdOperation,
+        /// The PFDs in the request.
         #[serde(default)]
         pfds: Vec<Pfd>,
+        /// The Allowed Delay: how soon the change must take effect.
         allowed_delay: Option<DurationText>,
     },
+    /// Which of these communication patterns go to the HSS?
     CpFilter {
+        /// The device or group that the patterns describe.
         device: UserIdText,
+        /// The sets that the partner offers.
         sets: Vec<CpSet>,
     },
+    /// How does this request rank for admission under load?
     Priority {
+        /// The procedure that the request starts.
         procedure: Procedure,
     },
 }
 
 impl Question {
+    /// The variant's name, as the decision log and test cases spell it.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Authorize { .. } => "authorize",
@@ -94,6 +106,7 @@ impl Question {
         }
     }
 
+    /// The device or group that the question is about, if any.
     pub fn device(&self) -> Option<&UserId> {
         match self {
             Self::Authorize { device, .. } => device.as_ref().map(|name| &name.0),
@@ -105,83 +118,44 @@ impl Question {
             Self::Pfd { .. } | Self::Priority { .. } => None,
         }
     }
-
-    /// The chain's answer, where a denial or a fault is an answer too.
-    pub fn answer(&self, session: &mut Session, case: &Case) -> Answer {
-        self.ask(session, case).unwrap_or_else(Answer::refused)
-    }
-
-    /// The chain's answer, or the refusal that the partner is to be given.
-    pub fn ask(&self, session: &mut Session, case: &Case) -> Result<Answer, Refusal> {
-        let length = |length: &Option<DurationText>| length.as_ref().map(|it| it.0);
-        match *self {
-            Self::Authorize { api, action, .. } => session
-                .authorize(case, Operation { api, verb: action, device: self.device() })
-                .map(Answer::from),
-            Self::NiddDuration { ref device, ref requested } => {
-                session.nidd_duration(case, &device.0, *requested).map(Answer::from)
-            }
-            Self::Meters { ref device, direction, size, exception_data } => session
-                .meters(case, Traffic { device: &device.0, direction, size, exception_data })
-                .map(Answer::from),
-            Self::Connection { ref device } => session.terms(case, &device.0).map(Answer::from),
-            Self::Delivery {
-                ref device,
-                obstacle,
-                size,
-                priority,
-                ref maximum_latency,
-                preference,
-            } => {
-                let (device, maximum_latency) = (&device.0, length(maximum_latency));
-                session
-                    .delivery(
-                        case,
-                        Stalled { device, obstacle, size, priority, maximum_latency, preference },
-                    )
-                    .map(Answer::from)
-            }
-            Self::Pfd { ref application, operation, ref pfds, ref allowed_delay } => {
-                let allowed_delay = length(allowed_delay);
-                session
-                    .pfd(
-                        case,
-                        PfdChange { external_id: application, operation, pfds, allowed_delay },
-                    )
-                    .map(Answer::from)
-            }
-            Self::CpFilter { ref device, ref sets } => {
-                session.cp_filter(case, &device.0, sets.clone()).map(Answer::from)
-            }
-            Self::Priority { procedure } => session.priority(case, procedure).map(Answer::from),
-        }
-    }
 }
 
 /// The chain's combined answer.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Answer {
+    /// The operation is authorized.
     Allow,
-    /// With the reason. A refused PFD is one too.
+    /// The operation or the PFD change is refused, for this reason.
     Deny(String),
-    /// With the cause that the partner is given.
+    /// A policy failed. This is the cause that the partner is given.
     Fault(String),
+    /// The NIDD configuration does not expire.
     Never,
+    /// The NIDD configuration expires at this time.
     Until(Timestamp),
+    /// The packet counts against these meters.
     Meters(Vec<Meter>),
+    /// The connection has these terms.
     Terms(Terms),
+    /// The downlink may not be buffered.
     Refuse,
+    /// The downlink may be buffered for this long.
     Wait(DurationText),
+    /// The device is to be triggered, and the downlink may be buffered for this long.
     Trigger(DurationText),
+    /// The PFD change is accepted. This is the operator's identifier for the application.
     Accept(String),
+    /// The Allowed Delay must be at least this long.
     DelayTooShort(DurationText),
+    /// These communication patterns go to the HSS.
     Keep(Vec<CpSet>),
+    /// The request has this priority. Higher ranks are admitted first.
     Rank(u8),
 }
 
 impl Answer {
-    /// A denial or a fault, as the log has it.
+    /// Converts a denial or a fault to the form in which it is logged.
     pub fn refused(refusal: Refusal) -> Self {
         match refusal {
             Refusal::PolicyFault(fault) => Self::Fault(fault.cause().to_owned()),
@@ -200,7 +174,7 @@ impl Answer {
     }
 }
 
-macro_rules! answers {
+macro_rules! answer_from {
     ($($type:ty: $convert:expr;)*) => {$(
         impl From<$type> for Answer {
             fn from(value: $type) -> Self {
@@ -211,7 +185,7 @@ macro_rules! answers {
     )*};
 }
 
-answers! {
+answer_from! {
     (): |()| Self::Allow;
     Option<Timestamp>: |end| end.map_or(Self::Never, Self::Until);
     Vec<Meter>: Self::Meters;
@@ -220,8 +194,8 @@ answers! {
     u8: Self::Rank;
     Handling: |handling| match handling {
         Handling::Refuse => Self::Refuse,
-        Handling::Wait(length) => Self::Wait(DurationText(length)),
-        Handling::Trigger(length) => Self::Trigger(DurationText(length)),
+        Handling::Wait(hold) => Self::Wait(DurationText(hold)),
+        Handling::Trigger(hold) => Self::Trigger(DurationText(hold)),
     };
     PfdRuling: |ruling| match ruling {
         PfdRuling::Accept(id) => Self::Accept(id),

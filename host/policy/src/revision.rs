@@ -1,4 +1,4 @@
-//! What the operator says about a policy.
+//! A policy's revisions: which module runs, with what settings, and for whom.
 
 use std::collections::BTreeSet;
 
@@ -6,37 +6,50 @@ use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::prepared::Recipe;
+use crate::prepared::PreparedKey;
 use crate::{Digest, Document, Limits};
 
 /// One version of a named policy. It never changes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Revision {
+    /// The policy's name, which all of its revisions share.
     pub name: PolicyName,
+    /// Identifies this revision among the policy's. Later revisions have higher numbers.
     pub number: u64,
-    /// The revision that it replaced, which is where a rollback leads.
+    /// The revision that this one replaced, to which a rollback returns.
     pub previous: Option<u64>,
+    /// When the revision was made.
     pub created_at: Timestamp,
+    /// What the operator asked for.
     pub spec: Spec,
 }
 
+/// The part of a revision that the operator chooses.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spec {
+    /// The module to run.
     pub module: Digest,
+    /// The settings that the module is given.
     pub settings: Document,
-    /// Without a list, the policy is for every partner.
+    /// The partners that the policy applies to. `None` means all of them.
     pub partners: Option<BTreeSet<PartnerId>>,
+    /// What happens to a request when the policy fails.
     pub on_error: OnError,
-    /// Keep instances between one partner's requests.
+    /// Whether instances are kept between one partner's requests.
     pub reuse: bool,
+    /// What each call may use.
     pub limits: Limits,
 }
 
 impl Spec {
-    /// The limits count too: whether a call fails must not depend on what an earlier revision left.
-    pub(crate) fn recipe(&self) -> Recipe {
+    /// The key of the bytes that this module prepares from an SLA.
+    ///
+    /// It covers the limits too, because whether a call fails must not depend on what an earlier
+    /// revision left in the cache.
+    pub(crate) fn prepared_key(&self) -> PreparedKey {
         let Self { module, settings, limits, .. } = self;
-        Recipe(Digest::of(format!("{module} {limits:?} {}", settings.as_str()).as_bytes()).into())
+        let inputs = format!("{module} {limits:?} {}", settings.as_str());
+        PreparedKey::new(Digest::of(inputs.as_bytes()))
     }
 
     /// A module with no settings, for every partner, under the default limits.
@@ -51,6 +64,7 @@ impl Spec {
         }
     }
 
+    /// Whether the policy applies to `partner`.
     pub fn covers(&self, partner: &PartnerId) -> bool {
         self.partners.as_ref().is_none_or(|partners| partners.contains(partner))
     }
@@ -60,6 +74,7 @@ impl Spec {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum OnError {
+    /// Refuse the request.
     #[default]
     Deny,
     /// Go on as if the policy were not in the chain.

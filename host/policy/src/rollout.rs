@@ -1,4 +1,5 @@
-//! A candidate revision beside the chain in force: whom it answers, and how it has fared.
+//! A rollout: a candidate revision that is tried beside the chain in force. This file has its plan
+//! and its statistics, and `comparison.rs` gathers them.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -10,33 +11,38 @@ use scef_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use crate::{Answer, Call, Decision, LoadedPolicy, Question, Session};
+use crate::{Answer, LoadedPolicy, Question};
 
-/// The latest disagreements that are kept.
+/// How many of the latest disagreements are kept.
 const SAMPLES: usize = 20;
 
-/// What the operator says about a rollout.
+/// How the operator wants a candidate to be tried.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RolloutPlan {
-    /// The policy to go in front of.
+    /// The policy that the candidate goes in front of. See [`Chain::with`](crate::Chain::with).
     pub before: Option<PolicyName>,
-    /// Without one the candidate is a shadow, and answers nobody.
+    /// The traffic that the candidate answers. With `None` it is a shadow: it sees every live
+    /// request, and its answers are only compared.
     pub canary: Option<Canary>,
     /// The partners that may try the candidate in their sandboxes.
     #[serde(default)]
     pub open_to: BTreeSet<PartnerId>,
 }
 
+/// The share of live traffic that a candidate answers, and the limits at which it is rolled back.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Canary {
-    /// All of these partners' requests.
+    /// The candidate answers all requests from these partners.
     pub partners: BTreeSet<PartnerId>,
-    /// And this share of everybody's devices.
+    /// It also answers for this percentage of every partner's devices.
     pub percent: f64,
+    /// The highest percentage of decisions in which the candidate may fail.
     pub max_fault_percent: f64,
+    /// The highest percentage of decisions in which it may refuse what the chain in force allows.
     pub max_denial_percent: f64,
-    /// Rates are taken over at least this many decisions, so that the first one is not 100%.
+    /// The least divisor of those two rates, so that one early failure does not count as 100%. A
+    /// rollback can still happen before there have been this many decisions.
     pub min_decisions: u32,
 }
 
@@ -53,7 +59,7 @@ impl Default for Canary {
 }
 
 impl Canary {
-    /// The member at fault, and what is wrong with it.
+    /// Checks the values, and returns the first field that is wrong and the reason.
     pub fn invalid_field(&self) -> Option<(&'static str, &'static str)> {
         let percentages = [
             ("canary.percent", self.percent),
@@ -71,48 +77,61 @@ impl Canary {
     }
 }
 
+/// A candidate revision that is being tried, and how it has done so far.
 pub struct Rollout {
+    /// The revision that would be in force if the rollout were promoted.
     pub candidate: Arc<LoadedPolicy>,
+    /// How the candidate is tried.
     pub plan: RolloutPlan,
-    tally: Mutex<RolloutStats>,
+    pub(crate) stats: Mutex<RolloutStats>,
 }
 
-/// Since the rollout's plan last changed, or the host started.
+/// What has been counted since the rollout's plan last changed, or since the host started.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RolloutStats {
-    /// Those that the candidate was asked.
+    /// Decisions that the candidate took part in or changed.
     pub decisions: u64,
+    /// Decisions in which the candidate failed.
     pub faults: u64,
+    /// Decisions that the two chains answered differently.
     pub disagreements: u64,
     /// Refusals that the chain in force would not have made.
     pub added_denials: u64,
     /// Decisions that there was no time to compare.
     pub dropped: u64,
-    /// Oldest first.
+    /// The latest disagreements, oldest first.
     pub samples: VecDeque<Disagreement>,
     #[serde(skip)]
-    recent: Recent,
+    recent: RecentCounts,
 }
 
-/// Counts in which the past fades, so that a long good run cannot hide a bad hour.
+/// Counts that are halved from time to time, so that a long good run cannot hide a bad hour.
 #[derive(Clone, Copy, Default)]
-struct Recent {
+struct RecentCounts {
     decisions: f64,
     faults: f64,
     denials: f64,
 }
 
+/// A question that the chain in force and the candidate answered differently.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Disagreement {
+    /// The id of the request that raised the question.
     pub id: String,
+    /// When the question was asked.
     pub at: Timestamp,
+    /// The partner that made the request.
     pub partner: PartnerId,
+    /// The question.
     pub question: Question,
+    /// The answer of the chain in force.
     pub was: Answer,
+    /// The answer of the chain that has the candidate in it.
     pub candidate: Answer,
 }
 
 impl Disagreement {
+    /// `answers` are that of the chain in force, and then the candidate's.
     pub fn new(
         id: RequestId,
         at: Timestamp,
@@ -126,118 +145,50 @@ impl Disagreement {
 }
 
 impl Rollout {
+    /// Starts a rollout, with nothing counted.
     pub fn new(candidate: Arc<LoadedPolicy>, plan: RolloutPlan) -> Self {
-        Self { candidate, plan, tally: Mutex::default() }
+        Self { candidate, plan, stats: Mutex::default() }
     }
 
+    /// A copy of this host's statistics.
     pub fn stats(&self) -> RolloutStats {
-        self.tally.lock().clone()
+        self.stats.lock().clone()
     }
 
-    /// A device's place depends on its name and the policy's alone. So it keeps its side through
-    /// restarts, and a larger share holds every device of a smaller one.
-    pub(crate) fn answers(&self, partner: &PartnerId, device: Option<&UserId>) -> bool {
+    /// Whether the candidate answers for this partner and device.
+    ///
+    /// A device's position depends only on its name and the policy's. So it stays on the same side
+    /// through restarts, and a larger share includes every device of a smaller one.
+    pub(crate) fn is_canary(&self, partner: &PartnerId, device: Option<&UserId>) -> bool {
         let Some(canary) = &self.plan.canary else { return false };
         let in_share = |device: &UserId| {
             let hash: [u8; 32] =
                 Sha256::digest(format!("{} {device}", self.candidate.revision.name)).into();
             let [a, b, c, d, ..] = hash;
-            f64::from(u32::from_be_bytes([a, b, c, d])) < canary.percent / 100.0 * 2_f64.powi(32)
+            let position = f64::from(u32::from_be_bytes([a, b, c, d]));
+            position < canary.percent / 100.0 * 2_f64.powi(32)
         };
         canary.partners.contains(partner) || device.is_some_and(in_share)
     }
 
-    /// Counts a live decision. Returns whether it is worth a [`Rollout::compare`].
-    pub fn record(&self, decision: &Decision) -> bool {
-        let Some(canary) = &self.plan.canary else { return true };
-        let refused = decision.answer.refusal().is_some() || decision.exceeded.is_some();
-        if !decision.canary || !(refused || self.took_part(&decision.calls)) {
-            return false;
-        }
-        let (fault, mut tally) = (self.failed_in(&decision.calls), self.tally.lock());
-        tally.count(fault);
-        if tally.recent.decisions > 10.0 * f64::from(canary.min_decisions) {
-            let Recent { decisions, faults, denials } = tally.recent;
-            tally.recent =
-                Recent { decisions: decisions / 2.0, faults: faults / 2.0, denials: denials / 2.0 };
-        }
-        refused && !fault
-    }
-
-    pub fn record_dropped(&self) {
-        self.tally.lock().dropped += 1;
-    }
-
-    /// Puts the question to the side that did not answer it. Slow: keep it off the request path.
-    pub fn compare(&self, decision: &Decision) {
-        let Decision { case, question, chain, .. } = decision;
-        let other = chain.answering(!decision.canary);
-        let mut session =
-            Session::new(other.clone(), case.partner.clone(), decision.sla.clone()).not_live();
-        let mut answers = [decision.answer.clone(), question.answer(&mut session, case)];
-        let (calls, mut tally) = (session.take_calls(), self.tally.lock());
-        if decision.canary {
-            answers.reverse();
-        } else if self.took_part(&calls) || answers[0] != answers[1] {
-            tally.count(self.failed_in(&calls));
-        }
-        let [was, candidate] = &answers;
-        if was == candidate {
-            return;
-        }
-        let newly_full = match (&decision.exceeded, was) {
-            (Some(full), Answer::Meters(meters)) if decision.canary => {
-                !meters.iter().any(|it| full.would_fill(it))
-            }
-            _ => false,
-        };
-        if newly_full || (was.refusal().is_none() && candidate.refusal().is_some()) {
-            tally.added_denials += 1;
-            tally.recent.denials += 1.0;
-        }
-        tally.disagreements += 1;
-        if tally.samples.len() >= SAMPLES {
-            tally.samples.pop_front();
-        }
-        let sample = Disagreement::new(
-            case.request,
-            case.now,
-            case.partner.clone(),
-            question.clone(),
-            answers,
-        );
-        tally.samples.push_back(sample);
-    }
-
-    /// Why a canary must be rolled back, if it must.
+    /// Why the canary must be rolled back, if it has passed one of its limits.
     pub fn rollback_reason(&self) -> Option<String> {
-        let (canary, recent) = (self.plan.canary.as_ref()?, self.tally.lock().recent);
-        let out_of = recent.decisions.max(canary.min_decisions.into());
-        [
-            ("faults", recent.faults, canary.max_fault_percent),
-            ("added denials", recent.denials, canary.max_denial_percent),
-        ]
-        .into_iter()
-        .find(|(_, count, most)| count * 100.0 > most * out_of)
-        .map(|(what, count, most)| {
-            format!(
-                "{count:.0} {what} in {:.0} decisions passed the limit of {most}%",
-                recent.decisions
-            )
-        })
-    }
+        let canary = self.plan.canary.as_ref()?;
+        let RecentCounts { decisions, faults, denials } = self.stats.lock().recent;
+        let divisor = decisions.max(canary.min_decisions.into());
 
-    fn took_part(&self, calls: &[Call]) -> bool {
-        calls.iter().any(|call| call.policy == self.candidate.revision.name)
-    }
-
-    fn failed_in(&self, calls: &[Call]) -> bool {
-        calls.iter().any(|call| call.policy == self.candidate.revision.name && call.fault.is_some())
+        let rates = [
+            ("faults", faults, canary.max_fault_percent),
+            ("added denials", denials, canary.max_denial_percent),
+        ];
+        let (what, count, limit) =
+            rates.into_iter().find(|(_, count, limit)| count * 100.0 > limit * divisor)?;
+        Some(format!("{count:.0} {what} in {decisions:.0} decisions passed the limit of {limit}%"))
     }
 }
 
 impl RolloutStats {
-    /// Two hosts' together.
+    /// Adds another host's statistics to these.
     pub fn merge(mut self, other: Self) -> Self {
         self.decisions += other.decisions;
         self.faults += other.faults;
@@ -250,10 +201,32 @@ impl RolloutStats {
         self
     }
 
-    fn count(&mut self, fault: bool) {
+    pub(crate) fn count_decision(&mut self, failed: bool) {
         self.decisions += 1;
-        self.faults += u64::from(fault);
+        self.faults += u64::from(failed);
         self.recent.decisions += 1.0;
-        self.recent.faults += f64::from(fault);
+        self.recent.faults += f64::from(failed);
+    }
+
+    pub(crate) fn count_added_denial(&mut self) {
+        self.added_denials += 1;
+        self.recent.denials += 1.0;
+    }
+
+    pub(crate) fn count_disagreement(&mut self, sample: Disagreement) {
+        self.disagreements += 1;
+        if self.samples.len() >= SAMPLES {
+            self.samples.pop_front();
+        }
+        self.samples.push_back(sample);
+    }
+
+    /// Halves the recent counts once they cover more than ten times `min_decisions`.
+    pub(crate) fn decay(&mut self, min_decisions: u32) {
+        if self.recent.decisions > 10.0 * f64::from(min_decisions) {
+            self.recent.decisions /= 2.0;
+            self.recent.faults /= 2.0;
+            self.recent.denials /= 2.0;
+        }
     }
 }

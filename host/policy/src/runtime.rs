@@ -1,4 +1,4 @@
-//! The wasmtime engine, which makes modules of components.
+//! The wasmtime engine, and how a component becomes a [`Module`].
 
 use std::sync::Arc;
 
@@ -6,12 +6,13 @@ use wasmtime::Engine;
 use wasmtime::component::{Component, Linker};
 
 use crate::cache::Cache;
-use crate::idle::IdleBudget;
-use crate::instance::{self, Guest};
+use crate::idle::IdleSlots;
+use crate::instance::{self, HostState};
 use crate::limits::TICK;
-use crate::settings::{Layout, pooled};
+use crate::settings::{Layout, pooled_config};
 use crate::{Digest, Module, ModuleError, Outline, RuntimeSettings, compiler};
 
+/// Why the runtime could not be started.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot start the Wasm runtime: {0}")]
 pub struct RuntimeError(String);
@@ -22,17 +23,20 @@ impl From<wasmtime::Error> for RuntimeError {
     }
 }
 
+/// Compiles modules, and owns the pool that their instances come from. It is cheap to clone.
 #[derive(Clone)]
 pub struct Runtime {
-    linker: Arc<Linker<Guest>>,
-    pub(crate) idle: Arc<IdleBudget>,
+    linker: Arc<Linker<HostState>>,
+    pub(crate) idle_slots: Arc<IdleSlots>,
     settings: Arc<RuntimeSettings>,
     layout: Layout,
 }
 
 impl Runtime {
+    /// Starts the engine. If the instance pool does not fit in the address space, instances are
+    /// allocated on demand.
     pub fn new(settings: &RuntimeSettings) -> Result<Self, RuntimeError> {
-        let pooled = Engine::new(&pooled(settings)).map(|engine| (engine, Layout::Pooled));
+        let pooled = Engine::new(&pooled_config(settings)).map(|engine| (engine, Layout::Pooled));
         let (engine, layout) = pooled.or_else(|error| {
             tracing::warn!(
                 error = format!("{error:#}"),
@@ -41,39 +45,54 @@ impl Runtime {
             Engine::new(&Layout::OnDemand.code_config()).map(|engine| (engine, Layout::OnDemand))
         })?;
         start_ticker(&engine).map_err(|error| RuntimeError(error.to_string()))?;
+
         let mut linker = Linker::new(&engine);
         instance::define_imports(&mut linker)?;
         Ok(Self {
             linker: Arc::new(linker),
-            idle: Arc::new(IdleBudget::new(settings.idle_instances)),
+            idle_slots: Arc::new(IdleSlots::new(settings.idle_instances)),
             settings: Arc::new(settings.clone()),
             layout,
         })
     }
 
-    /// Slow: keep it off the serving threads.
+    /// Checks and compiles a component, or loads its code from the cache. This blocks, so do not
+    /// call it on a serving thread.
     pub fn compile(&self, bytes: &[u8]) -> Result<Module, ModuleError> {
-        let (interfaces, digest) = (Outline::read(bytes)?.check()?, Digest::of(bytes));
-        let code = self.cached_code(digest).map_or_else(|| self.fresh_code(digest, bytes), Ok)?;
+        let interfaces = Outline::read(bytes)?.check()?;
+        let digest = Digest::of(bytes);
+        let code = match self.cached_code(digest) {
+            Some(code) => code,
+            None => self.fresh_code(digest, bytes)?,
+        };
         Module::new(&self.linker, &code, digest, bytes.len(), interfaces)
     }
 
-    /// The module, if it needs no compiling.
+    /// Returns the module if its code is in the cache, and never compiles.
     pub fn cached(&self, bytes: &[u8]) -> Option<Module> {
-        let (interfaces, digest) = (Outline::read(bytes).ok()?.check().ok()?, Digest::of(bytes));
-        Module::new(&self.linker, &self.cached_code(digest)?, digest, bytes.len(), interfaces).ok()
+        let interfaces = Outline::read(bytes).ok()?.check().ok()?;
+        let digest = Digest::of(bytes);
+        let code = self.cached_code(digest)?;
+        Module::new(&self.linker, &code, digest, bytes.len(), interfaces).ok()
     }
 
-    /// wasmtime refuses code from another version of itself, or for another processor or layout.
+    fn cache(&self) -> Option<Cache<'_>> {
+        self.settings.cache_dir.as_deref().map(|dir| Cache { dir })
+    }
+
+    /// Code from another version of wasmtime, or for another processor or layout, fails to load and
+    /// so counts as a miss.
     fn cached_code(&self, digest: Digest) -> Option<Component> {
-        self.load(&Cache(self.settings.cache_dir.as_deref()?).get(digest)?).ok()
+        let code = self.cache()?.get(digest)?;
+        self.load(&code).ok()
     }
 
     fn fresh_code(&self, digest: Digest, bytes: &[u8]) -> Result<Component, ModuleError> {
-        let cache = self.settings.cache_dir.as_deref().map(Cache);
         let code = compiler::compile(&self.settings, self.layout, bytes)?;
         let component = self.load(&code)?;
-        if let Some(Err(error)) = cache.map(|cache| cache.put(digest, &code)) {
+        if let Some(cache) = self.cache()
+            && let Err(error) = cache.put(digest, &code)
+        {
             tracing::warn!(%error, "cannot keep compiled code in policy.cache_dir");
         }
         Ok(component)
@@ -87,6 +106,7 @@ impl Runtime {
     }
 }
 
+/// Starts a thread that advances the engine's epoch every [`TICK`], until the engine is dropped.
 #[expect(clippy::disallowed_methods, reason = "the thread exists to sleep")]
 fn start_ticker(engine: &Engine) -> std::io::Result<()> {
     let engine = engine.weak();

@@ -1,4 +1,4 @@
-//! Asking each policy of a chain in turn, and how their answers combine.
+//! Asks each policy of a chain in order, and combines their answers.
 
 use std::sync::Arc;
 
@@ -22,50 +22,57 @@ use crate::module::Export;
 use crate::to_wit::Context;
 use crate::{Budget, Chain, Document, LoadedPolicy, OnError, Revision, to_wit};
 
-/// One partner's questions to one chain, within one step. Each policy that is needed gets a fresh
-/// instance, which the session's calls share. The methods mean what [`Policy`]'s do.
+/// One partner's questions to one chain, within one transaction.
 ///
-/// [`Policy`]: scef_core::policy::Policy
+/// Each policy that is needed gets an instance, which all of the session's calls to it share. The
+/// methods answer the same questions as those of [`Policy`](scef_core::policy::Policy).
 pub struct Session {
     chain: Arc<Chain>,
-    sla: Document,
-    guests: Guests,
+    runner: Runner,
 }
 
 /// One policy's part in a decision.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Call {
+    /// The policy that was called.
     pub policy: PolicyName,
+    /// The number of its revision.
     pub revision: u64,
+    /// The fuel that the call used.
     pub fuel: u64,
+    /// The lines that the policy logged.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub log: Vec<String>,
+    /// How the call failed, if it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fault: Option<String>,
 }
 
-/// A session's instances, which go back to their policies when it ends.
-struct Guests {
+/// Makes a session's calls. It holds their instances, and returns them to their policies when it is
+/// dropped.
+struct Runner {
     tenant: Tenant,
+    sla: Document,
     instances: Vec<(Arc<LoadedPolicy>, Instance)>,
     calls: Vec<Call>,
     budget: Option<Budget>,
 }
 
-impl Drop for Guests {
+impl Drop for Runner {
     fn drop(&mut self) {
-        for (link, instance) in self.instances.drain(..) {
-            link.release(self.tenant.clone(), instance);
+        for (policy, instance) in self.instances.drain(..) {
+            policy.release(self.tenant.clone(), instance);
         }
     }
 }
 
 impl Session {
+    /// Starts a session for live traffic, with no budget.
     pub fn new(chain: Arc<Chain>, partner: PartnerId, sla: Document) -> Self {
         Self {
             chain,
-            sla,
-            guests: Guests {
+            runner: Runner {
+                sla,
                 tenant: Tenant { partner, live: true },
                 instances: Vec::new(),
                 calls: Vec::new(),
@@ -74,50 +81,59 @@ impl Session {
         }
     }
 
-    /// For questions that are not live traffic's: nothing goes to the host's log or metrics.
+    /// Marks the session as a sandbox's, a shadow's or a replay's. It then writes nothing to the
+    /// host's log or metrics, and shares no instance with live traffic.
     pub fn not_live(mut self) -> Self {
-        self.guests.tenant.live = false;
+        self.runner.tenant.live = false;
         self
     }
 
-    /// A question that goes over `budget` fails with [`Refusal::Overloaded`], whatever `on_error`
-    /// says. No question fails so for any other reason.
+    /// Limits the session's time on this thread. A question that exceeds `budget` fails with
+    /// [`Refusal::Overloaded`], whatever `on_error` says, and nothing else causes that refusal.
     pub fn with_budget(mut self, budget: Option<Budget>) -> Self {
-        self.guests.budget = budget;
+        self.runner.budget = budget;
         self
     }
 
-    /// The calls that have been made since this was last asked.
+    /// Takes the record of the calls made since it was last taken.
     pub fn take_calls(&mut self) -> Vec<Call> {
-        std::mem::take(&mut self.guests.calls)
+        std::mem::take(&mut self.runner.calls)
     }
 
+    /// Allows the operation if at least one policy answers and none denies it.
     pub fn authorize(&mut self, case: &Case, operation: Operation<'_>) -> Result<(), Refusal> {
-        let mut anyone = false;
-        for link in self.chain.covering(&case.partner) {
-            let denial = self.guests.ask(
-                (link, &link.module.exports.authorize, case, &self.sla),
+        let mut answered = false;
+        for policy in self.chain.covering(&case.partner) {
+            let denial = self.runner.ask(
+                policy,
+                &policy.module.exports.authorize,
+                case,
                 |context| (context, to_wit::request(operation)),
                 |answer| answer.err().map(from_wit::reason).transpose(),
             )?;
-            anyone |= denial.is_some();
+            answered |= denial.is_some();
             if let Some(reason) = denial.flatten() {
                 return Err(Refusal::Denied { reason });
             }
         }
-        let nobody = || Refusal::Denied { reason: "no policy authorizes this partner".to_owned() };
-        anyone.then_some(()).ok_or_else(nobody)
+        if !answered {
+            return Err(Refusal::Denied { reason: "no policy authorizes this partner".to_owned() });
+        }
+        Ok(())
     }
 
+    /// Returns when a configuration ends. Each policy may shorten what the one before it granted.
     pub fn nidd_duration(
         &mut self,
         case: &Case,
         device: &UserId,
         mut end: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal> {
-        for link in self.chain.covering(&case.partner) {
-            let granted = self.guests.ask(
-                (link, &link.module.exports.duration, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let granted = self.runner.ask(
+                policy,
+                &policy.module.exports.duration,
+                case,
                 |context| (context, to_wit::device(device), to_wit::expiry(end)),
                 |answer| from_wit::expiry(answer, end, case.now),
             )?;
@@ -126,11 +142,14 @@ impl Session {
         Ok(end)
     }
 
+    /// Returns the meters of all the policies together.
     pub fn meters(&mut self, case: &Case, packet: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
         let mut meters = Vec::new();
-        for link in self.chain.covering(&case.partner) {
-            let declared = self.guests.ask(
-                (link, &link.module.exports.meters, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let declared = self.runner.ask(
+                policy,
+                &policy.module.exports.meters,
+                case,
                 |context| (context, to_wit::packet(packet)),
                 from_wit::meters,
             )?;
@@ -139,11 +158,14 @@ impl Session {
         Ok(meters)
     }
 
+    /// Returns a connection's terms. Each policy overrides the fields that it sets.
     pub fn terms(&mut self, case: &Case, device: &UserId) -> Result<Terms, Refusal> {
         let mut terms = Terms::default();
-        for link in self.chain.covering(&case.partner) {
-            let amended = self.guests.ask(
-                (link, &link.module.exports.terms, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let amended = self.runner.ask(
+                policy,
+                &policy.module.exports.terms,
+                case,
                 |context| (context, to_wit::device(device)),
                 |answer| from_wit::terms(answer, terms),
             )?;
@@ -152,11 +174,15 @@ impl Session {
         Ok(terms)
     }
 
+    /// Decides what happens to a downlink that cannot be sent yet. Any refusal is final, and
+    /// otherwise the last answer wins. If every policy abstains, the downlink is refused.
     pub fn delivery(&mut self, case: &Case, downlink: Stalled<'_>) -> Result<Handling, Refusal> {
         let mut handling = Handling::Refuse;
-        for link in self.chain.covering(&case.partner) {
-            let answer = self.guests.ask(
-                (link, &link.module.exports.delivery, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let answer = self.runner.ask(
+                policy,
+                &policy.module.exports.delivery,
+                case,
                 |context| (context, to_wit::downlink(downlink)),
                 |answer| from_wit::handling(answer, downlink.obstacle),
             )?;
@@ -168,12 +194,16 @@ impl Session {
         Ok(handling)
     }
 
+    /// Rules on a change to PFDs. Any refusal is final, and otherwise the last acceptance wins. If
+    /// every policy abstains, the change is refused.
     pub fn pfd(&mut self, case: &Case, change: PfdChange<'_>) -> Result<PfdRuling, Refusal> {
         let mut ruling =
             PfdRuling::Refuse { reason: "no policy knows this application".to_owned() };
-        for link in self.chain.covering(&case.partner) {
-            let answer = self.guests.ask(
-                (link, &link.module.exports.pfd, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let answer = self.runner.ask(
+                policy,
+                &policy.module.exports.pfd,
+                case,
                 |context| (context, to_wit::change(change)),
                 from_wit::ruling,
             )?;
@@ -186,16 +216,19 @@ impl Session {
         Ok(ruling)
     }
 
+    /// Filters communication patterns. Each policy sees only what the one before it kept.
     pub fn cp_filter(
         &mut self,
         case: &Case,
         device: &UserId,
         mut sets: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
-        for link in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&case.partner) {
             let offered = || sets.iter().map(to_wit::parameter_set).collect();
-            let kept = self.guests.ask(
-                (link, &link.module.exports.cp_filter, case, &self.sla),
+            let kept = self.runner.ask(
+                policy,
+                &policy.module.exports.cp_filter,
+                case,
                 |context| (context, to_wit::device(device), offered()),
                 |answer| from_wit::kept(&answer, &sets),
             )?;
@@ -204,11 +237,14 @@ impl Session {
         Ok(sets)
     }
 
+    /// Ranks a request. The last policy that gives a rank wins, and the default is 0.
     pub fn priority(&mut self, case: &Case, procedure: Procedure) -> Result<u8, Refusal> {
         let mut rank = 0;
-        for link in self.chain.covering(&case.partner) {
-            let answer = self.guests.ask(
-                (link, &link.module.exports.priority, case, &self.sla),
+        for policy in self.chain.covering(&case.partner) {
+            let answer = self.runner.ask(
+                policy,
+                &policy.module.exports.priority,
+                case,
                 |context| (context, procedure.name().to_owned()),
                 Ok,
             )?;
@@ -218,11 +254,14 @@ impl Session {
     }
 }
 
-impl Guests {
-    /// One policy's checked answer; `None` if it has no such export, or failed and is skipped.
+impl Runner {
+    /// Asks one policy, and returns its checked answer. Returns `None` if the policy lacks the
+    /// export, or if it failed and is to be skipped.
     fn ask<Params, Answer, T>(
         &mut self,
-        (link, export, case, sla): (&Arc<LoadedPolicy>, &Export<Params, Answer>, &Case, &Document),
+        policy: &Arc<LoadedPolicy>,
+        export: &Export<Params, Answer>,
+        case: &Case,
         params: impl FnOnce(Context) -> Params,
         check: impl FnOnce(Answer) -> Checked<T>,
     ) -> Result<Option<T>, Refusal>
@@ -231,73 +270,107 @@ impl Guests {
         (Answer,): ComponentNamedList + Lift,
     {
         let Some(function) = export else { return Ok(None) };
-        let Revision { name, number, spec, .. } = &link.revision;
+        let Revision { name, number, spec, .. } = &policy.revision;
         let mut call =
             Call { policy: name.clone(), revision: *number, fuel: 0, log: Vec::new(), fault: None };
-        let ready =
-            link.prepared(sla, self.budget).and_then(|prepared| Ok((prepared, self.take(link)?)));
-        let outcome = ready.and_then(|(prepared, mut instance)| {
-            let params = params(to_wit::context(case, sla, &spec.settings, prepared));
+
+        let run = || -> Result<T, Failure> {
+            let prepared = policy.prepared(&self.sla, self.budget)?;
+            let mut instance = self.take_instance(policy)?;
+            let params = params(to_wit::context(case, &self.sla, &spec.settings, prepared));
             let answer = match instance.call(function, params, &spec.limits, self.budget) {
                 Err(failure) if failure.over_budget => return Err(failure),
                 answer => answer,
             };
-            call.fuel = instance.fuel_used();
-            for (level, text) in instance.take_log() {
-                if self.tenant.live {
-                    relay(name.as_str(), level, &text);
-                }
-                call.log.push(text);
-            }
+            self.collect_output(&mut instance, &mut call);
+
+            // An instance that has failed, or given an invalid answer, is dropped.
             let answer = check(answer?).map_err(Failure::invalid_result)?;
-            self.instances.push((link.clone(), instance));
+            self.instances.push((policy.clone(), instance));
             Ok(answer)
-        });
-        if outcome.as_ref().is_err_and(|failure| failure.over_budget) {
-            return Err(Refusal::Overloaded);
-        }
-        call.fault = outcome
-            .as_ref()
-            .err()
-            .map(|Failure { fault, detail, .. }| format!("{fault}: {detail}"));
-        if self.tenant.live {
-            link.count_call(call.fuel);
-        }
-        self.calls.push(call);
-        outcome.map(Some).or_else(|failure| {
-            if self.tenant.live {
-                report(&link.revision, &failure);
+        };
+
+        match run() {
+            Ok(answer) => {
+                self.record(policy, call);
+                Ok(Some(answer))
             }
-            match spec.on_error {
-                OnError::Deny => Err(Refusal::PolicyFault(failure.fault)),
-                OnError::Skip => Ok(None),
-            }
-        })
+            Err(failure) => self.handle_failure(policy, call, &failure).map(|()| None),
+        }
     }
 
-    fn take(&mut self, link: &Arc<LoadedPolicy>) -> Result<Instance, Failure> {
-        if let Some(place) = self.instances.iter().position(|(it, _)| Arc::ptr_eq(it, link)) {
-            return Ok(self.instances.remove(place).1);
+    /// Takes the session's instance of `policy`, or gets one from the policy.
+    fn take_instance(&mut self, policy: &Arc<LoadedPolicy>) -> Result<Instance, Failure> {
+        let held = self.instances.iter().position(|(owner, _)| Arc::ptr_eq(owner, policy));
+        if let Some(index) = held {
+            let (_, instance) = self.instances.remove(index);
+            return Ok(instance);
         }
-        // Questions go round the chain, so the latest is the one that will be needed last.
+
+        // Each question goes through the chain in order, so the instance that was used last is
+        // the one that will be needed last.
         if self.instances.len() >= SESSION_INSTANCES
-            && let Some((latest, instance)) = self.instances.pop()
+            && let Some((owner, instance)) = self.instances.pop()
         {
-            latest.release(self.tenant.clone(), instance);
+            owner.release(self.tenant.clone(), instance);
         }
-        link.instance(&self.tenant, self.budget)
+        policy.acquire(&self.tenant, self.budget)
+    }
+
+    /// Moves the fuel and the log lines of the instance's last call into `call`.
+    fn collect_output(&self, instance: &mut Instance, call: &mut Call) {
+        call.fuel = instance.fuel_used();
+        for (level, text) in instance.take_log() {
+            if self.tenant.live {
+                log_line(call.policy.as_str(), level, &text);
+            }
+            call.log.push(text);
+        }
+    }
+
+    fn record(&mut self, policy: &LoadedPolicy, call: Call) {
+        if self.tenant.live {
+            policy.count_call(call.fuel);
+        }
+        self.calls.push(call);
+    }
+
+    /// Records a failed call. Returns `Ok` if the question may go on to the next policy.
+    fn handle_failure(
+        &mut self,
+        policy: &LoadedPolicy,
+        mut call: Call,
+        failure: &Failure,
+    ) -> Result<(), Refusal> {
+        if failure.over_budget {
+            return Err(Refusal::Overloaded);
+        }
+
+        call.fault = Some(format!("{}: {}", failure.fault, failure.detail));
+        self.record(policy, call);
+        if self.tenant.live {
+            report_fault(&policy.revision, failure);
+        }
+
+        match policy.revision.spec.on_error {
+            OnError::Deny => Err(Refusal::PolicyFault(failure.fault)),
+            OnError::Skip => Ok(()),
+        }
     }
 }
 
-fn report(revision: &Revision, Failure { fault, detail, .. }: &Failure) {
-    let (policy, revision, cause) = (revision.name.as_str(), revision.number, fault.cause());
-    tracing::warn!(policy, revision, cause, detail, "a policy failed");
+fn report_fault(revision: &Revision, Failure { fault, detail, .. }: &Failure) {
+    let policy = revision.name.as_str();
+    let cause = fault.cause();
+    tracing::warn!(policy, revision = revision.number, cause, detail, "a policy failed");
+
     let labels = [("policy", policy.to_owned()), ("cause", cause.to_owned())];
     metrics::counter!("scef_policy_faults_total", &labels).increment(1);
 }
 
-/// The guest's text is a field, which the log's format quotes.
-fn relay(policy: &str, level: Level, text: &str) {
+/// Copies a policy's line to the host's log. The text goes in a field, which the log's format
+/// quotes, so it cannot pass for one of the host's own lines.
+fn log_line(policy: &str, level: Level, text: &str) {
     match level {
         Level::Debug => tracing::debug!(policy, text, "policy log"),
         Level::Info => tracing::info!(policy, text, "policy log"),

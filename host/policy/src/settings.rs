@@ -1,4 +1,4 @@
-//! The numbers that the wasmtime engine is tuned with.
+//! The runtime's settings, and the wasmtime configuration that follows from them.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -18,17 +18,20 @@ const OTHER_THREADS: usize = 12;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RuntimeSettings {
-    /// Instances that policies with `reuse` may keep between requests, all together.
+    /// How many instances all policies with `reuse` may keep between requests.
     pub idle_instances: u16,
+    /// The size of the largest module that is accepted.
     pub max_module_bytes: usize,
+    /// How long one module may take to compile.
     #[serde(with = "written")]
     pub compile_time: Duration,
+    /// The address space that the compiler's process may use.
     pub compile_memory_bytes: u64,
     /// Where compiled code is kept between runs.
     pub cache_dir: Option<PathBuf>,
-    /// PEM files. With any, a module must be signed by one of them.
+    /// PEM files of public keys. If there are any, a module must be signed by one of the keys.
     pub trusted_keys: Vec<PathBuf>,
-    /// The program that answers to [`CHILD_COMMAND`](crate::CHILD_COMMAND), if not this one.
+    /// The program to run with [`CHILD_COMMAND`](crate::CHILD_COMMAND). By default it is this one.
     #[serde(skip)]
     pub compiler: Option<PathBuf>,
 }
@@ -47,7 +50,7 @@ impl Default for RuntimeSettings {
     }
 }
 
-/// How instances get their memory, which the compiled code depends on.
+/// How instances get their memory. Code compiled for one layout does not load in the other.
 #[derive(Clone, Copy)]
 pub(crate) enum Layout {
     Pooled,
@@ -55,6 +58,7 @@ pub(crate) enum Layout {
 }
 
 impl Layout {
+    /// The settings that affect compiled code, on which the compiler and the host must agree.
     pub(crate) fn code_config(self) -> Config {
         let mut config = Config::new();
         config
@@ -67,7 +71,7 @@ impl Layout {
             .relaxed_simd_deterministic(true)
             .wasm_backtrace_max_frames(None);
         if let Self::OnDemand = self {
-            // It reserves little, since address space is what the pool ran out of.
+            // Reserve little, because this layout is used when address space is short.
             config
                 .memory_reservation(0)
                 .memory_reservation_for_growth(1 << 20)
@@ -77,12 +81,14 @@ impl Layout {
     }
 }
 
-pub(crate) fn pooled(settings: &RuntimeSettings) -> Config {
-    // A session never waits, so the pool needs room only for one on each thread that runs policies,
-    // with an instance that prepares an SLA, and for the idle instances.
+/// The configuration of an engine whose instances come from a pool.
+pub(crate) fn pooled_config(settings: &RuntimeSettings) -> Config {
+    // A session never waits, so each thread that runs policies has at most one. The pool needs room
+    // for that session's instances, one more to prepare an SLA in, and the idle instances.
     let threads = threads::cores() + threads::for_slow_policies() + OTHER_THREADS;
     let slots = threads * (SESSION_INSTANCES + 1) + usize::from(settings.idle_instances);
     let slots = u32::try_from(slots).unwrap_or(u32::MAX / CORE_INSTANCES);
+
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(slots)
         .total_core_instances(slots * CORE_INSTANCES)
@@ -99,6 +105,7 @@ pub(crate) fn pooled(settings: &RuntimeSettings) -> Config {
         .linear_memory_keep_resident(2 << 20)
         .table_keep_resident(64 << 10)
         .pagemap_scan(Enabled::Auto);
+
     let mut config = Layout::Pooled.code_config();
     config.allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
     config

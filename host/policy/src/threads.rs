@@ -3,15 +3,16 @@
 use std::io;
 use std::time::Duration;
 
-/// Linux gives such a thread about a tenth of a core that an ordinary thread wants too. With less,
-/// a busy host would all but stop serving a partner whose policies are slow.
+/// The niceness of a low-priority thread. Linux gives it about a tenth of a core that an ordinary
+/// thread also wants. With less, a busy host would almost stop serving a partner whose policies are
+/// slow.
 const NICENESS: libc::c_int = 10;
 
 /// Threads for slow policies, beyond one for each core. They let a partner start a call while other
 /// partners' long calls are running.
 const SPARE_THREADS: usize = 6;
 
-/// The cores that this process may use.
+/// The number of cores that this process may use.
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(8, usize::from)
 }

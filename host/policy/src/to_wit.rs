@@ -1,4 +1,4 @@
-//! The core's questions, in the types of `wit/`.
+//! Converts a question's arguments from the core's types to those of `wit/`.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -15,7 +15,8 @@ use wasmtime::component::{ComponentType, Lower};
 use crate::Document;
 use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, types};
 
-/// `types.context`, sharing the documents where the generated type would copy them.
+/// The `context` record of `wit/types.wit`. It shares the documents, which the generated type would
+/// copy.
 #[derive(ComponentType, Lower)]
 #[component(record)]
 pub(crate) struct Context {
@@ -37,16 +38,18 @@ pub(crate) fn context(
         name: name.to_string(),
         value: value.clone(),
     };
-    // The log keeps no order, and a replay must give the same input.
+    // The decision log does not keep the attributes' order, and a replay must give the same input.
     let mut attributes: Vec<_> = case.attributes.iter().map(attribute).collect();
     attributes.sort_by(|a, b| a.name.cmp(&b.name));
-    let (sla, settings) =
-        if prepared.is_some() { Default::default() } else { (sla.text(), settings.text()) };
+
+    // A plugin that has prepared the documents is not given them again.
+    let text =
+        |document: &Document| if prepared.is_some() { Arc::default() } else { document.text() };
     Context {
         now: case.now.millis(),
         partner: case.partner.as_str().to_owned(),
-        sla,
-        settings,
+        sla: text(sla),
+        settings: text(settings),
         prepared: prepared.unwrap_or_default(),
         attributes,
     }
