@@ -7,7 +7,7 @@ use scef_core::network::{
     AuthorizationRequest, AuthorizationUpdate, ConnectionRequest, MemberSegment, MoData, MtData,
     PatternsCancelled, SubscriberQuery, TriggerReport, TriggerRequest,
 };
-use scef_diameter::codec::{Avp, Avps, Frame, Framing, Header, Kind, Message, Value};
+use scef_diameter::codec::{Avp, AvpInfo, Avps, Frame, Framing, Header, Message, Value};
 use scef_diameter::{Body, Command, ConfigurePatterns, HssReport, dictionary};
 use tokio_util::codec::Decoder;
 
@@ -20,7 +20,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 /// Each AVP is a place in the dictionary and a length. A length with its top bit set opens a group.
 fn known(input: &mut &[u8], depth: usize) -> Avps {
     let avp = || {
-        let Kind { code, vendor, .. } =
+        let AvpInfo { code, vendor, .. } =
             *dictionary::ALL.get(usize::from(input.try_get_u8().ok()?))?;
         let data = match input.try_get_u8().ok()? {
             0x80.. => known(input, depth.checked_sub(1)?).encode(),

@@ -1,7 +1,8 @@
-//! Every AVP that this node reads or writes. One with the M bit that is neither here nor in
-//! `tolerated` is refused.
+//! Every AVP that this node reads or writes. A received AVP that has the M bit, and is neither here
+//! nor in `tolerated.rs`, is refused.
 //!
-//! A group is `Avps` if its members are read, and `Bytes` if it is only tolerated or passed on.
+//! A grouped AVP has the type `Avps` if its members are read, and `Bytes` if it is only tolerated
+//! or passed on.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -13,11 +14,13 @@ use scef_core::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName};
 use scef_core::network::{BearerId, DeliveryStatus, Plmn};
 use scef_core::time::Timestamp;
 
-use crate::codec::{Avps, Definition, Kind};
+use crate::codec::{AvpInfo, Avps, Definition};
 
+/// The vendor id of AVPs that the IETF defines.
 pub const IETF: u32 = 0;
+/// 3GPP's vendor id.
 pub const TGPP: u32 = 10415;
-/// Stands for the configured vendor id of our own AVPs.
+/// A placeholder for the vendor id of our own AVPs. On the wire it is the configured one.
 pub const OURS: u32 = u32::MAX;
 
 /// The M bit is set.
@@ -27,15 +30,20 @@ const O: bool = false;
 
 macro_rules! dictionary {
     ($($vendor:ident { $($constant:ident: $type:ty = $code:literal $flag:ident $name:literal;)* })*) => {
-        $($(pub const $constant: Definition<$type> = Definition::new($name, $code, $vendor, $flag);)*)*
+        $($(
+            #[doc = concat!("The ", $name, " AVP, with code ", $code, ".")]
+            pub const $constant: Definition<$type> = Definition::new($name, $code, $vendor, $flag);
+        )*)*
 
-        pub const ALL: &[Kind] = &[$($($constant.kind,)*)*];
+        /// Every AVP in the dictionary.
+        pub const ALL: &[AvpInfo] = &[$($($constant.info,)*)*];
     };
 }
 
-pub fn find(code: u32, vendor: u32) -> Option<&'static Kind> {
-    static INDEX: LazyLock<HashMap<(u32, u32), &Kind>> =
-        LazyLock::new(|| ALL.iter().map(|kind| ((kind.code, kind.vendor), kind)).collect());
+/// Looks up an AVP by its code and its vendor.
+pub fn find(code: u32, vendor: u32) -> Option<&'static AvpInfo> {
+    static INDEX: LazyLock<HashMap<(u32, u32), &AvpInfo>> =
+        LazyLock::new(|| ALL.iter().map(|info| ((info.code, info.vendor), info)).collect());
     INDEX.get(&(code, vendor)).copied()
 }
 

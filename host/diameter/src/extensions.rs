@@ -1,7 +1,8 @@
-//! Our own AVPs, for what TS 23.682's text describes and stage 3 cannot say.
+//! Our own AVPs, which carry what the text of TS 23.682 describes and stage 3 has no AVP for.
 //!
-//! Inside the node they have a placeholder for a vendor. It becomes the configured vendor id on a
-//! connection that is set up for them, and on any other they are neither sent nor believed.
+//! Inside the node their vendor is the placeholder [`OURS`]. It becomes the configured vendor id on
+//! a connection that is set up for them. On any other connection they are neither sent nor
+//! believed.
 
 use bytes::{Buf, Bytes};
 use scef_core::id::PacketId;
@@ -10,15 +11,27 @@ use scef_core::network::DeliveryStatus;
 use crate::codec::{Avps, Malformed, Value};
 use crate::dictionary::OURS;
 
-/// `vendor` is the connection's id for our AVPs, if it has one.
+/// Gives our AVPs the connection's `vendor` id, or removes them if the connection has none.
 pub(crate) fn outgoing(avps: &mut Avps, vendor: Option<u32>) {
-    avps.0
-        .retain_mut(|avp| avp.vendor != OURS || vendor.map(|vendor| avp.vendor = vendor).is_some());
+    match vendor {
+        Some(vendor) => replace_vendor(avps, OURS, vendor),
+        None => avps.0.retain(|avp| avp.vendor != OURS),
+    }
 }
 
+/// Marks the AVPs with the connection's `vendor` id as ours. Any that arrive with the placeholder
+/// itself are removed, so that a peer cannot forge one.
 pub(crate) fn incoming(avps: &mut Avps, vendor: Option<u32>) {
     avps.0.retain(|avp| avp.vendor != OURS);
-    avps.0.iter_mut().filter(|avp| Some(avp.vendor) == vendor).for_each(|avp| avp.vendor = OURS);
+    if let Some(vendor) = vendor {
+        replace_vendor(avps, vendor, OURS);
+    }
+}
+
+fn replace_vendor(avps: &mut Avps, from: u32, to: u32) {
+    for avp in avps.0.iter_mut().filter(|avp| avp.vendor == from) {
+        avp.vendor = to;
+    }
 }
 
 impl Value for PacketId {
@@ -29,14 +42,13 @@ impl Value for PacketId {
     }
 
     fn decode(data: &Bytes) -> Result<Self, Malformed> {
-        data.as_ref()
-            .try_into()
-            .map(|bits| Self::new(u128::from_be_bytes(bits)))
-            .map_err(|_| Malformed::Length)
+        let bytes = data.as_ref().try_into().map_err(|_| Malformed::Length)?;
+        Ok(Self::new(u128::from_be_bytes(bytes)))
     }
 }
 
-/// In the order of their codes. Any other status goes as the last.
+/// The outcomes of a Packet-Report, in the order of their codes. Any other status is sent as the
+/// last.
 const OUTCOMES: [DeliveryStatus; 6] = [
     DeliveryStatus::NextHopUnacknowledged,
     DeliveryStatus::NextHopAcknowledged,
@@ -51,17 +63,17 @@ impl Value for (PacketId, DeliveryStatus) {
     const SHORTEST: usize = 17;
 
     fn encode(&self) -> Bytes {
-        let code =
-            (0..).zip(OUTCOMES).find(|(_, outcome)| *outcome == self.1).map_or(5, |(code, _)| code);
-        self.0.encode().into_iter().chain([code]).collect()
+        let (packet, status) = self;
+        let known = (0..).zip(OUTCOMES).find(|(_, outcome)| outcome == status);
+        let code = known.map_or(5, |(code, _)| code);
+        packet.encode().into_iter().chain([code]).collect()
     }
 
     fn decode(data: &Bytes) -> Result<Self, Malformed> {
         let mut data = data.clone();
-        let (Ok(packet), Ok(code), []) = (data.try_get_u128(), data.try_get_u8(), data.as_ref())
-        else {
-            return Err(Malformed::Length);
-        };
-        Ok((PacketId::new(packet), *OUTCOMES.get(usize::from(code)).ok_or(Malformed::Value)?))
+        let packet = data.try_get_u128().map_err(|_| Malformed::Length)?;
+        let [code] = *data else { return Err(Malformed::Length) };
+        let status = OUTCOMES.get(usize::from(code)).ok_or(Malformed::Value)?;
+        Ok((PacketId::new(packet), *status))
     }
 }

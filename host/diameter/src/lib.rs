@@ -1,8 +1,11 @@
 //! Diameter (RFC 6733), and the 3GPP applications that an SCEF speaks.
 //!
-//! [`codec`] reads and writes bytes. [`node`] keeps peers and routes between them. Each application
-//! is a module that makes the core's messages [`Command`]s, in both directions, so that the host and
-//! the simulated network use the same node.
+//! [`codec`] reads and writes messages, with the AVPs in [`dictionary`] and the codes in
+//! [`result`]. [`node`] keeps connections to peers and routes requests between them; start reading
+//! there.
+//!
+//! Each application is a module that implements [`Command`] for the core's messages. It encodes and
+//! decodes both directions, so the host and the simulated network use the same code.
 
 pub mod codec;
 mod command;

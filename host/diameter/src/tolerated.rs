@@ -4,17 +4,17 @@
 
 use crate::dictionary::{IETF, TGPP};
 
-/// Whether this AVP is safe to pass over.
+/// Whether this AVP is safe to ignore.
 pub(crate) fn contains(code: u32, vendor: u32) -> bool {
     let known = match vendor {
-        IETF => OF_THE_IETF,
-        TGPP => OF_3GPP,
+        IETF => IETF_AVPS,
+        TGPP => TGPP_AVPS,
         _ => &[],
     };
     known.iter().any(|(known, _name)| *known == code)
 }
 
-const OF_THE_IETF: &[(u32, &str)] = &[
+const IETF_AVPS: &[(u32, &str)] = &[
     // The rest of RFC 6733 section 4.5, all of which every node must support.
     (25, "Class"),
     (27, "Session-Timeout"),
@@ -44,7 +44,7 @@ const OF_THE_IETF: &[(u32, &str)] = &[
     (650, "Load"),
 ];
 
-const OF_3GPP: &[(u32, &str)] = &[
+const TGPP_AVPS: &[(u32, &str)] = &[
     // In the commands of TS 29.128 and TS 29.336.
     (1675, "IMSI-Group-Id"),
     (3122, "Monitoring-Event-Configuration"),

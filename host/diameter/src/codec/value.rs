@@ -10,18 +10,23 @@ use super::Avps;
 /// Why an AVP's data cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Malformed {
+    /// The data is too long or too short for its format.
     Length,
+    /// The data has a possible length, but is not a valid value.
     Value,
 }
 
 /// Something that an AVP can hold.
 pub trait Value: Sized {
+    /// Whether the data is a list of AVPs.
     const GROUPED: bool = false;
     /// The least length that the format allows.
     const SHORTEST: usize = 0;
 
+    /// The AVP's data, without padding.
     fn encode(&self) -> Bytes;
 
+    /// Reads an AVP's data.
     fn decode(data: &Bytes) -> Result<Self, Malformed>;
 }
 
@@ -65,10 +70,11 @@ unsigned!(u32, u64);
 
 /// Seconds from 1900, where NTP counts from, to 1970.
 const NTP_TO_UNIX: u64 = 2_208_988_800;
+/// The seconds after which NTP's 32-bit count wraps.
 const ERA: u64 = 1 << 32;
 
-/// Time is NTP's seconds. By RFC 5905's rule the values below 2³¹ follow the wrap in 2036, so the
-/// format ends in 2104, and that end stands for any later time.
+/// The Time format counts seconds as NTP does. By RFC 5905's rule, values below 2³¹ come after the
+/// wrap in 2036. So the format ends in 2104, and its last value stands for any later time.
 impl Value for Timestamp {
     const SHORTEST: usize = 4;
 

@@ -1,4 +1,4 @@
-//! Listening, dialling and redialling.
+//! Accepts connections from peers, and keeps up the connections that we make.
 
 use std::io;
 use std::sync::Arc;
@@ -8,39 +8,49 @@ use scef_core::identity::NodeName;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::open::Ending;
-use super::peers::Slot;
-use super::{Connection, Handler, Listener, Node, Tls, handshake};
+use super::connection::{Connection, Listener, Tls};
+use super::peers::PeerEntry;
+use super::receiver::Disconnection;
+use super::server::{Handler, Server};
+use super::{Node, handshake};
 
-/// Connections that have yet to say who they are.
-const STRANGERS: usize = 64;
+/// How many incoming connections may be in their handshake at once.
+const MAX_HANDSHAKES: usize = 64;
 
+/// The pause after a first failure to connect. It doubles with each further one.
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 
-/// A node together with what serves its peers' requests. Its tasks end with [`Node::shut_down`].
+/// Makes and accepts a node's connections, and passes its peers' requests to a [`Handler`].
+///
+/// The tasks that it starts end with [`Node::shut_down`].
 #[derive(Clone)]
 pub struct Endpoint {
-    pub(super) node: Node,
-    pub(super) handler: Arc<dyn Handler>,
-    strangers: Arc<Semaphore>,
+    node: Node,
+    handler: Arc<dyn Handler>,
+    handshakes: Arc<Semaphore>,
 }
 
 impl Endpoint {
+    /// An endpoint with no connections yet. See [`Endpoint::start`].
     pub fn new(node: Node, handler: impl Handler) -> Self {
-        Self { node, handler: Arc::new(handler), strangers: Arc::new(Semaphore::new(STRANGERS)) }
+        let handshakes = Arc::new(Semaphore::new(MAX_HANDSHAKES));
+        Self { node, handler: Arc::new(handler), handshakes }
     }
 
-    /// Takes connections from `listeners`, and keeps up those that we make.
+    /// Accepts connections on `listeners`, and dials each peer that has a `connect` address.
     pub fn start(&self, listeners: impl IntoIterator<Item = Listener>, tls: Option<Tls>) {
         for listener in listeners {
-            self.until_stopped(self.clone().listen(listener, tls.clone()));
+            self.spawn_until_stopped(self.clone().listen(listener, tls.clone()));
         }
         for peer in &self.node.settings().peers {
             let Some(address) = peer.connect.clone() else { continue };
-            let (host, transport, tls) =
-                (peer.host.clone(), self.node.settings().transport_of(peer), tls.clone());
+            let host = peer.host.clone();
+            let transport = self.node.settings().transport_of(peer);
+            let tls = tls.clone();
             self.keep_dialling(&peer.host, move || {
-                let (address, host, tls) = (address.clone(), host.clone(), tls.clone());
+                let address = address.clone();
+                let host = host.clone();
+                let tls = tls.clone();
                 async move { Connection::dial(&address, &host, transport, tls.as_ref()).await }
             });
         }
@@ -48,13 +58,14 @@ impl Endpoint {
 
     async fn listen(self, Listener { transport, socket }: Listener, tls: Option<Tls>) {
         loop {
-            match (socket.accept().await, tls.clone()) {
-                (Ok((stream, _)), tls) => {
-                    self.greet(async move {
+            match socket.accept().await {
+                Ok((stream, _)) => {
+                    let tls = tls.clone();
+                    self.spawn_incoming(async move {
                         Connection::accepted(stream, transport, tls.as_ref()).await
                     });
                 }
-                (Err(error), _) => {
+                Err(error) => {
                     tracing::warn!(%error, "cannot accept a Diameter connection");
                     sleep(FIRST_PAUSE).await;
                 }
@@ -64,23 +75,29 @@ impl Endpoint {
 
     /// Takes over a connection that a peer has made.
     pub fn accept(&self, connection: Connection) {
-        self.greet(std::future::ready(Ok(connection)));
+        self.spawn_incoming(std::future::ready(Ok(connection)));
     }
 
-    fn greet(&self, connecting: impl Future<Output = io::Result<Connection>> + Send + 'static) {
+    fn spawn_incoming(
+        &self,
+        connecting: impl Future<Output = io::Result<Connection>> + Send + 'static,
+    ) {
         let refused = metrics::counter!("scef_diameter_connections_refused_total");
-        let Ok(permit) = self.strangers.clone().try_acquire_owned() else {
+        let Ok(permit) = self.handshakes.clone().try_acquire_owned() else {
             return refused.increment(1);
         };
-        let (endpoint, node) = (self.clone(), self.node.clone());
+
+        let node = self.node.clone();
         let opening = async move {
-            let (_permit, connection) =
-                (permit, timeout(node.settings().timeout, connecting).await??);
+            let _permit = permit;
+            let connection = timeout(node.settings().timeout, connecting).await??;
             handshake::respond(&node, connection).await
         };
+
+        let server = self.server();
         tokio::spawn(async move {
             match opening.await {
-                Ok(open) => drop(open.run(endpoint).await),
+                Ok(receiver) => drop(receiver.run(server).await),
                 Err(error) => {
                     tracing::warn!(%error, "refused a Diameter connection");
                     refused.increment(1);
@@ -89,51 +106,63 @@ impl Endpoint {
         });
     }
 
-    /// Keeps a connection to the configured peer `host`, made by `connect`.
+    /// Keeps a connection open to the configured peer `host`, calling `connect` whenever there is
+    /// none.
     pub fn keep_dialling<F>(&self, host: &NodeName, connect: impl Fn() -> F + Send + 'static)
     where
         F: Future<Output = io::Result<Connection>> + Send + 'static,
     {
-        let Some(slot) = self.node.0.peers.find(host).cloned() else { return };
-        let (endpoint, longest) = (self.clone(), self.node.settings().reconnect);
-        self.until_stopped(async move {
+        let Some(entry) = self.node.shared.peers.find(host).cloned() else { return };
+        let endpoint = self.clone();
+        let reconnect = self.node.settings().reconnect;
+        self.spawn_until_stopped(async move {
             let mut pause = FIRST_PAUSE;
             loop {
                 // A peer that has connected to us needs no second connection.
-                if let Some(link) = slot.link() {
+                if let Some(link) = entry.link() {
                     link.closed().await;
                 }
+
                 let began = Instant::now();
-                match endpoint.dial(&slot, connect()).await {
-                    // Section 5.4.3: it does not want to hear from us again soon.
-                    Ok(Ending::Dismissed) => pause = longest * 10,
-                    Ok(Ending::Closed) if began.elapsed() > longest => pause = FIRST_PAUSE,
-                    Ok(Ending::Closed) => {}
+                match endpoint.dial(&entry, connect()).await {
+                    // Section 5.4.3: the peer does not want to hear from us again soon.
+                    Ok(Disconnection::Unwelcome) => pause = reconnect * 10,
+                    Ok(Disconnection::Closed) if began.elapsed() > reconnect => pause = FIRST_PAUSE,
+                    Ok(Disconnection::Closed) => {}
                     Err(error) if pause == FIRST_PAUSE => {
-                        tracing::warn!(peer = %slot.peer.host, %error, "cannot connect; will keep trying");
+                        tracing::warn!(peer = %entry.peer.host, %error, "cannot connect; will keep trying");
                     }
-                    Err(error) => tracing::debug!(peer = %slot.peer.host, %error, "cannot connect"),
+                    Err(error) => tracing::debug!(peer = %entry.peer.host, %error, "cannot connect"),
                 }
+
                 sleep(pause).await;
-                pause = (pause * 2).min(longest);
+                pause = (pause * 2).min(reconnect);
             }
         });
     }
 
+    /// Opens one connection, and returns when it has ended.
     async fn dial(
         &self,
-        slot: &Arc<Slot>,
+        entry: &Arc<PeerEntry>,
         connecting: impl Future<Output = io::Result<Connection>>,
-    ) -> Result<Ending, handshake::HandshakeError> {
+    ) -> Result<Disconnection, handshake::HandshakeError> {
         let connection = timeout(self.node.settings().timeout, connecting).await??;
-        slot.set_dialling(true);
-        let opened = handshake::initiate(&self.node, slot, connection).await;
-        slot.set_dialling(false);
-        // On a task of its own, so that it lives to take its leave when the node stops.
-        Ok(tokio::spawn(opened?.run(self.clone())).await.unwrap_or(Ending::Closed))
+        entry.set_dialling(true);
+        let opened = handshake::initiate(&self.node, entry, connection).await;
+        entry.set_dialling(false);
+
+        // The receiver has a task of its own, so that it is still there for the DPR and the DPA
+        // when a shutdown cancels this one.
+        let receiving = tokio::spawn(opened?.run(self.server()));
+        Ok(receiving.await.unwrap_or(Disconnection::Closed))
     }
 
-    fn until_stopped(&self, task: impl Future<Output = ()> + Send + 'static) {
-        tokio::spawn(self.node.0.stopping.clone().run_until_cancelled_owned(task));
+    fn server(&self) -> Server {
+        Server { node: self.node.clone(), handler: self.handler.clone() }
+    }
+
+    fn spawn_until_stopped(&self, task: impl Future<Output = ()> + Send + 'static) {
+        tokio::spawn(self.node.shared.stopping.clone().run_until_cancelled_owned(task));
     }
 }

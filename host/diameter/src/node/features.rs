@@ -9,17 +9,20 @@ use crate::codec::{Avps, Header, Message};
 use crate::command::S6T_NIDD_AUTHORIZATION;
 use crate::dictionary::{FEATURE_LIST, FEATURE_LIST_ID, SUPPORTED_FEATURES, TGPP, VENDOR_ID};
 
-/// It lasts as long as the connection, since a peer that is upgraded connects again.
+/// The features that a peer has said it lacks. They are remembered only for one connection, because
+/// a peer that is upgraded connects again.
 #[derive(Default)]
-pub(super) struct Withheld {
+pub(super) struct MissingFeatures {
     nidd_authorization: AtomicBool,
 }
 
-impl Withheld {
-    /// Takes note of an answer that is the peer's own. Returns whether it withholds a feature.
-    pub(super) fn note(&self, answer: &Message) -> bool {
+impl MissingFeatures {
+    /// Reads the Supported-Features of an answer that the peer itself made. Returns whether a
+    /// feature that we need is missing.
+    pub(super) fn learn_from(&self, answer: &Message) -> bool {
         let lacks = is_about_nidd(&answer.header)
-            && first_list(&answer.avps).is_some_and(|list| list & S6T_NIDD_AUTHORIZATION == 0);
+            && first_feature_list(&answer.avps)
+                .is_some_and(|list| list & S6T_NIDD_AUTHORIZATION == 0);
         if lacks {
             self.nidd_authorization.store(true, Ordering::Relaxed);
         }
@@ -37,8 +40,8 @@ fn is_about_nidd(header: &Header) -> bool {
         && header.command == AuthorizationRequest::CODE
 }
 
-/// 3GPP's Feature-List 1. An answer without it says nothing either way.
-fn first_list(avps: &Avps) -> Option<u32> {
+/// The bits of 3GPP's Feature-List 1. An answer that has no such list says nothing either way.
+fn first_feature_list(avps: &Avps) -> Option<u32> {
     let is_first = |features: &Avps| {
         features.get(&VENDOR_ID) == Ok(Some(TGPP)) && features.get(&FEATURE_LIST_ID) == Ok(Some(1))
     };

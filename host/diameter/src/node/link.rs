@@ -1,4 +1,4 @@
-//! Sending on an open connection, and matching answers to requests.
+//! The sending half of an open connection, which matches answers to requests.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -14,47 +14,49 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::base::Capabilities;
-use super::features::Withheld;
+use super::capabilities::Capabilities;
+use super::features::MissingFeatures;
 use super::outgoing::{Outgoing, Writer};
-use super::{Node, Peer, Role, Transport};
+use super::settings::{Peer, Role, Settings, Transport};
 use crate::codec::{Frame, Message};
 use crate::{Application, extensions};
 
-/// Requests that may be open in each direction.
+/// How many requests may be open in each direction.
 const WINDOW: u32 = 4096;
 
-/// A request of the peer's takes one more place in the window for each this many bytes.
-const BYTES_OF_A_PLACE: usize = 16 << 10;
+/// A peer's request takes one permit from the window, and one more for each this many bytes.
+const BYTES_PER_PERMIT: usize = 16 << 10;
 
 /// How long a node that has answered "too busy" is left alone.
 const BUSY_PAUSE: Duration = Duration::from_secs(1);
 
 /// Why a request got no answer on this connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Unanswered {
-    /// Too many are open, and it was not sent.
+pub(super) enum ExchangeError {
+    /// The request was not sent, because too many are open.
     Full,
-    /// The connection had closed, and it was not sent.
+    /// The request was not sent, because the connection had closed.
     Closed,
-    /// The connection closed afterwards.
+    /// The connection closed after the request was queued, so it may have been acted on.
     Lost,
 }
 
+/// A connection to a peer that has completed the capabilities exchange.
 pub(super) struct Link {
     pub peer: Peer,
-    /// Whether it passes requests on.
+    /// Whether the peer passes requests on to other nodes.
     pub relays: bool,
     applications: BTreeSet<Application>,
     /// The vendor id of our own AVPs, if the peer is set up for them.
     pub vendor: Option<u32>,
-    busy: Mutex<HashMap<Option<NodeName>, Instant>>,
-    pub withheld: Withheld,
+    /// When each destination that has answered "too busy" may be tried again.
+    busy_until: Mutex<HashMap<Option<NodeName>, Instant>>,
+    pub missing_features: MissingFeatures,
     outgoing: Outgoing,
-    /// By Hop-by-Hop Identifier and command.
-    awaiting: Mutex<HashMap<(u32, u32), oneshot::Sender<Frame>>>,
+    /// Our requests that await an answer, by Hop-by-Hop Identifier and command code.
+    pending: Mutex<HashMap<(u32, u32), oneshot::Sender<Frame>>>,
     next_hop_by_hop: AtomicU32,
-    /// The window of the peer's requests that are being served.
+    /// Bounds how many of the peer's requests are being served.
     permits: Arc<Semaphore>,
     closed: CancellationToken,
     pub counters: Counters,
@@ -73,27 +75,39 @@ impl Counters {
     }
 }
 
+/// Forgets a pending request when its caller gives up.
+struct PendingGuard<'a> {
+    link: &'a Link,
+    id: (u32, u32),
+}
+
+impl Drop for PendingGuard<'_> {
+    fn drop(&mut self) {
+        self.link.pending.lock().remove(&self.id);
+    }
+}
+
 impl Link {
-    /// Starts to write, with `first` before anything else.
+    /// Starts the task that writes to the connection, with `first` before anything else.
     pub(super) fn new(
-        node: &Node,
+        settings: &Settings,
         peer: &Peer,
         theirs: Capabilities,
         writer: Writer,
         first: Option<Bytes>,
     ) -> Self {
         // Over SCTP each write is one message, and peers expect one Diameter message in each.
-        let batch = if node.settings().transport_of(peer) == Transport::Sctp { 1 } else { 64 };
+        let batch = if settings.transport_of(peer) == Transport::Sctp { 1 } else { 64 };
         let closed = CancellationToken::new();
         Self {
             peer: peer.clone(),
             relays: theirs.relays || matches!(peer.role, Role::Relay | Role::IwkScef),
-            vendor: peer.extensions.then_some(node.settings().vendor_id),
-            busy: Mutex::default(),
-            withheld: Withheld::default(),
+            vendor: peer.extensions.then_some(settings.vendor_id),
+            busy_until: Mutex::default(),
+            missing_features: MissingFeatures::default(),
             applications: theirs.applications,
             outgoing: Outgoing::start(writer, first, batch, closed.clone()),
-            awaiting: Mutex::default(),
+            pending: Mutex::default(),
             next_hop_by_hop: AtomicU32::new(rand::random()),
             permits: Arc::new(Semaphore::new(WINDOW as usize)),
             closed,
@@ -101,11 +115,12 @@ impl Link {
         }
     }
 
+    /// Whether both the capabilities exchange and the peer's configured role allow `application`.
     pub(super) fn speaks(&self, application: Application) -> bool {
         self.applications.contains(&application) && self.peer.role.speaks(application)
     }
 
-    /// The node with this name, as it is known through this connection.
+    /// Describes a node that is reached through this link: the peer itself, or one behind it.
     pub(super) fn node(&self, host: NodeName, realm: NodeName) -> network::Node {
         let keeps = match self.peer.role {
             _ if !self.peer.extensions => Keeps::Nothing,
@@ -120,15 +135,16 @@ impl Link {
         }
     }
 
-    /// Whether `destination` has lately said, through this connection, that it is too busy.
+    /// Whether `destination` has recently answered "too busy" on this link.
     pub(super) fn is_busy(&self, destination: &Option<NodeName>) -> bool {
-        self.busy.lock().get(destination).is_some_and(|until| *until > Instant::now())
+        self.busy_until.lock().get(destination).is_some_and(|until| *until > Instant::now())
     }
 
-    pub(super) fn note_busy(&self, destination: Option<NodeName>) {
-        let (mut busy, now) = (self.busy.lock(), Instant::now());
-        busy.retain(|_, until| *until > now);
-        busy.insert(destination, now + BUSY_PAUSE);
+    pub(super) fn mark_busy(&self, destination: Option<NodeName>) {
+        let mut busy_until = self.busy_until.lock();
+        let now = Instant::now();
+        busy_until.retain(|_, until| *until > now);
+        busy_until.insert(destination, now + BUSY_PAUSE);
     }
 
     fn encode(&self, mut message: Message) -> Bytes {
@@ -136,9 +152,9 @@ impl Link {
         message.encode()
     }
 
-    /// Our requests that await an answer.
+    /// How many of our requests await an answer.
     pub(super) fn open_requests(&self) -> usize {
-        self.awaiting.lock().len()
+        self.pending.lock().len()
     }
 
     pub(super) fn close(&self) {
@@ -154,32 +170,27 @@ impl Link {
     }
 
     /// Sends a request and waits for its answer. The caller sets the time limit.
-    pub(super) async fn exchange(&self, mut request: Message) -> Result<Frame, Unanswered> {
-        /// Forgets the request when its caller gives up.
-        struct Awaiting<'a>(&'a Link, (u32, u32));
-        impl Drop for Awaiting<'_> {
-            fn drop(&mut self) {
-                self.0.awaiting.lock().remove(&self.1);
-            }
-        }
-
+    pub(super) async fn exchange(&self, mut request: Message) -> Result<Frame, ExchangeError> {
         request.header.hop_by_hop = self.next_hop_by_hop.fetch_add(1, Ordering::Relaxed);
         let id = (request.header.hop_by_hop, request.header.command);
         let (sender, answer) = oneshot::channel();
         {
-            let mut awaiting = self.awaiting.lock();
+            let mut pending = self.pending.lock();
             if self.is_closed() {
-                return Err(Unanswered::Closed);
+                return Err(ExchangeError::Closed);
             }
-            if awaiting.len() >= WINDOW as usize {
-                return Err(Unanswered::Full);
+            if pending.len() >= WINDOW as usize {
+                return Err(ExchangeError::Full);
             }
-            awaiting.insert(id, sender);
+            pending.insert(id, sender);
         }
-        let _awaiting = Awaiting(self, id);
-        self.outgoing.push(self.encode(request)).map_err(|_| Unanswered::Full)?;
+        let _guard = PendingGuard { link: self, id };
+
+        self.outgoing.push(self.encode(request)).map_err(|_| ExchangeError::Full)?;
         self.counters.sent.increment(1);
-        answer.await.inspect(|_| self.counters.answered.increment(1)).map_err(|_| Unanswered::Lost)
+        let answer = answer.await.map_err(|_| ExchangeError::Lost)?;
+        self.counters.answered.increment(1);
+        Ok(answer)
     }
 
     /// Sends a request whose answer nobody needs.
@@ -189,32 +200,33 @@ impl Link {
     }
 
     /// Hands an answer to its request. One that nobody awaits is dropped (section 6.2.1).
-    pub(super) fn take_answer(&self, answer: Frame) {
+    pub(super) fn deliver_answer(&self, answer: Frame) {
         let header = answer.message.header;
-        if let Some(sender) = self.awaiting.lock().remove(&(header.hop_by_hop, header.command)) {
+        if let Some(sender) = self.pending.lock().remove(&(header.hop_by_hop, header.command)) {
             let _ = sender.send(answer);
         }
     }
 
     /// Tells our open requests that no answer will come, so that they fail over.
     pub(super) fn abandon_requests(&self) {
-        self.awaiting.lock().clear();
+        self.pending.lock().clear();
     }
 
-    /// A place in the window for one of the peer's requests, if there is room.
+    /// Takes room in the window for one of the peer's requests, if there is any.
     pub(super) fn admit(&self, request: &Message) -> Option<OwnedSemaphorePermit> {
         let bytes: usize = request.avps.0.iter().map(|avp| size_of_val(avp) + avp.data.len()).sum();
-        let places = u32::try_from(1 + bytes / BYTES_OF_A_PLACE).ok()?;
-        self.permits.clone().try_acquire_many_owned(places).ok()
+        let permits = u32::try_from(1 + bytes / BYTES_PER_PERMIT).ok()?;
+        self.permits.clone().try_acquire_many_owned(permits).ok()
     }
 
-    /// Waits until the peer's requests have been answered. Meanwhile no other is admitted.
-    pub(super) async fn until_nothing_is_served(&self) {
+    /// Waits until the peer's requests have all been answered, and admits no more.
+    pub(super) async fn drain(&self) {
         drop(self.permits.acquire_many(WINDOW).await);
         self.permits.close();
     }
 
-    /// The queue has room for a full window each way. A peer that overflows it has stopped reading.
+    /// Queues a message, or closes the link if the queue is full. The queue has room for a full
+    /// window each way, so a peer that overflows it has stopped reading.
     pub(super) fn send(&self, message: Message) {
         if self.outgoing.push(self.encode(message)).is_err() {
             self.close();

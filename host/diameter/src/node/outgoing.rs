@@ -1,4 +1,4 @@
-//! The messages that wait to be written to a connection.
+//! The queue of messages that wait to be written to a connection, and the task that writes them.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,11 +11,11 @@ use tokio_util::sync::CancellationToken;
 
 use super::connection::Stream;
 
-/// Several full windows of the usual messages, or a few of the longest.
+/// The size of the queue: several full windows of ordinary messages, or a few of the longest.
 const MAX_QUEUED_BYTES: usize = 64 << 20;
 
-/// What a message counts for at least, which bounds their number too.
-const LEAST_BYTES: usize = 4096;
+/// Each message counts as at least this long, which also bounds the number of messages.
+const MIN_MESSAGE_BYTES: usize = 4096;
 
 /// How long the last messages have to get out of a connection that is closing.
 pub(super) const LINGER: Duration = Duration::from_secs(1);
@@ -30,6 +30,7 @@ struct Queued {
     _room: OwnedSemaphorePermit,
 }
 
+/// The sending end of a connection's queue.
 pub(super) struct Outgoing {
     queue: mpsc::Sender<Queued>,
     /// One permit for each byte.
@@ -37,14 +38,15 @@ pub(super) struct Outgoing {
 }
 
 impl Outgoing {
-    /// Writes `first` and then what is queued, up to `batch` messages at a time, until `closed`.
+    /// Spawns a task that writes `first` and then the queued messages, up to `batch` in each write,
+    /// until `closed` is cancelled.
     pub(super) fn start(
         writer: Writer,
         first: Option<Bytes>,
         batch: usize,
         closed: CancellationToken,
     ) -> Self {
-        let (queue, queued) = mpsc::channel(MAX_QUEUED_BYTES / LEAST_BYTES);
+        let (queue, queued) = mpsc::channel(MAX_QUEUED_BYTES / MIN_MESSAGE_BYTES);
         tokio::spawn(async move {
             let linger = async {
                 closed.cancelled().await;
@@ -59,7 +61,7 @@ impl Outgoing {
     }
 
     pub(super) fn push(&self, bytes: Bytes) -> Result<(), QueueFull> {
-        let size = u32::try_from(bytes.len().max(LEAST_BYTES)).map_err(|_| QueueFull)?;
+        let size = u32::try_from(bytes.len().max(MIN_MESSAGE_BYTES)).map_err(|_| QueueFull)?;
         let room = self.room.clone().try_acquire_many_owned(size).map_err(|_| QueueFull)?;
         self.queue.try_send(Queued { bytes, _room: room }).map_err(|_| QueueFull)
     }

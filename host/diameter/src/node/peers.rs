@@ -6,27 +6,35 @@ use parking_lot::Mutex;
 use scef_core::identity::NodeName;
 use tokio::sync::watch;
 
+use super::destination::Destination;
 use super::link::Link;
 use super::outgoing::Writer;
-use super::{Destination, Peer, Role};
+use super::settings::{Peer, Role};
 use crate::Application;
 
+/// A snapshot of one configured peer.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerStatus {
+    /// The peer's Diameter name.
     pub host: NodeName,
+    /// The peer's realm.
     pub realm: NodeName,
+    /// What the peer is.
     pub role: Role,
+    /// Whether there is an open connection to it.
     pub connected: bool,
+    /// How many of this host's requests to it await an answer.
     pub open_requests: usize,
 }
 
-pub(super) struct Peers {
-    slots: Vec<Arc<Slot>>,
+/// The configured peers, in order of preference.
+pub(super) struct PeerTable {
+    entries: Vec<Arc<PeerEntry>>,
     changed: watch::Sender<()>,
 }
 
 /// A configured peer, and the one connection that it may have.
-pub(super) struct Slot {
+pub(super) struct PeerEntry {
     pub peer: Peer,
     state: Mutex<State>,
     changed: watch::Sender<()>,
@@ -39,24 +47,24 @@ struct State {
     dialling: bool,
 }
 
-impl Peers {
+impl PeerTable {
     pub(super) fn new(peers: &[Peer]) -> Self {
         let changed = watch::Sender::new(());
-        let slot = |peer: &Peer| {
-            let slot =
-                Slot { peer: peer.clone(), state: Mutex::default(), changed: changed.clone() };
-            slot.announce(false);
-            Arc::new(slot)
+        let entry = |peer: &Peer| {
+            let entry =
+                PeerEntry { peer: peer.clone(), state: Mutex::default(), changed: changed.clone() };
+            entry.publish(false);
+            Arc::new(entry)
         };
-        Self { slots: peers.iter().map(slot).collect(), changed }
+        Self { entries: peers.iter().map(entry).collect(), changed }
     }
 
-    pub(super) fn find(&self, host: &NodeName) -> Option<&Arc<Slot>> {
-        self.slots.iter().find(|slot| slot.peer.host == *host)
+    pub(super) fn find(&self, host: &NodeName) -> Option<&Arc<PeerEntry>> {
+        self.entries.iter().find(|entry| entry.peer.host == *host)
     }
 
     pub(super) fn links(&self) -> Vec<Arc<Link>> {
-        self.slots.iter().filter_map(|slot| slot.link()).collect()
+        self.entries.iter().filter_map(|entry| entry.link()).collect()
     }
 
     pub(super) fn changes(&self) -> watch::Receiver<()> {
@@ -64,9 +72,9 @@ impl Peers {
     }
 
     pub(super) fn status(&self) -> Vec<PeerStatus> {
-        let status = |slot: &Arc<Slot>| {
-            let Peer { host, realm, role, .. } = slot.peer.clone();
-            let open_requests = slot.link().map(|link| link.open_requests());
+        let status = |entry: &Arc<PeerEntry>| {
+            let Peer { host, realm, role, .. } = entry.peer.clone();
+            let open_requests = entry.link().map(|link| link.open_requests());
             PeerStatus {
                 host,
                 realm,
@@ -75,16 +83,17 @@ impl Peers {
                 open_requests: open_requests.unwrap_or(0),
             }
         };
-        self.slots.iter().map(status).collect()
+        self.entries.iter().map(status).collect()
     }
 
-    /// The connections that could carry a request, best first: the destination itself, then the
-    /// agent that it was last heard through, then any relay that leads to its realm.
-    pub(super) fn route(&self, application: Application, to: &Destination) -> Vec<Arc<Link>> {
+    /// The links that could carry a request, best first: the destination itself, then the agent
+    /// that it was last heard through, then any relay that leads to its realm.
+    pub(super) fn routes(&self, application: Application, to: &Destination) -> Vec<Arc<Link>> {
         let rank = |link: &Link| {
             let Peer { host, realm, realms, .. } = &link.peer;
-            let anywhere = link.peer.role != Role::IwkScef || *realm == to.realm;
-            let leads_there = realms.as_ref().map_or(anywhere, |realms| realms.contains(&to.realm));
+            let leads_there_by_default = link.peer.role != Role::IwkScef || *realm == to.realm;
+            let leads_there =
+                realms.as_ref().map_or(leads_there_by_default, |realms| realms.contains(&to.realm));
             match &to.host {
                 _ if !link.speaks(application) => None,
                 Some(destination) if destination == host => Some(0),
@@ -101,7 +110,8 @@ impl Peers {
     }
 }
 
-impl Slot {
+impl PeerEntry {
+    /// The peer's link, if it is open.
     pub(super) fn link(&self) -> Option<Arc<Link>> {
         self.state.lock().link.clone().filter(|link| !link.is_closed())
     }
@@ -114,29 +124,34 @@ impl Slot {
         self.state.lock().dialling = dialling;
     }
 
-    /// Makes a link of `writer`, as the peer's connection. Gives the writer back if it has one.
+    /// Makes a link from `writer`, and records it as the peer's. Returns the writer if the peer
+    /// already has an open link.
     pub(super) fn install(
         &self,
         writer: Writer,
-        link: impl FnOnce(Writer) -> Link,
+        make_link: impl FnOnce(Writer) -> Link,
     ) -> Result<Arc<Link>, Writer> {
         let mut state = self.state.lock();
         if state.link.as_ref().is_some_and(|link| !link.is_closed()) {
             return Err(writer);
         }
-        let link = Arc::new(link(writer));
+        let link = Arc::new(make_link(writer));
         state.link = Some(link.clone());
-        self.announce(true);
+        self.publish(true);
         Ok(link)
     }
 
+    /// Forgets `link`, unless a newer one has replaced it.
     pub(super) fn remove(&self, link: &Arc<Link>) {
-        if self.state.lock().link.take_if(|current| Arc::ptr_eq(current, link)).is_some() {
-            self.announce(false);
+        let was_current =
+            self.state.lock().link.take_if(|current| Arc::ptr_eq(current, link)).is_some();
+        if was_current {
+            self.publish(false);
         }
     }
 
-    fn announce(&self, connected: bool) {
+    /// Updates the peer's gauge, and wakes those who wait for a change.
+    fn publish(&self, connected: bool) {
         metrics::gauge!("scef_diameter_peer_up", "peer" => self.peer.host.to_string())
             .set(f64::from(connected));
         self.changed.send_replace(());

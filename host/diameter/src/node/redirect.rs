@@ -6,7 +6,7 @@ use crate::codec::Avps;
 use crate::dictionary::REDIRECT_HOST;
 use crate::result::{self, Code};
 
-/// The hosts that an answer sends us on to, in its order. Empty if it is no redirect.
+/// The hosts that an answer redirects us to, in its order. The list is empty for any other answer.
 pub(super) fn hosts(answer: &Avps) -> Vec<NodeName> {
     if Code::read(answer) != Ok(Code::Base(result::REDIRECT_INDICATION)) {
         return Vec::new();

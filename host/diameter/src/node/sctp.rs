@@ -18,7 +18,8 @@ const SCTP_DEFAULT_SNDINFO: i32 = 34;
 /// The payload protocol identifier of Diameter in the clear (RFC 6733 section 2.1.1).
 const PPID: u32 = 46;
 
-/// On a wildcard address it is multi-homed on all of the machine's.
+/// Listens for associations. On a wildcard address, the socket is multi-homed on all of the
+/// machine's addresses.
 pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = socket(address)?;
     socket.set_reuseaddr(true)?;
@@ -38,31 +39,29 @@ pub(super) async fn connect(address: &str) -> io::Result<TcpStream> {
 }
 
 fn socket(address: SocketAddr) -> io::Result<TcpSocket> {
-    let socket =
-        Socket::new(Domain::for_address(address), Type::STREAM, Some(Protocol::from(IPPROTO_SCTP)))
-            .map_err(|error| {
-                io::Error::new(
-                    error.kind(),
-                    format!("the kernel has no SCTP; try `modprobe sctp` ({error})"),
-                )
-            })?;
+    let protocol = Protocol::from(IPPROTO_SCTP);
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, Some(protocol));
+    let socket = socket.map_err(|error| {
+        let message = format!("the kernel has no SCTP; try `modprobe sctp` ({error})");
+        io::Error::new(error.kind(), message)
+    })?;
     socket.set_nonblocking(true)?;
-    tune(&socket)?;
+    configure(&socket)?;
     Ok(TcpSocket::from_std_stream(socket.into()))
 }
 
-/// An accepted socket inherits all this from its listener.
-fn tune(socket: &Socket) -> io::Result<()> {
+/// Sets Diameter's options. An accepted socket inherits them from its listener.
+fn configure(socket: &Socket) -> io::Result<()> {
     // A `sctp_sndinfo`: the stream and the flags, the identifier, a context, an association.
-    set(socket, SCTP_DEFAULT_SNDINFO, &[0, PPID.to_be(), 0, 0])?;
-    set(socket, SCTP_NODELAY, &[1])
+    set_option(socket, SCTP_DEFAULT_SNDINFO, &[0, PPID.to_be(), 0, 0])?;
+    set_option(socket, SCTP_NODELAY, &[1])
 }
 
 #[expect(
     unsafe_code,
     reason = "no safe crate sets SCTP's options on a socket that it did not make"
 )]
-fn set(socket: &Socket, option: i32, value: &[u32]) -> io::Result<()> {
+fn set_option(socket: &Socket, option: i32, value: &[u32]) -> io::Result<()> {
     let length = size_of_val(value).try_into().map_err(io::Error::other)?;
     // SAFETY: the descriptor is open, and the kernel only reads the `length` bytes of `value`.
     let outcome = unsafe {
@@ -71,8 +70,10 @@ fn set(socket: &Socket, option: i32, value: &[u32]) -> io::Result<()> {
     if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
-/// tokio takes a short read from TCP to mean that nothing more is waiting. A read from SCTP gives
-/// one message, so this reads on until the kernel says that it would block.
+/// An SCTP association as a byte stream.
+///
+/// tokio takes a short read from TCP to mean that nothing more is waiting. But a read from SCTP
+/// returns only one message, so this type reads on until the kernel says that it would block.
 pub(super) struct Association(pub TcpStream);
 
 impl AsyncRead for Association {

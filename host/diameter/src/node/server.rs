@@ -8,19 +8,24 @@ use futures_util::future::BoxFuture;
 use scef_core::network::{self, Answer};
 use scef_core::repeats::Fingerprint;
 use sha2::{Digest, Sha256};
+use tokio::sync::OwnedSemaphorePermit;
 
-use super::client::NO_STATE_MAINTAINED;
+use super::Node;
+use super::base::{self, NO_STATE_MAINTAINED};
+use super::destination::Destination;
 use super::link::Link;
-use super::{Destination, Endpoint, Node, Role, base};
+use super::settings::{Role, Settings};
 use crate::codec::{Avps, Frame, Header, Message};
 use crate::dictionary::*;
 use crate::result::{self, Code, ProtocolError, Reply};
 use crate::{Application, Body, Command};
 
-/// The work that a request has started, or why it was refused outright.
+/// What a [`Handler`] returns: the work that a request has started, or why it was refused outright.
 pub type Served = Result<BoxFuture<'static, Response>, ProtocolError>;
 
+/// What is sent back for a request.
 pub enum Response {
+    /// This node's own answer.
     Own(Reply),
     /// Another node's answer, passed back as it came.
     Relayed(Message),
@@ -29,6 +34,7 @@ pub enum Response {
 }
 
 impl Response {
+    /// Encodes this node's answer to a `C`, and counts it in the metrics.
     pub fn to<C: Command>(answer: Answer<C::Answer>) -> Self {
         let reply = answer.map_or_else(Reply::from, |body| Reply::success(body.encode()));
         let result = reply.code.number().to_string();
@@ -36,6 +42,7 @@ impl Response {
         Self::Own(reply)
     }
 
+    /// Whether the response reports success.
     pub fn is_success(&self) -> bool {
         match self {
             Self::Own(reply) => reply.code == Code::Base(result::SUCCESS),
@@ -45,24 +52,31 @@ impl Response {
     }
 }
 
+/// Serves the requests of the applications, as opposed to those of the base protocol.
 pub trait Handler: Send + Sync + 'static {
-    /// Called in the order in which a connection's requests arrive, and must not block. The futures
-    /// then run side by side, and each to its end.
+    /// Starts to serve `request`.
+    ///
+    /// This is called in the order in which a connection's requests arrive, and must not block. The
+    /// futures that it returns run concurrently, and each runs to completion.
     fn handle(&self, request: &Request<'_>) -> Served;
 }
 
 /// A request that is for this node, and well formed as far as the base protocol can tell.
 pub struct Request<'a> {
+    /// The node that made the request.
     pub from: network::Node,
-    /// Of the peer that it came through.
+    /// The role of the peer that the request came through.
     pub role: Role,
-    /// This node, unless it is an IWK-SCEF.
+    /// The node that the request is for. That is this node, unless this is an IWK-SCEF.
     pub destination: Destination,
+    /// The Session-Id.
     pub session: String,
+    /// The whole message.
     pub message: &'a Message,
 }
 
 impl Request<'_> {
+    /// Whether the request is a `C`.
     pub fn is<C: Command>(&self) -> bool {
         let header = self.message.header;
         (header.application, header.command) == (C::APPLICATION.id(), C::CODE)
@@ -78,21 +92,20 @@ impl Request<'_> {
         Ok(serve(C::decode(&self.message.avps)?).map(Response::to::<C>).boxed())
     }
 
-    /// Covers what a relay leaves as it is when it sends a request again.
+    /// Identifies the request, so that a retransmission can be recognised. It covers only the parts
+    /// that a relay leaves unchanged when it sends a request again.
     pub fn fingerprint(&self) -> Fingerprint {
         let header = self.message.header;
-        let hash = Sha256::new()
+        let digest = Sha256::new()
             .chain_update(self.from.host.as_str())
-            .chain_update(header.end_to_end.to_be_bytes());
-        let hash = hash
+            .chain_update(header.end_to_end.to_be_bytes())
             .chain_update(&self.session)
-            .finalize()
-            .into_iter()
-            .take(8)
-            .fold(0, |sum, octet| sum << 8 | u64::from(octet));
+            .finalize();
+        let hash = digest.into_iter().take(8).fold(0, |hash, octet| hash << 8 | u64::from(octet));
         Fingerprint { hash, marked: header.has(Header::RETRANSMITTED) }
     }
 
+    /// The error for a command that the handler does not serve.
     pub fn unsupported(&self) -> ProtocolError {
         unsupported(&self.message.header)
     }
@@ -105,66 +118,97 @@ fn unsupported(header: &Header) -> ProtocolError {
     )
 }
 
-pub(super) fn serve(endpoint: &Endpoint, link: &Arc<Link>, frame: Frame) {
-    let node = &endpoint.node;
-    link.counters.received.increment(1);
-    let well_formed = base::check_form(&frame);
-    let message = frame.message;
-    let started = well_formed.and_then(|()| {
-        let request = check(node, link, &message)?;
-        let permit = link.admit(&message).filter(|_| !node.0.stopping.is_cancelled());
-        let permit =
-            permit.ok_or_else(|| ProtocolError::new(result::TOO_BUSY, "this node is too busy"))?;
-        Ok((endpoint.handler.handle(&request)?, permit))
-    });
-    match started {
-        Ok((reply, permit)) => {
-            let (node, link) = (node.clone(), link.clone());
-            endpoint.node.0.serving.spawn(async move {
-                match reply.await {
-                    Response::Own(reply) => link.send(answer(&node, &message, reply)),
-                    Response::Relayed(answer) => link.send(answer),
-                    Response::Unanswered => {}
-                }
-                drop(permit);
-            });
+/// Checks the applications' requests, hands them to the handler, and sends its answers.
+pub(super) struct Server {
+    pub node: Node,
+    pub handler: Arc<dyn Handler>,
+}
+
+impl Server {
+    /// Starts to serve a request that came on `link`, or refuses it at once.
+    pub(super) fn serve(&self, link: &Arc<Link>, frame: Frame) {
+        link.counters.received.increment(1);
+        let started = self.start(link, &frame);
+        let request = frame.message;
+
+        match started {
+            Ok((response, permit)) => {
+                let node = self.node.clone();
+                let link = link.clone();
+                self.node.shared.serving.spawn(async move {
+                    match response.await {
+                        Response::Own(reply) => link.send(answer(&node, &request, reply)),
+                        Response::Relayed(answer) => link.send(answer),
+                        Response::Unanswered => {}
+                    }
+                    drop(permit);
+                });
+            }
+            Err(error) => {
+                let command = request.header.command;
+                tracing::warn!(peer = %link.peer.host, command, %error, "refused a Diameter request");
+                link.send(answer(&self.node, &request, error.into()));
+            }
         }
-        Err(error) => {
-            let (peer, command) = (&link.peer.host, message.header.command);
-            tracing::warn!(%peer, command, %error, "refused a Diameter request");
-            link.send(answer(node, &message, error.into()));
-        }
+    }
+
+    /// Returns the handler's work, and the request's room in the link's window.
+    fn start(
+        &self,
+        link: &Link,
+        frame: &Frame,
+    ) -> Result<(BoxFuture<'static, Response>, OwnedSemaphorePermit), ProtocolError> {
+        base::check_form(frame)?;
+        let request = check(self.node.settings(), link, &frame.message)?;
+        let permit = link
+            .admit(&frame.message)
+            .filter(|_| !self.node.shared.stopping.is_cancelled())
+            .ok_or_else(|| ProtocolError::new(result::TOO_BUSY, "this node is too busy"))?;
+        Ok((self.handler.handle(&request)?, permit))
     }
 }
 
-fn check<'m>(node: &Node, link: &Link, message: &'m Message) -> Result<Request<'m>, ProtocolError> {
-    let (Message { header, avps }, ours) = (message, node.settings());
+/// Checks that a request is of an application in use, has not looped, and is for this node.
+fn check<'m>(
+    settings: &Settings,
+    link: &Link,
+    message: &'m Message,
+) -> Result<Request<'m>, ProtocolError> {
+    let Message { header, avps } = message;
     let refuse = |code, why: String| Err(ProtocolError::new(code, why));
+
     if header.application == 0 {
         return Err(unsupported(header));
     }
-    if !Application::from_id(header.application).is_some_and(|it| link.speaks(it)) {
+    let application = Application::from_id(header.application);
+    if !application.is_some_and(|application| link.speaks(application)) {
         let why = format!("application {} is not in use with this peer", header.application);
         return refuse(result::APPLICATION_UNSUPPORTED, why);
     }
-    if avps.each_readable(&ROUTE_RECORD).any(|host| host == ours.host) {
+    if avps.each_readable(&ROUTE_RECORD).any(|host| host == settings.host) {
         return refuse(result::LOOP_DETECTED, "the request has been here before".into());
     }
-    let (host, realm) = (avps.get(&DESTINATION_HOST)?, avps.require(&DESTINATION_REALM)?);
+
+    let host = avps.get(&DESTINATION_HOST)?;
+    let realm = avps.require(&DESTINATION_REALM)?;
+    let is_proxy = settings.role == Role::IwkScef;
     match &host {
-        _ if ours.role == Role::IwkScef && !header.has(Header::PROXIABLE) => {
+        _ if is_proxy && !header.has(Header::PROXIABLE) => {
             let why = "a request without the P bit cannot be passed on".into();
             return refuse(result::UNABLE_TO_DELIVER, why);
         }
-        // A proxy leaves it to the destination to know itself, and to understand the AVPs.
-        _ if ours.role == Role::IwkScef => {}
-        Some(host) if *host == ours.host || host == ours.scef_id() => avps.check_understood()?,
-        _ if realm != ours.realm => {
+        // A proxy leaves it to the destination to check its own name, and to understand the AVPs.
+        _ if is_proxy => {}
+        Some(host) if *host == settings.host || host == settings.scef_id() => {
+            avps.check_understood()?;
+        }
+        _ if realm != settings.realm => {
             return refuse(result::REALM_NOT_SERVED, format!("realm {realm} is not served here"));
         }
         Some(host) => return refuse(result::UNABLE_TO_DELIVER, format!("this is not {host}")),
         None => avps.check_understood()?,
     }
+
     Ok(Request {
         from: link.node(avps.require(&ORIGIN_HOST)?, avps.require(&ORIGIN_REALM)?),
         role: link.peer.role,
@@ -174,12 +218,13 @@ fn check<'m>(node: &Node, link: &Link, message: &'m Message) -> Result<Request<'
     })
 }
 
-/// A protocol error has a grammar of its own (section 7.2). Any other answer is the application's.
+/// Builds an answer with the AVPs that its application's grammar requires. A protocol error has a
+/// grammar of its own, without them (section 7.2).
 fn answer(node: &Node, request: &Message, Reply { code, mut avps }: Reply) -> Message {
     let application = Application::from_id(request.header.application);
     if let Some(application) = application.filter(|_| !code.is_protocol_error()) {
         let state = Avps::new().with(&AUTH_SESSION_STATE, &NO_STATE_MAINTAINED);
         avps = state.and(application.features()).and(avps);
     }
-    base::answer(node, request, Reply { code, avps })
+    node.answer(request, Reply { code, avps })
 }

@@ -10,46 +10,54 @@ use scef_core::time::written;
 use scef_tls::ClientTls;
 use serde::Deserialize;
 
-use super::{IpNetwork, Transport};
+use super::ip_network::IpNetwork;
 use crate::Application;
 use crate::codec::Framing;
 
-/// Far more than any packet, or any message about one device.
+/// The default limit on a message. It is far more than any packet, or any message about one device.
 const MESSAGE_BYTES: usize = 128 << 10;
 
-/// For a group's members in one message: 800 bytes each at the default `nidd.max_group_members`,
-/// and over 80 at the largest.
+/// The default limit on an S6t message, which may list all the members of a group. It allows 800
+/// bytes for each member at the default `nidd.max_group_members`, and over 80 at the largest.
 const S6T_MESSAGE_BYTES: usize = 8 << 20;
 
+/// The local node's identity, listeners, peers and timers.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Without one, the node only makes connections.
+    /// The address on which peers connect. Without one, the node only makes connections.
     pub listen: Option<SocketAddr>,
-    /// Of `listen`, and of the peers that name none.
+    /// The transport of `listen`, and of each peer that does not name its own.
     pub transport: Transport,
+    /// Further addresses to listen on, each with its transport.
     pub also_listen: BTreeMap<Transport, SocketAddr>,
+    /// The certificate, key and certificate authority for TLS.
     pub tls: Option<ClientTls>,
+    /// Our Origin-Host.
     pub host: NodeName,
+    /// Our Origin-Realm.
     pub realm: NodeName,
     /// The name that the network knows all of a cluster's hosts by, if their own differ.
     pub scef_id: Option<NodeName>,
-    /// In order of preference. No other node may connect.
+    /// The peers, in order of preference. No other node may connect.
     pub peers: Vec<Peer>,
     /// The HSS's realm, when it is behind a relay and not in ours.
     pub hss_realm: Option<NodeName>,
     /// How long a request waits for its answer, failover included.
     #[serde(with = "written")]
     pub timeout: Duration,
-    /// Tw of RFC 3539: the silence after which a peer is probed, and then given up.
+    /// Tw of RFC 3539. A peer that is silent for this long is probed, and after as long again it is
+    /// disconnected.
     #[serde(with = "written")]
     pub watchdog: Duration,
-    /// Tc of RFC 6733: the longest pause between attempts to connect.
+    /// Tc of RFC 6733: the longest pause between failed attempts to connect. After a peer has
+    /// disconnected with any cause but rebooting, the pause is ten times this.
     #[serde(with = "written")]
     pub reconnect: Duration,
-    /// See [`Settings::framing`] for the default.
+    /// The length of the longest message that is accepted. See [`Settings::framing`] for the
+    /// default.
     pub max_message_bytes: Option<usize>,
-    /// Of our own AVPs.
+    /// The vendor id under which our own AVPs are sent.
     pub vendor_id: u32,
     /// What this node is: an SCEF or an IWK-SCEF, or a peer that the simulator plays.
     pub role: Role,
@@ -80,12 +88,14 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Every address to listen on, with its transport.
     pub fn listeners(&self) -> impl Iterator<Item = (Transport, SocketAddr)> {
         let others = self.also_listen.iter().map(|(transport, address)| (*transport, *address));
         self.listen.map(|address| (self.transport, address)).into_iter().chain(others)
     }
 
-    /// How an open connection is read. Without `max_message_bytes`, S6t has room for a whole group.
+    /// The decoder for an open connection. Without `max_message_bytes`, a message may have 128 KiB,
+    /// or 8 MiB on S6t.
     pub fn framing(&self) -> Framing {
         match self.max_message_bytes {
             Some(limit) => Framing::new(limit),
@@ -93,31 +103,61 @@ impl Settings {
         }
     }
 
-    /// How a connection is read until its peer has said who it is.
-    pub(super) fn framing_for_strangers(&self) -> Framing {
+    /// The decoder for a connection whose peer has yet to identify itself. It takes no long
+    /// messages.
+    pub(super) fn handshake_framing(&self) -> Framing {
         Framing::new(self.max_message_bytes.unwrap_or(MESSAGE_BYTES).min(MESSAGE_BYTES))
     }
 
+    /// The name that the network knows this SCEF by: `scef_id`, or else `host`.
     pub fn scef_id(&self) -> &NodeName {
         self.scef_id.as_ref().unwrap_or(&self.host)
     }
 
+    /// The transport that `peer` must use.
     pub fn transport_of(&self, peer: &Peer) -> Transport {
         peer.transport.unwrap_or(self.transport)
     }
 }
 
+/// What carries Diameter on a connection (RFC 6733 section 2.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Transport {
+    /// Plain TCP.
+    #[default]
+    Tcp,
+    /// TLS over TCP from the first byte, with a certificate on both sides.
+    Tls,
+    /// Plain SCTP.
+    Sctp,
+}
+
+impl fmt::Display for Transport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Tcp => "TCP",
+            Self::Tls => "TLS",
+            Self::Sctp => "SCTP",
+        })
+    }
+}
+
+/// A node that this one exchanges messages with directly.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Peer {
+    /// What the peer is.
     pub role: Role,
+    /// The Origin-Host that it must give.
     pub host: NodeName,
+    /// The Origin-Realm that it must give.
     pub realm: NodeName,
-    /// `host:port`. Without one, the peer connects to us.
+    /// The `host:port` that we dial. Without one, the peer connects to us.
     pub connect: Option<String>,
-    /// The only one that it may use.
+    /// The only transport that it may use. The default is [`Settings::transport`].
     pub transport: Option<Transport>,
-    /// The networks that it may connect from.
+    /// The networks that it may connect from. Without a list, it may connect from anywhere.
     pub from: Option<Vec<IpNetwork>>,
     /// The realms that an agent leads to. Without a list, a relay leads everywhere, and an IWK-SCEF
     /// to its own realm.
@@ -128,7 +168,7 @@ pub struct Peer {
 }
 
 impl Peer {
-    /// One that connects to us, with nothing optional.
+    /// A peer that connects to us, with every option at its default.
     pub fn new(role: Role, host: NodeName, realm: NodeName) -> Self {
         Self {
             role,
@@ -143,22 +183,29 @@ impl Peer {
     }
 }
 
-/// What a peer is, and so what it may say and be asked.
+/// What a node is, which decides the applications that it may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
+    /// The home subscriber server, on S6t and S6m.
     Hss,
+    /// An LTE serving node, on T6a.
     Mme,
+    /// A 2G or 3G serving node, on T6b.
     Sgsn,
+    /// The short message service centre, which delivers triggers, on T4.
     #[serde(alias = "smsc")]
     SmsSc,
+    /// An SCEF, which uses every application.
     Scef,
+    /// An interworking SCEF, which relays between a visited network's nodes and the home SCEF.
     IwkScef,
     /// Any agent that passes messages on: a relay, a proxy or a Diameter routing agent.
     Relay,
 }
 
 impl Role {
+    /// Whether a node in this role uses `application`.
     pub fn speaks(self, application: Application) -> bool {
         match self {
             Self::Hss => matches!(application, Application::S6t | Application::S6m),

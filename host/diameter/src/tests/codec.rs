@@ -101,7 +101,7 @@ fn groups_nested_without_end_do_not_exhaust_the_stack() {
 
 fn any_avp() -> impl Strategy<Value = Avp> {
     let leaf = (prop::sample::select(ALL), any::<bool>(), prop::collection::vec(any::<u8>(), 0..9))
-        .prop_map(|(Kind { code, vendor, .. }, mandatory, data)| Avp {
+        .prop_map(|(AvpInfo { code, vendor, .. }, mandatory, data)| Avp {
             code,
             vendor,
             mandatory,
@@ -135,9 +135,9 @@ proptest! {
     ) {
         let mut stream = Message { header: Header::default(), avps: Avps(avps) }.encode().to_vec();
         *place.get_mut(&mut stream) = octet;
-        for Frame { message: Message { avps, .. }, flaw } in frames(&[&stream]).unwrap_or_default() {
+        for Frame { message: Message { avps, .. }, error } in frames(&[&stream]).unwrap_or_default() {
             let errors = [
-                flaw,
+                error,
                 avps.check_understood().err(),
                 ConnectionRequest::decode(&avps).err(),
                 MoData::decode(&avps).err(),
