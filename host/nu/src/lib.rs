@@ -1,4 +1,10 @@
-//! Nu: PFD provisioning towards the PFDF (TS 29.250).
+//! The client for Nu, on which the SCEF provisions packet flow descriptions (PFDs) at the PFDF (TS
+//! 29.250).
+//!
+//! Start reading at [`Pfdf::provision`]. [`wire`] has the JSON in both directions, so that the
+//! simulated PFDF can use it too.
+
+#![warn(missing_docs)]
 
 pub mod wire;
 
@@ -10,33 +16,43 @@ use scef_core::network::{Answer, Failure};
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_web::{Client, ClientError};
 
+/// The operator's PFDF, as the SCEF calls it.
 pub struct Pfdf {
+    /// The HTTP client, which must be set to read the bodies of answers.
     pub client: Client,
+    /// The URL to which orders are posted.
     pub url: String,
     /// Where the PFDF is to send its later reports.
     pub notification_uri: String,
+    /// How long a request waits for its answer.
     pub timeout: Duration,
 }
 
 impl Pfdf {
-    /// Takes any 2xx for success, and looks for reports whatever the status.
+    /// Sends `orders` in one request.
+    ///
+    /// Any 2xx counts as success. Reports of failed applications are looked for whatever the status.
     pub async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
         let body = wire::encode_orders(orders, &self.notification_uri).to_string();
-        let request =
-            Request::post(&self.url).header(CONTENT_TYPE, "application/json").body(body.into());
-        let response = self.client.send(request.map_err(|_| Failure::NoRoute)?, self.timeout).await;
-        let response = response.map_err(|error| {
+        let request = Request::post(&self.url)
+            .header(CONTENT_TYPE, "application/json")
+            .body(body.into())
+            .map_err(|_| Failure::NoRoute)?;
+        let response = self.client.send(request, self.timeout).await.map_err(|error| {
             tracing::warn!(%error, "the PFDF did not answer");
             match error {
                 ClientError::Unreachable(_) => Failure::NoRoute,
                 ClientError::Unanswered(_) => Failure::Timeout,
             }
         })?;
-        let (status, body) = (response.status(), serde_json::from_slice(response.body()));
-        let reports = wire::decode_reports(&body.unwrap_or_default());
+
+        let status = response.status();
+        let body = serde_json::from_slice(response.body()).unwrap_or_default();
+        let reports = wire::decode_reports(&body);
         if status.is_success() || !reports.is_empty() {
             return Ok(Provisioned { reports, doubtful: !status.is_success() });
         }
+
         tracing::warn!(%status, "the PFDF refused a request");
         // A server that fails may have done part of the work first.
         Err(if status.is_server_error() {

@@ -1,6 +1,6 @@
 //! Nu's JSON, in both directions.
 //!
-//! The notification is that of TS 29.250 annex A.3, and the error envelope that of its sibling,
+//! The notification is that of TS 29.250 annex A.3, and the error envelope that of Gw and Gwn,
 //! TS 29.251. The provisioning request is UNVERIFIED, and its member names are only in this file.
 
 use std::time::Duration;
@@ -25,10 +25,11 @@ const AREAS: [(AreaKind, &str); 5] = [
     (AreaKind::TrackingArea, "tracking-area-ids"),
 ];
 
-/// Without the members that say nothing.
-fn sparse(mut value: Value) -> Value {
+/// Removes an object's members that are null, false or empty.
+fn without_empty_members(mut value: Value) -> Value {
     if let Value::Object(members) = &mut value {
-        members.retain(|_, it| ![Value::Null, json!(false), json!([]), json!({})].contains(it));
+        let empty = [Value::Null, json!(false), json!([]), json!({})];
+        members.retain(|_, member| !empty.contains(member));
     }
     value
 }
@@ -49,6 +50,7 @@ fn seconds(value: &Value, member: &str) -> Option<Duration> {
     value.get(member)?.as_u64().map(Duration::from_secs)
 }
 
+/// The body of a provisioning request. The PFDF is to send later reports to `notification_uri`.
 pub fn encode_orders(orders: &[Order], notification_uri: &str) -> Value {
     let order = |Order { application, allowed_delay, content }: &Order| {
         // In a partial update, a PFD with nothing but its identifier is one to delete.
@@ -61,7 +63,7 @@ pub fn encode_orders(orders: &[Order], notification_uri: &str) -> Value {
                 .collect(),
             Content::Remove => Vec::new(),
         };
-        sparse(json!({
+        without_empty_members(json!({
             "application-identifier": application,
             "allowed-delay": allowed_delay.map(|delay| delay.as_secs()),
             "removal-flag": *content == Content::Remove,
@@ -73,8 +75,9 @@ pub fn encode_orders(orders: &[Order], notification_uri: &str) -> Value {
     orders.iter().map(order).collect()
 }
 
+/// One PFD, as it appears in a provisioning request.
 pub fn encode_pfd(pfd: &Pfd) -> Value {
-    sparse(json!({
+    without_empty_members(json!({
         "pfd-identifier": pfd.id,
         "flow-descriptions": pfd.flow_descriptions,
         "urls": pfd.urls,
@@ -83,25 +86,30 @@ pub fn encode_pfd(pfd: &Pfd) -> Value {
     }))
 }
 
-/// Each order, with where its reports are to go. `None` if the body is no list of orders.
+/// Reads a provisioning request: each order, with the URI for its reports. Returns `None` if the
+/// body is not a list of orders.
 pub fn decode_orders(body: &Value) -> Option<Vec<(Order, Option<String>)>> {
-    let order = |value: &Value| {
-        let pfds: Vec<_> = items(value, "pfds").map(decode_pfd).collect::<Option<_>>()?;
-        let flag = |name| value.get(name) == Some(&Value::Bool(true));
-        let content = if flag("removal-flag") {
-            Content::Remove
-        } else if flag("partial-flag") {
-            let (removed, changed): (Vec<_>, _) =
-                pfds.into_iter().partition(|it| *it == Pfd { id: it.id.clone(), ..Pfd::default() });
-            Content::Partial { changed, removed: removed.into_iter().map(|pfd| pfd.id).collect() }
-        } else {
-            Content::Full(pfds)
-        };
-        let (application, allowed_delay) =
-            (text(value, "application-identifier")?, seconds(value, "allowed-delay"));
-        Some((Order { application, allowed_delay, content }, text(value, "scef-notification-uri")))
+    let with_uri = |value| Some((decode_order(value)?, text(value, "scef-notification-uri")));
+    body.as_array()?.iter().map(with_uri).collect()
+}
+
+fn decode_order(value: &Value) -> Option<Order> {
+    let pfds: Vec<_> = items(value, "pfds").map(decode_pfd).collect::<Option<_>>()?;
+    let flag = |name| value.get(name) == Some(&Value::Bool(true));
+    let content = if flag("removal-flag") {
+        Content::Remove
+    } else if flag("partial-flag") {
+        let has_only_id = |pfd: &Pfd| *pfd == Pfd { id: pfd.id.clone(), ..Pfd::default() };
+        let (removed, changed): (Vec<_>, _) = pfds.into_iter().partition(has_only_id);
+        Content::Partial { changed, removed: removed.into_iter().map(|pfd| pfd.id).collect() }
+    } else {
+        Content::Full(pfds)
     };
-    body.as_array()?.iter().map(order).collect()
+    Some(Order {
+        application: text(value, "application-identifier")?,
+        allowed_delay: seconds(value, "allowed-delay"),
+        content,
+    })
 }
 
 fn decode_pfd(value: &Value) -> Option<Pfd> {
@@ -121,9 +129,10 @@ fn encode_reports(reports: &[Report]) -> Value {
         };
         let area: Map<_, _> =
             report.area.iter().filter_map(|(kind, ids)| Some((name(kind)?, json!(ids)))).collect();
-        sparse(json!({
+        let code = CODES.iter().find(|(code, _)| *code == report.code).map(|(_, name)| name);
+        without_empty_members(json!({
             "application-ids": report.applications,
-            "pfd-failure-code": CODES.iter().find(|(code, _)| *code == report.code).map(|(_, name)| name),
+            "pfd-failure-code": code,
             "caching-time": report.caching_time.map(|time| time.as_secs()),
             "user-plane-location-area": area,
         }))
@@ -131,7 +140,7 @@ fn encode_reports(reports: &[Report]) -> Value {
     reports.iter().map(report).collect()
 }
 
-/// The body of the PFDF's answer.
+/// The body of the PFDF's answer to a provisioning request.
 pub fn encode_answer(reports: &[Report]) -> Value {
     match reports {
         [] => json!({"success-message": "The PFDs are provisioned."}),
@@ -143,18 +152,18 @@ pub fn encode_answer(reports: &[Report]) -> Value {
     }
 }
 
+/// The body of the PFDF's later notification of failures.
 pub fn encode_notification(reports: &[Report]) -> Value {
     json!({"notification-pfd-reports": encode_reports(reports)})
 }
 
 /// The reports in an answer or a notification, wherever they lie in it.
 pub fn decode_reports(body: &Value) -> Vec<Report> {
-    let within = |(name, value): (&String, &Value)| match value
-        .as_array()
-        .filter(|_| name.ends_with("pfd-reports"))
-    {
-        Some(reports) => reports.iter().map(decode_report).collect(),
-        None => decode_reports(value),
+    let within = |(name, value): (&String, &Value)| match value.as_array() {
+        Some(reports) if name.ends_with("pfd-reports") => {
+            reports.iter().map(decode_report).collect()
+        }
+        _ => decode_reports(value),
     };
     match body {
         Value::Object(members) => members.iter().flat_map(within).collect(),
@@ -164,18 +173,21 @@ pub fn decode_reports(body: &Value) -> Vec<Report> {
 }
 
 fn decode_report(value: &Value) -> Report {
-    let named = text(value, "pfd-failure-code");
+    let code_name = text(value, "pfd-failure-code");
     let code = CODES
         .iter()
-        .find(|(_, name)| named.as_deref() == Some(name))
+        .find(|(_, name)| code_name.as_deref() == Some(name))
         .map_or(FailureCode::Other, |(code, _)| *code);
-    let (applications, caching_time) =
-        (texts(value, "application-ids"), seconds(value, "caching-time"));
-    let mut report = Report { applications, code, caching_time, area: Default::default() };
+    let mut report = Report {
+        applications: texts(value, "application-ids"),
+        code,
+        caching_time: seconds(value, "caching-time"),
+        area: Default::default(),
+    };
+
+    let Some(area) = value.get("user-plane-location-area") else { return report };
     for (kind, name) in AREAS {
-        for id in
-            value.get("user-plane-location-area").map(|area| texts(area, name)).unwrap_or_default()
-        {
+        for id in texts(area, name) {
             report.area.entry(kind).or_default().push(id);
         }
     }

@@ -5,19 +5,21 @@ use std::net::{IpAddr, SocketAddr};
 use http::HeaderMap;
 use ipnet::IpNet;
 
-/// In each request's extensions.
+/// The address of a request's client, behind any trusted proxies. A handler can extract it.
 #[derive(Clone, Copy, Debug)]
 pub struct ClientAddress(pub IpAddr);
 
 impl ClientAddress {
-    /// Each proxy adds its client to the end of `X-Forwarded-For`, so the list can be believed from
-    /// there back to the first address that is no trusted proxy's.
+    /// Finds the client of a request that came on a connection from `peer`.
+    ///
+    /// Each proxy adds its own client to the end of `X-Forwarded-For`. So the list can be believed
+    /// from its end back to the first address that is not one of the trusted `proxies`.
     pub(crate) fn find(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Self {
         let lines = headers.get_all("x-forwarded-for").into_iter().rev();
         let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
         let mut address = peer.to_canonical();
         while proxies.iter().any(|network| network.contains(&address))
-            && let Some(client) = hops.next().and_then(parse)
+            && let Some(client) = hops.next().and_then(parse_hop)
         {
             address = client.to_canonical();
         }
@@ -25,7 +27,7 @@ impl ClientAddress {
     }
 }
 
-fn parse(hop: &[u8]) -> Option<IpAddr> {
+fn parse_hop(hop: &[u8]) -> Option<IpAddr> {
     let hop = str::from_utf8(hop).ok()?.trim();
     hop.parse().ok().or_else(|| Some(hop.parse::<SocketAddr>().ok()?.ip()))
 }

@@ -1,4 +1,5 @@
-//! Which addresses may be called at a partner's say-so.
+//! Decides which addresses may be called, so that a partner's callback URL cannot reach the
+//! operator's internal network.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
@@ -15,20 +16,23 @@ pub struct Guard {
 }
 
 impl Guard {
+    /// A guard that also admits `networks`.
     pub fn allowing(networks: &[IpNet]) -> Self {
         Self { allowed: networks.into(), plain_http: false }
     }
 
+    /// Sets whether hosts other than loopback may be called without TLS.
     pub fn with_plain_http(self, plain_http: bool) -> Self {
         Self { plain_http, ..self }
     }
 
-    /// For addresses that the operator has written down itself.
+    /// A guard that admits everything, for URLs that come from the operator.
     pub fn unrestricted() -> Self {
         Self::allowing(&[IpNet::V4(Default::default()), IpNet::V6(Default::default())])
             .with_plain_http(true)
     }
 
+    /// Whether a connection to `address` is allowed.
     pub fn admits(&self, address: IpAddr) -> bool {
         let address = address.to_canonical();
         let public = match address {
@@ -38,7 +42,8 @@ impl Guard {
         public || self.allowed.iter().any(|network| network.contains(&address))
     }
 
-    /// Checks all that can be known without DNS. A name's addresses are checked on connecting.
+    /// Parses `url`, and checks all that can be known without DNS. A name's addresses are checked
+    /// when the client connects.
     pub fn check(&self, url: &str) -> Result<Uri, String> {
         let uri: Uri = url.parse().map_err(|_| "is not a URL")?;
         if url.len() > 2048 {
@@ -56,6 +61,7 @@ impl Guard {
         if authority.host().is_empty() || authority.as_str().contains('@') {
             return Err("must have a host, and no user name".into());
         }
+
         let host = authority.host().trim_matches(['[', ']']).trim_end_matches('.');
         let addresses = match host.parse::<IpAddr>() {
             Ok(address) => vec![address.to_canonical()],
@@ -69,14 +75,16 @@ impl Guard {
                 "{host} is not a public address, and the operator has not allowed it"
             ));
         }
-        match scheme == "https" || self.plain_http || addresses.iter().any(IpAddr::is_loopback) {
-            true => Ok(()),
-            false => Err("must be https, since the operator has not set allow_plain_http".into()),
+
+        if scheme == "http" && !self.plain_http && !addresses.iter().any(IpAddr::is_loopback) {
+            return Err("must be https, since the operator has not set allow_plain_http".into());
         }
+        Ok(())
     }
 }
 
-/// By IANA's registry of special-purpose addresses.
+/// Whether `address` is outside the private and local ranges in IANA's registry of special-purpose
+/// addresses.
 fn is_public_v4(address: Ipv4Addr) -> bool {
     !matches!(
         address.octets(),

@@ -3,19 +3,20 @@
 use http::HeaderName;
 use scef_core::id::RequestId;
 
-/// On every answer. The same id is in the log and in the Session-Id of the Diameter messages.
+/// The header that gives the request's id in every answer. The same id is in the log, and in the
+/// Session-Id of the request's Diameter messages.
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("scef-request-id");
 
 tokio::task_local! {
     pub(crate) static CURRENT: RequestId;
 }
 
-/// The id of the request that is being served.
+/// The id of the request that this task is serving, or a new id outside a request.
 pub fn request_id() -> RequestId {
     CURRENT.try_with(|id| *id).unwrap_or_else(|_| RequestId::new(rand::random()))
 }
 
-/// Carries a request's id over to another task.
+/// Runs `work` with `id` as its [`request_id`], to carry a request's id over to another task.
 pub async fn with_request_id<T>(id: RequestId, work: impl Future<Output = T>) -> T {
     CURRENT.scope(id, work).await
 }

@@ -1,5 +1,11 @@
-//! The HTTP that every listener and client shares: HTTP/1.1 and HTTP/2 on hyper, bounded bodies,
-//! one id for each request, and errors as ProblemDetails.
+//! The HTTP code that every listener and client shares: HTTP/1.1 and HTTP/2 on hyper, bounded
+//! bodies, an id for each request, and errors as ProblemDetails.
+//!
+//! To serve, build an axum router whose handlers use [`body`], [`Path`] and [`Query`] and fail with
+//! a [`Problem`]. Wrap it with [`observed`], and give it to a [`Server`]. To call another server,
+//! use a [`Client`], whose [`Guard`] decides which addresses it may connect to.
+
+#![warn(missing_docs)]
 
 pub mod body;
 mod client;

@@ -11,13 +11,17 @@ use crate::Problem;
 /// The most items that a request may ask for.
 pub const LARGEST_PAGE: usize = 1000;
 
-/// The size of the page, from a request's `limit`.
-pub fn size(limit: Option<usize>, usual: usize) -> Result<usize, Problem> {
-    let limit = Some(limit.unwrap_or(usual)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
-    limit.ok_or_else(|| Problem::invalid("limit", format!("must be from 1 to {LARGEST_PAGE}")))
+/// Checks a request's `limit`, and returns the size of the page.
+pub fn size(limit: Option<usize>, default: usize) -> Result<usize, Problem> {
+    let size = limit.unwrap_or(default);
+    if !(1..=LARGEST_PAGE).contains(&size) {
+        return Err(Problem::invalid("limit", format!("must be from 1 to {LARGEST_PAGE}")));
+    }
+    Ok(size)
 }
 
-/// `next` is what `after` must be for the rest, if there may be more.
+/// Answers the request for `uri` with one page of `items`. If there may be more, `next` is the
+/// value of `after` that asks for them.
 pub fn page(uri: &Uri, items: impl Serialize, next: Option<String>) -> Response {
     let link = next.map(|after| {
         let given = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());

@@ -1,4 +1,4 @@
-//! Parts of a request other than its body.
+//! Extractors for the parts of a request other than its body.
 
 use axum::extract::FromRequestParts;
 use http::HeaderMap;
@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{ClientAddress, Problem};
 
-/// axum's `Path`, refusing with ProblemDetails.
+/// Like axum's `Path`, but it refuses with a [`Problem`].
 pub struct Path<T>(pub T);
 
 impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T> {
@@ -22,17 +22,17 @@ impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T>
     }
 }
 
-/// axum's `Query`, likewise.
+/// Like axum's `Query`, but it refuses with a [`Problem`].
 pub struct Query<T>(pub T);
 
 impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
-        let query = axum::extract::Query::try_from_uri(&parts.uri);
-        query
-            .map(|query| Self(query.0))
-            .map_err(|rejection| Problem::malformed(rejection.body_text()))
+        match axum::extract::Query::try_from_uri(&parts.uri) {
+            Ok(axum::extract::Query(value)) => Ok(Self(value)),
+            Err(rejection) => Err(Problem::malformed(rejection.body_text())),
+        }
     }
 }
 

@@ -16,19 +16,22 @@ use crate::request_id;
 const INCORRECT: &str = "MANDATORY_IE_INCORRECT";
 const MISSING: &str = "MANDATORY_IE_MISSING";
 
+/// An error answer. A handler returns it, and it is sent as `application/problem+json`.
 #[derive(Clone, Debug)]
 pub struct Problem {
+    /// The HTTP status.
     pub status: StatusCode,
-    /// From TS 29.122 or TS 29.500 where they have one.
+    /// The cause, for programs. It is from TS 29.122 or TS 29.500 where they define one.
     pub cause: &'static str,
+    /// What went wrong, for people.
     pub detail: String,
     retry_after: Option<Duration>,
-    more: Option<Box<More>>,
+    extras: Option<Box<Extras>>,
 }
 
-/// What few problems have.
+/// The parts that few problems have. They are boxed to keep every `Result` small.
 #[derive(Clone, Debug, Default)]
-struct More {
+struct Extras {
     /// The parameter at fault, and what is wrong with it.
     invalid: Option<(String, String)>,
     member: Option<(&'static str, Value)>,
@@ -36,69 +39,75 @@ struct More {
 }
 
 impl Problem {
+    /// A problem with no parameter at fault.
     pub fn new(status: StatusCode, cause: &'static str, detail: impl Display) -> Self {
-        Self { status, cause, detail: detail.to_string(), retry_after: None, more: None }
+        Self { status, cause, detail: detail.to_string(), retry_after: None, extras: None }
     }
 
-    /// A member of the body is wrong. `path` is written like `limits[0].window`.
+    /// 400: a member of the body is wrong. `path` is written like `limits[0].window`.
     pub fn invalid(path: &str, reason: impl Display) -> Self {
         let pointer = format!("/{}", path.replace(['.', '['], "/").replace(']', ""));
         Self::new(StatusCode::BAD_REQUEST, INCORRECT, format!("{path}: {reason}"))
             .about(pointer, reason)
     }
 
-    /// The same, where the names on the way may be the client's own.
+    /// Like [`Problem::invalid`], for a path whose names may come from the client and so need
+    /// escaping.
     pub fn invalid_at(at: &Pointer, reason: impl Display) -> Self {
         let detail = format!("{}: {reason}", excerpt(&at.to_string()));
         Self::new(StatusCode::BAD_REQUEST, INCORRECT, detail).about(at.encode(), reason)
     }
 
-    /// A member that the body must have is not there.
+    /// Like [`Problem::missing`], for a path whose names may come from the client.
     pub fn missing_at(at: &Pointer, reason: impl Display) -> Self {
         Self { cause: MISSING, ..Self::invalid_at(at, reason) }
     }
 
     /// Names the parameter at fault: a JSON Pointer, a header, or `query` and a name.
     pub fn about(mut self, param: impl Display, reason: impl Display) -> Self {
-        self.more.get_or_insert_default().invalid = Some((param.to_string(), reason.to_string()));
+        self.extras.get_or_insert_default().invalid = Some((param.to_string(), reason.to_string()));
         self
     }
 
     /// The JSON Pointer of the member that is wrong, if that is what the problem is.
     pub fn incorrect_member(&self) -> Option<&str> {
-        let (param, _) = self.more.as_ref()?.invalid.as_ref()?;
+        let (param, _) = self.extras.as_ref()?.invalid.as_ref()?;
         (self.cause == INCORRECT).then_some(param)
     }
 
-    /// With one more member in its body.
+    /// Adds a member to the body. There is room for only one.
     pub fn with_member(mut self, name: &'static str, value: Value) -> Self {
-        self.more.get_or_insert_default().member = Some((name, value));
+        self.extras.get_or_insert_default().member = Some((name, value));
         self
     }
 
-    /// With one more header in its answer.
+    /// Adds a header to the answer. There is room for only one.
     pub fn with_header(mut self, name: HeaderName, value: &'static str) -> Self {
-        self.more.get_or_insert_default().header = Some((name, HeaderValue::from_static(value)));
+        self.extras.get_or_insert_default().header = Some((name, HeaderValue::from_static(value)));
         self
     }
 
+    /// 400: the body lacks a required member. `path` is written like `limits[0].window`.
     pub fn missing(path: &str, reason: impl Display) -> Self {
         Self { cause: MISSING, ..Self::invalid(path, reason) }
     }
 
+    /// 400: the request cannot be parsed.
     pub fn malformed(detail: impl Display) -> Self {
         Self::new(StatusCode::BAD_REQUEST, "INVALID_MSG_FORMAT", detail)
     }
 
+    /// 404: the resource does not exist.
     pub fn not_found(detail: impl Display) -> Self {
         Self::new(StatusCode::NOT_FOUND, "RESOURCE_NOT_FOUND", detail)
     }
 
+    /// 401: the request has no valid credentials.
     pub fn unauthenticated(detail: impl Display) -> Self {
         Self::new(StatusCode::UNAUTHORIZED, "AUTHENTICATION_FAILED", detail)
     }
 
-    /// The host's own failure. The cause goes to the log, and not to the client.
+    /// 503: the host itself has failed. `error` goes to the log, and not to the client.
     pub fn system(error: impl Display) -> Self {
         tracing::error!(%error, "cannot serve a request");
         Self::new(
@@ -108,41 +117,51 @@ impl Problem {
         )
     }
 
+    /// 503: a limit of the listener has been reached, and the client may try again in a second.
+    pub(crate) fn congestion(detail: impl Display) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", detail)
+            .retry_after(Some(Duration::from_secs(1)))
+    }
+
+    /// Sets the `Retry-After` header, which is rounded up to whole seconds.
     pub fn retry_after(self, wait: Option<Duration>) -> Self {
         Self { retry_after: wait, ..self }
     }
 
-    /// The answer, with `body` in place of the usual one.
+    /// Builds this problem's response, with `body` in place of the ProblemDetails.
     pub fn respond_with(&self, content_type: &'static str, body: &impl Serialize) -> Response {
         let mut response = Response::new(serde_json::to_vec(body).unwrap_or_default().into());
         *response.status_mut() = self.status;
-        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+
         let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
         if let Some(wait) = self.retry_after {
-            headers.insert(RETRY_AFTER, scef_core::time::millis(wait).div_ceil(1000).max(1).into());
+            let seconds = scef_core::time::millis(wait).div_ceil(1000).max(1);
+            headers.insert(RETRY_AFTER, seconds.into());
         }
-        headers.extend(self.more.as_ref().and_then(|more| more.header.clone()));
+        headers.extend(self.extras.as_ref().and_then(|extras| extras.header.clone()));
         if self.status == StatusCode::UNAUTHORIZED {
             headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
+
         response.extensions_mut().insert(Cause(self.cause));
         response
     }
 }
 
 impl Serialize for Problem {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        let mut members = to.serialize_map(None)?;
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut members = serializer.serialize_map(None)?;
         members.serialize_entry("title", &self.status.canonical_reason())?;
         members.serialize_entry("status", &self.status.as_u16())?;
         members.serialize_entry("cause", self.cause)?;
         members.serialize_entry("detail", &self.detail)?;
         members.serialize_entry("instance", &format_args!("urn:scef:request:{}", request_id()))?;
-        let Some(more) = &self.more else { return members.end() };
-        if let Some((name, value)) = &more.member {
+        let Some(extras) = &self.extras else { return members.end() };
+        if let Some((name, value)) = &extras.member {
             members.serialize_entry(name, value)?;
         }
-        if let Some((param, reason)) = &more.invalid {
+        if let Some((param, reason)) = &extras.invalid {
             members
                 .serialize_entry("invalidParams", &json!([{"param": param, "reason": reason}]))?;
         }
@@ -150,7 +169,7 @@ impl Serialize for Problem {
     }
 }
 
-/// Marks a response for the log and the metrics.
+/// A response extension that carries a problem's cause to the log and the metrics.
 #[derive(Clone, Copy)]
 pub(crate) struct Cause(pub &'static str);
 

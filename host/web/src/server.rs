@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use http::StatusCode;
 use http::header::CONNECTION;
 use ipnet::IpNet;
 use scef_tls::{ServerConfig, Watched};
@@ -18,17 +17,18 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
 use crate::Problem;
-use crate::connection::{self, FIRST_WORD};
+use crate::connection::{self, OPENING_TIMEOUT};
 
-/// Connections past the limit that are being told so. Any more are closed without a word.
-const REFUSALS: usize = 256;
+/// How many connections over the limit may be getting their 503 at once. Any more are just closed.
+const MAX_REFUSALS: usize = 256;
+/// How long such a connection stays open.
 const REFUSAL_TIME: Duration = Duration::from_secs(2);
 
-/// Connections that wait to be accepted. Past the usual 128, one client's burst would make a
-/// probe's connection wait a second for TCP to try again.
+/// How many connections may wait to be accepted. With the usual 128, one client's burst would make
+/// a health probe's connection wait a second for TCP to try again.
 const BACKLOG: u32 = 4096;
 
-/// A listener with room for a burst of connections.
+/// Binds a listening socket that has room for a burst of connections.
 pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.set_reuseaddr(true)?;
@@ -36,25 +36,29 @@ pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
+/// How a [`Server`] treats its connections.
 #[derive(Clone)]
 pub struct ServerOptions {
-    /// For the log and the metrics.
+    /// The listener's name in the log and the metrics.
     pub name: &'static str,
+    /// The TLS configuration. Without one, the server speaks plain HTTP.
     pub tls: Option<Watched<ServerConfig>>,
+    /// How many connections are served at once. Further ones are answered with 503.
     pub max_connections: usize,
-    /// Those whose `X-Forwarded-For` is believed.
+    /// The networks of the proxies whose `X-Forwarded-For` is believed.
     pub proxies: Arc<[IpNet]>,
 }
 
-/// Stops when it is dropped.
+/// A running HTTP server. It stops when it is dropped.
 pub struct Server {
+    /// The address that it listens on.
     pub address: SocketAddr,
     stopping: DropGuard,
     connections: TaskTracker,
 }
 
 impl Server {
-    /// Plain HTTP, for a simulator.
+    /// Serves `routes` over plain HTTP with default options, as a simulator does.
     pub fn start(listener: TcpListener, routes: Router) -> io::Result<Self> {
         Self::start_with(
             listener,
@@ -68,15 +72,18 @@ impl Server {
         )
     }
 
+    /// Serves `routes` on `listener`, from a task of its own.
     pub fn start_with(
         listener: TcpListener,
         routes: Router,
         options: ServerOptions,
     ) -> io::Result<Self> {
-        let (stopping, connections) = (CancellationToken::new(), TaskTracker::new());
+        let stopping = CancellationToken::new();
+        let connections = TaskTracker::new();
         let address = listener.local_addr()?;
-        let door = Door { options, routes, stopping: stopping.clone() };
-        let accepting = door.accept(listener, connections.clone());
+
+        let acceptor = Acceptor { options, routes, stopping: stopping.clone() };
+        let accepting = acceptor.accept(listener, connections.clone());
         connections.spawn(stopping.clone().run_until_cancelled_owned(accepting));
         Ok(Self { address, stopping: stopping.drop_guard(), connections })
     }
@@ -89,31 +96,35 @@ impl Server {
     }
 }
 
+/// Accepts a listener's connections, and spawns a task for each.
 #[derive(Clone)]
-struct Door {
+struct Acceptor {
     options: ServerOptions,
     routes: Router,
     stopping: CancellationToken,
 }
 
-impl Door {
+impl Acceptor {
     async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
         let ServerOptions { name, max_connections, .. } = self.options;
-        let [room, refusals] = [max_connections, REFUSALS].map(|it| Arc::new(Semaphore::new(it)));
+        let room = Arc::new(Semaphore::new(max_connections));
+        let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
         let open = metrics::gauge!("scef_http_connections", "listener" => name);
-        let refusing = Self { routes: too_many(max_connections), ..self.clone() };
+        let refusing = Self { routes: refusing_routes(max_connections), ..self.clone() };
         loop {
             let (stream, from) = match listener.accept().await {
                 Ok(accepted) => accepted,
                 Err(error) => {
-                    // Most likely out of descriptors, which spinning would not cure.
+                    // The likely cause is a lack of file descriptors, so pause before retrying.
                     tracing::warn!(%error, "cannot accept a connection");
                     tokio::time::sleep(Duration::from_millis(100)).await;
                     continue;
                 }
             };
+
             if let Ok(permit) = room.clone().try_acquire_owned() {
-                let (connection, open) = (self.clone().serve(stream, from), open.clone());
+                let connection = self.clone().serve(stream, from);
+                let open = open.clone();
                 open.increment(1);
                 tasks.spawn(async move {
                     connection.await;
@@ -122,10 +133,14 @@ impl Door {
                 });
                 continue;
             }
+
             self.count_refusal("limit");
             if let Ok(permit) = refusals.clone().try_acquire_owned() {
                 let refusal = timeout(REFUSAL_TIME, refusing.clone().serve(stream, from));
-                tasks.spawn(async move { (refusal.await, permit) });
+                tasks.spawn(async move {
+                    let _ = refusal.await;
+                    drop(permit);
+                });
             }
         }
     }
@@ -136,7 +151,8 @@ impl Door {
         let Some(tls) = &self.options.tls else {
             return connection::serve(stream, origin, self.routes, self.stopping).await;
         };
-        let handshake = timeout(FIRST_WORD, TlsAcceptor::from(tls.get()).accept(stream));
+
+        let handshake = timeout(OPENING_TIMEOUT, TlsAcceptor::from(tls.get()).accept(stream));
         let Some(outcome) = self.stopping.run_until_cancelled(Box::pin(handshake)).await else {
             return;
         };
@@ -151,17 +167,17 @@ impl Door {
         }
     }
 
-    fn count_refusal(&self, why: &'static str) {
+    fn count_refusal(&self, cause: &'static str) {
         let listener = self.options.name;
-        metrics::counter!("scef_http_connections_refused_total", "listener" => listener, "cause" => why)
+        metrics::counter!("scef_http_connections_refused_total", "listener" => listener, "cause" => cause)
             .increment(1);
     }
 }
 
-fn too_many(limit: usize) -> Router {
+/// Routes that answer every request with 503, and close the connection.
+fn refusing_routes(limit: usize) -> Router {
     Router::new().fallback(async move || {
         let detail = format!("the limit of {limit} connections has been reached");
-        let problem = Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", detail);
-        ([(CONNECTION, "close")], problem.retry_after(Some(Duration::from_secs(1))))
+        ([(CONNECTION, "close")], Problem::congestion(detail))
     })
 }

@@ -11,11 +11,12 @@ use serde_json::Value;
 use crate::body::JSON;
 use crate::{Problem, unsent};
 
-/// Pieces are gathered until there is this much to write.
+/// Pieces of a body are gathered into chunks of at least this size.
 pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 
-/// An answer whose body is `pieces`, one after another. A short one is sent whole, with its length.
-/// A failure in the first chunk is the answer, and a later one cuts the body short.
+/// Builds a JSON answer by joining `pieces`. A short one is sent whole, with its length.
+///
+/// A failure within the first chunk is returned. A later one can only cut the body short.
 pub async fn json(
     pieces: impl Stream<Item = Result<String, Problem>> + Send + 'static,
 ) -> Result<Response, Problem> {
@@ -25,6 +26,7 @@ pub async fn json(
     if first.len() < CHUNK_BYTES {
         return Ok(([(CONTENT_TYPE, JSON)], first).into_response());
     }
+
     let rest = stream::try_unfold(pieces, async |mut pieces| {
         // Reading the embedded store never waits, and a fast client must not keep the thread.
         tokio::task::yield_now().await;
@@ -36,7 +38,7 @@ pub async fn json(
     Ok(([(CONTENT_TYPE, JSON)], body).into_response())
 }
 
-/// [`json`], for an array.
+/// Like [`json`], for an array of `items`.
 pub async fn array(
     items: impl Stream<Item = Result<Value, Problem>> + Send + 'static,
 ) -> Result<Response, Problem> {
@@ -47,7 +49,7 @@ pub async fn array(
     json(bracket("[").chain(items).chain(bracket("]"))).await
 }
 
-/// It is shorter than [`CHUNK_BYTES`] only if it is the last.
+/// Gathers the next chunk. Only the last is shorter than [`CHUNK_BYTES`].
 async fn next_chunk(
     pieces: &mut (impl Stream<Item = Result<String, Problem>> + Unpin),
 ) -> Result<String, Problem> {
@@ -57,7 +59,7 @@ async fn next_chunk(
     {
         chunk.push_str(&piece);
     }
-    // It is counted by its length.
+    // The client is charged for the chunk's length, so it must hold no more memory than that.
     chunk.shrink_to_fit();
     Ok(chunk)
 }

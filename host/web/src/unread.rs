@@ -1,7 +1,7 @@
-//! A request's body that its handler did not read.
+//! Drains a request's body that its handler did not read.
 //!
-//! On HTTP/1.1 it stands in the way of the next request. hyper would close the connection without
-//! having said so, and a client that kept it would lose that request.
+//! On HTTP/1.1 such a body blocks the next request. hyper would close the connection without saying
+//! so, and a client that reused the connection would lose that next request.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -9,39 +9,49 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
+use http::Version;
 use http_body_util::BodyExt;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
 use parking_lot::Mutex;
 
-/// More than this is not worth waiting for.
-const BYTES: u64 = 64 << 10;
-const TIME: Duration = Duration::from_secs(1);
+// Beyond either of these limits, closing the connection is cheaper than draining it.
+const MAX_DRAINED_BYTES: u64 = 64 << 10;
+const MAX_DRAIN_TIME: Duration = Duration::from_secs(1);
 
-/// Where one connection's unread body is put.
+/// Holds the body that a handler on one connection dropped unread, if there is one.
 #[derive(Clone, Default)]
-pub(crate) struct Leftover(Arc<Mutex<Option<Incoming>>>);
+pub(crate) struct UnreadBody {
+    slot: Arc<Mutex<Option<Incoming>>>,
+}
 
-/// `body` is `None` once it has ended.
-pub(crate) struct Lent {
+/// A request's body, which moves into its connection's [`UnreadBody`] if it is dropped early.
+pub(crate) struct TrackedBody {
+    /// This is `None` once the body has ended.
     body: Option<Incoming>,
-    back_to: Option<Leftover>,
+    return_to: Option<UnreadBody>,
 }
 
-impl Leftover {
-    pub(crate) fn lend(&self, body: Incoming, wanted_back: bool) -> Lent {
+impl UnreadBody {
+    /// Wraps a request's body. From HTTP/2 on, an unread body blocks nothing and is not kept.
+    pub(crate) fn track(&self, body: Incoming, version: Version) -> TrackedBody {
         let body = Some(body).filter(|body| !body.is_end_stream());
-        Lent { back_to: (wanted_back && body.is_some()).then(|| self.clone()), body }
+        let may_block = version < Version::HTTP_2 && body.is_some();
+        TrackedBody { body, return_to: may_block.then(|| self.clone()) }
     }
 
-    /// Returns whether the connection can take another request.
-    pub(crate) async fn clear(&self) -> bool {
-        let Some(body) = self.0.lock().take() else { return true };
-        body.size_hint().exact().is_some_and(|length| length <= BYTES)
-            && matches!(Box::pin(tokio::time::timeout(TIME, body.collect())).await, Ok(Ok(_)))
+    /// Reads and discards any unread body. Returns whether the connection can take another request.
+    pub(crate) async fn drain(&self) -> bool {
+        let body = self.slot.lock().take();
+        let Some(body) = body else { return true };
+        if body.size_hint().exact().is_none_or(|length| length > MAX_DRAINED_BYTES) {
+            return false;
+        }
+        let draining = Box::pin(tokio::time::timeout(MAX_DRAIN_TIME, body.collect()));
+        matches!(draining.await, Ok(Ok(_)))
     }
 }
 
-impl Body for Lent {
+impl Body for TrackedBody {
     type Data = Bytes;
     type Error = hyper::Error;
 
@@ -64,10 +74,12 @@ impl Body for Lent {
     }
 }
 
-impl Drop for Lent {
+impl Drop for TrackedBody {
     fn drop(&mut self) {
-        if let Some((body, leftover)) = self.body.take().zip(self.back_to.take()) {
-            *leftover.0.lock() = Some(body);
+        if let Some(body) = self.body.take()
+            && let Some(unread) = self.return_to.take()
+        {
+            *unread.slot.lock() = Some(body);
         }
     }
 }

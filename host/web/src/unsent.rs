@@ -1,8 +1,9 @@
-//! Counts each response until its last byte has gone, against whoever asked for it.
+//! Bounds the memory held by responses that clients have yet to read.
 //!
-//! A client can leave any number of answers unread, and each keeps its memory. So a client may hold
-//! only a share of what a listener has free, and is refused until it has read some. Each further
-//! client that stops reading gets less than the one before, and none is ever left with nothing.
+//! Each response is charged to its client until its last byte has been written. A client may hold
+//! only a share of what the listener has free, and beyond that its requests are refused until it
+//! reads some answers. So each further client that stops reading gets less than the one before, and
+//! no client is ever left with nothing.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -16,7 +17,6 @@ use axum::body::Body;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::FutureExt;
-use http::StatusCode;
 use hyper::body::{Body as _, Frame, SizeHint};
 use metrics::Gauge;
 use parking_lot::Mutex;
@@ -24,19 +24,19 @@ use tokio::sync::Notify;
 
 use crate::Problem;
 
-/// For all of a listener's clients. Each may hold a quarter of what is free.
+/// The bytes that all of a listener's clients may hold. Each may hold a quarter of what is free.
 const CAPACITY: usize = 128 << 20;
-/// What a client may hold however little is free.
-const LEAST_SHARE: usize = 1 << 20;
-/// The least that a response counts for, since its headers and its stream take memory too.
-const LEAST_CHARGE: usize = 4 << 10;
-/// What a streamed response counts for, besides its chunks: the page that it is working through.
+/// The bytes that a client may hold however little is free.
+const MIN_SHARE: usize = 1 << 20;
+/// The least that a response is charged, since its headers and its stream take memory too.
+const MIN_CHARGE: usize = 4 << 10;
+/// The charge for a streamed response besides its chunks. It covers the page of items being read.
 const STREAM_CHARGE: usize = 256 << 10;
-/// How long a streamed response waits for its client's earlier ones.
+/// How long a streamed response waits for its client to read earlier ones.
 const STREAM_WAIT: Duration = Duration::from_secs(5);
 
 tokio::task_local! {
-    static CURRENT: RefCell<Exchange>;
+    static CURRENT: RefCell<RequestState>;
 }
 
 /// One listener's unsent responses.
@@ -45,6 +45,7 @@ pub(crate) struct UnsentResponses {
     clients: Mutex<Clients>,
 }
 
+/// The bytes that all of a listener's clients hold.
 struct Total {
     bytes: AtomicUsize,
     gauge: Gauge,
@@ -52,63 +53,66 @@ struct Total {
 
 #[derive(Default)]
 struct Clients {
-    by_name: HashMap<String, Arc<Client>>,
-    /// The length at which those that hold nothing are next removed.
+    by_name: HashMap<String, Arc<Account>>,
+    /// The size of the map at which the accounts that hold nothing are next removed.
     sweep_at: usize,
 }
 
-struct Client {
+/// The bytes that one client holds.
+struct Account {
     bytes: AtomicUsize,
     total: Arc<Total>,
-    /// Held by the first of the streamed responses that wait for room.
+    /// Orders the streamed responses that wait for room. The first of them holds it.
     queue: tokio::sync::Mutex<()>,
     released: Notify,
 }
 
 /// Bytes that count against a client until this is dropped.
 struct Charge {
-    client: Arc<Client>,
+    client: Arc<Account>,
     bytes: usize,
 }
 
-/// What a handler has said about the response that it is making.
-struct Exchange {
+/// What the current request's handler has said about its response.
+struct RequestState {
     unsent: Arc<UnsentResponses>,
     /// Whether the request changes nothing, so that its answer can be refused.
     is_read: bool,
-    client: Option<Arc<Client>>,
+    client: Option<Arc<Account>>,
     reserved: Option<Charge>,
     kept: Option<Box<dyn Send + Sync>>,
 }
 
-/// Has the current request's response count against `name`, or refuses the request if too much of
-/// that client's is unread. Outside a listener's own task it does nothing.
+/// Charges the current request's response to the client `name`, or refuses the request if that
+/// client has too much unread. Outside a listener's own task it does nothing.
 pub fn charge_to(name: &str) -> Result<(), Problem> {
-    let charge = |exchange: &RefCell<Exchange>| {
-        let mut exchange = exchange.borrow_mut();
-        let client = exchange.unsent.client(name);
+    let charge = |state: &RefCell<RequestState>| {
+        let mut state = state.borrow_mut();
+        let client = state.unsent.client(name);
         if client.held() >= client.share() {
             return Err(too_much_unread());
         }
-        exchange.client = Some(client);
+        state.client = Some(client);
         Ok(())
     };
     CURRENT.try_with(charge).unwrap_or(Ok(()))
 }
 
-/// Drops `value` only when the current request's response has gone. It needs [`charge_to`] first.
+/// Keeps `value` alive until the current request's response has been sent. Call [`charge_to`]
+/// first.
 pub fn keep_until_sent(value: impl Send + Sync + 'static) {
-    let _ = CURRENT.try_with(|exchange| exchange.borrow_mut().kept = Some(Box::new(value)));
+    let _ = CURRENT.try_with(|state| state.borrow_mut().kept = Some(Box::new(value)));
 }
 
 /// Waits until the client has room for a streamed response. Streams may take only half of its share,
 /// so they never cause its other requests to be refused.
 pub(crate) async fn reserve_stream() -> Result<(), Problem> {
-    let reader = |exchange: &RefCell<Exchange>| {
-        let exchange = exchange.borrow();
-        exchange.client.clone().filter(|_| exchange.is_read)
+    let reader = |state: &RefCell<RequestState>| {
+        let state = state.borrow();
+        state.client.clone().filter(|_| state.is_read)
     };
     let Ok(Some(client)) = CURRENT.try_with(reader) else { return Ok(()) };
+
     let reserve = async {
         let _first = client.queue.lock().await;
         while client.held() >= client.share() / 2 {
@@ -117,14 +121,12 @@ pub(crate) async fn reserve_stream() -> Result<(), Problem> {
         Charge::new(&client, STREAM_CHARGE)
     };
     let charge = tokio::time::timeout(STREAM_WAIT, reserve).await.map_err(|_| too_much_unread())?;
-    let _ = CURRENT.try_with(|exchange| exchange.borrow_mut().reserved = Some(charge));
+    let _ = CURRENT.try_with(|state| state.borrow_mut().reserved = Some(charge));
     Ok(())
 }
 
 fn too_much_unread() -> Problem {
-    let detail = "too many of your earlier answers have yet to be read";
-    Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", detail)
-        .retry_after(Some(Duration::from_secs(1)))
+    Problem::congestion("too many of your earlier answers have yet to be read")
 }
 
 impl UnsentResponses {
@@ -140,22 +142,25 @@ impl UnsentResponses {
         is_read: bool,
         handler: impl Future<Output = Response>,
     ) -> impl Future<Output = Response> {
-        let exchange = Exchange { unsent: self, is_read, client: None, reserved: None, kept: None };
+        let state =
+            RequestState { unsent: self, is_read, client: None, reserved: None, kept: None };
         let counted =
-            handler.map(|response| CURRENT.with(|exchange| exchange.borrow_mut().count(response)));
-        CURRENT.scope(RefCell::new(exchange), counted)
+            handler.map(|response| CURRENT.with(|state| state.borrow_mut().count(response)));
+        CURRENT.scope(RefCell::new(state), counted)
     }
 
-    fn client(&self, name: &str) -> Arc<Client> {
+    fn client(&self, name: &str) -> Arc<Account> {
         let mut clients = self.clients.lock();
         if let Some(client) = clients.by_name.get(name) {
             return client.clone();
         }
+
         if clients.by_name.len() >= clients.sweep_at {
             clients.by_name.retain(|_, client| Arc::strong_count(client) > 1);
             clients.sweep_at = 2 * clients.by_name.len() + 1024;
         }
-        let client = Arc::new(Client {
+
+        let client = Arc::new(Account {
             bytes: AtomicUsize::new(0),
             total: self.total.clone(),
             queue: tokio::sync::Mutex::new(()),
@@ -166,18 +171,20 @@ impl UnsentResponses {
     }
 }
 
-impl Client {
+impl Account {
     fn held(&self) -> usize {
         self.bytes.load(Relaxed)
     }
 
+    /// The most that the client may hold at present.
     fn share(&self) -> usize {
-        (CAPACITY.saturating_sub(self.total.bytes.load(Relaxed)) / 4).max(LEAST_SHARE)
+        let free = CAPACITY.saturating_sub(self.total.bytes.load(Relaxed));
+        (free / 4).max(MIN_SHARE)
     }
 }
 
 impl Charge {
-    fn new(client: &Arc<Client>, bytes: usize) -> Self {
+    fn new(client: &Arc<Account>, bytes: usize) -> Self {
         client.bytes.fetch_add(bytes, Relaxed);
         client.total.bytes.fetch_add(bytes, Relaxed);
         client.total.gauge.increment(bytes as f64);
@@ -194,43 +201,48 @@ impl Drop for Charge {
     }
 }
 
-impl Exchange {
+impl RequestState {
     fn count(&mut self, response: Response) -> Response {
         let Some(client) = self.client.take().filter(|_| !response.body().is_end_stream()) else {
             return response;
         };
         let length = response.body().size_hint().exact();
         let bytes = match length {
-            Some(length) => usize::try_from(length).unwrap_or(CAPACITY).max(LEAST_CHARGE),
+            Some(length) => usize::try_from(length).unwrap_or(CAPACITY).max(MIN_CHARGE),
             None => STREAM_CHARGE,
         };
-        // Requests that came together were all let in before any of their answers was counted.
-        let is_over = self.is_read && bytes > LEAST_CHARGE && client.held() >= client.share();
+
+        // Check again, because requests that came together all passed `charge_to` before any of
+        // their answers was charged.
+        let is_over = self.is_read && bytes > MIN_CHARGE && client.held() >= client.share();
         if is_over && self.reserved.is_none() {
             return too_much_unread().into_response();
         }
-        let unsent = Unsent { charge: Charge::new(&client, bytes), _kept: self.kept.take() };
+
+        let unsent = ResponseHold { charge: Charge::new(&client, bytes), _kept: self.kept.take() };
         let unsent = Arc::new(unsent);
-        response.map(|body| Body::new(Counted { body, unsent, streamed: length.is_none() }))
+        response.map(|body| Body::new(ChargedBody { body, unsent, streamed: length.is_none() }))
     }
 }
 
 /// What a response holds until the last of its chunks has been written, or its connection ends.
-struct Unsent {
+struct ResponseHold {
     charge: Charge,
     _kept: Option<Box<dyn Send + Sync>>,
 }
 
-struct Counted {
+/// A response body whose chunks each keep the response's charge alive.
+struct ChargedBody {
     body: Body,
-    unsent: Arc<Unsent>,
+    unsent: Arc<ResponseHold>,
     streamed: bool,
 }
 
-/// hyper drops a body as soon as it has taken the last chunk, and a chunk only once that is written.
+/// One chunk of a body. The charge is tied to chunks because hyper drops a body as soon as it has
+/// taken the last chunk, but drops a chunk only once it has been written.
 struct Chunk {
     data: Bytes,
-    _unsent: Arc<Unsent>,
+    _unsent: Arc<ResponseHold>,
     _charge: Option<Charge>,
 }
 
@@ -240,7 +252,7 @@ impl AsRef<[u8]> for Chunk {
     }
 }
 
-impl hyper::body::Body for Counted {
+impl hyper::body::Body for ChargedBody {
     type Data = Bytes;
     type Error = axum::Error;
 

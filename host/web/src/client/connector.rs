@@ -14,7 +14,7 @@ use tower_service::Service;
 
 use crate::Guard;
 
-/// Makes each connection with the TLS files as they then are.
+/// Makes each connection with the latest contents of the TLS files.
 #[derive(Clone)]
 pub(super) struct Connector {
     tcp: HttpConnector<Resolver>,
@@ -23,32 +23,35 @@ pub(super) struct Connector {
 
 impl Connector {
     pub(super) fn new(guard: Guard, tls: Watched<ClientConfig>) -> Self {
-        let mut tcp = HttpConnector::new_with_resolver(Resolver(guard));
+        let mut tcp = HttpConnector::new_with_resolver(Resolver { guard });
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         Self { tcp, tls }
     }
 }
 
-type Secured = HttpsConnector<HttpConnector<Resolver>>;
+type Https = HttpsConnector<HttpConnector<Resolver>>;
 
 impl Service<Uri> for Connector {
-    type Response = <Secured as Service<Uri>>::Response;
-    type Error = <Secured as Service<Uri>>::Error;
-    type Future = <Secured as Service<Uri>>::Future;
+    type Response = <Https as Service<Uri>>::Response;
+    type Error = <Https as Service<Uri>>::Error;
+    type Future = <Https as Service<Uri>>::Future;
 
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
         Poll::Ready(Ok(()))
     }
 
     fn call(&mut self, uri: Uri) -> Self::Future {
-        Secured::from((self.tcp.clone(), self.tls.get())).call(uri)
+        Https::from((self.tcp.clone(), self.tls.get())).call(uri)
     }
 }
 
-/// Gives the connector only addresses that the guard admits, so that what is checked is what is used.
+/// Resolves a name, and keeps only the addresses that the guard admits. Checking here means that
+/// the address that is checked is the one that is used.
 #[derive(Clone)]
-pub(super) struct Resolver(Guard);
+pub(super) struct Resolver {
+    guard: Guard,
+}
 
 impl Service<Name> for Resolver {
     type Response = std::vec::IntoIter<SocketAddr>;
@@ -60,7 +63,7 @@ impl Service<Name> for Resolver {
     }
 
     fn call(&mut self, name: Name) -> Self::Future {
-        let guard = self.0.clone();
+        let guard = self.guard.clone();
         Box::pin(async move {
             let found = tokio::net::lookup_host((name.as_str(), 0)).await?;
             let admitted: Vec<_> = found.filter(|address| guard.admits(address.ip())).collect();
@@ -78,9 +81,11 @@ mod tests {
 
     #[tokio::test]
     async fn a_name_leads_only_to_those_of_its_addresses_that_the_guard_admits() {
-        let resolve = async |guard| Resolver(guard).call("localhost".parse().unwrap()).await;
+        let resolve = async |guard| Resolver { guard }.call("localhost".parse().unwrap()).await;
         assert!(resolve(Guard::default()).await.unwrap_err().to_string().contains("may be called"));
         let found = resolve(Guard::allowing(&["127.0.0.1/32".parse().unwrap()])).await.unwrap();
-        assert!(found.map(|it| it.ip().to_string()).all(|address| address == "127.0.0.1"));
+        assert!(
+            found.map(|address| address.ip().to_string()).all(|address| address == "127.0.0.1")
+        );
     }
 }

@@ -1,4 +1,6 @@
-//! An HTTP client by RFC 9110, which connects only where its [`Guard`] allows.
+//! An HTTP client that connects only where its [`Guard`] allows.
+//!
+//! It follows redirects and honours `Retry-After`. Section numbers are those of RFC 9110.
 
 mod connector;
 mod redirect;
@@ -27,22 +29,22 @@ use crate::Guard;
 
 const PRODUCT: &str = concat!("scef/", env!("CARGO_PKG_VERSION"));
 
-/// So much of an unwanted body is read, to keep the connection.
-const DRAINED: usize = 16 << 10;
+/// How much of an unwanted body is read, so that its connection can be used again.
+const MAX_DRAINED_BYTES: usize = 16 << 10;
 
-/// Redirects and repeats of one request (section 15.4).
-const FURTHER_REQUESTS: usize = 5;
+/// How often one request may be redirected or repeated (section 15.4).
+const MAX_FURTHER_REQUESTS: usize = 5;
 
-/// The longest that one request sits out a `Retry-After`.
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// The longest `Retry-After` that one request waits for.
+const MAX_WAIT: Duration = Duration::from_secs(30);
 
 /// The longest that a `Retry-After` keeps all requests from a server, in case it is a mistake.
-const LONGEST_HOLD: Duration = Duration::from_hours(1);
+const MAX_HOLD: Duration = Duration::from_hours(1);
 
 /// Why a request has no usable answer.
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
-    /// No server has acted on it.
+    /// No server has acted on the request.
     #[error("{0}")]
     Unreachable(String),
     /// The request may have taken effect.
@@ -53,37 +55,38 @@ pub enum ClientError {
 /// What a client does about a 429 or 503 that has `Retry-After`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum WhenBusy {
-    /// Returns it, and fails its other requests unsent until that time. For a client of one server.
+    /// Return the answer, and until that time fail other requests without sending them. This suits
+    /// a client that calls only one server.
     #[default]
     Hold,
-    /// Waits and repeats the request, if that is idempotent (section 9.2.2) and the wait is short.
+    /// Wait and repeat the request, if it is idempotent (section 9.2.2) and the wait is short.
     Repeat,
-    /// Only returns it, to a caller that keeps its own schedule.
+    /// Only return the answer. This suits a caller that schedules its own retries.
     Return,
 }
 
-/// Cheap to clone; clones share their connections.
+/// An HTTP client with a pool of connections. It is cheap to clone, and clones share the pool.
 #[derive(Clone)]
 pub struct Client {
     inner: hyper_util::client::legacy::Client<Connector, Full<Bytes>>,
     guard: Guard,
     max_answer_bytes: Option<usize>,
     when_busy: WhenBusy,
+    /// Under [`WhenBusy::Hold`], the time before which no request is sent.
     held_until: Arc<Mutex<Option<Instant>>>,
 }
 
 impl Client {
-    /// Trusts the system's certificate authorities. Without `max_answer_bytes`, answers are
-    /// returned as soon as their status is known, with no body.
+    /// A client that trusts the system's certificate authorities.
+    ///
+    /// Without `max_answer_bytes`, [`Client::send`] returns each answer as soon as its status is
+    /// known, with an empty body.
     pub fn new(guard: Guard, max_answer_bytes: Option<usize>) -> Result<Self, FileError> {
-        Ok(Self::with_tls(
-            guard,
-            max_answer_bytes,
-            ClientTls::default().watch("tls", scef_tls::HTTP)?,
-        ))
+        let tls = ClientTls::default().watch("tls", scef_tls::HTTP)?;
+        Ok(Self::with_tls(guard, max_answer_bytes, tls))
     }
 
-    /// As [`Client::new`], with these authorities and this certificate.
+    /// Like [`Client::new`], with the certificate authorities and the client certificate in `tls`.
     pub fn with_tls(
         guard: Guard,
         max_answer_bytes: Option<usize>,
@@ -103,24 +106,26 @@ impl Client {
         }
     }
 
-    /// The same client, with another way to honour `Retry-After`.
+    /// Sets how the client honours `Retry-After`.
     pub fn when_busy(self, when_busy: WhenBusy) -> Self {
         Self { when_busy, ..self }
     }
 
-    /// What it may call.
+    /// The guard that decides what the client may call.
     pub fn guard(&self) -> &Guard {
         &self.guard
     }
 
-    /// With no limit on the time, or on the answer's length.
+    /// Sends a request, and returns an answer whose body is still to be read. There is no limit on
+    /// the time or on the body's length.
     pub async fn open(&self, request: Request<Bytes>) -> Result<Response<Incoming>, ClientError> {
         let response = self.exchange(request, None).await?;
         check_coding(&response)?;
         Ok(response)
     }
 
-    /// `limit` is for all of it, with any redirects. A body that is cut short or too long is an error.
+    /// Sends a request, and reads the whole answer within `limit`, including any redirects. A body
+    /// that is cut short or too long is an error.
     pub async fn send(
         &self,
         mut request: Request<Bytes>,
@@ -128,37 +133,44 @@ impl Client {
     ) -> Result<Response<Bytes>, ClientError> {
         let deadline = Instant::now() + limit;
         let connection = capture_connection(&mut request);
-        let silence = |_| match *connection.connection_metadata() {
+        let timed_out = |_| match *connection.connection_metadata() {
             Some(_) => ClientError::Unanswered(format!("no answer in {limit:?}")),
             None => ClientError::Unreachable(format!("no connection in {limit:?}")),
         };
         let response = timeout_at(deadline, self.exchange(request, Some(deadline))).await;
-        let response = response.map_err(silence)??;
-        let Some(most) = self.max_answer_bytes else {
+        let response = response.map_err(timed_out)??;
+
+        let Some(max_bytes) = self.max_answer_bytes else {
             let (head, body) = response.into_parts();
-            tokio::spawn(timeout_at(deadline, Limited::new(body, DRAINED).collect()));
+            tokio::spawn(timeout_at(deadline, Limited::new(body, MAX_DRAINED_BYTES).collect()));
             return Ok(Response::from_parts(head, Bytes::new()));
         };
+
         check_coding(&response)?;
         let (head, body) = response.into_parts();
-        match timeout_at(deadline, Limited::new(body, most).collect()).await.map_err(silence)? {
+        match timeout_at(deadline, Limited::new(body, max_bytes).collect())
+            .await
+            .map_err(timed_out)?
+        {
             Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
             Err(error) if error.is::<LengthLimitError>() => {
-                Err(ClientError::Unanswered(format!("the answer has over {most} bytes")))
+                Err(ClientError::Unanswered(format!("the answer has over {max_bytes} bytes")))
             }
             Err(error) => Err(ClientError::Unanswered(format!("the answer is cut short: {error}"))),
         }
     }
 
-    /// The last answer, after the redirects that may be followed and the waits that fit.
+    /// Sends a request, follows the redirects and repeats that are allowed, and returns the last
+    /// answer.
     async fn exchange(
         &self,
         mut request: Request<Bytes>,
         deadline: Option<Instant>,
     ) -> Result<Response<Incoming>, ClientError> {
         self.check_hold()?;
-        add_usual_headers(&mut request);
-        let mut further = 0..FURTHER_REQUESTS;
+        add_default_headers(&mut request);
+
+        let mut further = 0..MAX_FURTHER_REQUESTS;
         loop {
             // hyper does not pass a literal address to the resolver.
             self.guard.check_uri(request.uri()).map_err(ClientError::Unreachable)?;
@@ -167,25 +179,27 @@ impl Client {
             if response.status().is_success() {
                 return Ok(response);
             }
+
             let wait = retry_after(response.headers());
             let busy_for = wait.filter(|_| is_busy(response.status()));
             let wait = wait.unwrap_or_default();
             let has_time =
-                wait <= LONGEST_WAIT && deadline.is_none_or(|end| Instant::now() + wait < end);
-            let goes_on = match (busy_for, self.when_busy) {
+                wait <= MAX_WAIT && deadline.is_none_or(|end| Instant::now() + wait < end);
+            let try_again = match (busy_for, self.when_busy) {
                 (None, _) => redirect::follow(&mut request, &response),
                 (Some(_), WhenBusy::Repeat) => has_time && request.method().is_idempotent(),
                 (Some(wait), WhenBusy::Hold) => {
-                    *self.held_until.lock() = Some(Instant::now() + wait.min(LONGEST_HOLD));
+                    *self.held_until.lock() = Some(Instant::now() + wait.min(MAX_HOLD));
                     false
                 }
                 (Some(_), WhenBusy::Return) => false,
             };
-            if !goes_on || further.next().is_none() {
+            if !try_again || further.next().is_none() {
                 return Ok(response);
             }
+
             drop(response);
-            // A redirect that was never followed would lose more than one that is followed early.
+            // If there is no time to wait, follow a redirect early. That is better than not at all.
             if has_time {
                 sleep(wait).await;
             }
@@ -209,8 +223,8 @@ fn is_busy(status: StatusCode) -> bool {
     matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE)
 }
 
-/// Gateways refuse requests that lack these.
-fn add_usual_headers(request: &mut Request<Bytes>) {
+/// Adds the headers without which some gateways refuse a request.
+fn add_default_headers(request: &mut Request<Bytes>) {
     // Section 8.6. hyper gives the length only of a body that is not empty.
     let lacks_length = request.body().is_empty()
         && matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
@@ -224,7 +238,8 @@ fn add_usual_headers(request: &mut Request<Bytes>) {
     headers.entry(ACCEPT_ENCODING).or_insert(const { HeaderValue::from_static("identity") });
 }
 
-/// A coded body would be misread. An error's status says enough without its body.
+/// Refuses a compressed body, which would be misread. An error's body does not matter, because its
+/// status says enough.
 fn check_coding(response: &Response<Incoming>) -> Result<(), ClientError> {
     // Servers put other things in this header too, such as a character set.
     const COMPRESSIONS: [&str; 5] = ["br", "compress", "deflate", "gzip", "zstd"];
@@ -243,9 +258,10 @@ fn check_coding(response: &Response<Incoming>) -> Result<(), ClientError> {
 }
 
 fn classify(error: hyper_util::client::legacy::Error) -> ClientError {
-    let root = std::iter::successors(error.source(), |&cause| cause.source()).last();
+    let root_cause = std::iter::successors(error.source(), |&cause| cause.source()).last();
     let reason = scef_tls::explain(&error)
-        .unwrap_or_else(|| root.map_or_else(|| error.to_string(), ToString::to_string));
+        .or_else(|| root_cause.map(ToString::to_string))
+        .unwrap_or_else(|| error.to_string());
     if error.is_connect() {
         ClientError::Unreachable(reason)
     } else {

@@ -5,7 +5,8 @@ use http::uri::Scheme;
 use http::{Request, Response, Uri};
 use iri_string::types::{UriAbsoluteStr, UriReferenceStr};
 
-/// Points `request` at where `response` leads. Returns whether that is a redirect to be followed.
+/// If `response` is a redirect that may be followed, points `request` at its target and returns
+/// true.
 pub(super) fn follow<A, B>(request: &mut Request<A>, response: &Response<B>) -> bool {
     let keeps_request = match response.status().as_u16() {
         307 | 308 => true,
@@ -13,11 +14,13 @@ pub(super) fn follow<A, B>(request: &mut Request<A>, response: &Response<B>) -> 
         301..=303 => request.method().is_safe(),
         _ => false,
     };
+
     let location = response.headers().get(LOCATION).and_then(|value| value.to_str().ok());
     let from = request.uri();
     let Some(to) = location.filter(|_| keeps_request).and_then(|text| resolve(from, text)) else {
         return false;
     };
+
     // What was sent encrypted is never sent again in the clear.
     if to.scheme() != from.scheme() && to.scheme() != Some(&Scheme::HTTPS) {
         return false;
@@ -30,7 +33,8 @@ pub(super) fn follow<A, B>(request: &mut Request<A>, response: &Response<B>) -> 
     true
 }
 
-/// Section 10.2.2: a `Location` may be relative, in any of the ways of RFC 3986 section 5.
+/// Makes a `Location` absolute. It may be relative in any of the ways of RFC 3986 section 5
+/// (section 10.2.2).
 fn resolve(base: &Uri, location: &str) -> Option<Uri> {
     let text = base.to_string();
     if let Ok(base) = UriAbsoluteStr::new(&text)
@@ -38,6 +42,7 @@ fn resolve(base: &Uri, location: &str) -> Option<Uri> {
     {
         return reference.resolve_against(base).to_string().parse().ok();
     }
+
     // Servers also write characters that RFC 3986 would have them escape, such as `|`.
     let mut parts = location.parse::<Uri>().ok()?.into_parts();
     if location.starts_with('/') && !location.starts_with("//") {
@@ -47,10 +52,10 @@ fn resolve(base: &Uri, location: &str) -> Option<Uri> {
     Uri::from_parts(parts).ok().filter(|uri| uri.scheme().is_some())
 }
 
-/// Section 4.3.1.
+/// The scheme, host and port, which together are a URI's origin (section 4.3.1).
 fn origin(uri: &Uri) -> (Option<&Scheme>, Option<String>, u16) {
-    let usual_port = if uri.scheme() == Some(&Scheme::HTTPS) { 443 } else { 80 };
-    (uri.scheme(), uri.host().map(str::to_ascii_lowercase), uri.port_u16().unwrap_or(usual_port))
+    let default_port = if uri.scheme() == Some(&Scheme::HTTPS) { 443 } else { 80 };
+    (uri.scheme(), uri.host().map(str::to_ascii_lowercase), uri.port_u16().unwrap_or(default_port))
 }
 
 #[cfg(test)]
