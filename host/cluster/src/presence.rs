@@ -1,7 +1,8 @@
-//! Who is there.
+//! Failure detection: which other hosts are running.
 //!
-//! Silence is counted in this host's own beats that have come back to it, and not in time. So a host
-//! that has stood still, or has lost the database, does not take the others for gone.
+//! Another host's silence is not measured in time. It is measured in this host's own heartbeats that
+//! have come back through the database. So a host that has been stalled, or has lost the database,
+//! does not conclude that the others have gone.
 
 use std::collections::HashMap;
 
@@ -9,39 +10,50 @@ use scef_core::identity::NodeName;
 
 use crate::HostId;
 
-const GONE_AFTER_BEATS: u64 = 6;
+/// A host has gone once it has been silent for more than this many of our own heartbeats.
+const MAX_MISSED_HEARTBEATS: u64 = 6;
 
 #[derive(Default)]
 pub(crate) struct Presence {
-    own_beats: u64,
-    /// Each with `own_beats` as it was when it was last heard, and with its links.
-    others: HashMap<HostId, (u64, Vec<NodeName>)>,
+    /// How many of this host's own heartbeats have come back to it.
+    own_heartbeats: u64,
+    others: HashMap<HostId, OtherHost>,
+}
+
+struct OtherHost {
+    /// The value of `own_heartbeats` when its last heartbeat arrived.
+    last_heard: u64,
+    /// The Diameter peers that it is connected to.
+    links: Vec<NodeName>,
 }
 
 impl Presence {
-    pub(crate) fn hear_own(&mut self) {
-        self.own_beats += 1;
-        self.others.retain(|_, (heard, _)| self.own_beats - *heard <= GONE_AFTER_BEATS);
+    /// Counts one of this host's own heartbeats, and removes the hosts that have been silent too long.
+    pub(crate) fn record_own_heartbeat(&mut self) {
+        self.own_heartbeats += 1;
+        let now = self.own_heartbeats;
+        self.others.retain(|_, other| now - other.last_heard <= MAX_MISSED_HEARTBEATS);
     }
 
-    pub(crate) fn hear(&mut self, member: HostId, links: Vec<NodeName>) {
-        self.others.insert(member, (self.own_beats, links));
+    pub(crate) fn record_heartbeat(&mut self, host: HostId, links: Vec<NodeName>) {
+        self.others.insert(host, OtherHost { last_heard: self.own_heartbeats, links });
     }
 
-    pub(crate) fn forget(&mut self, member: HostId) {
-        self.others.remove(&member);
+    pub(crate) fn remove(&mut self, host: HostId) {
+        self.others.remove(&host);
     }
 
-    pub(crate) fn others(&self) -> impl ExactSizeIterator<Item = (HostId, &Vec<NodeName>)> {
-        self.others.iter().map(|(member, (_, links))| (*member, links))
+    /// The other hosts, each with its Diameter peers.
+    pub(crate) fn others(&self) -> impl Iterator<Item = (HostId, &[NodeName])> {
+        self.others.iter().map(|(host, other)| (*host, other.links.as_slice()))
     }
 
-    pub(crate) fn has(&self, member: HostId) -> bool {
-        self.others.contains_key(&member)
+    pub(crate) fn contains(&self, host: HostId) -> bool {
+        self.others.contains_key(&host)
     }
 
-    /// Whether it has listened for long enough to have heard all who are there.
+    /// Whether this host has listened for long enough to have heard every host that is running.
     pub(crate) fn is_complete(&self) -> bool {
-        self.own_beats > GONE_AFTER_BEATS
+        self.own_heartbeats > MAX_MISSED_HEARTBEATS
     }
 }

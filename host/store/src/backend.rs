@@ -1,4 +1,4 @@
-//! What a database must offer.
+//! The interface between [`Store`](crate::Store) and a database.
 
 use std::num::NonZeroU8;
 
@@ -7,11 +7,13 @@ use scef_core::time::Timestamp;
 
 use crate::{Commit, CommitError, Key, Row, StoreError, Version};
 
-/// Ordered rows. The methods mean what [`Store`](crate::Store)'s of the same names do.
+/// A database of rows that are ordered by key.
 #[async_trait]
 pub trait Backend: Send + Sync {
+    /// Reads the row at `key`, if there is one.
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError>;
 
+    /// Reads the row at each key, in the order of `keys`.
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>, StoreError> {
         let mut rows = Vec::with_capacity(keys.len());
         for key in keys {
@@ -20,11 +22,13 @@ pub trait Backend: Send + Sync {
         Ok(rows)
     }
 
-    /// The row, if there is one and it can be had without waiting.
+    /// Returns the row at a key, if there is one and it can be read without waiting.
     fn peek(&self, _: &Key) -> Option<Row> {
         None
     }
 
+    /// Reads up to `limit` rows whose keys start with `prefix` and come after `after`, in key
+    /// order.
     async fn scan(
         &self,
         prefix: &Key,
@@ -32,7 +36,8 @@ pub trait Backend: Send + Sync {
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError>;
 
-    /// A back end that no other host uses has nobody to leave rows to.
+    /// Reads the first `limit` rows under `prefix` that are in a shard. The default ignores the
+    /// shard, which suits a back end that no other host uses.
     async fn scan_shard(
         &self,
         prefix: &Key,
@@ -42,17 +47,27 @@ pub trait Backend: Send + Sync {
         self.scan(prefix, None, limit).await
     }
 
+    /// The due times and keys of the `limit` rows that are due soonest.
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError>;
 
+    /// Returns up to `limit` rows that are due by `now`. A shared back end must not give them to
+    /// another host for a while.
     async fn claim_due(
         &self,
         now: Timestamp,
         limit: usize,
     ) -> Result<Vec<(Key, Version)>, StoreError> {
         let mut claimed = Vec::new();
-        for (_, key) in self.due(limit).await?.into_iter().take_while(|(due, _)| *due <= now) {
-            let row = self.get(&key).await?.filter(|row| row.due.is_some_and(|due| due <= now));
-            claimed.extend(row.map(|row| (key, row.version)));
+        for (due, key) in self.due(limit).await? {
+            if due > now {
+                break;
+            }
+            // The row may have changed since the queue was read.
+            if let Some(row) = self.get(&key).await?
+                && row.due.is_some_and(|due| due <= now)
+            {
+                claimed.push((key, row.version));
+            }
         }
         Ok(claimed)
     }
@@ -60,44 +75,51 @@ pub trait Backend: Send + Sync {
     /// Runs [`Commit::stage`] on rows that nothing else changes meanwhile, and writes the result.
     async fn commit(&self, commit: Commit) -> Result<(), CommitError>;
 
+    /// Begins a consistent read of all the portable tables.
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError>;
 
+    /// Whether the back end can take new work at the moment.
     fn condition(&self) -> Condition {
         Condition::Healthy
     }
 
+    /// Whether other hosts may be using the same rows.
     fn is_shared(&self) -> bool {
         false
     }
 
+    /// Finishes the commits that are under way, and releases the files or connections.
     async fn close(&self) {}
 }
 
-/// One host's part of some records, which a hash of the middle of their keys divides.
+/// One host's part of a set of records. A hash of the middle of a record's key decides its shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
-    /// Which part, from 0.
+    /// Which shard this is, counting from 0.
     pub index: u8,
-    /// How many parts there are.
+    /// How many shards there are.
     pub count: NonZeroU8,
-    /// The bytes at the start of a key that are not hashed.
+    /// How many bytes at the start of a key are not hashed.
     pub ignored_head: u8,
-    /// The same, at its end.
+    /// How many bytes at the end of a key are not hashed.
     pub ignored_tail: u8,
 }
 
 /// The portable tables' rows as they were at one moment, in key order.
 #[async_trait]
 pub trait Snapshot: Send {
-    /// `None` at the end. A page before that may be empty.
+    /// Reads the next page of rows, or returns `None` at the end. An empty page is not the end.
     async fn page(&mut self) -> Result<Option<Vec<(Key, Row)>>, StoreError>;
 }
 
+/// Whether a store can take new work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {
+    /// The store is working normally.
     Healthy,
-    /// The disk that is left is for finishing what has been accepted.
+    /// The disk is nearly full. What is left is reserved for finishing the work that has been
+    /// accepted.
     Full,
-    /// It cannot be written, and is being tried again.
+    /// The disk or the database is failing, and the store keeps trying it.
     Failing,
 }

@@ -1,8 +1,9 @@
-//! An atomic write: changes to records, each on a condition, and charges to meters.
+//! An atomic write: conditional changes to records, and charges to meters.
 //!
-//! Meters are not read, changed and written back like other records. A partner's meter is shared by
-//! all its devices, and would make them take turns at the disk. Charges travel with the commit
-//! instead, and are checked where commits are already put in order.
+//! Meters are not read, changed and written back as other records are. A partner's meter is shared
+//! by all its devices, so their commits would conflict, and would have to wait for the disk one by
+//! one. Instead the charges travel with the commit, and are checked where commits are already
+//! serialized.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry as Slot;
@@ -17,28 +18,34 @@ use serde::de::DeserializeOwned;
 use crate::update::Update;
 use crate::{Key, Row, StoreError, Stored, Version, record};
 
-/// What a record must be for a change to it to go ahead.
+/// The condition that a record must meet for a change to it to be applied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expect {
+    /// There is no condition.
     Anything,
+    /// There must be no record.
     Absent,
+    /// The record must exist, and have this version.
     Version(Version),
 }
 
 impl Expect {
-    /// That the record is still as it was read.
+    /// Expects the record to be as it was read: of the same version, or still absent.
     pub fn as_read<T>(read: Option<&Stored<T>>) -> Self {
         read.map_or(Self::Absent, |stored| Self::Version(stored.version))
     }
 }
 
-/// Why nothing was written. After a [`StoreError`], the commit may or may not have been applied.
+/// Why a commit failed.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum CommitError {
+    /// A record was not as expected. Nothing was written.
     #[error("a record changed meanwhile")]
     Conflict,
+    /// A charge does not fit its meter. Nothing was written.
     #[error("{0}")]
     Exceeded(Box<Exceeded>),
+    /// The store failed. The commit may or may not have been applied.
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -47,29 +54,35 @@ pub enum CommitError {
 struct Change {
     key: Key,
     expect: Expect,
+    /// `None` deletes the record.
     body: Option<Bytes>,
     due: Option<Timestamp>,
 }
 
-/// Later changes to a key replace earlier ones. Every condition is on the state before the commit.
+/// A set of changes that are applied together or not at all.
+///
+/// A later change to a key replaces an earlier one. Every condition is on the state before the
+/// commit.
 #[derive(Clone, Debug, Default)]
 pub struct Commit {
     changes: Vec<Change>,
-    /// Records that must be there, and that it leaves alone.
+    /// Records that must exist, and that the commit does not change.
     required: Vec<Key>,
-    /// Records, each with the record that counts it.
+    /// The keys of records that are counted, each with the key of its counter.
     counted: BTreeMap<Key, Key>,
     updates: Vec<Update>,
-    /// Made before the charges.
+    /// Amounts to give back to meters. They are applied before the charges.
     pub refunds: Vec<Entry>,
+    /// Amounts to charge to meters. The commit fails if any does not fit.
     pub charges: Vec<Charge>,
 }
 
-/// The rows that a commit leaves; `None` for one that it deletes.
+/// The rows that a commit writes, with `None` for a row that it deletes.
 pub type Staged = BTreeMap<Key, Option<Row>>;
 
 impl Commit {
-    /// Puts a record that every release can read.
+    /// Stores a record in the format that every release can read. With `due`, the record also
+    /// enters the queue of due work.
     pub fn put<T: Serialize>(
         &mut self,
         key: Key,
@@ -80,7 +93,7 @@ impl Commit {
         self.put_in_format(Format::One, key, expect, value, due)
     }
 
-    /// Puts a record that only hosts which know `format` may read.
+    /// Stores a record that only hosts which know `format` can read.
     pub fn put_in_format<T: Serialize>(
         &mut self,
         format: Format,
@@ -89,13 +102,14 @@ impl Commit {
         value: &T,
         due: Option<Timestamp>,
     ) -> Result<(), StoreError> {
-        let body = Some(record::encode_in(format, value)?);
+        let body = Some(record::encode_in_format(format, value)?);
         self.changes.push(Change { key, expect, body, due });
         Ok(())
     }
 
-    /// Puts what `change` makes of the record that is there when the commit is applied. It is for
-    /// sums that many hosts add to, and on PostgreSQL only for those in [`Table::Total`](crate::Table).
+    /// Stores what `change` makes of the record as it is when the commit is applied, and so never
+    /// conflicts. It is for sums that many hosts add to. On PostgreSQL it works only in
+    /// [`Table::Total`](crate::Table::Total).
     pub fn update<T: Serialize + DeserializeOwned>(
         &mut self,
         key: Key,
@@ -104,11 +118,12 @@ impl Commit {
         self.updates.push(Update::new(key, change));
     }
 
+    /// Deletes the record at `key`.
     pub fn delete(&mut self, key: Key, expect: Expect) {
         self.changes.push(Change { key, expect, body: None, due: None });
     }
 
-    /// Puts `value`, or deletes the record if there is none, whatever was there.
+    /// Stores `value` unconditionally, or deletes the record if `value` is `None`.
     pub fn set<T: Serialize>(&mut self, key: Key, value: Option<&T>) -> Result<(), StoreError> {
         match value {
             Some(value) => return self.put(key, Expect::Anything, value, None),
@@ -117,7 +132,7 @@ impl Commit {
         Ok(())
     }
 
-    /// Puts a record that is encoded already, whatever was there.
+    /// Stores a record that is already encoded, unconditionally.
     pub fn put_encoded(&mut self, key: Key, body: Bytes, due: Option<Timestamp>) {
         self.changes.push(Change { key, expect: Expect::Anything, body: Some(body), due });
     }
@@ -127,11 +142,12 @@ impl Commit {
         self.required.push(key);
     }
 
-    /// Has the [count](Key::count) of `prefix` follow this commit's making or deleting of `key`.
+    /// Adjusts the [count](Key::count) of `prefix` if this commit creates or deletes `key`.
     pub fn count(&mut self, key: Key, prefix: &Key) {
         self.counted.insert(key, Key::count(prefix));
     }
 
+    /// Whether the commit would write nothing.
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty()
             && self.updates.is_empty()
@@ -139,7 +155,7 @@ impl Commit {
             && self.charges.is_empty()
     }
 
-    /// The size of its changes' keys and records.
+    /// The size of the keys and records in its changes.
     pub(crate) fn bytes(&self) -> usize {
         let size = |change: &Change| {
             change.key.as_bytes().len() + change.body.as_ref().map_or(0, Bytes::len)
@@ -148,17 +164,20 @@ impl Commit {
     }
 
     /// The keys that [`Commit::stage`] may read.
-    pub(crate) fn reads(&self) -> impl Iterator<Item = Key> {
-        let conditions =
-            self.changes.iter().filter(|it| it.expect != Expect::Anything).map(|it| &it.key);
-        let conditions = conditions.chain(self.updates.iter().map(|update| &update.key));
-        let counts = self.counted.iter().flat_map(|(key, counter)| [key, counter]);
+    pub(crate) fn keys_read(&self) -> impl Iterator<Item = Key> {
+        let conditional = self.changes.iter().filter(|change| change.expect != Expect::Anything);
+        let conditional = conditional.map(|change| &change.key);
+        let updated = self.updates.iter().map(|update| &update.key);
+        let counted = self.counted.iter().flat_map(|(key, counter)| [key, counter]);
+        let records = conditional.chain(updated).chain(&self.required).chain(counted);
+
         let entries = self.refunds.iter().chain(self.charges.iter().map(|charge| &charge.entry));
-        let records = conditions.chain(&self.required).chain(counts);
-        records.cloned().chain(entries.map(|entry| Key::usage(&entry.account)))
+        let meters = entries.map(|entry| Key::usage(&entry.account));
+        records.cloned().chain(meters)
     }
 
-    /// Works out the commit's rows, all with the given `version`, from the rows that `read` gives.
+    /// Checks the commit's conditions and limits against the rows that `read` gives, and returns the
+    /// rows to write, all with the given `version`.
     pub fn stage(
         &self,
         version: Version,
@@ -167,81 +186,128 @@ impl Commit {
         for key in &self.required {
             read(key)?.ok_or(CommitError::Conflict)?;
         }
+
         let mut staged = Staged::new();
         for Change { key, expect, body, due } in &self.changes {
-            let holds = match expect {
+            let is_as_expected = match expect {
                 Expect::Anything => true,
                 Expect::Absent => read(key)?.is_none(),
-                Expect::Version(version) => read(key)?.is_some_and(|row| row.version == *version),
+                Expect::Version(expected) => read(key)?.is_some_and(|row| row.version == *expected),
             };
-            if !holds {
+            if !is_as_expected {
                 return Err(CommitError::Conflict);
             }
             staged.insert(key.clone(), body.clone().map(|body| Row { version, due: *due, body }));
         }
+
         for update in &self.updates {
-            let before = staged.get(&update.key).cloned().map_or_else(|| read(&update.key), Ok)?;
+            let before = read_staged(&staged, &update.key, &mut read)?;
             staged.insert(update.key.clone(), Some(update.apply(before, version)?));
         }
-        for (key, counter) in &self.counted {
-            let (was, is) = (read(key)?.is_some(), staged.get(key).is_some_and(Option::is_some));
-            if was != is {
-                let row = staged.get(counter).cloned().map_or_else(|| read(counter), Ok)?;
-                let count =
-                    row.map(|row| row.decode::<u64>()).transpose()?.map_or(0, |it| it.value);
-                let count = if is { count + 1 } else { count.saturating_sub(1) };
-                let body = record::encode(&count)?;
-                staged.insert(
-                    counter.clone(),
-                    (count > 0).then_some(Row { version, due: None, body }),
-                );
-            }
-        }
-        for (key, (usage, window)) in self.meter(read)? {
-            // Sweeping it up to a window late spares most charges a move in the due queue.
-            let due = usage
-                .clear_at()
-                .map(|at| Timestamp::from_millis(at.millis().next_multiple_of(window.max(1))));
-            let row = match due {
-                None => None,
-                due => Some(Row { version, due, body: record::encode(&usage)? }),
-            };
-            staged.insert(key, row);
-        }
+        self.stage_counts(&mut staged, version, &mut read)?;
+        self.stage_meters(&mut staged, version, &mut read)?;
         Ok(staged)
     }
 
-    /// The usage that the refunds and charges leave, each with its window in milliseconds.
-    fn meter(
+    /// Adjusts the counter of each counted record that `staged` creates or deletes.
+    fn stage_counts(
         &self,
-        mut read: impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
-    ) -> Result<BTreeMap<Key, (Usage, u64)>, CommitError> {
-        let mut usages = BTreeMap::new();
+        staged: &mut Staged,
+        version: Version,
+        read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
+    ) -> Result<(), StoreError> {
+        for (key, counter) in &self.counted {
+            let existed = read(key)?.is_some();
+            let exists = staged.get(key).is_some_and(Option::is_some);
+            if existed == exists {
+                continue;
+            }
+
+            let before: u64 = match read_staged(staged, counter, read)? {
+                Some(row) => row.decode()?.value,
+                None => 0,
+            };
+            let count = if exists { before + 1 } else { before.saturating_sub(1) };
+            let body = record::encode(&count)?;
+            staged.insert(counter.clone(), (count > 0).then_some(Row { version, due: None, body }));
+        }
+        Ok(())
+    }
+
+    /// Applies the refunds and then the charges. If several charges do not fit, the error has the
+    /// most severe.
+    fn stage_meters(
+        &self,
+        staged: &mut Staged,
+        version: Version,
+        read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
+    ) -> Result<(), CommitError> {
+        let mut meters = BTreeMap::new();
         for refund in &self.refunds {
-            usage(&mut usages, &refund.account, &mut read)?.refund(refund);
+            load_usage(&mut meters, &refund.account, read)?.refund(refund);
         }
-        let mut full = Vec::new();
+
+        let mut exceeded = Vec::new();
         for charge in &self.charges {
-            full.extend(usage(&mut usages, &charge.entry.account, &mut read)?.charge(charge).err());
+            let usage = load_usage(&mut meters, &charge.entry.account, read)?;
+            exceeded.extend(usage.charge(charge).err());
         }
-        match full.into_iter().max_by_key(|exceeded| exceeded.severity()) {
-            Some(exceeded) => Err(CommitError::Exceeded(exceeded)),
-            None => Ok(usages),
+        if let Some(most_severe) = exceeded.into_iter().max_by_key(|limit| limit.severity()) {
+            return Err(CommitError::Exceeded(most_severe));
         }
+
+        for (key, meter) in meters {
+            staged.insert(key, meter.to_row(version)?);
+        }
+        Ok(())
     }
 }
 
-fn usage<'a>(
-    usages: &'a mut BTreeMap<Key, (Usage, u64)>,
+/// Reads a row as the changes that are staged so far leave it.
+fn read_staged(
+    staged: &Staged,
+    key: &Key,
+    read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
+) -> Result<Option<Row>, StoreError> {
+    match staged.get(key) {
+        Some(row) => Ok(row.clone()),
+        None => read(key),
+    }
+}
+
+/// A meter that a commit is changing.
+struct StagedMeter {
+    usage: Usage,
+    window_millis: u64,
+}
+
+impl StagedMeter {
+    /// Returns `None` if nothing is charged to the meter. Otherwise the row falls due, to be deleted,
+    /// once its charges have expired.
+    fn to_row(&self, version: Version) -> Result<Option<Row>, StoreError> {
+        let Some(clear_at) = self.usage.clear_at() else { return Ok(None) };
+        // Rounding up to a whole window spares most charges a move in the due queue.
+        let due = clear_at.millis().next_multiple_of(self.window_millis.max(1));
+        let body = record::encode(&self.usage)?;
+        Ok(Some(Row { version, due: Some(Timestamp::from_millis(due)), body }))
+    }
+}
+
+/// Returns an account's usage from `meters`, after reading it if it is not there yet.
+fn load_usage<'a>(
+    meters: &'a mut BTreeMap<Key, StagedMeter>,
     account: &Account,
     read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
 ) -> Result<&'a mut Usage, StoreError> {
-    match usages.entry(Key::usage(account)) {
-        Slot::Occupied(slot) => Ok(&mut slot.into_mut().0),
+    let meter = match meters.entry(Key::usage(account)) {
+        Slot::Occupied(slot) => slot.into_mut(),
         Slot::Vacant(slot) => {
-            let stored = read(slot.key())?.map(|row| row.decode()).transpose()?;
-            let usage = stored.map(|stored| stored.value).unwrap_or_default();
-            Ok(&mut slot.insert((usage, millis(account.window))).0)
+            let usage = match read(slot.key())? {
+                Some(row) => row.decode()?.value,
+                None => Usage::default(),
+            };
+            slot.insert(StagedMeter { usage, window_millis: millis(account.window) })
         }
-    }
+    };
+    Ok(&mut meter.usage)
 }

@@ -10,7 +10,7 @@ use scef_core::format::Format;
 
 use crate::{Backend, Commit, Expect, Key, Store, StoreError, record};
 
-/// The store's format as this process last saw it. A store's format never falls.
+/// The store's format as this process last saw it. A store's format is never lowered.
 #[derive(Clone)]
 pub(crate) struct KnownFormat(Arc<AtomicU8>);
 
@@ -32,10 +32,11 @@ impl Store {
     /// Opens a back end that may hold data. An empty one gets the latest format. So does one that
     /// is not shared, since no older host can be using it.
     pub async fn open(backend: Arc<dyn Backend>) -> Result<Self, StoreError> {
-        let store = Self(backend, KnownFormat::new(Format::One), Arc::default());
+        let store = Self::with_format(backend, Format::One);
         while !store.contains(&Key::format()).await? {
             store.write_latest_format(Expect::Absent).await?;
         }
+
         store.read_format().await?;
         if !store.is_shared() {
             store.raise_format().await?;
@@ -45,13 +46,14 @@ impl Store {
 
     /// The format as it was last read. Another host may have raised it since.
     pub fn format(&self) -> Format {
-        self.1.get()
+        self.format.get()
     }
 
     /// Reads the format again, and remembers it for [`Store::format`].
     pub async fn read_format(&self) -> Result<Format, StoreError> {
-        if let Some(row) = self.0.get(&Key::format()).await? {
-            self.1.raise(record::split(&row.body)?.0);
+        if let Some(row) = self.backend.get(&Key::format()).await? {
+            let (format, _) = record::split(&row.body)?;
+            self.format.raise(format);
         }
         Ok(self.format())
     }

@@ -1,4 +1,4 @@
-//! Keys: a table, then parts that sort as their values do.
+//! Keys and tables. A key is a table's tag, followed by parts that sort as their values do.
 
 use std::ops::Bound;
 
@@ -7,7 +7,7 @@ use scef_core::time::millis;
 
 macro_rules! tables {
     ($($(#[$doc:meta])* $name:ident = $tag:literal,)*) => {
-        /// A kind of record. The tags are part of the stored format.
+        /// A kind of record. The tags are part of the stored format, and the names are shown to users.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u8)]
         pub enum Table {
@@ -15,8 +15,10 @@ macro_rules! tables {
         }
 
         impl Table {
+            /// Every table, in the order of their tags.
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
+            /// The variant's name.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$name => stringify!($name),)*
@@ -29,69 +31,79 @@ macro_rules! tables {
 tables! {
     /// Single records, by name.
     Meta = 1,
-    /// By partner id.
+    /// Partners, by id.
     Partner = 2,
-    /// By policy name and revision number.
+    /// Revisions of policies, by policy name and revision number.
     Revision = 3,
-    /// By IMSI.
+    /// Devices, by IMSI.
     Device = 4,
-    /// By partner, API and resource: the subject that holds it.
+    /// An index from a partner, an API and a resource to the subject that holds the resource.
     Listing = 5,
-    /// By owner and packet.
+    /// The payloads of packets, by subject and packet.
     Payload = 6,
-    /// By owner, resource and sequence number. Also by kind and partner: backlogs and abandoned ones.
+    /// Notifications, by subject, resource and sequence number. It also has the backlogs and the
+    /// abandoned notifications, by kind and partner.
     Notification = 7,
-    /// By account.
+    /// What has been charged to meters, by account.
     Usage = 8,
-    /// By resource.
+    /// Groups, by resource id.
     Group = 9,
-    /// By group and page.
+    /// The members of groups, by group and page.
     Members = 10,
-    /// By partner: its PFDs.
+    /// PFDs, by partner.
     Catalogue = 11,
-    /// By subscriber or name: its CP sets.
+    /// CP sets, by subscriber or device name.
     Patterns = 12,
-    /// By kind and name: the subject that holds it.
+    /// An index from a name, by its kind, to the subject that has claimed it.
     Claim = 13,
-    /// By time: accounting records that have yet to be exported.
+    /// Accounting records that have yet to be exported, by time.
     Accounting = 14,
-    /// By payer and device: the sums of what has been exported.
+    /// The sums of the exported accounting records, by payer and device.
     Total = 15,
-    /// By policy name and chain version: what was done to it.
+    /// The changes made to policies, by policy name and chain version.
     History = 16,
-    /// By the hash of a partner's idempotency key.
+    /// The receipts of idempotent requests, by the hash of a partner's idempotency key.
     Receipt = 17,
-    /// By the prefix of the records that it counts.
+    /// Counters of records, by the prefix of the records that they count.
     Count = 18,
-    /// By time, latest first: what operators have done.
+    /// The operators' actions, by time, latest first.
     Audit = 19,
-    /// By group and packet: how many members it goes to. Then by member: the outcome. Format 2.
+    /// The progress of a packet to a group: the number of members by group and packet, and under
+    /// that each member's outcome. It needs format 2.
     Tally = 20,
-    /// By owner and place: the items of a subject that is too large for one record. Format 2.
+    /// The items of subjects that are too large for one record, by subject and position. It needs
+    /// format 2.
     Piece = 21,
-    /// By partner: what it has chosen for its notifications. Format 2.
+    /// Notification preferences, by partner. It needs format 2.
     Preferences = 22,
-    /// By host: how far it has got with its accounting files.
+    /// How far the export to accounting files has got, by host.
     Cursor = 128,
-    /// By name: what the hosts of a cluster need to know of each other.
+    /// State that the hosts of a cluster share, such as locks, by name.
     Host = 129,
-    /// By digest, in a cluster.
+    /// A cluster's Wasm modules, by digest.
     Module = 130,
-    /// By digest and number.
+    /// The bytes of those modules, by digest and part number.
     ModulePart = 131,
-    /// By volume and number: a cluster's decision log.
+    /// A cluster's decision log, by volume and number.
     Decisions = 132,
 }
 
 /// From this tag on, a table belongs to one installation, and is in no snapshot.
-pub(crate) const LOCAL: u8 = 128;
+pub(crate) const FIRST_LOCAL_TAG: u8 = 128;
 
 impl Table {
+    pub(crate) fn from_tag(tag: u8) -> Option<Self> {
+        Self::ALL.iter().copied().find(|table| *table as u8 == tag)
+    }
+
+    /// Whether the table's records are in snapshots, and so move to another installation with a
+    /// backup.
     pub fn is_portable(self) -> bool {
-        (self as u8) < LOCAL
+        (self as u8) < FIRST_LOCAL_TAG
     }
 }
 
+/// The key of a record, or a prefix of such keys. It is built by appending parts to [`Key::new`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key(Vec<u8>);
 
@@ -103,34 +115,38 @@ impl Key {
         Self(bytes)
     }
 
-    /// Ends with 0xFF, which no UTF-8 text holds, so that no part is a prefix of another.
+    /// Appends text. It is terminated by 0xFF, which UTF-8 never contains, so that no part is a
+    /// prefix of another.
     pub fn text(mut self, part: &str) -> Self {
         self.0.extend(part.bytes().chain([0xff]));
         self
     }
 
+    /// Appends a number, in big-endian order.
     pub fn number(mut self, part: u64) -> Self {
         self.0.extend(part.to_be_bytes());
         self
     }
 
+    /// Appends a 128-bit id, in big-endian order.
     pub fn id(mut self, part: u128) -> Self {
         self.0.extend(part.to_be_bytes());
         self
     }
 
-    /// Another record's whole key, for records that belong to it.
+    /// Appends the whole key of the record that this record belongs to.
     pub fn owner(mut self, owner: &Self) -> Self {
         self.0.extend(&owner.0);
         self
     }
 
-    /// The record that every store has, whose format is the store's.
+    /// The key of the record that every store has, and whose format is the store's.
     pub fn format() -> Self {
         Self::new(Table::Meta).text("format")
     }
 
-    /// The number of records under `prefix`, if commits count them.
+    /// The key of the number of records under `prefix`, which
+    /// [`Commit::count`](crate::Commit::count) maintains.
     pub fn count(prefix: &Self) -> Self {
         Self::new(Table::Count).owner(prefix)
     }
@@ -144,34 +160,44 @@ impl Key {
             .number(millis(account.window))
     }
 
+    /// The key's table, unless its tag is unknown.
     pub fn table(&self) -> Option<Table> {
-        Table::ALL.iter().copied().find(|table| self.0.first() == Some(&(*table as u8)))
+        Table::from_tag(*self.0.first()?)
     }
 
     /// The first part, if it is text.
     pub fn first_text(&self) -> Option<&str> {
-        str::from_utf8(self.0.get(1..)?.split(|byte| *byte == 0xff).next()?).ok()
+        let parts = self.0.get(1..)?;
+        let first = parts.split(|byte| *byte == 0xff).next()?;
+        str::from_utf8(first).ok()
     }
 
+    /// The key as it is stored.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 
+    /// The inverse of [`Key::as_bytes`].
     pub fn from_bytes(bytes: &[u8]) -> Self {
         Self(bytes.to_vec())
     }
 
-    /// The first bytes that no key with this prefix reaches.
+    /// The exclusive upper bound of the keys that have this prefix.
     pub(crate) fn end(&self) -> Vec<u8> {
         let mut end = self.0.clone();
         while end.pop_if(|last| *last == 0xff).is_some() {}
         // A table's tag is never 0xFF, so there is a byte to add to.
-        end.last_mut().into_iter().for_each(|last| *last += 1);
+        if let Some(last) = end.last_mut() {
+            *last += 1;
+        }
         end
     }
 
-    /// Where a scan of this prefix starts.
+    /// The lower bound of a scan of this prefix that resumes after `after`.
     pub(crate) fn start<'a>(&'a self, after: Option<&'a Self>) -> Bound<&'a Self> {
-        after.filter(|after| *after >= self).map_or(Bound::Included(self), Bound::Excluded)
+        match after {
+            Some(after) if after >= self => Bound::Excluded(after),
+            _ => Bound::Included(self),
+        }
     }
 }

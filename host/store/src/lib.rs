@@ -1,19 +1,22 @@
 //! Versioned records, atomic commits and a queue of due work.
 //!
-//! [`Store`] is the typed face. Behind it a [`Backend`] keeps ordered rows of bytes; what a commit
-//! means is decided once, in [`commit`], for all of them.
+//! Start at [`Store`], which reads typed records by [`Key`] and applies a [`Commit`] atomically.
+//! Behind it, a [`Backend`] keeps ordered rows of bytes: in sled, in PostgreSQL or in memory. The
+//! meaning of a commit is defined once for all of them, by [`Commit::stage`].
+
+#![warn(missing_docs)]
 
 mod backend;
-pub mod commit;
+mod commit;
 mod format;
 mod group;
+mod io_stats;
 mod key;
 mod memory;
 mod postgres;
 mod record;
 mod row;
 mod sled;
-mod traffic;
 mod update;
 
 #[cfg(test)]
@@ -30,42 +33,52 @@ use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
 pub use self::backend::{Backend, Condition, Shard, Snapshot};
-pub use self::commit::{Commit, CommitError, Expect};
+pub use self::commit::{Commit, CommitError, Expect, Staged};
 use self::format::KnownFormat;
+use self::io_stats::IoCounters;
+pub use self::io_stats::IoStats;
 pub use self::key::{Key, Table};
 pub use self::memory::Memory;
 pub use self::postgres::{Address, Channel, Listener};
 pub use self::record::FORMAT;
 pub use self::row::{Row, Stored, Version};
 pub use self::sled::{Damage, Rebuilt, check_free_space, rebuild, swap_directories};
-pub use self::traffic::IoStats;
 
 /// The store cannot be read or written.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
+    /// Another process holds the lock on this directory.
     #[error("another process is using {0}")]
     Locked(String),
+    /// The store or a record is in this format, which only a later release can read.
     #[error(
         "the data is in format {0}, and this version reads up to format {FORMAT}; upgrade scef"
     )]
     NewerFormat(u8),
+    /// PostgreSQL's tables are of this version, which only a later release can use.
     #[error(
         "the database's tables are of version {0}, which is newer than this one knows; upgrade scef"
     )]
     NewerSchema(i32),
+    /// A record cannot be decoded.
     #[error("a stored record cannot be read: {0}")]
     Corrupt(String),
+    /// The embedded store's files have failed their integrity check.
     #[error(
         "the store is damaged: {0}. Keep its files, and run `scef store check` to see what is lost; \
          then restore a backup, or run `scef store salvage`"
     )]
     Damaged(Damage),
+    /// The disk or the database has failed. A commit may or may not have been written.
     #[error("the store failed: {0}")]
     Io(String),
+    /// The embedded store has no room for a commit, and has written none of it.
     #[error("the disk is full")]
     Full,
+    /// The embedded store takes one snapshot at a time, and another is being read.
     #[error("another backup is under way")]
     Busy,
+    /// The store has been closed, or is being opened again after a failure.
     #[error("the store is not open")]
     Closed,
 }
@@ -73,7 +86,7 @@ pub enum StoreError {
 impl From<std::io::Error> for StoreError {
     fn from(error: std::io::Error) -> Self {
         match error.kind() {
-            // Not `Full`, which promises that nothing was written.
+            // This is not `Full`, which promises that nothing was written.
             std::io::ErrorKind::StorageFull => Self::Io(
                 "the disk is full; enlarge it, or take away finished accounting files".to_owned(),
             ),
@@ -82,127 +95,177 @@ impl From<std::io::Error> for StoreError {
     }
 }
 
-/// What the hosts of one store have in common besides its records.
+/// What a host needs from a shared database, besides its records, in order to join a cluster.
 #[derive(Clone)]
 pub struct ClusterContext {
+    /// Carries messages between the hosts.
     pub channel: Channel,
-    /// The database's, and when it was read.
-    pub time: (Timestamp, Instant),
+    /// The time by the database's clock.
+    pub database_time: Timestamp,
+    /// When `database_time` was read.
+    pub read_at: Instant,
 }
 
+/// Typed access to a [`Backend`]. It is cheap to clone.
 #[derive(Clone)]
-pub struct Store(Arc<dyn Backend>, KnownFormat, Arc<traffic::Counters>);
+pub struct Store {
+    backend: Arc<dyn Backend>,
+    format: KnownFormat,
+    io: Arc<IoCounters>,
+}
 
+// The generic methods are compiled for every type of record, so they only encode and decode. The
+// rest of their work is in methods that are not generic.
 impl Store {
-    /// Opens the sled database in `directory`, or makes one.
+    /// Opens the embedded store in `directory`, or creates one.
     pub async fn sled(directory: &Path, cache_bytes: u64) -> Result<Self, StoreError> {
-        Self::open(Arc::new(sled::Sled::open(directory, cache_bytes).await?)).await
+        let backend = sled::Sled::open(directory, cache_bytes).await?;
+        Self::open(Arc::new(backend)).await
     }
 
-    /// Opens the tables at `address`, or makes them.
+    /// Opens the PostgreSQL tables at `address`, or creates them. Reads use up to `connections`.
     pub async fn postgres(
         address: Address,
         connections: usize,
     ) -> Result<(Self, ClusterContext), StoreError> {
         let backend = Arc::new(postgres::Postgres::open(address, connections).await?);
         let store = Self::open(backend.clone()).await?;
-        // Channels belong to a database, which may hold several stores in its schemas.
-        let name = format!("{:x}", rand::random::<u64>());
-        let channel = backend
-            .channel(store.get_or_insert(&Key::new(Table::Host).text("channel"), &name).await?);
-        Ok((store, ClusterContext { channel, time: (backend.time().await?, Instant::now()) }))
+
+        // A channel's name is global to a database, whose schemas may hold several stores. So each
+        // store has a random name, which its first host chooses.
+        let proposed_name = format!("{:x}", rand::random::<u64>());
+        let name_key = Key::new(Table::Host).text("channel");
+        let channel = backend.channel(store.get_or_insert(&name_key, &proposed_name).await?);
+
+        let database_time = backend.time().await?;
+        Ok((store, ClusterContext { channel, database_time, read_at: Instant::now() }))
     }
 
-    /// A store that lasts as long as the process.
+    /// Creates an empty store in memory.
     pub fn memory() -> Self {
         Self::new(Arc::new(Memory::default()))
     }
 
-    /// On a back end that no other release has used. See [`Store::open`] for any other.
+    /// Wraps a back end that no other release has written to. For any other, use [`Store::open`].
     pub fn new(backend: Arc<dyn Backend>) -> Self {
-        Self(backend, KnownFormat::new(Format::LATEST), Arc::default())
+        Self::with_format(backend, Format::LATEST)
     }
 
+    fn with_format(backend: Arc<dyn Backend>, format: Format) -> Self {
+        Self { backend, format: KnownFormat::new(format), io: Arc::default() }
+    }
+
+    /// Reads the record at `key`, if there is one.
     pub async fn get<T: DeserializeOwned>(
         &self,
         key: &Key,
     ) -> Result<Option<Stored<T>>, StoreError> {
-        let row = self.0.get(key).await?;
-        self.2.note_read(&row);
-        row.map(|row| row.decode()).transpose()
+        decode_optional(self.get_row(key).await?)
     }
 
-    /// The record of each key, in the keys' order. It takes one trip to the database.
+    async fn get_row(&self, key: &Key) -> Result<Option<Row>, StoreError> {
+        let row = self.backend.get(key).await?;
+        self.io.count_read(&row);
+        Ok(row)
+    }
+
+    /// Reads the record at each key, in the order of `keys`, in one round trip to the database.
     pub async fn get_many<T: DeserializeOwned>(
         &self,
         keys: &[Key],
     ) -> Result<Vec<Option<Stored<T>>>, StoreError> {
-        let rows = self.0.get_many(keys).await?;
-        self.2.note_read(rows.iter().flatten());
-        rows.into_iter().map(|row| row.map(|row| row.decode()).transpose()).collect()
+        let rows = self.get_rows(keys).await?;
+        let mut records = Vec::with_capacity(rows.len());
+        for row in rows {
+            records.push(decode_optional(row)?);
+        }
+        Ok(records)
     }
 
+    async fn get_rows(&self, keys: &[Key]) -> Result<Vec<Option<Row>>, StoreError> {
+        let rows = self.backend.get_many(keys).await?;
+        self.io.count_read(rows.iter().flatten());
+        Ok(rows)
+    }
+
+    /// Whether there is a record at `key`.
     pub async fn contains(&self, key: &Key) -> Result<bool, StoreError> {
-        Ok(self.0.get(key).await?.is_some())
+        Ok(self.backend.get(key).await?.is_some())
     }
 
-    /// Up to `limit` records whose keys start with `prefix` and come after `after`, in key order.
+    /// Reads up to `limit` records whose keys start with `prefix` and come after `after`, in key order.
     pub async fn scan<T: DeserializeOwned>(
         &self,
         prefix: &Key,
         after: Option<&Key>,
         limit: usize,
     ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
-        let rows = self.0.scan(prefix, after, limit).await?;
-        self.2.note_read(rows.iter().map(|(_, row)| row));
-        rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
+        decode_entries(self.scan_rows(prefix, after, limit).await?)
     }
 
-    /// The first `limit` records under `prefix` that are in `share`, in key order.
+    async fn scan_rows(
+        &self,
+        prefix: &Key,
+        after: Option<&Key>,
+        limit: usize,
+    ) -> Result<Vec<(Key, Row)>, StoreError> {
+        let rows = self.backend.scan(prefix, after, limit).await?;
+        self.io.count_read(rows.iter().map(|(_, row)| row));
+        Ok(rows)
+    }
+
+    /// Reads the first `limit` records under `prefix` that are in `shard`, in key order.
     pub async fn scan_shard<T: DeserializeOwned>(
         &self,
         prefix: &Key,
-        share: Shard,
+        shard: Shard,
         limit: usize,
     ) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
-        let rows = self.0.scan_shard(prefix, share, limit).await?;
-        self.2.note_read(rows.iter().map(|(_, row)| row));
-        rows.into_iter().map(|(key, row)| Ok((key, row.decode()?))).collect()
+        let rows = self.backend.scan_shard(prefix, shard, limit).await?;
+        self.io.count_read(rows.iter().map(|(_, row)| row));
+        decode_entries(rows)
     }
 
-    /// Every record under `prefix`. For tables that only the operator can grow.
+    /// Reads every record under `prefix`. Use it only where no partner can make their number grow.
     pub async fn all<T: DeserializeOwned>(&self, prefix: &Key) -> Result<Vec<T>, StoreError> {
-        let records = self.scan(prefix, None, usize::MAX).await?;
-        Ok(records.into_iter().map(|(_, stored)| stored.value).collect())
+        let rows = self.scan_rows(prefix, None, usize::MAX).await?;
+        let mut values = Vec::with_capacity(rows.len());
+        for (_, row) in rows {
+            values.push(record::decode(&row.body)?);
+        }
+        Ok(values)
     }
 
-    /// The `limit` records that are due soonest, with their times.
+    /// The due times and keys of the `limit` records that are due soonest.
     pub async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        self.0.due(limit).await
+        self.backend.due(limit).await
     }
 
-    /// Up to `limit` records that are due by `now`. No other host is given them for a while.
+    /// Claims up to `limit` records that are due by `now`. No other host is given them for a while.
     pub async fn claim_due(
         &self,
         now: Timestamp,
         limit: usize,
     ) -> Result<Vec<(Key, Version)>, StoreError> {
-        self.0.claim_due(now, limit).await
+        self.backend.claim_due(now, limit).await
     }
 
     /// Applies all of `commit` or none of it, and returns once it would survive a power cut.
     pub async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
-        self.2.note_written(commit.bytes());
-        self.0.commit(commit).await
+        self.io.count_written(commit.bytes());
+        self.backend.commit(commit).await
     }
 
-    /// Returns once all that has been read would survive a failover. A shared store can show a commit
-    /// that no standby has, so an answer that rests only on reads must wait for this.
+    /// Returns once everything that has been read so far would survive a failover.
+    ///
+    /// A shared store can show a commit that no standby has yet. So an answer that rests only on
+    /// reads must wait for this.
     pub async fn make_reads_durable(&self) -> Result<(), CommitError> {
         if self.is_shared() { self.commit(Commit::default()).await } else { Ok(()) }
     }
 
-    /// For a commit that has no purpose if somebody else has got there first.
+    /// Like [`Store::commit`], but a conflict is no error. It is for a commit that is not needed if
+    /// somebody else has changed the records first.
     pub async fn commit_unless_changed(&self, commit: Commit) -> Result<(), StoreError> {
         match self.commit(commit).await {
             Err(CommitError::Store(error)) => Err(error),
@@ -210,7 +273,8 @@ impl Store {
         }
     }
 
-    /// The value under `key`, which is `value` if nobody has put one there before.
+    /// Returns the value at `key`, after storing `value` there if there is none. Hosts that race
+    /// all get the same value.
     pub async fn get_or_insert<T: Serialize + DeserializeOwned>(
         &self,
         key: &Key,
@@ -226,7 +290,7 @@ impl Store {
         }
     }
 
-    /// Puts one record, whatever was there.
+    /// Stores one record, replacing any that is at `key`.
     pub async fn put<T: Serialize>(
         &self,
         key: Key,
@@ -238,29 +302,6 @@ impl Store {
         self.commit_unless_changed(commit).await
     }
 
-    /// The most severe of the charges that would not fit, if that can be told without waiting.
-    pub fn precheck_charges(&self, charges: &[Charge]) -> Option<Exceeded> {
-        let full = charges.iter().filter_map(|charge| {
-            let row = self.0.peek(&Key::usage(&charge.entry.account))?;
-            Some(*row.decode::<Usage>().ok()?.value.charge(charge).err()?)
-        });
-        // A meter that has no record yet can be the more severe, if the packet is over its whole limit.
-        let oversized = charges.iter().any(|charge| charge.entry.amount > charge.limit);
-        full.max_by_key(Exceeded::severity).filter(|_| !oversized)
-    }
-
-    pub async fn usage(&self, account: &Account) -> Result<Usage, StoreError> {
-        let usage = self.get(&Key::usage(account)).await?;
-        Ok(usage.map(|stored| stored.value).unwrap_or_default())
-    }
-
-    /// That of each account, in their order. It takes one trip to the database.
-    pub async fn usages(&self, accounts: &[Account]) -> Result<Vec<Usage>, StoreError> {
-        let keys: Vec<_> = accounts.iter().map(Key::usage).collect();
-        let usages = self.get_many::<Usage>(&keys).await?.into_iter();
-        Ok(usages.map(|usage| usage.map(|stored| stored.value).unwrap_or_default()).collect())
-    }
-
     /// Deletes a record, unless it has changed since it had this version.
     pub async fn remove(&self, key: Key, version: Version) -> Result<(), StoreError> {
         let mut commit = Commit::default();
@@ -268,27 +309,78 @@ impl Store {
         self.commit_unless_changed(commit).await
     }
 
-    /// Whether other hosts may be using it too.
+    /// Returns the most severe of the limits that `charges` would exceed, if the back end can tell
+    /// without waiting. `None` promises nothing: only a commit enforces the limits.
+    pub fn precheck_charges(&self, charges: &[Charge]) -> Option<Exceeded> {
+        let exceeded = charges.iter().filter_map(|charge| {
+            let row = self.backend.peek(&Key::usage(&charge.entry.account))?;
+            let mut usage = row.decode::<Usage>().ok()?.value;
+            Some(*usage.charge(charge).err()?)
+        });
+        let most_severe = exceeded.max_by_key(Exceeded::severity);
+
+        // A charge that is larger than its whole limit may be more severe still, and is missed above
+        // if its meter has no record yet. That case is left to the commit.
+        let has_oversized = charges.iter().any(|charge| charge.entry.amount > charge.limit);
+        if has_oversized { None } else { most_severe }
+    }
+
+    /// Reads what has been charged to a meter's account.
+    pub async fn usage(&self, account: &Account) -> Result<Usage, StoreError> {
+        let stored = self.get(&Key::usage(account)).await?;
+        Ok(usage_or_default(stored))
+    }
+
+    /// Reads the usage of each account, in the order of `accounts`, in one round trip to the database.
+    pub async fn usages(&self, accounts: &[Account]) -> Result<Vec<Usage>, StoreError> {
+        let keys: Vec<_> = accounts.iter().map(Key::usage).collect();
+        let stored = self.get_many(&keys).await?;
+        Ok(stored.into_iter().map(usage_or_default).collect())
+    }
+
+    /// Whether other hosts may be using this store too.
     pub fn is_shared(&self) -> bool {
-        self.0.is_shared()
+        self.backend.is_shared()
     }
 
-    /// Reading it holds up no commit.
+    /// Begins a consistent read of all the portable tables. It holds up no commit.
     pub async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
-        self.0.snapshot().await
+        self.backend.snapshot().await
     }
 
-    /// What has been read and written through this store and its clones.
+    /// The bytes that have been read and written through this store and its clones.
     pub fn io_stats(&self) -> IoStats {
-        self.2.traffic()
+        self.io.stats()
     }
 
+    /// Whether the store can take new work at the moment.
     pub fn condition(&self) -> Condition {
-        self.0.condition()
+        self.backend.condition()
     }
 
-    /// Finishes the commits that are under way, and lets go of the files.
+    /// Finishes the commits that are under way, and releases the files or connections.
     pub async fn close(&self) {
-        self.0.close().await;
+        self.backend.close().await;
     }
+}
+
+fn decode_optional<T: DeserializeOwned>(row: Option<Row>) -> Result<Option<Stored<T>>, StoreError> {
+    match row {
+        Some(row) => Ok(Some(row.decode()?)),
+        None => Ok(None),
+    }
+}
+
+fn decode_entries<T: DeserializeOwned>(
+    rows: Vec<(Key, Row)>,
+) -> Result<Vec<(Key, Stored<T>)>, StoreError> {
+    let mut records = Vec::with_capacity(rows.len());
+    for (key, row) in rows {
+        records.push((key, row.decode()?));
+    }
+    Ok(records)
+}
+
+fn usage_or_default(stored: Option<Stored<Usage>>) -> Usage {
+    stored.map(|stored| stored.value).unwrap_or_default()
 }

@@ -1,4 +1,4 @@
-//! The back end that keeps nothing beyond the process.
+//! The back end in memory, for sandboxes and tests.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
@@ -7,34 +7,59 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use scef_core::time::Timestamp;
 
+use crate::key::FIRST_LOCAL_TAG;
 use crate::{Backend, Commit, CommitError, Key, Row, Snapshot, StoreError, Version};
 
+/// A back end that keeps its rows in memory, and loses them when it is dropped.
 #[derive(Default)]
-pub struct Memory(Mutex<Tables>);
+pub struct Memory {
+    state: Mutex<State>,
+}
 
 #[derive(Default)]
-struct Tables {
+struct State {
     rows: BTreeMap<Key, Row>,
     due: BTreeSet<(Timestamp, Key)>,
+    /// The version that the last commit was given.
     version: Version,
     bytes: usize,
 }
 
+impl State {
+    /// Stores or deletes a row, and updates `due` and `bytes` to match.
+    fn replace(&mut self, key: Key, new: Option<Row>) {
+        let key_bytes = key.as_bytes().len();
+        if let Some(old) = self.rows.remove(&key) {
+            self.bytes -= key_bytes + old.body.len();
+            if let Some(due) = old.due {
+                self.due.remove(&(due, key.clone()));
+            }
+        }
+        if let Some(new) = new {
+            self.bytes += key_bytes + new.body.len();
+            if let Some(due) = new.due {
+                self.due.insert((due, key.clone()));
+            }
+            self.rows.insert(key, new);
+        }
+    }
+}
+
 impl Memory {
-    /// The size of its keys and records.
+    /// The total size of the keys and records that it holds.
     pub fn bytes(&self) -> usize {
-        self.0.lock().bytes
+        self.state.lock().bytes
     }
 }
 
 #[async_trait]
 impl Backend for Memory {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
-        Ok(self.0.lock().rows.get(key).cloned())
+        Ok(self.state.lock().rows.get(key).cloned())
     }
 
     fn peek(&self, key: &Key) -> Option<Row> {
-        self.0.lock().rows.get(key).cloned()
+        self.state.lock().rows.get(key).cloned()
     }
 
     async fn scan(
@@ -43,45 +68,38 @@ impl Backend for Memory {
         after: Option<&Key>,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
-        let tables = self.0.lock();
-        let rows = tables.rows.range::<Key, _>((prefix.start(after), Bound::Unbounded));
+        let state = self.state.lock();
+        let rows = state.rows.range::<Key, _>((prefix.start(after), Bound::Unbounded));
         let rows = rows.take_while(|(key, _)| key.as_bytes().starts_with(prefix.as_bytes()));
         Ok(rows.take(limit).map(|(key, row)| (key.clone(), row.clone())).collect())
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        Ok(self.0.lock().due.iter().take(limit).cloned().collect())
+        Ok(self.state.lock().due.iter().take(limit).cloned().collect())
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
-        let mut rows = self.0.lock().rows.clone();
-        rows.split_off(&Key::from_bytes(&[crate::key::LOCAL]));
-        Ok(Box::new(Copied(Some(rows.into_iter().collect()))))
+        let mut rows = self.state.lock().rows.clone();
+        rows.split_off(&Key::from_bytes(&[FIRST_LOCAL_TAG]));
+        Ok(Box::new(MemorySnapshot(Some(rows.into_iter().collect()))))
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
-        let Tables { rows, due, version, bytes } = &mut *self.0.lock();
-        version.0 += 1;
-        for (key, row) in commit.stage(*version, |key| Ok(rows.get(key).cloned()))? {
-            let (old, size) =
-                (rows.remove(&key), |row: &Row| key.as_bytes().len() + row.body.len());
-            *bytes = *bytes - old.as_ref().map_or(0, size) + row.as_ref().map_or(0, size);
-            if let Some(was_due) = old.and_then(|old| old.due) {
-                due.remove(&(was_due, key.clone()));
-            }
-            if let Some(row) = row {
-                due.extend(row.due.map(|at| (at, key.clone())));
-                rows.insert(key, row);
-            }
+        let mut state = self.state.lock();
+        state.version.0 += 1;
+        let staged = commit.stage(state.version, |key| Ok(state.rows.get(key).cloned()))?;
+        for (key, row) in staged {
+            state.replace(key, row);
         }
         Ok(())
     }
 }
 
-struct Copied(Option<Vec<(Key, Row)>>);
+/// A copy of the rows, which is returned as one page.
+struct MemorySnapshot(Option<Vec<(Key, Row)>>);
 
 #[async_trait]
-impl Snapshot for Copied {
+impl Snapshot for MemorySnapshot {
     async fn page(&mut self) -> Result<Option<Vec<(Key, Row)>>, StoreError> {
         Ok(self.0.take())
     }

@@ -6,15 +6,19 @@ use serde::de::DeserializeOwned;
 
 use crate::{StoreError, record};
 
-/// Changes with each write. A key never has the same one twice, even if it is deleted between.
+/// Identifies one write of a record. A key never has the same version twice, even if its record is
+/// deleted in between. Versions are compared only for equality.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Version(pub u64);
 
+/// An encoded record, as a back end keeps it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row {
+    /// The version that the last write gave it.
     pub version: Version,
-    /// When somebody should look at the record again.
+    /// When the record next needs attention, if it is in the queue of due work.
     pub due: Option<Timestamp>,
+    /// The format byte and the MessagePack.
     pub body: Bytes,
 }
 
@@ -24,9 +28,11 @@ impl Row {
     }
 }
 
-/// A record, and the version that a commit must expect in order to change it.
+/// A decoded record, with its version.
 #[derive(Clone, Debug)]
 pub struct Stored<T> {
+    /// The record itself.
     pub value: T,
+    /// The version that a commit must [expect](crate::Expect) in order to change it safely.
     pub version: Version,
 }

@@ -1,4 +1,4 @@
-//! A change that is worked out from the record as the commit finds it, and so never conflicts.
+//! A change that is computed from the record as the commit finds it, and so never conflicts.
 
 use std::fmt;
 use std::sync::Arc;
@@ -9,12 +9,12 @@ use serde::de::DeserializeOwned;
 
 use crate::{Key, Row, StoreError, Version, record};
 
-type Change = dyn Fn(Option<Row>) -> Result<Bytes, StoreError> + Send + Sync;
+type UpdateFn = dyn Fn(Option<Row>) -> Result<Bytes, StoreError> + Send + Sync;
 
 #[derive(Clone)]
 pub(crate) struct Update {
     pub key: Key,
-    change: Arc<Change>,
+    change: Arc<UpdateFn>,
 }
 
 impl fmt::Debug for Update {

@@ -1,4 +1,5 @@
-//! What one certificate says of itself, where OpenSSL reads more than the Web's rules allow.
+//! Checks on a single certificate, which accept what OpenSSL does where the Web PKI's rules are
+//! stricter.
 
 use rustls::client::verify_server_name;
 use rustls::server::ParsedCertificate;
@@ -11,16 +12,16 @@ use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, SubjectAltName};
 use x509_cert::{Certificate, TbsCertificate};
 
-/// The extensions that may be critical.
-const UNDERSTOOD: [ObjectIdentifier; 4] =
+/// The extensions that a certificate may mark as critical.
+const SUPPORTED_CRITICAL_EXTENSIONS: [ObjectIdentifier; 4] =
     [BasicConstraints::OID, ExtendedKeyUsage::OID, KeyUsage::OID, SubjectAltName::OID];
 
-/// It reads certificates of version 1 too.
+/// Returns a certificate's public key, even if the certificate is of X.509 version 1.
 pub(crate) fn public_key(der: &CertificateDer<'_>) -> Option<SubjectPublicKeyInfoDer<'static>> {
     webpki::anchor_from_trusted_cert(der).ok().as_ref().map(webpki::spki_for_anchor)
 }
 
-/// Whether it says that it is no authority.
+/// Whether the certificate's basic constraints say that it is not a CA.
 pub(crate) fn is_leaf(der: &[u8]) -> bool {
     Certificate::from_der(der).is_ok_and(|certificate| {
         let constraints = certificate.tbs_certificate.get::<BasicConstraints>();
@@ -28,57 +29,70 @@ pub(crate) fn is_leaf(der: &[u8]) -> bool {
     })
 }
 
-/// That it is in date, and that its extensions allow `purpose`.
-pub(crate) fn check_use(
-    terms: &TbsCertificate,
+/// Checks that the certificate is valid at `time`, and that its extensions allow `purpose`.
+pub(crate) fn check_validity_and_usage(
+    tbs: &TbsCertificate,
     purpose: ObjectIdentifier,
     time: UnixTime,
 ) -> Result<(), CertificateError> {
-    let not_before = UnixTime::since_unix_epoch(terms.validity.not_before.to_unix_duration());
-    let not_after = UnixTime::since_unix_epoch(terms.validity.not_after.to_unix_duration());
+    let not_before = UnixTime::since_unix_epoch(tbs.validity.not_before.to_unix_duration());
+    let not_after = UnixTime::since_unix_epoch(tbs.validity.not_after.to_unix_duration());
     if time < not_before {
         return Err(CertificateError::NotValidYetContext { time, not_before });
     }
     if time > not_after {
         return Err(CertificateError::ExpiredContext { time, not_after });
     }
-    let mut critical = terms.extensions.iter().flatten().filter(|extension| extension.critical);
-    if critical.any(|extension| !UNDERSTOOD.contains(&extension.extn_id)) {
+
+    let mut critical = tbs.extensions.iter().flatten().filter(|extension| extension.critical);
+    if critical.any(|extension| !SUPPORTED_CRITICAL_EXTENSIONS.contains(&extension.extn_id)) {
         return Err(CertificateError::UnhandledCriticalExtension);
     }
-    let purposes = terms.get::<ExtendedKeyUsage>().map_err(|_| CertificateError::BadEncoding)?;
-    let usage = terms.get::<KeyUsage>().map_err(|_| CertificateError::BadEncoding)?;
+
+    let purposes = tbs.get::<ExtendedKeyUsage>().map_err(|_| CertificateError::BadEncoding)?;
+    let usage = tbs.get::<KeyUsage>().map_err(|_| CertificateError::BadEncoding)?;
     let has_purpose = purposes.is_none_or(|(_, purposes)| purposes.0.contains(&purpose));
-    let may_shake_hands =
+    let allows_handshake =
         usage.is_none_or(|(_, usage)| usage.digital_signature() || usage.key_encipherment());
-    if has_purpose && may_shake_hands { Ok(()) } else { Err(CertificateError::InvalidPurpose) }
+    if has_purpose && allows_handshake { Ok(()) } else { Err(CertificateError::InvalidPurpose) }
 }
 
-/// The subject's common name, if no alternative name is that of a host (RFC 6125 section 6.4.4).
-pub(crate) fn sole_common_name(der: &[u8]) -> Option<String> {
-    let terms = Certificate::from_der(der).ok()?.tbs_certificate;
-    let alternatives = terms.get::<SubjectAltName>().ok()?;
+/// Returns the subject's common name, unless the certificate has a DNS name or an IP address among
+/// its alternative names (RFC 6125 section 6.4.4).
+pub(crate) fn fallback_common_name(der: &[u8]) -> Option<String> {
+    let tbs = Certificate::from_der(der).ok()?.tbs_certificate;
+    let alternatives = tbs.get::<SubjectAltName>().ok()?;
     let mut alternatives = alternatives.iter().flat_map(|(_, names)| &names.0);
-    if alternatives.any(|name| matches!(name, GeneralName::DnsName(_) | GeneralName::IpAddress(_)))
-    {
+    let is_host =
+        |name: &GeneralName| matches!(name, GeneralName::DnsName(_) | GeneralName::IpAddress(_));
+    if alternatives.any(is_host) {
         return None;
     }
-    let attributes = terms.subject.0.iter().flat_map(|part| part.0.iter());
+
+    let attributes = tbs.subject.0.iter().flat_map(|part| part.0.iter());
     let name = attributes.rev().find(|attribute| attribute.oid == COMMON_NAME)?;
     String::from_utf8(name.value.value().to_vec()).ok()
 }
 
-/// That it is for `host`, by an alternative name or its [sole common name](sole_common_name).
+/// Whether `certificate` is for `host`. It does not check the chain, so use it only on a certificate
+/// that a [mutual TLS](crate::ClientTls::mutual) listener has accepted.
+pub fn is_valid_for_host(certificate: &CertificateDer<'_>, host: &str) -> bool {
+    ServerName::try_from(host).is_ok_and(|host| check_name(certificate, &host).is_ok())
+}
+
+/// Checks that the certificate is for `host`, by an alternative name or by its [fallback common
+/// name](fallback_common_name).
 pub(crate) fn check_name(der: &CertificateDer<'_>, host: &ServerName<'_>) -> Result<(), Error> {
-    let Err(refusal) = check_alternative_names(der, host) else { return Ok(()) };
-    let name = sole_common_name(der).ok_or(refusal)?;
-    if covers(&name, host) {
+    let Err(error) = check_alternative_names(der, host) else { return Ok(()) };
+    let name = fallback_common_name(der).ok_or(error)?;
+    if name_matches(&name, host) {
         return Ok(());
     }
     let presented = vec![format!("CommonName({name:?})")];
     Err(CertificateError::NotValidForNameContext { expected: host.to_owned(), presented }.into())
 }
 
+/// Checks that one of the certificate's alternative names matches `host`.
 pub(crate) fn check_alternative_names(
     der: &CertificateDer<'_>,
     host: &ServerName<'_>,
@@ -86,7 +100,9 @@ pub(crate) fn check_alternative_names(
     verify_server_name(&ParsedCertificate::try_from(der)?, host)
 }
 
-fn covers(name: &str, host: &ServerName<'_>) -> bool {
+/// Whether a common name matches `host`. A wildcard stands for one label, and needs at least two
+/// after it.
+fn name_matches(name: &str, host: &ServerName<'_>) -> bool {
     if let ServerName::IpAddress(address) = host {
         return IpAddr::try_from(name).is_ok_and(|named| named == *address);
     }

@@ -6,26 +6,27 @@ use rustls::{AlertDescription, CertificateError, Error};
 
 use crate::trust;
 
-/// `None` unless TLS is among the causes of `error`.
+/// Describes the TLS failure behind `error`, with advice where there is any. Returns `None` if TLS
+/// is not among its causes.
 pub fn explain(error: &(dyn std::error::Error + 'static)) -> Option<String> {
-    let failure = find(error)?;
-    Some(
-        advice(failure)
-            .map_or_else(|| failure.to_string(), |advice| format!("{failure}: {advice}")),
-    )
+    let failure = find_tls_error(error)?;
+    Some(match advice(failure) {
+        Some(advice) => format!("{failure}: {advice}"),
+        None => failure.to_string(),
+    })
 }
 
-fn find<'a>(error: &'a (dyn std::error::Error + 'static)) -> Option<&'a Error> {
+fn find_tls_error<'a>(error: &'a (dyn std::error::Error + 'static)) -> Option<&'a Error> {
     // The `source` of an I/O error skips the error that it wraps.
     match error.downcast_ref().and_then(io::Error::get_ref) {
-        Some(wrapped) => find(wrapped),
-        None => error.downcast_ref().or_else(|| find(error.source()?)),
+        Some(wrapped) => find_tls_error(wrapped),
+        None => error.downcast_ref().or_else(|| find_tls_error(error.source()?)),
     }
 }
 
 fn advice(failure: &Error) -> Option<&'static str> {
     Some(match failure {
-        _ if trust::is_about_form(failure) => {
+        _ if trust::is_v1_or_ca_error(failure) => {
             "it is of X.509 version 1 or marked as an authority's, so the trusted file must hold \
             it or its direct issuer; or issue it again with a subjectAltName and CA:FALSE"
         }

@@ -1,4 +1,4 @@
-//! What can go wrong with PostgreSQL.
+//! PostgreSQL's failures: how they are classified, and how they are described to the operator.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
@@ -8,26 +8,27 @@ use tokio_postgres::error::SqlState;
 
 use crate::StoreError;
 
-/// For getting a connection, and again for what is done with it.
-pub(super) const PATIENCE: Duration = Duration::from_secs(5);
+/// The longest wait for a connection, and separately for the work that is done on it.
+pub(super) const TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The codes with which the server ends a session, and goes on running.
+/// The codes with which the server ends a session while it goes on running itself.
 const SESSION_ENDED: [SqlState; 3] = [
     SqlState::ADMIN_SHUTDOWN,
     SqlState::IDLE_SESSION_TIMEOUT,
     SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT,
 ];
 
-/// The codes for a prepared statement that is another session's, or is in another.
+/// The codes for a prepared statement that already exists or is missing. Both mean that a pooler
+/// has swapped the session.
 const SESSIONS_MIXED: [SqlState; 2] =
     [SqlState::DUPLICATE_PSTATEMENT, SqlState::INVALID_SQL_STATEMENT_NAME];
 
 #[derive(Debug, thiserror::Error)]
-pub enum Failure {
+pub(super) enum Failure {
     #[error("PostgreSQL: {}", describe(.0))]
     Sql(#[from] Error),
-    #[error("PostgreSQL did not answer in {PATIENCE:?}")]
-    Silent,
+    #[error("PostgreSQL did not answer in {TIMEOUT:?}")]
+    TimedOut,
     #[error("PostgreSQL's commits are stuck, waiting for a synchronous standby or for its disk")]
     Stalled,
     #[error("PostgreSQL was told to stop waiting for its synchronous standby")]
@@ -46,35 +47,35 @@ impl Failure {
         matches!(self, Self::Sql(error) if error.code().is_some_and(|code| codes.contains(code)))
     }
 
-    /// Whether it was rolled back for meeting another host's transaction.
-    pub(super) fn is_collision(&self) -> bool {
+    /// Whether the transaction was rolled back because it conflicted with another host's.
+    pub(super) fn is_conflict(&self) -> bool {
         self.has_code(&[SqlState::UNIQUE_VIOLATION, SqlState::T_R_DEADLOCK_DETECTED])
     }
 
     /// Whether the server has no room for another connection.
-    pub(super) fn is_crowded(&self) -> bool {
+    pub(super) fn is_too_many_connections(&self) -> bool {
         self.has_code(&[SqlState::TOO_MANY_CONNECTIONS])
     }
 
     /// Whether the user lacks a privilege.
-    pub(super) fn is_forbidden(&self) -> bool {
+    pub(super) fn is_permission_denied(&self) -> bool {
         self.has_code(&[SqlState::INSUFFICIENT_PRIVILEGE])
     }
 
     /// Whether the statement failed, and there is nothing wrong with its session.
-    pub(super) fn spares_session(&self) -> bool {
-        self.is_collision() || self.has_code(&[SqlState::QUERY_CANCELED])
+    pub(super) fn leaves_session_usable(&self) -> bool {
+        self.is_conflict() || self.has_code(&[SqlState::QUERY_CANCELED])
     }
 
-    /// Whether something ended the statement or its session, so that another try may well work.
+    /// Whether something ended the statement or its session, so that a retry may well succeed.
     pub(super) fn is_interruption(&self) -> bool {
         let Self::Sql(error) = self else { return matches!(self, Self::Unreplicated) };
         let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref());
-        let is_cut = matches!(
+        let is_disconnected = matches!(
             cause.map(io::Error::kind),
             Some(ErrorKind::ConnectionReset | ErrorKind::BrokenPipe | ErrorKind::UnexpectedEof)
         );
-        is_cut
+        is_disconnected
             || error.is_closed()
             || self.has_code(&SESSION_ENDED)
             || self.has_code(&[SqlState::QUERY_CANCELED])
@@ -87,21 +88,24 @@ impl From<Failure> for StoreError {
     }
 }
 
-/// Without the server's detail, which quotes rows.
+/// Describes an error, with advice where there is any. It leaves out the server's detail, which can
+/// quote rows.
 fn describe(error: &Error) -> String {
-    if let Some(refusal) = error.as_db_error() {
-        return match SESSIONS_MIXED.contains(refusal.code()) {
-            true => format!("{}; it seems that {}", refusal.message(), Failure::Pooled),
-            false => refusal.message().to_owned(),
-        };
+    if let Some(server_error) = error.as_db_error() {
+        let message = server_error.message();
+        if SESSIONS_MIXED.contains(server_error.code()) {
+            return format!("{message}; it seems that {}", Failure::Pooled);
+        }
+        return message.to_owned();
     }
     if let Some(explanation) = scef_tls::explain(error) {
         return format!(
             "{explanation} (the `ca` is sslrootcert or store.tls.ca; sslmode=no-verify does without)"
         );
     }
+
     let Some(cause) = std::error::Error::source(error) else { return error.to_string() };
-    // The library has no other way to tell these apart.
+    // tokio-postgres tells these errors apart only by their text.
     let remedy = match cause.to_string().as_str() {
         "server does not support TLS" => "; turn it on there, or do without by sslmode=disable",
         "password missing" => "; give it in the URL, in PGPASSWORD, or in a passfile of mode 600",

@@ -1,6 +1,6 @@
-//! Whether the database does all that a host needs of it.
+//! Tracking whether the database does all that a host needs of it.
 //!
-//! Each use is judged apart, since reads that work say nothing about writes.
+//! Each activity is tracked separately, since reads that work say nothing about writes.
 
 use std::sync::Arc;
 
@@ -8,16 +8,17 @@ use parking_lot::Mutex;
 
 use super::failure::Failure;
 
+/// Something that a host does with the database. The names appear in the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Use {
+pub(super) enum Activity {
     Reading,
     Writing,
     Notifying,
     Listening,
 }
 
-impl Use {
-    /// Failures in a row that are no trouble. A read or a write has been tried again already.
+impl Activity {
+    /// How many failures in a row are tolerated. A failed read or write has already been retried.
     fn tolerance(self) -> u32 {
         match self {
             Self::Reading | Self::Writing => 0,
@@ -26,39 +27,51 @@ impl Use {
     }
 }
 
-/// The uses that failed last time, each with its failures in a row.
 #[derive(Clone, Default)]
-pub(super) struct Health(Arc<Mutex<Vec<(Use, u32)>>>);
+pub(super) struct Health {
+    /// An entry for each activity whose last attempt failed.
+    streaks: Arc<Mutex<Vec<FailureStreak>>>,
+}
 
-fn any_failing(failures: &[(Use, u32)]) -> bool {
-    failures.iter().any(|(what, count)| *count > what.tolerance())
+struct FailureStreak {
+    activity: Activity,
+    length: u32,
+}
+
+fn any_failing(streaks: &[FailureStreak]) -> bool {
+    streaks.iter().any(|streak| streak.length > streak.activity.tolerance())
 }
 
 impl Health {
-    pub(super) fn note<T>(&self, what: Use, outcome: &Result<T, Failure>) {
-        let mut failures = self.0.lock();
-        let was_failing = any_failing(&failures);
-        let place = failures.iter().position(|(failed, _)| *failed == what);
-        let before = place.map_or(0, |place| failures.swap_remove(place).1);
+    /// Records the outcome of an attempt, and logs when the database starts or stops failing.
+    pub(super) fn record<T>(&self, activity: Activity, outcome: &Result<T, Failure>) {
+        let mut streaks = self.streaks.lock();
+        let was_failing = any_failing(&streaks);
+
+        let index = streaks.iter().position(|streak| streak.activity == activity);
+        let earlier_failures = index.map_or(0, |index| streaks.swap_remove(index).length);
         if outcome.is_err() {
-            failures.push((what, before.saturating_add(1)));
+            streaks.push(FailureStreak { activity, length: earlier_failures.saturating_add(1) });
         }
+
         match outcome {
-            Err(failure) if !was_failing && any_failing(&failures) => {
-                tracing::error!(%failure, during = ?what, "PostgreSQL is failing");
+            Err(failure) if !was_failing && any_failing(&streaks) => {
+                tracing::error!(%failure, during = ?activity, "PostgreSQL is failing");
             }
-            Ok(_) if was_failing && !any_failing(&failures) => {
+            Ok(_) if was_failing && !any_failing(&streaks) => {
                 tracing::info!("PostgreSQL is answering again");
             }
             _ => {}
         }
     }
 
-    pub(super) fn has_failed(&self, what: Use) -> bool {
-        self.0.lock().iter().any(|(failed, _)| *failed == what)
+    /// Whether the last attempt at `activity` failed.
+    pub(super) fn has_failed(&self, activity: Activity) -> bool {
+        self.streaks.lock().iter().any(|streak| streak.activity == activity)
     }
 
+    /// Whether any activity has failed more often than is tolerated.
     pub(super) fn is_failing(&self) -> bool {
-        any_failing(&self.0.lock())
+        any_failing(&self.streaks.lock())
     }
 }

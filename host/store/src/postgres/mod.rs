@@ -1,7 +1,11 @@
-//! The back end that several hosts share. All records are in one table.
+//! The PostgreSQL back end, which several hosts shard. All records are in one table.
+//!
+//! Reads go through `reader`. Commits are queued for `writer`, which runs each group of them as one
+//! `transaction`. Both take their connections from a `pool`.
 
 mod address;
 mod channel;
+mod columns;
 mod failure;
 mod health;
 mod pool;
@@ -17,7 +21,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use bytes::Bytes;
 use parking_lot::Mutex;
 use scef_core::time::Timestamp;
 use tokio::sync::mpsc;
@@ -26,21 +29,22 @@ use tokio_postgres::types::ToSql;
 
 pub use self::address::Address;
 pub use self::channel::{Channel, Listener};
-use self::failure::Failure;
 use self::health::Health;
-use self::pool::{Connector, Lent, Pool};
+use self::pool::{Connector, Pool, PooledSession};
 use self::reader::{ReadQueue, Reader};
-use self::writer::{WRITERS, Writer};
+use self::session::Session;
+use self::writer::{WRITER_COUNT, Writer};
 use crate::group::{self, Job};
+use crate::key::FIRST_LOCAL_TAG;
 use crate::{
     Backend, Commit, CommitError, Condition, Key, Row, Shard, Snapshot, StoreError, Version,
 };
 
-/// How long a claim on a deadline keeps other hosts away, if no step follows it.
-const CLAIM: Duration = Duration::from_secs(3);
+/// How long a claim on a due record keeps other hosts away, if no commit follows it.
+const CLAIM_DURATION: Duration = Duration::from_secs(3);
 
 const SCAN: &str = "SELECT key, version, due, body FROM scef_records WHERE key >= $1 AND key < $2 ORDER BY key LIMIT $3";
-const SCAN_SHARE: &str = "
+const SCAN_SHARD: &str = "
     SELECT key, version, due, body FROM scef_records
     WHERE key >= $1 AND key < $2
         AND get_byte(sha256(substr(key, $4::int + 1, greatest(length(key) - $4::int - $5::int, 0))), 0) % $6::int = $7::int
@@ -55,77 +59,60 @@ pub(crate) struct Postgres {
     reader: Reader,
     reads: ReadQueue,
     jobs: mpsc::Sender<Job>,
-    /// Ended when the store is closed or dropped.
-    chores: Mutex<JoinSet<()>>,
+    /// The keep-alives and the probe, which are aborted when the store is closed or dropped.
+    background_tasks: Mutex<JoinSet<()>>,
 }
 
 impl Postgres {
     pub(crate) async fn open(address: Address, connections: usize) -> Result<Self, StoreError> {
-        address.warn();
+        address.log_warnings();
         match pooler::check(&address).await {
-            // The pool tries again after one.
+            // An interruption proves nothing, and the pool retries after one.
             Err(failure) if failure.is_interruption() => {}
             outcome => outcome?,
         }
+
         let pool = Pool::new(Connector::for_reading(address), connections)?;
         schema::migrate(&pool).await?;
         let reader = Reader { pool, health: Health::default() };
-        let markers = transaction::markers();
-        reader
-            .rows(transaction::SWEEP_MARKERS, &[&markers.as_bytes(), &markers.end()], key)
-            .await?;
+        let markers = transaction::marker_prefix();
+        let bounds: [&(dyn ToSql + Sync); 2] = [&markers.as_bytes(), &markers.end()];
+        reader.rows(transaction::SWEEP_MARKERS, &bounds, columns::key).await?;
 
         let writer = Writer::new(&reader)?;
-        let (jobs, queue) = mpsc::channel(group::QUEUE);
+        let (jobs, queue) = mpsc::channel(group::QUEUE_CAPACITY);
         let queue = Arc::new(tokio::sync::Mutex::new(queue));
-        for _ in 0..WRITERS {
+        for _ in 0..WRITER_COUNT {
             tokio::spawn(writer.clone().run(queue.clone()));
         }
-        let mut chores = JoinSet::new();
-        chores.spawn(reader.pool.clone().keep_alive());
-        chores.spawn(writer.pool.clone().keep_alive());
-        chores.spawn(probe::keep_probing(writer));
+
+        let mut background_tasks = JoinSet::new();
+        background_tasks.spawn(reader.pool.clone().keep_alive());
+        background_tasks.spawn(writer.pool.clone().keep_alive());
+        background_tasks.spawn(probe::run(writer));
+
         let reads = ReadQueue::start(&reader, connections);
-        Ok(Self { reader, reads, jobs, chores: Mutex::new(chores) })
+        Ok(Self { reader, reads, jobs, background_tasks: Mutex::new(background_tasks) })
     }
 
     pub(crate) fn channel(&self, name: String) -> Channel {
         Channel::new(self.reader.pool.clone(), self.reader.health.clone(), name)
     }
 
-    /// PostgreSQL's own.
+    /// Reads the time by PostgreSQL's clock.
     pub(crate) async fn time(&self) -> Result<Timestamp, StoreError> {
         const NOW: &str = "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint";
-        let pool = &self.reader.pool;
-        Ok(pool
-            .run(async |session| Ok(time(session.query_one(NOW, &[]).await?.try_get(0)?)))
-            .await?)
+        let query = async |session: &Session| Ok(session.query_one(NOW, &[]).await?.try_get(0)?);
+        let millis = self.reader.pool.run(query).await?;
+        Ok(columns::timestamp(millis))
     }
 }
 
-fn time(millis: i64) -> Timestamp {
-    Timestamp::from_millis(millis.cast_unsigned())
-}
-
-fn key(found: &tokio_postgres::Row) -> Result<Key, Failure> {
-    Ok(Key::from_bytes(found.try_get(0)?))
-}
-
-fn version(found: &tokio_postgres::Row) -> Result<Version, Failure> {
-    Ok(Version(found.try_get::<_, i64>(1)?.cast_unsigned()))
-}
-
-fn record(found: &tokio_postgres::Row) -> Result<(Key, Row), Failure> {
-    let (due, body) =
-        (found.try_get::<_, Option<i64>>(2)?.map(time), Bytes::copy_from_slice(found.try_get(3)?));
-    Ok((key(found)?, Row { version: version(found)?, due, body }))
-}
-
-fn count(limit: usize) -> i64 {
+fn sql_limit(limit: usize) -> i64 {
     limit.try_into().unwrap_or(i64::MAX)
 }
 
-/// The least key that is greater.
+/// The first byte string that sorts after `key`.
 fn successor(key: &Key) -> Vec<u8> {
     [key.as_bytes(), &[0]].concat()
 }
@@ -146,37 +133,50 @@ impl Backend for Postgres {
         after: Option<&Key>,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
-        let start = after.map(successor).unwrap_or_default().max(prefix.as_bytes().to_vec());
-        Ok(self.reader.rows(SCAN, &[&start, &prefix.end(), &count(limit)], record).await?)
+        let resume_at = after.map(successor).unwrap_or_default();
+        let start = resume_at.max(prefix.as_bytes().to_vec());
+        Ok(self
+            .reader
+            .rows(SCAN, &[&start, &prefix.end(), &sql_limit(limit)], columns::key_and_row)
+            .await?)
     }
 
     async fn scan_shard(
         &self,
         prefix: &Key,
-        share: Shard,
+        shard: Shard,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
-        let [head, tail, shares, index] =
-            [share.ignored_head, share.ignored_tail, share.count.get(), share.index].map(i32::from);
-        let parameters: [&(dyn ToSql + Sync); 7] =
-            [&prefix.as_bytes(), &prefix.end(), &count(limit), &head, &tail, &shares, &index];
-        Ok(self.reader.rows(SCAN_SHARE, &parameters, record).await?)
+        let head = i32::from(shard.ignored_head);
+        let tail = i32::from(shard.ignored_tail);
+        let shard_count = i32::from(shard.count.get());
+        let index = i32::from(shard.index);
+        let parameters: [&(dyn ToSql + Sync); 7] = [
+            &prefix.as_bytes(),
+            &prefix.end(),
+            &sql_limit(limit),
+            &head,
+            &tail,
+            &shard_count,
+            &index,
+        ];
+        Ok(self.reader.rows(SCAN_SHARD, &parameters, columns::key_and_row).await?)
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        let read = |found: &tokio_postgres::Row| Ok((time(found.try_get(1)?), key(found)?));
-        Ok(self.reader.rows(DUE, &[&count(limit)], read).await?)
+        Ok(self.reader.rows(DUE, &[&sql_limit(limit)], columns::due_and_key).await?)
     }
 
-    /// The claim is the deadline itself, moved on. The step that follows sets the true one.
+    /// A claim postpones the record's due time. The commit that follows it sets the true one.
     async fn claim_due(
         &self,
         now: Timestamp,
         limit: usize,
     ) -> Result<Vec<(Key, Version)>, StoreError> {
-        let [now, until] = [now, now + CLAIM].map(|time| time.millis().cast_signed());
-        let read = |found: &tokio_postgres::Row| Ok((key(found)?, version(found)?));
-        Ok(self.reader.rows(CLAIM_DUE, &[&now, &until, &count(limit)], read).await?)
+        let until = (now + CLAIM_DURATION).millis().cast_signed();
+        let now = now.millis().cast_signed();
+        let parameters: [&(dyn ToSql + Sync); 3] = [&now, &until, &sql_limit(limit)];
+        Ok(self.reader.rows(CLAIM_DUE, &parameters, columns::key_and_version).await?)
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
@@ -189,9 +189,9 @@ impl Backend for Postgres {
             SET LOCAL idle_in_transaction_session_timeout = '3min';
             SELECT 1";
         let connector = Connector::for_reading(self.reader.pool.address().clone());
-        let mut connection = Pool::new(connector, 1)?.lend().await?;
-        connection.run(async |it| Ok(it.batch_execute(BEGIN).await?)).await?;
-        Ok(Box::new(Moment { connection, start: Vec::new() }))
+        let mut connection = Pool::new(connector, 1)?.get().await?;
+        connection.run(async |session| Ok(session.batch_execute(BEGIN).await?)).await?;
+        Ok(Box::new(PostgresSnapshot { connection, start: Vec::new() }))
     }
 
     fn condition(&self) -> Condition {
@@ -204,24 +204,28 @@ impl Backend for Postgres {
 
     async fn close(&self) {
         group::close(&self.jobs).await;
-        self.chores.lock().abort_all();
+        self.background_tasks.lock().abort_all();
         self.reader.pool.close();
     }
 }
 
-struct Moment {
-    connection: Lent,
+/// A repeatable-read transaction on a connection of its own.
+struct PostgresSnapshot {
+    connection: PooledSession,
+    /// The first key of the next page.
     start: Vec<u8>,
 }
 
 #[async_trait]
-impl Snapshot for Moment {
+impl Snapshot for PostgresSnapshot {
     async fn page(&mut self) -> Result<Option<Vec<(Key, Row)>>, StoreError> {
-        let (start, end) = (&self.start, &[crate::key::LOCAL][..]);
-        let rows = self
-            .connection
-            .run(async |session| session.rows(SCAN, &[start, &end, &512_i64], record).await)
-            .await?;
+        const PAGE_ROWS: i64 = 512;
+        let end = &[FIRST_LOCAL_TAG][..];
+        let parameters: [&(dyn ToSql + Sync); 3] = [&self.start, &end, &PAGE_ROWS];
+        let scan =
+            async |session: &Session| session.rows(SCAN, &parameters, columns::key_and_row).await;
+        let rows = self.connection.run(scan).await?;
+
         let Some((last, _)) = rows.last() else { return Ok(None) };
         self.start = successor(last);
         Ok(Some(rows))

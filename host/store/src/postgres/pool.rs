@@ -1,4 +1,4 @@
-//! A bounded number of connections, and trying again when one is lost.
+//! A bounded pool of connections, which retries work that was interrupted.
 
 use std::time::Duration;
 
@@ -8,21 +8,22 @@ use tokio::runtime::Handle;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Address;
-use super::failure::{Failure, PATIENCE};
+use super::failure::{Failure, TIMEOUT};
 use super::session::{Durability, Session};
 use crate::StoreError;
 
-/// For an operation, with all its waits and tries.
-pub(super) const LONGEST_OPERATION: Duration = PATIENCE.saturating_mul(2);
-const TRIES: u32 = 32;
-/// Under `statement_timeout`, so that a statement which has run out of time is not tried again.
+/// The longest that an operation may take, with all its waits and retries.
+pub(super) const OPERATION_TIMEOUT: Duration = TIMEOUT.saturating_mul(2);
+const MAX_ATTEMPTS: u32 = 32;
+/// How long interruptions are retried. It is under `statement_timeout`, so that a statement which
+/// has timed out is not retried.
 const RETRY_FOR: Duration = Duration::from_secs(3);
-/// After an interruption, times the number of tries before it.
+/// The pause after an interruption is this, times the number of earlier attempts.
 const RETRY_PAUSE: Duration = Duration::from_millis(1);
-/// While the server is full, between looks for a free connection.
-const CROWDED_PAUSE: Duration = Duration::from_millis(25);
+/// The pause between looks for a free connection, while the server accepts no more.
+const SERVER_FULL_PAUSE: Duration = Duration::from_millis(25);
 
-/// Must succeed before a connection is opened.
+/// A check that must succeed before a connection is opened.
 pub(super) type Precondition =
     Box<dyn Fn() -> BoxFuture<'static, Result<(), Failure>> + Send + Sync>;
 
@@ -56,123 +57,133 @@ impl managed::Manager for Connector {
 }
 
 #[derive(Clone)]
-pub(super) struct Pool(managed::Pool<Connector>);
+pub(super) struct Pool {
+    sessions: managed::Pool<Connector>,
+}
 
-/// A connection that goes back to the pool only if it is known to be idle and sound.
-pub(super) struct Lent(Option<Object<Connector>>);
+/// A connection that has been taken from the pool. It goes back only by [`PooledSession::release`],
+/// when it is known to be idle and usable. Otherwise it is closed.
+pub(super) struct PooledSession {
+    /// `None` once the connection has been closed or released.
+    session: Option<Object<Connector>>,
+}
 
-impl Drop for Lent {
-    /// A backend does not notice a closed socket while it waits for a lock. So the connection keeps
-    /// its place in the pool until the statement that its user abandoned has ended.
+impl Drop for PooledSession {
+    /// A server process does not notice a closed socket while it waits for a lock. So the
+    /// connection keeps its place in the pool until the abandoned statement has ended.
     fn drop(&mut self) {
-        let Some(session) = self.0.take() else { return };
+        let Some(session) = self.session.take() else { return };
         let Ok(runtime) = Handle::try_current() else { return drop(Object::take(session)) };
         runtime.spawn(async move {
-            drop(timeout(PATIENCE, session.check_connection()).await);
+            drop(timeout(TIMEOUT, session.check_connection()).await);
             drop(Object::take(session));
         });
     }
 }
 
-impl Lent {
-    /// A failure closes the connection, unless it is of the statement alone.
+impl PooledSession {
+    /// Runs `work` once. A failure closes the connection, unless only the statement has failed.
     pub(super) async fn run<T>(
         &mut self,
         work: impl AsyncFnOnce(&Session) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let session = self.0.as_deref().ok_or(Failure::Silent)?;
-        let outcome = timeout(PATIENCE, work(session)).await.unwrap_or(Err(Failure::Silent));
-        let is_sound = match &outcome {
+        let session = self.session.as_deref().ok_or(Failure::TimedOut)?;
+        let outcome = timeout(TIMEOUT, work(session)).await.unwrap_or(Err(Failure::TimedOut));
+
+        let is_reusable = match &outcome {
             Ok(_) => true,
-            Err(failure) if failure.spares_session() => {
-                matches!(timeout(PATIENCE, session.batch_execute("ROLLBACK")).await, Ok(Ok(())))
+            Err(failure) if failure.leaves_session_usable() => {
+                matches!(timeout(TIMEOUT, session.batch_execute("ROLLBACK")).await, Ok(Ok(())))
             }
             Err(_) => false,
         };
-        if !is_sound {
-            drop(self.0.take().map(Object::take));
+        if !is_reusable {
+            drop(self.session.take().map(Object::take));
         }
         outcome
     }
 
-    fn give_back(mut self) {
-        drop(self.0.take());
+    fn release(mut self) {
+        drop(self.session.take());
     }
 }
 
 impl Pool {
     pub(super) fn new(connector: Connector, size: usize) -> Result<Self, StoreError> {
-        let connections = managed::Pool::builder(connector).max_size(size).build();
-        connections.map(Self).map_err(|error| StoreError::Io(error.to_string()))
+        let builder = managed::Pool::builder(connector).max_size(size);
+        let sessions = builder.build().map_err(|error| StoreError::Io(error.to_string()))?;
+        Ok(Self { sessions })
     }
 
     pub(super) fn address(&self) -> &Address {
-        &self.0.manager().address
+        &self.sessions.manager().address
     }
 
-    /// If the server takes no more connections, it waits for one of those that the pool has.
-    pub(super) async fn lend(&self) -> Result<Lent, Failure> {
-        let lending = async {
+    /// Takes a connection from the pool, or opens one. If the server accepts no more, it waits for
+    /// one of those that the pool already has.
+    pub(super) async fn get(&self) -> Result<PooledSession, Failure> {
+        let getting = async {
             loop {
-                match self.0.get().await {
-                    Ok(session) => return Ok(Lent(Some(session))),
+                match self.sessions.get().await {
+                    Ok(session) => return Ok(PooledSession { session: Some(session) }),
                     Err(PoolError::Backend(failure))
-                        if failure.is_crowded() && self.0.status().size > 0 => {}
+                        if failure.is_too_many_connections() && self.sessions.status().size > 0 => {
+                    }
                     Err(PoolError::Backend(failure)) => return Err(failure),
-                    Err(_) => return Err(Failure::Silent),
+                    Err(_) => return Err(Failure::TimedOut),
                 }
-                sleep(CROWDED_PAUSE).await;
+                sleep(SERVER_FULL_PAUSE).await;
             }
         };
-        timeout(PATIENCE, lending).await.unwrap_or(Err(Failure::Silent))
+        timeout(TIMEOUT, getting).await.unwrap_or(Err(Failure::TimedOut))
     }
 
-    /// Runs `work` again after a collision or an interruption, so it must be safe to repeat.
+    /// Runs `work`, and retries after a conflict or an interruption, so `work` must be safe to repeat.
     pub(super) async fn run<T>(
         &self,
         work: impl AsyncFnOnce(&Session) -> Result<T, Failure> + Clone,
     ) -> Result<T, Failure> {
-        let began = Instant::now();
-        let trying = async move {
-            for tries in 0..TRIES - 1 {
+        let started_at = Instant::now();
+        let attempts = async move {
+            for attempt in 0..MAX_ATTEMPTS - 1 {
                 let failure = match self.run_once(work.clone()).await {
                     Ok(value) => return Ok(value),
                     Err(failure) => failure,
                 };
-                if failure.is_interruption() && began.elapsed() < RETRY_FOR {
+                if failure.is_interruption() && started_at.elapsed() < RETRY_FOR {
                     tracing::debug!(%failure, "trying again");
-                    sleep(RETRY_PAUSE * tries).await;
-                } else if !failure.is_collision() {
+                    sleep(RETRY_PAUSE * attempt).await;
+                } else if !failure.is_conflict() {
                     return Err(failure);
                 }
             }
             self.run_once(work).await
         };
-        timeout(LONGEST_OPERATION, trying).await.unwrap_or(Err(Failure::Silent))
+        timeout(OPERATION_TIMEOUT, attempts).await.unwrap_or(Err(Failure::TimedOut))
     }
 
     async fn run_once<T>(
         &self,
         work: impl AsyncFnOnce(&Session) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let mut lent = self.lend().await?;
-        let outcome = lent.run(work).await;
-        lent.give_back();
+        let mut pooled = self.get().await?;
+        let outcome = pooled.run(work).await;
+        pooled.release();
         outcome
     }
 
-    /// Uses each idle connection every second, so that nothing on the way takes it for abandoned.
+    /// Uses each idle connection every second, so that no proxy or firewall closes it.
     pub(super) async fn keep_alive(self) {
         loop {
             sleep(Duration::from_secs(1)).await;
-            // The pool hands out the one that has been idle longest.
-            for _ in 0..self.0.status().available {
+            // The pool hands out the connection that has been idle longest.
+            for _ in 0..self.sessions.status().available {
                 drop(self.run_once(async |session| Ok(session.check_connection().await?)).await);
             }
         }
     }
 
     pub(super) fn close(&self) {
-        self.0.close();
+        self.sessions.close();
     }
 }

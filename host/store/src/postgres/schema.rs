@@ -1,9 +1,9 @@
-//! The tables, and how they come to be.
+//! The tables, and their migrations.
 
 use super::pool::Pool;
 use crate::StoreError;
 
-/// Each runs once, in order. Never change one that has been released.
+/// Each migration runs once, in order. Never change one that has been released.
 const MIGRATIONS: [&str; 1] = [r"
     CREATE TABLE scef_records (
         key bytea PRIMARY KEY,
@@ -17,32 +17,34 @@ const MIGRATIONS: [&str; 1] = [r"
     EXCEPTION WHEN feature_not_supported OR syntax_error THEN NULL;
     END $$;"];
 
-/// Hosts that start together take turns under the lock, and all but the first find nothing to do.
+/// The lock serializes hosts that start together, and all but the first find nothing to do.
 const BEGIN: &str = "
     BEGIN;
     SELECT pg_advisory_xact_lock(hashtext('scef_schema'));
     CREATE TABLE IF NOT EXISTS scef_schema (version integer PRIMARY KEY);";
 
+const CURRENT_VERSION: &str = "SELECT coalesce(max(version), 0) FROM scef_schema";
+
+/// Runs the migrations that the database lacks. It fails if a later release has migrated it further.
 pub(super) async fn migrate(pool: &Pool) -> Result<(), StoreError> {
-    let newer = pool.run(async |connection| {
-        connection.batch_execute(BEGIN).await?;
-        let present: i32 = connection
-            .query_one("SELECT coalesce(max(version), 0) FROM scef_schema", &[])
-            .await?
-            .try_get(0)?;
+    let migrating = pool.run(async |session| {
+        session.batch_execute(BEGIN).await?;
+        let current: i32 = session.query_one(CURRENT_VERSION, &[]).await?.try_get(0)?;
+
         let mut latest = 0;
         for (version, migration) in (1..).zip(MIGRATIONS) {
             latest = version;
-            if version > present {
-                connection
-                    .batch_execute(&format!(
-                        "{migration} INSERT INTO scef_schema VALUES ({version})"
-                    ))
-                    .await?;
+            if version > current {
+                let sql = format!("{migration} INSERT INTO scef_schema VALUES ({version})");
+                session.batch_execute(&sql).await?;
             }
         }
-        connection.batch_execute("COMMIT").await?;
-        Ok((present > latest).then_some(present))
+        session.batch_execute("COMMIT").await?;
+        Ok((current > latest).then_some(current))
     });
-    newer.await?.map_or(Ok(()), |version| Err(StoreError::NewerSchema(version)))
+
+    match migrating.await? {
+        Some(newer_version) => Err(StoreError::NewerSchema(newer_version)),
+        None => Ok(()),
+    }
 }

@@ -12,12 +12,12 @@ use tokio_postgres::types::ToSql;
 use super::Address;
 use super::failure::Failure;
 
-/// For every connection, the listening one too.
+/// The timeouts of every connection, including the one that listens.
 ///
-/// The server gives up on a statement before the host does, so that no backend is left waiting. A
-/// host that stands still in a transaction loses its locks within a second, and one that is cut off
-/// loses its backends within three. Older servers lack the last two timeouts.
-pub(super) const TIMEOUTS: &str = "
+/// The server gives up on a statement before the host does, so that no server process is left
+/// waiting. A host that stalls in a transaction loses its locks within a second, and one that is
+/// cut off loses its server processes within three. Older servers lack the last two timeouts.
+pub(super) const TIMEOUT_SETTINGS: &str = "
     SET statement_timeout = '4s';
     SET lock_timeout = 0;
     SET idle_in_transaction_session_timeout = '1s';
@@ -29,8 +29,9 @@ pub(super) const TIMEOUTS: &str = "
         FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
         WHERE current_setting(name, true) IS NOT NULL;";
 
-/// A plan that was made while the table was empty must not scan it once it is full.
-const PLANNING: &str = "
+/// These keep queries on the indexes. Otherwise a plan that was made while the table was empty
+/// would go on scanning it once it is full.
+const PLANNER_SETTINGS: &str = "
     SET default_transaction_isolation = 'read committed';
     SET plan_cache_mode = force_generic_plan;
     SET enable_seqscan = off;
@@ -40,9 +41,10 @@ const PLANNING: &str = "
 /// What a session's commits wait for.
 #[derive(Clone, Copy)]
 pub(super) enum Durability {
-    /// The server's disk and its synchronous standbys.
+    /// Commits wait for the server's disk and for its synchronous standbys.
     Full,
-    /// Nothing. It is for claims on deadlines and for notifications, which may be lost.
+    /// Commits do not wait. This is for claims on due records and for notifications, which may be
+    /// lost.
     None,
 }
 
@@ -62,6 +64,7 @@ impl Durability {
 /// A connection, with the statements that have been prepared on it.
 pub(super) struct Session {
     client: ClientWrapper,
+    /// Set once the server has warned that it stopped waiting for a synchronous standby.
     wait_cancelled: Arc<AtomicBool>,
 }
 
@@ -75,14 +78,15 @@ impl Deref for Session {
 
 impl Session {
     pub(super) async fn open(address: &Address, durability: Durability) -> Result<Self, Failure> {
-        let (client, mut connection) = address.primary().await?;
+        let (client, mut connection) = address.connect_to_primary().await?;
         let wait_cancelled = Arc::new(AtomicBool::new(false));
         let cancelled = wait_cancelled.clone();
-        // Its failure reaches whoever is using the client.
-        let driving = tokio::spawn(async move {
+
+        // This task ignores the connection's errors, since they also reach the client's user.
+        let driver = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await
             {
-                // The text is in the server's language, and the code is that of any warning.
+                // Only the routine identifies this warning: its text is translated, and its code generic.
                 if let AsyncMessage::Notice(notice) = message
                     && notice.routine() == Some("SyncRepWaitForLSN")
                 {
@@ -90,12 +94,15 @@ impl Session {
                 }
             }
         });
-        let client = ClientWrapper::new(client, driving);
-        client.batch_execute(&[TIMEOUTS, PLANNING, durability.settings()].concat()).await?;
+        let client = ClientWrapper::new(client, driver);
+
+        let settings = [TIMEOUT_SETTINGS, PLANNER_SETTINGS, durability.settings()].concat();
+        client.batch_execute(&settings).await?;
         Ok(Self { client, wait_cancelled })
     }
 
-    /// When its wait for a standby is cancelled, the server warns and then reports success.
+    /// Commits, and fails if the commit may not be on the standby. When its wait for a standby is
+    /// cancelled, the server only warns, and then reports success.
     pub(super) async fn commit(&self) -> Result<(), Failure> {
         self.batch_execute("COMMIT").await?;
         if self.wait_cancelled.load(Ordering::SeqCst) { Err(Failure::Unreplicated) } else { Ok(()) }
@@ -108,6 +115,8 @@ impl Session {
         parameters: &[&(dyn ToSql + Sync)],
         read: fn(&tokio_postgres::Row) -> Result<T, Failure>,
     ) -> Result<Vec<T>, Failure> {
-        self.query(&self.prepare_cached(sql).await?, parameters).await?.iter().map(read).collect()
+        let statement = self.prepare_cached(sql).await?;
+        let rows = self.query(&statement, parameters).await?;
+        rows.iter().map(read).collect()
     }
 }

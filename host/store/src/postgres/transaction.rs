@@ -1,12 +1,14 @@
-//! A group of commits as one transaction, in two trips.
+//! Writing a group of commits as one SQL transaction, in two round trips.
 //!
-//! The first locks and reads the rows that the commits depend on, in key order, so that hosts
-//! queue and do not deadlock. The second writes. A row that was absent cannot be locked; it is
-//! inserted, and if another host has got there first, the group starts again.
+//! The first locks and reads the rows that the commits depend on. It does so in key order, so that
+//! hosts queue and do not deadlock. The second writes. A row that was absent cannot be locked, so
+//! it is written with a plain INSERT. If another host has inserted it first, that fails, and the
+//! group starts again.
 //!
 //! Each transaction also gives its writer's marker row a new version. If the connection is lost
-//! during `COMMIT`, the marker tells the next try whether the group was written. And since there is
-//! always a write, a transaction ends only once all that was read before it is on the standby.
+//! during `COMMIT`, the marker tells the next attempt whether the group was written. It also means
+//! that every transaction writes, and so ends only once all that was read before it is on the
+//! standby.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -16,14 +18,16 @@ use parking_lot::Mutex;
 use tokio_postgres::Statement;
 use tokio_postgres::types::ToSql;
 
+use super::columns;
 use super::failure::Failure;
-use super::record;
 use super::session::Session;
-use crate::group::{Group, Staged};
-use crate::{CommitError, Key, Row, Table, Version};
+use crate::group::{Group, Outcomes, StagedGroup};
+use crate::{Commit, Key, Row, Table, Version};
 
-/// The tables whose rows are read for their contents. The rest are checked by version.
-const READ_WHOLE: [i32; 3] = [Table::Usage as i32, Table::Count as i32, Table::Total as i32];
+/// The tables whose rows a commit reads for their contents. Of any other row it needs only the
+/// version.
+const TABLES_READ_IN_FULL: [i32; 3] =
+    [Table::Usage as i32, Table::Count as i32, Table::Total as i32];
 
 const LOCK: &str = "
     SELECT key, version, due, CASE WHEN get_byte(key, 0) = ANY ($2) THEN body ELSE '' END
@@ -34,26 +38,24 @@ pub(super) const WRITE: &str = "
     INSERT INTO scef_records SELECT * FROM unnest($6::bytea[], $7::bigint[], $8::bigint[], $9::bytea[])
     ON CONFLICT (key) DO UPDATE SET version = excluded.version, due = excluded.due, body = excluded.body";
 
-/// Deletes the markers between two keys that a million transactions have passed by. Their hosts
-/// have stopped, or will make them again.
+/// Deletes the markers between two keys that have not been written for a million transactions.
+/// Their hosts have stopped, or will create them again.
 pub(super) const SWEEP_MARKERS: &str = "
     DELETE FROM scef_records WHERE key = ANY (ARRAY (
         SELECT key FROM scef_records
         WHERE key >= $1 AND key < $2 AND age(xmin) NOT BETWEEN -1000000 AND 1000000
         FOR UPDATE SKIP LOCKED))";
 
-pub(super) type Outcomes = Vec<Result<(), CommitError>>;
-
 /// The prefix of the markers' keys.
-pub(super) fn markers() -> Key {
+pub(super) fn marker_prefix() -> Key {
     Key::new(Table::Host).text("writer")
 }
 
 pub(super) fn new_marker() -> Key {
-    markers().id(rand::random())
+    marker_prefix().id(rand::random())
 }
 
-/// Chance gives a key a new version more cheaply than a counter that all hosts would share.
+/// Versions are random, which is cheaper than a counter that all hosts would share.
 fn new_version() -> Version {
     Version(rand::random())
 }
@@ -62,99 +64,115 @@ fn new_version() -> Version {
 pub(super) struct Transaction<'a> {
     group: &'a Group,
     marker: &'a Key,
-    /// The outcomes of each try that got as far as `COMMIT`, by the version that it gave the marker.
-    tries: Mutex<Vec<(Version, Outcomes)>>,
+    /// The outcomes of each attempt that got as far as `COMMIT`, with the version that it gave the
+    /// marker.
+    attempts: Mutex<Vec<(Version, Outcomes)>>,
 }
 
 impl<'a> Transaction<'a> {
     pub(super) fn new(group: &'a Group, marker: &'a Key) -> Self {
-        Self { group, marker, tries: Mutex::default() }
+        Self { group, marker, attempts: Mutex::default() }
     }
 
     pub(super) async fn run(&self, session: &Session) -> Result<Outcomes, Failure> {
         let lock = session.prepare_cached(LOCK).await?;
         let write = session.prepare_cached(WRITE).await?;
-        let mut wanted: BTreeSet<Key> =
-            self.group.commits.iter().flat_map(|commit| commit.reads()).collect();
-        wanted.insert(self.marker.clone());
-        let keys = Vec::from_iter(wanted.iter().map(Key::as_bytes));
-        // Futures that are polled together are sent together, in this order.
-        let (begun, found) =
-            join(session.batch_execute("BEGIN"), session.query(&lock, &[&keys, &&READ_WHOLE[..]]))
-                .await;
-        let present: HashMap<Key, Row> =
-            begun.and(found)?.iter().map(record).collect::<Result<_, _>>()?;
 
-        let Staged { outcomes, mut rows } = match self.already_written(&present) {
-            Some(outcomes) => Staged { outcomes, rows: HashMap::new() },
-            None => self.group.stage(new_version, |key| Ok(present.get(key).cloned())),
+        let mut read_keys: BTreeSet<Key> =
+            self.group.commits.iter().flat_map(Commit::keys_read).collect();
+        read_keys.insert(self.marker.clone());
+        let existing = begin_and_lock(session, &lock, &read_keys).await?;
+
+        let StagedGroup { outcomes, mut rows } = match self.already_written(&existing) {
+            Some(outcomes) => StagedGroup { outcomes, rows: HashMap::new() },
+            None => self.group.stage(new_version, |key| Ok(existing.get(key).cloned())),
         };
         let version = new_version();
         rows.insert(self.marker.clone(), Some(Row { version, due: None, body: Bytes::new() }));
-        self.tries.lock().push((version, outcomes.clone()));
+        self.attempts.lock().push((version, outcomes.clone()));
 
         let mut rows = Vec::from_iter(&rows);
         rows.sort_unstable_by_key(|(key, _)| *key);
         let mut changes = Changes::default();
         for (key, row) in rows {
-            match (row, wanted.contains(key) && !present.contains_key(key)) {
-                (None, true) => {}
-                (None, false) => changes.deleted.push(key.as_bytes()),
-                (Some(row), true) => changes.made.push(key, row),
-                (Some(row), false) => changes.put.push(key, row),
+            let was_read_as_absent = read_keys.contains(key) && !existing.contains_key(key);
+            match row {
+                None if was_read_as_absent => {}
+                None => changes.deleted.push(key.as_bytes()),
+                Some(row) if was_read_as_absent => changes.inserted.push(key, row),
+                Some(row) => changes.upserted.push(key, row),
             }
         }
+
         // After a failed write, COMMIT rolls back.
         let (written, committed) = join(changes.write(session, &write), session.commit()).await;
         written.and(committed)?;
         Ok(outcomes)
     }
 
-    fn already_written(&self, present: &HashMap<Key, Row>) -> Option<Outcomes> {
-        let marker = present.get(self.marker)?;
-        let tries = self.tries.lock();
-        let (_, outcomes) = tries.iter().find(|(version, _)| *version == marker.version)?;
+    /// Returns the outcomes of an earlier attempt, if the marker shows that it was committed.
+    fn already_written(&self, existing: &HashMap<Key, Row>) -> Option<Outcomes> {
+        let marker = existing.get(self.marker)?;
+        let attempts = self.attempts.lock();
+        let (_, outcomes) = attempts.iter().find(|(version, _)| *version == marker.version)?;
         Some(outcomes.clone())
     }
+}
+
+/// Begins a transaction, and locks and reads those of `keys` that exist, in one round trip.
+async fn begin_and_lock(
+    session: &Session,
+    lock: &Statement,
+    keys: &BTreeSet<Key>,
+) -> Result<HashMap<Key, Row>, Failure> {
+    let keys = Vec::from_iter(keys.iter().map(Key::as_bytes));
+    let tables = &TABLES_READ_IN_FULL[..];
+    // Futures that are polled together are pipelined, in this order.
+    let (begun, found) =
+        join(session.batch_execute("BEGIN"), session.query(lock, &[&keys, &tables])).await;
+    begun?;
+    found?.iter().map(columns::key_and_row).collect()
 }
 
 /// The parameters of [`WRITE`].
 #[derive(Default)]
 pub(super) struct Changes<'a> {
     pub deleted: Vec<&'a [u8]>,
-    /// Rows that must be absent.
-    pub made: Columns<'a>,
-    pub put: Columns<'a>,
+    /// Rows that must not exist yet.
+    pub inserted: RowArrays<'a>,
+    /// Rows that replace whatever is there.
+    pub upserted: RowArrays<'a>,
 }
 
 impl Changes<'_> {
     pub(super) async fn write(&self, session: &Session, write: &Statement) -> Result<(), Failure> {
-        let Self { deleted, made, put } = self;
+        let Self { deleted, inserted, upserted } = self;
         let parameters: [&(dyn ToSql + Sync); 9] = [
             deleted,
-            &made.keys,
-            &made.versions,
-            &made.dues,
-            &made.bodies,
-            &put.keys,
-            &put.versions,
-            &put.dues,
-            &put.bodies,
+            &inserted.keys,
+            &inserted.versions,
+            &inserted.dues,
+            &inserted.bodies,
+            &upserted.keys,
+            &upserted.versions,
+            &upserted.dues,
+            &upserted.bodies,
         ];
         session.execute(write, &parameters).await?;
         Ok(())
     }
 }
 
+/// Rows as one array for each column, which is how `unnest` takes them.
 #[derive(Default)]
-pub(super) struct Columns<'a> {
+pub(super) struct RowArrays<'a> {
     keys: Vec<&'a [u8]>,
     versions: Vec<i64>,
     dues: Vec<Option<i64>>,
     bodies: Vec<&'a [u8]>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> RowArrays<'a> {
     pub(super) fn push(&mut self, key: &'a Key, row: &'a Row) {
         self.keys.push(key.as_bytes());
         self.versions.push(row.version.0.cast_signed());

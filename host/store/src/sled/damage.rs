@@ -1,4 +1,4 @@
-//! What can be found wrong with the embedded store's files.
+//! The kinds of damage that the embedded store can detect in its files.
 
 use std::ops::Range;
 
@@ -8,22 +8,40 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Damage {
-    /// A stretch of a journal cannot be read, and later commits can.
+    /// A part of a journal cannot be read, although later commits can.
     #[error("bytes {} to {} of {file} are damaged, and commits follow them", bytes.start, bytes.end)]
-    Journal { file: String, bytes: Range<usize> },
+    Journal {
+        /// The journal file's name.
+        file: String,
+        /// The offsets of the damaged bytes.
+        bytes: Range<usize>,
+    },
     /// One bit of a journal is wrong, and its checksum tells which.
     #[error("a bit in byte {byte} of {file} has flipped, which a salvage corrects")]
-    FlippedBit { file: String, byte: usize },
+    FlippedBit {
+        /// The journal file's name.
+        file: String,
+        /// The offset of the byte with the wrong bit.
+        byte: usize,
+    },
     /// The files end before the last commit that was acknowledged.
     #[error("commits up to number {acknowledged} were acknowledged, and the files end at {found}")]
-    Shortened { acknowledged: u64, found: u64 },
-    /// sled opens its files only without the snapshot that spares it the reading of its log.
+    Shortened {
+        /// The version of the last commit that was acknowledged.
+        acknowledged: u64,
+        /// The version of the last commit in the files.
+        found: u64,
+    },
+    /// sled can open its files only if its own snapshot is deleted, so that it reads its whole log.
     #[error("sled's snapshot cannot be used, and a salvage does without it")]
     Snapshot,
     /// sled refuses its files.
     #[error("sled cannot open its files: {reason}")]
-    Unopenable { reason: String },
-    /// There is no record at all, which a host never leaves.
+    Unopenable {
+        /// What sled reported.
+        reason: String,
+    },
+    /// There is no record at all, although every host writes some when it first starts.
     #[error("the store has no records, so its file db has been emptied or deleted")]
     Empty,
     /// A store without checksums lacks records that others refer to.
@@ -31,17 +49,30 @@ pub enum Damage {
     Incomplete,
     /// sled cannot read some of a table's pages.
     #[error("a part of the table {table} cannot be read")]
-    Unreadable { table: &'static str },
+    Unreadable {
+        /// The table's name.
+        table: &'static str,
+    },
     /// A table has more or fewer records than it should.
     #[error("the table {table} should have {expected} records, and has {found}")]
-    Miscounted { table: &'static str, expected: u64, found: u64 },
-    /// A table has as many records as it should, and they are not those that were stored.
+    Miscounted {
+        /// The table's name.
+        table: &'static str,
+        /// How many records were stored.
+        expected: u64,
+        /// How many records could be read.
+        found: u64,
+    },
+    /// A table has as many records as it should, but they are not those that were stored.
     #[error("the table {table} has records that are out of date or changed")]
-    Changed { table: &'static str },
+    Changed {
+        /// The table's name.
+        table: &'static str,
+    },
 }
 
 impl Damage {
-    /// Whether a salvage makes up for it in full.
+    /// Whether a salvage repairs this damage without losing anything.
     pub fn is_harmless(&self) -> bool {
         matches!(self, Self::FlippedBit { .. } | Self::Snapshot)
     }

@@ -1,6 +1,5 @@
-//! Reading everything in a store that may be damaged, and comparing it with its summary.
+//! Reading every row of a store that may be damaged, and comparing the result with its summary.
 
-use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -12,22 +11,24 @@ use sled::{Db, IVec};
 
 use super::chunks;
 use super::damage::Damage;
-use super::layout::{self, DUE, SUMMARY};
+use super::layout::{self, DUE_TAG, SUMMARY_KEY};
 use super::summary::Summary;
+use super::tree::Replayed;
 use crate::{Table, Version};
 
-/// sled looks for a page that it has lost for ever. This long without a row is taken for that.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// The last value that the journal has for each key; `None` for a deletion.
-pub(super) type Replayed = BTreeMap<IVec, Option<IVec>>;
+/// sled searches for ever for a page that it has lost. It is taken to be doing so after this long
+/// without a row.
+const STALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What a store was found to hold.
 #[derive(Clone, Default)]
 pub(super) struct Inventory {
+    /// The summary of the rows that could be read.
     pub found: Summary,
-    /// Absent in a store that is new, or of format 1.
-    pub stated: Option<Summary>,
+    /// The summary that the store had recorded. A new store has none, and neither has one of format
+    /// 1.
+    pub stored: Option<Summary>,
+    /// The tags of the tables that could not be read in full.
     unreadable: Vec<u8>,
 }
 
@@ -36,12 +37,24 @@ struct Reader<F> {
     db: Db,
     replayed: Arc<Replayed>,
     inventory: Mutex<Inventory>,
+    /// Counts the rows read, so that the waiting thread can tell a stall from slow progress.
     progress: AtomicU64,
     visit: F,
 }
 
+/// How the reading of one table ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum TableRead {
+    Complete,
+    /// Some rows could not be read, or sled panicked.
+    Partial,
+    /// sled stopped making progress.
+    Stalled,
+}
+
 impl Inventory {
-    /// Gives `visit` each row that can be read, as the journal leaves it.
+    /// Reads every row that can be read, with the journal's changes applied, and gives each to
+    /// `visit`.
     pub(super) fn take(
         db: &Db,
         replayed: &Arc<Replayed>,
@@ -55,34 +68,44 @@ impl Inventory {
             visit,
         });
         for (key, value) in replayed.iter() {
-            value.iter().for_each(|value| reader.count(key, value));
+            if let Some(value) = value {
+                reader.count(key, value);
+            }
         }
-        // Each thread that is stuck keeps a processor busy, so few are risked.
-        let mut threads_to_spare = 2;
+
+        // Each stalled thread keeps a processor busy, so the remaining tables are skipped after two.
+        let mut stalls_left = 2;
         for tag in tags() {
-            let outcome = if threads_to_spare > 0 { reader.read_with_patience(tag)? } else { None };
-            threads_to_spare -= i32::from(outcome.is_none());
-            if outcome != Some(true) {
+            let outcome = if stalls_left > 0 {
+                reader.read_table_on_thread(tag)?
+            } else {
+                TableRead::Stalled
+            };
+            if outcome == TableRead::Stalled {
+                stalls_left -= 1;
+            }
+            if outcome != TableRead::Complete {
                 reader.inventory.lock().unreadable.push(tag);
             }
         }
         Ok(reader.inventory.lock().clone())
     }
 
-    /// All that is wrong with a store whose commits up to `acknowledged` must be there.
+    /// Lists the damage to a store that must have every commit up to `acknowledged`.
     pub(super) fn damage(&self, acknowledged: Version) -> Vec<Damage> {
         let mut damage = Vec::new();
         if self.found.version.0 < acknowledged.0 {
             let found = self.found.version.0;
             damage.push(Damage::Shortened { acknowledged: acknowledged.0, found });
         }
+
         for tag in tags() {
             let table = table_name(tag);
             if self.unreadable.contains(&tag) {
                 damage.push(Damage::Unreadable { table });
             }
             let found = self.found.table(tag);
-            let expected = self.stated.as_ref().map_or(found, |stated| stated.table(tag));
+            let expected = self.stored.as_ref().map_or(found, |stored| stored.table(tag));
             if expected.rows != found.rows {
                 damage.push(Damage::Miscounted {
                     table,
@@ -98,65 +121,75 @@ impl Inventory {
 }
 
 fn tags() -> impl Iterator<Item = u8> {
-    [SUMMARY].into_iter().chain(Table::ALL.iter().map(|table| *table as u8)).chain([DUE])
+    [SUMMARY_KEY].into_iter().chain(Table::ALL.iter().map(|table| *table as u8)).chain([DUE_TAG])
 }
 
 fn table_name(tag: u8) -> &'static str {
-    let table = Table::ALL.iter().find(|table| **table as u8 == tag);
-    table.map_or(if tag == DUE { "Deadline" } else { "Summary" }, |table| table.name())
+    match Table::from_tag(tag) {
+        Some(table) => table.name(),
+        None if tag == DUE_TAG => "Deadline",
+        None => "Summary",
+    }
 }
 
 impl<F: Fn(&[u8], &IVec) + Send + Sync + 'static> Reader<F> {
-    /// Whether all of a table could be read; `None` if sled got stuck.
-    fn read_with_patience(self: &Arc<Self>, tag: u8) -> std::io::Result<Option<bool>> {
+    /// Reads a table on a new thread, and waits for as long as that makes progress.
+    fn read_table_on_thread(self: &Arc<Self>, tag: u8) -> std::io::Result<TableRead> {
         let (done, outcome) = mpsc::sync_channel(1);
         let reader = self.clone();
         std::thread::Builder::new().name("store-check".into()).spawn(move || {
-            let is_whole = reader.read_table(tag);
+            let is_complete = reader.read_table(tag);
             // The caller may want sled closed as soon as it has the outcome.
             drop(reader);
-            done.send(is_whole)
+            done.send(is_complete)
         })?;
+
         loop {
             let before = self.progress.load(Ordering::Relaxed);
-            match outcome.recv_timeout(PATIENCE) {
-                Ok(is_whole) => return Ok(Some(is_whole)),
-                Err(RecvTimeoutError::Disconnected) => return Ok(Some(false)),
-                Err(_) if self.progress.load(Ordering::Relaxed) == before => return Ok(None),
+            match outcome.recv_timeout(STALL_TIMEOUT) {
+                Ok(true) => return Ok(TableRead::Complete),
+                Ok(false) | Err(RecvTimeoutError::Disconnected) => return Ok(TableRead::Partial),
+                Err(_) if self.progress.load(Ordering::Relaxed) == before => {
+                    return Ok(TableRead::Stalled);
+                }
                 Err(RecvTimeoutError::Timeout) => {}
             }
         }
     }
 
-    /// Past a page that cannot be read, it tries keys further and further on until one can be. Then
-    /// it reads back from there, so that only the bad page is lost.
+    /// Reads a table, and returns whether all of it could be read.
+    ///
+    /// After a page that cannot be read, it tries keys further and further on until one can be. It
+    /// then reads backwards from there, so that only the bad page is lost.
     fn read_table(&self, tag: u8) -> bool {
         let end = tag.checked_add(1).map_or(Bound::Unbounded, |next| Bound::Excluded(vec![next]));
         let mut start = Bound::Included(vec![tag]);
         let mut last = vec![tag];
-        let mut is_whole = true;
-        while !self.read(self.db.range((start, end.clone())), &mut last, &mut is_whole) {
-            is_whole = false;
+        let mut is_complete = true;
+        while !self.read_rows(self.db.range((start, end.clone())), &mut last, &mut is_complete) {
+            is_complete = false;
             let mut further = std::iter::successors(next_prefix(&last), |key| next_prefix(key));
             let resume = further.find(|key| key.first() != Some(&tag) || self.db.get(key).is_ok());
             let Some(resume) = resume else { break };
+
             let gap = self.db.range((Bound::Excluded(last), Bound::Excluded(resume.clone())));
-            self.read(gap.rev(), &mut Vec::new(), &mut is_whole);
+            self.read_rows(gap.rev(), &mut Vec::new(), &mut is_complete);
             if resume.first() != Some(&tag) {
                 break;
             }
             start = Bound::Included(resume.clone());
             last = resume;
         }
-        is_whole
+        is_complete
     }
 
-    /// Counts rows until one fails, and returns whether none did. `last` follows their keys.
-    fn read(
+    /// Counts rows until the iterator fails, and returns whether it reached its end. `last` is set
+    /// to the last key that was read. `is_complete` is cleared if a value lacks a chunk.
+    fn read_rows(
         &self,
         rows: impl Iterator<Item = sled::Result<(IVec, IVec)>>,
         last: &mut Vec<u8>,
-        is_whole: &mut bool,
+        is_complete: &mut bool,
     ) -> bool {
         for row in rows {
             self.progress.fetch_add(1, Ordering::Relaxed);
@@ -166,7 +199,7 @@ impl<F: Fn(&[u8], &IVec) + Send + Sync + 'static> Reader<F> {
             if !self.replayed.contains_key(&key) {
                 match chunks::assemble(&self.db, &key, stored) {
                     Ok(value) => self.count(&key, &value),
-                    Err(_) => *is_whole = false,
+                    Err(_) => *is_complete = false,
                 }
             }
         }
@@ -175,10 +208,10 @@ impl<F: Fn(&[u8], &IVec) + Send + Sync + 'static> Reader<F> {
 
     fn count(&self, key: &[u8], value: &IVec) {
         let mut inventory = self.inventory.lock();
-        if key == [SUMMARY] {
+        if key == [SUMMARY_KEY] {
             let version = layout::split_number(value).map_or(0, |(version, _)| version);
             inventory.found.version = Version(version);
-            inventory.stated = Summary::decode(value);
+            inventory.stored = Summary::decode(value);
         } else {
             inventory.found.add(key, value);
             (self.visit)(key, value);
@@ -186,7 +219,7 @@ impl<F: Fn(&[u8], &IVec) + Send + Sync + 'static> Reader<F> {
     }
 }
 
-/// The least bytes that are greater than all that begin with `key`.
+/// The first byte string that sorts after all those that begin with `key`.
 fn next_prefix(key: &[u8]) -> Option<Vec<u8>> {
     let mut next = key.to_vec();
     while next.pop_if(|last| *last == 0xff).is_some() {}

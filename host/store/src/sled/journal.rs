@@ -1,4 +1,4 @@
-//! The files that make a commit durable, until sled has it.
+//! The write-ahead journal, whose files make a commit durable until sled has it.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -8,33 +8,35 @@ use super::damage::Damage;
 use super::frames;
 use super::tree::Change;
 
-const PREFIX: &str = "journal-";
+const FILE_PREFIX: &str = "journal-";
 
 pub(super) struct Journal {
     directory: PathBuf,
-    /// Those that have not been sealed, oldest first.
+    /// The numbers of the files that have not been sealed, oldest first.
     numbers: Vec<u64>,
-    next: u64,
-    /// Made for the first group, so that opening a store writes nothing.
-    open: Option<File>,
-    /// Of the files in `numbers`.
+    next_number: u64,
+    /// The file that is appended to. It is created for the first group, so that opening a store
+    /// writes nothing.
+    file: Option<File>,
+    /// The total length of the files in `numbers`.
     pub bytes: u64,
     buffer: Vec<u8>,
 }
 
-/// Files that take no more groups.
+/// Journal files that take no more groups, and are deleted once a checkpoint has written them to
+/// sled.
 #[derive(Clone)]
-pub(super) struct Sealed {
+pub(super) struct SealedFiles {
     directory: PathBuf,
     numbers: Vec<u64>,
 }
 
-fn name(number: u64) -> String {
-    format!("{PREFIX}{number}")
+fn file_name(number: u64) -> String {
+    format!("{FILE_PREFIX}{number}")
 }
 
 impl Journal {
-    /// Gives `replay` each whole group, in order, and changes no file.
+    /// Gives `replay` each valid group, in order, and returns the damage found. It changes no file.
     pub(super) fn open(
         directory: &Path,
         mut replay: impl FnMut(Vec<Change>),
@@ -42,35 +44,41 @@ impl Journal {
         let mut numbers = Vec::new();
         for entry in fs::read_dir(directory)? {
             let name = entry?.file_name();
-            let number = name.to_str().and_then(|name| name.strip_prefix(PREFIX));
+            let number = name.to_str().and_then(|name| name.strip_prefix(FILE_PREFIX));
             numbers.extend(number.and_then(|number| number.parse::<u64>().ok()));
         }
         numbers.sort_unstable();
+
         let mut bytes = 0;
         let mut damage = Vec::new();
-        for file in numbers.iter().copied().map(name) {
+        for file in numbers.iter().copied().map(file_name) {
             let contents = fs::read(directory.join(&file))?;
             bytes += contents.len() as u64;
             damage.extend(frames::decode(&file, &contents, &mut replay));
         }
-        let next = numbers.last().map_or(0, |last| last + 1);
+
+        let next_number = numbers.last().map_or(0, |last| last + 1);
         let directory = directory.to_owned();
-        Ok((Self { directory, numbers, next, open: None, bytes, buffer: Vec::new() }, damage))
+        let journal =
+            Self { directory, numbers, next_number, file: None, bytes, buffer: Vec::new() };
+        Ok((journal, damage))
     }
 
-    /// Returns once they would survive a power cut. After an error the journal must be opened again.
+    /// Appends one group, and returns once it would survive a power cut. After an error the journal
+    /// must be opened again.
     pub(super) fn append(&mut self, changes: &[Change]) -> io::Result<()> {
         frames::encode(changes, &mut self.buffer).ok_or(io::ErrorKind::FileTooLarge)?;
-        let file = match &mut self.open {
+        let file = match &mut self.file {
             Some(file) => file,
             none => {
-                let file = File::create_new(self.directory.join(name(self.next)))?;
+                let file = File::create_new(self.directory.join(file_name(self.next_number)))?;
                 File::open(&self.directory)?.sync_all()?;
-                self.numbers.push(self.next);
-                self.next += 1;
+                self.numbers.push(self.next_number);
+                self.next_number += 1;
                 none.insert(file)
             }
         };
+
         self.bytes += self.buffer.len() as u64;
         file.write_all(&self.buffer)?;
         file.sync_data()
@@ -80,20 +88,26 @@ impl Journal {
         self.numbers.is_empty()
     }
 
-    pub(super) fn seal(&mut self) -> Sealed {
-        self.open = None;
+    /// Hands over all the files so far. The next group begins a new one.
+    pub(super) fn seal(&mut self) -> SealedFiles {
+        self.file = None;
         self.bytes = 0;
         self.buffer = Vec::new();
-        Sealed { directory: self.directory.clone(), numbers: std::mem::take(&mut self.numbers) }
+        SealedFiles {
+            directory: self.directory.clone(),
+            numbers: std::mem::take(&mut self.numbers),
+        }
     }
 }
 
-impl Sealed {
-    /// Oldest first: one that outlived a later one would be replayed over what that had changed.
+impl SealedFiles {
+    /// Deletes the files durably, oldest first. If an older file outlived a newer one, its replay
+    /// would undo the newer one's changes.
     pub(super) fn delete(self) -> io::Result<()> {
-        self.numbers.into_iter().try_for_each(|number| {
-            fs::remove_file(self.directory.join(name(number)))?;
-            File::open(&self.directory)?.sync_all()
-        })
+        for number in self.numbers {
+            fs::remove_file(self.directory.join(file_name(number)))?;
+            File::open(&self.directory)?.sync_all()?;
+        }
+        Ok(())
     }
 }

@@ -1,15 +1,16 @@
-//! The embedded back end.
+//! The embedded back end, on sled.
 //!
-//! Everything is in one tree, since sled wastes disk on many. Reads go straight to it. Writes go
-//! through one thread, which appends all the commits that are waiting to a journal in one trip to
-//! the disk. Another gives them to sled afterwards, many at a time.
+//! All rows are in one tree, since sled wastes disk on many. Reads go straight to that tree.
+//! Commits go to the one thread of `writer`, which appends all that are waiting to a `journal` with
+//! one sync. A checkpoint later moves them from the journal to sled, on another thread. Start at
+//! `writer` and `database`.
 
 mod chunks;
 mod collector;
 mod damage;
+mod database;
 mod disk;
 mod durability;
-mod files;
 mod frames;
 mod inventory;
 mod journal;
@@ -38,7 +39,7 @@ pub use self::damage::Damage;
 use self::disk::Disk;
 pub use self::disk::check_free_space;
 pub use self::salvage::{Rebuilt, rebuild, swap_directories};
-use self::snapshot::{Moment, Undo};
+use self::snapshot::{SledSnapshot, UndoLog};
 use self::tree::Tree;
 use self::writer::Writer;
 use crate::group::{self, Job};
@@ -53,15 +54,24 @@ pub(crate) struct Sled {
 /// What the writer shares with readers.
 #[derive(Default)]
 struct Shared {
-    /// `None` once closed, and from a failed write until it has been opened again.
-    db: RwLock<Option<Arc<Tree>>>,
-    /// Locked while a group is applied.
-    undo: Mutex<Option<Undo>>,
+    /// `None` once the store is closed, and from a failed write until it has been opened again.
+    tree: RwLock<Option<Arc<Tree>>>,
+    /// `Some` while a snapshot is being read. The writer holds this lock while it applies a group.
+    undo_log: Mutex<Option<UndoLog>>,
 }
 
 impl Shared {
-    fn read<T>(&self, f: impl FnOnce(&Tree) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        f(self.db.read().as_ref().ok_or(StoreError::Closed)?)
+    /// Makes the snapshot that is being read fail, if there is one.
+    fn invalidate_snapshot(&self) {
+        let mut undo_log = self.undo_log.lock();
+        if let Some(undo_log) = &mut *undo_log {
+            undo_log.invalidate();
+        }
+    }
+
+    fn read<T>(&self, read: impl FnOnce(&Tree) -> Result<T, StoreError>) -> Result<T, StoreError> {
+        let tree = self.tree.read();
+        read(tree.as_ref().ok_or(StoreError::Closed)?)
     }
 }
 
@@ -74,8 +84,8 @@ impl From<sled::Error> for StoreError {
     }
 }
 
-/// sled's own lock error cannot be told from any other, so this takes one that can.
-fn lock(directory: &Path) -> Result<File, StoreError> {
+/// Takes a lock file of our own, since sled's locking error cannot be told from its other errors.
+fn lock_directory(directory: &Path) -> Result<File, StoreError> {
     let lock = File::create(directory.join("lock"))?;
     match lock.try_lock() {
         Ok(()) => Ok(lock),
@@ -87,22 +97,28 @@ fn lock(directory: &Path) -> Result<File, StoreError> {
 impl Sled {
     pub(crate) async fn open(directory: &Path, cache_bytes: u64) -> Result<Self, StoreError> {
         fs::create_dir_all(directory)?;
-        let mut lock = lock(directory)?;
+        let mut lock = lock_directory(directory)?;
         durability::write_through(directory)?;
         if rewrite::drop_blobs(directory, cache_bytes)? {
-            lock = self::lock(directory)?;
+            // The directory has been replaced by a new one.
+            lock = lock_directory(directory)?;
             durability::write_through(directory)?;
         }
+
         let shared = Arc::<Shared>::default();
         let disk = Arc::new(Disk::new(directory));
-        let (jobs, queue) = mpsc::channel(group::QUEUE);
+        let (jobs, queue) = mpsc::channel(group::QUEUE_CAPACITY);
         let mut writer = Writer::new(shared.clone(), directory, cache_bytes, disk.clone(), lock);
         // sled's background threads hold its file lock for a moment after the database is dropped.
-        let mut tries = 0..100;
+        let mut retries_left = 100;
         while let Err(error) = writer.open() {
-            tries.next().filter(|_| error.to_string().contains("acquire lock")).ok_or(error)?;
+            if retries_left == 0 || !error.to_string().contains("acquire lock") {
+                return Err(error);
+            }
+            retries_left -= 1;
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
+
         std::thread::Builder::new().name("store-writer".into()).spawn(|| writer.run(queue))?;
         Ok(Self { shared, disk, jobs })
     }
@@ -111,11 +127,11 @@ impl Sled {
 #[async_trait]
 impl Backend for Sled {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
-        self.shared.read(|db| layout::get(db, key))
+        self.shared.read(|tree| layout::get(tree, key))
     }
 
     fn peek(&self, key: &Key) -> Option<Row> {
-        self.shared.read(|db| layout::get(db, key)).ok()?
+        self.shared.read(|tree| layout::get(tree, key)).ok()?
     }
 
     async fn scan(
@@ -124,12 +140,13 @@ impl Backend for Sled {
         after: Option<&Key>,
         limit: usize,
     ) -> Result<Vec<(Key, Row)>, StoreError> {
-        let (start, end) = (prefix.start(after).map(Key::as_bytes), prefix.end());
-        self.shared.read(|db| layout::range(db, (start, Bound::Excluded(&end)), limit))
+        let start = prefix.start(after).map(Key::as_bytes);
+        let end = prefix.end();
+        self.shared.read(|tree| layout::range(tree, (start, Bound::Excluded(&end)), limit))
     }
 
     async fn due(&self, limit: usize) -> Result<Vec<(Timestamp, Key)>, StoreError> {
-        self.shared.read(|db| layout::due(db, limit))
+        self.shared.read(|tree| layout::due(tree, limit))
     }
 
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
@@ -137,14 +154,17 @@ impl Backend for Sled {
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
-        Ok(Box::new(Moment::begin(self.shared.clone())?))
+        Ok(Box::new(SledSnapshot::begin(self.shared.clone())?))
     }
 
     fn condition(&self) -> Condition {
-        match (self.shared.db.read().is_some(), self.disk.has_room()) {
-            (_, false) => Condition::Full,
-            (false, _) => Condition::Failing,
-            _ => Condition::Healthy,
+        let tree = self.shared.tree.read();
+        if !self.disk.has_room() {
+            Condition::Full
+        } else if tree.is_none() {
+            Condition::Failing
+        } else {
+            Condition::Healthy
         }
     }
 

@@ -1,4 +1,4 @@
-//! Opening the files as they are on the disk, and finding out whether they are whole.
+//! Recovery: opening the files as they are on the disk, and checking them for damage.
 
 use std::fs;
 use std::path::Path;
@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::damage::Damage;
 use super::durability;
-use super::inventory::{Inventory, Replayed};
+use super::inventory::Inventory;
 use super::journal::Journal;
 use super::summary::Summary;
-use super::tree::Tree;
+use super::tree::{Replayed, Tree};
 use super::watermark::Watermark;
 use crate::StoreError;
 
-/// A store that holds all that it has acknowledged.
+/// A store that has been found to hold every commit that it acknowledged.
 pub(super) struct Recovered {
     pub tree: Tree,
     pub journal: Journal,
@@ -22,20 +22,28 @@ pub(super) struct Recovered {
 
 pub(super) fn recover(directory: &Path, cache_bytes: u64) -> Result<Recovered, StoreError> {
     durability::read_from_disk(directory)?;
-    let (journal, replayed, damage) = replay(directory)?;
-    refuse(damage)?;
+    let (journal, replayed, damage) = replay_journal(directory)?;
+    fail_if_damaged(damage)?;
+
     let db = open_sled(directory, cache_bytes)?;
     let inventory = Inventory::take(&db, &replayed, |_, _| ())?;
-    refuse(inventory.damage(Watermark::read(directory)))?;
+    fail_if_damaged(inventory.damage(Watermark::read(directory)))?;
+
     let tree = Tree::new(db, Arc::unwrap_or_clone(replayed));
     Ok(Recovered { tree, journal, summary: inventory.found })
 }
 
-pub(super) fn refuse(damage: Vec<Damage>) -> Result<(), StoreError> {
-    damage.into_iter().next().map_or(Ok(()), |first| Err(StoreError::Damaged(first)))
+pub(super) fn fail_if_damaged(damage: Vec<Damage>) -> Result<(), StoreError> {
+    match damage.into_iter().next() {
+        Some(first) => Err(StoreError::Damaged(first)),
+        None => Ok(()),
+    }
 }
 
-pub(super) fn replay(directory: &Path) -> std::io::Result<(Journal, Arc<Replayed>, Vec<Damage>)> {
+/// Reads the journal's files, and returns the journal, the changes in it, and the damage to it.
+pub(super) fn replay_journal(
+    directory: &Path,
+) -> std::io::Result<(Journal, Arc<Replayed>, Vec<Damage>)> {
     let mut replayed = Replayed::new();
     let (journal, damage) = Journal::open(directory, |changes| {
         replayed.extend(changes.into_iter().map(|change| (change.key, change.value)));
@@ -43,10 +51,12 @@ pub(super) fn replay(directory: &Path) -> std::io::Result<(Journal, Arc<Replayed
     Ok((journal, Arc::new(replayed), damage))
 }
 
+/// Opens sled. Its panics, and its errors other than those of I/O, are reported as damage.
 pub(super) fn open_sled(directory: &Path, cache_bytes: u64) -> Result<sled::Db, StoreError> {
-    // sled would take a snapshot that it never finished for its latest. Its `conf` holds only
-    // constants, which it writes again, so damage to that need never matter.
+    // sled would mistake an unfinished snapshot for its latest one. Its `conf` file holds only
+    // constants, which it writes again, so removing that file makes damage to it harmless.
     remove_files(directory, |name| name == "conf" || name.ends_with(".generating"))?;
+
     let config = sled::Config::new().path(directory).cache_capacity(cache_bytes);
     let reason = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| config.open())) {
         Ok(Ok(db)) => return Ok(db),
@@ -60,10 +70,13 @@ pub(super) fn open_sled(directory: &Path, cache_bytes: u64) -> Result<sled::Db, 
     Err(StoreError::Damaged(Damage::Unopenable { reason }))
 }
 
-pub(super) fn remove_files(directory: &Path, test: impl Fn(&str) -> bool) -> std::io::Result<()> {
+pub(super) fn remove_files(
+    directory: &Path,
+    should_remove: impl Fn(&str) -> bool,
+) -> std::io::Result<()> {
     for entry in fs::read_dir(directory)? {
         let entry = entry?;
-        if entry.file_name().to_str().is_some_and(&test) {
+        if entry.file_name().to_str().is_some_and(&should_remove) {
             fs::remove_file(entry.path())?;
         }
     }

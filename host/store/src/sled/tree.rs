@@ -1,7 +1,8 @@
-//! sled's tree, under the changes that only the journal has yet.
+//! sled's tree, overlaid in memory with the changes that so far only the journal has.
 //!
 //! Each write to sled copies a leaf, and most of what a packet writes (its payload, its lease, its
-//! accounting record) is deleted again within a second. Gathered here first, that never reaches sled.
+//! accounting record) is deleted again within a second. Changes are gathered here first, so such
+//! rows never reach sled.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -13,17 +14,20 @@ use parking_lot::RwLock;
 use sled::IVec;
 
 use super::chunks;
-use super::collector::Collector;
+use super::collector::GarbageCollector;
 use super::disk::Disk;
-use super::inventory::Replayed;
 use crate::StoreError;
 
 /// How many of sled's rows a checkpoint changes between two looks at the disk's free space.
-const SLICE: u32 = 64;
+const ROWS_PER_SPACE_CHECK: u32 = 64;
 
+/// The last value that the journal has for each key, with `None` for a deletion.
+pub(super) type Replayed = BTreeMap<IVec, Option<IVec>>;
+
+/// A change to one of sled's keys.
 pub(super) struct Change {
     pub key: IVec,
-    /// `None` deletes.
+    /// `None` deletes the key.
     pub value: Option<IVec>,
     /// Whether the key may have had a value before.
     pub existed: bool,
@@ -35,10 +39,12 @@ impl Change {
     }
 }
 
+/// A change that sled does not have yet.
 struct Pending {
     value: Option<IVec>,
-    /// Whether a lower layer may have the key.
-    covers: bool,
+    /// Whether a lower layer, or sled, may have the key. If not, a deletion can simply drop this
+    /// entry.
+    may_exist_below: bool,
 }
 
 type Layer = BTreeMap<IVec, Pending>;
@@ -51,28 +57,30 @@ pub(super) struct Tree {
 
 #[derive(Default)]
 struct Layers {
-    latest: Layer,
-    /// What a checkpoint is writing to sled.
+    /// The changes since the last checkpoint began.
+    active: Layer,
+    /// The changes that a checkpoint is writing to sled.
     frozen: Arc<Layer>,
 }
 
 impl Tree {
     pub(super) fn new(db: sled::Db, replayed: Replayed) -> Self {
-        let pending = |(key, value)| (key, Pending { value, covers: true });
-        let latest = replayed.into_iter().map(pending).collect();
-        Self { db, layers: RwLock::new(Layers { latest, frozen: Arc::default() }) }
+        let pending = |(key, value)| (key, Pending { value, may_exist_below: true });
+        let active = replayed.into_iter().map(pending).collect();
+        Self { db, layers: RwLock::new(Layers { active, frozen: Arc::default() }) }
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<IVec>, StoreError> {
         let layers = self.layers.read();
-        if let Some(pending) = layers.latest.get(key).or_else(|| layers.frozen.get(key)) {
+        if let Some(pending) = layers.active.get(key).or_else(|| layers.frozen.get(key)) {
             return Ok(pending.value.clone());
         }
         // sled may have to wait for the disk, which should not hold up commits.
         drop(layers);
+
         match self.db.get(key)? {
-            // Only the lock keeps a checkpoint from changing the chunks while they are read.
-            Some(stored) if chunks::is_in_chunks(&stored) => {
+            // `range` holds the lock, which keeps a checkpoint from changing the chunks meanwhile.
+            Some(stored) if chunks::is_chunked(&stored) => {
                 let row = self.range((Bound::Included(key), Bound::Included(key)), 1)?.pop();
                 Ok(row.map(|(_, value)| value))
             }
@@ -85,74 +93,86 @@ impl Tree {
         range: Range<'_>,
         limit: usize,
     ) -> Result<Vec<(IVec, IVec)>, StoreError> {
-        // BTreeMap would panic.
+        // `BTreeMap::range` panics on an inverted range.
         if let (Bound::Included(start) | Bound::Excluded(start), Bound::Excluded(end)) = range
             && start >= end
         {
             return Ok(Vec::new());
         }
+
         let layers = self.layers.read();
         self.db.range::<&[u8], _>(range).process_results(|stored| {
             let stored = stored.map(|(key, value)| (key, Some(value)));
-            let all = over(&layers.latest, range, over(&layers.frozen, range, stored));
-            let rows = all.filter_map(|(key, value)| Some((key, value?))).take(limit);
-            let whole = |(key, value): (IVec, IVec)| {
+            let with_frozen = overlay(&layers.frozen, range, stored);
+            let with_active = overlay(&layers.active, range, with_frozen);
+            let rows = with_active.filter_map(|(key, value)| Some((key, value?))).take(limit);
+            let assemble = |(key, value): (IVec, IVec)| {
                 chunks::assemble(&self.db, &key, value).map(|value| (key, value))
             };
-            rows.map(whole).collect()
+            rows.map(assemble).collect()
         })?
     }
 
-    /// Readers see all of them at once.
+    /// Makes `changes` visible to readers, all at once.
     pub(super) fn apply(&self, changes: Vec<Change>) {
-        let latest = &mut self.layers.write().latest;
+        let mut layers = self.layers.write();
         for Change { key, value, existed } in changes {
-            match latest.entry(key) {
-                Entry::Occupied(entry) if value.is_none() && !entry.get().covers => {
-                    drop(entry.remove())
+            match layers.active.entry(key) {
+                Entry::Occupied(entry) if value.is_none() && !entry.get().may_exist_below => {
+                    entry.remove();
                 }
                 Entry::Occupied(entry) => entry.into_mut().value = value,
                 Entry::Vacant(_) if value.is_none() && !existed => {}
-                Entry::Vacant(entry) => drop(entry.insert(Pending { value, covers: existed })),
+                Entry::Vacant(entry) => {
+                    entry.insert(Pending { value, may_exist_below: existed });
+                }
             }
         }
     }
 
-    /// Sets the changes so far aside for [`Tree::write_frozen`], which must have done the last lot.
+    /// Sets the active layer aside for [`Tree::write_frozen`], which must have finished the
+    /// previous one.
     pub(super) fn freeze(&self) {
         let mut layers = self.layers.write();
-        layers.frozen = Arc::new(std::mem::take(&mut layers.latest));
+        layers.frozen = Arc::new(std::mem::take(&mut layers.active));
     }
 
-    /// Not in a batch, which would hold up every reader: the journal makes up for a crash half-way.
-    /// It stops with [`StoreError::Full`] when there is no room, and can be called again.
+    /// Writes the frozen layer to sled. It stops with [`StoreError::Full`] when there is no room,
+    /// and can then be called again.
+    ///
+    /// It uses no sled batch, which would hold up every reader. The journal covers a crash
+    /// half-way.
     pub(super) fn write_frozen(&self, disk: &Disk) -> Result<(), StoreError> {
         let frozen = self.layers.read().frozen.clone();
-        let mut collector = Collector::new(&self.db, disk);
-        let mut unchecked = SLICE;
+        let mut collector = GarbageCollector::new(&self.db, disk);
+        let mut rows_since_check = ROWS_PER_SPACE_CHECK;
         for (key, Pending { value, .. }) in frozen.iter() {
-            if unchecked >= SLICE {
+            if rows_since_check >= ROWS_PER_SPACE_CHECK {
                 collector.make_room()?;
-                unchecked = 0;
+                rows_since_check = 0;
             }
-            unchecked += chunks::write(&self.db, key, value.as_ref())?;
+            rows_since_check += chunks::write(&self.db, key, value.as_ref())?;
         }
+
         self.db.flush()?;
         self.layers.write().frozen = Arc::default();
         Ok(())
     }
 
-    /// See [`Collector::shrink`].
+    /// See [`GarbageCollector::shrink`].
     pub(super) fn shrink(&self, disk: &Disk) -> sled::Result<()> {
-        Collector::new(&self.db, disk).shrink()
+        GarbageCollector::new(&self.db, disk).shrink()
     }
 }
 
-fn over<'a>(
+/// Merges a layer's entries in `range` with those `below` it. Where both have a key, the layer
+/// wins.
+fn overlay<'a>(
     layer: &'a Layer,
     range: Range<'_>,
     below: impl Iterator<Item = (IVec, Option<IVec>)> + 'a,
 ) -> impl Iterator<Item = (IVec, Option<IVec>)> + 'a {
-    let own = layer.range::<[u8], _>(range).map(|(key, it)| (key.clone(), it.value.clone()));
-    own.merge_join_by(below, |a, b| a.0.cmp(&b.0)).map(EitherOrBoth::into_left)
+    let above = layer.range::<[u8], _>(range);
+    let above = above.map(|(key, pending)| (key.clone(), pending.value.clone()));
+    above.merge_join_by(below, |(left, _), (right, _)| left.cmp(right)).map(EitherOrBoth::into_left)
 }

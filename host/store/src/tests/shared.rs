@@ -73,11 +73,11 @@ async fn a_deadline_is_claimed_by_one_host_and_passes_to_another_if_nothing_foll
 
 #[tokio::test]
 #[ignore = "it needs a PostgreSQL URL in SCEF_POSTGRES"]
-async fn letters_of_any_length_reach_only_their_host_in_order() {
+async fn messages_of_any_length_reach_only_their_host_in_order() {
     let hosts = hosts(2).await;
     let (mut listening, long) = (hosts[0].1.channel.listen(1).await.unwrap(), vec![7; 100_000]);
-    let letters = [(Some(1), long.clone()), (Some(2), vec![2]), (None, vec![3]), (None, vec![3])];
-    hosts[1].1.channel.send(&letters).await.unwrap();
+    let messages = [(Some(1), long.clone()), (Some(2), vec![2]), (None, vec![3]), (None, vec![3])];
+    hosts[1].1.channel.send(&messages).await.unwrap();
     for expected in [long, vec![3], vec![3]] {
         assert!(listening.next().await == Some(expected));
     }

@@ -1,4 +1,4 @@
-//! Where a database is, and how to reach its primary.
+//! Connection strings as libpq reads them, and connecting to the primary that one names.
 
 mod parameters;
 mod passwords;
@@ -19,7 +19,7 @@ use self::parameters::{Environment, Parameters};
 use self::server::Server;
 use super::failure::Failure;
 
-type Connection =
+pub(super) type Connection =
     tokio_postgres::Connection<Socket, <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream>;
 
 /// The servers that a connection string names, and how to trust them.
@@ -29,7 +29,8 @@ pub struct Address {
 }
 
 impl Address {
-    /// `text` is a URL or keywords, as for libpq. An error never quotes a password.
+    /// Parses a connection string, which is a URL or keywords as for libpq. `tls` is the
+    /// `store.tls` table, if there is one. An error never quotes a password.
     pub fn new(text: &str, tls: Option<&ClientTls>) -> Result<Self, String> {
         Self::read(text, tls, &|name| std::env::var(name).ok())
             .map_err(|reason| format!("store.postgres: {reason}"))
@@ -40,11 +41,12 @@ impl Address {
         tls: Option<&ClientTls>,
         environment: Environment<'_>,
     ) -> Result<Self, String> {
-        Ok(Self { servers: Server::all(&Parameters::read(text, environment)?, tls)? })
+        let parameters = Parameters::read(text, environment)?;
+        Ok(Self { servers: Server::all(&parameters, tls)? })
     }
 
-    /// Logs what is allowed, and may not be meant.
-    pub(super) fn warn(&self) {
+    /// Warns of settings that are allowed, but may be mistakes.
+    pub(super) fn log_warnings(&self) {
         if self.servers.iter().any(|server| server.is_unverified) {
             tracing::warn!(
                 "with this sslmode PostgreSQL's certificate is not checked; use sslmode=verify-full"
@@ -57,20 +59,26 @@ impl Address {
         }
     }
 
-    /// All the servers are tried at once. One after another, as the library does it, a server that
-    /// takes the connection and then says nothing would hide the primary behind it for good.
-    pub(super) async fn primary(&self) -> Result<(Client, Connection), Failure> {
-        let mut tries: FuturesUnordered<_> = self.servers.iter().map(Server::connect).collect();
-        let mut failure = Failure::Silent;
-        while let Some(outcome) = tries.next().await {
+    /// Tries all the servers at once, and returns the first connection that can write.
+    ///
+    /// tokio-postgres would try them one after another. Then a server that accepts the connection
+    /// and stays silent would hide a primary that is later in the list.
+    pub(super) async fn connect_to_primary(&self) -> Result<(Client, Connection), Failure> {
+        let mut attempts: FuturesUnordered<_> = self.servers.iter().map(Server::connect).collect();
+        let mut failure = Failure::TimedOut;
+        while let Some(outcome) = attempts.next().await {
             match outcome {
                 Ok(connected) => return Ok(connected),
-                // A wrong password says more than a standby's refusal does.
-                Err(_) if matches!(&failure, Failure::Sql(first) if first.as_db_error().is_some()) =>
-                    {}
+                // The first error that a server has sent, such as a wrong password, is kept. It says
+                // more than that another server is a standby.
+                Err(_) if is_from_server(&failure) => {}
                 Err(error) => failure = error.into(),
             }
         }
         Err(failure)
     }
+}
+
+fn is_from_server(failure: &Failure) -> bool {
+    matches!(failure, Failure::Sql(error) if error.as_db_error().is_some())
 }

@@ -3,7 +3,8 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-/// That of the first line that matches. A file that cannot be read has none, as for libpq.
+/// Returns the password of the first line that matches `wanted`: a host, a port, a database and a
+/// user. As in libpq, a file that cannot be read is ignored.
 pub(super) fn find(file: &Path, wanted: [&str; 4]) -> Option<String> {
     let text = std::fs::read_to_string(file).ok().filter(|_| !is_exposed(file))?;
     text.lines().filter(|line| !line.starts_with('#')).find_map(|line| {
@@ -14,11 +15,12 @@ pub(super) fn find(file: &Path, wanted: [&str; 4]) -> Option<String> {
     })
 }
 
-/// libpq ignores a file that others than its owner have any right to.
+/// Whether anybody but its owner has access to the file. libpq ignores such a file.
 pub(super) fn is_exposed(file: &Path) -> bool {
-    file.metadata().is_ok_and(|file| file.permissions().mode() & 0o077 != 0)
+    file.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o077 != 0)
 }
 
+/// Splits a line at its colons. A backslash escapes the next character.
 fn fields(line: &str) -> Vec<String> {
     let mut fields = Vec::new();
     let mut field = String::new();

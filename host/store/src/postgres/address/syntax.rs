@@ -12,31 +12,36 @@ pub(super) type Pair = (String, Vec<u8>);
 
 const FORMS: &str = "write it like postgres://user@host/database, or host=... dbname=...";
 
-/// Of two pairs with one keyword, the later counts, unless they name servers.
+/// Parses either form. If a keyword is repeated, the later value counts, except that servers
+/// accumulate.
 pub(super) fn parse(text: &str) -> Result<Vec<Pair>, String> {
     let text = text.trim();
     let pairs = match text.split_once("://") {
-        Some(("postgres" | "postgresql", rest)) => url(rest),
+        Some(("postgres" | "postgresql", rest)) => parse_url(rest),
         Some((scheme, _)) if !scheme.contains('=') => {
             Err("a URL must begin with postgres:// or postgresql://".into())
         }
         _ if text.is_empty() => Err(format!("it is empty; {FORMS}")),
-        _ => keywords(text),
+        _ => parse_keywords(text),
     };
     pairs.map(join_servers)
 }
 
-/// libpq keeps the last `host` of several, but release 1 took each as one more server.
+/// Joins repeated `host`, `hostaddr` and `port` values into lists. libpq keeps only the last, but
+/// release 1 took each as one more server.
 fn join_servers(mut pairs: Vec<Pair>) -> Vec<Pair> {
-    let given = |keyword: &'static str| pairs.iter().filter(move |(own, _)| own == keyword);
+    let given = |keyword: &'static str| pairs.iter().filter(move |(name, _)| name == keyword);
     if given("host").count() > 1 || given("hostaddr").count() > 1 {
         let list = |keyword| -> Vec<&[u8]> {
             given(keyword).flat_map(|(_, value)| value.split(|byte| *byte == b',')).collect()
         };
-        let [hosts, addresses, mut ports] = ["host", "hostaddr", "port"].map(list);
+        let hosts = list("host");
+        let addresses = list("hostaddr");
+        let mut ports = list("port");
         if let [first, _, ..] = ports[..] {
             ports.resize(hosts.len().max(addresses.len()), first);
         }
+
         let lists = [("host", hosts), ("hostaddr", addresses), ("port", ports)];
         let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
         let joined: Vec<Pair> =
@@ -47,7 +52,7 @@ fn join_servers(mut pairs: Vec<Pair>) -> Vec<Pair> {
     pairs
 }
 
-fn keywords(text: &str) -> Result<Vec<Pair>, String> {
+fn parse_keywords(text: &str) -> Result<Vec<Pair>, String> {
     let mut pairs = Vec::new();
     let mut rest = text.chars().peekable();
     while rest.peek().is_some() {
@@ -61,7 +66,7 @@ fn keywords(text: &str) -> Result<Vec<Pair>, String> {
             ));
         }
         skip_spaces(&mut rest);
-        pairs.push((keyword, value(&mut rest)?.into_bytes()));
+        pairs.push((keyword, parse_value(&mut rest)?.into_bytes()));
         skip_spaces(&mut rest);
     }
     Ok(pairs)
@@ -71,7 +76,7 @@ fn skip_spaces(rest: &mut Peekable<Chars<'_>>) {
     while rest.next_if(|c| c.is_whitespace()).is_some() {}
 }
 
-fn value(rest: &mut Peekable<Chars<'_>>) -> Result<String, String> {
+fn parse_value(rest: &mut Peekable<Chars<'_>>) -> Result<String, String> {
     let is_quoted = rest.next_if_eq(&'\'').is_some();
     let mut value = String::new();
     loop {
@@ -86,15 +91,16 @@ fn value(rest: &mut Peekable<Chars<'_>>) -> Result<String, String> {
     }
 }
 
-/// `text` is what follows the scheme.
-fn url(text: &str) -> Result<Vec<Pair>, String> {
+/// Parses the part of a URL that follows the scheme.
+fn parse_url(text: &str) -> Result<Vec<Pair>, String> {
     let (login, rest) = split_login(text);
     let (user, password) = split(login, ':');
     let (rest, query) = split(rest, '?');
     let (servers, database) = split(rest, '/');
-    let servers: Vec<_> = servers.split(',').map(server).try_collect()?;
+    let servers: Vec<_> = servers.split(',').map(split_host_and_port).try_collect()?;
     let hosts = servers.iter().map(|(host, _)| host).join(",");
     let ports = servers.iter().map(|(_, port)| port).join(",");
+
     let parts = [
         ("user", user),
         ("password", password),
@@ -107,7 +113,7 @@ fn url(text: &str) -> Result<Vec<Pair>, String> {
         .into_iter()
         .filter(|(keyword, value)| !value.is_empty() || (*keyword == "port" && !hosts.is_empty()));
     let given = given.map(|(keyword, value)| (keyword.to_owned(), decode(value)));
-    Ok(given.chain(parameters(query)?).collect())
+    Ok(given.chain(parse_query(query)?).collect())
 }
 
 fn split(text: &str, mark: char) -> (&str, &str) {
@@ -118,20 +124,23 @@ fn decode(text: &str) -> Vec<u8> {
     percent_decode_str(text).collect()
 }
 
-/// libpq looks for the "@" only before the first "/". Release 1 also took a password with a bare
-/// "/", so that is one too, where libpq's reading could not work.
+/// Splits a URL into its `user:password` and the rest.
+///
+/// libpq looks for the "@" only before the first "/". Release 1 also accepted a password with an
+/// unescaped "/", so the URL is read that way wherever libpq's reading could not work.
 fn split_login(text: &str) -> (&str, &str) {
     let Some((login, rest)) = text.split_once('@') else { return ("", text) };
     let Some((servers, _)) = login.split_once('/') else { return (login, rest) };
     let has_ports = servers.split(',').all(|text| {
-        server(text).is_ok_and(|(_, port)| port.is_empty() || port.parse::<u16>().is_ok())
+        split_host_and_port(text)
+            .is_ok_and(|(_, port)| port.is_empty() || port.parse::<u16>().is_ok())
     });
     let has_second_path = !login.contains('?') && split(rest, '?').0.contains('/');
     if has_ports && !has_second_path { ("", text) } else { (login, rest) }
 }
 
-/// A host and its port. Either may be empty.
-fn server(text: &str) -> Result<(&str, &str), String> {
+/// Splits `host:port` or `[address]:port`. Either part may be empty.
+fn split_host_and_port(text: &str) -> Result<(&str, &str), String> {
     let Some(bracketed) = text.strip_prefix('[') else { return Ok(split(text, ':')) };
     match bracketed.split_once(']') {
         Some((address, port)) if port.is_empty() || port.starts_with(':') => {
@@ -141,7 +150,7 @@ fn server(text: &str) -> Result<(&str, &str), String> {
     }
 }
 
-fn parameters(query: &str) -> Result<Vec<Pair>, String> {
+fn parse_query(query: &str) -> Result<Vec<Pair>, String> {
     let mut pairs: Vec<Pair> = Vec::new();
     for parameter in query.split_terminator('&') {
         let (keyword, value) = parameter

@@ -74,7 +74,7 @@ fn a_distant_server_is_checked_in_full_unless_the_string_asks_for_less() {
         let parameters = Parameters::read(text, &environment).unwrap();
         let security = Security::choose(&parameters, table, false).unwrap();
         assert_eq!(security.modes, [SslMode::Require], "{text}");
-        assert_eq!(security.handshake.check, check, "{text}");
+        assert_eq!(security.handshake.verification, check, "{text}");
     }
     assert_eq!(servers("host=localhost hostaddr=192.0.2.1")[0].modes, [SslMode::Require]);
     assert!(servers("host=a sslmode=no-verify")[0].is_unverified);

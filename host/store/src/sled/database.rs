@@ -1,4 +1,8 @@
-//! An open database: the journal, the tree, and the checkpoints that move changes from one to the other.
+//! An open database: the journal, the tree, and the checkpoints that move changes from one to the
+//! other.
+//!
+//! A checkpoint seals the journal's files and freezes the tree's pending changes. Its thread writes
+//! those changes to sled, syncs sled, and only then deletes the sealed files.
 
 use std::fs::File;
 use std::io;
@@ -8,35 +12,37 @@ use std::thread::JoinHandle;
 
 use super::disk::Disk;
 use super::durability;
-use super::journal::{Journal, Sealed};
-use super::layout::SUMMARY;
+use super::journal::{Journal, SealedFiles};
+use super::layout::SUMMARY_KEY;
 use super::recovery::{self, Recovered};
 use super::summary::Summary;
 use super::tree::{Change, Tree};
 use super::watermark::Watermark;
 use crate::StoreError;
 
-/// Steps that may pass without sled's file getting shorter, before that is given up.
-const SHRINK_TRIES: u32 = 64;
+/// Shrinking is given up after this many attempts in a row that leave sled's file no shorter.
+const SHRINK_ATTEMPTS: u32 = 64;
 
-pub(super) struct Files {
+pub(super) struct Database {
     pub tree: Arc<Tree>,
     pub summary: Summary,
     directory: PathBuf,
     disk: Arc<Disk>,
-    /// Linux reports a failed write once to each open file, and sled's own may have been told.
+    /// Our own handle on sled's file. Linux reports a failed write once to each open handle, and
+    /// sled's may already have consumed that report.
     db_file: Arc<File>,
     journal: Journal,
     watermark: Watermark,
     /// The journal's length at which a checkpoint begins.
-    checkpoint_at: u64,
-    /// The files of the checkpoint that has yet to succeed.
-    sealed: Option<Sealed>,
+    checkpoint_threshold: u64,
+    /// The journal files of the checkpoint that has yet to succeed.
+    sealed: Option<SealedFiles>,
+    /// The thread of the checkpoint that is under way.
     checkpoint: Option<JoinHandle<Result<(), StoreError>>>,
-    shrink_tries_left: u32,
+    shrink_attempts_left: u32,
 }
 
-impl Files {
+impl Database {
     pub(super) fn open(
         directory: &Path,
         cache_bytes: u64,
@@ -52,51 +58,56 @@ impl Files {
             db_file,
             journal,
             watermark: Watermark::create(directory)?,
-            // The memory that the changes take is of the order of their length, for each of two layers.
-            checkpoint_at: disk.journal_bytes().min(cache_bytes / 8),
+            // Each of the tree's two layers takes memory in proportion to the journal's length.
+            checkpoint_threshold: disk.max_journal_bytes().min(cache_bytes / 8),
             disk,
             sealed: None,
             checkpoint: None,
-            shrink_tries_left: SHRINK_TRIES,
+            shrink_attempts_left: SHRINK_ATTEMPTS,
         })
     }
 
-    /// Makes `changes` durable, for [`Tree::apply`] to show, and adds to them the `summary` that they
-    /// leave. After any error but [`StoreError::Full`], the files must be opened again.
-    pub(super) fn record(
+    /// Adds the new `summary` to `changes`, and makes them durable. Readers see them only after
+    /// [`Tree::apply`]. After any error but [`StoreError::Full`], the database must be opened
+    /// again.
+    pub(super) fn append(
         &mut self,
         changes: &mut Vec<Change>,
         summary: Summary,
     ) -> Result<(), StoreError> {
-        if self.journal.bytes >= self.checkpoint_at {
+        if self.journal.bytes >= self.checkpoint_threshold {
             // Waiting for the last checkpoint is what bounds the memory.
             self.finish_checkpoint()?;
             self.begin_checkpoint()?;
         } else if self.checkpoint.as_ref().is_some_and(JoinHandle::is_finished) {
             self.await_checkpoint()?;
         }
+
         let value = Some(summary.encode().into());
-        changes.push(Change { key: (&[SUMMARY]).into(), value, existed: true });
+        changes.push(Change { key: (&[SUMMARY_KEY]).into(), value, existed: true });
         let bytes: usize = changes.iter().map(Change::bytes).sum();
         if !self.disk.has_room_for_journal(bytes as u64) {
-            // The journal's own room may be enough.
-            self.tidy()?;
+            // Deleting the journal's files may free enough.
+            self.empty_journal()?;
             if !self.disk.has_room_for_journal(bytes as u64) {
                 return Err(StoreError::Full);
             }
         }
+
         self.journal.append(changes)?;
         self.watermark.write(summary.version);
+
         self.disk.set_live_bytes(summary.bytes);
         if summary.bytes < self.summary.bytes {
-            self.shrink_tries_left = SHRINK_TRIES;
+            self.shrink_attempts_left = SHRINK_ATTEMPTS;
         }
         self.summary = summary;
         Ok(())
     }
 
-    /// Leaves no journal, if there is room.
-    pub(super) fn tidy(&mut self) -> Result<(), StoreError> {
+    /// Moves all of the journal to sled. A lack of room is no error, and leaves the journal in
+    /// place.
+    pub(super) fn empty_journal(&mut self) -> Result<(), StoreError> {
         let outcome = self.finish_checkpoint().and_then(|()| {
             if !self.journal.is_empty() {
                 self.begin_checkpoint()?;
@@ -106,25 +117,29 @@ impl Files {
         if matches!(outcome, Err(StoreError::Full)) { Ok(()) } else { outcome }
     }
 
-    /// One step of giving room back to a disk that is short. Returns whether there is more to do.
+    /// Makes one attempt to give space back to a disk that is short. Returns whether there may be
+    /// more to do.
     pub(super) fn shrink(&mut self) -> Result<bool, StoreError> {
-        if self.shrink_tries_left == 0 || !self.disk.should_shrink_sled() {
+        if self.shrink_attempts_left == 0 || !self.disk.should_shrink_sled() {
             return Ok(false);
         }
+
         let before = self.disk.sled_bytes();
-        self.tidy()?;
+        self.empty_journal()?;
         self.tree.shrink(&self.disk)?;
         let is_shorter = self.disk.sled_bytes() < before;
-        self.shrink_tries_left = if is_shorter { SHRINK_TRIES } else { self.shrink_tries_left - 1 };
+        self.shrink_attempts_left =
+            if is_shorter { SHRINK_ATTEMPTS } else { self.shrink_attempts_left - 1 };
         Ok(true)
     }
 
-    /// Begins one, or takes up again the one that ran out of room.
+    /// Begins a checkpoint, or resumes the one that ran out of room.
     fn begin_checkpoint(&mut self) -> io::Result<()> {
         let sealed = self.sealed.get_or_insert_with(|| {
             self.tree.freeze();
             self.journal.seal()
         });
+
         let sealed = sealed.clone();
         let tree = self.tree.clone();
         let disk = self.disk.clone();
@@ -140,7 +155,7 @@ impl Files {
         Ok(())
     }
 
-    /// Afterwards no checkpoint is under way or left half done.
+    /// Completes the checkpoint that is under way or was left half done, if there is one.
     fn finish_checkpoint(&mut self) -> Result<(), StoreError> {
         self.await_checkpoint()?;
         if self.sealed.is_some() {
@@ -150,7 +165,8 @@ impl Files {
         if self.sealed.is_some() { Err(StoreError::Full) } else { Ok(()) }
     }
 
-    /// One that ran out of room is no error: it keeps its sealed files.
+    /// Waits for the checkpoint's thread. Running out of room is no error: the sealed files are
+    /// kept, so that the checkpoint can be resumed.
     fn await_checkpoint(&mut self) -> Result<(), StoreError> {
         match self.checkpoint.take().map(JoinHandle::join) {
             None | Some(Ok(Err(StoreError::Full))) => {}
@@ -162,7 +178,7 @@ impl Files {
     }
 }
 
-impl Drop for Files {
+impl Drop for Database {
     /// A checkpoint must not delete a journal's file while the next `open` is reading it.
     fn drop(&mut self) {
         drop(self.await_checkpoint());
