@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Settings;
 
-/// How far the export has got.
+/// How far the export has got: the open file's number, and its committed length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Cursor {
     file: u64,
@@ -20,7 +20,8 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
-    /// For a folder that has no cursor, as after a restore. The files that are there are left whole.
+    /// Makes a cursor for a folder that has none, as after a restore. It points past the files that
+    /// are there, so they are left whole.
     pub(super) fn after_all_in(directory: &Path) -> io::Result<Self> {
         fs::create_dir_all(directory)?;
         let mut cursor = Self::default();
@@ -33,11 +34,30 @@ impl Cursor {
         Ok(cursor)
     }
 
-    fn path(self, directory: &Path, ending: &str) -> PathBuf {
-        directory.join(format!("{:010}.jsonl{ending}", self.file))
+    fn finished_path(self, directory: &Path) -> PathBuf {
+        directory.join(format!("{:010}.jsonl", self.file))
     }
 
-    /// Puts `lines` on disk, in a new file if this one is full or old. Safe to repeat from the same cursor.
+    fn open_path(self, directory: &Path) -> PathBuf {
+        self.finished_path(directory).with_added_extension("open")
+    }
+
+    /// Cuts off anything beyond the cursor, and gives the open file its final name.
+    fn finish_file(self, directory: &Path, actual_length: u64) -> io::Result<()> {
+        let open = self.open_path(directory);
+        if actual_length < self.length {
+            let lost_bytes = self.length - actual_length;
+            tracing::error!(file = %open.display(), lost_bytes, "an accounting file has lost its end");
+        }
+        let file = OpenOptions::new().write(true).open(&open)?;
+        file.set_len(actual_length.min(self.length))?;
+        file.sync_all()?;
+        fs::rename(&open, self.finished_path(directory))?;
+        File::open(directory)?.sync_all()
+    }
+
+    /// Puts `lines` on disk, in a new file if the open one is full or old. It is safe to repeat
+    /// from the same cursor.
     pub(super) fn append(
         mut self,
         directory: &Path,
@@ -45,25 +65,19 @@ impl Cursor {
         now: Timestamp,
         lines: &[u8],
     ) -> io::Result<Self> {
-        let due = self.length >= settings.rotate_bytes
-            || now.since(self.opened_at) >= settings.rotate_after;
-        let open = self.path(directory, ".open");
-        let found = open.metadata().ok().map(|file| file.len());
-        if self.length > 0 && (due || found < Some(self.length)) {
-            if let Some(found) = found {
-                if found < self.length {
-                    let lost_bytes = self.length - found;
-                    tracing::error!(file = %open.display(), lost_bytes, "an accounting file has lost its end");
-                }
-                let file = OpenOptions::new().write(true).open(&open)?;
-                file.set_len(found.min(self.length)).and_then(|()| file.sync_all())?;
-                fs::rename(&open, self.path(directory, ""))?;
-                File::open(directory)?.sync_all()?;
+        let is_full = self.length >= settings.rotate_bytes;
+        let is_old = now.since(self.opened_at) >= settings.rotate_after;
+        let actual_length = self.open_path(directory).metadata().ok().map(|file| file.len());
+        let is_truncated = actual_length < Some(self.length);
+        if self.length > 0 && (is_full || is_old || is_truncated) {
+            if let Some(actual_length) = actual_length {
+                self.finish_file(directory, actual_length)?;
             }
             self = Self { file: self.file + 1, length: 0, opened_at: now };
         }
-        // With no lines there may still be some to cut off, whose commit was lost.
-        let present = self.path(directory, ".open").metadata().map_or(0, |file| file.len());
+
+        // Even with nothing to add, there may be lines to cut off whose commit was lost.
+        let present = self.open_path(directory).metadata().map_or(0, |file| file.len());
         if lines.is_empty() && present <= self.length {
             return Ok(self);
         }
@@ -71,13 +85,14 @@ impl Cursor {
         if !lines.is_empty() {
             scef_store::check_free_space(directory)?;
         }
-        // The records name subscribers.
+
+        // The mode keeps others out, since the records name subscribers.
         let file = OpenOptions::new()
             .write(true)
             .create(true)
             .truncate(false)
             .mode(0o640)
-            .open(self.path(directory, ".open"))?;
+            .open(self.open_path(directory))?;
         file.set_len(self.length)?;
         file.write_all_at(lines, self.length)?;
         file.sync_data()?;
@@ -95,8 +110,8 @@ mod tests {
 
     #[test]
     fn lines_whose_commit_was_lost_are_not_written_twice() {
-        let (folder, settings) =
-            (tempfile::tempdir().unwrap(), Settings { rotate_bytes: 4, ..Settings::default() });
+        let folder = tempfile::tempdir().unwrap();
+        let settings = Settings { rotate_bytes: 4, ..Settings::default() };
         let append = |cursor: Cursor, lines: &str| {
             cursor.append(folder.path(), &settings, Timestamp::default(), lines.as_bytes()).unwrap()
         };
@@ -116,7 +131,7 @@ mod tests {
             cursor.append(folder.path(), &Settings::default(), Timestamp::default(), lines).unwrap()
         };
         let cursor = append(Cursor::default(), b"a\nb\n");
-        fs::write(cursor.path(folder.path(), ".open"), "a\n").unwrap();
+        fs::write(cursor.open_path(folder.path()), "a\n").unwrap();
         append(cursor, b"c\n");
         let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
         assert_eq!([read("0000000000.jsonl"), read("0000000001.jsonl.open")], ["a\n", "c\n"]);

@@ -1,5 +1,3 @@
-use std::sync::Arc;
-
 use async_trait::async_trait;
 use scef_core::time::Timestamp;
 use scef_store::{Backend, Memory, Row, Snapshot};
@@ -42,18 +40,18 @@ impl Backend for Shared {
 
 #[tokio::test]
 async fn a_commit_from_before_a_restart_cannot_land_once_its_lines_are_cut_off() {
-    let (store, folder) =
-        (Store::new(Arc::new(Shared(Memory::default()))), tempfile::tempdir().unwrap());
+    let store = Store::new(Arc::new(Shared(Memory::default())));
+    let folder = tempfile::tempdir().unwrap();
     let start = || {
         let clock = Clock::steady(Timestamp::default());
         Accounting::new(store.clone(), "a", clock, folder.path().into(), Settings::default())
     };
     let killed = start();
     killed.export().await.unwrap();
-    let Stored { value, version } = store.get::<Cursor>(&killed.key).await.unwrap().unwrap();
+    let Stored { value, version } = store.get::<Cursor>(&killed.cursor_key).await.unwrap().unwrap();
     let cursor = value.append(folder.path(), &killed.settings, killed.clock.now(), b"a\n").unwrap();
     let mut late = Commit::default();
-    late.put(killed.key, Expect::Version(version), &cursor, None).unwrap();
+    late.put(killed.cursor_key, Expect::Version(version), &cursor, None).unwrap();
 
     start().export().await.unwrap();
     assert_eq!(std::fs::read(folder.path().join("0000000000.jsonl.open")).unwrap(), b"");

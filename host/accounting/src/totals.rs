@@ -1,4 +1,4 @@
-//! What each payer, and each of its devices, has used since the beginning.
+//! The running totals of each payer, and of each of its devices.
 
 use std::collections::BTreeMap;
 
@@ -9,23 +9,28 @@ use serde::{Deserialize, Serialize};
 
 use super::Accounting;
 
+/// All the traffic that has been recorded for a payer, or for one of its devices.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Total {
-    /// A partner; or, at an IWK-SCEF, a home realm.
+    /// The payer, which is a partner or, at an IWK-SCEF, a home realm.
     pub partner: String,
-    /// Absent for the sum over all its devices.
+    /// The device. It is absent in the sum over all of the payer's devices.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub device: Option<String>,
+    /// The number of downlink packets.
     pub downlink_messages: u64,
+    /// The downlink packets' payload, in bytes.
     pub downlink_bytes: u64,
+    /// The number of uplink packets.
     pub uplink_messages: u64,
+    /// The uplink packets' payload, in bytes.
     pub uplink_bytes: u64,
     /// The sum of the MO Exception Data Counters that serving nodes have reported.
     pub exception_count: u64,
 }
 
 impl Total {
-    /// What its list is in the order of.
+    /// The name that a list of totals is sorted by: the device's, or else the payer's.
     pub fn name(&self) -> &str {
         self.device.as_ref().unwrap_or(&self.partner)
     }
@@ -83,9 +88,11 @@ pub(super) async fn add(
             sums.entry((partner, device)).or_insert_with(blank).count(record);
         }
     }
+
     let (devices, payers): (Vec<_>, Vec<_>) =
         sums.into_values().partition(|sum| sum.device.is_some());
-    // Every host adds to a payer's total, while a device's records fall to one host.
+    // Every host adds to a payer's total, so that is updated within the commit. A device's records
+    // are all in one host's shard, so its total can be read first and written back.
     for sum in payers {
         commit.update(sum.key(), move |stored| sum.clone().plus(stored));
     }
@@ -98,8 +105,8 @@ pub(super) async fn add(
 }
 
 impl Accounting {
-    /// Up to `limit` of a partner's devices or, without a partner, of the partners; in order of
-    /// name, from the one `after`.
+    /// Lists the totals of a partner's devices or, without a partner, of all partners. It returns
+    /// up to `limit` in order of name, starting after the name `after`.
     pub async fn totals(
         &self,
         partner: Option<&str>,
@@ -109,15 +116,11 @@ impl Accounting {
         self.export().await?;
         let prefix = Key::new(Table::Total).text(partner.unwrap_or_default());
         let after = after.map(|name| prefix.clone().text(name));
-        Ok(self
-            .store
-            .scan(&prefix, after.as_ref(), limit)
-            .await?
-            .into_iter()
-            .map(|(_, stored)| stored.value)
-            .collect())
+        let totals = self.store.scan(&prefix, after.as_ref(), limit).await?;
+        Ok(totals.into_iter().map(|(_, stored)| stored.value).collect())
     }
 
+    /// Returns one device's total, if it has had any traffic.
     pub async fn total(&self, partner: &str, device: &str) -> Result<Option<Total>, StoreError> {
         self.export().await?;
         Ok(self.store.get(&key(partner, Some(device))).await?.map(|stored| stored.value))

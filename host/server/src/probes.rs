@@ -1,4 +1,4 @@
-//! `/healthz` and `/readyz`.
+//! The liveness and readiness probes, `/healthz` and `/readyz`.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,32 +16,32 @@ pub(crate) struct Probes {
     node: Node,
     store: Store,
     clock: Clock,
-    notice: Duration,
+    stop_notice: Duration,
     stopping: Arc<AtomicBool>,
 }
 
 impl Probes {
-    pub(crate) fn new(node: Node, store: Store, clock: Clock, notice: Duration) -> Self {
-        Self { node, store, clock, notice, stopping: Arc::default() }
+    pub(crate) fn new(node: Node, store: Store, clock: Clock, stop_notice: Duration) -> Self {
+        Self { node, store, clock, stop_notice, stopping: Arc::default() }
     }
 
     pub(crate) fn routes(&self) -> Router {
         let probes = self.clone();
-        let ready = async move || match probes.obstacle() {
+        let ready = async move || match probes.unready_reason() {
             None => (StatusCode::OK, "ready\n"),
-            Some(obstacle) => (StatusCode::SERVICE_UNAVAILABLE, obstacle),
+            Some(reason) => (StatusCode::SERVICE_UNAVAILABLE, reason),
         };
         Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
     }
 
-    /// Returns once a load balancer has had time to see that the host is not ready.
-    pub(crate) async fn give_notice(&self) {
-        let end = self.clock.now() + self.notice;
+    /// Makes `/readyz` fail, and returns once a load balancer has had time to see that.
+    pub(crate) async fn announce_shutdown(&self) {
+        let end = self.clock.now() + self.stop_notice;
         self.stopping.store(true, Ordering::Relaxed);
         self.clock.sleep_until(end).await;
     }
 
-    fn obstacle(&self) -> Option<&'static str> {
+    fn unready_reason(&self) -> Option<&'static str> {
         match self.store.condition() {
             _ if self.stopping.load(Ordering::Relaxed) => Some("stopping\n"),
             Condition::Healthy => {

@@ -1,4 +1,4 @@
-//! Finding out what a stopped host's data has lost, and going on with the rest.
+//! `scef store`: finding what a stopped host's embedded store has lost, and keeping the rest.
 
 use std::path::{Path, PathBuf};
 
@@ -15,30 +15,36 @@ use crate::storage;
 /// What was found in `data_dir`.
 #[derive(Serialize)]
 pub struct Findings {
-    /// The records that can be read.
+    /// The number of records that can be read.
     pub records: u64,
+    /// What is wrong with the store's files.
     pub damage: Vec<Damage>,
-    /// A store of format 1 has none, so some damage to it cannot be seen.
+    /// Whether the store has checksums. One of format 1 has none, so some damage to it cannot be
+    /// seen.
     pub has_checksums: bool,
+    /// What the remaining records show to be missing.
     pub losses: Vec<Loss>,
     /// The digests of the modules whose files have changed.
     pub damaged_modules: Vec<String>,
 }
 
 impl Findings {
+    /// Whether no damage to the store was found. This says nothing of the modules.
     pub fn is_store_whole(&self) -> bool {
         self.damage.is_empty()
     }
 }
 
-/// A sound store, made beside the real one. It is deleted when this is dropped.
+/// A rebuilt copy of the store. It is deleted when this is dropped, unless it has been installed.
 pub struct Salvage {
+    /// What was found while the copy was made.
     pub findings: Findings,
     folder: TempDir,
 }
 
 impl Salvage {
-    /// Changes nothing in `data_dir`. It needs about twice the store's size in `scratch`.
+    /// Rebuilds the store in `scratch`, which needs room for about twice the store's size. Nothing
+    /// in `data_dir` is changed.
     pub async fn prepare(config: &Config, scratch: &Path) -> Result<Self> {
         ensure!(
             config.store.postgres.is_none(),
@@ -47,30 +53,35 @@ impl Salvage {
         storage::read_format(&config.data_dir)?;
         let store = config.data_dir.join("store");
         ensure!(store.is_dir(), "data_dir: there is no {}", store.display());
+
         let folder = tempfile::Builder::new().prefix("salvage-").tempdir_in(scratch);
         let folder = folder.with_context(|| format!("cannot write in {}", scratch.display()))?;
         let rebuilt = folder.path().join("store");
+        let copy = folder.path().join("copy");
         let Rebuilt { records, mut damage, has_checksums } =
-            match scef_store::rebuild(&store, &folder.path().join("copy"), &rebuilt) {
+            match scef_store::rebuild(&store, &copy, &rebuilt) {
                 Ok(rebuilt) => rebuilt,
                 Err(StoreError::Damaged(damage)) => bail!(Unsalvageable(damage)),
                 Err(error @ StoreError::Locked(_)) => bail!("{error}; stop the host first"),
                 Err(error) => bail!("cannot copy the store into {}: {error}", scratch.display()),
             };
+
         let store = Store::sled(&rebuilt, config.store.cache_bytes).await?;
         let losses = integrity::reconcile(&store).await;
         store.close().await;
         let losses = losses?;
-        // With checksums, they are what an earlier salvage has left, and no new damage.
+        // In a store with checksums, losses are what an earlier salvage left, and not new damage.
         if !has_checksums && !losses.is_empty() {
             damage.push(Damage::Incomplete);
         }
+
         let damaged_modules = damaged_modules(config.data_dir.join("modules")).await?;
         let findings = Findings { records, damage, has_checksums, losses, damaged_modules };
         Ok(Self { findings, folder })
     }
 
-    /// Puts the sound store in the real one's place. Returns where that one's files now are.
+    /// Replaces the damaged store with the rebuilt one. Returns where the damaged one's files are
+    /// kept.
     pub fn install(self, config: &Config) -> Result<PathBuf> {
         let name = |number: u32| config.data_dir.join(format!("store.damaged-{number}"));
         let kept = (1..u32::MAX).map(name).find(|path| !path.exists());

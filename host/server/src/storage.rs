@@ -1,4 +1,4 @@
-//! Opening what a host keeps.
+//! Opening a host's data directory and its store.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::ErrorKind;
@@ -14,49 +14,54 @@ use scef_store::{ClusterContext, FORMAT, Store, StoreError};
 use crate::config::Config;
 
 const FORMAT_FILE: &str = "FORMAT";
-/// How often a host looks whether another has raised the store's format.
+/// How often a host checks whether another has raised the store's format.
 const FORMAT_POLL: Duration = Duration::from_secs(1);
-/// Polls from one reminder in the log to the next: about an hour.
+/// The number of polls from one reminder in the log to the next, which is about an hour.
 const POLLS_PER_REMINDER: u64 = 3600;
 
-/// `data_dir` is this process's alone until it is dropped.
+/// A host's persistent state. No other process can use `data_dir` until this is dropped.
 pub struct Storage {
+    /// The host's records.
     pub store: Store,
+    /// The host's policy modules.
     pub module_store: ModuleStore,
-    /// Present if the store is shared.
-    pub commons: Option<ClusterContext>,
-    /// Belongs to `data_dir`, and so stays the same when the host restarts.
-    pub host_id: String,
+    /// Present if the store is shared with other hosts.
+    pub(crate) cluster: Option<ClusterContext>,
+    /// A random id that is kept in `data_dir`, and so stays the same when the host restarts.
+    pub(crate) host_id: String,
     _lock: File,
 }
 
 impl Storage {
+    /// Locks `data_dir`, which is created if need be, and opens the store that `config` names.
     pub async fn open(config: &Config) -> Result<Self> {
         let directory = &config.data_dir;
         let in_directory = || format!("data_dir: cannot open {}", directory.display());
         let address = config.store.address()?;
-        // A cluster's records are elsewhere, and release 1 can read the rest of its directory.
+        // In a cluster the records are in PostgreSQL, and release 1 can read what the directory holds.
         let format = if address.is_some() { Format::One } else { Format::LATEST };
-        let (_lock, host_id) = claim(directory, format).with_context(in_directory)?;
+        let (_lock, host_id) = lock_directory(directory, format).with_context(in_directory)?;
+
         if let Some(address) = address {
-            let (store, commons) = Store::postgres(address, config.store.connections)
+            let (store, context) = Store::postgres(address, config.store.connections)
                 .await
                 .context("store.postgres")?;
             return Ok(Self {
                 module_store: ModuleStore::Stored(store.clone()),
                 store,
-                commons: Some(commons),
+                cluster: Some(context),
                 host_id,
                 _lock,
             });
         }
+
         let store = Store::sled(&directory.join("store"), config.store.cache_bytes)
             .await
             .with_context(in_directory)?;
         Ok(Self {
             store,
             module_store: ModuleStore::Files(directory.join("modules")),
-            commons: None,
+            cluster: None,
             host_id,
             _lock,
         })
@@ -75,15 +80,15 @@ pub(crate) async fn follow_format(store: Store) {
         }
         polls += 1;
         tokio::time::sleep(FORMAT_POLL).await;
-        // A store that fails is reported by those who need it.
+        // An error is not logged here, since the requests that it affects report it.
         if store.read_format().await.is_ok_and(|format| format == Format::LATEST) {
             tracing::info!(format = FORMAT, "the store's format has been raised");
         }
     }
 }
 
-/// The directory's format, if it has one. Merely opening sled rewrites its files, so the format is
-/// in a file of its own.
+/// Reads the directory's format, if it has one. The format is in a file of its own, because merely
+/// opening sled rewrites sled's files.
 pub(crate) fn read_format(directory: &Path) -> Result<Option<u8>> {
     match fs::read(directory.join(FORMAT_FILE)) {
         Ok(bytes) => match String::from_utf8_lossy(&bytes).trim().parse() {
@@ -98,10 +103,11 @@ pub(crate) fn read_format(directory: &Path) -> Result<Option<u8>> {
     }
 }
 
-/// Locks the directory, and marks it as of format `least` unless it is of a newer one.
-fn claim(directory: &Path, least: Format) -> Result<(File, String)> {
+/// Locks the directory, and raises its format to at least `min_format`. Returns the lock and the
+/// host's id.
+fn lock_directory(directory: &Path, min_format: Format) -> Result<(File, String)> {
     let found = read_format(directory)?;
-    // It holds the keys that tokens are signed with.
+    // The mode keeps others out, since the store holds the keys that tokens are signed with.
     DirBuilder::new().recursive(true).mode(0o750).create(directory)?;
     let lock = File::create(directory.join("lock"))?;
     match lock.try_lock() {
@@ -110,13 +116,16 @@ fn claim(directory: &Path, least: Format) -> Result<(File, String)> {
         }
         outcome => outcome?,
     }
-    if found < Some(least.number()) {
+
+    if found < Some(min_format.number()) {
         let format = directory.join(FORMAT_FILE);
-        write_durably(directory, &format, format!("{}\n", least.number()).as_bytes())?;
+        write_durably(directory, &format, format!("{}\n", min_format.number()).as_bytes())?;
     }
+
     let id = directory.join("host-id");
     if !id.exists() {
-        write_durably(directory, &id, (hex::encode(rand::random::<[u8; 8]>()) + "\n").as_bytes())?;
+        let text = hex::encode(rand::random::<[u8; 8]>()) + "\n";
+        write_durably(directory, &id, text.as_bytes())?;
     }
     Ok((lock, String::from_utf8_lossy(&fs::read(id)?).trim().to_owned()))
 }

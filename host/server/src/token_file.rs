@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use scef_control::access::TokenHash;
 use scef_tls::Watched;
 
+/// Reads the token, without the white space around it.
 pub fn read(path: &Path) -> Result<String> {
     let token = crate::text::read(path)?.trim().to_owned();
     let usable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
@@ -18,10 +19,11 @@ pub fn read(path: &Path) -> Result<String> {
     Ok(token)
 }
 
-/// Makes the file if it is absent.
-pub fn watch(path: &Path) -> Result<Watched<TokenHash>> {
+/// Follows the hash of the token as the file changes. It first creates the file if that is absent.
+pub(crate) fn watch(path: &Path) -> Result<Watched<TokenHash>> {
     if !path.exists() {
-        make(path).with_context(|| format!("admin.token_file: cannot write {}", path.display()))?;
+        create(path)
+            .with_context(|| format!("admin.token_file: cannot write {}", path.display()))?;
     }
     let path = path.to_owned();
     Ok(Watched::new("admin.token_file", vec![path.clone()], move || {
@@ -33,9 +35,11 @@ pub fn watch(path: &Path) -> Result<Watched<TokenHash>> {
     })?)
 }
 
-/// Only the owner may read it. Of hosts that start together, one makes it and all use it.
-fn make(path: &Path) -> std::io::Result<()> {
-    let directory = path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."));
+/// Writes a random token to a new file that only its owner may read. If several hosts start
+/// together, one creates the file and all use it.
+fn create(path: &Path) -> std::io::Result<()> {
+    let directory =
+        path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
     fs::create_dir_all(directory)?;
     let file = tempfile::NamedTempFile::new_in(directory)?;
     fs::write(&file, hex::encode(rand::random::<[u8; 32]>()) + "\n")?;

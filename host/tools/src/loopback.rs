@@ -19,84 +19,111 @@ use tempfile::TempDir;
 /// The MME behind the IWK-SCEF.
 pub const VISITED_MME: &str = "mme.visited.example";
 
+const ANY_PORT: u16 = 0;
 const PFDF_PATH: &str = "/nuapplication/provisioning";
 
+/// What a [`Loopback`] is to have. The default is one host, on any free ports.
 #[derive(Clone, Copy, Default)]
 pub struct LoopbackOptions {
-    /// The T8, admin and simulator ports to try first. One that is taken, or 0, gets any free one.
+    /// The T8, admin and simulator ports to try first. A port that is taken, or is 0, is replaced
+    /// by any free one.
     pub ports: [u16; 3],
     /// Adds a visited network, with an IWK-SCEF and an MME.
     pub roaming: bool,
 }
 
+/// The running hosts and their simulated surroundings. Dropping it deletes their data.
 pub struct Loopback {
+    /// The clock that the hosts and the simulated network share.
     pub clock: Clock,
+    /// The SCEF.
     pub home: Site,
+    /// The visited network's IWK-SCEF, if roaming was asked for.
     pub visited: Option<Site>,
+    /// The simulated Diameter peers.
     pub peers: Peers,
+    /// The partner's simulated application server.
     pub application: Application,
+    /// The simulated PFDF.
     pub pfdf: Pfdf,
-    /// The simulator's control API, the application server and the PFDF.
+    /// The HTTP server for the simulator's control API, the application server and the PFDF.
     pub sim: Server,
     _directory: TempDir,
 }
 
-/// A host, and what it needs in order to start again.
+/// One host, with what it needs in order to restart.
 pub struct Site {
+    /// The running host.
     pub host: Host,
+    /// The host's configuration, as adjusted.
     pub config: Config,
-    /// The file that the CLI can be pointed at.
+    /// The configuration file, without the adjustments, for the CLI to be pointed at.
     pub config_path: PathBuf,
-    /// T8, admin and Diameter. They stay bound while the host restarts.
-    sockets: [TcpListener; 3],
+    sockets: Sockets,
+}
+
+/// A host's listening sockets. They stay bound while the host restarts.
+struct Sockets {
+    t8: TcpListener,
+    admin: TcpListener,
+    diameter: TcpListener,
+}
+
+impl Sockets {
+    fn bind(t8_port: u16, admin_port: u16) -> Result<Self> {
+        Ok(Self { t8: bind(t8_port)?, admin: bind(admin_port)?, diameter: bind(ANY_PORT)? })
+    }
+
+    fn listeners(&self) -> Result<Listeners> {
+        let diameter = Listener { transport: Transport::Tcp, socket: share(&self.diameter)? };
+        Ok(Listeners { t8: share(&self.t8)?, admin: share(&self.admin)?, diameter: vec![diameter] })
+    }
 }
 
 impl Loopback {
-    /// `adjust` may change anything in a host's configuration but its addresses.
+    /// Starts everything, and waits until the Diameter peers are connected. `adjust` may change
+    /// anything in a host's configuration but its addresses.
     pub async fn start(
-        LoopbackOptions { ports: [t8, admin, sim], roaming }: LoopbackOptions,
+        options: LoopbackOptions,
         clock: Clock,
         adjust: impl Fn(&mut Config),
     ) -> Result<Self> {
         let directory = tempfile::Builder::new().prefix("scef-").tempdir()?;
-        let (sockets, hss, sim) = ([bind(t8)?, bind(admin)?, bind(0)?], bind(0)?, bind(sim)?);
-        let [.., diameter] = &sockets;
-        let (diameter, text) = (
-            diameter.local_addr()?,
-            home_configuration(hss.local_addr()?, sim.local_addr()?, roaming),
-        );
-        let home =
-            Site::start(&directory.path().join("home"), sockets, &text, &clock, &adjust).await?;
-        let visited = match roaming {
-            true => {
-                let (folder, sockets) =
-                    (directory.path().join("visited"), [bind(0)?, bind(0)?, bind(0)?]);
-                Some(
-                    Site::start(
-                        &folder,
-                        sockets,
-                        &visited_configuration(diameter),
-                        &clock,
-                        &adjust,
-                    )
-                    .await?,
-                )
-            }
-            false => None,
+        let [t8_port, admin_port, sim_port] = options.ports;
+        let sockets = Sockets::bind(t8_port, admin_port)?;
+        let hss = bind(ANY_PORT)?;
+        let sim = bind(sim_port)?;
+
+        let home_diameter = sockets.diameter.local_addr()?;
+        let text = home_configuration(hss.local_addr()?, sim.local_addr()?, options.roaming);
+        let folder = directory.path().join("home");
+        let home = Site::start(&folder, sockets, &text, &clock, &adjust).await?;
+
+        let visited = if options.roaming {
+            let sockets = Sockets::bind(ANY_PORT, ANY_PORT)?;
+            let text = visited_configuration(home_diameter);
+            let folder = directory.path().join("visited");
+            Some(Site::start(&folder, sockets, &text, &clock, &adjust).await?)
+        } else {
+            None
         };
+
         let hosts: Vec<_> =
             [&home].into_iter().chain(&visited).map(|site| &site.config.diameter).collect();
         let bound = HashMap::from([("hss.example.org".parse()?, share(&hss)?)]);
         let apn = home.config.nidd.apn.clone().context("nidd.apn is not set")?;
         let peers = Peers::start(&hosts, apn, clock.clone(), bound).await?;
-        let (application, pfdf) = (Application::default(), Pfdf::default());
+
+        let application = Application::default();
+        let pfdf = Pfdf::default();
         let routes = scef_sim::control::routes(peers.network.clone(), pfdf.clone())
             .merge(application.routes())
             .merge(pfdf.routes(PFDF_PATH));
         let sim = Server::start(share(&sim)?, observed("sim", routes))?;
+
         let loopback =
             Self { clock, home, visited, peers, application, pfdf, sim, _directory: directory };
-        loopback.connected().await;
+        loopback.wait_for_peers().await;
         Ok(loopback)
     }
 
@@ -106,26 +133,28 @@ impl Loopback {
         if let Some(visited) = self.visited.take() {
             self.visited = Some(visited.restart(&self.clock).await?);
         }
-        self.connected().await;
+        self.wait_for_peers().await;
         Ok(self)
     }
 
+    /// The home site, followed by the visited one if there is one.
     pub fn sites(&self) -> impl Iterator<Item = &Site> {
         [&self.home].into_iter().chain(&self.visited)
     }
 
-    async fn connected(&self) {
+    async fn wait_for_peers(&self) {
         for site in self.sites() {
             site.host.node.wait_until(|peers| peers.iter().all(|peer| peer.connected)).await;
         }
         self.peers.connected().await;
     }
 
-    /// Where the application server takes notifications.
+    /// The URL at which the application server takes notifications.
     pub fn inbox(&self) -> String {
         format!("http://{}/inbox", self.sim.address)
     }
 
+    /// Stops the hosts, and then the simulated network.
     pub async fn shut_down(self) {
         for site in [self.home].into_iter().chain(self.visited) {
             site.host.shut_down().await;
@@ -137,39 +166,40 @@ impl Loopback {
 impl Site {
     async fn start(
         folder: &Path,
-        sockets: [TcpListener; 3],
+        sockets: Sockets,
         text: &str,
         clock: &Clock,
         adjust: impl Fn(&mut Config),
     ) -> Result<Self> {
-        let [t8, admin, diameter] = sockets.each_ref().map(TcpListener::local_addr);
         let text = format!(
             "t8.listen = \"{}\"\nadmin.listen = \"{}\"\ndiameter.listen = \"{}\"\n{text}",
-            t8?, admin?, diameter?
+            sockets.t8.local_addr()?,
+            sockets.admin.local_addr()?,
+            sockets.diameter.local_addr()?
         );
         let config_path = folder.join("scef.toml");
         std::fs::create_dir(folder)?;
         std::fs::write(&config_path, &text)?;
+
         let mut config = Config::parse(&text, folder)?;
         adjust(&mut config);
-        let host = Host::start(&config, listeners(&sockets)?, clock.clone()).await?;
+        let host = Host::start(&config, sockets.listeners()?, clock.clone()).await?;
         Ok(Self { host, config, config_path, sockets })
     }
 
     async fn restart(mut self, clock: &Clock) -> Result<Self> {
         self.host.shut_down().await;
-        self.host = Host::start(&self.config, listeners(&self.sockets)?, clock.clone()).await?;
+        self.host = Host::start(&self.config, self.sockets.listeners()?, clock.clone()).await?;
         Ok(self)
     }
 
+    /// A client of the admin API that has the host's admin token.
     pub fn admin(&self) -> Result<ApiClient> {
-        ApiClient::new(
-            &format!("http://{}", self.host.admin.address),
-            Some(token_file::read(&self.config.admin.token_file)?),
-        )
+        let token = token_file::read(&self.config.admin.token_file)?;
+        ApiClient::new(&format!("http://{}", self.host.admin.address), Some(token))
     }
 
-    /// With no token.
+    /// A client of the T8 APIs that has no token yet.
     pub fn t8(&self) -> Result<ApiClient> {
         ApiClient::new(&format!("http://{}", self.host.t8.address), None)
     }
@@ -211,20 +241,14 @@ diameter.peers = [
     )
 }
 
+/// Listens on this port of the loopback interface, or on any free one if that fails.
 fn bind(port: u16) -> Result<TcpListener> {
-    let on = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
-    on(port).or_else(|_| on(0)).context("cannot listen on loopback")
+    let bind_to = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+    bind_to(port).or_else(|_| bind_to(ANY_PORT)).context("cannot listen on loopback")
 }
 
+/// Duplicates a socket for a server to own, so that the port stays bound after the server stops.
 fn share(socket: &TcpListener) -> Result<tokio::net::TcpListener> {
     socket.set_nonblocking(true)?;
     Ok(tokio::net::TcpListener::from_std(socket.try_clone()?)?)
-}
-
-fn listeners([t8, admin, diameter]: &[TcpListener; 3]) -> Result<Listeners> {
-    Ok(Listeners {
-        t8: share(t8)?,
-        admin: share(admin)?,
-        diameter: vec![Listener { transport: Transport::Tcp, socket: share(diameter)? }],
-    })
 }

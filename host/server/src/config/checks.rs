@@ -1,4 +1,4 @@
-//! What a configuration must hold to, beyond its shape.
+//! Checks of a configuration that its types cannot make.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -22,21 +22,26 @@ impl Config {
     fn check_listeners(&self) -> Result<()> {
         let Self { t8, admin, diameter, .. } = self;
         let over_tcp = diameter.listeners().filter(|(transport, _)| *transport != Transport::Sctp);
-        let mut listeners = [t8.listen, admin.listen].into_iter().chain(over_tcp.map(|(_, it)| it));
+        let mut listeners =
+            [t8.listen, admin.listen].into_iter().chain(over_tcp.map(|(_, address)| address));
         let mut seen = HashSet::new();
-        if let Some(twice) = listeners.find(|it| it.port() != 0 && !seen.insert(*it)) {
-            bail!("two of t8.listen, admin.listen and Diameter's listeners are both {twice}");
+        if let Some(duplicate) =
+            listeners.find(|address| address.port() != 0 && !seen.insert(*address))
+        {
+            bail!("two of t8.listen, admin.listen and Diameter's listeners are both {duplicate}");
         }
         ensure!(
-            diameter.tls.is_some() || diameter.listeners().all(|(it, _)| it != Transport::Tls),
+            diameter.tls.is_some()
+                || diameter.listeners().all(|(transport, _)| transport != Transport::Tls),
             "diameter.tls: it is needed, to listen for TLS"
         );
-        for (section, address, settled) in [
+
+        for (section, address, may_be_public) in [
             ("t8", t8.listen, t8.tls.is_some() || t8.allow_plain_http),
             ("admin", admin.listen, admin.tls.is_some() || admin.allow_plain_http),
         ] {
             ensure!(
-                settled || address.ip().to_canonical().is_loopback(),
+                may_be_public || address.ip().to_canonical().is_loopback(),
                 "{section}.listen: {address} is not on loopback; set {section}.tls, or {section}.allow_plain_http = true"
             );
         }
@@ -47,16 +52,16 @@ impl Config {
         let Self { t8, admin, pfdf, traces, .. } = self;
         for (key, url, plain_http) in [
             ("t8.api_root", t8.api_root.as_ref(), true),
-            ("t8.issuer.jwks_url", t8.issuer.as_ref().map(|it| &it.jwks_url), false),
-            ("admin.issuer.jwks_url", admin.issuer.as_ref().map(|it| &it.jwks_url), false),
+            ("t8.issuer.jwks_url", t8.issuer.as_ref().map(|issuer| &issuer.jwks_url), false),
+            ("admin.issuer.jwks_url", admin.issuer.as_ref().map(|issuer| &issuer.jwks_url), false),
             ("pfdf.url", pfdf.url.as_ref(), pfdf.allow_plain_http),
             ("pfdf.notification_root", pfdf.notification_root.as_ref(), true),
             ("traces.url", traces.url.as_ref(), traces.allow_plain_http),
         ] {
             let guard = Guard::unrestricted().with_plain_http(plain_http);
-            url.map(|url| guard.check(url))
-                .transpose()
-                .map_err(|reason| anyhow!("{key}: {reason}"))?;
+            if let Some(url) = url {
+                guard.check(url).map_err(|reason| anyhow!("{key}: {reason}"))?;
+            }
         }
         Ok(())
     }
@@ -67,20 +72,22 @@ impl Config {
             has_roles,
             "admin.issuer.roles: give at least one, such as {{ scef-admins = \"admin\" }}"
         );
-        let has_none = self
+
+        let has_no_roles = self
             .t8
             .issuer
             .as_ref()
-            .is_none_or(|it| it.roles.is_empty() && it.roles_claim.is_none());
+            .is_none_or(|issuer| issuer.roles.is_empty() && issuer.roles_claim.is_none());
         ensure!(
-            has_none,
+            has_no_roles,
             "t8.issuer.roles: partners have no roles; their SLAs say what they may do"
         );
         Ok(())
     }
 
     fn check_peers(&self) -> Result<()> {
-        let (role, vendor) = (self.diameter.role, self.diameter.vendor_id);
+        let role = self.diameter.role;
+        let vendor = self.diameter.vendor_id;
         ensure!(
             matches!(role, Role::Scef | Role::IwkScef),
             "diameter.role: must be \"scef\" or \"iwk-scef\""
@@ -89,6 +96,7 @@ impl Config {
             ![0, 10_415, u32::MAX].contains(&vendor),
             "diameter.vendor_id: {vendor} is not yours to use"
         );
+
         let mut hosts = HashSet::from([&self.diameter.host]);
         for (index, peer) in self.diameter.peers.iter().enumerate() {
             let key = format!("diameter.peers[{index}]");
@@ -101,7 +109,8 @@ impl Config {
             ensure!(peer.connect.iter().all(is_address), "{key}.connect: write it as host:port");
             let transport = self.diameter.transport_of(peer);
             ensure!(
-                peer.connect.is_some() || self.diameter.listeners().any(|(it, _)| it == transport),
+                peer.connect.is_some()
+                    || self.diameter.listeners().any(|(listening, _)| listening == transport),
                 "{key}: without `connect` the peer must connect to us, and neither diameter.listen nor diameter.also_listen is set for {transport}"
             );
             ensure!(
@@ -117,7 +126,7 @@ impl Config {
     }
 
     fn check_ranges(&self) -> Result<()> {
-        let (nidd, diameter) = (&self.nidd, &self.diameter);
+        let Self { nidd, diameter, .. } = self;
         for (key, duration) in [
             ("t8.token_lifetime", self.t8.token_lifetime),
             ("notifications.timeout", nidd.retries.timeout),
@@ -139,6 +148,7 @@ impl Config {
             let range = Duration::from_millis(100)..=Duration::from_hours(366 * 24);
             ensure!(range.contains(&duration), "{key}: must be from 100ms to 366d");
         }
+
         ensure!(
             self.policy.compile_memory_bytes >= 1 << 20,
             "policy.compile_memory_bytes: must be at least 1 MiB"
@@ -147,6 +157,7 @@ impl Config {
             self.decisions.rotate_bytes >= 1 << 10,
             "decisions.rotate_bytes: must be at least 1 KiB"
         );
+
         for (key, value, range) in [
             ("t8.max_connections", self.t8.max_connections, 1..=1_000_000),
             ("admin.max_connections", self.admin.max_connections, 1..=1_000_000),
@@ -173,6 +184,7 @@ impl Config {
                 range.end()
             );
         }
+
         ensure!(
             self.t8.stop_notice <= Duration::from_mins(1),
             "t8.stop_notice: must be at most 1m"

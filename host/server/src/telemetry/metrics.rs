@@ -1,4 +1,4 @@
-//! The Prometheus recorder, and the gauges that are read and not kept up to date.
+//! The Prometheus recorder, and the gauges that are computed at each scrape.
 
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -10,13 +10,14 @@ use scef_diameter::node::Node;
 use scef_engine::{Clock, Engine, PolicyTime};
 use scef_store::{Condition, Store};
 
-const SECONDS: [f64; 11] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 5.0, 20.0];
+const BUCKET_SECONDS: [f64; 11] =
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 5.0, 20.0];
 
 /// Installs the recorder on first use. Metrics are lost until then.
 pub(crate) fn recorder() -> Option<&'static PrometheusHandle> {
     static HANDLE: LazyLock<Option<PrometheusHandle>> = LazyLock::new(|| {
         let handle =
-            PrometheusBuilder::new().set_buckets(&SECONDS).ok()?.install_recorder().ok()?;
+            PrometheusBuilder::new().set_buckets(&BUCKET_SECONDS).ok()?.install_recorder().ok()?;
         super::help::describe();
         Some(handle)
     });
@@ -34,22 +35,26 @@ fn render(engine: &Engine, store: &Store, node: &Node) -> String {
     gauge!("scef_queue_length", "queue" => "admission").set(waiting as f64);
     gauge!("scef_queue_length", "queue" => "outgoing").set(engine.errands() as f64);
     gauge!("scef_queue_length", "queue" => "policies").set(engine.waiting_for_policies() as f64);
-    let now = store.condition();
+
+    let current = store.condition();
     for (condition, name) in [(Condition::Full, "full"), (Condition::Failing, "failing")] {
-        gauge!("scef_store_trouble", "condition" => name).set(f64::from(now == condition));
+        gauge!("scef_store_trouble", "condition" => name).set(f64::from(current == condition));
     }
     for peer in node.peers() {
         gauge!("scef_diameter_open_requests", "peer" => peer.host.to_string())
             .set(peer.open_requests as f64);
     }
-    let [wall, ours] = [Clock::wall(), engine.clock().now()].map(|time| time.millis() as f64);
+
+    let wall = Clock::wall().millis() as f64;
+    let ours = engine.clock().now().millis() as f64;
     gauge!("scef_clock_step_seconds").set((wall - ours) / 1000.0);
     gauge!("scef_build_info", "version" => env!("CARGO_PKG_VERSION")).set(1);
     recorder().map(PrometheusHandle::render).unwrap_or_default() + &policy_time(engine)
 }
 
-/// These bypass the recorder, whose counters hold only whole numbers, and which would keep a
-/// partner's series after the partner has gone. A partner's id needs no escaping.
+/// Renders the partners' policy times. They bypass the recorder, whose counters hold only whole
+/// numbers, and which would keep a partner's series after the partner has gone. A partner's id
+/// needs no escaping.
 fn policy_time(engine: &Engine) -> String {
     let mut seconds = String::from(
         "# HELP scef_policy_seconds_total Processor time of policies on the partner's live traffic.\n\
@@ -70,7 +75,7 @@ fn policy_time(engine: &Engine) -> String {
 }
 
 /// Folds samples into their histograms, which otherwise happens only when somebody scrapes.
-pub(crate) async fn keep_small() {
+pub(crate) async fn run_upkeep() {
     let mut ticks = tokio::time::interval(Duration::from_secs(1));
     while let Some(handle) = recorder() {
         ticks.tick().await;

@@ -16,11 +16,14 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::config::{Config, LogFormat};
 
-/// Sends the last spans when it is finished.
-pub struct Telemetry(Option<SdkTracerProvider>);
+/// The process's log and trace exporter. Call [`Self::finish`] before exiting.
+pub struct Telemetry {
+    provider: Option<SdkTracerProvider>,
+}
 
 impl Telemetry {
-    /// Logs to standard error.
+    /// Starts logging to standard error, and exporting traces if a collector is configured. It can
+    /// be called only once in a process.
     pub fn start(Config { log, traces, diameter, .. }: &Config) -> Result<Self> {
         // A log on a full disk must not take the host down with it.
         let lines = tracing_subscriber::fmt::layer()
@@ -32,19 +35,23 @@ impl Telemetry {
             }
             LogFormat::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
         };
+
         let provider = traces::provider(traces, diameter.host.as_str())?;
         let spans = provider.as_ref().map(|provider| {
             let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("scef"));
             layer.with_location(false).with_threads(false).with_filter(LevelFilter::INFO)
         });
+
         tracing_subscriber::registry()
             .with(lines.with_filter(log.filter()?))
             .with(spans)
             .try_init()?;
-        Ok(Self(provider))
+        Ok(Self { provider })
     }
 
+    /// Sends the spans that are still queued.
     pub async fn finish(self) {
-        drop(tokio::task::spawn_blocking(move || self.0.map(|provider| provider.shutdown())).await);
+        let shut_down = move || self.provider.map(|provider| provider.shutdown());
+        drop(tokio::task::spawn_blocking(shut_down).await);
     }
 }

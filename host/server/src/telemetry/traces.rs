@@ -14,9 +14,10 @@ use tokio::runtime::Handle;
 
 use crate::config::Traces;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const EXPORT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Spans wait in a bounded queue, and are dropped when the collector does not keep up.
+/// Makes the trace provider, if a collector is configured. Spans wait in a bounded queue, and are
+/// dropped when the collector does not keep up.
 pub(super) fn provider(
     Traces { url, sample, tls, .. }: &Traces,
     host: &str,
@@ -30,7 +31,7 @@ pub(super) fn provider(
     let exporter = SpanExporter::builder()
         .with_http()
         .with_endpoint(url)
-        .with_http_client(Courier { client, runtime: Handle::current() })
+        .with_http_client(ExportClient { client, runtime: Handle::current() })
         .build()?;
     let instance = opentelemetry::KeyValue::new("service.instance.id", host.to_owned());
     let provider = SdkTracerProvider::builder()
@@ -42,24 +43,25 @@ pub(super) fn provider(
     Ok(Some(provider.build()))
 }
 
-/// The exporter has a thread of its own, outside the runtime that sockets belong to.
-struct Courier {
+/// Sends the exporter's requests on the tokio runtime, since the exporter has a thread of its own
+/// outside it.
+struct ExportClient {
     client: Client,
     runtime: Handle,
 }
 
-impl std::fmt::Debug for Courier {
+impl std::fmt::Debug for ExportClient {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Courier")
+        f.write_str("ExportClient")
     }
 }
 
 #[async_trait::async_trait]
-impl HttpClient for Courier {
+impl HttpClient for ExportClient {
     async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         let client = self.client.clone();
         let answer =
-            self.runtime.spawn(async move { client.send(request, PATIENCE).await }).await?;
+            self.runtime.spawn(async move { client.send(request, EXPORT_TIMEOUT).await }).await?;
         if !answer.as_ref().is_ok_and(|answer| answer.status().is_success()) {
             metrics::counter!("scef_trace_export_failures_total").increment(1);
         }

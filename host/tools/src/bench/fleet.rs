@@ -1,4 +1,4 @@
-//! Partners with their devices.
+//! A set of partners and devices that has been configured on the host.
 
 use std::io;
 use std::net::SocketAddr;
@@ -11,17 +11,21 @@ use scef_core::id::ResourceId;
 use serde_json::{Value, json};
 
 use super::network::{Network, REALM, imsi};
-use super::{Connection, Load, Sender, Testbed};
+use super::{Connection, Load, Sender};
 
-/// The size of every packet.
+/// The payload of every packet.
 pub(super) const PACKET: [u8; 100] = [b'x'; 100];
 
+/// What a [`Fleet`] is to consist of.
 #[derive(Clone)]
 pub struct FleetSpec {
+    /// The number of partners.
     pub partners: u64,
-    /// Dealt out among the partners.
+    /// The number of devices, which are divided evenly among the partners.
     pub devices: u64,
+    /// Whether the devices have a connection.
     pub attached: bool,
+    /// The SLA of every partner.
     pub sla: Value,
 }
 
@@ -52,65 +56,76 @@ pub fn sla(quota_packets: usize, priority: u8) -> Value {
     })
 }
 
+/// A partner, and its bearer token for T8.
+pub(super) struct PartnerToken {
+    pub id: String,
+    pub token: String,
+}
+
+/// Partners and their devices, each of which has a NIDD configuration.
 pub struct Fleet {
     pub(super) t8: SocketAddr,
     pub(super) network: Arc<Network>,
     inbox: SocketAddr,
-    /// Each with its token.
-    partners: Vec<(String, String)>,
-    /// The number of its first device.
-    pub(super) first: u64,
+    partners: Vec<PartnerToken>,
+    /// The number of this fleet's first device. The testbed's fleets are numbered end to end.
+    pub(super) first_device: u64,
     configurations: Vec<OnceLock<ResourceId>>,
+    /// [`PACKET`] in base64.
     data: String,
 }
 
 impl Fleet {
-    pub(super) async fn configure(
-        testbed: &Testbed,
-        layout: &FleetSpec,
-        partners: Vec<(String, String)>,
-        first: u64,
-    ) -> Result<Arc<Self>> {
-        let fleet = Arc::new(Self {
-            t8: testbed.t8,
-            network: testbed.network.clone(),
-            inbox: testbed.inbox.address,
-            partners,
-            first,
-            configurations: (0..layout.devices).map(|_| OnceLock::new()).collect(),
-            data: BASE64_STANDARD.encode(PACKET),
-        });
-        let installer = || Installer {
-            fleet: fleet.clone(),
-            http: Connection::new(testbed.t8),
-            attach: layout.attached,
-        };
-        let outcome = Load::new(256, installer).complete(layout.devices).await?;
-        ensure!(outcome.failed == 0, "{} devices could not be set up", outcome.failed);
-        Ok(fleet)
+    pub(super) fn new(
+        t8: SocketAddr,
+        network: Arc<Network>,
+        inbox: SocketAddr,
+        partners: Vec<PartnerToken>,
+        first_device: u64,
+        devices: u64,
+    ) -> Arc<Self> {
+        let configurations = (0..devices).map(|_| OnceLock::new()).collect();
+        let data = BASE64_STANDARD.encode(PACKET);
+        Arc::new(Self { t8, network, inbox, partners, first_device, configurations, data })
     }
 
+    /// Configures every device on the host, and attaches it if `spec` says so.
+    pub(super) async fn provision(self: &Arc<Self>, spec: &FleetSpec) -> Result<()> {
+        let provisioner = || Provisioner {
+            fleet: self.clone(),
+            http: Connection::new(self.t8),
+            attach: spec.attached,
+        };
+        let outcome = Load::new(256, provisioner).complete(self.devices()).await?;
+        ensure!(outcome.failed == 0, "{} devices could not be set up", outcome.failed);
+        Ok(())
+    }
+
+    /// The number of devices.
     pub fn devices(&self) -> u64 {
         self.configurations.len() as u64
     }
 
-    /// Visits every device before any twice, in an order that a cache cannot follow.
+    /// Chooses the device for a request. Every device is chosen once before any is chosen twice, in
+    /// an order that a cache cannot follow.
     pub(super) fn pick(&self, ticket: u64) -> u64 {
         const PRIME: u64 = 2_654_435_761;
         ticket % self.devices() * PRIME % self.devices()
     }
 
-    fn partner(&self, device: u64) -> io::Result<&(String, String)> {
-        let place = usize::try_from(device % self.partners.len() as u64).ok();
-        place.and_then(|place| self.partners.get(place)).ok_or(io::ErrorKind::NotFound.into())
+    fn partner(&self, device: u64) -> io::Result<&PartnerToken> {
+        let index = usize::try_from(device % self.partners.len() as u64).ok();
+        index.and_then(|index| self.partners.get(index)).ok_or(io::ErrorKind::NotFound.into())
     }
 
-    fn slot(&self, device: u64) -> Option<&OnceLock<ResourceId>> {
+    fn configuration(&self, device: u64) -> Option<&OnceLock<ResourceId>> {
         self.configurations.get(usize::try_from(device).ok()?)
     }
 
+    /// Creates a NIDD configuration for the device, and returns its id.
     pub(super) async fn create(&self, http: &mut Connection, device: u64) -> Option<ResourceId> {
-        let ((partner, token), name) = (self.partner(device).ok()?, imsi(self.first + device));
+        let PartnerToken { id: partner, token } = self.partner(device).ok()?;
+        let name = imsi(self.first_device + device);
         let body = format!(
             r#"{{"externalId":"{name}@{REALM}","notificationDestination":"http://{}/"}}"#,
             self.inbox
@@ -127,35 +142,34 @@ impl Fleet {
         device: u64,
         id: ResourceId,
     ) -> io::Result<u16> {
-        let (partner, token) = self.partner(device)?;
+        let PartnerToken { id: partner, token } = self.partner(device)?;
         http.call(&format!("DELETE /3gpp-nidd/v1/{partner}/configurations/{id}"), token, "").await
     }
 
     pub(super) async fn downlink(&self, http: &mut Connection, device: u64) -> io::Result<u16> {
-        let ((partner, token), name) = (self.partner(device)?, imsi(self.first + device));
-        let id = self.slot(device).and_then(OnceLock::get).ok_or(io::ErrorKind::NotFound)?;
+        let PartnerToken { id: partner, token } = self.partner(device)?;
+        let name = imsi(self.first_device + device);
+        let id =
+            self.configuration(device).and_then(OnceLock::get).ok_or(io::ErrorKind::NotFound)?;
         let target =
             format!("POST /3gpp-nidd/v1/{partner}/configurations/{id}/downlink-data-deliveries");
-        http.call(
-            &target,
-            token,
-            &format!(r#"{{"externalId":"{name}@{REALM}","data":"{}"}}"#, self.data),
-        )
-        .await
+        let body = format!(r#"{{"externalId":"{name}@{REALM}","data":"{}"}}"#, self.data);
+        http.call(&target, token, &body).await
     }
 }
 
-struct Installer {
+/// Configures, and perhaps attaches, one device for each ticket.
+struct Provisioner {
     fleet: Arc<Fleet>,
     http: Connection,
     attach: bool,
 }
 
-impl Sender for Installer {
+impl Sender for Provisioner {
     async fn send(&mut self, device: u64) -> bool {
         let Self { fleet, http, attach } = self;
-        let made = fleet.create(http, device).await.zip(fleet.slot(device));
-        made.is_some_and(|(id, slot)| slot.set(id).is_ok())
-            && (!*attach || fleet.network.attach(fleet.first + device).await.is_ok())
+        let created = fleet.create(http, device).await.zip(fleet.configuration(device));
+        created.is_some_and(|(id, slot)| slot.set(id).is_ok())
+            && (!*attach || fleet.network.attach(fleet.first_device + device).await.is_ok())
     }
 }

@@ -1,5 +1,5 @@
-//! The least HTTP/1.1 client that will do. The generator shares the machine with what it measures,
-//! so all that it spends is missing from the result.
+//! A minimal HTTP/1.1 client. The generator shares the machine with the host that it measures, so
+//! any processor time that it uses lowers the result.
 
 use std::io::{self, Write as _};
 use std::net::SocketAddr;
@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-/// Connects on first use, and again after a failure.
+/// An HTTP connection, which connects on first use and again after a failure.
 pub struct Connection {
     address: SocketAddr,
     stream: Option<TcpStream>,
@@ -15,11 +15,13 @@ pub struct Connection {
 }
 
 impl Connection {
+    /// Makes a connection to `address`, without connecting yet.
     pub fn new(address: SocketAddr) -> Self {
         Self { address, stream: None, buffer: Vec::with_capacity(2048) }
     }
 
-    /// `target` is a method and a path. Returns the status; [`Connection::header`] has more.
+    /// Sends a request and returns the response's status. `target` is a method and a path, such as
+    /// `GET /healthz`. An empty `token` or `body` is left out.
     pub async fn call(&mut self, target: &str, token: &str, body: &str) -> io::Result<u16> {
         self.buffer.clear();
         write!(self.buffer, "{target} HTTP/1.1\r\nhost: scef\r\n")?;
@@ -34,29 +36,33 @@ impl Connection {
             )?;
         }
         write!(self.buffer, "\r\n{body}")?;
+
         let mut stream = match self.stream.take() {
             Some(stream) => stream,
-            None => TcpStream::connect(self.address)
-                .await
-                .and_then(|it| it.set_nodelay(true).map(|()| it))?,
+            None => {
+                let stream = TcpStream::connect(self.address).await?;
+                stream.set_nodelay(true)?;
+                stream
+            }
         };
         stream.write_all(&self.buffer).await?;
         read_message(&mut stream, &mut self.buffer).await?;
         self.stream = Some(stream);
+
         let status =
             self.buffer.get(9..12).and_then(|digits| str::from_utf8(digits).ok()?.parse().ok());
         status.ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 
-    /// Of the last answer. `name` is in lower case.
+    /// Returns a header of the last response. `name` must be in lower case.
     pub fn header(&self, name: &str) -> Option<&str> {
         let mut headers = [httparse::EMPTY_HEADER; 16];
-        head(&self.buffer, &mut headers)?;
-        value(&headers, name)
+        parse_head(&self.buffer, &mut headers)?;
+        header_value(&headers, name)
     }
 }
 
-/// Reads one request or answer, whose length must be stated.
+/// Reads one request or response. If it has a body, it must have a Content-Length.
 pub(super) async fn read_message(stream: &mut TcpStream, buffer: &mut Vec<u8>) -> io::Result<()> {
     buffer.clear();
     loop {
@@ -64,8 +70,9 @@ pub(super) async fn read_message(stream: &mut TcpStream, buffer: &mut Vec<u8>) -
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         let mut headers = [httparse::EMPTY_HEADER; 16];
-        if let Some(head) = head(buffer, &mut headers) {
-            let body = value(&headers, "content-length").and_then(|it| it.parse().ok());
+        if let Some(head) = parse_head(buffer, &mut headers) {
+            let body =
+                header_value(&headers, "content-length").and_then(|length| length.parse().ok());
             if buffer.len() >= head + body.unwrap_or(0) {
                 return Ok(());
             }
@@ -73,8 +80,8 @@ pub(super) async fn read_message(stream: &mut TcpStream, buffer: &mut Vec<u8>) -
     }
 }
 
-/// The length of the first line and the headers, once they are whole.
-fn head<'a>(message: &'a [u8], headers: &mut [httparse::Header<'a>]) -> Option<usize> {
+/// Parses the headers, and returns the offset of the body. Returns `None` until all have arrived.
+fn parse_head<'a>(message: &'a [u8], headers: &mut [httparse::Header<'a>]) -> Option<usize> {
     let line = message.iter().position(|byte| *byte == b'\n')? + 1;
     match httparse::parse_headers(message.get(line..)?, headers).ok()? {
         httparse::Status::Complete((length, _)) => Some(line + length),
@@ -82,6 +89,6 @@ fn head<'a>(message: &'a [u8], headers: &mut [httparse::Header<'a>]) -> Option<u
     }
 }
 
-fn value<'a>(headers: &[httparse::Header<'a>], name: &str) -> Option<&'a str> {
+fn header_value<'a>(headers: &[httparse::Header<'a>], name: &str) -> Option<&'a str> {
     str::from_utf8(headers.iter().find(|header| header.name == name)?.value).ok()
 }

@@ -1,4 +1,7 @@
 //! A load generator, and a host of its own to aim it at. `docs/performance.md` gives the method.
+//!
+//! A [`Testbed`] runs the host and sets up a [`Fleet`] of devices on it. A [`Workload`] makes a
+//! [`Load`] for that fleet, and running the load gives a [`Measurement`].
 
 mod fleet;
 mod http;

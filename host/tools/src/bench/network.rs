@@ -1,4 +1,4 @@
-//! An HSS, an MME and a partner's server that agree to everything and remember nothing.
+//! Stubs of an HSS, an MME and a partner's server, which accept every request and keep no state.
 
 use std::future::ready;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -24,7 +24,7 @@ use super::http::read_message;
 const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
 pub(super) const REALM: &str = "bench.example";
 
-/// A device's name is its IMSI and a domain.
+/// The IMSI of the device with this number. Its external id is the IMSI at [`REALM`].
 pub(super) fn imsi(number: u64) -> String {
     format!("00101{number:010}")
 }
@@ -35,7 +35,7 @@ pub(super) struct Network {
 }
 
 impl Network {
-    /// Both connect to the host, and keep trying.
+    /// Starts the HSS and the MME. Both connect to the host, and reconnect if it restarts.
     pub(super) fn start(host: SocketAddr) -> Result<Self> {
         let node = |role: Role| -> Result<Node> {
             let scef = Peer::new(Role::Scef, format!("scef.{REALM}").parse()?, REALM.parse()?);
@@ -48,7 +48,7 @@ impl Network {
                 ..Settings::default()
             };
             let node = Node::new(settings, Clock::wall());
-            Endpoint::new(node.clone(), Agreeable).start([], None);
+            Endpoint::new(node.clone(), AcceptAll).start([], None);
             Ok(node)
         };
         Ok(Self { hss: node(Role::Hss)?, mme: node(Role::Mme)? })
@@ -63,12 +63,12 @@ impl Network {
     pub(super) async fn attach(&self, device: u64) -> Answer<ConnectionAnswer> {
         let action =
             ConnectionAction::Establish { apn: "iot".parse().map_err(|_| Failure::NoRoute)? };
-        let request = ConnectionRequest::new(parse(&imsi(device))?, BEARER, action);
+        let request = ConnectionRequest::new(parse_imsi(&imsi(device))?, BEARER, action);
         self.mme.request(&self.mme.any(Role::Scef), &request, new_request_id(), None).await
     }
 
     pub(super) async fn uplink(&self, device: u64, data: Bytes) -> Answer<()> {
-        let request = MoData::new(parse(&imsi(device))?, BEARER, data);
+        let request = MoData::new(parse_imsi(&imsi(device))?, BEARER, data);
         self.mme.request(&self.mme.any(Role::Scef), &request, new_request_id(), None).await
     }
 
@@ -77,49 +77,52 @@ impl Network {
     }
 }
 
-fn parse(name: &str) -> Answer<Imsi> {
+fn parse_imsi(name: &str) -> Answer<Imsi> {
     name.split('@').next().and_then(|digits| digits.parse().ok()).ok_or(Failure::UserUnknown)
 }
 
-struct Agreeable;
+fn grant(request: &AuthorizationRequest) -> Answer<Grant> {
+    let imsi = parse_imsi(request.user.as_str())?;
+    let subscriber = Subscriber { imsi, msisdn: None, external_id: None };
+    Ok(Grant { grantee: Grantee::Device(subscriber), until: request.until })
+}
 
-impl Handler for Agreeable {
+/// Answers each of the host's Diameter requests with success.
+struct AcceptAll;
+
+impl Handler for AcceptAll {
     fn handle(&self, request: &Request<'_>) -> Served {
         if request.is::<MtData>() {
             request.serve(|_: MtData| ready(Ok(Delivered { acknowledged: true })))
         } else if request.is::<AuthorizationRequest>() {
-            request.serve(|it: AuthorizationRequest| {
-                let subscriber = parse(it.user.as_str()).map(|imsi| Subscriber {
-                    imsi,
-                    msisdn: None,
-                    external_id: None,
-                });
-                ready(
-                    subscriber.map(|who| Grant { grantee: Grantee::Device(who), until: it.until }),
-                )
-            })
+            request.serve(|request: AuthorizationRequest| ready(grant(&request)))
         } else {
             request.serve(|_: ConnectionRequest| ready(Ok(ConnectionAnswer::default())))
         }
     }
 }
 
-/// Answers every request with 204, until it is dropped.
+/// A partner's server that answers every request with 204, until it is dropped.
 pub struct NotificationSink {
+    /// Where it listens.
     pub address: SocketAddr,
-    taken: Arc<AtomicU64>,
-    _serving: JoinSet<()>,
+    received: Arc<AtomicU64>,
+    _server: JoinSet<()>,
 }
 
 impl NotificationSink {
+    /// Starts listening on a free port of the loopback interface.
     pub async fn start() -> Result<Self> {
-        let (listener, mut _serving) =
-            (TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?, JoinSet::new());
-        let (address, taken) = (listener.local_addr()?, Arc::<AtomicU64>::default());
-        let count = taken.clone();
-        _serving.spawn(async move {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+        let address = listener.local_addr()?;
+        let received = Arc::<AtomicU64>::default();
+
+        let count = received.clone();
+        let mut server = JoinSet::new();
+        server.spawn(async move {
             while let Ok((mut stream, _)) = listener.accept().await {
-                let (count, mut buffer) = (count.clone(), Vec::with_capacity(2048));
+                let count = count.clone();
+                let mut buffer = Vec::with_capacity(2048);
                 tokio::spawn(async move {
                     while read_message(&mut stream, &mut buffer).await.is_ok() {
                         count.fetch_add(1, Ordering::Relaxed);
@@ -128,10 +131,11 @@ impl NotificationSink {
                 });
             }
         });
-        Ok(Self { address, taken, _serving })
+        Ok(Self { address, received, _server: server })
     }
 
-    pub fn taken(&self) -> u64 {
-        self.taken.load(Ordering::Relaxed)
+    /// The number of requests so far.
+    pub fn received(&self) -> u64 {
+        self.received.load(Ordering::Relaxed)
     }
 }

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use super::fleet::PACKET;
 use super::{Connection, Fleet, FleetSpec, Load, Sender, sla};
 
+/// A kind of request to measure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Workload {
@@ -26,12 +27,14 @@ pub enum Workload {
 }
 
 impl Workload {
+    /// Describes a fleet of this size that suits the workload.
     pub fn fleet_spec(self, partners: u64, devices: u64) -> FleetSpec {
         let quota = if self == Self::Refused { 1 } else { 1 << 24 };
         FleetSpec { partners, devices, attached: self != Self::Buffered, sla: sla(quota, 5) }
     }
 
-    /// For a fleet of this workload's layout that has not been used.
+    /// Makes a load of this many `clients`. The fleet must come from [`Self::fleet_spec`], and be
+    /// unused.
     pub async fn prepare(
         self,
         fleet: &Arc<Fleet>,
@@ -70,11 +73,8 @@ impl Sender for Client {
                 (fleet.downlink(http, device).await, 200)
             }
             (Workload::Uplink, _) | (Workload::Churn, 1) => {
-                return fleet
-                    .network
-                    .uplink(fleet.first + device, Bytes::from_static(&PACKET))
-                    .await
-                    .is_ok();
+                let data = Bytes::from_static(&PACKET);
+                return fleet.network.uplink(fleet.first_device + device, data).await.is_ok();
             }
             (Workload::Churn, _) => match fleet.create(http, device).await {
                 Some(id) => (fleet.delete(http, device, id).await, 204),

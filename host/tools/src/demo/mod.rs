@@ -1,67 +1,69 @@
-//! `scef demo`: a short real run, narrated from the answers that it gets.
+//! `scef demo`: a short run of a real host, which prints each request and its answer.
 
-mod narrator;
 mod network;
 mod nidd;
 mod overload;
 mod policies;
 mod provisioning;
+mod transcript;
 
 use anyhow::Result;
 use scef_admin::client::ApiClient;
 use scef_engine::Clock;
 use serde_json::json;
 
-use self::narrator::Narrator;
+use self::transcript::Transcript;
 use crate::loopback::{Loopback, LoopbackOptions};
 
 const PARTNER: &str = "acme";
 const DEVICE: &str = "meter-1@acme.example";
 
-/// The cast.
+/// What the demo's sections share. Each child module adds some sections as methods.
 struct Demo<'a> {
-    stage: &'a Loopback,
+    loopback: &'a Loopback,
     admin: ApiClient,
     partner: ApiClient,
-    narrator: Narrator,
-    /// Notifications that have been narrated.
-    heard: usize,
+    transcript: Transcript,
+    /// How many of the partner's notifications have been printed.
+    notifications_shown: usize,
 }
 
 /// A device that the partner has configured.
-struct Configured {
+struct ConfiguredDevice {
     name: &'static str,
-    /// Where its downlinks are posted.
+    /// The URL that its downlinks are posted to.
     deliveries: String,
 }
 
-/// With `stay`, keeps running until that future ends.
-pub async fn run(stay: Option<impl Future<Output = ()>>) -> Result<()> {
-    let stage = Loopback::start(
-        LoopbackOptions { ports: [8080, 8081, 8082], roaming: true },
-        Clock::system(),
-        |config| {
-            // Small enough for a burst to fill.
-            (config.overload.max_requests, config.overload.max_waiting) = (16, 16);
-        },
-    )
+/// Runs the demo. If `stop` is given, the host then keeps serving until that future completes.
+pub async fn run(stop: Option<impl Future<Output = ()>>) -> Result<()> {
+    let options = LoopbackOptions { ports: [8080, 8081, 8082], roaming: true };
+    let loopback = Loopback::start(options, Clock::system(), |config| {
+        // These limits are small enough for the demo's burst of requests to reach.
+        config.overload.max_requests = 16;
+        config.overload.max_waiting = 16;
+    })
     .await?;
-    let played = play(&stage).await;
-    if let (Ok(()), Some(stop)) = (&played, stay) {
+
+    let outcome = run_sections(&loopback).await;
+    if outcome.is_ok()
+        && let Some(stop) = stop
+    {
         println!("It is still running. Press Ctrl-C to stop it and delete its data.");
         stop.await;
     }
-    stage.shut_down().await;
-    played
+    loopback.shut_down().await;
+    outcome
 }
 
-async fn play(stage: &Loopback) -> Result<()> {
-    let mut narrator = Narrator::default();
-    narrator.title("A host, a simulated network and a partner's server are running on loopback.");
-    narrator.scene(
+async fn run_sections(loopback: &Loopback) -> Result<()> {
+    let mut transcript = Transcript::default();
+    transcript.title("A host, a simulated network and a partner's server are running on loopback.");
+    transcript.section(
         "The operator adds the partner acme, with a quota of 200 bytes a day for each device",
     );
-    let (admin, secret) = (stage.home.admin()?, hex::encode(rand::random::<[u8; 12]>()));
+    let admin = loopback.home.admin()?;
+    let secret = hex::encode(rand::random::<[u8; 12]>());
     let sla = json!({
         "apis": ["nidd", "pfd", "cp"],
         "apn_rate_control": {"uplink": {"messages": 60, "per": "hour"}},
@@ -73,10 +75,10 @@ async fn play(stage: &Loopback) -> Result<()> {
     });
     let path = format!("/admin/v1/partners/{PARTNER}");
     let reply = admin.put(&path, &json!({"secret": secret, "sla": sla})).await?;
-    narrator.answer(&format!("PUT {path}"), &reply, 201, "")?;
-    let partner = stage.home.t8()?.log_in(PARTNER, &secret).await?;
+    transcript.expect_reply(&format!("PUT {path}"), &reply, 201, "")?;
+    let partner = loopback.home.t8()?.log_in(PARTNER, &secret).await?;
 
-    let mut demo = Demo { stage, admin, partner, narrator, heard: 0 };
+    let mut demo = Demo { loopback, admin, partner, transcript, notifications_shown: 0 };
     let device = demo.nidd().await?;
     demo.policy_swap(&device).await?;
     demo.trigger().await?;
@@ -86,19 +88,22 @@ async fn play(stage: &Loopback) -> Result<()> {
     demo.patterns().await?;
     demo.overload().await?;
     demo.usage().await?;
-    demo.invite(&device.deliveries);
+    demo.print_next_steps(&device.deliveries);
     Ok(())
 }
 
 impl Demo<'_> {
-    fn invite(&self, deliveries: &str) {
+    fn print_next_steps(&self, deliveries: &str) {
         let token = |client: &ApiClient| client.token.clone().unwrap_or_default();
-        let (partner, operator) = (token(&self.partner), token(&self.admin));
-        let (admin, sim) = (&self.admin.root, self.stage.sim.address);
-        self.narrator.title("\nThe consoles:");
+        let partner = token(&self.partner);
+        let operator = token(&self.admin);
+        let admin = &self.admin.root;
+        let sim = self.loopback.sim.address;
+
+        self.transcript.title("\nThe consoles:");
         println!("\n   operator  {admin}/console/#token={operator}");
         println!("   partner   {}/console/#token={partner}", self.partner.root);
-        self.narrator.title("\nYour turn. Paste these into another terminal:");
+        self.transcript.title("\nYour turn. Paste these into another terminal:");
         println!(
             r#"
 PARTNER='Authorization: Bearer {partner}'

@@ -9,49 +9,44 @@ use crate::loopback::VISITED_MME;
 
 impl Demo<'_> {
     pub(super) async fn trigger(&mut self) -> Result<()> {
-        self.narrator.scene("A device with no connection is triggered by SMS");
+        self.transcript.section("A device with no connection is triggered by SMS");
         let device = self
             .configure("meter-2@acme.example", json!({"pdnEstablishmentOption": "SEND_TRIGGER"}))
             .await?;
         self.send(&device, "wake up", 201).await?;
-        self.hear("deliveryStatus").await
+        self.show_notification("deliveryStatus").await
     }
 
     pub(super) async fn roaming(&mut self) -> Result<()> {
-        self.narrator
-            .scene("A roaming device sleeps, and the visited network's IWK-SCEF buffers for it");
+        self.transcript
+            .section("A roaming device sleeps, and the visited network's IWK-SCEF buffers for it");
         let device = self.configure("tracker-1@acme.example", json!({})).await?;
-        self.order(
+        self.simulate(
             &device,
             Order::attach(Some(VISITED_MME.parse()?)),
             "the device attaches abroad",
         )
         .await?;
-        self.order(&device, Order::SLEEP, "the device goes to sleep").await?;
+        self.simulate(&device, Order::SLEEP, "the device goes to sleep").await?;
         self.send(&device, "where?", 201).await?;
-        self.order(&device, Order::Wake, "the device wakes").await?;
-        self.hear("deliveryStatus").await
+        self.simulate(&device, Order::Wake, "the device wakes").await?;
+        self.show_notification("deliveryStatus").await
     }
 
     pub(super) async fn reliable_data(&mut self) -> Result<()> {
-        self.narrator.scene(
+        self.transcript.section(
             "A device agrees the Reliable Data Service and its rates, and acknowledges a packet",
         );
         let device =
             self.configure("valve-1@acme.example", json!({"reliableDataService": true})).await?;
-        self.order(
+        self.simulate(
             &device,
             Order::Attach { node: None, rds: true, plmn_rate: None },
             "the device attaches",
         )
         .await?;
-        let offer = self
-            .stage
-            .peers
-            .network
-            .device(&device.name.parse()?)
-            .context("the device is unknown")?
-            .offer;
+        let network = &self.loopback.peers.network;
+        let offer = network.device(&device.name.parse()?).context("the device is unknown")?.offer;
         let rate = offer.uplink_rate.flatten().context("no rate was agreed")?;
         let terms = format!(
             "{} bytes a packet, {} uplinks per {:?}",
@@ -59,7 +54,7 @@ impl Demo<'_> {
             rate.messages,
             rate.per
         );
-        self.narrator.line("its PCO says", &terms.to_lowercase());
+        self.transcript.line("its PCO says", &terms.to_lowercase());
         self.send(&device, "close", 200).await
     }
 }

@@ -3,37 +3,43 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::{Configured, Demo, PARTNER};
+use super::{ConfiguredDevice, Demo, PARTNER};
 
 impl Demo<'_> {
-    pub(super) async fn policy_swap(&mut self, device: &Configured) -> Result<()> {
+    pub(super) async fn policy_swap(&mut self, device: &ConfiguredDevice) -> Result<()> {
         const POLICY: &str = "/admin/v1/policies/barring";
-        self.narrator
-            .scene("The operator uploads a Wasm policy and swaps its rules, with no restart");
+        self.transcript
+            .section("The operator uploads a Wasm policy and swaps its rules, with no restart");
         let module = self.admin.upload(scef_policy::BARRING).await?;
         let digest = module.text("/digest");
-        self.narrator.answer(
+        self.transcript.expect_reply(
             "POST module barring.wasm",
             &module,
             201,
             &format!("{digest:.19}…"),
         )?;
 
-        for (barred, saved, sent) in [(vec![], 201, 200), (vec![PARTNER], 200, 401)] {
+        for (barred, put_status, downlink_status) in [(vec![], 201, 200), (vec![PARTNER], 200, 401)]
+        {
             let reply = self
                 .admin
                 .put(POLICY, &json!({"module": digest, "settings": {"partners": barred}}))
                 .await?;
-            self.narrator.answer(
+            self.transcript.expect_reply(
                 &format!("PUT policy barring {barred:?}"),
                 &reply,
-                saved,
+                put_status,
                 "in force",
             )?;
-            self.send(device, "ping", sent).await?;
+            self.send(device, "ping", downlink_status).await?;
         }
         let reply = self.admin.post(&format!("{POLICY}/rollback"), &json!({})).await?;
-        self.narrator.answer("POST rollback", &reply, 200, "the previous revision is in force")?;
+        self.transcript.expect_reply(
+            "POST rollback",
+            &reply,
+            200,
+            "the previous revision is in force",
+        )?;
         self.send(device, "ping", 200).await
     }
 }

@@ -1,4 +1,4 @@
-//! PFDs, CP parameters, and the accounts.
+//! PFDs, CP parameters and usage totals.
 
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -7,8 +7,9 @@ use super::{DEVICE, Demo, PARTNER};
 
 impl Demo<'_> {
     pub(super) async fn pfds(&mut self) -> Result<()> {
-        self.narrator
-            .scene("The partner provisions PFDs for two applications, of which its SLA lists one");
+        self.transcript.section(
+            "The partner provisions PFDs for two applications, of which its SLA lists one",
+        );
         let application = |id| {
             json!({
                 "externalAppId": id,
@@ -25,15 +26,15 @@ impl Demo<'_> {
             "{} is refused in pfdReports",
             reply.text("/pfdReports/OTHER_REASON/externalAppIds/0")
         );
-        self.narrator.answer("POST PFDs for video and games", &reply, 201, &remark)?;
-        let stored = self.stage.pfdf.with(|pfdf| format!("{:?}", pfdf.applications.keys()));
-        self.narrator.line("the PFDF has, under the operator's names", &stored);
+        self.transcript.expect_reply("POST PFDs for video and games", &reply, 201, &remark)?;
+        let stored = self.loopback.pfdf.with(|pfdf| format!("{:?}", pfdf.applications.keys()));
+        self.transcript.line("the PFDF has, under the operator's names", &stored);
         Ok(())
     }
 
     pub(super) async fn patterns(&mut self) -> Result<()> {
-        self.narrator
-            .scene("The partner provisions a communication pattern, and policy filters it");
+        self.transcript
+            .section("The partner provisions a communication pattern, and policy filters it");
         let set = json!({
             "setId": "hourly",
             "periodicTime": 3600,
@@ -45,22 +46,35 @@ impl Demo<'_> {
             .partner
             .post(&format!("/3gpp-cp-parameter-provisioning/v1/{PARTNER}/subscriptions"), &body)
             .await?;
-        self.narrator.answer("POST period, mobility and traffic profile", &reply, 201, "")?;
-        let device =
-            self.stage.peers.network.device(&DEVICE.parse()?).context("the device is unknown")?;
+        self.transcript.expect_reply(
+            "POST period, mobility and traffic profile",
+            &reply,
+            201,
+            "",
+        )?;
+        let device = self
+            .loopback
+            .peers
+            .network
+            .device(&DEVICE.parse()?)
+            .context("the device is unknown")?;
         let set = device.node_patterns.first().context("the MME has no set")?;
-        let has = [
+        let parameters = [
             ("period", set.period_seconds.is_some()),
             ("mobility", set.stationary.is_some()),
             ("traffic profile", set.traffic.is_some()),
         ];
-        let has: Vec<_> = has.iter().filter(|(_, there)| *there).map(|(name, _)| *name).collect();
-        self.narrator.line("the HSS has passed to the MME", &has.join(" and "));
+        let present: Vec<_> = parameters
+            .iter()
+            .filter(|(_, is_present)| *is_present)
+            .map(|(name, _)| *name)
+            .collect();
+        self.transcript.line("the HSS has passed to the MME", &present.join(" and "));
         Ok(())
     }
 
     pub(super) async fn usage(&mut self) -> Result<()> {
-        self.narrator.scene("Every delivery has an accounting record");
+        self.transcript.section("Every delivery has an accounting record");
         let reply = self.admin.get("/admin/v1/usage").await?;
         let count =
             |member: &str| reply.body.pointer(&format!("/0/{member}")).cloned().unwrap_or_default();
@@ -70,6 +84,6 @@ impl Demo<'_> {
             count("uplink_messages"),
             reply.text("/0/partner")
         );
-        self.narrator.answer("GET /admin/v1/usage", &reply, 200, &remark)
+        self.transcript.expect_reply("GET /admin/v1/usage", &reply, 200, &remark)
     }
 }

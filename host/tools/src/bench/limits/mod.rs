@@ -1,21 +1,24 @@
 //! What one unit of work costs at each stated limit, from a usual size up to the limit.
 
 mod control;
+mod harness;
 mod nidd;
 mod provisioning;
-mod stage;
 mod table;
 
-use std::path::PathBuf;
-
 use anyhow::{Context, Result};
+use futures_util::future::LocalBoxFuture;
 
-pub use self::stage::Cost;
-use self::stage::Stage;
+use self::harness::Harness;
+pub use self::harness::{Cost, Options};
 pub use self::table::{Row, heading};
+
+/// The cost of each operation, by its name.
+type Costs = Vec<(&'static str, Cost)>;
 
 /// Something that a host may hold many of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[expect(missing_docs, reason = "`title` describes each, and clap would show comments as help")]
 pub enum Limit {
     Members,
     Policies,
@@ -33,7 +36,8 @@ pub enum Limit {
 }
 
 impl Limit {
-    /// A usual size, ten times that, and the limit; or a hundred times, if that comes first.
+    /// The sizes to measure at: a usual size, ten times that, and then the limit or a hundred times
+    /// the usual size, whichever is less.
     pub fn sizes(self) -> [u32; 3] {
         match self {
             Self::Members | Self::Notifications | Self::Partners | Self::Resources | Self::Pfds => {
@@ -48,7 +52,7 @@ impl Limit {
         }
     }
 
-    /// What its sizes count.
+    /// What the limit's sizes count, for the table.
     fn title(self) -> &'static str {
         match self {
             Self::Members => "Members of a group",
@@ -68,21 +72,11 @@ impl Limit {
     }
 }
 
-/// What every measurement shares.
-pub struct Options {
-    /// The `scef` binary, which compiles policies.
-    pub program: PathBuf,
-    /// Where compiled policies are kept from one host to the next.
-    pub cache: PathBuf,
-    /// How many times an operation is repeated, if it can be.
-    pub repeats: u32,
-}
-
 /// Measures each of the limit's operations at each size, on a new host for each size.
 pub async fn measure(limit: Limit, sizes: &[u32], options: &Options) -> Result<Vec<Row>> {
     let mut rows: Vec<Row> = Vec::new();
     for &size in sizes {
-        let costs = Box::pin(measure_at(limit, size, options)).await;
+        let costs = boxed_measure_at(limit, size, options).await;
         let costs = costs.with_context(|| format!("{}, at {size}", limit.title()))?;
         for (operation, cost) in costs {
             match rows.iter_mut().find(|row| row.operation == operation) {
@@ -94,31 +88,36 @@ pub async fn measure(limit: Limit, sizes: &[u32], options: &Options) -> Result<V
     Ok(rows)
 }
 
-async fn measure_at(
+/// Boxes the future, which is large, so that it is compiled here and not in each calling crate.
+fn boxed_measure_at(
     limit: Limit,
     size: u32,
     options: &Options,
-) -> Result<Vec<(&'static str, Cost)>> {
-    let stage = Stage::start(size, options).await?;
+) -> LocalBoxFuture<'_, Result<Costs>> {
+    Box::pin(measure_at(limit, size, options))
+}
+
+async fn measure_at(limit: Limit, size: u32, options: &Options) -> Result<Costs> {
+    let harness = Harness::start(size, options).await?;
     match limit {
-        Limit::Members => nidd::members(&stage).await?,
-        Limit::Policies => control::policies(&stage).await?,
-        Limit::Partners => control::partners(&stage).await?,
-        Limit::Sla => control::sla(&stage).await?,
-        Limit::Configurations => nidd::configurations(&stage).await?,
-        Limit::Packets => nidd::packets(&stage).await?,
-        Limit::Notifications => nidd::notifications(&stage).await?,
-        Limit::CpSets => provisioning::cp_sets(&stage).await?,
-        Limit::Applications => provisioning::applications(&stage).await?,
-        Limit::Pfds => provisioning::pfds(&stage).await?,
-        Limit::Revisions => control::revisions(&stage).await?,
-        Limit::Tokens => control::tokens(&stage).await?,
-        Limit::Resources => nidd::resources(&stage).await?,
+        Limit::Members => nidd::members(&harness).await?,
+        Limit::Policies => control::policies(&harness).await?,
+        Limit::Partners => control::partners(&harness).await?,
+        Limit::Sla => control::sla(&harness).await?,
+        Limit::Configurations => nidd::configurations(&harness).await?,
+        Limit::Packets => nidd::packets(&harness).await?,
+        Limit::Notifications => nidd::notifications(&harness).await?,
+        Limit::CpSets => provisioning::cp_sets(&harness).await?,
+        Limit::Applications => provisioning::applications(&harness).await?,
+        Limit::Pfds => provisioning::pfds(&harness).await?,
+        Limit::Revisions => control::revisions(&harness).await?,
+        Limit::Tokens => control::tokens(&harness).await?,
+        Limit::Resources => nidd::resources(&harness).await?,
     }
-    let stage = match limit {
-        Limit::Policies | Limit::Partners => stage.restart("Start, for each", size).await?,
-        Limit::Revisions => stage.restart("Start", 1).await?,
-        _ => stage,
+    let harness = match limit {
+        Limit::Policies | Limit::Partners => harness.restart("Start, for each", size).await?,
+        Limit::Revisions => harness.restart("Start", 1).await?,
+        _ => harness,
     };
-    Ok(stage.finish().await)
+    Ok(harness.finish().await)
 }

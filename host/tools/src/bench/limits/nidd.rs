@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use http::StatusCode;
 use scef_sim::{Behaviour, Order};
 
-use super::stage::{DEVICE, PARTNER, Stage, fill, ok};
+use super::harness::{DEVICE, Harness, PARTNER, expect_success, for_each_concurrently};
 
 const GROUP: &str = "fleet@acme.example";
 
@@ -15,83 +15,97 @@ fn device(number: u32) -> String {
 }
 
 /// Checks that the device has had `count` downlinks, of which the simulator keeps only the latest.
-fn check_received(stage: &Stage, device: &str, count: u32) -> Result<()> {
-    let known = stage.world.peers.network.device(&device.parse()?);
+fn check_received(harness: &Harness, device: &str, count: u32) -> Result<()> {
+    let known = harness.loopback.peers.network.device(&device.parse()?);
     let received = known.map_or(0, |known| known.received.len());
     ensure!(received >= count.min(64).try_into()?, "{device} got {received} of {count} downlinks");
     Ok(())
 }
 
-pub(super) async fn members(stage: &Stage) -> Result<()> {
-    let size = stage.size;
+pub(super) async fn members(harness: &Harness) -> Result<()> {
+    let size = harness.size;
     for number in 0..size {
-        stage.order(&device(number), Order::Join { group: GROUP.parse()? }).await?;
+        harness.order(&device(number), Order::Join { group: GROUP.parse()? }).await?;
     }
-    let configure = stage.configure_as("externalGroupId", GROUP);
-    let group = stage.once("Configure the group, for each", size, configure).await?;
-    fill(size, async |number| stage.order(&device(number), Order::attach(None)).await).await?;
-    stage.once("A downlink, for each", size, group.send()).await?;
-    (0..size).try_for_each(|number| check_received(stage, &device(number), 1))?;
-    stage.once("Delete the group, for each", size, group.delete()).await?;
+    let configure = harness.configure_as("externalGroupId", GROUP);
+    let group = harness.measure_once("Configure the group, for each", size, configure).await?;
+    for_each_concurrently(size, async |number| {
+        harness.order(&device(number), Order::attach(None)).await
+    })
+    .await?;
+    harness.measure_once("A downlink, for each", size, group.send()).await?;
+    (0..size).try_for_each(|number| check_received(harness, &device(number), 1))?;
+    harness.measure_once("Delete the group, for each", size, group.delete()).await?;
     Ok(())
 }
 
-pub(super) async fn configurations(stage: &Stage) -> Result<()> {
-    let first = stage.attached().await?;
-    for _ in 2..stage.size {
-        stage.configure(DEVICE).await?;
+pub(super) async fn configurations(harness: &Harness) -> Result<()> {
+    let first = harness.configure_and_attach().await?;
+    for _ in 2..harness.size {
+        harness.configure(DEVICE).await?;
     }
-    let one_more = async |_| stage.configure(DEVICE).await?.delete().await;
-    stage.repeat("Make one and delete it", 1, one_more).await?;
-    stage.configure(DEVICE).await?;
-    stage.repeat("A downlink", 1, async |_| first.deliver().await).await
+    let one_more = async |_| harness.configure(DEVICE).await?.delete().await;
+    harness.measure_repeated("Make one and delete it", 1, one_more).await?;
+    harness.configure(DEVICE).await?;
+    harness.measure_repeated("A downlink", 1, async |_| first.deliver().await).await
 }
 
-pub(super) async fn packets(stage: &Stage) -> Result<()> {
-    let configured = stage.configure(DEVICE).await?;
-    for _ in 1..stage.size {
+pub(super) async fn packets(harness: &Harness) -> Result<()> {
+    let configured = harness.configure(DEVICE).await?;
+    for _ in 1..harness.size {
         configured.send().await?;
     }
-    let one_more = async |_| ok(stage.acme.delete(configured.send().await?.text("/self")).await);
-    stage.repeat("Buffer one and cancel it", 1, one_more).await?;
+    let one_more =
+        async |_| expect_success(harness.acme.delete(configured.send().await?.text("/self")).await);
+    harness.measure_repeated("Buffer one and cancel it", 1, one_more).await?;
     let last = configured.send().await?;
-    stage.repeat("Read one", 1, async |_| ok(stage.acme.get(last.text("/self")).await)).await?;
-    let attach = stage.order(DEVICE, Order::attach(None));
-    stage.once("Deliver them all, for each", stage.size, attach).await?;
-    check_received(stage, DEVICE, stage.size)
+    harness
+        .measure_repeated("Read one", 1, async |_| {
+            expect_success(harness.acme.get(last.text("/self")).await)
+        })
+        .await?;
+    let attach = harness.order(DEVICE, Order::attach(None));
+    harness.measure_once("Deliver them all, for each", harness.size, attach).await?;
+    check_received(harness, DEVICE, harness.size)
 }
 
-pub(super) async fn notifications(stage: &Stage) -> Result<()> {
-    let application = &stage.world.application;
-    stage.attached().await?;
+pub(super) async fn notifications(harness: &Harness) -> Result<()> {
+    let application = &harness.loopback.application;
+    harness.configure_and_attach().await?;
     application.behave(Behaviour::Answer(StatusCode::SERVICE_UNAVAILABLE));
     // Equal uplinks would be taken for repeats.
     let queue = async |numbers: std::ops::Range<u32>| {
         for number in numbers {
-            stage.order(DEVICE, Order::send(&format!("{number:0100}"))).await?;
+            harness.order(DEVICE, Order::send(&format!("{number:0100}"))).await?;
         }
         Ok(())
     };
-    let measured = stage.repeats.min(stage.size / 2);
-    queue(0..stage.size - measured).await?;
-    stage.once("Queue an uplink", measured, queue(stage.size - measured..stage.size)).await?;
+    let measured = harness.repeats.min(harness.size / 2);
+    queue(0..harness.size - measured).await?;
+    harness
+        .measure_once("Queue an uplink", measured, queue(harness.size - measured..harness.size))
+        .await?;
 
     let failed = application.received().len();
     application.behave(Behaviour::Answer(StatusCode::NO_CONTENT));
     let drain = async {
-        stage.world.clock.advance(Duration::from_mins(2));
-        application.nth(failed + usize::try_from(stage.size)? - 1).await;
+        harness.loopback.clock.advance(Duration::from_mins(2));
+        application.nth(failed + usize::try_from(harness.size)? - 1).await;
         Ok(())
     };
-    stage.once("Send them all, for each", stage.size, drain).await
+    harness.measure_once("Send them all, for each", harness.size, drain).await
 }
 
-pub(super) async fn resources(stage: &Stage) -> Result<()> {
-    let first = stage.attached().await?;
-    fill(stage.size - 1, async |number| stage.configure(&device(number)).await.map(drop)).await?;
-    let one_more = async |round| stage.configure(&device(stage.size + round)).await?.delete().await;
-    stage.repeat("Make one and delete it", 1, one_more).await?;
-    stage.repeat("A downlink", 1, async |_| first.deliver().await).await?;
-    let remove = async { ok(stage.admin.delete(PARTNER).await) };
-    stage.once("Remove the partner, for each", stage.size, remove).await.map(drop)
+pub(super) async fn resources(harness: &Harness) -> Result<()> {
+    let first = harness.configure_and_attach().await?;
+    for_each_concurrently(harness.size - 1, async |number| {
+        harness.configure(&device(number)).await.map(drop)
+    })
+    .await?;
+    let one_more =
+        async |round| harness.configure(&device(harness.size + round)).await?.delete().await;
+    harness.measure_repeated("Make one and delete it", 1, one_more).await?;
+    harness.measure_repeated("A downlink", 1, async |_| first.deliver().await).await?;
+    let remove = async { expect_success(harness.admin.delete(PARTNER).await) };
+    harness.measure_once("Remove the partner, for each", harness.size, remove).await.map(drop)
 }

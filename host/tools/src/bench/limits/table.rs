@@ -7,21 +7,21 @@ use super::{Cost, Limit};
 /// A cost is level if it stays within this many times what it is at the first size.
 const LEVEL: u64 = 2;
 
-/// Bytes that are allowed on top of that, since a figure near zero doubles by chance.
+/// Bytes that are allowed on top of [`LEVEL`], since a figure near zero doubles by chance.
 const SLACK: u64 = 256;
 
 /// One operation's costs.
 #[derive(Clone, Debug)]
 pub struct Row {
-    /// What there are many of.
+    /// The limit whose size was varied.
     pub limit: Limit,
     /// What was done. If it says "for each", the costs are divided by the size.
     pub operation: &'static str,
-    /// With the size at which each was measured.
+    /// Each size, and the cost that was measured at it.
     pub costs: Vec<(u32, Cost)>,
 }
 
-/// The lines above the rows.
+/// The table's header lines.
 pub fn heading() -> &'static str {
     "| Limit | Sizes | Operation | Bytes written | Bytes read | Processor µs | Level |\n\
      |---|---|---|---|---|---|---|"

@@ -7,31 +7,32 @@ use scef_cluster::Cluster;
 use scef_core::time::Timestamp;
 use scef_store::{Key, Shard};
 
-/// A record's key has its table, time and request before the device, and a number after it.
+/// The bytes of a record's key that precede the device: the table, the time and the request id.
 const BEFORE_DEVICE: u8 = 1 + 8 + 16;
+/// The bytes of a record's key that follow the device: a number.
 const AFTER_DEVICE: u8 = 8;
 
 /// A record that stays the oldest for this long belongs to a host that is not exporting.
-const NEGLECTED_AFTER: Duration = Duration::from_secs(2);
+const TAKE_OVER_AFTER: Duration = Duration::from_secs(2);
 
-/// Which records this host is to export.
-pub(super) struct Division {
+/// Decides which records this host exports.
+pub(super) struct Sharding {
     cluster: Cluster,
-    /// The oldest record of all, and since when it has been.
+    /// The oldest record in the store, and when it was first seen to be the oldest.
     oldest: Option<(Key, Timestamp)>,
-    /// It takes the others' shares too, until it has caught up.
-    standing_in: bool,
+    /// Whether this host exports the other hosts' shards too, which it does until it has caught up.
+    taking_over: bool,
 }
 
-impl Division {
+impl Sharding {
     pub(super) fn new(cluster: Cluster) -> Self {
-        Self { cluster, oldest: None, standing_in: false }
+        Self { cluster, oldest: None, taking_over: false }
     }
 
-    /// `None` for all of them.
-    pub(super) fn share(&self) -> Option<Shard> {
+    /// This host's shard of the records, or `None` if it is to export them all.
+    pub(super) fn shard(&self) -> Option<Shard> {
         let others = self.cluster.others();
-        if others.is_empty() || self.standing_in {
+        if others.is_empty() || self.taking_over {
             return None;
         }
         let before_me = others.iter().filter(|(member, _)| *member < self.cluster.me()).count();
@@ -50,6 +51,7 @@ impl Division {
             _ => now,
         };
         self.oldest = oldest.map(|key| (key.clone(), since));
-        self.standing_in = now.since(since) >= NEGLECTED_AFTER || self.standing_in && has_more;
+        let is_neglected = now.since(since) >= TAKE_OVER_AFTER;
+        self.taking_over = is_neglected || (self.taking_over && has_more);
     }
 }

@@ -1,5 +1,4 @@
-//! The demo's voice. It reports only what came back, and stops the demo if that is not what the
-//! story says.
+//! What the demo prints. It shows real answers, and stops the demo at one that is not as expected.
 
 use std::io::IsTerminal;
 
@@ -7,28 +6,33 @@ use anyhow::{Result, ensure};
 use scef_admin::client::Reply;
 
 #[derive(Default)]
-pub(super) struct Narrator {
-    scenes: u32,
+pub(super) struct Transcript {
+    sections: u32,
 }
 
-impl Narrator {
+impl Transcript {
     pub(super) fn title(&self, text: &str) {
-        match std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none() {
-            true => println!("\x1b[1m{text}\x1b[0m"),
-            false => println!("{text}"),
+        let use_bold = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        if use_bold {
+            println!("\x1b[1m{text}\x1b[0m");
+        } else {
+            println!("{text}");
         }
     }
 
-    pub(super) fn scene(&mut self, text: &str) {
-        self.scenes += 1;
-        self.title(&format!("\n{}. {text}", self.scenes));
+    /// Starts the next numbered section.
+    pub(super) fn section(&mut self, text: &str) {
+        self.sections += 1;
+        self.title(&format!("\n{}. {text}", self.sections));
     }
 
     pub(super) fn line(&self, action: &str, outcome: &str) {
         println!("   {action:<44} {outcome}");
     }
 
-    pub(super) fn answer(
+    /// Prints a request with its status, and fails unless that is `expected`. `remark` follows the
+    /// status, unless the reply is a problem with a cause to show.
+    pub(super) fn expect_reply(
         &self,
         request: &str,
         reply: &Reply,

@@ -1,0 +1,132 @@
+//! What a host serves to partners, to Diameter peers and to the operator.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use axum::Router;
+use scef_accounting::Accounting;
+use scef_admin::{Admin, Roster, console};
+use scef_control::access::{Audit, Issuer, TokenHash};
+use scef_diameter::node::{Endpoint, Role};
+use scef_sandbox::Sandboxes;
+use scef_t8::{Api, Gate, token_route};
+use scef_tls::Watched;
+
+use super::services::Services;
+use crate::config::Config;
+use crate::connectors::Clients;
+use crate::signalling::{Inbound, Interworking, pfdf};
+use crate::telemetry;
+
+/// The APIs of the T8 listener.
+pub(super) struct PartnerApis {
+    pub routes: Router,
+    pub sandboxes: Sandboxes,
+}
+
+impl PartnerApis {
+    pub(super) fn start(
+        config: &Config,
+        services: &Services,
+        clients: &Clients,
+        issuer: Option<Issuer>,
+    ) -> Result<Self> {
+        let gate = Gate { registry: services.registry.clone(), issuer: issuer.map(Arc::new) };
+        let sandboxes = Sandboxes::start(scef_sandbox::Parts {
+            settings: config.sandbox.clone(),
+            live: services.engine.clone(),
+            gate: gate.clone(),
+            store: services.store.clone(),
+            cluster: services.cluster.clone(),
+            root: services.api_root.clone(),
+            client: clients.sandbox_callbacks.clone(),
+            sockets: services.sockets.clone(),
+        })?;
+        if config.diameter.role == Role::IwkScef {
+            // An IWK-SCEF has no partners.
+            return Ok(Self { routes: Router::new(), sandboxes });
+        }
+
+        let t8 = Api {
+            engine: services.engine.clone(),
+            gate,
+            links: services.links.clone(),
+            guard: clients.callbacks.guard().clone(),
+            sockets: services.sockets.clone(),
+        };
+        let routes = t8
+            .routes()
+            .merge(token_route(
+                services.registry.clone(),
+                services.clock.clone(),
+                config.t8.token_lifetime,
+            ))
+            .merge(pfdf::routes(services.engine.clone(), services.nu_secret.clone()))
+            .merge(sandboxes.routes())
+            .merge(console::routes("partner.html"));
+        Ok(Self { routes, sandboxes })
+    }
+}
+
+/// Joins the Diameter node to the handler for the host's role.
+pub(super) fn diameter_endpoint(config: &Config, services: &Services) -> Endpoint {
+    let engine = services.engine.clone();
+    let node = services.node.clone();
+    if config.diameter.role == Role::IwkScef {
+        Endpoint::new(node.clone(), Interworking { engine, node })
+    } else {
+        Endpoint::new(node, Inbound(engine))
+    }
+}
+
+/// What the admin API needs besides the host's [`Services`].
+pub(super) struct AdminParts {
+    pub host_id: String,
+    pub file_token: Watched<TokenHash>,
+    pub issuer: Option<Issuer>,
+    pub sandboxes: Sandboxes,
+    pub accounting: Arc<Accounting>,
+}
+
+/// The APIs of the admin listener.
+pub(super) struct AdminApis {
+    pub routes: Router,
+    pub gate: Arc<scef_admin::Gate>,
+    pub roster: Roster,
+}
+
+impl AdminApis {
+    pub(super) fn new(
+        config: &Config,
+        services: &Services,
+        clients: &Clients,
+        parts: AdminParts,
+    ) -> Self {
+        let Services { engine, clock, store, cluster, registry, node, links, .. } = services;
+        let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
+        let gate =
+            Arc::new(scef_admin::Gate::new(parts.file_token, parts.issuer, audit, clock.clone()));
+        let roster = Roster {
+            id: parts.host_id,
+            cluster: cluster.clone(),
+            registry: registry.clone(),
+            node: node.clone(),
+        };
+
+        let admin = Admin {
+            registry: registry.clone(),
+            gate: gate.clone(),
+            store: store.clone(),
+            engine: engine.clone(),
+            links: links.clone(),
+            roster: roster.clone(),
+            sandboxes: parts.sandboxes,
+            accounting: parts.accounting,
+            max_module_bytes: config.policy.max_module_bytes,
+            oci_client: clients.oci.clone(),
+            metrics: telemetry::metrics::renderer(engine.clone(), store.clone(), node.clone()),
+        };
+        let routes = admin.routes().merge(console::routes("operator.html"));
+        Self { routes, gate, roster }
+    }
+}
