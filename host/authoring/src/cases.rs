@@ -1,4 +1,4 @@
-//! A table of test cases, put to one module by the evaluator that a host uses.
+//! Running a policy's test cases on the same evaluator that a host uses.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,9 +15,11 @@ use scef_policy::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-/// 2030-01-01T00:00:00Z.
+/// The time of a case that gives none: 2030-01-01T00:00:00Z.
 const NOW: Timestamp = Timestamp::from_seconds(1_893_456_000);
 
+/// The contents of a `cases.toml`. Its settings and SLA apply to each case that has none of its
+/// own.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TestSuite {
@@ -44,32 +46,39 @@ struct Case {
     expect: Value,
 }
 
+/// How one case turned out.
 #[derive(Serialize)]
 pub struct CaseResult {
+    /// The case's name.
     pub name: String,
+    /// Whether the answer was the expected one.
     pub passed: bool,
+    /// The fuel that the call used.
     pub fuel: u64,
+    /// The fuel that the call was allowed.
     pub budget: u64,
+    /// The answer that the case expects.
     pub expected: Value,
+    /// The answer that the policy gave.
     pub answer: Answer,
     /// What the policy logged, and how it failed if it did.
     pub log: Vec<String>,
 }
 
 impl TestSuite {
+    /// Runs every case against `module`. A wrong answer is a result, while a case that cannot be
+    /// run at all is an error.
     pub fn run(&self, runtime: &Runtime, module: &Module) -> Result<Vec<CaseResult>> {
         ensure!(!self.case.is_empty(), "there are no cases");
         let run = |case: &Case| {
-            self.try_case(case, runtime, module).with_context(|| format!("case {:?}", case.name))
+            self.run_case(case, runtime, module).with_context(|| format!("case {:?}", case.name))
         };
         self.case.iter().map(run).collect()
     }
 
-    fn try_case(&self, case: &Case, runtime: &Runtime, module: &Module) -> Result<CaseResult> {
-        let (settings, sla) = (
-            case.settings.as_ref().unwrap_or(&self.settings),
-            case.sla.as_ref().unwrap_or(&self.sla),
-        );
+    fn run_case(&self, case: &Case, runtime: &Runtime, module: &Module) -> Result<CaseResult> {
+        let settings = case.settings.as_ref().unwrap_or(&self.settings);
+        let sla = case.sla.as_ref().unwrap_or(&self.sla);
         let spec =
             Spec { settings: settings.clone(), limits: self.limits, ..Spec::new(module.digest) };
         let revision = Revision {
@@ -100,6 +109,7 @@ impl TestSuite {
         let call = call.with_context(|| {
             format!("the module exports nothing that answers `{}`", case.ask.name())
         })?;
+
         Ok(CaseResult {
             name: case.name.clone(),
             passed: matches(&case.expect, &json!(answer)),
@@ -112,21 +122,26 @@ impl TestSuite {
     }
 }
 
-/// The members of answers that hold the plugin's own text, which must be expected exactly.
+/// The members of an answer that hold the plugin's own text, and so must match exactly.
 const VERBATIM: [&str; 4] = ["deny", "accept", "key", "id"];
 
-/// A table matches on the keys that it gives. A word alone also matches any answer of that kind.
+/// Whether an answer is the expected one. An expected object need only match in the keys that it
+/// gives, and a bare word also matches any answer of that kind.
 fn matches(expected: &Value, actual: &Value) -> bool {
     match (expected, actual) {
         (Value::String(kind), Value::Object(answer)) => {
             answer.len() == 1 && answer.contains_key(&kind.to_lowercase())
         }
         (Value::Object(expected), Value::Object(actual)) => {
-            let holds = |(key, value): (&String, &Value)| match key.to_lowercase() {
-                key if VERBATIM.contains(&key.as_str()) => actual.get(&key) == Some(value),
-                key => actual.get(&key).is_some_and(|it| matches(value, it)),
+            let member_matches = |(key, value): (&String, &Value)| {
+                let key = key.to_lowercase();
+                if VERBATIM.contains(&key.as_str()) {
+                    actual.get(&key) == Some(value)
+                } else {
+                    actual.get(&key).is_some_and(|member| matches(value, member))
+                }
             };
-            !expected.is_empty() && expected.iter().all(holds)
+            !expected.is_empty() && expected.iter().all(member_matches)
         }
         (Value::Array(expected), Value::Array(actual)) => {
             expected.len() == actual.len()

@@ -1,4 +1,8 @@
-//! What a policy's author does without a host: start a project, build it, and test it.
+//! What a policy's author does without a host: `scef policy new`, `build` and `test`.
+//!
+//! Read the modules in that order: [`project`], [`build`] and [`cases`].
+
+#![warn(missing_docs)]
 
 pub mod build;
 pub mod cases;

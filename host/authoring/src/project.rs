@@ -7,14 +7,15 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use include_dir::{Dir, include_dir};
 
-/// The built component, in the project's folder.
+/// The name of the built component, in the project's folder.
 pub const COMPONENT: &str = "policy.wasm";
+/// The name of the file of test cases, in the project's folder.
 pub const CASES: &str = "cases.toml";
 
-/// What this program keeps in a project, and writes again for each build.
+/// The folder in a project that holds the SDK and the WIT. Each build brings it up to date.
 pub const SUPPORT: &str = ".scef";
 
-/// The name and text of each file in a folder of the repository.
+/// Embeds files from a folder of the repository, as pairs of name and text.
 macro_rules! files {
     ($folder:literal: $($name:literal),+) => {
         &[$(($name, include_str!(concat!("../../../", $folder, "/", $name)))),+]
@@ -27,7 +28,9 @@ static WIT: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../wit");
 static SDK: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../plugins/sdk/src");
 static LENIENT: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../plugins/lenient/src");
 
+/// A language that a policy can be written in.
 #[derive(Clone, Copy, clap::ValueEnum)]
+#[expect(missing_docs, reason = "clap would show the variants' comments in the help text")]
 pub enum Language {
     Rust,
     Javascript,
@@ -35,13 +38,14 @@ pub enum Language {
 }
 
 impl Language {
+    /// Detects a project's language from the files in its folder.
     pub fn of(project: &Path) -> Result<Self> {
-        let marks = [
+        let markers = [
             ("Cargo.toml", Self::Rust),
             ("package.json", Self::Javascript),
             ("policy.py", Self::Python),
         ];
-        match marks.into_iter().find(|(file, _)| project.join(file).exists()) {
+        match markers.into_iter().find(|(file, _)| project.join(file).exists()) {
             Some((_, language)) => Ok(language),
             None => bail!(
                 "{} has no Cargo.toml, package.json or policy.py; start a project with `scef policy new`",
@@ -63,50 +67,54 @@ impl Language {
     }
 }
 
+/// Creates a project from the language's template. It fails if that would overwrite a file.
 pub fn create(project: &Path, language: Language) -> Result<()> {
     let ignored = format!("/{SUPPORT}\n/{COMPONENT}\n/target\n/node_modules\n__pycache__\n");
     let common: Files = files!("templates": "cases.toml");
     let all = [language.template(), common, &[(".gitignore", &ignored)]].concat();
-    // Nothing of the author's is ever overwritten.
     for (name, _) in &all {
         ensure!(!project.join(name).exists(), "{} exists already", project.join(name).display());
     }
-    write(project, &all)?;
+    write_all(project, &all)?;
     write_support_files(project, language)
 }
 
-pub fn write_support_files(project: &Path, language: Language) -> Result<()> {
+/// Brings the project's [`SUPPORT`] folder up to date.
+pub(crate) fn write_support_files(project: &Path, language: Language) -> Result<()> {
     let support = project.join(SUPPORT);
-    copy(&support.join("wit"), &WIT)?;
+    copy_all(&support.join("wit"), &WIT)?;
     if let Language::Rust = language {
         let crates = support.join("plugins");
-        write(&crates, files!("plugins": "lenient/Cargo.toml", "sdk/Cargo.toml"))?;
-        copy(&crates.join("lenient/src"), &LENIENT)?;
-        return copy(&crates.join("sdk/src"), &SDK);
+        write_all(&crates, files!("plugins": "lenient/Cargo.toml", "sdk/Cargo.toml"))?;
+        copy_all(&crates.join("lenient/src"), &LENIENT)?;
+        return copy_all(&crates.join("sdk/src"), &SDK);
     }
-    write(&support.join("world"), &[("world.wit", &read_text(&project.join("world.wit"))?)])?;
-    copy(&support.join("world/deps/policy"), &WIT)?;
+    write_all(&support.join("world"), &[("world.wit", &read_text(&project.join("world.wit"))?)])?;
+    copy_all(&support.join("world/deps/policy"), &WIT)?;
     match language {
-        Language::Javascript => write(&support, files!("templates/javascript": "build.mjs")),
+        Language::Javascript => write_all(&support, files!("templates/javascript": "build.mjs")),
         _ => Ok(()),
     }
 }
 
-fn write(folder: &Path, files: &[(&str, &str)]) -> Result<()> {
-    files.iter().try_for_each(|(name, text)| update(&folder.join(name), text.as_bytes()))
+fn write_all(folder: &Path, files: &[(&str, &str)]) -> Result<()> {
+    files.iter().try_for_each(|(name, text)| write_if_changed(&folder.join(name), text.as_bytes()))
 }
 
-fn copy(folder: &Path, source: &Dir<'_>) -> Result<()> {
-    source.files().try_for_each(|it| update(&folder.join(it.path()), it.contents()))?;
-    source.dirs().try_for_each(|it| copy(folder, it))
+fn copy_all(folder: &Path, source: &Dir<'_>) -> Result<()> {
+    for file in source.files() {
+        write_if_changed(&folder.join(file.path()), file.contents())?;
+    }
+    source.dirs().try_for_each(|directory| copy_all(folder, directory))
 }
 
-/// A file that is right is left alone, or cargo would build it again.
-fn update(path: &Path, content: &[u8]) -> Result<()> {
+/// Leaves a file alone if it already has this content, so that cargo does not build it again.
+fn write_if_changed(path: &Path, content: &[u8]) -> Result<()> {
     if fs::read(path).is_ok_and(|present| present == content) {
         return Ok(());
     }
-    (path.parent().map_or(Ok(()), fs::create_dir_all))
+    path.parent()
+        .map_or(Ok(()), fs::create_dir_all)
         .and_then(|()| fs::write(path, content))
         .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -15,7 +15,7 @@ pub struct Request {
 /// The meters that the packet counts against, or `None` if it is denied.
 pub type Verdict = Option<Vec<Meter>>;
 
-/// Three in four are allowed.
+/// The requests, of which three in four are allowed.
 pub fn requests() -> Vec<Request> {
     let name = |number: usize| match number % 8 {
         0 => format!("m{number}@other.example"),
@@ -30,21 +30,26 @@ pub fn requests() -> Vec<Request> {
     (0..96).filter_map(request).collect()
 }
 
-/// In a form that does not depend on the order of the meters.
-pub fn verdicts(mut judge: impl FnMut(&Request) -> Verdict) -> String {
+/// The verdicts on all the requests, in a form that does not depend on the order of the meters.
+pub fn verdicts(mut evaluate: impl FnMut(&Request) -> Verdict) -> String {
     let sorted = |mut meters: Vec<Meter>| {
         meters.sort_by_key(|meter| meter.window);
         meters
     };
-    format!("{:?}", requests().iter().map(|request| judge(request).map(sorted)).collect::<Vec<_>>())
+    format!(
+        "{:?}",
+        requests().iter().map(|request| evaluate(request).map(sorted)).collect::<Vec<_>>()
+    )
 }
 
-/// Microseconds for each request.
-pub fn time(length: Duration, mut judge: impl FnMut(&Request) -> Verdict) -> f64 {
-    let (requests, began, mut count) = (requests(), Instant::now(), 0);
-    while began.elapsed() < length {
-        requests.iter().for_each(|request| drop(black_box(judge(black_box(request)))));
+/// Evaluates the requests repeatedly for `length`, and returns the microseconds that each took.
+pub fn time(length: Duration, mut evaluate: impl FnMut(&Request) -> Verdict) -> f64 {
+    let requests = requests();
+    let started = Instant::now();
+    let mut count = 0;
+    while started.elapsed() < length {
+        requests.iter().for_each(|request| drop(black_box(evaluate(black_box(request)))));
         count += requests.len();
     }
-    began.elapsed().as_secs_f64() * 1e6 / count as f64
+    started.elapsed().as_secs_f64() * 1e6 / count as f64
 }

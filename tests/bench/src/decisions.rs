@@ -16,10 +16,21 @@ use crate::Arguments;
 use crate::cases::{self, Request, Verdict};
 use crate::table::{self, Goal, Samples};
 
-/// As the engine asks, with every limit armed.
-fn judge(runtime: &Runtime, reuse: bool) -> Result<impl Fn(&Request) -> Verdict + use<>> {
-    let (module, now) = (runtime.compile(STANDARD)?, Timestamp::from_seconds(1_893_456_000));
-    let spec = Spec { reuse, ..Spec::new(module.digest) };
+/// Which Wasm instance answers a request.
+#[derive(PartialEq)]
+enum Instance {
+    Fresh,
+    Reused,
+}
+
+/// Returns a function that evaluates a request as the engine does, with every limit enforced.
+fn evaluator(
+    runtime: &Runtime,
+    instance: Instance,
+) -> Result<impl Fn(&Request) -> Verdict + use<>> {
+    let module = runtime.compile(STANDARD)?;
+    let now = Timestamp::from_seconds(1_893_456_000);
+    let spec = Spec { reuse: instance == Instance::Reused, ..Spec::new(module.digest) };
     let revision =
         Revision { name: "standard".parse()?, number: 1, previous: None, created_at: now, spec };
     let chain =
@@ -41,9 +52,10 @@ fn judge(runtime: &Runtime, reuse: bool) -> Result<impl Fn(&Request) -> Verdict 
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let compiler = Some(arguments.setting()?.program);
+    let compiler = Some(arguments.testbed_options()?.program);
     let runtime = Runtime::new(&RuntimeSettings { compiler, ..RuntimeSettings::default() })?;
-    let (fresh, reused) = (judge(&runtime, false)?, judge(&runtime, true)?);
+    let fresh = evaluator(&runtime, Instance::Fresh)?;
+    let reused = evaluator(&runtime, Instance::Reused)?;
     let expected = cases::verdicts(&fresh);
     ensure!(expected.contains("None") && expected.contains("Some"), "the requests all fare alike");
     ensure!(cases::verdicts(&reused) == expected, "a reused instance answers otherwise");
@@ -59,20 +71,35 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         ensure!(verdicts == expected, "{engine} answers otherwise: {verdicts}");
         Ok(time.parse()?)
     };
-    let [mut ours, mut again, mut cedar, mut interpreter, mut machine] = <[Samples; 5]>::default();
+    let [mut fresh_times, mut reused_times, mut cedar, mut interpreter, mut vm] =
+        <[Samples; 5]>::default();
     for _ in 0..arguments.rounds {
-        ours.push(cases::time(arguments.turn, &fresh));
+        fresh_times.push(cases::time(arguments.turn, &fresh));
         cedar.push(peer("cedar")?);
-        again.push(cases::time(arguments.turn, &reused));
+        reused_times.push(cases::time(arguments.turn, &reused));
         interpreter.push(peer("regorus")?);
-        machine.push(peer("regorus-vm")?);
+        vm.push(peer("regorus-vm")?);
     }
-    let regorus = match machine.median() < interpreter.median() {
-        true => ("regorus, by its VM", &machine),
-        false => ("regorus, by its interpreter", &interpreter),
+
+    let regorus = if vm.median() < interpreter.median() {
+        ("regorus, by its VM", &vm)
+    } else {
+        ("regorus, by its interpreter", &interpreter)
     };
-    table::row("Decisions, fresh instance", &ours, regorus, " µs", Goal::Faster(1.5));
-    table::row("Decisions, fresh instance", &ours, ("Cedar", &cedar), " µs", Goal::Faster(1.0));
-    table::row("Decisions, reused instance", &again, ("Cedar", &cedar), " µs", Goal::Faster(3.0));
+    table::row("Decisions, fresh instance", &fresh_times, regorus, " µs", Goal::Faster(1.5));
+    table::row(
+        "Decisions, fresh instance",
+        &fresh_times,
+        ("Cedar", &cedar),
+        " µs",
+        Goal::Faster(1.0),
+    );
+    table::row(
+        "Decisions, reused instance",
+        &reused_times,
+        ("Cedar", &cedar),
+        " µs",
+        Goal::Faster(3.0),
+    );
     Ok(())
 }

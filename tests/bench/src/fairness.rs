@@ -14,7 +14,7 @@ use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS, guests};
 
 /// The longest that a probe or a watchdog may take, in milliseconds.
-const PROMPT: f64 = 100.0;
+const MAX_DELAY_MS: f64 = 100.0;
 
 const TOUCH_48_MIB: &str = "(local $at i32) (drop (memory.grow (i32.const 768)))
     (loop $page
@@ -34,7 +34,7 @@ struct Case {
     fleet: usize,
 }
 
-/// The fleets' sizes in partners. The first is the one whose policies stay fast.
+/// The number of partners in each fleet. The first fleet's policies stay fast.
 const PARTNERS: [u64; 3] = [1, 1, 8];
 
 fn cases() -> [Case; 6] {
@@ -52,12 +52,12 @@ fn cases() -> [Case; 6] {
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let layouts = PARTNERS.map(|partners| Workload::Delivered.fleet_spec(partners, 2000));
-    let (testbed, fleets) = Testbed::start(&arguments.setting()?, &layouts).await?;
+    let (testbed, fleets) = Testbed::start(&arguments.testbed_options()?, &layouts).await?;
     let fleet = |number: usize| fleets.get(number).context("a fleet is missing");
     let mut fast = Workload::Delivered.prepare(fleet(0)?, CLIENTS).await?;
     let mut prober = Prober { t8: testbed.t8, peer: Peer::connect(testbed.diameter).await? };
     let mut goal = Samples::default();
-    goal.push(PROMPT);
+    goal.push(MAX_DELAY_MS);
     for case in cases() {
         let module = testbed.admin.upload(guests::authorizer(&case.code)).await?.success()?;
         let partners = 0..PARTNERS.get(case.fleet).copied().unwrap_or(0);
@@ -67,7 +67,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         testbed.admin.put("/admin/v1/policies/slow", &policy).await?.success()?;
         let mut slow = Workload::Delivered.prepare(fleet(case.fleet)?, CLIENTS).await?;
         let [mut alone, mut beside, mut served] = <[Samples; 3]>::default();
-        let [mut probes, mut watchdogs, mut crowded] = <[Samples; 3]>::default();
+        let [mut probes, mut watchdogs, mut loaded_delays] = <[Samples; 3]>::default();
         let turn = arguments.turn;
         for _ in 0..arguments.rounds {
             // The first round includes the calls that show the policy to be slow.
@@ -86,7 +86,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
                     .await;
             beside.push_rate(theirs.and(ours))?;
             let (probe, watchdog) = delays?;
-            crowded.push(probe.max(watchdog));
+            loaded_delays.push(probe.max(watchdog));
             testbed.wait_until_idle().await?;
         }
         let measure = format!("Another partner, beside a policy that {}", case.name);
@@ -101,7 +101,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         );
         table::note(
             "The slower of the two, with the other partner at its peak",
-            crowded.show(" ms"),
+            loaded_delays.show(" ms"),
         );
         table::note("Downlinks delivered under the slow policy", served.show("/s"));
     }
@@ -118,7 +118,8 @@ struct Prober {
 }
 
 impl Prober {
-    /// The slowest probe, each on a new connection, and the slowest watchdog.
+    /// Sends probes, each on a new connection, and watchdogs. Returns the longest delay of each
+    /// kind, in milliseconds.
     async fn run(&mut self, time: Duration) -> Result<(f64, f64)> {
         let probe = async || {
             let status = Connection::new(self.t8).call("GET /healthz", "", "").await?;
@@ -135,9 +136,9 @@ async fn longest(time: Duration, mut request: impl AsyncFnMut() -> Result<()>) -
     let end = Instant::now() + time;
     let mut longest = Duration::ZERO;
     while Instant::now() < end {
-        let began = Instant::now();
+        let started = Instant::now();
         request().await?;
-        longest = longest.max(began.elapsed());
+        longest = longest.max(started.elapsed());
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
     Ok(longest.as_secs_f64() * 1e3)
@@ -147,11 +148,13 @@ const CAPABILITIES_EXCHANGE: u32 = 257;
 const WATCHDOG: u32 = 280;
 
 /// The testbed's SGSN. A `Node` sends a watchdog only when it chooses to, so this writes its own.
-struct Peer(TcpStream);
+struct Peer {
+    stream: TcpStream,
+}
 
 impl Peer {
     async fn connect(host: SocketAddr) -> Result<Self> {
-        let mut peer = Self(TcpStream::connect(host).await?);
+        let mut peer = Self { stream: TcpStream::connect(host).await? };
         let capabilities = [
             avp(257, &[0, 1, 127, 0, 0, 1]),         // Host-IP-Address
             avp(266, &[0; 4]),                       // Vendor-Id
@@ -162,11 +165,11 @@ impl Peer {
         Ok(peer)
     }
 
-    async fn request(&mut self, command: u32, more: &[u8]) -> Result<()> {
+    async fn request(&mut self, command: u32, avps: &[u8]) -> Result<()> {
         let origin = [avp(264, b"sgsn.bench.example"), avp(296, b"bench.example")].concat();
-        let length = u32::try_from(20 + origin.len() + more.len())?;
+        let length = u32::try_from(20 + origin.len() + avps.len())?;
         let header = [1 << 24 | length, 1 << 31 | command, 0, 1, 1].map(u32::to_be_bytes);
-        self.0.write_all(&[header.as_flattened(), &origin, more].concat()).await?;
+        self.stream.write_all(&[header.as_flattened(), &origin, avps].concat()).await?;
         let answer = self.next_answer().await?;
         let success = avp(268, &2001_u32.to_be_bytes());
         ensure!(
@@ -176,12 +179,13 @@ impl Peer {
         Ok(())
     }
 
-    /// From its flags on. After a long turn without probing, the host's own watchdog may come first.
+    /// Reads the next answer, from its flags on. It skips requests, since the host sends a watchdog
+    /// of its own after a long silence.
     async fn next_answer(&mut self) -> Result<Vec<u8>> {
         loop {
-            let length = self.0.read_u32().await? & 0xff_ffff;
+            let length = self.stream.read_u32().await? & 0xff_ffff;
             let mut message = vec![0; usize::try_from(length)?.saturating_sub(4)];
-            self.0.read_exact(&mut message).await?;
+            self.stream.read_exact(&mut message).await?;
             if message.first().is_some_and(|flags| flags & 0x80 == 0) {
                 return Ok(message);
             }
@@ -189,7 +193,7 @@ impl Peer {
     }
 }
 
-/// With the M flag, and padded.
+/// Encodes an AVP with the M flag, and pads it.
 fn avp(code: u32, data: &[u8]) -> Vec<u8> {
     let flags_and_length = 0x40 << 24 | u32::try_from(8 + data.len()).unwrap_or(0);
     let mut bytes = [&code.to_be_bytes(), &flags_and_length.to_be_bytes(), data].concat();

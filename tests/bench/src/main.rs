@@ -22,7 +22,7 @@ use clap::Parser;
 use scef_core::time::parse_duration;
 use scef_tools::bench::TestbedOptions;
 
-/// The same as the host's.
+/// The same allocator as the host uses.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -64,7 +64,7 @@ enum Rows {
 }
 
 impl Arguments {
-    fn setting(&self) -> Result<TestbedOptions> {
+    fn testbed_options(&self) -> Result<TestbedOptions> {
         let program = std::env::current_exe()?.with_file_name("scef");
         Ok(TestbedOptions {
             program,

@@ -44,12 +44,12 @@ fn output(command: &mut Command) -> Result<String> {
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let url = arguments.postgres.as_deref().context("give an empty database with --postgres")?;
-    let setting = TestbedOptions {
+    let options = TestbedOptions {
         extra_config: format!("store.postgres = {url:?}"),
-        ..arguments.setting()?
+        ..arguments.testbed_options()?
     };
     let (testbed, fleets) =
-        Testbed::start(&setting, &[Workload::Buffered.fleet_spec(10, DEVICES)]).await?;
+        Testbed::start(&options, &[Workload::Buffered.fleet_spec(10, DEVICES)]).await?;
     let mut load = Workload::Buffered.prepare(fleets.first().context("no fleet")?, CLIENTS).await?;
     let sized = |sql: &str| sql.replace("$DEVICES", &DEVICES.to_string());
     output(Command::new("psql").args([url, "--command", &sized(TABLE)]))?;
@@ -65,7 +65,8 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         rate.context("pgbench gave no rate")
     };
 
-    let (mut ours, mut theirs) = (Samples::default(), Samples::default());
+    let mut ours = Samples::default();
+    let mut theirs = Samples::default();
     for _ in 0..arguments.rounds {
         ours.push_rate(load.run(Pace::Closed, arguments.turn).await)?;
         testbed.wait_until_idle().await?;

@@ -1,4 +1,4 @@
-//! What the host's requests are held against: sled by itself, and a relay that does nothing else.
+//! What the host is compared with: sled by itself, and a relay that does nothing else.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
@@ -21,15 +21,20 @@ pub const RELAY: &str = "relay";
 
 /// One 200-byte record for each request, with group commit and `fdatasync`.
 #[derive(Clone)]
-pub struct BareSled(mpsc::Sender<(u64, oneshot::Sender<()>)>);
+pub struct BareSled {
+    jobs: mpsc::Sender<(u64, oneshot::Sender<()>)>,
+}
 
 impl BareSled {
     pub fn load(directory: &Path, clients: usize) -> Result<Load<Self>> {
         let folder = tempfile::tempdir_in(directory)?;
-        let (db, file) = (sled::open(&folder)?, File::open(folder.path().join("db"))?);
+        let db = sled::open(&folder)?;
+        let file = File::open(folder.path().join("db"))?;
         let (jobs, mut queue) = mpsc::channel::<(u64, oneshot::Sender<()>)>(clients);
         std::thread::spawn(move || -> Result<()> {
-            let (_folder, mut group) = (folder, Vec::new());
+            // The folder must last as long as this thread.
+            let _folder = folder;
+            let mut group = Vec::new();
             while queue.blocking_recv_many(&mut group, clients) > 0 {
                 let mut batch = sled::Batch::default();
                 for (ticket, _) in &group {
@@ -45,14 +50,14 @@ impl BareSled {
             }
             Ok(())
         });
-        Ok(Load::new(clients, || Self(jobs.clone())))
+        Ok(Load::new(clients, || Self { jobs: jobs.clone() }))
     }
 }
 
 impl Sender for BareSled {
     async fn send(&mut self, ticket: u64) -> bool {
         let (done, written) = oneshot::channel();
-        self.0.send((ticket, done)).await.is_ok() && written.await.is_ok()
+        self.jobs.send((ticket, done)).await.is_ok() && written.await.is_ok()
     }
 }
 
@@ -62,16 +67,17 @@ pub async fn relay(far_end: SocketAddr) -> Result<()> {
     let stream = TcpStream::connect(far_end).await?;
     stream.set_nodelay(true)?;
     let (reader, mut writer) = stream.into_split();
-    let ((jobs, mut queue), (sent, mut awaited)) =
-        (mpsc::channel::<(Bytes, oneshot::Sender<Vec<u8>>)>(4096), mpsc::channel(4096));
-    let pass_on = async move |body: Bytes| {
+    let (jobs, mut queue) = mpsc::channel::<(Bytes, oneshot::Sender<Vec<u8>>)>(4096);
+    let (sent, mut awaited) = mpsc::channel(4096);
+
+    let forward = async move |body: Bytes| {
         let (done, answer) = oneshot::channel();
         drop(jobs.send((body, done)).await);
         answer.await.unwrap_or_default()
     };
     let server = Server::start(
         TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?,
-        Router::new().route("/", post(pass_on)),
+        Router::new().route("/", post(forward)),
     )?;
     println!("{}", server.address);
     tokio::spawn(async move {
@@ -99,41 +105,44 @@ pub async fn relay(far_end: SocketAddr) -> Result<()> {
 }
 
 /// The relay's process, which ends when this is dropped.
-pub struct Relay(Child);
+pub struct Relay {
+    process: Child,
+}
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        drop(self.0.kill().and_then(|()| self.0.wait()));
+        drop(self.process.kill().and_then(|()| self.process.wait()));
     }
 }
 
-pub struct RelayClient(Connection, String);
+pub struct RelayClient {
+    http: Connection,
+    body: String,
+}
 
 impl Relay {
     pub async fn start(clients: usize) -> Result<(Self, Load<RelayClient>)> {
         let echo = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let mut command = Command::new(std::env::current_exe()?);
-        let mut relay = Self(
-            command
-                .args([RELAY, &echo.local_addr()?.to_string()])
-                .stdout(Stdio::piped())
-                .spawn()?,
-        );
+        command.args([RELAY, &echo.local_addr()?.to_string()]).stdout(Stdio::piped());
+        let mut relay = Self { process: command.spawn()? };
+
         let (stream, _) = echo.accept().await?;
         stream.set_nodelay(true)?;
         let (mut reader, mut writer) = stream.into_split();
         tokio::spawn(async move { tokio::io::copy(&mut reader, &mut writer).await });
-        let first_line = BufReader::new(relay.0.stdout.take().context("the relay has no output")?)
-            .lines()
-            .next();
+
+        let output = relay.process.stdout.take().context("the relay has no output")?;
+        let first_line = BufReader::new(output).lines().next();
         let address = first_line.context("the relay stopped")??.parse()?;
-        // As long as a downlink's body.
-        Ok((relay, Load::new(clients, || RelayClient(Connection::new(address), "x".repeat(190)))))
+        // The body is as long as a downlink's.
+        let client = || RelayClient { http: Connection::new(address), body: "x".repeat(190) };
+        Ok((relay, Load::new(clients, client)))
     }
 }
 
 impl Sender for RelayClient {
     async fn send(&mut self, _: u64) -> bool {
-        self.0.call("POST /", "", &self.1).await.is_ok_and(|status| status == 200)
+        self.http.call("POST /", "", &self.body).await.is_ok_and(|status| status == 200)
     }
 }

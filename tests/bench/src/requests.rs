@@ -13,7 +13,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         Workload::Buffered.fleet_spec(10, 100_000),
         Workload::Delivered.fleet_spec(10, 10_000),
     ];
-    let (testbed, fleets) = Testbed::start(&arguments.setting()?, &layouts).await?;
+    let (testbed, fleets) = Testbed::start(&arguments.testbed_options()?, &layouts).await?;
     let [spent, detached, attached] = &fleets[..] else { anyhow::bail!("a fleet is missing") };
     let mut loads = Vec::new();
     for (workload, fleet) in [
@@ -25,11 +25,12 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     ] {
         loads.push(workload.prepare(fleet, CLIENTS).await?);
     }
-    let (mut bare, (_process, mut relaying)) =
-        (BareSled::load(&arguments.directory, CLIENTS)?, Relay::start(CLIENTS).await?);
+    let mut bare = BareSled::load(&arguments.directory, CLIENTS)?;
+    let (_process, mut relaying) = Relay::start(CLIENTS).await?;
 
-    let (mut ours, mut sled, mut relay) =
-        (<[Samples; 5]>::default(), Samples::default(), Samples::default());
+    let mut ours = <[Samples; 5]>::default();
+    let mut sled = Samples::default();
+    let mut relay = Samples::default();
     for _ in 0..arguments.rounds {
         for (load, samples) in loads.iter_mut().zip(&mut ours) {
             samples.push_rate(load.run(Pace::Closed, arguments.turn).await)?;
@@ -38,7 +39,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
         sled.push_rate(bare.run(Pace::Closed, arguments.turn).await)?;
         relay.push_rate(relaying.run(Pace::Closed, arguments.turn).await)?;
     }
-    ensure!(testbed.inbox.taken() > 0, "no uplink reached the partner");
+    ensure!(testbed.inbox.received() > 0, "no uplink reached the partner");
 
     let [health, refused, buffered, delivered, uplink] = &ours;
     let slower = if sled.median() < refused.median() {
@@ -51,17 +52,9 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     table::row("Downlink delivered", delivered, ("bare relay", &relay), "/s", Goal::Rate(0.35));
     table::row("Uplink acknowledged", uplink, ("bare relay", &relay), "/s", Goal::Rate(0.35));
     table::note("Bare sled with fsync", sled.show("/s"));
-    table::note(
-        "Decisions that the log dropped",
-        testbed
-            .admin
-            .get("/admin/v1/decisions?limit=1")
-            .await?
-            .body
-            .get("dropped")
-            .cloned()
-            .unwrap_or_default(),
-    );
+    let decisions = testbed.admin.get("/admin/v1/decisions?limit=1").await?;
+    let dropped = decisions.body.get("dropped").cloned().unwrap_or_default();
+    table::note("Decisions that the log dropped", dropped);
     testbed.shut_down().await;
     Ok(())
 }

@@ -7,11 +7,12 @@ use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
-    let (setting, devices) = (arguments.setting()?, arguments.devices);
+    let options = arguments.testbed_options()?;
+    let devices = arguments.devices;
     let mut sides = Vec::new();
     for (partners, devices) in [(10, 10_000), (devices.div_ceil(100), devices)] {
         let (testbed, fleets) =
-            Testbed::start(&setting, &[Workload::Delivered.fleet_spec(partners, devices)]).await?;
+            Testbed::start(&options, &[Workload::Delivered.fleet_spec(partners, devices)]).await?;
         let load =
             Workload::Delivered.prepare(fleets.first().context("no fleet")?, CLIENTS).await?;
         testbed.wait_until_idle().await?;
@@ -19,7 +20,8 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     }
     for _ in 0..arguments.rounds {
         for (_, testbed, load, costs) in &mut sides {
-            let (before, mut rates) = (testbed.resource_usage(), Samples::default());
+            let before = testbed.resource_usage();
+            let mut rates = Samples::default();
             let measure = load.run(Pace::Closed, arguments.turn).await?;
             let requests = measure.succeeded as f64;
             rates.push_rate(Ok(measure))?;

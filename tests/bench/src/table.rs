@@ -33,7 +33,7 @@ impl Samples {
     pub fn show(&self, unit: &str) -> String {
         let digits = if self.median() < 1000.0 { 2 } else { 0 };
         let [least, most] =
-            [self.0.first(), self.0.last()].map(|it| it.copied().unwrap_or(f64::NAN));
+            [self.0.first(), self.0.last()].map(|sample| sample.copied().unwrap_or(f64::NAN));
         format!("{:.digits$}{unit} ({least:.digits$}–{most:.digits$})", self.median())
     }
 }
@@ -64,8 +64,9 @@ pub fn row(
         Goal::Faster(goal) => (1.0 / share, '≥', goal, 1.0 / share >= goal),
         Goal::Within(goal) => (share, '≤', goal, share <= goal),
     };
-    let (ours, theirs, verdict) =
-        (ours.show(unit), theirs.show(unit), if met { "met" } else { "missed" });
+    let ours = ours.show(unit);
+    let theirs = theirs.show(unit);
+    let verdict = if met { "met" } else { "missed" };
     println!(
         "| {measure} | {ours} | {reference} | {theirs} | {ratio:.2} | {sign} {goal} | {verdict} |"
     );

@@ -1,4 +1,4 @@
-//! Making an archive, while the host serves.
+//! Writing an archive, which is possible while the host serves.
 
 use anyhow::Result;
 use bytes::Bytes;
@@ -9,8 +9,9 @@ use scef_policy::Digest;
 use scef_store::{Key, Row, Snapshot, Store, StoreError};
 use sha2::{Digest as _, Sha256};
 
-use super::{Binary, Line, VERSION};
+use super::{Base64, Line, VERSION};
 
+/// The part of the archive that is to be written next.
 enum Part {
     Header(Format),
     Records,
@@ -22,18 +23,20 @@ struct Writer {
     snapshot: Box<dyn Snapshot>,
     module_store: ModuleStore,
     part: Part,
-    sum: Sha256,
+    hasher: Sha256,
 }
 
-/// The store as it is at this call. After an error the stream has no last line, and so is refused.
+/// Streams an archive of the store as it is at this call. A stream that fails lacks the last line,
+/// so [`verify`](super::verify) refuses what it wrote.
 pub async fn export(
     store: &Store,
     module_store: ModuleStore,
 ) -> Result<impl Stream<Item = Result<Bytes>> + use<>, StoreError> {
     let snapshot = store.snapshot().await?;
-    // It is read after the snapshot is taken, so that no record there is of a newer format.
+    // The format is read after the snapshot is taken, so that no record in it has a newer one.
     let format = store.read_format().await?;
-    let writer = Writer { snapshot, module_store, part: Part::Header(format), sum: Sha256::new() };
+    let writer =
+        Writer { snapshot, module_store, part: Part::Header(format), hasher: Sha256::new() };
     Ok(stream::try_unfold(writer, |mut writer| async {
         let Some(lines) = writer.next_lines().await? else { return Ok(None) };
         let mut text = Vec::new();
@@ -41,7 +44,7 @@ pub async fn export(
             serde_json::to_writer(&mut text, &line)?;
             text.push(b'\n');
         }
-        writer.sum.update(&text);
+        writer.hasher.update(&text);
         Ok(Some((text.into(), writer)))
     }))
 }
@@ -57,19 +60,20 @@ impl Writer {
             Part::Records => {
                 let page = self.snapshot.page().await?;
                 if page.is_none() {
-                    // A module is stored before anything names it, and is never deleted.
+                    // A module is stored before any record names it, and is never deleted. So a list
+                    // made after the snapshot has every module that the records need.
                     self.part = Part::Modules(self.module_store.list().await?);
                 }
                 return Ok(Some(page.into_iter().flatten().filter_map(record).collect()));
             }
-            Part::Modules(left) => match left.pop() {
+            Part::Modules(remaining) => match remaining.pop() {
                 Some(ModuleFile { digest, .. }) => {
                     let Upload { bytes, signature } = self.module_store.get(digest).await?;
-                    Line::Module { digest, wasm: Binary(bytes), signature: signature.map(Binary) }
+                    Line::Module { digest, wasm: Base64(bytes), signature: signature.map(Base64) }
                 }
                 None => {
                     self.part = Part::Done;
-                    Line::End { digest: Digest::from(self.sum.clone()) }
+                    Line::End { digest: Digest::from(self.hasher.clone()) }
                 }
             },
             Part::Done => return Ok(None),
@@ -81,8 +85,8 @@ impl Writer {
 fn record((key, row): (Key, Row)) -> Option<Line> {
     Some(Line::Record {
         table: key.table()?.name().to_owned(),
-        key: Binary(Bytes::copy_from_slice(key.as_bytes())),
+        key: Base64(Bytes::copy_from_slice(key.as_bytes())),
         due: row.due,
-        value: Binary(row.body),
+        value: Base64(row.body),
     })
 }

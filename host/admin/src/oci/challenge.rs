@@ -1,4 +1,4 @@
-//! `WWW-Authenticate` (RFC 9110 section 11.6.1).
+//! Parsing the `WWW-Authenticate` header (RFC 9110 section 11.6.1).
 
 use std::collections::HashMap;
 
@@ -26,7 +26,7 @@ pub(super) fn bearer(headers: &HeaderMap) -> Option<HashMap<String, String>> {
     found
 }
 
-/// What lies between the commas that are outside quotes, with the quoting undone.
+/// Splits a header at the commas that are outside quotes, and removes the quoting.
 fn elements(line: &str) -> Vec<String> {
     let mut elements = Vec::new();
     let mut element = String::new();

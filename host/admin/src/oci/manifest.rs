@@ -5,13 +5,13 @@ use scef_policy::Digest;
 use serde::Deserialize;
 use serde_json::Value;
 
-/// A registry hides a manifest whose type is not asked for.
+/// The Accept header for manifests. A registry hides a manifest whose type is not listed.
 pub(super) const MEDIA_TYPES: &str = "application/vnd.oci.image.manifest.v1+json, \
     application/vnd.oci.image.index.v1+json, \
     application/vnd.docker.distribution.manifest.v2+json, \
     application/vnd.docker.distribution.manifest.list.v2+json";
 
-/// An index has `manifests`, and a manifest has `layers`.
+/// An index, which has `manifests`, or an image manifest, which has `layers`.
 #[derive(Deserialize)]
 pub(super) struct Manifest {
     layers: Option<Vec<Descriptor>>,

@@ -18,10 +18,10 @@ pub(crate) use self::reference::Reference;
 use self::reference::Version;
 use self::registry::Registry;
 
-/// Indexes that may lie above a module's manifest.
-const MOST_INDEXES: usize = 2;
+/// How many nested indexes may lead to a module's manifest.
+const MAX_INDEX_DEPTH: usize = 2;
 
-/// `login` is `user:password`.
+/// Downloads the module that `reference` names, and checks its digest. `login` is `user:password`.
 pub(crate) async fn pull(
     client: &Client,
     reference: &Reference,
@@ -30,7 +30,7 @@ pub(crate) async fn pull(
 ) -> Result<Bytes> {
     let mut registry = Registry::new(client, reference, login);
     let mut version = reference.version.clone();
-    for _ in 0..=MOST_INDEXES {
+    for _ in 0..=MAX_INDEX_DEPTH {
         let layer = match fetch_manifest(&mut registry, &version).await?.next()? {
             Next::Layer(layer) => layer,
             Next::Manifest(digest) => {

@@ -5,11 +5,11 @@ use std::str::FromStr;
 
 use scef_policy::Digest;
 
-const FORM: &str = "must be oci://HOST/REPOSITORY, and then :TAG, @sha256:... or both";
+const SYNTAX_ERROR: &str = "must be oci://HOST/REPOSITORY, and then :TAG, @sha256:... or both";
 
 /// `oci://HOST/REPOSITORY`, and then `:TAG`, `@DIGEST` or both.
 pub(crate) struct Reference {
-    /// With any port.
+    /// The registry's host name, and its port if one is given.
     pub(super) host: String,
     pub(super) repository: String,
     pub(super) version: Version,
@@ -18,7 +18,7 @@ pub(crate) struct Reference {
 #[derive(Clone)]
 pub(super) enum Version {
     Tag(String),
-    /// A tag beside it is only for people to read, as with Docker and ORAS.
+    /// If a reference has both a tag and a digest, the tag is ignored, as with Docker and ORAS.
     Digest(Digest),
 }
 
@@ -31,32 +31,34 @@ impl fmt::Display for Version {
     }
 }
 
-fn is_plain(text: &str, also: &str) -> bool {
+/// Whether `text` has only letters, digits and `punctuation`, and is more than dots.
+fn is_name(text: &str, punctuation: &str) -> bool {
     !text.trim_matches('.').is_empty()
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || also.contains(c))
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c))
 }
 
-fn split(text: &str, mark: char) -> (&str, Option<&str>) {
-    text.split_once(mark).map_or((text, None), |(before, after)| (before, Some(after)))
+fn split(text: &str, separator: char) -> (&str, Option<&str>) {
+    text.split_once(separator).map_or((text, None), |(before, after)| (before, Some(after)))
 }
 
 impl FromStr for Reference {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
-        let name = text.trim().strip_prefix("oci://").ok_or(FORM)?;
-        let (host, rest) = name.split_once('/').ok_or(FORM)?;
+        let name = text.trim().strip_prefix("oci://").ok_or(SYNTAX_ERROR)?;
+        let (host, rest) = name.split_once('/').ok_or(SYNTAX_ERROR)?;
         if host.contains('@') {
             return Err("must hold no login; give that as `login`, or in SCEF_OCI_LOGIN");
         }
         let (rest, digest) = split(rest, '@');
         let (repository, tag) = split(rest, ':');
-        let is_well_formed = is_plain(host, ".-:[]")
-            && repository.split('/').all(|part| is_plain(part, "._-"))
-            && tag.is_none_or(|tag| is_plain(tag, "._-"));
+        let is_well_formed = is_name(host, ".-:[]")
+            && repository.split('/').all(|part| is_name(part, "._-"))
+            && tag.is_none_or(|tag| is_name(tag, "._-"));
         if !is_well_formed {
-            return Err(FORM);
+            return Err(SYNTAX_ERROR);
         }
+
         let version = match (digest, tag) {
             (Some(digest), _) => Version::Digest(
                 digest
@@ -66,13 +68,11 @@ impl FromStr for Reference {
             (None, Some(tag)) => Version::Tag(tag.to_owned()),
             (None, None) => return Err("names no version; add a tag such as :latest, or a digest"),
         };
+
         // Docker Hub's usual name is not that of its registry, and its own images have a short form.
-        let (host, namespace) = match host {
-            "docker.io" | "index.docker.io" => {
-                ("registry-1.docker.io", if repository.contains('/') { "" } else { "library/" })
-            }
-            other => (other, ""),
-        };
+        let is_docker_hub = matches!(host, "docker.io" | "index.docker.io");
+        let host = if is_docker_hub { "registry-1.docker.io" } else { host };
+        let namespace = if is_docker_hub && !repository.contains('/') { "library/" } else { "" };
         Ok(Self { host: host.to_owned(), repository: format!("{namespace}{repository}"), version })
     }
 }

@@ -13,15 +13,17 @@ use serde_json::Value;
 
 use super::{Reference, challenge};
 
-const PATIENCE: Duration = Duration::from_mins(2);
+const TIMEOUT: Duration = Duration::from_mins(2);
 
 pub(super) struct Registry<'a> {
-    /// Its guard allows `http` only on loopback.
+    /// This client's guard allows `http` only on loopback.
     client: &'a Client,
     reference: &'a Reference,
     /// The login, as an Authorization header.
     basic: Option<String>,
-    is_plain: bool,
+    /// Whether the registry is called without TLS, which is tried first on loopback.
+    plain_http: bool,
+    /// The Authorization header that answered the registry's last challenge.
     authorization: Option<String>,
 }
 
@@ -29,43 +31,46 @@ impl<'a> Registry<'a> {
     pub(super) fn new(client: &'a Client, reference: &'a Reference, login: Option<&str>) -> Self {
         let login = login.filter(|login| !login.is_empty());
         let basic = login.map(|login| format!("Basic {}", BASE64_STANDARD.encode(login)));
-        let is_plain = client.guard().check(&format!("http://{}/", reference.host)).is_ok();
-        Self { client, reference, basic, is_plain, authorization: None }
+        let plain_http = client.guard().check(&format!("http://{}/", reference.host)).is_ok();
+        Self { client, reference, basic, plain_http, authorization: None }
     }
 
-    /// `path` is below the repository.
+    /// Fetches `path`, which is relative to the repository, and logs in if the registry demands it.
     pub(super) async fn get(&mut self, path: &str, accept: &str) -> Result<Bytes> {
-        let mut response = self.ask(path, accept).await;
-        // A registry on loopback may have TLS too. Then it answers so, or hangs up.
+        let mut response = self.request(path, accept).await;
+
+        // A registry on loopback may use TLS too. It then rejects plain HTTP, or hangs up.
         let may_want_tls = response.as_ref().map_or(true, |response| {
             response.status() == StatusCode::BAD_REQUEST
                 && String::from_utf8_lossy(response.body()).contains("HTTPS")
         });
-        if self.is_plain && may_want_tls && path.starts_with("manifests/") {
-            self.is_plain = false;
-            response = match (response, self.ask(path, accept).await) {
+        if self.plain_http && may_want_tls && path.starts_with("manifests/") {
+            self.plain_http = false;
+            response = match (response, self.request(path, accept).await) {
                 (Err(plain), Err(secure)) => Err(secure.context(format!("{plain:#}; with TLS"))),
                 (_, secure) => secure,
             };
         }
+
         let mut response = response?;
         if response.status() == StatusCode::UNAUTHORIZED {
-            self.authorization = self.meet(response.headers()).await?;
-            response = self.ask(path, accept).await?;
+            self.authorization = self.answer_challenge(response.headers()).await?;
+            response = self.request(path, accept).await?;
         }
-        self.success("the registry", response)
+        self.successful_body("the registry", response)
     }
 
-    async fn ask(&self, path: &str, accept: &str) -> Result<Response<Bytes>> {
+    async fn request(&self, path: &str, accept: &str) -> Result<Response<Bytes>> {
         let Reference { host, repository, .. } = self.reference;
-        let scheme = if self.is_plain { "http" } else { "https" };
+        let scheme = if self.plain_http { "http" } else { "https" };
         let url = format!("{scheme}://{host}/v2/{repository}/{path}");
         let response = self.send(&url, accept, self.authorization.as_deref()).await;
         response.with_context(|| format!("cannot pull from {scheme}://{host}"))
     }
 
-    /// The Authorization header that answers a challenge.
-    async fn meet(&self, headers: &HeaderMap) -> Result<Option<String>> {
+    /// Returns the Authorization header that answers the challenge in `headers`. For a Bearer
+    /// challenge, it first fetches a token from the registry's token service.
+    async fn answer_challenge(&self, headers: &HeaderMap) -> Result<Option<String>> {
         let Some(mut parameters) = challenge::bearer(headers) else {
             return Ok(self.basic.clone());
         };
@@ -78,17 +83,20 @@ impl<'a> Registry<'a> {
             .extend_pairs(scopes.split_whitespace().map(|scope| ("scope", scope)))
             .finish();
         let url = format!("{realm}{}{query}", if realm.contains('?') { '&' } else { '?' });
+
         let response = self.send(&url, "application/json", self.basic.as_deref()).await;
         let response = response.with_context(|| format!("the token service at {realm:.200}"))?;
-        let grant = self.success("the registry's token service", response)?;
+        let grant = self.successful_body("the registry's token service", response)?;
         let grant: Value = serde_json::from_slice(&grant).unwrap_or_default();
         let mut tokens =
             ["token", "access_token"].into_iter().filter_map(|name| grant.get(name)?.as_str());
-        let token = tokens.find(|token| !token.is_empty());
-        Ok(Some(format!("Bearer {}", token.context("the registry's token service gave no token")?)))
+        let token = tokens
+            .find(|token| !token.is_empty())
+            .context("the registry's token service gave no token")?;
+        Ok(Some(format!("Bearer {token}")))
     }
 
-    /// The client follows redirects, and shows `authorization` to no other origin.
+    /// Sends a GET. The client follows redirects, but sends `authorization` to no other origin.
     async fn send(
         &self,
         url: &str,
@@ -102,11 +110,12 @@ impl<'a> Registry<'a> {
         if let Some(authorization) = authorization {
             request = request.header(AUTHORIZATION, authorization);
         }
-        Ok(self.client.send(request.body(Bytes::new())?, PATIENCE).await?)
+        Ok(self.client.send(request.body(Bytes::new())?, TIMEOUT).await?)
     }
 
-    /// The body, or else what `speaker` says is wrong.
-    fn success(&self, speaker: &str, response: Response<Bytes>) -> Result<Bytes> {
+    /// Returns the body of a successful response. Otherwise the error quotes what `server` said,
+    /// and suggests a remedy.
+    fn successful_body(&self, server: &str, response: Response<Bytes>) -> Result<Bytes> {
         let status = response.status();
         if status.is_success() {
             return Ok(response.into_body());
@@ -121,6 +130,6 @@ impl<'a> Registry<'a> {
             (300..=399, _) => "; it leads away from TLS, or through too many redirects",
             _ => "",
         };
-        bail!("{speaker} answered {status}{message}{remedy}")
+        bail!("{server} answered {status}{message}{remedy}")
     }
 }

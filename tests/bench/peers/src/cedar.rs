@@ -14,7 +14,7 @@ use scef_core::policy::Direction;
 use crate::cases::{Request, Verdict};
 use crate::sla::Sla;
 
-pub fn judge(sla: &Sla) -> Result<impl Fn(&Request) -> Verdict> {
+pub fn evaluator(sla: &Sla) -> Result<impl Fn(&Request) -> Verdict> {
     let covers = |pattern: &String| {
         let kind = if pattern.contains('@') { "external" } else { "msisdn" };
         format!("(context has {kind} && context.{kind} like {pattern:?})")
@@ -25,7 +25,8 @@ pub fn judge(sla: &Sla) -> Result<impl Fn(&Request) -> Verdict> {
     let rule = format!(
         "forbid (principal, action, resource) unless {{ resource in [{apis}] && ({covered}) }};"
     );
-    let (mut policies, mut meters) = (PolicySet::new(), HashMap::new());
+    let mut policies = PolicySet::new();
+    let mut meters = HashMap::new();
     policies.add(Policy::parse(Some(PolicyId::new("covered")), rule)?)?;
     for (number, limit) in sla.limits.iter().enumerate() {
         let id = PolicyId::new(number.to_string());
@@ -35,11 +36,12 @@ pub fn judge(sla: &Sla) -> Result<impl Fn(&Request) -> Verdict> {
         meters.insert(id, limit.meter());
     }
 
-    let (partner, api): (EntityUid, EntityUid) =
-        (r#"Partner::"acme""#.parse()?, r#"Api::"nidd""#.parse()?);
-    let (downlink, uplink): (EntityUid, EntityUid) =
-        (r#"Action::"downlink""#.parse()?, r#"Action::"uplink""#.parse()?);
-    let (authorizer, entities) = (Authorizer::new(), Entities::empty());
+    let partner: EntityUid = r#"Partner::"acme""#.parse()?;
+    let api: EntityUid = r#"Api::"nidd""#.parse()?;
+    let downlink: EntityUid = r#"Action::"downlink""#.parse()?;
+    let uplink: EntityUid = r#"Action::"uplink""#.parse()?;
+    let authorizer = Authorizer::new();
+    let entities = Entities::empty();
     Ok(move |Request { device, direction }: &Request| {
         let kind = if matches!(device, UserId::Msisdn(_)) { "msisdn" } else { "external" };
         let context = Context::from_pairs([(

@@ -15,22 +15,23 @@ use anyhow::{Result, bail};
 
 use self::cases::{Request, Verdict};
 
-/// The same as the host's.
+/// The same allocator as the host uses.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn report(length: Duration, mut judge: impl FnMut(&Request) -> Verdict) {
-    println!("{}", cases::verdicts(&mut judge));
-    println!("{}", cases::time(length, judge));
+fn report(length: Duration, mut evaluate: impl FnMut(&Request) -> Verdict) {
+    println!("{}", cases::verdicts(&mut evaluate));
+    println!("{}", cases::time(length, evaluate));
 }
 
 fn main() -> Result<()> {
     let [_, engine, sla, millis] = &std::env::args().collect::<Vec<_>>()[..] else {
         bail!("usage: scef-bench-peers ENGINE SLA MILLISECONDS");
     };
-    let (sla, length) = (serde_json::from_str(sla)?, Duration::from_millis(millis.parse()?));
+    let sla = serde_json::from_str(sla)?;
+    let length = Duration::from_millis(millis.parse()?);
     match engine.as_str() {
-        "cedar" => report(length, cedar::judge(&sla)?),
+        "cedar" => report(length, cedar::evaluator(&sla)?),
         "regorus" => report(length, rego::interpreted(&sla)?),
         "regorus-vm" => report(length, rego::compiled(&sla)?),
         _ => bail!("there is no engine {engine:?}"),

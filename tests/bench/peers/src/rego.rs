@@ -29,21 +29,21 @@ meters := data.sla.limits[input.direction] if {
 }
 ";
 
-/// `limits` has the places in the SLA of each direction's limits.
+/// The SLA as Rego data. For each direction, `limits` has the indexes of its limits in the SLA.
 fn data(sla: &Sla) -> Value {
     let patterns = |external| -> Vec<_> {
         sla.devices
             .iter()
-            .filter(|it| it.contains('@') == external)
-            .filter_map(|it| it.split_once('*'))
+            .filter(|pattern| pattern.contains('@') == external)
+            .filter_map(|pattern| pattern.split_once('*'))
             .collect()
     };
     let limits = |direction| -> Vec<_> {
         sla.limits
             .iter()
             .enumerate()
-            .filter(|(_, it)| it.direction == direction)
-            .map(|(place, _)| place)
+            .filter(|(_, limit)| limit.direction == direction)
+            .map(|(index, _)| index)
             .collect()
     };
     Value::from(json!({"sla": {
@@ -60,7 +60,7 @@ fn policy(sla: &Sla) -> Result<CompiledPolicy> {
     engine.compile_with_entrypoint(&ENTRY.into())
 }
 
-fn judge(
+fn evaluator(
     sla: &Sla,
     mut evaluate: impl FnMut(Value) -> Option<Value>,
 ) -> impl FnMut(&Request) -> Verdict {
@@ -81,8 +81,8 @@ fn judge(
             ),
         ]);
         let answer = evaluate(input.into())?;
-        let meter = |place: &Value| {
-            Some(sla.limits.get(usize::try_from(place.as_u64().ok()?).ok()?)?.meter())
+        let meter = |index: &Value| {
+            Some(sla.limits.get(usize::try_from(index.as_u64().ok()?).ok()?)?.meter())
         };
         answer.as_array().ok()?.iter().map(meter).collect()
     }
@@ -90,7 +90,7 @@ fn judge(
 
 pub fn interpreted(sla: &Sla) -> Result<impl FnMut(&Request) -> Verdict> {
     let policy = policy(sla)?;
-    Ok(judge(sla, move |input| policy.eval_with_input(input).ok()))
+    Ok(evaluator(sla, move |input| policy.eval_with_input(input).ok()))
 }
 
 pub fn compiled(sla: &Sla) -> Result<impl FnMut(&Request) -> Verdict> {
@@ -98,7 +98,7 @@ pub fn compiled(sla: &Sla) -> Result<impl FnMut(&Request) -> Verdict> {
     let mut machine = RegoVM::new();
     machine.load_program(program.map_err(|error| anyhow::anyhow!("{error}"))?);
     machine.set_data(data(sla))?;
-    Ok(judge(sla, move |input| {
+    Ok(evaluator(sla, move |input| {
         machine.set_input(input);
         machine.execute().ok()
     }))
