@@ -25,15 +25,15 @@ impl Message for Describe {
 pub(crate) struct Status {
     pub id: String,
     pub name: NodeName,
-    version: String,
+    pub version: String,
     /// The newest stored format that it reads. Release 1 does not say.
     #[serde(default = "first_format")]
     pub format: u8,
-    chain_version: u64,
-    policies: Vec<Serving>,
-    candidate: Option<Serving>,
-    partner_count: usize,
-    links: Vec<NodeName>,
+    pub chain_version: u64,
+    pub policies: Vec<Serving>,
+    pub candidate: Option<Serving>,
+    pub partner_count: usize,
+    pub links: Vec<NodeName>,
 }
 
 fn first_format() -> u8 {
@@ -41,9 +41,9 @@ fn first_format() -> u8 {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Serving {
-    name: PolicyName,
-    revision: u64,
+pub(crate) struct Serving {
+    pub name: PolicyName,
+    pub revision: u64,
 }
 
 #[derive(Clone)]
