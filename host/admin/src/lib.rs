@@ -7,6 +7,6 @@ pub mod console;
 mod oci;
 mod roster;
 
-pub use self::api::gate::Gate;
+pub use self::api::access::AccessControl;
 pub use self::api::{Admin, RenderMetrics};
 pub use self::roster::Roster;

@@ -11,7 +11,7 @@ use scef_control::{ChangeNote, Draft, Registry};
 use scef_web::{Problem, Query};
 use serde_json::Value;
 
-use super::gate::FILE_TOKEN;
+use super::access::FILE_TOKEN;
 use super::problem;
 
 const LONGEST_NOTE: usize = 1000;

@@ -1,10 +1,10 @@
 //! The operator's API, which `docs/operator.md` describes.
 
+pub(crate) mod access;
 mod apply;
 mod decisions;
 mod devices;
 mod edit;
-pub(crate) mod gate;
 mod hosts;
 mod lists;
 mod modules;
@@ -33,7 +33,7 @@ use scef_store::{Store, StoreError};
 use scef_web::{Problem, paging};
 use serde_json::json;
 
-use self::gate::Gate;
+use self::access::AccessControl;
 use self::lists::List;
 use crate::archive;
 use crate::roster::Roster;
@@ -44,7 +44,7 @@ pub type RenderMetrics = Arc<dyn Fn() -> String + Send + Sync>;
 #[derive(Clone)]
 pub struct Admin {
     pub registry: Arc<Registry>,
-    pub gate: Arc<Gate>,
+    pub access: Arc<AccessControl>,
     pub store: Store,
     pub engine: Engine,
     pub links: scef_t8::Links,
@@ -99,8 +99,8 @@ impl Admin {
             .route("/admin/v1/audit", get(tokens::audit))
             .route("/admin/v1/backup", get(backup))
             .route("/metrics", get(metrics))
-            .route_layer(from_fn_with_state(self.gate.clone(), gate::guard))
-            .route_layer(map_response(gate::forbid_caching))
+            .route_layer(from_fn_with_state(self.access.clone(), access::guard))
+            .route_layer(map_response(access::forbid_caching))
             .with_state(self)
     }
 }

@@ -14,7 +14,7 @@ use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::gate::FILE_TOKEN;
+use super::access::FILE_TOKEN;
 use super::lists::List;
 use super::{Admin, paging, problem};
 
@@ -33,7 +33,7 @@ pub(super) async fn me(Extension(operator): Extension<Operator>) -> axum::Json<O
 }
 
 pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let all = admin.gate.tokens.all().await.map_err(Problem::system)?;
+    let all = admin.access.tokens.all().await.map_err(Problem::system)?;
     let shown = all.iter().map(|(name, token)| (name.to_string(), show(name, token))).collect();
     list.of(shown, |(name, _)| name.clone(), |(_, token)| token.clone()).await
 }
@@ -53,7 +53,7 @@ pub(super) async fn create(
     if [FILE_TOKEN, "scef"].contains(&name.as_str()) {
         return Err(Problem::invalid("name", format!("\"{name}\" is the host's own")));
     }
-    let issued = admin.gate.tokens.create(&name, role, lifetime.map(|it| it.0)).await;
+    let issued = admin.access.tokens.create(&name, role, lifetime.map(|it| it.0)).await;
     Ok((StatusCode::CREATED, reveal(&name, issued.map_err(problem)?)))
 }
 
@@ -68,7 +68,8 @@ pub(super) async fn rotate(
     Path(name): Path<TokenName>,
     Json(Rotation { overlap }): Json<Rotation>,
 ) -> Reply {
-    let issued = admin.gate.tokens.rotate(&name, overlap.map(|it| it.0).unwrap_or_default()).await;
+    let issued =
+        admin.access.tokens.rotate(&name, overlap.map(|it| it.0).unwrap_or_default()).await;
     Ok(reveal(&name, issued.map_err(problem)?))
 }
 
@@ -76,7 +77,7 @@ pub(super) async fn revoke(
     State(admin): State<Admin>,
     Path(name): Path<TokenName>,
 ) -> Result<StatusCode, Problem> {
-    admin.gate.tokens.revoke(&name).await.map_err(problem)?;
+    admin.access.tokens.revoke(&name).await.map_err(problem)?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -100,7 +101,7 @@ pub(super) async fn audit(
         .transpose()
         .map_err(|_| Problem::invalid("after", "must come from a Link header"))?;
     let entries = admin
-        .gate
+        .access
         .audit
         .read(until, after.map(|it| Key::from_bytes(&it)), limit)
         .await

@@ -91,7 +91,7 @@ pub(super) struct AdminParts {
 /// The APIs of the admin listener.
 pub(super) struct AdminApis {
     pub routes: Router,
-    pub gate: Arc<scef_admin::Gate>,
+    pub access: Arc<scef_admin::AccessControl>,
     pub roster: Roster,
 }
 
@@ -104,8 +104,12 @@ impl AdminApis {
     ) -> Self {
         let Services { engine, clock, store, cluster, registry, node, links, .. } = services;
         let audit = Audit { store: store.clone(), kept_for: config.admin.keep_audit_for };
-        let gate =
-            Arc::new(scef_admin::Gate::new(parts.file_token, parts.issuer, audit, clock.clone()));
+        let access = Arc::new(scef_admin::AccessControl::new(
+            parts.file_token,
+            parts.issuer,
+            audit,
+            clock.clone(),
+        ));
         let roster = Roster {
             id: parts.host_id,
             cluster: cluster.clone(),
@@ -115,7 +119,7 @@ impl AdminApis {
 
         let admin = Admin {
             registry: registry.clone(),
-            gate: gate.clone(),
+            access: access.clone(),
             store: store.clone(),
             engine: engine.clone(),
             links: links.clone(),
@@ -127,6 +131,6 @@ impl AdminApis {
             metrics: telemetry::metrics::renderer(engine.clone(), store.clone(), node.clone()),
         };
         let routes = admin.routes().merge(console::routes("operator.html"));
-        Self { routes, gate, roster }
+        Self { routes, access, roster }
     }
 }

@@ -190,7 +190,7 @@ async fn join_cluster(
     cluster::register_handlers(&services.cluster, services.node.clone(), services.engine.clone());
     tasks.spawn(services.registry.clone().follow());
     tasks.spawn(follow_format(services.store.clone()));
-    tasks.spawn(admin.gate.clone().lend_token(storage.host_id.clone()).await?);
+    tasks.spawn(admin.access.clone().share_file_token(storage.host_id.clone()).await?);
 
     let node = services.node.clone();
     let membership =

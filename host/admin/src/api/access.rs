@@ -29,7 +29,7 @@ const LENT_FOR: Duration = Duration::from_hours(1);
 /// How long a scrape waits for the store to check its token. Prometheus gives up after 10 s.
 const SCRAPE_PATIENCE: Duration = Duration::from_secs(2);
 
-pub struct Gate {
+pub struct AccessControl {
     pub tokens: Tokens,
     pub audit: Audit,
     file: Watched<TokenHash>,
@@ -39,7 +39,7 @@ pub struct Gate {
     entries: AtomicU64,
 }
 
-impl Gate {
+impl AccessControl {
     pub fn new(
         file: Watched<TokenHash>,
         issuer: Option<Issuer>,
@@ -73,7 +73,7 @@ impl Gate {
     }
 
     /// Has the cluster's other hosts honour this one's token file, and follows changes to it.
-    pub async fn lend_token(
+    pub async fn share_file_token(
         self: Arc<Self>,
         host: String,
     ) -> Result<impl Future<Output = ()>, StoreError> {
@@ -140,13 +140,13 @@ pub(super) async fn forbid_caching(mut response: Response) -> Response {
 }
 
 pub(super) async fn guard(
-    State(gate): State<Arc<Gate>>,
+    State(access): State<Arc<AccessControl>>,
     (remote, route): (ClientAddress, MatchedPath),
     mut request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    let Some(operator) = gate.identify(bearer(request.headers())?, route.as_str()).await? else {
-        return Err(gate.refuse(remote).await);
+    let Some(operator) = access.identify(bearer(request.headers())?, route.as_str()).await? else {
+        return Err(access.refuse(remote).await);
     };
     unsent::charge_to(&operator.name)?;
     let (needed, role) = (needed(request.method(), route.as_str()), operator.role);
@@ -159,7 +159,7 @@ pub(super) async fn guard(
     let remarks = axum::extract::Query::<Remarks>::try_from_uri(request.uri());
     let mut entry = AuditEntry {
         request: request_id(),
-        at: gate.clock.now(),
+        at: access.clock.now(),
         operator,
         from: remote.0,
         method: format!("{:.16}", request.method().as_str()),
@@ -170,11 +170,11 @@ pub(super) async fn guard(
             .and_then(|it| it.reason.as_ref())
             .map(|reason| format!("{reason:.1000}")),
         status: None,
-        number: gate.entries.fetch_add(1, Ordering::Relaxed),
+        number: access.entries.fetch_add(1, Ordering::Relaxed),
     };
     let response = if role >= needed {
         // Nothing is done that could not be written down first.
-        gate.audit.write(&entry).await.map_err(Problem::system)?;
+        access.audit.write(&entry).await.map_err(Problem::system)?;
         match remarks {
             Ok(_) => next.run(request).await,
             Err(rejection) => Problem::malformed(rejection.body_text()).into_response(),
@@ -187,11 +187,11 @@ pub(super) async fn guard(
     let AuditEntry { operator, from, method, path, status, .. } = &entry;
     tracing::info!(target: "audit", operator = operator.name, %from, method, path, status, "an operator's request");
     // Refusals could otherwise fill the disk at the will of the least trusted token.
-    if role >= needed || gate.failures.wait(*from, &operator.name, entry.at).is_none() {
+    if role >= needed || access.failures.wait(*from, &operator.name, entry.at).is_none() {
         if role < needed {
-            gate.failures.fail(*from, &operator.name, entry.at);
+            access.failures.fail(*from, &operator.name, entry.at);
         }
-        if let Err(error) = gate.audit.write(&entry).await {
+        if let Err(error) = access.audit.write(&entry).await {
             tracing::error!(%error, "cannot complete an entry of the audit log");
         }
     }
