@@ -1,5 +1,7 @@
-//! One partner's sandbox. It does one thing at a time, and to the end, so each run of a script is
-//! like the last.
+//! One partner's sandbox.
+//!
+//! It serves one call at a time, and finishes all the work that follows from the call before it
+//! answers. So a script gets the same answers on every run.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,31 +11,75 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
 use http::{HeaderValue, Method, StatusCode};
-use scef_core::identity::{PartnerId, UserId, excerpt};
+use scef_core::identity::{PartnerId, UserId};
 use scef_core::time::format_duration;
 use scef_policy::{Answer, Decision, Question};
-use scef_sim::{Order, OrderError};
+use scef_sim::OrderError;
+use scef_sim::control::SimulatedDevice;
 use scef_t8::{Api, HttpNotifier, Links, Sockets};
-use scef_web::body::joined;
 use scef_web::{Problem, request_id, with_fallbacks};
-use serde_json::{Value, json};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use tokio::sync::Semaphore;
 use tower_service::Service;
 
+use crate::inbox::Inbox;
 use crate::link::VISITED_MME;
-use crate::rules::TrialRules;
-use crate::timeline::{Inbox, Timeline};
-use crate::view;
-use crate::{Parts, Simulation};
+use crate::order;
+use crate::rules::SandboxRules;
+use crate::scenario::Runs;
+use crate::settings::Parts;
+use crate::simulation::Simulation;
+use crate::timeline::Timeline;
+use crate::types::{EntryKind, Explanation, NetworkSide, Reading, SandboxStatus};
+
+/// The number of calls that one partner may have open.
+const MAX_CALLS: usize = 32;
+
+/// The number of a path's characters that the timeline shows.
+const MAX_PATH_CHARS: usize = 300;
 
 pub(crate) struct Sandbox {
     pub partner: PartnerId,
     pub simulation: Simulation,
-    pub rules: Arc<TrialRules>,
+    pub rules: Arc<SandboxRules>,
     pub timeline: Arc<Timeline>,
-    pub turn: tokio::sync::Mutex<()>,
+    pub runs: Runs,
+    /// Held by the call that is being served.
+    pub lock: tokio::sync::Mutex<()>,
+    /// A call holds a permit while it waits for the lock, and while it is served.
+    pub call_permits: Arc<Semaphore>,
     t8: Router,
     sockets: Sockets,
     max_bytes: usize,
+}
+
+/// How a call ended, for its entry in the timeline.
+#[derive(Default)]
+struct CallOutcome {
+    id: Option<String>,
+    status: Option<StatusCode>,
+    error: Option<ErrorBody>,
+}
+
+/// What the timeline shows of an error's body. Not every error of T8 is a ProblemDetails.
+#[derive(Default, Deserialize)]
+struct ErrorBody {
+    cause: Option<String>,
+    detail: Option<String>,
+    /// A NiddDownlinkDataDeliveryFailure has its ProblemDetails in this member.
+    #[serde(rename = "problemDetail")]
+    inner: Option<Box<Self>>,
+}
+
+impl From<&Problem> for ErrorBody {
+    fn from(problem: &Problem) -> Self {
+        Self {
+            cause: Some(problem.cause.to_owned()),
+            detail: Some(problem.detail.clone()),
+            inner: None,
+        }
+    }
 }
 
 impl Drop for Sandbox {
@@ -45,20 +91,17 @@ impl Drop for Sandbox {
 impl Sandbox {
     pub(crate) fn new(parts: &Parts, partner: PartnerId) -> Result<Self, Problem> {
         let Parts { settings, live, gate, root, client, .. } = parts;
-        let hidden = settings.hidden_sla_keys.as_slice().into();
-        let rules = Arc::new(TrialRules::new(gate.registry.clone(), partner.clone(), hidden));
-        let (links, sockets, timeline) = (
-            Links::new(&format!("{}/sandbox", root.trim_end_matches('/'))),
-            parts.sockets.for_sandbox(),
-            Arc::<Timeline>::default(),
-        );
-        let callbacks = HttpNotifier::new(
-            client.clone(),
-            links.clone(),
-            sockets.clone(),
-            live.settings().retries.timeout,
-        );
-        let inbox = Arc::new(Inbox::start(timeline.clone(), callbacks));
+        let hidden_keys = settings.hidden_sla_keys.clone();
+        let rules =
+            Arc::new(SandboxRules::new(gate.registry.clone(), partner.clone(), hidden_keys));
+        let links = Links::new(&format!("{}/sandbox", root.trim_end_matches('/')));
+        let sockets = parts.sockets.for_sandbox();
+        let timeline = Arc::<Timeline>::default();
+
+        let timeout = live.settings().retries.timeout;
+        let notifier = HttpNotifier::new(client.clone(), links.clone(), sockets.clone(), timeout);
+        let inbox = Arc::new(Inbox::start(timeline.clone(), notifier));
+
         let simulation = Simulation::new(
             live.settings().clone(),
             live.clock().now(),
@@ -74,104 +117,111 @@ impl Sandbox {
             guard: client.guard().clone(),
             sockets: sockets.clone(),
         };
+
         Ok(Self {
             partner,
             simulation,
             rules,
             timeline,
-            turn: Default::default(),
+            runs: Runs::default(),
+            lock: tokio::sync::Mutex::default(),
+            call_permits: Arc::new(Semaphore::new(MAX_CALLS)),
             t8: with_fallbacks(api.routes()),
             sockets,
             max_bytes: settings.max_bytes,
         })
     }
 
-    /// A request to one of the T8 APIs, whose path has lost its `/sandbox`.
-    pub(crate) async fn serve(&self, request: Request) -> Result<Response, Problem> {
-        let (method, path) = (request.method().clone(), request.uri().path().to_owned());
+    pub(crate) fn status(&self) -> Result<SandboxStatus, Problem> {
+        self.rules.status(self.simulation.now())
+    }
+
+    /// Serves a request to one of the T8 APIs. Its path must not begin with `/sandbox`.
+    pub(crate) async fn serve_t8(&self, request: Request) -> Result<Response, Problem> {
+        let method = request.method().clone();
+        let path = request.uri().path().to_owned();
         if ![Method::GET, Method::DELETE].contains(&method) {
             self.check_room()?;
         }
-        let entry = self
-            .begin("request", &format!("{method} {}", path.chars().take(300).collect::<String>()));
+        let entry = self.begin(EntryKind::Request, format!("{method} {path:.MAX_PATH_CHARS$}"));
+
         let Ok(mut response) = self.t8.clone().call(request).await;
         let status = response.status();
         if status == StatusCode::CREATED && path.ends_with("/configurations") {
-            // One that cannot attach is shown as detached.
+            // A device that cannot attach is shown as detached, which is no fault of the request.
             drop(self.simulation.attach_configured().await);
         }
-        let mut outcome = json!({"id": request_id().to_string(), "status": status.as_u16()});
+        let mut error = None;
         if status.is_client_error() || status.is_server_error() {
-            let body = axum::body::to_bytes(std::mem::take(response.body_mut()), usize::MAX)
-                .await
-                .map_err(Problem::system)?;
-            let mut problem: Value = serde_json::from_slice(&body).unwrap_or_default();
-            *response.body_mut() = Body::from(body);
-            // The simulated HSS knows every device that it has room for.
-            let unknown = problem.get("cause").is_some_and(|cause| cause == "USER_UNKNOWN");
-            if unknown && self.simulation.network.is_full() {
-                (problem, response) = (json!(no_more_devices()), no_more_devices().into_response());
-            }
-            let problem = problem.get("problemDetail").unwrap_or(&problem);
-            outcome = joined(
-                outcome,
-                json!({"cause": problem.get("cause"), "detail": problem.get("detail")}),
-            );
+            error = Some(self.read_error(&mut response).await?);
         }
-        self.finish(entry, outcome).await?;
-        let link = HeaderValue::try_from(format!("/sandbox/v1/timeline/{}", request_id()))
-            .map_err(Problem::system)?;
-        response.headers_mut().insert("scef-explanation", link);
+
+        let id = request_id().to_string();
+        let explanation = format!("/sandbox/v1/timeline/{id}");
+        self.finish(entry, CallOutcome { id: Some(id), status: Some(status), error }).await?;
+
+        let explanation = HeaderValue::try_from(explanation).map_err(Problem::system)?;
+        response.headers_mut().insert("scef-explanation", explanation);
         Ok(response)
     }
 
-    pub(crate) async fn order(&self, user: &UserId, body: Value) -> Result<Value, Problem> {
-        let action = body.get("action").and_then(Value::as_str).map(excerpt).unwrap_or_default();
-        let body = match action.as_str() {
-            "roam" => joined(body, json!({"action": "move", "node": VISITED_MME})),
-            // As when it attaches by itself.
-            "attach" => joined(json!({"rds": true}), body),
-            _ => body,
-        };
-        let order = scef_web::body::parse(body.to_string().as_bytes())?;
-        if let Order::Sleep { hold: true, .. } | Order::Lose { .. } = order {
-            return Err(Problem::invalid(
-                "action",
-                "it would make a request wait for a clock that only you move",
-            ));
+    /// Reads the body of an error. If the error is only due to the sandbox's limit on devices, this
+    /// replaces the response with one that says so.
+    async fn read_error(&self, response: &mut Response) -> Result<ErrorBody, Problem> {
+        let body = std::mem::take(response.body_mut());
+        let body = axum::body::to_bytes(body, usize::MAX).await.map_err(Problem::system)?;
+        let mut error: ErrorBody = serde_json::from_slice(&body).unwrap_or_default();
+        *response.body_mut() = Body::from(body);
+
+        // The simulated HSS knows every device that it has room for.
+        if error.cause.as_deref() == Some("USER_UNKNOWN") && self.simulation.network.is_full() {
+            let problem = no_more_devices();
+            error = ErrorBody::from(&problem);
+            *response = problem.into_response();
         }
+        Ok(error.inner.take().map_or(error, |inner| *inner))
+    }
+
+    /// Gives the simulated network an order. `body` is the JSON of a [`crate::types::Order`].
+    pub(crate) async fn order(
+        &self,
+        user: &UserId,
+        body: Map<String, Value>,
+    ) -> Result<(), Problem> {
+        let (action, order) = order::parse(body)?;
         self.check_room()?;
-        let entry = self.begin("order", &format!("{user}: {action}"));
-        let outcome = self.simulation.network.order(user, order).await.map_err(|error| {
-            if error == OrderError::Full { no_more_devices() } else { error.into() }
-        });
-        let problem = outcome.as_ref().err().map(
-            |it| json!({"status": it.status.as_u16(), "cause": it.cause, "detail": it.detail}),
-        );
-        self.finish(
-            entry,
-            joined(json!({"id": request_id().to_string()}), problem.unwrap_or_default()),
-        )
-        .await?;
-        outcome.map(|()| self.network_side(user))
+        let entry = self.begin(EntryKind::Order, format!("{user}: {action}"));
+
+        let result =
+            self.simulation.network.order(user, order).await.map_err(|error| match error {
+                OrderError::Full => no_more_devices(),
+                error => error.into(),
+            });
+
+        let problem = result.as_ref().err();
+        let outcome = CallOutcome {
+            id: Some(request_id().to_string()),
+            status: problem.map(|problem| problem.status),
+            error: problem.map(ErrorBody::from),
+        };
+        self.finish(entry, outcome).await?;
+        result
     }
 
-    pub(crate) async fn advance(&self, by: Duration) -> Result<(), Problem> {
-        let entry = self.begin("clock", &format!("the clock moves on by {}", format_duration(by)));
-        self.simulation.advance_to(self.simulation.now() + by).await.map_err(Problem::system)?;
-        self.finish(entry, json!({})).await
+    /// Moves the clock on.
+    pub(crate) async fn advance(&self, length: Duration) -> Result<(), Problem> {
+        let summary = format!("the clock moves on by {}", format_duration(length));
+        let entry = self.begin(EntryKind::Clock, summary);
+        let end = self.simulation.now() + length;
+        self.simulation.advance_to(end).await.map_err(Problem::system)?;
+        self.finish(entry, CallOutcome::default()).await
     }
 
-    pub(crate) fn network_side(&self, user: &UserId) -> Value {
-        let network = &self.simulation.network;
-        let roaming = network
-            .device(user)
-            .and_then(|it| it.node)
-            .is_some_and(|it| it.as_str() == VISITED_MME);
-        joined(
-            scef_sim::control::describe(network, user).unwrap_or_default(),
-            json!({"roaming": roaming}),
-        )
+    /// Returns `None` if the simulated network has not heard of the device.
+    pub(crate) fn network_side(&self, user: &UserId) -> Option<NetworkSide> {
+        let device = SimulatedDevice::find(&self.simulation.network, user)?;
+        let roaming = device.node.as_ref().is_some_and(|node| node.as_str() == VISITED_MME);
+        Some(NetworkSide { device, roaming })
     }
 
     fn check_room(&self) -> Result<(), Problem> {
@@ -185,45 +235,51 @@ impl Sandbox {
         Err(Problem::new(StatusCode::FORBIDDEN, "SANDBOX_FULL", detail))
     }
 
-    fn begin(&self, kind: &str, summary: &str) -> u64 {
-        self.rules.take_noted();
+    /// Adds a call to the timeline, and returns the number of its entry.
+    fn begin(&self, kind: EntryKind, summary: String) -> u64 {
+        // Earlier decisions, such as those made to list devices, do not explain this call.
+        self.rules.take_decisions();
         self.timeline.add(self.simulation.now(), kind, summary)
     }
 
-    /// Lets the call's consequences play out, and explains it.
-    async fn finish(&self, entry: u64, outcome: Value) -> Result<(), Problem> {
+    /// Does the work that follows from a call, and completes its entry in the timeline.
+    async fn finish(&self, number: u64, outcome: CallOutcome) -> Result<(), Problem> {
         self.simulation.settle().await.map_err(Problem::system)?;
-        let (decisions, mut meters) = (self.rules.take_noted(), Vec::new());
-        for Decision { question, answer, subscriber, .. } in &decisions {
-            let (Question::Meters { direction, .. }, Answer::Meters(declared), Some(device)) =
-                (question, answer, subscriber)
-            else {
-                continue;
-            };
-            for meter in declared {
-                let reading = self.simulation.engine.reading(
-                    &self.partner,
-                    device,
-                    meter.clone(),
-                    Some(*direction),
-                );
-                meters.push(view::meter(
-                    &reading.await.map_err(Problem::system)?,
-                    self.simulation.now(),
-                ));
+        let decisions = self.rules.take_decisions();
+        let meters = self.read_meters(&decisions).await?;
+
+        self.timeline.update(number, |entry| {
+            entry.decisions = decisions.iter().filter_map(Explanation::new).collect();
+            entry.meters = meters;
+            entry.id = outcome.id;
+            entry.status = outcome.status.map(|status| status.as_u16());
+            if let Some(error) = outcome.error {
+                entry.cause = Some(error.cause);
+                entry.detail = Some(error.detail);
+            }
+        });
+        Ok(())
+    }
+
+    /// The meters that `decisions` named, as they stand now.
+    async fn read_meters(&self, decisions: &[Decision]) -> Result<Vec<Reading>, Problem> {
+        let engine = &self.simulation.engine;
+        let mut readings = Vec::new();
+        for decision in decisions {
+            let Question::Meters { direction, .. } = decision.question else { continue };
+            let Answer::Meters(meters) = &decision.answer else { continue };
+            let Some(imsi) = &decision.subscriber else { continue };
+            for meter in meters {
+                let reading = engine.reading(&self.partner, imsi, meter.clone(), Some(direction));
+                let reading = reading.await.map_err(Problem::system)?;
+                readings.push(Reading::new(&reading, self.simulation.now()));
             }
         }
-        let decisions: Vec<_> = decisions.iter().filter_map(view::decision).collect();
-        self.timeline
-            .amend(entry, joined(outcome, json!({"decisions": decisions, "meters": meters})));
-        Ok(())
+        Ok(readings)
     }
 }
 
 fn no_more_devices() -> Problem {
-    Problem::new(
-        StatusCode::FORBIDDEN,
-        "SANDBOX_FULL",
-        "this sandbox has as many devices as it may; only a reset frees them",
-    )
+    let detail = "this sandbox has as many devices as it may; only a reset frees them";
+    Problem::new(StatusCode::FORBIDDEN, "SANDBOX_FULL", detail)
 }

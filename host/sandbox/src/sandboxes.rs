@@ -1,117 +1,118 @@
-//! All of a host's sandboxes. They share a few threads, and stand back when live traffic is heavy.
+//! All of a host's sandboxes. They share a few threads, and refuse calls while live traffic is heavy.
 
 use std::collections::VecDeque;
 use std::io;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
 use scef_core::identity::PartnerId;
-use scef_web::{Problem, request_id, with_request_id};
-use tokio::sync::Semaphore;
+use scef_web::{Problem, bearer, request_id, unsent, with_request_id};
+use tokio::sync::{Semaphore, oneshot};
 
-use crate::Parts;
-use crate::forwarding::Forget;
 use crate::sandbox::Sandbox;
-use crate::scenario::Runs;
+use crate::settings::Parts;
 use crate::threads::Threads;
 
-/// Calls that one partner may have open.
-const CALLS: usize = 32;
+/// No call should take nearly this long. The limit frees the sandbox if a call ever waits on the
+/// virtual clock.
+pub(crate) const CALL_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// No call should come near it. It frees the sandbox if one ever waits on the virtual clock.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
-
-/// Cheap to clone. The threads end with the last clone.
+/// A host's sandboxes, one for each partner that has used one lately.
+///
+/// It is cheap to clone. The threads end with the last clone.
 #[derive(Clone)]
-pub struct Sandboxes(pub(crate) Arc<Shared>);
-
-pub(crate) struct Shared {
-    pub parts: Parts,
+pub struct Sandboxes {
+    pub(crate) parts: Arc<Parts>,
+    /// Has one permit, since a host plays one scenario at a time.
+    pub(crate) scenario_permits: Arc<Semaphore>,
     /// Most recently used first.
-    open: Mutex<VecDeque<Open>>,
-    /// For the one scenario that may run.
-    pub scenario: Arc<Semaphore>,
-    threads: Threads,
+    open: Arc<Mutex<VecDeque<Arc<Sandbox>>>>,
+    threads: Arc<Threads>,
 }
 
-#[derive(Clone)]
-pub(crate) struct Open {
-    pub sandbox: Arc<Sandbox>,
-    pub runs: Arc<Runs>,
-    calls: Arc<Semaphore>,
-}
+/// A call with its types erased, so that the code which spawns it is compiled only once.
+type Call = Box<dyn FnOnce(Arc<Sandbox>) -> Pin<Box<dyn Future<Output = ()> + Send>> + Send>;
 
 impl Sandboxes {
+    /// Starts the threads that sandboxes run on. A sandbox is made on its partner's first call.
     pub fn start(parts: Parts) -> io::Result<Self> {
-        Ok(Self(Arc::new(Shared {
-            parts,
-            open: Mutex::default(),
-            scenario: Arc::new(Semaphore::new(1)),
-            threads: Threads::start()?,
-        })))
+        Ok(Self {
+            parts: Arc::new(parts),
+            scenario_permits: Arc::new(Semaphore::new(1)),
+            open: Arc::default(),
+            threads: Arc::new(Threads::start()?),
+        })
     }
 
-    /// Ends the sandbox of a partner that has been removed, on whichever host it is.
-    pub fn forget(&self, partner: &PartnerId) {
-        self.reset(partner);
-        self.0.parts.cluster.broadcast(&Forget(partner.clone()));
+    /// Finds the partner whose token a request has, and counts the answer against that partner.
+    pub(crate) async fn authenticate(&self, headers: &HeaderMap) -> Result<PartnerId, Problem> {
+        let partner = self.parts.gate.partner(bearer(headers)?).await?;
+        unsent::charge_to(partner.as_str())?;
+        Ok(partner)
     }
 
-    /// Forgets the partner's sandbox, and stops its scenario.
+    /// Drops the partner's sandbox on this host, which also stops its scenario.
     pub(crate) fn reset(&self, partner: &PartnerId) {
-        self.0.open.lock().retain(|open| open.sandbox.partner != *partner);
+        self.open.lock().retain(|sandbox| sandbox.partner != *partner);
     }
 
-    /// Runs `call` on one of the sandboxes' threads, when it is its turn in the partner's sandbox.
-    pub(crate) async fn enter<T: Send + 'static, F>(
+    /// Runs `call` on one of the sandboxes' threads, with the partner's sandbox locked.
+    pub(crate) async fn enter<T, F>(
         &self,
         partner: PartnerId,
-        call: impl FnOnce(Open) -> F + Send + 'static,
+        call: impl FnOnce(Arc<Sandbox>) -> F + Send + 'static,
     ) -> Result<T, Problem>
     where
-        F: Future<Output = Result<T, Problem>> + Send,
+        T: Send + 'static,
+        F: Future<Output = Result<T, Problem>> + Send + 'static,
     {
-        if self.0.parts.live.is_busy() {
+        let (sender, result) = oneshot::channel();
+        let call: Call =
+            Box::new(|sandbox| Box::pin(async move { drop(sender.send(call(sandbox).await)) }));
+        self.run(partner, call).await?;
+        result.await.map_err(Problem::system)?
+    }
+
+    async fn run(&self, partner: PartnerId, call: Call) -> Result<(), Problem> {
+        if self.parts.live.is_busy() {
             return Err(busy("the host is busy with live traffic"));
         }
-        let open = self.open(partner)?;
-        let permit = open
-            .calls
-            .clone()
-            .try_acquire_owned()
-            .map_err(|_| busy("too many of your calls are open"))?;
-        let all = self.clone();
+        let sandbox = self.get_or_create(partner)?;
+        let permit = sandbox.call_permits.clone().try_acquire_owned();
+        let permit = permit.map_err(|_| busy("too many of your calls are open"))?;
+
+        let threads = self.threads.clone();
         let work = async move {
-            let (_permit, sandbox) = (permit, open.sandbox.clone());
-            let _turn = sandbox.turn.lock().await;
-            let call = async move { tokio::time::timeout(PATIENCE, call(open)).await };
-            let outcome = all.0.threads.run(with_request_id(request_id(), call)).await;
-            outcome.map_err(Problem::system)?.map_err(Problem::system)?
+            let _permit = permit;
+            let _lock = sandbox.lock.lock().await;
+            let task = call(sandbox.clone());
+            let timed = async move { tokio::time::timeout(CALL_TIMEOUT, task).await };
+            let outcome = threads.run(with_request_id(request_id(), timed)).await;
+            outcome.map_err(Problem::system)?.map_err(Problem::system)
         };
-        // On a task of its own, so that the turn is held to the end even if the caller gives up.
+        // It has a task of its own, so that the lock is held to the end even if the client gives up.
         tokio::spawn(with_request_id(request_id(), work)).await.map_err(Problem::system)?
     }
 
-    fn open(&self, partner: PartnerId) -> Result<Open, Problem> {
-        let mut all = self.0.open.lock();
-        let place = all.iter().position(|open| open.sandbox.partner == partner);
-        let open = match place.and_then(|place| all.remove(place)) {
-            Some(open) => open,
-            None => Open {
-                sandbox: Arc::new(Sandbox::new(&self.0.parts, partner)?),
-                runs: Arc::default(),
-                calls: Arc::new(Semaphore::new(CALLS)),
-            },
+    /// Also marks the sandbox as the most recently used, and drops any beyond `max_sandboxes`.
+    fn get_or_create(&self, partner: PartnerId) -> Result<Arc<Sandbox>, Problem> {
+        let mut open = self.open.lock();
+        let index = open.iter().position(|sandbox| sandbox.partner == partner);
+        let sandbox = match index.and_then(|index| open.remove(index)) {
+            Some(sandbox) => sandbox,
+            None => Arc::new(Sandbox::new(&self.parts, partner)?),
         };
-        all.push_front(open.clone());
-        all.truncate(self.0.parts.settings.max_sandboxes);
-        Ok(open)
+        open.push_front(sandbox.clone());
+        open.truncate(self.parts.settings.max_sandboxes);
+        Ok(sandbox)
     }
 }
 
-pub(crate) fn busy(why: &str) -> Problem {
-    Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", why)
+/// A 503 that asks the client to try again in a second.
+pub(crate) fn busy(detail: &str) -> Problem {
+    Problem::new(StatusCode::SERVICE_UNAVAILABLE, "NF_CONGESTION", detail)
         .retry_after(Some(Duration::from_secs(1)))
 }

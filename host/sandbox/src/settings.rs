@@ -1,4 +1,4 @@
-//! What sandboxes are made from.
+//! The configuration of sandboxes, and what they need from the host.
 
 use scef_cluster::Cluster;
 use scef_engine::Engine;
@@ -11,11 +11,15 @@ use serde::Deserialize;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// With none, there are no sandbox routes.
+    /// The number of sandboxes that a host keeps. With zero, there are no sandbox routes.
     pub max_sandboxes: usize,
+    /// The number of simulated devices that one sandbox may have.
     pub max_devices: usize,
+    /// The bytes that one sandbox may store.
     pub max_bytes: usize,
+    /// The size of the largest scenario that the host plays, in events.
     pub max_scenario_events: u64,
+    /// The SLA keys that a partner may neither read nor set.
     pub hidden_sla_keys: Vec<String>,
 }
 
@@ -31,16 +35,22 @@ impl Default for Settings {
     }
 }
 
+/// The parts of the host that sandboxes use.
 pub struct Parts {
+    /// The sandboxes' own configuration.
     pub settings: Settings,
+    /// The production engine. Sandboxes copy its settings, and yield to it when it is busy.
     pub live: Engine,
+    /// Authenticates partners, and gives production's rules.
     pub gate: Gate,
-    /// Where a cluster records which host has each sandbox.
+    /// The production store, where a cluster records which host has each sandbox.
     pub store: Store,
+    /// Carries a call to the host that has the partner's sandbox.
     pub cluster: Cluster,
-    /// The `apiRoot`.
+    /// The T8 `apiRoot`.
     pub root: String,
-    /// For callbacks.
+    /// Posts notifications to partners' callbacks.
     pub client: Client,
+    /// The host's WebSockets for notifications.
     pub sockets: Sockets,
 }

@@ -1,4 +1,4 @@
-//! An engine in a world of its own, where time moves only when it is told to.
+//! An engine with a store and a network of its own, where time moves only when it is told to.
 
 use std::sync::Arc;
 
@@ -12,30 +12,35 @@ use scef_store::{Memory, Store, StoreError};
 
 use crate::link::{self, Inbound, Outbound};
 
-pub struct Simulation {
+/// What a sandbox and a scenario both run on.
+pub(crate) struct Simulation {
     pub engine: Engine,
     pub network: Network,
     memory: Arc<Memory>,
     inbound: Arc<Inbound>,
+    /// The devices of the HSS's latest grant.
     granted: Arc<Mutex<Vec<UserId>>>,
 }
 
 impl Simulation {
-    pub fn new(
+    pub(crate) fn new(
         settings: Settings,
         start: Timestamp,
         max_devices: usize,
         rulebook: Arc<dyn Rulebook>,
         notifier: Arc<dyn Notifier>,
     ) -> Result<Self, InvalidName> {
-        let (clock, inbound, memory) =
-            (Clock::manual(start), Arc::<Inbound>::default(), Arc::<Memory>::default());
+        let clock = Clock::manual(start);
+        let memory = Arc::<Memory>::default();
+
+        let inbound = Arc::<Inbound>::default();
         let apn = settings.apn.clone().map_or_else(|| "iot.example".parse(), Ok)?;
         let network =
             Network::new(clock.clone(), apn, link::serving_nodes()?, inbound.clone(), max_devices);
         let outbound =
             Outbound { network: network.clone(), pfdf: Pfdf::default(), granted: Arc::default() };
         let granted = outbound.granted.clone();
+
         let engine = Engine::new(Parts {
             live: false,
             settings,
@@ -51,29 +56,28 @@ impl Simulation {
         Ok(Self { engine, network, memory, inbound, granted })
     }
 
-    pub fn now(&self) -> Timestamp {
+    pub(crate) fn now(&self) -> Timestamp {
         self.engine.clock().now()
     }
 
-    pub fn stored_bytes(&self) -> usize {
+    pub(crate) fn stored_bytes(&self) -> usize {
         self.memory.bytes()
     }
 
-    /// After a configuration has been made: its devices connect, if they have not.
-    pub async fn attach_configured(&self) -> Result<(), OrderError> {
+    /// Connects the devices of the configuration that has just been made, if they are detached.
+    pub(crate) async fn attach_configured(&self) -> Result<(), OrderError> {
         let users = std::mem::take(&mut *self.granted.lock());
         for user in users {
             if self.network.device(&user).is_some_and(|device| device.node.is_none()) {
-                self.network
-                    .order(&user, Order::Attach { node: None, rds: true, plmn_rate: None })
-                    .await?;
+                let attach = Order::Attach { node: None, rds: true, plmn_rate: None };
+                self.network.order(&user, attach).await?;
             }
         }
         Ok(())
     }
 
-    /// Does all that is due by now. Returns when something next will be.
-    pub async fn settle(&self) -> Result<Option<Timestamp>, StoreError> {
+    /// Does all the work that is due by now, and returns the next deadline.
+    pub(crate) async fn settle(&self) -> Result<Option<Timestamp>, StoreError> {
         loop {
             self.network.run_due().await;
             let next = earliest(self.engine.settle().await?, self.network.next_due());
@@ -83,8 +87,9 @@ impl Simulation {
         }
     }
 
-    /// Stops at each deadline on the way, so that everything happens at its own time.
-    pub async fn advance_to(&self, end: Timestamp) -> Result<(), StoreError> {
+    /// Moves the clock to `end`. It stops at each deadline on the way, so that everything happens at
+    /// its own time.
+    pub(crate) async fn advance_to(&self, end: Timestamp) -> Result<(), StoreError> {
         loop {
             let next = self.settle().await?.map_or(end, |next| next.min(end));
             if next <= self.now() {
@@ -99,6 +104,7 @@ impl Simulation {
 
 impl Drop for Simulation {
     fn drop(&mut self) {
+        // The engine and the network hold each other, and neither is freed until this is broken.
         self.inbound.0.lock().take();
     }
 }

@@ -9,14 +9,15 @@ use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::{Semaphore, oneshot};
 
-/// Calls that run at once. The instance pool has room for them.
+/// The number of calls that run at once. The pool of Wasm instances has room for them.
 const THREADS: usize = 4;
 
-/// They end when it is dropped.
+/// A pool of threads, each with a runtime of its own. The threads end when the pool is dropped.
 pub(crate) struct Threads {
     idle: Mutex<Vec<Handle>>,
-    /// One for each idle thread.
+    /// Has a permit for each idle thread.
     permits: Semaphore,
+    /// Each thread runs until its sender is dropped.
     _running: Vec<oneshot::Sender<()>>,
 }
 
@@ -37,13 +38,16 @@ impl Threads {
         Ok(Self { idle: Mutex::new(idle), permits: Semaphore::new(THREADS), _running: running })
     }
 
-    /// Waits for an idle thread, and runs `call` there. The future must be run to its end.
+    /// Waits for an idle thread, and runs `call` there. The returned future must be run to its
+    /// end, or the thread is never idle again.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         call: impl Future<Output = T> + Send + 'static,
     ) -> io::Result<T> {
         let _permit = self.permits.acquire().await.map_err(io::Error::other)?;
-        let thread = self.idle.lock().pop().ok_or_else(|| io::Error::other("no thread is idle"))?;
+        let thread = self.idle.lock().pop();
+        let thread = thread.ok_or_else(|| io::Error::other("no thread is idle"))?;
+
         let outcome = thread.spawn(call).await;
         self.idle.lock().push(thread);
         Ok(outcome?)

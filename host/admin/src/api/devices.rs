@@ -7,7 +7,7 @@ use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
 use scef_engine::{Engine, Page, Survey};
 use scef_policy::threads;
-use scef_sandbox::view;
+use scef_sandbox::types::Device;
 use scef_web::body::joined;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
@@ -40,7 +40,7 @@ pub(super) async fn list(
         .transpose()?;
     let show = |it: &Survey| {
         let network = json!({"imsi": it.device.imsi, "node": it.device.bearer().map(|bearer| &bearer.node.host)});
-        joined(view::device(it, engine.clock().now()), network)
+        joined(json!(Device::new(it, engine.clock().now())), network)
     };
     let mut after = after
         .map(|id| id.parse().map_err(|_| Problem::invalid("after", "must come from a Link header")))

@@ -1,24 +1,28 @@
 //! A scenario as a person writes it. `docs/sandbox.md` describes the keys.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
 use scef_core::identity::{InvalidName, UserId};
 use scef_core::policy::Direction;
-use scef_core::time::Timestamp;
-use scef_core::time::{millis, written};
+use scef_core::time::{Timestamp, millis, written};
 use scef_policy::text::DurationText;
 use serde::Deserialize;
 
 const MAX_DEVICES: u64 = 100_000;
-const LENGTHS: std::ops::RangeInclusive<Duration> =
-    Duration::from_secs(1)..=Duration::from_hours(3660 * 24);
 
+/// The bounds on a scenario's duration, and on each period in it.
+const LENGTHS: RangeInclusive<Duration> = Duration::from_secs(1)..=Duration::from_hours(3660 * 24);
+
+/// A scenario that has been checked. Make one with [`str::parse`], from its TOML.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scenario {
+    /// The title of its report.
     pub name: String,
+    /// Decides when each device begins its flows, and the sizes of its packets.
     #[serde(default)]
     pub seed: u64,
     pub(super) start: Option<Timestamp>,
@@ -29,10 +33,11 @@ pub struct Scenario {
     pub(super) expect: Expect,
 }
 
+/// Devices that behave alike.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Fleet {
-    /// `{n}` counts from 1.
+    /// The pattern of the devices' names, in which `{n}` counts from 1.
     names: String,
     pub count: u32,
     pub downlink: Option<Flow>,
@@ -43,6 +48,7 @@ pub(super) struct Fleet {
     pub bursts: Vec<Burst>,
 }
 
+/// Packets at regular intervals.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Flow {
@@ -62,14 +68,15 @@ pub(super) enum Size {
 }
 
 impl Size {
-    pub(super) fn range(self) -> std::ops::RangeInclusive<u16> {
+    pub(super) fn range(self) -> RangeInclusive<u16> {
         match self {
             Self::Exactly(size) => size..=size,
-            Self::Between([least, most]) => least..=most,
+            Self::Between([min, max]) => min..=max,
         }
     }
 }
 
+/// A cycle of waking and sleeping.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Sleep {
@@ -79,7 +86,7 @@ pub(super) struct Sleep {
     pub asleep: Duration,
 }
 
-/// For every device of the fleet, at once.
+/// Several packets for every device of the fleet, all at one instant.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Burst {
@@ -90,6 +97,7 @@ pub(super) struct Burst {
     pub size: Size,
 }
 
+/// The bounds within which the scenario passes.
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Expect {
@@ -105,50 +113,67 @@ impl Fleet {
         (1..=self.count).map(|number| self.names.replace("{n}", &number.to_string()).parse())
     }
 
+    /// `seen` has the devices of the earlier fleets, and gets this one's.
     fn check(&self, duration: Duration, seen: &mut HashSet<UserId>) -> Result<(), String> {
-        let flows = [("downlink", self.downlink), ("uplink", self.uplink)];
-        let mut lengths: Vec<_> = flows
-            .iter()
-            .filter_map(|(key, flow)| Some((format!("{key}.every"), (*flow)?.every)))
-            .collect();
-        lengths.extend(
-            self.sleep.iter().flat_map(|it| {
-                [("sleep.awake".into(), it.awake), ("sleep.asleep".into(), it.asleep)]
-            }),
-        );
-        if let Some((key, _)) = lengths.iter().find(|(_, length)| !LENGTHS.contains(length)) {
-            return Err(format!("{key}: must be from 1s to ten years"));
-        }
-        let sizes = flows.iter().filter_map(|(key, flow)| Some((*key, (*flow)?.size)));
-        let mut sizes = sizes.chain(self.bursts.iter().map(|burst| ("bursts", burst.size)));
-        if let Some((key, _)) =
-            sizes.find(|(_, size)| size.range().is_empty() || size.range().contains(&0))
-        {
-            return Err(format!("{key}.size: must be at least 1, with the smaller end first"));
-        }
+        self.check_periods()?;
+        self.check_sizes()?;
         if self.bursts.iter().any(|burst| burst.at >= duration) {
             return Err("bursts.at: must be within the duration".into());
         }
-        if self.count == 0
-            || (self.downlink.is_none() && self.uplink.is_none() && self.bursts.is_empty())
-        {
+        let has_traffic =
+            self.downlink.is_some() || self.uplink.is_some() || !self.bursts.is_empty();
+        if self.count == 0 || !has_traffic {
             return Err(
                 "count: a fleet needs a device, and a downlink, an uplink or a burst".into()
             );
         }
-        self.devices().try_for_each(|device| match device.map_err(|error| format!("names: {error}"))? {
-            device if seen.insert(device.clone()) => Ok(()),
-            device => Err(format!("names: {device} comes twice; put {{n}} in the name, and give each fleet its own")),
-        })
+
+        for device in self.devices() {
+            let device = device.map_err(|error| format!("names: {error}"))?;
+            if !seen.insert(device.clone()) {
+                return Err(format!(
+                    "names: {device} comes twice; put {{n}} in the name, and give each fleet its own"
+                ));
+            }
+        }
+        Ok(())
     }
 
-    /// For each device.
-    fn events(&self, duration: Duration) -> u64 {
-        let times = |period: Duration| millis(duration) / millis(period).max(1) + 1;
+    fn check_periods(&self) -> Result<(), String> {
+        let periods = [
+            ("downlink.every", self.downlink.map(|flow| flow.every)),
+            ("uplink.every", self.uplink.map(|flow| flow.every)),
+            ("sleep.awake", self.sleep.map(|cycle| cycle.awake)),
+            ("sleep.asleep", self.sleep.map(|cycle| cycle.asleep)),
+        ];
+        for (key, period) in periods {
+            if period.is_some_and(|period| !LENGTHS.contains(&period)) {
+                return Err(format!("{key}: must be from 1s to ten years"));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_sizes(&self) -> Result<(), String> {
+        let downlink = self.downlink.iter().map(|flow| ("downlink", flow.size));
+        let uplink = self.uplink.iter().map(|flow| ("uplink", flow.size));
+        let bursts = self.bursts.iter().map(|burst| ("bursts", burst.size));
+        for (key, size) in downlink.chain(uplink).chain(bursts) {
+            if size.range().is_empty() || size.range().contains(&0) {
+                return Err(format!("{key}.size: must be at least 1, with the smaller end first"));
+            }
+        }
+        Ok(())
+    }
+
+    /// About how many things one of the fleet's devices does.
+    fn events_per_device(&self, duration: Duration) -> u64 {
+        let repeats = |period: Duration| millis(duration) / millis(period).max(1) + 1;
         let flows: u64 =
-            self.downlink.iter().chain(&self.uplink).map(|flow| times(flow.every)).sum();
+            self.downlink.iter().chain(&self.uplink).map(|flow| repeats(flow.every)).sum();
         let bursts: u64 = self.bursts.iter().map(|burst| u64::from(burst.packets) + 1).sum();
-        1 + flows + bursts + self.sleep.map_or(0, |it| 2 * times(it.awake + it.asleep))
+        let sleeps = self.sleep.map_or(0, |cycle| 2 * repeats(cycle.awake + cycle.asleep));
+        1 + flows + bursts + sleeps
     }
 }
 
@@ -158,8 +183,10 @@ impl Scenario {
     }
 
     /// About how many things the fleets do.
-    pub fn events(&self) -> u64 {
-        let events = |fleet: &Fleet| fleet.events(self.duration).saturating_mul(fleet.count.into());
+    pub(crate) fn events(&self) -> u64 {
+        let events = |fleet: &Fleet| {
+            fleet.events_per_device(self.duration).saturating_mul(fleet.count.into())
+        };
         self.fleet.iter().map(events).fold(0, u64::saturating_add)
     }
 }
@@ -171,6 +198,7 @@ impl FromStr for Scenario {
         let scef_lenient::Tree(tree) = toml::from_str(text)
             .map_err(|error| error.to_string().chars().take(1000).collect::<String>())?;
         let scenario: Self = scef_lenient::read(tree).map_err(|error| error.to_string())?;
+
         if scenario.name.len() > 200 {
             return Err("name: is over 200 bytes".into());
         }
@@ -180,11 +208,12 @@ impl FromStr for Scenario {
         if !(1..=MAX_DEVICES).contains(&scenario.devices()) {
             return Err(format!("fleet: there must be from 1 to {MAX_DEVICES} devices in all"));
         }
+
         let mut seen = HashSet::new();
-        for (place, fleet) in scenario.fleet.iter().enumerate() {
+        for (index, fleet) in scenario.fleet.iter().enumerate() {
             fleet
                 .check(scenario.duration, &mut seen)
-                .map_err(|flaw| format!("fleet[{place}].{flaw}"))?;
+                .map_err(|error| format!("fleet[{index}].{error}"))?;
         }
         Ok(scenario)
     }

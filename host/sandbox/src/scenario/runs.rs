@@ -1,4 +1,4 @@
-//! A partner's latest scenarios on a host.
+//! A partner's latest runs of scenarios on a host.
 
 use std::collections::VecDeque;
 use std::io;
@@ -8,65 +8,58 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use scef_engine::{Engine, new_request_id};
-use serde::Serialize;
-use serde_json::{Value, json};
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Environment, Report, Scenario, play};
+use super::file::Scenario;
+use super::player::{Environment, play};
+use crate::types::Run;
 
-const KEPT: usize = 8;
+const MAX_RUNS: usize = 8;
 
-/// How long a scenario stands back before it looks at the live load again.
+/// While live traffic is heavy, a scenario pauses for this long before it checks again.
 const PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub(crate) struct Runs(Mutex<VecDeque<Arc<Mutex<Run>>>>);
-
-#[derive(Default, Serialize)]
-struct Run {
-    id: String,
-    name: String,
-    progress: f64,
-    error: Option<String>,
-    report: Option<Report>,
+pub(crate) struct Runs {
+    /// Oldest first. A run's thread has only a weak reference, and stops once its run is dropped.
+    runs: Mutex<VecDeque<Arc<Mutex<Run>>>>,
 }
 
 impl Runs {
-    pub(crate) fn list(&self) -> Value {
-        self.0.lock().iter().map(|run| json!(*run.lock())).collect()
+    pub(crate) fn list(&self) -> Vec<Run> {
+        let runs = self.runs.lock();
+        runs.iter().map(|run| run.lock().clone()).collect()
     }
 
-    /// Plays it on a thread of its own, until it ends or is forgotten. Returns its id.
+    /// Plays a scenario on a thread of its own, which holds `permit` meanwhile. Returns the run's id.
     pub(crate) fn start(
         &self,
         scenario: Scenario,
         environment: Environment,
         live: Engine,
-        turn: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> io::Result<String> {
         let id = new_request_id().to_string();
-        let run = Arc::new(Mutex::new(Run {
-            id: id.clone(),
-            name: scenario.name.clone(),
-            ..Run::default()
-        }));
-        let ours = Arc::downgrade(&run);
+        let run = Run { id: id.clone(), name: scenario.name.clone(), ..Run::default() };
+        let run = Arc::new(Mutex::new(run));
+
+        let weak = Arc::downgrade(&run);
         std::thread::Builder::new().name("scenario".into()).spawn(move || {
             scef_policy::threads::lower_priority();
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-            let playing = play(&scenario, environment, async |done| note(&ours, &live, done).await);
-            let outcome = runtime
-                .map_err(|error| error.to_string())
-                .and_then(|it| it.block_on(playing).map_err(|error| error.to_string()));
-            drop(turn);
-            if let Some(run) = ours.upgrade() {
-                let run = &mut *run.lock();
-                (run.progress, run.error, run.report) =
-                    (1.0, outcome.as_ref().err().cloned(), outcome.ok());
+            let outcome = play(&scenario, environment, &mut |done| on_progress(&weak, &live, done));
+            drop(permit);
+
+            let Some(run) = weak.upgrade() else { return };
+            let mut run = run.lock();
+            run.progress = 1.0;
+            match outcome {
+                Ok(report) => run.report = Some(report),
+                Err(error) => run.error = Some(error.to_string()),
             }
         })?;
-        let mut runs = self.0.lock();
-        if runs.len() >= KEPT {
+
+        let mut runs = self.runs.lock();
+        if runs.len() >= MAX_RUNS {
             runs.pop_front();
         }
         runs.push_back(run);
@@ -74,9 +67,11 @@ impl Runs {
     }
 }
 
-async fn note(run: &Weak<Mutex<Run>>, live: &Engine, done: f64) -> ControlFlow<()> {
+/// Waits out heavy live traffic, and records the progress. Stops a run that has been dropped.
+#[expect(clippy::disallowed_methods, reason = "the scenario has this thread to itself")]
+fn on_progress(run: &Weak<Mutex<Run>>, live: &Engine, done: f64) -> ControlFlow<()> {
     while live.is_busy() {
-        tokio::time::sleep(PAUSE).await;
+        std::thread::sleep(PAUSE);
     }
     let Some(run) = run.upgrade() else { return ControlFlow::Break(()) };
     run.lock().progress = done;

@@ -11,95 +11,133 @@ use scef_core::time::millis;
 
 use super::file::{Fleet, Size};
 
-/// At one instant a device wakes first, and sleeps last.
+/// The order of the variants is their order within one instant: devices wake first, and sleep last.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Deed {
-    /// The scenario begins in the middle of its sleep.
+enum Event {
+    /// The scenario begins in the middle of the device's sleep.
     BeginAsleep,
     Wake,
+    /// The next packet of a regular flow.
     Flow(Direction),
-    /// With the packets that are left of it.
-    Burst(usize, u16),
+    /// The next packet of the fleet's burst at `index`.
+    Burst {
+        index: usize,
+        packets_left: u16,
+    },
     Sleep,
 }
 
-pub(super) enum Act {
+/// What a device is to do.
+pub(super) enum Action {
     Wake,
     Sleep,
-    /// With the packet's size.
-    Send(Direction, u16),
+    Send { direction: Direction, size: u16 },
 }
 
-/// Gives each act with its time since the start, and its device's place.
+/// Yields the time since the start, a device's index and its action, in order of time.
 pub(super) struct Schedule<'a> {
-    /// Each device's.
+    /// The fleet of each device, by the device's index.
     fleets: Vec<&'a Fleet>,
     end: Duration,
-    coming: BinaryHeap<Reverse<(Duration, Deed, usize)>>,
+    /// The next event of each flow, burst and sleep cycle, with its time and its device's index.
+    queue: BinaryHeap<Reverse<(Duration, Event, usize)>>,
     /// This generator gives the same numbers on every platform and version.
     random: Xoshiro256PlusPlus,
 }
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(fleets: Vec<&'a Fleet>, end: Duration, seed: u64) -> Self {
-        let (mut random, mut coming) = (Xoshiro256PlusPlus::seed_from_u64(seed), BinaryHeap::new());
-        for (device, fleet) in fleets.iter().enumerate() {
-            let periods = [
-                (Deed::Flow(Direction::Downlink), fleet.downlink.map(|it| it.every)),
-                (Deed::Flow(Direction::Uplink), fleet.uplink.map(|it| it.every)),
-                (Deed::Sleep, fleet.sleep.map(|it| it.awake + it.asleep)),
-            ];
-            for (deed, period) in periods {
-                let Some(period) = period else { continue };
-                let at = Duration::from_millis(random.random_range(0..millis(period)));
-                match fleet
-                    .sleep
-                    .and_then(|it| at.checked_sub(it.awake))
-                    .filter(|it| deed == Deed::Sleep && !it.is_zero())
-                {
-                    Some(wakes) => coming.extend(
-                        [(Duration::ZERO, Deed::BeginAsleep), (wakes, Deed::Wake)]
-                            .map(|(at, deed)| Reverse((at, deed, device))),
-                    ),
-                    None => coming.push(Reverse((at, deed, device))),
-                }
-            }
-            let bursts = fleet.bursts.iter().enumerate().filter(|(_, it)| it.packets > 0);
-            coming.extend(
-                bursts.map(|(place, it)| Reverse((it.at, Deed::Burst(place, it.packets), device))),
-            );
+        let mut schedule = Self {
+            fleets: Vec::new(),
+            end,
+            queue: BinaryHeap::new(),
+            random: Xoshiro256PlusPlus::seed_from_u64(seed),
+        };
+        for fleet in fleets {
+            schedule.add_device(fleet);
         }
-        Self { fleets, end, coming, random }
+        schedule
     }
 
-    fn packet(&mut self, direction: Direction, size: Size) -> Act {
-        Act::Send(direction, self.random.random_range(size.range()))
+    /// Queues a device's first events. The order of the random draws decides what a seed means.
+    fn add_device(&mut self, fleet: &'a Fleet) {
+        let device = self.fleets.len();
+        self.fleets.push(fleet);
+
+        let flows = [(Direction::Downlink, fleet.downlink), (Direction::Uplink, fleet.uplink)];
+        for (direction, flow) in flows {
+            if let Some(flow) = flow {
+                let at = self.random_offset(flow.every);
+                self.push(at, Event::Flow(direction), device);
+            }
+        }
+
+        if let Some(cycle) = fleet.sleep {
+            let falls_asleep = self.random_offset(cycle.awake + cycle.asleep);
+            if falls_asleep > cycle.awake {
+                self.push(Duration::ZERO, Event::BeginAsleep, device);
+                self.push(falls_asleep - cycle.awake, Event::Wake, device);
+            } else {
+                self.push(falls_asleep, Event::Sleep, device);
+            }
+        }
+
+        for (index, burst) in fleet.bursts.iter().enumerate() {
+            if burst.packets > 0 {
+                self.push(burst.at, Event::Burst { index, packets_left: burst.packets }, device);
+            }
+        }
+    }
+
+    fn push(&mut self, at: Duration, event: Event, device: usize) {
+        self.queue.push(Reverse((at, event, device)));
+    }
+
+    fn random_offset(&mut self, period: Duration) -> Duration {
+        Duration::from_millis(self.random.random_range(0..millis(period)))
+    }
+
+    fn random_packet(&mut self, direction: Direction, size: Size) -> Action {
+        Action::Send { direction, size: self.random.random_range(size.range()) }
     }
 }
 
 impl Iterator for Schedule<'_> {
-    type Item = (Duration, usize, Act);
+    type Item = (Duration, usize, Action);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let Reverse((at, deed, device)) =
-            self.coming.pop().filter(|Reverse((at, ..))| *at < self.end)?;
+        let Reverse((at, event, device)) = self.queue.pop()?;
+        if at >= self.end {
+            return None;
+        }
+
         let fleet = *self.fleets.get(device)?;
-        let (act, next) = match deed {
-            Deed::BeginAsleep => (Act::Sleep, None),
-            Deed::Wake => (Act::Wake, Some((fleet.sleep?.awake, Deed::Sleep))),
-            Deed::Sleep => (Act::Sleep, Some((fleet.sleep?.asleep, Deed::Wake))),
-            Deed::Flow(direction) => {
-                let flow =
-                    if direction == Direction::Downlink { fleet.downlink? } else { fleet.uplink? };
-                (self.packet(direction, flow.size), Some((flow.every, deed)))
+        let action = match event {
+            Event::BeginAsleep => Action::Sleep,
+            Event::Wake => {
+                self.push(at + fleet.sleep?.awake, Event::Sleep, device);
+                Action::Wake
             }
-            Deed::Burst(place, left) => {
-                let burst = fleet.bursts.get(place)?;
-                let rest = (left > 1).then(|| (Duration::ZERO, Deed::Burst(place, left - 1)));
-                (self.packet(burst.direction, burst.size), rest)
+            Event::Sleep => {
+                self.push(at + fleet.sleep?.asleep, Event::Wake, device);
+                Action::Sleep
+            }
+            Event::Flow(direction) => {
+                let flow = match direction {
+                    Direction::Downlink => fleet.downlink?,
+                    Direction::Uplink => fleet.uplink?,
+                };
+                self.push(at + flow.every, event, device);
+                self.random_packet(direction, flow.size)
+            }
+            Event::Burst { index, packets_left } => {
+                let burst = fleet.bursts.get(index)?;
+                if packets_left > 1 {
+                    self.push(at, Event::Burst { index, packets_left: packets_left - 1 }, device);
+                }
+                self.random_packet(burst.direction, burst.size)
             }
         };
-        self.coming.extend(next.map(|(after, deed)| Reverse((at + after, deed, device))));
-        Some((at, device, act))
+        Some((at, device, action))
     }
 }

@@ -15,7 +15,8 @@ use scef_engine::Rules;
 use scef_policy::{
     Chain, Document, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Spec,
 };
-use scef_sandbox::scenario::{Environment, Report, Scenario, play};
+use scef_sandbox::scenario::{Environment, Scenario, play};
+use scef_sandbox::types::Report;
 use scef_server::text;
 use serde_json::{Value, json};
 
@@ -100,13 +101,8 @@ pub(super) async fn run(Command::Run(run): Command) -> Result<()> {
                 run.settings.clone(),
             )?;
             let bar = bar.clone();
-            // One step hands over to the next, which is quickest on one thread.
             tokio::task::spawn_blocking(move || {
-                let playing = play(&scenario, setting, async |done| show(&bar, done));
-                Ok(tokio::runtime::Builder::new_current_thread()
-                    .enable_time()
-                    .build()?
-                    .block_on(playing)?)
+                Ok(play(&scenario, setting, &mut |done| show(&bar, done))?)
             })
             .await?
         }

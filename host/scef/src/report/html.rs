@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use scef_core::time::format_duration;
-use scef_sandbox::scenario::Report;
+use scef_sandbox::types::Report;
 use serde_json::Value;
 
 use super::{Section, breach, escape, headline, sections};

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use scef_core::time::format_duration;
-use scef_sandbox::scenario::{Counts, Report};
+use scef_sandbox::types::{Counts, Report};
 use serde_json::{Value, json};
 
 pub(crate) use self::html::page;
