@@ -13,34 +13,41 @@ use serde::Serialize;
 use serde_json::Value;
 use tokio::sync::watch;
 
+/// The number of attempts that the server remembers.
 const REMEMBERED: usize = 4096;
 
 /// How the server answers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Behaviour {
+    /// Answers with this status.
     Answer(StatusCode),
-    /// This status, with a `Retry-After` of so many seconds.
+    /// Answers with this status, and a `Retry-After` of so many seconds.
     AskToWait(StatusCode, u64),
-    /// No answer until the behaviour changes.
+    /// Gives no answer until the behaviour changes.
     Stall,
-    /// Sends whatever was not posted to this path there, with a 307.
+    /// Redirects to this path with a 307, and accepts what is posted there.
     Redirect(String),
 }
 
+/// One attempt to deliver a notification.
 #[derive(Clone, Debug, Serialize)]
 pub struct Received {
     /// The `Scef-Notification-Id` header.
     pub id: String,
+    /// The path that it was posted to.
     pub path: String,
+    /// The notification.
     pub body: Value,
 }
 
 #[derive(Default)]
 struct Inbox {
     latest: VecDeque<Received>,
+    /// The number of attempts before the first of `latest`.
     forgotten: usize,
 }
 
+/// A partner's application server, which answers 204 by default. It is cheap to clone.
 #[derive(Clone)]
 pub struct Application {
     inbox: watch::Sender<Inbox>,
@@ -59,21 +66,23 @@ impl Application {
     pub fn routes(&self) -> Router {
         let list = async |State(server): State<Self>| axum::Json(server.received());
         Router::new()
-            .route("/inbox", post(take).get(list))
-            .route("/inbox/{*rest}", post(take))
+            .route("/inbox", post(receive).get(list))
+            .route("/inbox/{*rest}", post(receive))
             .with_state(self.clone())
     }
 
+    /// Sets how the server answers from here on, including any attempts that it has stalled.
     pub fn behave(&self, behaviour: Behaviour) {
         self.behaviour.send_replace(behaviour);
     }
 
-    /// Every attempt, whatever it was answered, oldest first.
+    /// The attempts that the server remembers, whatever it answered, oldest first.
     pub fn received(&self) -> Vec<Received> {
         self.inbox.borrow().latest.iter().cloned().collect()
     }
 
-    /// Waits for the attempt with this number, counting from 0. `None` if it has been forgotten.
+    /// Waits for the attempt with this number, counting from 0. Returns `None` if it has been
+    /// forgotten.
     pub async fn nth(&self, number: usize) -> Option<Received> {
         let mut changes = self.inbox.subscribe();
         let inbox =
@@ -82,7 +91,7 @@ impl Application {
     }
 }
 
-async fn take(
+async fn receive(
     State(server): State<Application>,
     uri: Uri,
     headers: HeaderMap,
@@ -94,7 +103,9 @@ async fn take(
     let received =
         Received { id: id.unwrap_or_default().to_owned(), path: uri.path().to_owned(), body };
     tracing::info!(id = received.id, "the application server got a notification");
-    // Read first, so that whoever sees this attempt and then changes the behaviour is too late for it.
+
+    // The behaviour is read first, so that a test which sees this attempt and then changes the
+    // behaviour affects only later attempts.
     let mut behaviour = server.behaviour.borrow().clone();
     server.inbox.send_modify(|inbox| {
         if inbox.latest.len() >= REMEMBERED {
@@ -103,6 +114,7 @@ async fn take(
         }
         inbox.latest.push_back(received);
     });
+
     if behaviour == Behaviour::Stall {
         let mut changes = server.behaviour.subscribe();
         let next = changes.wait_for(|behaviour| *behaviour != Behaviour::Stall).await;

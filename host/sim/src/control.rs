@@ -106,7 +106,7 @@ impl SimulatedDevice {
     /// Returns `None` if the network has not heard of the device.
     pub fn find(network: &Network, user: &UserId) -> Option<Self> {
         let device = network.device(user)?;
-        let now = network.0.clock.now();
+        let now = network.shared.clock.now();
         let state = match device.power_at(now) {
             _ if device.node.is_none() => RadioState::Detached,
             Power::Awake => RadioState::Awake,

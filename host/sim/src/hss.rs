@@ -8,16 +8,18 @@ use scef_core::network::{
 };
 use scef_core::time::earliest;
 
-use crate::{Device, Network, Power, Signal};
+use crate::device::{Device, Power};
+use crate::network::{Network, Signal};
 
-/// Members to a message.
+/// The number of a group's members that one message lists.
 const SEGMENT: usize = 100;
 
 /// A Serving-Node that holds one MSC-Number (AVP 2403), 15550100.
 const SERVING_NODE: &[u8] = b"\0\0\x09\x63\xc0\0\0\x10\0\0\x28\xaf\x51\x55\x10\x00";
 
 impl Network {
-    fn subscriber<T>(
+    /// Serves a request about a device, if the HSS has a subscription for it.
+    fn with_subscriber<T>(
         &self,
         user: &UserId,
         serve: impl FnOnce(&mut Device) -> Answer<T>,
@@ -26,13 +28,13 @@ impl Network {
         answer.flatten().unwrap_or(Err(Failure::UserUnknown))
     }
 
-    /// Clause 7.2.3.2, with its checks in its order.
+    /// Answers a NIDD-Information-Request, with the checks of clause 7.2.3.2 in their order.
     pub async fn authorize(&self, request: AuthorizationRequest) -> Answer<Grant> {
-        let apn_known = request.apn.as_ref().is_none_or(|apn| *apn == self.0.apn);
+        let apn_known = request.apn.as_ref().is_none_or(|apn| *apn == self.shared.apn);
         if let UserId::Group(group) = &request.user {
             let members = self.members(group).await?;
             // A group is authorized for as long as all its members are.
-            let now = self.0.clock.now();
+            let now = self.shared.clock.now();
             let ends = self
                 .select(|device| device.grant_end(now).filter(|_| device.groups.contains(group)));
             let until = earliest(request.until, ends.into_iter().min());
@@ -40,46 +42,46 @@ impl Network {
                 .then_some(Grant { grantee: Grantee::Group(members), until })
                 .ok_or(Failure::NoApnSubscription);
         }
-        self.subscriber(&request.user, |device| {
-            if device.authorized_until.is_some_and(|until| until <= self.0.clock.now()) {
+
+        self.with_subscriber(&request.user, |device| {
+            if device.authorized_until.is_some_and(|until| until <= self.shared.clock.now()) {
                 return Err(Failure::Unauthorized);
             }
             let grant = Grant {
                 grantee: Grantee::Device(device.subscriber.clone()),
-                until: earliest(request.until, device.grant_end(self.0.clock.now())),
+                until: earliest(request.until, device.grant_end(self.shared.clock.now())),
             };
             apn_known.then_some(grant).ok_or(Failure::NoApnSubscription)
         })
     }
 
-    /// The first segment of the list. The others are sent meanwhile.
+    /// Returns the first segment of a group's members, after it has sent the SCEF the others.
     async fn members(&self, group: &ExternalId) -> Answer<Members> {
         let all = self.select(|device| {
             (device.subscribed && device.groups.contains(group)).then(|| device.subscriber.clone())
         });
         let count = all.len().div_ceil(SEGMENT);
-        let mut segments = all.chunks(SEGMENT).enumerate().map(|(place, some)| Members {
-            subscribers: some.to_vec(),
-            incomplete: place + 1 < count,
+        let mut segments = all.chunks(SEGMENT).enumerate().map(|(index, subscribers)| Members {
+            subscribers: subscribers.to_vec(),
+            incomplete: index + 1 < count,
         });
+
         let first = segments.next().ok_or(Failure::UserUnknown)?;
         for members in segments.collect::<Vec<_>>() {
-            self.0
-                .scef
-                .signal(Signal::Members(MemberSegment { group: group.clone(), members }))
-                .await?;
+            let segment = MemberSegment { group: group.clone(), members };
+            self.shared.scef.signal(Signal::Members(segment)).await?;
         }
         Ok(first)
     }
 
-    /// Clause 5.2.1.2.
+    /// Answers a Subscriber-Information-Request (clause 5.2.1.2).
     pub fn look_up(&self, query: &SubscriberQuery) -> Answer<SubscriberInformation> {
-        self.subscriber(&query.user, |device| {
+        self.with_subscriber(&query.user, |device| {
             // Step 4: a node that cannot reach the device is named only for an urgent trigger.
             let is_named = query.urgent || device.power != Power::Unreachable;
             let serving_node = is_named.then_some(Bytes::from_static(SERVING_NODE));
             Ok(SubscriberInformation {
-                // The external identifier is not among what it has to return.
+                // The external identifier is not among what the HSS has to return.
                 subscriber: Subscriber { external_id: None, ..device.subscriber.clone() },
                 barred: false,
                 serving_node,
@@ -88,12 +90,14 @@ impl Network {
         })
     }
 
-    /// Clause 7.2.1.2, and steps 4 and 7 of TS 23.682 clause 5.10.2. A group's sets are kept under
-    /// the group's name, and go to no MME.
+    /// Answers a Configuration-Information-Request (clause 7.2.1.2, and steps 4 and 7 of TS 23.682
+    /// clause 5.10.2). A group's sets are kept under the group's name, and go to no MME.
     pub fn provision_patterns(&self, request: PatternRequest) -> Answer<PatternResults> {
-        let results = self.subscriber(&request.user, |device| {
+        let results = self.with_subscriber(&request.user, |device| {
             let mut results = PatternResults { deletes_all: true, ..PatternResults::default() };
-            device.patterns.retain(|_, set| !request.delete_all && set.end() > self.0.clock.now());
+            device
+                .patterns
+                .retain(|_, set| !request.delete_all && set.end() > self.shared.clock.now());
             for entry in request.entries {
                 let mut patterns = device.patterns.clone();
                 patterns.retain(|reference, _| !entry.deletions.contains(reference));
@@ -109,10 +113,13 @@ impl Network {
         if self.loses_answer() { Err(Failure::Rejected { code: 5012 }) } else { results }
     }
 
-    /// An MME gets the CP sets. An SGSN does not (note 3).
+    /// Copies the CP sets to the device's MME. An SGSN gets none (TS 23.682 clause 5.10.2, note 3).
     pub(crate) fn insert_subscriber_data(&self, device: &mut Device) {
-        let is_mme =
-            self.0.nodes.iter().any(|node| Some(&node.name) == device.node.as_ref() && node.is_mme);
+        let is_mme = self
+            .shared
+            .nodes
+            .iter()
+            .any(|node| Some(&node.name) == device.node.as_ref() && node.is_mme);
         device.node_patterns = device.patterns.values().filter(|_| is_mme).cloned().collect();
         device.node_patterns.sort_by_key(|set| set.end());
     }

@@ -1,7 +1,11 @@
 //! A simulated mobile network, and a partner's application server.
 //!
-//! [`Network`] is the model: an HSS, serving nodes and devices that take [`Order`]s. It knows
-//! nothing of sockets. [`Peers`] puts it on real ones, as the peers of a host's configuration.
+//! [`Network`] is the model, and the place to start reading: an HSS, an SMS-SC, serving nodes, and
+//! devices that take [`Order`]s. It knows nothing of sockets, so a sandbox calls it directly.
+//! [`Peers`] puts it on real Diameter connections, as the peers in a host's configuration.
+//! [`Pfdf`] and [`Application`] are HTTP servers.
+
+#![warn(missing_docs)]
 
 mod application;
 pub mod control;

@@ -1,6 +1,8 @@
 //! The simulated network's state.
+//!
+//! `hss.rs`, `serving_node.rs` and `sms_centre.rs` add what each kind of node does with it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -15,40 +17,52 @@ use scef_core::time::Timestamp;
 use scef_engine::Clock;
 use tokio::sync::watch;
 
-use crate::Device;
-use crate::device::imsi_of;
+use crate::device::{Device, imsi_of};
 
-/// The way to the SCEF.
+/// The requests that the simulated network sends to the SCEF.
 #[async_trait]
 pub trait Scef: Send + Sync {
+    /// Sends a Connection-Management-Request from a serving node.
     async fn connection(
         &self,
         from: &NodeName,
         request: ConnectionRequest,
     ) -> Answer<ConnectionAnswer>;
 
+    /// Sends an MO-Data-Request from a serving node.
     async fn uplink(&self, from: &NodeName, request: MoData) -> Answer<()>;
 
+    /// Sends a request from the HSS or the SMS-SC.
     async fn signal(&self, signal: Signal) -> Answer<()>;
 }
 
 /// What the HSS or the SMS-SC tells the SCEF.
 pub enum Signal {
+    /// A device's authorization for NIDD has changed.
     Authorization(AuthorizationUpdate),
+    /// A further segment of a group's list of members.
     Members(MemberSegment),
+    /// The HSS has dropped a device's CP sets.
     PatternsCancelled(PatternsCancelled),
+    /// A device trigger has been delivered, or has failed.
     TriggerReport(TriggerReport),
 }
 
+/// A simulated MME or SGSN.
 pub struct ServingNode {
+    /// Its Diameter identity.
     pub name: NodeName,
-    /// As against an SGSN.
+    /// Whether it is an MME. Otherwise it is an SGSN.
     pub is_mme: bool,
 }
 
-/// Any device exists as soon as it is named, up to a bound. Cheap to clone.
+/// A simulated mobile network, which is cheap to clone.
+///
+/// A device exists as soon as it is named, up to a limit on their number.
 #[derive(Clone)]
-pub struct Network(pub(crate) Arc<Shared>);
+pub struct Network {
+    pub(crate) shared: Arc<Shared>,
+}
 
 pub(crate) struct Shared {
     pub clock: Clock,
@@ -58,13 +72,15 @@ pub(crate) struct Shared {
     pub scef: Arc<dyn Scef>,
     max_devices: usize,
     devices: Mutex<HashMap<Imsi, Device>>,
+    /// Signalled after every change to a device.
     changed: watch::Sender<()>,
     /// When devices are to get their triggers.
-    agenda: watch::Sender<BTreeSet<(Timestamp, Imsi)>>,
+    pub trigger_times: watch::Sender<BTreeSet<(Timestamp, Imsi)>>,
     answers_to_lose: AtomicU32,
 }
 
 impl Network {
+    /// Makes a network with no devices yet, whose subscribers all have `apn`.
     pub fn new(
         clock: Clock,
         apn: Apn,
@@ -72,86 +88,66 @@ impl Network {
         scef: Arc<dyn Scef>,
         max_devices: usize,
     ) -> Self {
-        let (devices, changed, agenda, answers_to_lose) = Default::default();
-        Self(Arc::new(Shared {
+        let shared = Shared {
             clock,
             apn,
             nodes,
             scef,
             max_devices,
-            devices,
-            changed,
-            agenda,
-            answers_to_lose,
-        }))
+            devices: Mutex::default(),
+            changed: watch::Sender::default(),
+            trigger_times: watch::Sender::default(),
+            answers_to_lose: AtomicU32::default(),
+        };
+        Self { shared: Arc::new(shared) }
     }
 
-    /// `None` for a device that has never been named.
+    /// A copy of a device's state, or `None` if it has never been named.
     pub fn device(&self, user: &UserId) -> Option<Device> {
-        self.0.devices.lock().get(&imsi_of(user)?).cloned()
+        let imsi = imsi_of(user)?;
+        self.shared.devices.lock().get(&imsi).cloned()
     }
 
+    /// Applies `pick` to every device, in no particular order.
     pub(crate) fn select<T>(&self, pick: impl Fn(&Device) -> Option<T>) -> Vec<T> {
-        self.0.devices.lock().values().filter_map(pick).collect()
+        self.shared.devices.lock().values().filter_map(pick).collect()
     }
 
-    /// Has the HSS carry out its next few CP requests, and answer them with an error.
+    /// Has the HSS carry out its next `count` CP requests, but answer them with an error.
     pub fn lose_answers(&self, count: u32) {
-        self.0.answers_to_lose.store(count, Ordering::Relaxed);
+        self.shared.answers_to_lose.store(count, Ordering::Relaxed);
     }
 
+    /// Whether the next answer is one of those to lose. Asking counts it off.
     pub(crate) fn loses_answer(&self) -> bool {
-        self.0
+        self.shared
             .answers_to_lose
             .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
             .is_ok()
     }
 
-    pub(crate) fn schedule(&self, at: Timestamp, imsi: Imsi) {
-        self.0.agenda.send_modify(|agenda| agenda.extend([(at, imsi)]));
-    }
-
-    /// Whether no new device can be named.
+    /// Whether the network has no room for another device.
     pub fn is_full(&self) -> bool {
-        self.0.devices.lock().len() >= self.0.max_devices
+        self.shared.devices.lock().len() >= self.shared.max_devices
     }
 
     /// Frees what a device keeps of the packets that it has sent and received.
     pub fn forget_packets(&self, user: &UserId) {
-        self.with_user(user, |device| (device.received, device.last_uplink) = Default::default());
+        self.with_user(user, |device| {
+            device.received = VecDeque::new();
+            device.last_uplink = None;
+        });
     }
 
-    pub fn next_due(&self) -> Option<Timestamp> {
-        self.0.agenda.borrow().first().map(|(at, _)| *at)
-    }
-
+    /// The devices that have joined a group, in no particular order.
     pub fn members_of(&self, group: &ExternalId) -> Vec<UserId> {
         self.select(|device| {
-            let Subscriber { external_id, msisdn, .. } =
-                device.groups.get(group).map(|_| device.subscriber.clone())?;
+            if !device.groups.contains(group) {
+                return None;
+            }
+            let Subscriber { external_id, msisdn, .. } = device.subscriber.clone();
             external_id.map(UserId::External).or(msisdn.map(UserId::Msisdn))
         })
-    }
-
-    /// Does what is due. Returns when something next will be.
-    pub async fn run_due(&self) -> Option<Timestamp> {
-        loop {
-            let next = self.0.agenda.borrow().first().cloned()?;
-            if next.0 > self.0.clock.now() {
-                return Some(next.0);
-            }
-            if self.0.agenda.send_if_modified(|agenda| agenda.remove(&next)) {
-                let _ = self.deliver_trigger(&next.1).await;
-            }
-        }
-    }
-
-    pub(crate) async fn keep_time(self) {
-        let mut changes = self.0.agenda.subscribe();
-        loop {
-            let next = self.run_due().await.unwrap_or(Timestamp::MAX);
-            self.0.clock.before(next, changes.changed()).await;
-        }
     }
 
     /// Waits until a device is as `wanted`.
@@ -162,12 +158,12 @@ impl Network {
     }
 
     pub(crate) async fn until_imsi(&self, imsi: &Imsi, wanted: impl Fn(&Device) -> bool) {
-        let mut changes = self.0.changed.subscribe();
-        let is_so = || self.0.devices.lock().get(imsi).is_some_and(&wanted);
-        while !is_so() && changes.changed().await.is_ok() {}
+        let mut changes = self.shared.changed.subscribe();
+        let is_as_wanted = || self.shared.devices.lock().get(imsi).is_some_and(&wanted);
+        while !is_as_wanted() && changes.changed().await.is_ok() {}
     }
 
-    /// Changes a device, making it first if need be. `None` if there is no room for it.
+    /// Changes a device, making it first if need be. Returns `None` if there is no room for it.
     pub(crate) fn with_user<T>(
         &self,
         user: &UserId,
@@ -175,21 +171,22 @@ impl Network {
     ) -> Option<T> {
         let imsi = imsi_of(user)?;
         {
-            let mut devices = self.0.devices.lock();
-            if !devices.contains_key(&imsi) && devices.len() < self.0.max_devices {
+            let mut devices = self.shared.devices.lock();
+            if !devices.contains_key(&imsi) && devices.len() < self.shared.max_devices {
                 devices.insert(imsi.clone(), Device::new(user)?);
             }
         }
         self.with_imsi(&imsi, change)
     }
 
+    /// Changes a device. Returns `None` if it does not exist.
     pub(crate) fn with_imsi<T>(
         &self,
         imsi: &Imsi,
         change: impl FnOnce(&mut Device) -> T,
     ) -> Option<T> {
-        let value = self.0.devices.lock().get_mut(imsi).map(change);
-        self.0.changed.send_replace(());
+        let value = self.shared.devices.lock().get_mut(imsi).map(change);
+        self.shared.changed.send_replace(());
         value
     }
 }

@@ -1,7 +1,5 @@
 //! What a simulated device, or the HSS on its behalf, can be told to do.
 
-use std::time::Duration;
-
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
@@ -13,8 +11,14 @@ use scef_core::nidd::rds::Ports;
 use scef_core::time::{Timestamp, parse_duration};
 use serde::{Deserialize, Serialize};
 
-use crate::{Device, Network, Power, Signal};
+use crate::device::{Device, Power};
+use crate::network::{Network, Signal};
+use crate::serving_node::UplinkCause;
 
+const MAX_GROUPS: usize = 16;
+
+// The doc comments of `Order` and `Uplink` are the help of `scef sim`, and go into `docs/cli.md`.
+#[expect(missing_docs, reason = "what has no help text has no doc comment")]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, clap::Subcommand)]
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Order {
@@ -83,6 +87,7 @@ pub enum Order {
     Forget,
 }
 
+#[expect(missing_docs, reason = "what has no help text has no doc comment")]
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub struct Uplink {
@@ -105,171 +110,200 @@ pub struct Uplink {
 }
 
 impl Order {
+    /// Sleep until the next order to wake, with no packet held at the serving node.
     pub const SLEEP: Self = Self::Sleep { length: None, hold: false };
 
+    /// Attach through `node`, or the first node, without RDS or a rate limit.
     pub const fn attach(node: Option<NodeName>) -> Self {
         Self::Attach { node, rds: false, plmn_rate: None }
     }
 
+    /// Send `text` as an ordinary uplink.
     pub fn send(text: &str) -> Self {
         Self::Send(Uplink { data: text.to_owned(), ..Uplink::default() })
     }
 }
 
+/// Why an order was not carried out.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum OrderError {
+    /// This member of the order is wrong, for this reason.
     #[error("{0}: {1}")]
     Invalid(&'static str, String),
+    /// The order needs a PDN connection.
     #[error("the device is not attached")]
     NotAttached,
+    /// The device is new, and the network is at its limit.
     #[error("the simulated network has no room for another device")]
     Full,
+    /// The SCEF refused the request that the order led to.
     #[error("the SCEF's answer: {0}")]
     Scef(#[from] Failure),
 }
 
 impl Network {
-    /// Returns once the SCEF has answered whatever the order made the network send.
+    /// Carries out an order, and returns once the SCEF has answered whatever the network sent it.
     pub async fn order(&self, user: &UserId, order: Order) -> Result<(), OrderError> {
         let device = self.with_user(user, |device| device.clone()).ok_or(OrderError::Full)?;
         let imsi = &device.subscriber.imsi;
-        let attached = || device.node.clone().ok_or(OrderError::NotAttached);
-        let set = |change: &dyn Fn(&mut Device)| self.with_imsi(imsi, change).unwrap_or(());
+        let serving_node = || device.node.clone().ok_or(OrderError::NotAttached);
+        let update = |change: &dyn Fn(&mut Device)| self.with_imsi(imsi, change).unwrap_or(());
+
         match order {
             Order::Attach { node, rds, plmn_rate } => {
-                set(&|device| (device.supports_rds, device.plmn_downlink_limit) = (rds, plmn_rate));
-                let apn = self.0.apn.clone();
-                self.settle_at(imsi, self.node(node)?, ConnectionAction::Establish { apn }).await?;
+                update(&|device| {
+                    device.supports_rds = rds;
+                    device.plmn_downlink_limit = plmn_rate;
+                });
+                let action = ConnectionAction::Establish { apn: self.shared.apn.clone() };
+                self.connect_through(imsi, self.find_node(node)?, action).await?;
             }
             Order::Move { node } => {
-                attached()?;
+                serving_node()?;
                 let action = ConnectionAction::Update { reachable: false };
-                self.settle_at(imsi, self.node(Some(node))?, action).await?;
+                self.connect_through(imsi, self.find_node(Some(node))?, action).await?;
             }
             Order::Detach => {
-                let node = attached()?;
-                set(&|device| device.node = None);
-                self.tell(imsi, &node, ConnectionAction::Release).await?;
+                let node = serving_node()?;
+                update(&|device| device.node = None);
+                self.send_connection_request(imsi, &node, ConnectionAction::Release).await?;
             }
             Order::Sleep { length, hold } => {
-                let until = self.after(length)?;
-                set(&|device| device.power = Power::Asleep { until, hold });
+                let until = self.time_after(length)?;
+                update(&|device| device.power = Power::Asleep { until, hold });
             }
-            Order::Vanish => set(&|device| device.power = Power::Unreachable),
-            Order::Wake => self.rouse(&device).await?,
-            Order::Send(uplink) => self.send(&device, &attached()?, uplink).await?,
+            Order::Vanish => update(&|device| device.power = Power::Unreachable),
+            Order::Wake => self.wake(&device).await?,
+            Order::Send(uplink) => self.send(&device, &serving_node()?, uplink).await?,
             Order::Repeat => {
-                let last = device
-                    .last_uplink
-                    .clone()
-                    .ok_or_else(|| OrderError::Invalid("action", "it has sent nothing".into()))?;
-                self.uplink(imsi, &attached()?, last, false).await?;
+                let last = device.last_uplink.clone();
+                let last = last.ok_or_else(|| invalid("action", "it has sent nothing"))?;
+                self.uplink(imsi, &serving_node()?, last, UplinkCause::Normal).await?;
             }
-            Order::Lose { count } => set(&|device| device.to_lose = count),
+            Order::Lose { count } => update(&|device| device.to_lose = count),
             Order::Reserve { ports, application } => {
                 let ports = parse_ports(&ports)?;
                 let frame = self.with_imsi(imsi, |device| {
                     device.rds.as_mut().map(|rds| rds.reserve(ports, application))
                 });
-                let frame = frame.flatten().ok_or_else(|| {
-                    OrderError::Invalid("ports", "the connection has no RDS".into())
-                })?;
-                self.uplink(imsi, &attached()?, frame, false).await?;
+                let frame =
+                    frame.flatten().ok_or_else(|| invalid("ports", "the connection has no RDS"))?;
+                self.uplink(imsi, &serving_node()?, frame, UplinkCause::Normal).await?;
             }
-            Order::Join { group } if device.groups.len() < 16 => {
-                set(&|device| device.groups.extend([group.clone()]))
+            Order::Join { group } => {
+                if device.groups.len() >= MAX_GROUPS {
+                    return Err(invalid(
+                        "group",
+                        format!("a device can be in {MAX_GROUPS} groups"),
+                    ));
+                }
+                update(&|device| device.groups.extend([group.clone()]));
             }
-            Order::Join { .. } => {
-                return Err(OrderError::Invalid("group", "a device can be in 16 groups".into()));
+            Order::LimitPatterns { most } => {
+                update(&|device| device.room_for_patterns = most.into());
             }
-            Order::LimitPatterns { most } => set(&|device| device.room_for_patterns = most.into()),
             Order::CancelPatterns => {
-                set(&|device| (device.patterns, device.node_patterns) = Default::default());
-                let news =
+                update(&|device| {
+                    device.patterns.clear();
+                    device.node_patterns.clear();
+                });
+                let cancelled =
                     PatternsCancelled { imsi: Some(imsi.clone()), names: vec![user.clone()] };
-                self.0.scef.signal(Signal::PatternsCancelled(news)).await?;
+                self.shared.scef.signal(Signal::PatternsCancelled(cancelled)).await?;
             }
-            Order::Revoke => self.grant(&device, Some(Timestamp::from_seconds(1))).await?,
-            Order::Authorize { length } => self.grant(&device, self.after(length)?).await?,
+            // An authorization is revoked by moving its end into the past.
+            Order::Revoke => {
+                self.authorize_until(&device, Some(Timestamp::from_seconds(1))).await?
+            }
+            Order::Authorize { length } => {
+                self.authorize_until(&device, self.time_after(length)?).await?;
+            }
             Order::LimitGrants { length } => {
-                let length = parse_duration(&length)
-                    .map_err(|error| OrderError::Invalid("length", error.to_string()))?;
-                set(&|device| device.longest_grant = Some(length));
+                let length = parse_duration(&length).map_err(|error| invalid("length", error))?;
+                update(&|device| device.longest_grant = Some(length));
             }
-            Order::Forget => set(&|device| (device.subscribed, device.node) = (false, None)),
+            Order::Forget => update(&|device| {
+                device.subscribed = false;
+                device.node = None;
+            }),
         }
         Ok(())
     }
 
-    fn node(&self, named: Option<NodeName>) -> Result<NodeName, OrderError> {
-        let node = self
-            .0
-            .nodes
-            .iter()
-            .map(|node| &node.name)
-            .find(|node| named.as_ref().is_none_or(|named| named == *node));
-        node.cloned()
-            .ok_or_else(|| OrderError::Invalid("node", "there is no such MME or SGSN".into()))
+    /// The serving node with this name, or the first one if no name is given.
+    fn find_node(&self, name: Option<NodeName>) -> Result<NodeName, OrderError> {
+        let mut names = self.shared.nodes.iter().map(|node| &node.name);
+        let found = names.find(|known| name.as_ref().is_none_or(|name| name == *known));
+        found.cloned().ok_or_else(|| invalid("node", "there is no such MME or SGSN"))
     }
 
-    fn after(&self, length: Option<String>) -> Result<Option<Timestamp>, OrderError> {
-        let length: Option<Duration> = (length.as_deref().map(parse_duration).transpose())
-            .map_err(|error| OrderError::Invalid("for", error.to_string()))?;
-        Ok(length.map(|length| self.0.clock.now() + length))
+    /// The end of an order's `for`, counted from now.
+    fn time_after(&self, length: Option<String>) -> Result<Option<Timestamp>, OrderError> {
+        let Some(length) = length else { return Ok(None) };
+        let length = parse_duration(&length).map_err(|error| invalid("for", error))?;
+        Ok(Some(self.shared.clock.now() + length))
     }
 
-    async fn rouse(&self, device: &Device) -> Result<(), Failure> {
+    /// Wakes a device, tells the SCEF if it is owed an indication, and delivers any trigger.
+    async fn wake(&self, device: &Device) -> Result<(), Failure> {
         let imsi = &device.subscriber.imsi;
-        if let (Some(true), Some(node)) = (self.with_imsi(imsi, Device::wake), &device.node) {
-            self.tell(imsi, node, ConnectionAction::Update { reachable: true }).await?;
+        let owed_indication = self.with_imsi(imsi, Device::wake).unwrap_or(false);
+        if owed_indication && let Some(node) = &device.node {
+            let action = ConnectionAction::Update { reachable: true };
+            self.send_connection_request(imsi, node, action).await?;
         }
         self.deliver_trigger(imsi).await
     }
 
-    /// The uplink stands for the indication, unless the node has a packet to report on.
     async fn send(
         &self,
         device: &Device,
         node: &NodeName,
         uplink: Uplink,
     ) -> Result<(), OrderError> {
-        let (imsi, ports) =
-            (&device.subscriber.imsi, uplink.ports.as_deref().map(parse_ports).transpose()?);
-        let data = payload(uplink.data, uplink.base64)?;
+        let imsi = &device.subscriber.imsi;
+        let ports = uplink.ports.as_deref().map(parse_ports).transpose()?;
+        let data = uplink.payload()?;
+
+        // An uplink itself shows that the device is reachable, so a separate indication is sent only
+        // if the node has a packet to report on.
         if device.kept.is_some() {
-            self.rouse(device).await?;
+            self.wake(device).await?;
         }
         let frames = self.with_imsi(imsi, |device| {
             device.wake();
-            let frames = device.rds.as_mut().map_or_else(
-                || vec![data.clone()],
-                |rds| rds.send(data.clone(), uplink.reliable, ports),
-            );
+            let frames = match &mut device.rds {
+                Some(rds) if uplink.reliable => rds.send_acknowledged(data, ports),
+                Some(rds) => vec![rds.send_unacknowledged(data, ports)],
+                None => vec![data],
+            };
             device.last_uplink = frames.last().cloned();
             frames
         });
+
+        let cause = if uplink.exception { UplinkCause::Exception } else { UplinkCause::Normal };
         for frame in frames.unwrap_or_default() {
-            self.uplink(imsi, node, frame, uplink.exception).await?;
+            self.uplink(imsi, node, frame, cause).await?;
         }
         Ok(())
     }
 
-    async fn grant(&self, device: &Device, until: Option<Timestamp>) -> Result<(), Failure> {
+    /// Has the HSS set the end of a device's authorization for NIDD, and tell the SCEF.
+    async fn authorize_until(
+        &self,
+        device: &Device,
+        until: Option<Timestamp>,
+    ) -> Result<(), Failure> {
         let subscriber = device.subscriber.clone();
         self.with_imsi(&subscriber.imsi, |device| {
-            (device.subscribed, device.authorized_until) = (true, until)
+            device.subscribed = true;
+            device.authorized_until = until;
         });
+
         let validity =
-            Validity { apn: Some(self.0.apn.clone()), until: until.unwrap_or(Timestamp::MAX) };
-        match self
-            .0
-            .scef
-            .signal(Signal::Authorization(AuthorizationUpdate {
-                subscriber,
-                validities: vec![validity],
-            }))
-            .await
-        {
+            Validity { apn: Some(self.shared.apn.clone()), until: until.unwrap_or(Timestamp::MAX) };
+        let update = AuthorizationUpdate { subscriber, validities: vec![validity] };
+        match self.shared.scef.signal(Signal::Authorization(update)).await {
             // The SCEF had no grant to update.
             Err(Failure::UserUnknown) => Ok(()),
             answer => answer,
@@ -277,18 +311,27 @@ impl Network {
     }
 }
 
+impl Uplink {
+    fn payload(&self) -> Result<Bytes, OrderError> {
+        let bytes = if self.base64 {
+            BASE64_STANDARD.decode(&self.data).map_err(|_| invalid("data", "is not base64"))?
+        } else {
+            self.data.clone().into_bytes()
+        };
+        if bytes.len() > usize::from(u16::MAX) {
+            return Err(invalid("data", "is over 65535 bytes"));
+        }
+        Ok(bytes.into())
+    }
+}
+
 fn parse_ports(text: &str) -> Result<Ports, OrderError> {
     let ports = text
         .split_once('-')
         .and_then(|(ue, scef)| Ports::new(ue.parse().ok()?, scef.parse().ok()?));
-    ports.ok_or_else(|| OrderError::Invalid("ports", "must be from 0-0 to 15-15".into()))
+    ports.ok_or_else(|| invalid("ports", "must be from 0-0 to 15-15"))
 }
 
-fn payload(data: String, base64: bool) -> Result<Bytes, OrderError> {
-    let bytes = if base64 { BASE64_STANDARD.decode(data) } else { Ok(data.into_bytes()) };
-    match bytes {
-        Ok(bytes) if bytes.len() <= usize::from(u16::MAX) => Ok(bytes.into()),
-        Ok(_) => Err(OrderError::Invalid("data", "is over 65535 bytes".into())),
-        Err(_) => Err(OrderError::Invalid("data", "is not base64".into())),
-    }
+fn invalid(member: &'static str, reason: impl ToString) -> OrderError {
+    OrderError::Invalid(member, reason.to_string())
 }

@@ -22,93 +22,109 @@ use scef_engine::{Clock, new_request_id};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use crate::{Network, Scef, ServingNode, Signal};
+use crate::network::{Network, Scef, ServingNode, Signal};
 
-/// About a gigabyte of them.
+/// This many devices take about a gigabyte.
 const MAX_DEVICES: usize = 2_000_000;
 
+/// A simulated network whose nodes speak Diameter to real hosts.
 pub struct Peers {
+    /// The devices behind the nodes.
     pub network: Network,
     nodes: Arc<Nodes>,
-    _timekeeper: JoinSet<()>,
+    /// Delivers triggers until it is dropped.
+    _timers: JoinSet<()>,
 }
 
-/// Each with the SCEF that it sends to.
-struct Nodes(Vec<(Node, Destination)>);
+struct Nodes {
+    all: Vec<SimulatedNode>,
+}
+
+struct SimulatedNode {
+    node: Node,
+    /// The SCEF that it sends its requests to.
+    scef: Destination,
+}
 
 impl Peers {
-    /// Plays every HSS, MME, SGSN and SMS-SC among the peers of `hosts`. One with a `connect` address
-    /// listens there, on the listener in `bound` if there is one; the others connect to their host.
+    /// Simulates every HSS, MME, SGSN and SMS-SC among the peers of `hosts`.
+    ///
+    /// A peer with a `connect` address listens there, on its listener in `bound` if it has one. The
+    /// others connect to their host.
     pub async fn start(
         hosts: &[&Settings],
         apn: Apn,
         clock: Clock,
         mut bound: HashMap<NodeName, TcpListener>,
     ) -> io::Result<Self> {
-        let played =
+        let is_simulated =
             |peer: &&Peer| matches!(peer.role, Role::Hss | Role::Mme | Role::Sgsn | Role::SmsSc);
         let peers: Vec<_> = hosts
             .iter()
-            .flat_map(|host| host.peers.iter().filter(played).map(move |peer| (*host, peer)))
+            .flat_map(|host| host.peers.iter().filter(is_simulated).map(move |peer| (*host, peer)))
             .collect();
-        let nodes =
-            Arc::new(Nodes(peers.iter().map(|(host, peer)| mirror(host, peer, &clock)).collect()));
-        let serving = peers.iter().filter(|(_, peer)| matches!(peer.role, Role::Mme | Role::Sgsn));
-        let serving = serving
+
+        let all = peers.iter().map(|(host, peer)| SimulatedNode::new(host, peer, &clock)).collect();
+        let nodes = Arc::new(Nodes { all });
+        let serving_nodes = peers
+            .iter()
+            .filter(|(_, peer)| matches!(peer.role, Role::Mme | Role::Sgsn))
             .map(|(_, peer)| ServingNode {
                 name: peer.host.clone(),
                 is_mme: peer.role == Role::Mme,
             })
             .collect();
-        let network = Network::new(clock, apn, serving, nodes.clone(), MAX_DEVICES);
+        let network = Network::new(clock, apn, serving_nodes, nodes.clone(), MAX_DEVICES);
 
-        for ((host, peer), (node, _)) in peers.iter().zip(&nodes.0) {
-            let transport = host.transport_of(peer);
-            if transport == Transport::Tls {
-                return Err(io::Error::other(format!(
-                    "{} uses TLS, and has no key here",
-                    peer.host
-                )));
-            }
-            let listener = match (bound.remove(&peer.host), &peer.connect) {
-                (None, Some(address)) => {
-                    Some(listen(transport, address).await.map_err(|error| {
-                        io::Error::new(
-                            error.kind(),
-                            format!("{} cannot listen on {address}: {error}", peer.host),
-                        )
-                    })?)
-                }
-                (socket, _) => socket.map(|socket| Listener { transport, socket }),
-            };
-            Endpoint::new(
-                node.clone(),
-                Player { network: network.clone(), host: peer.host.clone() },
-            )
-            .start(listener, None);
+        for ((host, peer), simulated) in peers.iter().zip(&nodes.all) {
+            let socket = bound.remove(&peer.host);
+            let listener = listener_for(peer, host.transport_of(peer), socket).await?;
+            let handler = NodeHandler { network: network.clone(), host: peer.host.clone() };
+            Endpoint::new(simulated.node.clone(), handler).start(listener, None);
         }
-        let mut timekeeper = JoinSet::new();
-        timekeeper.spawn(network.clone().keep_time());
-        Ok(Self { network, nodes, _timekeeper: timekeeper })
+
+        let mut timers = JoinSet::new();
+        timers.spawn(network.clone().run_timers());
+        Ok(Self { network, nodes, _timers: timers })
     }
 
     /// Waits until every node has a connection to its host.
     pub async fn connected(&self) {
-        for (node, _) in &self.nodes.0 {
+        for SimulatedNode { node, .. } in &self.nodes.all {
             node.wait_until(|peers| peers.iter().all(|peer| peer.connected)).await;
         }
     }
 
     /// Takes one node off the network.
     pub async fn stop(&self, host: &NodeName) {
-        if let Some((node, _)) = self.nodes.named(host) {
+        if let Some(SimulatedNode { node, .. }) = self.nodes.named(host) {
             node.shut_down().await;
         }
     }
 
+    /// Takes every node off the network.
     pub async fn shut_down(&self) {
-        join_all(self.nodes.0.iter().map(|(node, _)| node.shut_down())).await;
+        join_all(self.nodes.all.iter().map(|simulated| simulated.node.shut_down())).await;
     }
+}
+
+/// Returns `None` for a peer that connects to its host.
+async fn listener_for(
+    peer: &Peer,
+    transport: Transport,
+    bound: Option<TcpListener>,
+) -> io::Result<Option<Listener>> {
+    if transport == Transport::Tls {
+        return Err(io::Error::other(format!("{} uses TLS, and has no key here", peer.host)));
+    }
+    if let Some(socket) = bound {
+        return Ok(Some(Listener { transport, socket }));
+    }
+
+    let Some(address) = &peer.connect else { return Ok(None) };
+    listen(transport, address).await.map(Some).map_err(|error| {
+        io::Error::new(error.kind(), format!("{} cannot listen on {address}: {error}", peer.host))
+    })
 }
 
 async fn listen(transport: Transport, address: &str) -> io::Result<Listener> {
@@ -116,55 +132,65 @@ async fn listen(transport: Transport, address: &str) -> io::Result<Listener> {
     Listener::bind(transport, address.ok_or(io::ErrorKind::NotFound)?).await
 }
 
-/// The node that `host` knows as `peer`. Behind an IWK-SCEF, its devices belong to the first home SCEF.
-fn mirror(host: &Settings, peer: &Peer, clock: &Clock) -> (Node, Destination) {
-    let reachable = |address: SocketAddr| match address.ip().is_unspecified() {
-        true => SocketAddr::from((Ipv4Addr::LOCALHOST, address.port())),
-        false => address,
-    };
-    let transport = host.transport_of(peer);
-    let listener = host.listeners().find(|(it, _)| *it == transport && peer.connect.is_none());
-    let connect = listener.map(|(_, address)| reachable(address).to_string());
-    let neighbour = Peer {
-        connect,
-        extensions: peer.extensions,
-        ..Peer::new(host.role, host.host.clone(), host.realm.clone())
-    };
-    let home = host.peers.iter().find(|peer| peer.role == Role::Scef).unwrap_or(&neighbour);
-    let scef = Destination {
-        host: Some(home.host.clone()),
-        realm: home.realm.clone(),
-        via: Some(host.host.clone()),
-        origin: None,
-    };
-    let (name, realm) = (peer.host.clone(), peer.realm.clone());
-    let settings = Settings {
-        listen: None,
-        transport,
-        role: peer.role,
-        host: name,
-        realm,
-        peers: vec![neighbour],
-        ..host.clone()
-    };
-    (Node::new(settings, clock.now()), scef)
+/// Where to connect to a listener on this machine.
+fn connect_address(listening: SocketAddr) -> SocketAddr {
+    if listening.ip().is_unspecified() {
+        SocketAddr::from((Ipv4Addr::LOCALHOST, listening.port()))
+    } else {
+        listening
+    }
+}
+
+impl SimulatedNode {
+    /// Makes the node that `host` knows as `peer`, with `host` as its only peer.
+    fn new(host: &Settings, peer: &Peer, clock: &Clock) -> Self {
+        let transport = host.transport_of(peer);
+        let listener =
+            host.listeners().find(|(offered, _)| *offered == transport && peer.connect.is_none());
+        let host_as_peer = Peer {
+            connect: listener.map(|(_, address)| connect_address(address).to_string()),
+            extensions: peer.extensions,
+            ..Peer::new(host.role, host.host.clone(), host.realm.clone())
+        };
+
+        // If the host is an IWK-SCEF, the devices belong to the first of its home SCEFs.
+        let home = host.peers.iter().find(|peer| peer.role == Role::Scef).unwrap_or(&host_as_peer);
+        let scef = Destination {
+            host: Some(home.host.clone()),
+            realm: home.realm.clone(),
+            via: Some(host.host.clone()),
+            origin: None,
+        };
+
+        let settings = Settings {
+            listen: None,
+            transport,
+            role: peer.role,
+            host: peer.host.clone(),
+            realm: peer.realm.clone(),
+            peers: vec![host_as_peer],
+            ..host.clone()
+        };
+        Self { node: Node::new(settings, clock.now()), scef }
+    }
 }
 
 impl Nodes {
-    fn named(&self, host: &NodeName) -> Option<&(Node, Destination)> {
-        self.0.iter().find(|(node, _)| node.settings().host == *host)
+    fn named(&self, host: &NodeName) -> Option<&SimulatedNode> {
+        self.all.iter().find(|simulated| simulated.node.settings().host == *host)
     }
 
     /// The first node in this role that is connected.
-    fn in_role(&self, role: Role) -> Option<&(Node, Destination)> {
-        self.0.iter().find(|(node, _)| {
+    fn in_role(&self, role: Role) -> Option<&SimulatedNode> {
+        self.all.iter().find(|SimulatedNode { node, .. }| {
             node.settings().role == role && node.peers().iter().any(|peer| peer.connected)
         })
     }
 }
 
-async fn ask<C: Command>(from: Option<&(Node, Destination)>, command: C) -> Answer<C::Answer> {
-    let (node, scef) = from.ok_or(Failure::NoRoute)?;
+/// Sends a request from a node to its SCEF.
+async fn ask<C: Command>(from: Option<&SimulatedNode>, command: C) -> Answer<C::Answer> {
+    let SimulatedNode { node, scef } = from.ok_or(Failure::NoRoute)?;
     node.request(scef, &command, new_request_id(), None).await
 }
 
@@ -186,7 +212,7 @@ impl Scef for Nodes {
         match signal {
             Signal::Authorization(update) => ask(self.in_role(Role::Hss), update).await,
             Signal::Members(segment) => ask(self.in_role(Role::Hss), segment).await,
-            Signal::PatternsCancelled(news) => ask(self.in_role(Role::Hss), news).await,
+            Signal::PatternsCancelled(cancelled) => ask(self.in_role(Role::Hss), cancelled).await,
             Signal::TriggerReport(report) => ask(self.in_role(Role::SmsSc), report).await,
         }
     }
@@ -194,26 +220,26 @@ impl Scef for Nodes {
 
 /// Serves one node's requests. Its role has already decided which applications reach it.
 #[derive(Clone)]
-struct Player {
+struct NodeHandler {
     network: Network,
     host: NodeName,
 }
 
-impl Handler for Player {
+impl Handler for NodeHandler {
     fn handle(&self, request: &Request<'_>) -> Served {
         let Self { network, host } = self.clone();
         if request.is::<MtData>() {
             request.serve(|downlink: MtData| async move { network.downlink(&host, downlink).await })
         } else if request.is::<ConnectionRequest>() {
-            request.serve(|it: ConnectionRequest| ready(network.manage_connection(&host, &it)))
+            request.serve(|cmr: ConnectionRequest| ready(network.manage_connection(&host, &cmr)))
         } else if request.is::<AuthorizationRequest>() {
-            request.serve(|it: AuthorizationRequest| async move { network.authorize(it).await })
+            request.serve(|nir: AuthorizationRequest| async move { network.authorize(nir).await })
         } else if request.is::<ConfigurePatterns>() {
-            request.serve(|it: ConfigurePatterns| ready(network.provision_patterns(it.request)))
+            request.serve(|cir: ConfigurePatterns| ready(network.provision_patterns(cir.request)))
         } else if request.is::<SubscriberQuery>() {
-            request.serve(|it: SubscriberQuery| ready(network.look_up(&it)))
+            request.serve(|query: SubscriberQuery| ready(network.look_up(&query)))
         } else if request.is::<TriggerRequest>() {
-            request.serve(|it: TriggerRequest| ready(network.submit_trigger(it)))
+            request.serve(|trigger: TriggerRequest| ready(network.submit_trigger(trigger)))
         } else {
             Err(request.unsupported())
         }

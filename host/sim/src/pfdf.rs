@@ -16,32 +16,35 @@ use scef_nu::wire;
 use scef_web::{Client, Guard, Problem, body};
 use serde_json::Value;
 
-/// Cheap to clone.
+/// A simulated Packet Flow Description Function. It is cheap to clone.
 #[derive(Clone, Default)]
-pub struct Pfdf(Arc<Mutex<PfdfState>>);
+pub struct Pfdf {
+    state: Arc<Mutex<PfdfState>>,
+}
 
+/// What a [`Pfdf`] holds, and how it behaves.
 pub struct PfdfState {
-    /// By the PFDF's application id, and then by PFD id.
+    /// The PFDs, by the PFDF's application id and then by PFD id.
     pub applications: BTreeMap<String, BTreeMap<String, Pfd>>,
-    /// The latest request.
+    /// The contents of the latest request.
     pub last: Vec<Order>,
-    /// It refuses applications beyond this many.
+    /// The number of applications beyond which the PFDF refuses more.
     pub capacity: usize,
-    /// It cannot meet an Allowed Delay shorter than this.
+    /// The shortest Allowed Delay that the PFDF can meet.
     pub caching_time: Duration,
-    /// It does the work, and answers 504.
+    /// Whether the PFDF answers 504 after it has done the work.
     pub loses_answers: bool,
+    /// Where the SCEF has asked to be told of failures.
     notification_uri: Option<String>,
 }
 
 impl Default for PfdfState {
     fn default() -> Self {
-        let (applications, last, caching_time) = Default::default();
         Self {
-            applications,
-            last,
+            applications: BTreeMap::new(),
+            last: Vec::new(),
             capacity: 4096,
-            caching_time,
+            caching_time: Duration::ZERO,
             loses_answers: false,
             notification_uri: None,
         }
@@ -49,13 +52,15 @@ impl Default for PfdfState {
 }
 
 impl Pfdf {
-    pub fn with<T>(&self, f: impl FnOnce(&mut PfdfState) -> T) -> T {
-        f(&mut self.0.lock())
+    /// Reads or changes the state.
+    pub fn with<T>(&self, access: impl FnOnce(&mut PfdfState) -> T) -> T {
+        access(&mut self.state.lock())
     }
 
-    /// Step 4 of TS 23.682 clause 5.14.1.
+    /// Stores PFDs, and reports what could not be done (TS 23.682 clause 5.14.1, step 4).
     pub fn provision(&self, orders: Vec<Order>) -> Vec<Report> {
-        let (state, mut reports) = (&mut *self.0.lock(), Vec::new());
+        let mut state = self.state.lock();
+        let mut reports = Vec::new();
         for Order { application, allowed_delay, content } in orders.clone() {
             let mut pfds = state.applications.remove(&application).unwrap_or_default();
             let added = match content {
@@ -74,6 +79,7 @@ impl Pfdf {
                 }
             };
             pfds.extend(added.into_iter().map(|pfd| (pfd.id.clone(), pfd)));
+
             if allowed_delay.is_some_and(|delay| delay < state.caching_time) {
                 reports.push(Report {
                     caching_time: Some(state.caching_time),
@@ -88,17 +94,14 @@ impl Pfdf {
 
     /// Tells the SCEF that PFDs could not be enforced. Returns the status of its answer.
     pub async fn report(&self, report: Report) -> Option<StatusCode> {
-        let request = http::Request::post(self.with(|state| state.notification_uri.clone())?)
-            .header("content-type", body::JSON);
-        let request = request.body(wire::encode_notification(&[report]).to_string().into()).ok()?;
-        Some(
-            Client::new(Guard::unrestricted(), None)
-                .ok()?
-                .send(request, Duration::from_secs(30))
-                .await
-                .ok()?
-                .status(),
-        )
+        let uri = self.with(|state| state.notification_uri.clone())?;
+        let notification = wire::encode_notification(&[report]).to_string();
+        let request = http::Request::post(uri).header("content-type", body::JSON);
+        let request = request.body(notification.into()).ok()?;
+
+        let client = Client::new(Guard::unrestricted(), None).ok()?;
+        let answer = client.send(request, Duration::from_secs(30)).await.ok()?;
+        Some(answer.status())
     }
 
     /// `POST` to `path` provisions, and `GET` shows what is stored.
@@ -111,18 +114,22 @@ impl Pfdf {
         };
         Router::new()
             .without_v07_checks()
-            .route(path, post(take).get(show))
+            .route(path, post(serve_provisioning).get(show))
             .with_state(self.clone())
     }
 }
 
-async fn take(State(pfdf): State<Pfdf>, request: Request) -> Result<Response, Problem> {
-    let body = serde_json::from_slice(&body::read(request, &[body::JSON], 8 << 20).await?)
-        .map_err(Problem::malformed)?;
+async fn serve_provisioning(
+    State(pfdf): State<Pfdf>,
+    request: Request,
+) -> Result<Response, Problem> {
+    let body = body::read(request, &[body::JSON], 8 << 20).await?;
+    let body = serde_json::from_slice(&body).map_err(Problem::malformed)?;
     let (orders, uris): (Vec<_>, Vec<_>) = wire::decode_orders(&body)
         .ok_or_else(|| Problem::malformed("not a list of PFD sets"))?
         .into_iter()
         .unzip();
+
     let reports = pfdf.provision(orders);
     let lost = pfdf.with(|state| {
         state.notification_uri =

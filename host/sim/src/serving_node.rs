@@ -8,10 +8,19 @@ use scef_core::network::{
 };
 use scef_core::nidd::pco::{Offer, Wishes};
 
-use crate::device::BEARER;
-use crate::{Device, Network, Power};
+use crate::device::{BEARER, Device, Power};
+use crate::network::Network;
 
+/// The RAT-Type of NB-IoT.
 const NB_IOT: u32 = 1005;
+
+/// The RRC establishment cause of an uplink.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum UplinkCause {
+    Normal,
+    /// MO exception data, which has a rate limit of its own.
+    Exception,
+}
 
 fn check_bearer(device: &Device, node: &NodeName, bearer: &BearerId) -> Answer<()> {
     match &device.node {
@@ -23,21 +32,26 @@ fn check_bearer(device: &Device, node: &NodeName, bearer: &BearerId) -> Answer<(
 
 /// What the SCEF asks of the node.
 impl Network {
-    /// An MT-Data-Request to `node`.
+    /// Answers an MT-Data-Request to `node`.
     pub async fn downlink(&self, node: &NodeName, request: MtData) -> Answer<Delivered> {
-        let (clock, imsi) = (&self.0.clock, &request.imsi);
+        let clock = &self.shared.clock;
+        let imsi = &request.imsi;
         let power = self.with_imsi(imsi, |device| {
-            (device.downlink_requests, device.told_no_more) =
-                (device.downlink_requests + 1, request.last);
+            device.downlink_requests += 1;
+            device.told_no_more = request.last;
             device.power_at(clock.now())
         });
-        // TS 23.682 clause 5.13.3, step 4. Without our AVPs, holding a packet is delaying the answer.
-        if let (Some(Power::Asleep { until, hold: true }), Some(deadline), None) =
-            (power, request.wait_until, request.keep)
+
+        // TS 23.682 clause 5.13.3, step 4. Without our own AVPs, a node can only hold a packet by
+        // delaying its answer.
+        if let Some(Power::Asleep { until, hold: true }) = power
+            && let Some(deadline) = request.wait_until
+            && request.keep.is_none()
         {
             let woken = self.until_imsi(imsi, |device| device.power == Power::Awake);
             clock.before(until.map_or(deadline, |until| until.min(deadline)), woken).await;
         }
+
         let reply = self.with_imsi(imsi, |device| {
             check_bearer(device, node, &request.bearer)?;
             device.kept = None;
@@ -58,13 +72,14 @@ impl Network {
                 Power::Unreachable => Err(Failure::Unreachable),
             }
         });
+
         if let Some(frame) = reply.unwrap_or(Err(Failure::UserUnknown))? {
-            let _ = self.uplink(imsi, node, frame, false).await;
+            let _ = self.uplink(imsi, node, frame, UplinkCause::Normal).await;
         }
         Ok(Delivered { acknowledged: true })
     }
 
-    /// A Connection-Management-Request from the SCEF to `node`.
+    /// Answers a Connection-Management-Request from the SCEF to `node`.
     pub fn manage_connection(
         &self,
         node: &NodeName,
@@ -79,7 +94,7 @@ impl Network {
             }
             check_bearer(device, node, &request.bearer)?;
             // Clause 5.8.3: an update succeeds only if its PCO can be passed on.
-            match device.power_at(self.0.clock.now()) {
+            match device.power_at(self.shared.clock.now()) {
                 _ if request.action == ConnectionAction::Release => device.node = None,
                 Power::Awake => {}
                 Power::Asleep { .. } => {
@@ -99,7 +114,7 @@ impl Network {
 impl Network {
     /// Establishes or moves the connection. The node takes the device before it asks, since a
     /// downlink may overtake the answer.
-    pub(crate) async fn settle_at(
+    pub(crate) async fn connect_through(
         &self,
         imsi: &Imsi,
         node: NodeName,
@@ -113,18 +128,28 @@ impl Network {
             }
             self.insert_subscriber_data(device);
         });
-        let answer = self.tell(imsi, &node, action).await;
-        answer.inspect_err(|_| self.with_imsi(imsi, |device| device.node = None).unwrap_or(()))
+
+        let answer = self.send_connection_request(imsi, &node, action).await;
+        if answer.is_err() {
+            self.with_imsi(imsi, |device| device.node = None);
+        }
+        answer
     }
 
-    /// Connects through the first node.
+    /// Establishes a new connection through the first node.
     pub(crate) async fn reattach(&self, imsi: &Imsi) -> Answer<()> {
-        let node = self.0.nodes.first().ok_or(Failure::NoRoute)?.name.clone();
-        self.settle_at(imsi, node, ConnectionAction::Establish { apn: self.0.apn.clone() }).await
+        let node = self.shared.nodes.first().ok_or(Failure::NoRoute)?.name.clone();
+        self.connect_through(
+            imsi,
+            node,
+            ConnectionAction::Establish { apn: self.shared.apn.clone() },
+        )
+        .await
     }
 
-    /// A packet that the node kept is delivered first, and the request says so (step 6).
-    pub(crate) async fn tell(
+    /// Sends the SCEF a Connection-Management-Request. If it says that the device is reachable, a
+    /// packet that the node has kept is delivered first, and the request reports that (step 6).
+    pub(crate) async fn send_connection_request(
         &self,
         imsi: &Imsi,
         node: &NodeName,
@@ -145,7 +170,8 @@ impl Network {
                     rds: device.supports_rds,
                 }
                 .encode();
-                (request.plmn_downlink_limit, device.kept) = (device.plmn_downlink_limit, None);
+                request.plmn_downlink_limit = device.plmn_downlink_limit;
+                device.kept = None;
             }
             ConnectionAction::Update { reachable: true } => {
                 if let Some((packet, data)) = device.kept.take() {
@@ -155,7 +181,8 @@ impl Network {
             }
             _ => device.kept = None,
         });
-        if let Some(pco) = self.0.scef.connection(node, request).await?.pco {
+
+        if let Some(pco) = self.shared.scef.connection(node, request).await?.pco {
             self.with_imsi(imsi, |device| {
                 device.offer = Offer::decode(&pco);
                 device.rds.take_if(|_| !device.offer.rds);
@@ -164,20 +191,22 @@ impl Network {
         Ok(())
     }
 
-    /// Clause 5.5.2: a permanent failure costs the device its connection.
+    /// Sends the SCEF an MO-Data-Request. A permanent failure costs the device its connection
+    /// (clause 5.5.2).
     pub(crate) async fn uplink(
         &self,
         imsi: &Imsi,
         node: &NodeName,
         data: Bytes,
-        exception: bool,
+        cause: UplinkCause,
     ) -> Answer<()> {
+        let exception = cause == UplinkCause::Exception;
         let uplink = MoData {
             exception_count: exception.then_some(1),
             exception_mark: Some(exception),
             ..MoData::new(imsi.clone(), BEARER, data)
         };
-        let answer = self.0.scef.uplink(node, uplink).await;
+        let answer = self.shared.scef.uplink(node, uplink).await;
         if answer.as_ref().is_err_and(|failure| !failure.is_transient()) {
             self.with_imsi(imsi, |device| device.node = None);
         }
