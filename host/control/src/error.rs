@@ -1,28 +1,55 @@
+//! The error of everything that an operator asks for.
+
+use scef_core::identity::PartnerId;
 use scef_policy::{ModuleError, Rejection};
 use scef_store::{CommitError, StoreError};
 
 /// Why the operator's request changed nothing.
 #[derive(Debug, thiserror::Error)]
 pub enum ControlError {
+    /// A member of the request is wrong.
     #[error("{field}: {reason}")]
-    Invalid { field: &'static str, reason: String },
+    Invalid {
+        /// The member's path, such as `canary.partners`.
+        field: &'static str,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// The thing that this describes does not exist.
     #[error("there is no {0}")]
     NotFound(String),
+    /// The present state does not allow the request, or another change came first.
     #[error("{0}")]
     Conflict(String),
+    /// A module is not a valid plugin, or could not be compiled.
     #[error(transparent)]
     Module(#[from] ModuleError),
+    /// A module has no signature by a trusted key.
     #[error("{0}; sign it with a key in policy.trusted_keys, and upload it with its signature")]
     Untrusted(&'static str),
-    /// `partner` is whose SLA it is, when that is not the subject of the request.
+    /// A policy does not accept its settings, or an SLA.
     #[error("{}{rejection}", partner.as_ref().map(|id| format!("partner \"{id}\": ")).unwrap_or_default())]
-    Rejected { partner: Option<scef_core::identity::PartnerId>, rejection: Rejection },
+    Rejected {
+        /// Whose SLA it is, unless the request was about that partner alone.
+        partner: Option<PartnerId>,
+        /// What the policy objects to.
+        rejection: Rejection,
+    },
+    /// The queue for hashing secrets is full.
     #[error("too many secrets are waiting to be checked")]
     Busy,
+    /// The store, or a file, could not be read or written.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The host itself has failed.
     #[error("{0}")]
     Internal(String),
+}
+
+impl ControlError {
+    pub(crate) fn invalid(field: &'static str, reason: impl Into<String>) -> Self {
+        Self::Invalid { field, reason: reason.into() }
+    }
 }
 
 impl From<CommitError> for ControlError {

@@ -1,34 +1,32 @@
 //! What the operator manages: partners, modules, the chain of policies, and its decisions.
 //!
-//! Requests read the [`Registry`] from memory. Every change goes through a [`Draft`], which is
-//! checked as a whole, stored in one commit, and then put in force in one step.
+//! Start with [`Registry`], which holds what is in force, and which requests read from memory.
+//! Every change goes through a [`Draft`], which is checked as a whole, stored in one commit, and
+//! then put in force atomically.
+//!
+//! - [`Modules`] admits and compiles Wasm modules, and a [`ModuleStore`] keeps their bytes.
+//! - [`access`] has partners' secrets, operators' tokens and the audit log.
+//! - [`decisions`] has the decision log, its search, and replay.
+
+#![warn(missing_docs)]
 
 pub mod access;
+mod blocking;
+mod chain_record;
 pub mod decisions;
-mod draft;
 mod error;
 mod history;
 mod module_store;
 mod modules;
-mod pages;
+mod partner;
 mod registry;
-mod replication;
 mod rollout_monitor;
 mod signature;
 
-pub use draft::Draft;
 pub use error::ControlError;
 pub use history::{ChangeNote, HistoryAction, HistoryEntry};
 pub use module_store::{ModuleFile, ModuleStore, Upload, write_durably};
-pub use modules::{BUILT_IN, Modules};
-pub use registry::{Partner, Registry};
+pub use modules::Modules;
+pub use partner::Partner;
+pub use registry::{Draft, Registry};
 pub use signature::{TrustedKeys, read_signature};
-
-/// Runs slow or blocking work off the serving threads.
-async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, ControlError> {
-    tokio::task::spawn_blocking(work)
-        .await
-        .map_err(|error| ControlError::Internal(error.to_string()))
-}

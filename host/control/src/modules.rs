@@ -7,16 +7,21 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use scef_policy::{BARRING, Digest, Module, Runtime, STANDARD};
 
-use crate::{ControlError, ModuleStore, TrustedKeys, Upload, blocking};
+use crate::blocking::blocking;
+use crate::error::ControlError;
+use crate::module_store::{ModuleStore, Upload};
+use crate::signature::TrustedKeys;
 
-/// Compiled modules that are kept, besides those in the chain, for a swap or a rollback.
-const KEPT: usize = 16;
+/// The number of compiled modules that are kept for a swap or a rollback, besides those in the chain.
+const CACHE_SIZE: usize = 16;
 
-/// Each with its name.
-pub const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
+/// The modules that are part of the program, each with its name.
+const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
 
+/// A host's Wasm modules: it checks their signatures, compiles them, and stores their bytes.
 pub struct Modules {
     pub(crate) runtime: Runtime,
+    /// Where the modules' bytes are kept.
     pub store: ModuleStore,
     keys: Arc<TrustedKeys>,
     /// Most recently used first.
@@ -26,12 +31,18 @@ pub struct Modules {
 }
 
 impl Modules {
+    /// Nothing is read or compiled until a module is asked for.
     pub fn new(runtime: Runtime, store: ModuleStore, keys: TrustedKeys) -> Self {
-        let (compiled, compiling) = Default::default();
-        Self { runtime, store, keys: Arc::new(keys), compiled, compiling }
+        Self {
+            runtime,
+            store,
+            keys: Arc::new(keys),
+            compiled: Mutex::default(),
+            compiling: Arc::default(),
+        }
     }
 
-    /// Checks and compiles a module, and stores it if it is trusted and sound.
+    /// Checks and compiles a module, and stores it if it is trusted and valid.
     pub(crate) async fn add(&self, upload: Upload) -> Result<Module, ControlError> {
         self.check_signature(upload.clone()).await?;
         self.compile_and_store(upload).await
@@ -53,14 +64,15 @@ impl Modules {
         Ok(module)
     }
 
-    /// For a new revision: the module with this digest, or the one that is built in under this name.
+    /// Finds the module for a new revision, by its digest or by the name of one that is built in.
     pub async fn resolve(&self, reference: &str) -> Result<Module, ControlError> {
         if let Some((_, bytes)) = BUILT_IN.iter().find(|(name, _)| *name == reference) {
             return self
                 .compile_and_store(Upload { bytes: Bytes::from_static(bytes), signature: None })
                 .await;
         }
-        let invalid = |reason| ControlError::Invalid { field: "module", reason };
+
+        let invalid = |reason: String| ControlError::invalid("module", reason);
         let digest = reference.parse().map_err(|error| {
             invalid(format!(
                 "{error}, nor `standard` or `barring`; a file's name must end in .wasm"
@@ -70,44 +82,56 @@ impl Modules {
             ControlError::NotFound(_) => invalid(format!("{digest} has not been uploaded")),
             error => error,
         })?;
-        // It may have been uploaded before these keys were the trusted ones.
-        if !self.keys.trust_all() && BUILT_IN.iter().all(|(_, bytes)| Digest::of(bytes) != digest) {
+
+        // The module may have been uploaded before these keys were the trusted ones.
+        if !self.keys.trusts_all() && BUILT_IN.iter().all(|(_, bytes)| Digest::of(bytes) != digest)
+        {
             self.check_signature(self.store.get(digest).await?).await?;
         }
         Ok(module)
     }
 
+    /// The stored module with this digest, which is compiled if need be.
     pub async fn get(&self, digest: Digest) -> Result<Module, ControlError> {
-        if let Some(module) = self.recall(digest) {
+        if let Some(module) = self.cached(digest) {
             return Ok(module);
         }
-        self.compile(digest, self.store.get(digest).await?.bytes).await
+        let upload = self.store.get(digest).await?;
+        self.compile(digest, upload.bytes).await
     }
 
     async fn compile(&self, digest: Digest, bytes: Bytes) -> Result<Module, ControlError> {
-        if let Some(module) = self.recall(digest) {
+        if let Some(module) = self.cached(digest) {
             return Ok(module);
         }
-        let (runtime, known) = (self.runtime.clone(), bytes.clone());
-        let module = match blocking(move || runtime.cached(&known)).await? {
+
+        let runtime = self.runtime.clone();
+        let source = bytes.clone();
+        let module = match blocking(move || runtime.cached(&source)).await? {
             Some(module) => module,
             None => {
-                // The turn goes with the work, which outlives a client that gives up.
-                let (turn, runtime) =
-                    (self.compiling.clone().lock_owned().await, self.runtime.clone());
-                blocking(move || (runtime.compile(&bytes), turn).0).await??
+                let lock = self.compiling.clone().lock_owned().await;
+                let runtime = self.runtime.clone();
+                blocking(move || {
+                    // The work holds the lock, since it outlives a client that gives up.
+                    let _lock = lock;
+                    runtime.compile(&bytes)
+                })
+                .await??
             }
         };
+
         let mut compiled = self.compiled.lock();
-        compiled.truncate(KEPT - 1);
+        compiled.truncate(CACHE_SIZE - 1);
         compiled.push_front(module.clone());
         Ok(module)
     }
 
-    fn recall(&self, digest: Digest) -> Option<Module> {
+    /// Also marks the module as the most recently used.
+    fn cached(&self, digest: Digest) -> Option<Module> {
         let mut compiled = self.compiled.lock();
-        let place = compiled.iter().position(|module| module.digest == digest)?;
-        let module = compiled.remove(place)?;
+        let index = compiled.iter().position(|module| module.digest == digest)?;
+        let module = compiled.remove(index)?;
         compiled.push_front(module.clone());
         Some(module)
     }

@@ -1,99 +1,84 @@
-//! Watching a rollout, off the request path: comparing answers, and withdrawing a bad canary.
+//! Comparing a rollout's answers off the request path, and noticing when its canary has failed.
 
 use std::io;
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::Duration;
 
 use scef_policy::{Decision, Rollout};
 use tokio::sync::{Notify, oneshot};
 
-use crate::{ChangeNote, ControlError, Registry};
+/// The number of decisions that may wait to be compared.
+const QUEUE_LENGTH: usize = 4096;
 
-/// Decisions that may wait to be compared.
-const QUEUE: usize = 4096;
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 
 enum Job {
     Compare(Box<Decision>),
-    Mark(oneshot::Sender<()>),
+    /// Answered once all earlier jobs are done.
+    Flush(oneshot::Sender<()>),
 }
 
-/// Its thread ends when it is dropped.
+/// The handle of the thread that compares. The thread ends when this is dropped.
 pub(crate) struct RolloutMonitor {
     jobs: SyncSender<Job>,
-    alarm: Arc<Notify>,
+    canary_failed: Arc<Notify>,
 }
 
 impl RolloutMonitor {
     pub(crate) fn start() -> io::Result<Self> {
-        let ((jobs, queue), alarm) = (sync_channel(QUEUE), Arc::new(Notify::new()));
-        let bell = alarm.clone();
-        std::thread::Builder::new().name("rollout".into()).spawn(move || {
-            scef_policy::threads::lower_priority();
-            for job in queue {
-                match job {
-                    Job::Mark(reached) => drop(reached.send(())),
-                    Job::Compare(decision) => {
-                        let Some(trial) = decision.chain.rollout() else { continue };
-                        trial.compare(&decision);
-                        ring_if_failed(&bell, trial);
-                    }
-                }
-            }
-        })?;
-        Ok(Self { jobs, alarm })
+        let (jobs, queue) = sync_channel(QUEUE_LENGTH);
+        let canary_failed = Arc::new(Notify::new());
+        let monitor = Self { jobs, canary_failed: canary_failed.clone() };
+        std::thread::Builder::new()
+            .name("rollout".into())
+            .spawn(move || compare(&queue, &canary_failed))?;
+        Ok(monitor)
     }
 
-    pub(crate) fn note(&self, decision: &Decision) {
-        let Some(trial) = decision.chain.rollout() else { return };
-        if trial.record(decision)
-            && self.jobs.try_send(Job::Compare(Box::new(decision.clone()))).is_err()
-        {
-            trial.record_dropped();
+    /// Counts a decision towards its chain's rollout, and queues it if it is to be compared.
+    pub(crate) fn record(&self, decision: &Decision) {
+        let Some(rollout) = decision.chain.rollout() else { return };
+        if rollout.record(decision) {
+            let job = Job::Compare(Box::new(decision.clone()));
+            if self.jobs.try_send(job).is_err() {
+                rollout.record_dropped();
+            }
         }
         if decision.canary {
-            ring_if_failed(&self.alarm, trial);
+            notify_if_failed(&self.canary_failed, rollout);
         }
     }
-}
 
-fn ring_if_failed(alarm: &Notify, trial: &Rollout) {
-    if trial.rollback_reason().is_some() {
-        alarm.notify_one();
-    }
-}
-
-impl Registry {
     /// Waits for the decisions so far to be compared, unless the queue is full or slow.
-    pub async fn flush_comparisons(&self) {
-        let (mark, reached) = oneshot::channel();
-        drop(self.watch.jobs.try_send(Job::Mark(mark)));
-        drop(tokio::time::timeout(Duration::from_secs(5), reached).await);
+    pub(crate) async fn flush(&self) {
+        let (done, flushed) = oneshot::channel();
+        drop(self.jobs.try_send(Job::Flush(done)));
+        drop(tokio::time::timeout(FLUSH_TIMEOUT, flushed).await);
     }
 
-    /// Runs for as long as the host does. After a failure, the canary's next decision rings again.
-    pub async fn withdraw_failed_canaries(self: Arc<Self>) {
-        loop {
-            self.watch.alarm.notified().await;
-            if let Err(error) = self.withdraw_failed_canary().await {
-                tracing::error!(%error, "cannot roll a failed canary back");
+    /// Waits until a decision has shown that a canary must be rolled back.
+    pub(crate) async fn canary_failed(&self) {
+        self.canary_failed.notified().await;
+    }
+}
+
+fn compare(queue: &Receiver<Job>, canary_failed: &Notify) {
+    scef_policy::threads::lower_priority();
+    for job in queue {
+        match job {
+            Job::Flush(done) => drop(done.send(())),
+            Job::Compare(decision) => {
+                let Some(rollout) = decision.chain.rollout() else { continue };
+                rollout.compare(&decision);
+                notify_if_failed(canary_failed, rollout);
             }
         }
     }
+}
 
-    async fn withdraw_failed_canary(&self) -> Result<(), ControlError> {
-        let (mut draft, chain) = (self.edit().await?, self.chain());
-        let Some((trial, reason)) =
-            chain.rollout().and_then(|it| Some((it, it.rollback_reason()?)))
-        else {
-            return Ok(());
-        };
-        let policy = &trial.candidate.revision.name;
-        draft.note = ChangeNote { author: Some("scef".into()), reason: Some(reason.clone()) };
-        draft.withdraw(policy)?;
-        draft.commit().await?;
-        tracing::warn!(%policy, reason, "rolled a canary back");
-        metrics::counter!("scef_canary_rollbacks_total").increment(1);
-        Ok(())
+fn notify_if_failed(canary_failed: &Notify, rollout: &Rollout) {
+    if rollout.rollback_reason().is_some() {
+        canary_failed.notify_one();
     }
 }

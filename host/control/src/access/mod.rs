@@ -7,7 +7,8 @@ mod throttle;
 mod tokens;
 
 pub use audit::{Audit, AuditEntry};
-pub use credentials::{AccessToken, Credentials, Hasher};
+pub(crate) use credentials::AccessToken;
+pub use credentials::{Credentials, Hasher};
 pub use issuer::{Issuer, IssuerSettings};
 pub use throttle::Throttle;
 pub use tokens::{Operator, Role, Token, TokenHash, Tokens};

@@ -14,16 +14,19 @@ use scef_policy::Digest;
 use scef_store::{Commit, CommitError, Expect, Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
 
-use crate::ControlError;
+use crate::error::ControlError;
 
-const MOST: usize = 1000;
+const MAX_TOKENS: usize = 1000;
 
-/// Each may do all that those before it may.
+/// What an operator may do. Each role may do all that those before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
+    /// May read, and change nothing.
     Viewer,
+    /// May also upload modules, and change policies and rollouts.
     PolicyAuthor,
+    /// May do everything.
     Admin,
 }
 
@@ -40,27 +43,36 @@ impl fmt::Display for Role {
 /// Whoever is using the admin API.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Operator {
+    /// The name that the history and the audit log show.
     pub name: String,
+    /// What the operator may do.
     pub role: Role,
 }
 
+/// The SHA-256 of a token.
+///
 /// A token is 256 random bits, so a plain hash is enough, and comparing hashes gives nothing away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TokenHash(Digest);
 
 impl TokenHash {
+    /// Hashes a token's text.
     pub fn of(token: &str) -> Self {
         Self(Digest::of(token.as_bytes()))
     }
 }
 
+/// The record of a named token.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Token {
+    /// What its holder may do.
     pub role: Role,
+    /// When it was created, or last rotated.
     pub issued_at: Timestamp,
+    /// When it stops being good, if it ever does.
     pub expires_at: Option<Timestamp>,
     hash: TokenHash,
-    /// The one that it replaced, and until when that is still good.
+    /// The token that it replaced, and until when that is still good.
     previous: Option<(TokenHash, Timestamp)>,
 }
 
@@ -71,31 +83,34 @@ impl Token {
     }
 }
 
-type All = BTreeMap<TokenName, Token>;
+type TokenMap = BTreeMap<TokenName, Token>;
 
+/// The operators' named tokens, which are all in one record of the store.
 pub struct Tokens {
     store: Store,
     clock: Clock,
-    last_read: Mutex<Read>,
+    cache: Mutex<Cache>,
 }
 
+/// The tokens as they were last read.
 #[derive(Default)]
-struct Read {
-    all: Arc<All>,
-    /// The stamp as it was just before, if every host that could write then kept it up to date.
+struct Cache {
+    tokens: Arc<TokenMap>,
+    /// The stamp just before that read, if every host that could write then kept it up to date.
     stamp: Option<u64>,
 }
 
-fn key() -> Key {
+fn tokens_key() -> Key {
     Key::new(Table::Meta).text("tokens")
 }
 
-/// A number that changes with the tokens, so that a request need not read them all.
+/// The stamp is a number that changes with the tokens, so that a request need not read them all.
 fn stamp_key() -> Key {
     Key::new(Table::Meta).text("tokens-stamp")
 }
 
-fn lent() -> Key {
+/// The prefix under which each host of a cluster shares the hash of its own token.
+fn host_tokens_prefix() -> Key {
     Key::new(Table::Host).text("token")
 }
 
@@ -104,23 +119,29 @@ fn unknown(name: &TokenName) -> ControlError {
 }
 
 impl Tokens {
+    /// Nothing is read from `store` until a token is asked for.
     pub fn new(store: Store, clock: Clock) -> Self {
-        Self { store, clock, last_read: Mutex::default() }
+        Self { store, clock, cache: Mutex::default() }
     }
 
-    pub async fn all(&self) -> Result<Arc<All>, StoreError> {
+    /// All named tokens, including those that have expired.
+    pub async fn all(&self) -> Result<Arc<TokenMap>, StoreError> {
         let stamp = self.stamp().await?;
-        if let Read { all, stamp: known @ Some(_) } = &*self.last_read.lock()
-            && *known == stamp
-        {
-            return Ok(all.clone());
+        if stamp.is_some() {
+            let cache = self.cache.lock();
+            if cache.stamp == stamp {
+                return Ok(cache.tokens.clone());
+            }
         }
-        let all = Arc::new(self.store.get(&key()).await?.map(|it| it.value).unwrap_or_default());
-        *self.last_read.lock() = Read { all: Arc::clone(&all), stamp };
-        Ok(all)
+
+        let stored = self.store.get(&tokens_key()).await?;
+        let tokens = Arc::new(stored.map(|stored| stored.value).unwrap_or_default());
+        *self.cache.lock() = Cache { tokens: Arc::clone(&tokens), stamp };
+        Ok(tokens)
     }
 
-    /// `None` while a host of release 1 may change the tokens, since it leaves the stamp alone.
+    /// Returns `None` while a host of release 1 may change the tokens, since such a host does not
+    /// update the stamp.
     async fn stamp(&self) -> Result<Option<u64>, StoreError> {
         if self.store.format() < Format::Two {
             return Ok(None);
@@ -128,37 +149,41 @@ impl Tokens {
         Ok(Some(self.store.get(&stamp_key()).await?.map_or(0, |stored| stored.value)))
     }
 
+    /// The operator whose named token this is, if it is in date.
     pub async fn operator(&self, token: TokenHash) -> Result<Option<Operator>, StoreError> {
         Ok(self.find(&*self.all().await?, token))
     }
 
-    /// Has the cluster's other hosts honour this host's own token until then.
+    /// Has the cluster's other hosts honour this host's own token, until the given time.
     pub async fn share_host_token(
         &self,
         host: &str,
         token: TokenHash,
         until: Timestamp,
     ) -> Result<(), StoreError> {
-        self.store.put(lent().text(host), &(token, until), Some(until)).await
+        self.store.put(host_tokens_prefix().text(host), &(token, until), Some(until)).await
     }
 
+    /// Whether some host of the cluster has shared this token as its own.
     pub async fn is_host_token(&self, token: TokenHash) -> Result<bool, StoreError> {
-        let all = self.store.all::<(TokenHash, Timestamp)>(&lent()).await?;
-        Ok(all.into_iter().any(|(lent, until)| lent == token && until > self.clock.now()))
+        let all = self.store.all::<(TokenHash, Timestamp)>(&host_tokens_prefix()).await?;
+        Ok(all.into_iter().any(|(shared, until)| shared == token && until > self.clock.now()))
     }
 
-    /// For when the store cannot be read. The token may have been revoked since.
+    /// Like [`Tokens::operator`], but from the last read, for when the store cannot be reached. The
+    /// token may have been revoked since.
     pub fn last_known_operator(&self, token: TokenHash) -> Option<Operator> {
-        self.find(&self.last_read.lock().all, token)
+        let cache = self.cache.lock();
+        self.find(&cache.tokens, token)
     }
 
-    fn find(&self, all: &All, given: TokenHash) -> Option<Operator> {
+    fn find(&self, all: &TokenMap, given: TokenHash) -> Option<Operator> {
         let now = self.clock.now();
         let (name, token) = all.iter().find(|(_, token)| token.accepts(given, now))?;
         Some(Operator { name: name.to_string(), role: token.role })
     }
 
-    /// Returns the token's text too, which cannot be had again.
+    /// Adds a token. Returns its record and its text, which cannot be had again.
     pub async fn create(
         &self,
         name: &TokenName,
@@ -171,8 +196,10 @@ impl Tokens {
                     "there is a token \"{name}\" already; rotate it"
                 )));
             }
-            if all.len() >= MOST {
-                return Err(ControlError::Conflict(format!("there are {MOST} tokens already")));
+            if all.len() >= MAX_TOKENS {
+                return Err(ControlError::Conflict(format!(
+                    "there are {MAX_TOKENS} tokens already"
+                )));
             }
             let (token, text) = self.issue(role, lifetime);
             all.insert(name.clone(), token.clone());
@@ -181,7 +208,8 @@ impl Tokens {
         .await
     }
 
-    /// The new token has the old one's role and lifetime. The old one is good for `overlap` more.
+    /// Replaces a token with a new one of the same role and lifetime. The old one stays good for
+    /// `overlap`. Returns the new record and text.
     pub async fn rotate(
         &self,
         name: &TokenName,
@@ -189,8 +217,8 @@ impl Tokens {
     ) -> Result<(Token, String), ControlError> {
         self.change(|all| {
             let old = all.get_mut(name).ok_or_else(|| unknown(name))?;
-            let (mut new, text) =
-                self.issue(old.role, old.expires_at.map(|end| end.since(old.issued_at)));
+            let lifetime = old.expires_at.map(|end| end.since(old.issued_at));
+            let (mut new, text) = self.issue(old.role, lifetime);
             let until = (new.issued_at + overlap).min(old.expires_at.unwrap_or(Timestamp::MAX));
             new.previous = (!overlap.is_zero()).then_some((old.hash, until));
             *old = new.clone();
@@ -199,27 +227,31 @@ impl Tokens {
         .await
     }
 
+    /// Deletes a token, together with any that it has replaced.
     pub async fn revoke(&self, name: &TokenName) -> Result<(), ControlError> {
         self.change(|all| all.remove(name).map(drop).ok_or_else(|| unknown(name))).await
     }
 
     fn issue(&self, role: Role, lifetime: Option<Duration>) -> (Token, String) {
-        let (text, issued_at) =
-            (format!("scef_{}", hex::encode(rand::random::<[u8; 32]>())), self.clock.now());
+        let text = format!("scef_{}", hex::encode(rand::random::<[u8; 32]>()));
+        let issued_at = self.clock.now();
         let expires_at = lifetime.map(|lifetime| issued_at + lifetime);
         (Token { role, issued_at, expires_at, hash: TokenHash::of(&text), previous: None }, text)
     }
 
+    /// Applies `edit` to the stored tokens, and starts again if another host has changed them first.
     async fn change<T>(
         &self,
-        edit: impl Fn(&mut All) -> Result<T, ControlError>,
+        edit: impl Fn(&mut TokenMap) -> Result<T, ControlError>,
     ) -> Result<T, ControlError> {
         loop {
-            let (stored, mut commit) = (self.store.get::<All>(&key()).await?, Commit::default());
+            let stored = self.store.get::<TokenMap>(&tokens_key()).await?;
             let expect = Expect::as_read(stored.as_ref());
             let mut all = stored.map(|stored| stored.value).unwrap_or_default();
             let value = edit(&mut all)?;
-            commit.put(key(), expect, &all, None)?;
+
+            let mut commit = Commit::default();
+            commit.put(tokens_key(), expect, &all, None)?;
             commit.set(stamp_key(), Some(&rand::random::<u64>()))?;
             match self.store.commit(commit).await {
                 Err(CommitError::Conflict) => {}

@@ -5,8 +5,10 @@ use std::str::FromStr;
 
 use scef_policy::Digest;
 
-use super::Entry;
+use super::entry::Entry;
 
+/// Where a page of decisions began.
+///
 /// It names a decision and not an offset, since a cluster's oldest volume loses lines at its start.
 #[derive(Clone)]
 pub struct Cursor {
@@ -16,7 +18,7 @@ pub struct Cursor {
     fingerprint: String,
 }
 
-/// Text that no search has given.
+/// The error for text that is not a cursor.
 #[derive(Debug, thiserror::Error)]
 #[error("must be the `next` of the page before")]
 pub struct InvalidCursor;

@@ -1,20 +1,20 @@
 //! The lines of the decision log, which `docs/rollouts.md` describes.
 
-use scef_core::time::Timestamp;
 use std::collections::BTreeMap;
 
 use scef_core::id::RequestId;
 use scef_core::identity::{Imsi, PartnerId, PolicyName};
 use scef_core::policy::Case;
+use scef_core::time::Timestamp;
 use scef_policy::{Answer, Call, Decision, Digest, Document, Question};
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Line {
-    /// The first line of a file.
+    /// The first line of a volume.
     Format(u32),
-    /// In each file, before the first decision that names it.
+    /// An SLA. Each volume has it before the first decision that names its digest.
     Sla {
         digest: Digest,
         document: Document,
@@ -22,28 +22,41 @@ pub(super) enum Line {
     Decision(Box<Entry>),
 }
 
+/// One logged decision.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
-    /// The request's, which its other decisions share.
+    /// The id of the request, which its other decisions share.
     pub id: String,
+    /// The time that the policies were given.
     pub at: Timestamp,
+    /// The partner whose request it was.
     pub partner: PartnerId,
+    /// The further facts that the policies were given.
     pub attributes: BTreeMap<String, String>,
+    /// What the policies were asked.
     pub question: Question,
+    /// What they answered together.
     pub answer: Answer,
     /// Why the request was refused, by this answer or by one of its meters.
     pub reason: Option<String>,
+    /// The call to each policy that was asked.
     pub calls: Vec<Call>,
     /// The revisions that made up the chain that answered.
     pub chain: Vec<InChain>,
+    /// Whether that chain had a canary's candidate in it.
     pub canary: bool,
+    /// The digest of the partner's SLA at the time.
     pub sla: Digest,
+    /// The subscriber whose meters a packet counts against.
     pub subscriber: Option<Imsi>,
 }
 
+/// A revision that was in the chain when a decision was made.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct InChain {
+    /// The policy's name.
     pub policy: PolicyName,
+    /// The revision's number.
     pub revision: u64,
 }
 
@@ -51,34 +64,30 @@ impl Entry {
     pub(super) fn new(decision: Decision, sla: Digest) -> Self {
         let Decision { case, question, answer, calls, chain, canary, subscriber, exceeded, .. } =
             decision;
-        let chain = chain.answering(canary);
+        let attributes = case.attributes.into_iter().map(|(name, value)| (name.into(), value));
+        let refusal = answer.refusal().map(str::to_owned);
+        let revisions = chain.answering(canary).policies.iter().map(|policy| InChain {
+            policy: policy.revision.name.clone(),
+            revision: policy.revision.number,
+        });
+
         Self {
             id: case.request.to_string(),
             at: case.now,
             partner: case.partner,
-            attributes: case
-                .attributes
-                .into_iter()
-                .map(|(name, value)| (name.into(), value))
-                .collect(),
-            reason: answer.refusal().map(str::to_owned).or(exceeded.map(|it| it.to_string())),
-            chain: chain
-                .policies
-                .iter()
-                .map(|it| InChain {
-                    policy: it.revision.name.clone(),
-                    revision: it.revision.number,
-                })
-                .collect(),
+            attributes: attributes.collect(),
             question,
             answer,
+            reason: refusal.or(exceeded.map(|exceeded| exceeded.to_string())),
             calls,
+            chain: revisions.collect(),
             canary,
             sla,
             subscriber,
         }
     }
 
+    /// What the policies were told besides the question, for asking it again.
     pub(super) fn case(&self) -> Case {
         Case {
             request: self.id.parse().unwrap_or(RequestId::new(0)),

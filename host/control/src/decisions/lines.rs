@@ -1,4 +1,4 @@
-//! Writing and reading the log's lines. A volume of them can be read without the others.
+//! Writing and reading the log's lines. Each volume of lines can be read without the others.
 
 use std::collections::{HashMap, HashSet};
 use std::io::{self, BufRead, Write};
@@ -11,21 +11,26 @@ pub(super) const FORMAT: u32 = 1;
 
 /// Where the log is kept. Its methods block.
 pub(super) trait Volumes: Send + Sync {
-    /// Oldest first.
+    /// The volumes' numbers, oldest first.
     fn numbers(&self) -> io::Result<Vec<u64>>;
-    /// One that has just been rotated away is empty.
+
+    /// Opens a volume. One that has just been rotated away reads as empty.
     fn open(&self, number: u64) -> io::Result<Box<dyn BufRead>>;
+
+    /// Writes decisions at the end of the log, and deletes the oldest to make room.
     fn append(&self, decisions: Vec<Decision>) -> io::Result<()>;
 }
 
 /// Makes the lines of one volume.
 #[derive(Default)]
 pub(super) struct Encoder {
+    /// The SLAs that the volume has already.
     slas: HashSet<Digest>,
     pub text: Vec<u8>,
 }
 
 impl Encoder {
+    /// An encoder for a new volume, which starts with a [`Line::Format`].
     pub(super) fn begin() -> io::Result<Self> {
         let mut encoder = Self::default();
         encoder.line(&Line::Format(FORMAT))?;
@@ -37,7 +42,7 @@ impl Encoder {
         self.add_without_sla(decision)
     }
 
-    /// For a decision whose SLA is put in the volume in some other way.
+    /// Adds a decision whose SLA the caller puts in the volume separately.
     pub(super) fn add_without_sla(&mut self, decision: Decision) -> io::Result<()> {
         let digest = decision.sla.digest();
         self.line(&Line::Decision(Box::new(Entry::new(decision, digest))))
@@ -61,25 +66,26 @@ impl Encoder {
     }
 }
 
-/// A volume's decisions whose lines hold `text`, each with its SLA. A line that a crash has torn is
-/// passed over.
+/// Reads the decisions whose lines contain `needle`, each with its SLA.
+///
+/// A line that a crash has torn is skipped. Reading stops at lines of a format that is not known.
 pub(super) fn read(
     volume: Box<dyn BufRead>,
-    text: &str,
+    needle: &str,
 ) -> impl Iterator<Item = (Entry, Document)> {
     let mut slas = HashMap::new();
-    let lines = volume.lines().map_while(Result::ok);
-    let wanted =
-        lines.filter(move |line| !line.starts_with("{\"decision\"") || line.contains(text));
-    let parsed = wanted.filter_map(|line| serde_json::from_str(&line).ok());
-    parsed.take_while(|line| !matches!(line, Line::Format(format) if *format != FORMAT)).filter_map(
-        move |line| match line {
+    volume
+        .lines()
+        .map_while(Result::ok)
+        .filter(move |text| !text.starts_with("{\"decision\"") || text.contains(needle))
+        .filter_map(|text| serde_json::from_str(&text).ok())
+        .take_while(|line| !matches!(line, Line::Format(format) if *format != FORMAT))
+        .filter_map(move |line| match line {
             Line::Format(_) => None,
             Line::Sla { digest, document } => {
                 slas.entry(digest).or_insert(document);
                 None
             }
             Line::Decision(entry) => slas.get(&entry.sla).cloned().map(|sla| (*entry, sla)),
-        },
-    )
+        })
 }

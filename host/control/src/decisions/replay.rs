@@ -1,7 +1,8 @@
-//! Putting recorded questions to other rules, to see what would have changed.
+//! Putting logged questions to other rules, to see what would have changed.
 //!
-//! Each goes to the revisions and the SLA that it first went to, but for what the operator swaps
-//! in. Two sets of meters run side by side from empty, on the recorded answers and on the new ones.
+//! Each question goes to the revisions and the SLA that it first went to, except for what the
+//! operator swaps in. Two sets of meters run side by side from empty: one on the logged answers,
+//! and one on the new answers.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -11,197 +12,183 @@ use scef_core::meter::{Account, Charge, Exceeded, Kind, Usage};
 use scef_core::time::{Timestamp, format_duration};
 use scef_policy::{Answer, Chain, Disagreement, Document, LoadedPolicy, Question, Session};
 use serde::Serialize;
-use tokio::runtime::Handle;
 
-use super::entry::InChain;
-use super::{Entry, lines};
-use crate::{ControlError, Registry, blocking};
+use super::entry::{Entry, InChain};
+use super::lines;
+use super::log::DecisionLog;
+use crate::error::ControlError;
 
-const SAMPLES: usize = 20;
+const MAX_SAMPLES: usize = 20;
 
-/// A policy can make up any number of reasons.
-const REASONS: usize = 1000;
+/// The number of kinds of change that are told apart. A policy can make up any number of reasons.
+const MAX_CHANGES: usize = 1000;
 
-/// Recorded revisions that are kept ready.
-const LINKS: usize = 512;
+/// The number of logged revisions that are kept loaded.
+const MAX_LOADED: usize = 512;
 
+/// What to replay the log under.
 #[derive(Default)]
 pub struct Replay {
-    /// With the policy to go in front of.
+    /// A revision to put in the chain, and the policy that it is to go in front of.
     pub candidate: Option<(Arc<LoadedPolicy>, Option<PolicyName>)>,
+    /// SLAs to use in place of the logged ones.
     pub slas: BTreeMap<PartnerId, Document>,
+    /// Replay only this partner's decisions.
     pub partner: Option<PartnerId>,
-    /// Earlier decisions only fill the meters.
+    /// Decisions before this time only fill the meters, and are not reported.
     pub since: Timestamp,
 }
 
+/// What a replay found.
 #[derive(Default, Serialize)]
 pub struct Report {
+    /// The number of logged decisions that were looked at.
     pub decisions: u64,
+    /// The number of those that came out differently.
     pub changed: u64,
+    /// The differences, grouped by partner, effect and reason.
     pub changes: Vec<Change>,
+    /// The first decision of each of the first few groups.
     pub samples: Vec<Disagreement>,
 }
 
+/// Decisions that changed in the same way.
 #[derive(Serialize)]
 pub struct Change {
-    partner: PartnerId,
-    effect: Effect,
-    reason: String,
-    count: u64,
+    /// The partner whose requests they were.
+    pub partner: PartnerId,
+    /// What the change means for those requests.
+    pub effect: Effect,
+    /// The reason for the new or the old refusal, or the question's name if neither refused.
+    pub reason: String,
+    /// The number of decisions.
+    pub count: u64,
 }
 
+/// What a changed decision means for its request.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-enum Effect {
+pub enum Effect {
+    /// The request was allowed, and would be refused.
     Refused,
+    /// The request was refused, and would be allowed.
     Allowed,
-    /// The answer differs, and the request fares the same.
+    /// The answer differs, but the request fares the same.
     Altered,
 }
 
-impl Registry {
-    pub async fn replay(self: &Arc<Self>, replay: Replay) -> Result<Report, ControlError> {
-        let busy = |_| ControlError::Conflict("another replay is running".into());
-        let turn = self.decisions.replaying.clone().try_lock_owned().map_err(busy)?;
-        self.flush_decisions().await;
-        let (registry, runtime) = (self.clone(), Handle::current());
-        let play = move || {
-            let _turn = turn;
-            check(&registry, &replay)?;
-            let mut run = Run::default();
-            let text = replay.partner.as_ref().map_or("", PartnerId::as_str);
-            let volumes = &registry.decisions.volumes;
-            for number in volumes.numbers()? {
-                for (entry, sla) in lines::read(volumes.open(number)?, text) {
-                    if replay.partner.as_ref().is_none_or(|partner| *partner == entry.partner) {
-                        let chain = run.chain(&registry, &runtime, &replay, &entry)?;
-                        let sla = replay.slas.get(&entry.partner).cloned().unwrap_or(sla);
-                        run.play(entry, chain, sla, replay.since);
-                    }
+/// Loads a revision that the log names.
+type Loader<'a> = dyn Fn(&InChain) -> Result<Arc<LoadedPolicy>, ControlError> + 'a;
+
+impl Replay {
+    /// Replays the whole log. This blocks, and may take long.
+    pub(crate) fn run(&self, log: &DecisionLog, load: &Loader<'_>) -> Result<Report, ControlError> {
+        let mut run = Run::default();
+        let needle = self.partner.as_ref().map_or("", PartnerId::as_str);
+        for number in log.volumes.numbers()? {
+            for (entry, logged_sla) in lines::read(log.volumes.open(number)?, needle) {
+                if self.partner.as_ref().is_none_or(|partner| *partner == entry.partner) {
+                    let chain = run.chain_for(&entry, self, load)?;
+                    let sla = self.slas.get(&entry.partner).cloned().unwrap_or(logged_sla);
+                    run.play(entry, chain, sla, self.since);
                 }
             }
-            Ok(run.finish())
-        };
-        blocking(|| scef_policy::threads::at_low_priority("replay", play)).await??
+        }
+        Ok(run.finish())
     }
 }
 
-/// What could not go live is refused, and not reported as a flood of faults.
-fn check(
-    registry: &Registry,
-    Replay { candidate, slas, partner, .. }: &Replay,
-) -> Result<(), ControlError> {
-    registry.check_known("slas", slas.keys())?;
-    registry.check_known("partner", partner)?;
-    let mut chain = Chain::new(0, registry.chain().policies.clone(), None);
-    if let Some((link, before)) = candidate {
-        if before.as_ref().is_some_and(|name| chain.get(name).is_none()) {
-            return Err(ControlError::Invalid {
-                field: "before",
-                reason: "names no other policy".into(),
-            });
-        }
-        link.check().map_err(|rejection| ControlError::Rejected { partner: None, rejection })?;
-        chain = chain.with(link.clone(), before.as_ref());
-    }
-    registry.partners().iter().try_for_each(|partner| {
-        let rejected =
-            |rejection| ControlError::Rejected { partner: Some(partner.id.clone()), rejection };
-        let candidate =
-            candidate.iter().map(|(link, _)| link).find(|it| it.revision.spec.covers(&partner.id));
-        match slas.get(&partner.id) {
-            Some(edited) => chain.check_sla(&partner.id, edited).map_err(rejected),
-            None => candidate.map_or(Ok(()), |link| link.check_sla(&partner.sla)).map_err(rejected),
-        }
-    })
-}
-
+/// The state of a replay that is under way.
 #[derive(Default)]
 struct Run {
-    links: HashMap<InChain, Arc<LoadedPolicy>>,
-    /// As recorded, and as replayed.
-    meters: [Meters; 2],
+    loaded: HashMap<InChain, Arc<LoadedPolicy>>,
+    logged_meters: Meters,
+    replayed_meters: Meters,
     /// The last request that only the replay denied. Its other questions would not have been asked.
-    cut_short: Option<String>,
+    denied_request: Option<String>,
     changes: BTreeMap<(PartnerId, Effect, String), u64>,
     report: Report,
 }
 
 impl Run {
-    fn chain(
+    /// The chain that answered `entry`, with the replay's candidate put in.
+    fn chain_for(
         &mut self,
-        registry: &Registry,
-        runtime: &Handle,
-        replay: &Replay,
         entry: &Entry,
+        replay: &Replay,
+        load: &Loader<'_>,
     ) -> Result<Chain, ControlError> {
-        if self.links.len() > LINKS {
-            self.links.clear();
+        if self.loaded.len() > MAX_LOADED {
+            self.loaded.clear();
         }
-        let mut links = Vec::new();
-        for id @ InChain { policy: name, revision: number } in &entry.chain {
-            links.push(match (self.links.get(id), &replay.candidate) {
-                (_, Some((link, _))) if link.revision.name == *name => link.clone(),
-                (Some(link), _) => link.clone(),
-                (None, _) => {
-                    let link = runtime.block_on(async {
-                        registry.link(registry.revision(name, *number).await?).await
-                    })?;
-                    self.links.entry(id.clone()).or_insert(link).clone()
-                }
-            });
+
+        let mut policies = Vec::new();
+        for logged in &entry.chain {
+            let policy = match (&replay.candidate, self.loaded.get(logged)) {
+                (Some((candidate, _)), _) if candidate.revision.name == logged.policy => candidate,
+                (_, Some(policy)) => policy,
+                (_, None) => self.loaded.entry(logged.clone()).or_insert(load(logged)?),
+            };
+            policies.push(policy.clone());
         }
-        let chain = Chain::new(0, links, None);
+
+        let chain = Chain::new(0, policies, None);
         Ok(match &replay.candidate {
-            Some((link, before)) => chain.with(link.clone(), before.as_ref()),
+            Some((candidate, before)) => chain.with(candidate.clone(), before.as_ref()),
             None => chain,
         })
     }
 
+    /// Asks one logged question again, and compares the outcomes.
     fn play(&mut self, entry: Entry, chain: Chain, sla: Document, since: Timestamp) {
-        let [recorded, replayed] = &mut self.meters;
-        let was = recorded.refusal(&entry, &entry.answer);
-        let counted = entry.at >= since;
-        self.report.decisions += u64::from(counted);
-        // A group's members share their request's id, and each is authorized apart.
-        let authorizing = matches!(entry.question, Question::Authorize { .. });
-        self.cut_short.take_if(|id| authorizing && *id == entry.id);
-        if self.cut_short.as_ref() == Some(&entry.id) {
+        let logged_refusal = self.logged_meters.apply(&entry, &entry.answer);
+        let is_reported = entry.at >= since;
+        self.report.decisions += u64::from(is_reported);
+
+        // A group's members share their request's id, and each is authorized separately.
+        let is_authorization = matches!(entry.question, Question::Authorize { .. });
+        self.denied_request.take_if(|id| is_authorization && *id == entry.id);
+        if self.denied_request.as_ref() == Some(&entry.id) {
             return;
         }
-        let (case, mut session) =
-            (entry.case(), Session::new(Arc::new(chain), entry.partner.clone(), sla).not_live());
+
+        let case = entry.case();
+        let mut session = Session::new(Arc::new(chain), entry.partner.clone(), sla).not_live();
         let answer = entry.question.answer(&mut session, &case);
-        let (effect, reason) = match (was, replayed.refusal(&entry, &answer)) {
+        let replayed_refusal = self.replayed_meters.apply(&entry, &answer);
+        let (effect, reason) = match (logged_refusal, replayed_refusal) {
             (None, Some(reason)) => (Effect::Refused, reason),
             (Some(reason), None) => (Effect::Allowed, reason),
             _ if answer == entry.answer => return,
             _ => (Effect::Altered, entry.question.name().to_owned()),
         };
-        if effect == Effect::Refused && authorizing {
-            self.cut_short = Some(entry.id);
+        if effect == Effect::Refused && is_authorization {
+            self.denied_request = Some(entry.id);
         }
-        if !counted {
+        if !is_reported {
             return;
         }
-        let mut key = (entry.partner.clone(), effect, reason);
-        if self.changes.len() >= REASONS && !self.changes.contains_key(&key) {
-            key.2 = "other reasons".into();
+
+        let count = self.count_change(&entry.partner, effect, reason);
+        if count == 1 && self.report.samples.len() < MAX_SAMPLES {
+            let answers = [entry.answer, answer];
+            let sample =
+                Disagreement::new(case.request, entry.at, entry.partner, entry.question, answers);
+            self.report.samples.push(sample);
         }
+    }
+
+    /// Counts a changed decision, and returns how many like it there have been.
+    fn count_change(&mut self, partner: &PartnerId, effect: Effect, reason: String) -> u64 {
+        let mut key = (partner.clone(), effect, reason);
+        if self.changes.len() >= MAX_CHANGES && !self.changes.contains_key(&key) {
+            key = (partner.clone(), effect, "other reasons".into());
+        }
+        self.report.changed += 1;
+
         let count = self.changes.entry(key).or_default();
         *count += 1;
-        self.report.changed += 1;
-        if *count == 1 && self.report.samples.len() < SAMPLES {
-            let answers = [entry.answer, answer];
-            self.report.samples.push(Disagreement::new(
-                case.request,
-                entry.at,
-                entry.partner,
-                entry.question,
-                answers,
-            ));
-        }
+        *count
     }
 
     fn finish(self) -> Report {
@@ -211,26 +198,34 @@ impl Run {
 }
 
 #[derive(Default)]
-struct Meters(BTreeMap<Account, Usage>);
+struct Meters {
+    usage: BTreeMap<Account, Usage>,
+}
 
 impl Meters {
-    /// Why `answer` refuses the request, if it does. A packet that passes is charged.
-    fn refusal(&mut self, entry: &Entry, answer: &Answer) -> Option<String> {
+    /// Returns why `answer` refuses the request, if it does. A packet that passes is charged.
+    fn apply(&mut self, entry: &Entry, answer: &Answer) -> Option<String> {
         let (Answer::Meters(meters), Question::Meters { size, .. }, Some(subscriber)) =
             (answer, &entry.question, &entry.subscriber)
         else {
             return answer.refusal().map(str::to_owned);
         };
-        let charges =
-            Charge::for_packet(meters.clone(), &entry.partner, subscriber, *size, entry.at);
-        let (mut charged, mut full) = (Vec::new(), Vec::new());
-        for charge in charges {
-            let mut usage = self.0.get(&charge.entry.account).cloned().unwrap_or_default();
-            full.extend(usage.charge(&charge).err().map(|exceeded| *exceeded));
+
+        let mut charged = Vec::new();
+        let mut exceeded = Vec::new();
+        for charge in
+            Charge::for_packet(meters.clone(), &entry.partner, subscriber, *size, entry.at)
+        {
+            let mut usage = self.usage.get(&charge.entry.account).cloned().unwrap_or_default();
+            if let Err(full) = usage.charge(&charge) {
+                exceeded.push(*full);
+            }
             charged.push((charge.entry.account, usage));
         }
-        let Some(Exceeded { charge, .. }) = full.into_iter().max_by_key(Exceeded::severity) else {
-            self.0.extend(charged);
+
+        let Some(Exceeded { charge, .. }) = exceeded.into_iter().max_by_key(Exceeded::severity)
+        else {
+            self.usage.extend(charged);
             return None;
         };
         let Account { unit, window, .. } = charge.entry.account;

@@ -1,6 +1,7 @@
 //! A cluster's log, in its store, so that any host can read it and it outlives the host that wrote it.
 //!
-//! Hosts add chunks of lines to one numbered sequence. Whoever finds it too long deletes the oldest.
+//! Hosts add chunks of lines to one numbered sequence. A host that finds the sequence too long
+//! deletes the oldest chunks.
 
 use std::collections::HashMap;
 use std::io::{self, BufRead};
@@ -15,23 +16,25 @@ use tokio::runtime::Handle;
 use super::lines::{Encoder, Volumes};
 
 const CHUNK_BYTES: usize = 256 << 10;
-/// Chunks that are read at a time.
-const VOLUME: u16 = 64;
 
-/// Chunks that are written at a time.
+/// A volume is what is read at a time.
+const CHUNKS_IN_VOLUME: u16 = 64;
+
 const CHUNKS_IN_COMMIT: usize = 8;
-/// An SLA up to this size is in every chunk that needs it.
-const SMALL_SLA: usize = 4 << 10;
 
-pub(super) struct Stored {
+/// An SLA up to this size is repeated in every chunk that needs it.
+const SMALL_SLA_BYTES: usize = 4 << 10;
+
+pub(super) struct StoreVolumes {
     store: Store,
     runtime: Handle,
     max_bytes: u64,
-    placed: Mutex<Placed>,
+    sla_chunks: Mutex<SlaChunks>,
 }
 
-/// The chunk that this host last wrote each larger SLA in, while later chunks can rely on that.
-type Placed = HashMap<Digest, u64>;
+/// The chunk in which this host last wrote each larger SLA, for as long as later chunks can rely
+/// on that copy.
+type SlaChunks = HashMap<Digest, u64>;
 
 /// A decision's line, and the SLA that must come before it.
 struct Encoded {
@@ -39,10 +42,14 @@ struct Encoded {
     line: Vec<u8>,
 }
 
+/// Which chunks the log has.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Span {
+    /// The number of the oldest chunk.
     first: u64,
+    /// The number that the next chunk will get.
     next: u64,
+    /// The size of all the chunks together.
     bytes: u64,
 }
 
@@ -51,37 +58,37 @@ fn span_key() -> Key {
 }
 
 fn chunk_key(number: u64) -> Key {
-    Key::new(Table::Decisions).number(number / u64::from(VOLUME)).number(number)
+    Key::new(Table::Decisions).number(number / u64::from(CHUNKS_IN_VOLUME)).number(number)
 }
 
-impl Stored {
-    /// It must be called within the runtime.
+impl StoreVolumes {
+    /// This must be called within the async runtime, which the blocking methods then use.
     pub(super) fn new(store: Store, max_bytes: u64) -> Self {
-        Self { store, runtime: Handle::current(), max_bytes, placed: Mutex::default() }
+        Self { store, runtime: Handle::current(), max_bytes, sla_chunks: Mutex::default() }
     }
 
-    /// Whether chunk `number` can rely on an SLA in an `earlier` one. They must be read together.
-    /// They must also be close, since the decisions cannot be read once the earlier is deleted.
+    /// Whether chunk `number` can rely on an SLA in an `earlier` one. The two must be in one
+    /// volume. They must also be close, since the later is unreadable once the earlier is deleted.
     fn can_rely_on(&self, earlier: u64, number: u64) -> bool {
         let reach = self.max_bytes / CHUNK_BYTES as u64 / 16;
-        let volume = u64::from(VOLUME);
+        let volume = u64::from(CHUNKS_IN_VOLUME);
         earlier / volume == number / volume && number.saturating_sub(earlier) <= reach
     }
 
-    /// Makes chunk `number` of the first of `decisions`, and leaves the rest.
-    fn chunk(
+    /// Makes chunk `number`, taking as many decisions as fit from the front of `decisions`.
+    fn encode_chunk(
         &self,
         number: u64,
         decisions: &mut &[Encoded],
-        placed: &mut Placed,
+        sla_chunks: &mut SlaChunks,
     ) -> io::Result<Bytes> {
-        placed.retain(|_, earlier| self.can_rely_on(*earlier, number));
+        sla_chunks.retain(|_, earlier| self.can_rely_on(*earlier, number));
         let mut encoder = Encoder::begin()?;
         while encoder.text.len() < CHUNK_BYTES
             && let Some(Encoded { sla, line }) = decisions.split_off_first()
         {
-            if sla.as_str().len() <= SMALL_SLA
-                || *placed.entry(sla.digest()).or_insert(number) == number
+            if sla.as_str().len() <= SMALL_SLA_BYTES
+                || *sla_chunks.entry(sla.digest()).or_insert(number) == number
             {
                 encoder.add_sla(sla)?;
             }
@@ -95,56 +102,69 @@ impl Stored {
         loop {
             let stored = self.store.get::<Span>(&span_key()).await?;
             let mut span = stored.as_ref().map(|stored| stored.value).unwrap_or_default();
-            let end = span.next.min(span.first + u64::from(VOLUME));
-            let mut placed = self.placed.lock().clone();
-            placed.retain(|_, earlier| (span.first..span.next).contains(earlier));
+            let deletable_end = span.next.min(span.first + u64::from(CHUNKS_IN_VOLUME));
+            let mut sla_chunks = self.sla_chunks.lock().clone();
+            sla_chunks.retain(|_, earlier| (span.first..span.next).contains(earlier));
+
             let mut commit = Commit::default();
             let mut rest = decisions;
             for _ in 0..CHUNKS_IN_COMMIT {
                 if rest.is_empty() {
                     break;
                 }
-                let chunk = self.chunk(span.next, &mut rest, &mut placed)?;
+                let chunk = self.encode_chunk(span.next, &mut rest, &mut sla_chunks)?;
                 commit.set(chunk_key(span.next), Some(&chunk))?;
                 span.next += 1;
                 span.bytes += chunk.len() as u64;
             }
-            // Chunks differ in size, so each read takes twice as many as the last.
-            let mut count = 2;
-            while span.bytes > self.max_bytes && span.first < end {
-                let keys: Vec<_> =
-                    (span.first..end.min(span.first + count)).map(chunk_key).collect();
-                let oldest = self.store.get_many::<Bytes>(&keys).await?;
-                for (key, chunk) in keys.into_iter().zip(oldest) {
-                    if span.bytes <= self.max_bytes {
-                        break;
-                    }
-                    commit.delete(key, Expect::Anything);
-                    let size = chunk.map_or(0, |stored| stored.value.len() as u64);
-                    span.bytes = span.bytes.saturating_sub(size);
-                    span.first += 1;
-                }
-                count *= 2;
-            }
+            self.delete_oldest(&mut span, deletable_end, &mut commit).await?;
             commit.put(span_key(), Expect::as_read(stored.as_ref()), &span, None)?;
+
             match self.store.commit(commit).await {
                 Ok(()) => {
-                    *self.placed.lock() = placed;
+                    *self.sla_chunks.lock() = sla_chunks;
                     return Ok(rest);
                 }
                 Err(CommitError::Store(error)) => return Err(error),
+                // Another host has added to the log first.
                 Err(_) => {}
             }
         }
     }
+
+    /// Deletes chunks below number `end`, oldest first, until the log is within its size.
+    async fn delete_oldest(
+        &self,
+        span: &mut Span,
+        end: u64,
+        commit: &mut Commit,
+    ) -> Result<(), StoreError> {
+        // A chunk's size is known only once it is read, so each read takes twice as many as the last.
+        let mut count = 2;
+        while span.bytes > self.max_bytes && span.first < end {
+            let keys: Vec<_> = (span.first..end.min(span.first + count)).map(chunk_key).collect();
+            let oldest = self.store.get_many::<Bytes>(&keys).await?;
+            for (key, chunk) in keys.into_iter().zip(oldest) {
+                if span.bytes <= self.max_bytes {
+                    break;
+                }
+                commit.delete(key, Expect::Anything);
+                let size = chunk.map_or(0, |stored| stored.value.len() as u64);
+                span.bytes = span.bytes.saturating_sub(size);
+                span.first += 1;
+            }
+            count *= 2;
+        }
+        Ok(())
+    }
 }
 
-impl Volumes for Stored {
+impl Volumes for StoreVolumes {
     fn numbers(&self) -> io::Result<Vec<u64>> {
         let stored =
             self.runtime.block_on(self.store.get::<Span>(&span_key())).map_err(io::Error::other)?;
         let Span { first, next, .. } = stored.map(|stored| stored.value).unwrap_or_default();
-        Ok((first / u64::from(VOLUME)..next.div_ceil(VOLUME.into())).collect())
+        Ok((first / u64::from(CHUNKS_IN_VOLUME)..next.div_ceil(CHUNKS_IN_VOLUME.into())).collect())
     }
 
     fn open(&self, number: u64) -> io::Result<Box<dyn BufRead>> {
@@ -162,6 +182,7 @@ impl Volumes for Stored {
             Ok(Encoded { sla, line: encoder.text })
         };
         let encoded: Vec<_> = decisions.into_iter().map(encode).collect::<io::Result<_>>()?;
+
         let mut rest = encoded.as_slice();
         while !rest.is_empty() {
             rest = self.runtime.block_on(self.add(rest)).map_err(io::Error::other)?;
@@ -206,7 +227,7 @@ mod tests {
     fn log(max_bytes: u64, batches: usize) -> (u64, usize) {
         let runtime = tokio::runtime::Runtime::new().unwrap();
         let store = Store::memory();
-        let log = runtime.block_on(async { Stored::new(store.clone(), max_bytes) });
+        let log = runtime.block_on(async { StoreVolumes::new(store.clone(), max_bytes) });
         let sla = serde_json::json!({"custom": "x".repeat(SLA_BYTES), "\"odd\"\n": 1});
         let sla: Document = serde_json::from_value(sla).unwrap();
         for _ in 0..batches {

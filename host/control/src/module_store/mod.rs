@@ -1,38 +1,30 @@
-//! The bytes of uploaded modules.
+//! Where the bytes of uploaded modules are kept.
 
 mod files;
 mod stored;
+mod upload;
 
 use std::path::PathBuf;
 
-use bytes::Bytes;
 use scef_policy::Digest;
 use scef_store::{Store, StoreError};
 
 pub use self::files::write_durably;
-use crate::{ControlError, blocking};
+pub use self::upload::{ModuleFile, Upload};
+use crate::blocking::blocking;
+use crate::error::ControlError;
 
-#[derive(Clone, Debug)]
-pub struct ModuleFile {
-    pub digest: Digest,
-    pub size: u64,
-}
-
-#[derive(Clone)]
-pub struct Upload {
-    pub bytes: Bytes,
-    /// In DER.
-    pub signature: Option<Bytes>,
-}
-
+/// Modules and their signatures, by digest.
 #[derive(Clone)]
 pub enum ModuleStore {
+    /// In this directory, for a host with an embedded store.
     Files(PathBuf),
+    /// In the store that a cluster shares.
     Stored(Store),
 }
 
 impl ModuleStore {
-    /// A signature that is there stays, unless a new one is given.
+    /// Stores a module durably. A signature that it has already is kept, unless `upload` has one.
     pub async fn put(&self, digest: Digest, upload: Upload) -> Result<(), ControlError> {
         match self.clone() {
             Self::Files(directory) => {
@@ -42,18 +34,20 @@ impl ModuleStore {
         }
     }
 
+    /// Reads a module, and checks that its bytes still have this digest.
     pub async fn get(&self, digest: Digest) -> Result<Upload, ControlError> {
         let upload = match self.clone() {
             Self::Files(directory) => blocking(move || files::get(&directory, digest)).await??,
             Self::Stored(store) => stored::get(&store, digest).await?,
         };
         let upload = upload.ok_or_else(|| ControlError::NotFound(format!("module {digest}")))?;
-        let whole =
+
+        let intact =
             blocking(move || (Digest::of(&upload.bytes) == digest).then_some(upload)).await?;
-        Ok(whole.ok_or_else(|| StoreError::Corrupt(format!("module {digest} has changed")))?)
+        Ok(intact.ok_or_else(|| StoreError::Corrupt(format!("module {digest} has changed")))?)
     }
 
-    /// In order of digest.
+    /// All stored modules, in order of digest.
     pub async fn list(&self) -> Result<Vec<ModuleFile>, ControlError> {
         Ok(match self.clone() {
             Self::Files(directory) => blocking(move || files::list(&directory)).await??,

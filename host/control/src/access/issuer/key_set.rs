@@ -15,12 +15,12 @@ use super::key::{self, Key};
 
 const REFRESH_AFTER: Duration = Duration::from_mins(5);
 /// Invented key ids must not make us hammer the issuer.
-pub(super) const LEAST_PAUSE: Duration = Duration::from_secs(10);
+pub(super) const MIN_FETCH_INTERVAL: Duration = Duration::from_secs(10);
 /// How long keys are trusted while the issuer cannot be reached.
 const STALE_AFTER: Duration = Duration::from_hours(24);
-const PATIENCE: Duration = Duration::from_secs(5);
-/// Of one set's skipped keys, so many are logged.
-const MOST_LOGGED: usize = 20;
+const FETCH_TIMEOUT: Duration = Duration::from_secs(5);
+/// The number of one set's skipped keys that are logged.
+const MAX_LOGGED: usize = 20;
 
 pub(super) struct KeySet {
     /// The issuer's name, for the log.
@@ -41,7 +41,7 @@ struct Fetch {
 #[derive(Default)]
 pub(super) struct Keys {
     pub usable: Vec<Key>,
-    /// The first of the others, each with its id and the reason.
+    /// The first few keys that cannot be used, each with its id and the reason.
     pub skipped: Vec<(Option<String>, String)>,
     fetched_at: Timestamp,
 }
@@ -54,8 +54,9 @@ impl KeySet {
         Self { issuer, url, client, clock, keys: RwLock::default(), last_fetch: Default::default() }
     }
 
-    /// The keys at hand, if they may be trusted. It never waits for another request's fetch.
-    pub(super) async fn at_hand(&self) -> Option<Arc<Keys>> {
+    /// The cached keys, refreshed if they are old, or `None` if they are too old to trust. This
+    /// never waits for another request's fetch.
+    pub(super) async fn cached(&self) -> Option<Arc<Keys>> {
         let age = self.clock.now().since(self.keys.read().fetched_at);
         if age >= STALE_AFTER {
             return None;
@@ -79,7 +80,7 @@ impl KeySet {
     }
 
     async fn refresh(&self, last: &mut Option<Fetch>) {
-        if last.is_some_and(|last| self.clock.now().since(last.at) < LEAST_PAUSE) {
+        if last.is_some_and(|last| self.clock.now().since(last.at) < MIN_FETCH_INTERVAL) {
             return;
         }
         let fetched = self.fetch().await;
@@ -93,7 +94,7 @@ impl KeySet {
         }
     }
 
-    /// A skipped key is logged once, and not at each fetch.
+    /// Caches new keys. A skipped key is logged once, and not at each fetch.
     fn replace(&self, keys: Keys) {
         let keys = Arc::new(keys);
         let old = std::mem::replace(&mut *self.keys.write(), keys.clone());
@@ -107,19 +108,21 @@ impl KeySet {
         let request = http::Request::get(&self.url)
             .header(ACCEPT, "application/json, application/jwk-set+json, */*;q=0.1")
             .body(Bytes::new());
-        let answer = self.client.send(request.map_err(|error| error.to_string())?, PATIENCE).await;
+        let answer =
+            self.client.send(request.map_err(|error| error.to_string())?, FETCH_TIMEOUT).await;
         let answer = answer.map_err(|error| error.to_string())?;
         if !answer.status().is_success() {
             return Err(format!("jwks_url answered {}", answer.status()));
         }
+
         let mut keys = Keys { fetched_at: self.clock.now(), ..Keys::default() };
-        for listed in listed_keys(answer.body())? {
-            match Key::read(&listed) {
+        for jwk in listed_keys(answer.body())? {
+            match Key::read(&jwk) {
                 Ok(key) => keys.usable.push(key),
-                Err(reason) => keys.skipped.push((key::id(&listed), reason)),
+                Err(reason) => keys.skipped.push((key::id(&jwk), reason)),
             }
         }
-        keys.skipped.truncate(MOST_LOGGED);
+        keys.skipped.truncate(MAX_LOGGED);
         Ok(keys)
     }
 }

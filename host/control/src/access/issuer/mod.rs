@@ -2,62 +2,48 @@
 
 mod key;
 mod key_set;
+mod settings;
 mod token;
 
-use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use http::StatusCode;
 use scef_core::identity::PartnerId;
 use scef_engine::Clock;
-use scef_tls::ClientTls;
 use scef_web::{Client, Problem};
-use serde::Deserialize;
 use serde_json::Value;
 
-use self::key_set::{KeySet, LEAST_PAUSE, Unreachable};
-use self::token::{Refusal, Token, quote};
-use super::{Operator, Role, Throttle};
+use self::key_set::{KeySet, MIN_FETCH_INTERVAL, Unreachable};
+pub use self::settings::IssuerSettings;
+use self::token::{InvalidToken, Jwt, quote};
+use super::throttle::Throttle;
+use super::tokens::{Operator, Role};
 
-/// So many refusals of one kind are logged at once, and then one in each interval.
+/// This many refusals of one kind are logged at once, and then one in each interval.
 const LOGGED_AT_ONCE: u32 = 10;
 const LOG_INTERVAL: Duration = Duration::from_secs(6);
 
-/// A listener's `issuer` table.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct IssuerSettings {
-    /// The `iss` of its tokens.
-    pub name: String,
-    pub audience: String,
-    pub jwks_url: String,
-    #[serde(default)]
-    pub tls: ClientTls,
-    pub name_claim: Option<String>,
-    pub roles_claim: Option<String>,
-    /// What each of the claim's values stands for.
-    #[serde(default)]
-    pub roles: BTreeMap<String, Role>,
-}
-
-/// Says whom a token stands for. That is nobody if it is refused, and the log then has the reason.
-/// An error is a 503, for when the issuer's keys are needed and cannot be had.
+/// Finds out whom an outside issuer's token stands for.
+///
+/// A token that is refused stands for nobody, and the log has the reason. The only error is a 503,
+/// for when the issuer's keys are needed and cannot be fetched.
 pub struct Issuer {
     settings: IssuerSettings,
     keys: KeySet,
     clock: Clock,
-    logged: Throttle,
+    log_throttle: Throttle,
 }
 
 impl Issuer {
+    /// The keys are fetched with `client` when a token first needs them.
     pub fn new(settings: IssuerSettings, client: Client, clock: Clock) -> Self {
         let keys =
             KeySet::new(settings.name.clone(), settings.jwks_url.clone(), client, clock.clone());
-        Self { settings, keys, clock, logged: Throttle::new(LOGGED_AT_ONCE, LOG_INTERVAL) }
+        Self { settings, keys, clock, log_throttle: Throttle::new(LOGGED_AT_ONCE, LOG_INTERVAL) }
     }
 
-    /// The partner that the token names, if that `exists`.
+    /// The partner that the token names, if `exists` says that there is one.
     pub async fn partner(
         &self,
         token: &str,
@@ -68,33 +54,33 @@ impl Issuer {
             name.parse().ok().filter(exists).ok_or_else(|| {
                 let reason =
                     format!("no partner has the id \"{name:.200}\"; see issuer.name_claim");
-                Refusal::new("name", reason)
+                InvalidToken::new("name", reason)
             })
         })
         .await
     }
 
-    /// With the highest role that the token gives, if it gives any.
+    /// The operator that the token names, with the highest role that it gives, if it gives any.
     pub async fn operator(&self, token: &str) -> Result<Option<Operator>, Problem> {
         self.identify(token, |token| {
-            // No token of our own has a colon in its name.
+            // The prefix cannot clash with a named token, since those have no colon.
             let name = format!("jwt:{:.200}", self.name(token)?);
             Ok(Operator { name, role: self.role(token)? })
         })
         .await
     }
 
-    fn name<'a>(&self, token: &'a Token<'_>) -> Result<&'a str, Refusal> {
+    fn name<'a>(&self, token: &'a Jwt<'_>) -> Result<&'a str, InvalidToken> {
         let claim = self.settings.name_claim.as_deref().unwrap_or("sub");
         let value = token.claim(claim);
         value.and_then(Value::as_str).ok_or_else(|| {
             let reason =
                 format!("{claim} is {}, and must be text; see issuer.name_claim", quote(value));
-            Refusal::new("name", reason)
+            InvalidToken::new("name", reason)
         })
     }
 
-    fn role(&self, token: &Token<'_>) -> Result<Role, Refusal> {
+    fn role(&self, token: &Jwt<'_>) -> Result<Role, InvalidToken> {
         let claim = self.settings.roles_claim.as_deref().unwrap_or("roles");
         let value = token.claim(claim);
         let words = match value {
@@ -108,50 +94,54 @@ impl Issuer {
                 "{claim} is {}, and must list one of issuer.roles; see issuer.roles_claim",
                 quote(value)
             );
-            Refusal::new("roles", reason)
+            InvalidToken::new("roles", reason)
         })
     }
 
-    /// `read` is given only a token that is genuine, meant for us, and in date.
+    /// Checks a token, and passes it to `read` only if it is genuine, meant for us, and in date.
     async fn identify<T>(
         &self,
         text: &str,
-        read: impl FnOnce(&Token<'_>) -> Result<T, Refusal>,
+        read: impl FnOnce(&Jwt<'_>) -> Result<T, InvalidToken>,
     ) -> Result<Option<T>, Problem> {
-        let Some(token) = Token::parse(text) else { return Ok(None) };
-        // The claims come first, so that a token which no key could save needs none.
+        let Some(token) = Jwt::parse(text) else { return Ok(None) };
+
+        // The claims are checked first, so that a token which would fail anyway fetches no keys.
         let now = Duration::from_millis(self.clock.now().millis());
         let token = token.and_then(|token| token.check_claims(&self.settings, now).map(|()| token));
-        let verdict = match token {
+        let checked = match token {
             Ok(token) => self.check_signature(&token).await?.and_then(|()| read(&token)),
-            Err(refusal) => Err(refusal),
+            Err(invalid) => Err(invalid),
         };
-        Ok(verdict.inspect_err(|refusal| self.log(refusal)).ok())
+        Ok(checked.inspect_err(|invalid| self.log(invalid)).ok())
     }
 
-    async fn check_signature(&self, token: &Token<'_>) -> Result<Result<(), Refusal>, Problem> {
-        let at_hand = self.keys.at_hand().await;
-        if let Some(keys) = &at_hand {
-            let verdict = token.check_signature(keys);
-            if verdict.is_ok() || token.names_one_of(keys) {
-                return Ok(verdict);
+    /// The outer error is for keys that cannot be fetched, and the inner one for a bad signature.
+    async fn check_signature(&self, token: &Jwt<'_>) -> Result<Result<(), InvalidToken>, Problem> {
+        let cached = self.keys.cached().await;
+        if let Some(keys) = &cached {
+            let checked = token.check_signature(keys);
+            if checked.is_ok() || token.names_one_of(keys) {
+                return Ok(checked);
             }
         }
+
+        // The issuer may have added a key since the last fetch.
         let keys = self.keys.latest().await.map_err(|Unreachable| {
             let detail =
                 "the token cannot be checked now, since its issuer's keys are out of reach";
             Problem::new(StatusCode::SERVICE_UNAVAILABLE, "SYSTEM_FAILURE", detail)
-                .retry_after(Some(LEAST_PAUSE))
+                .retry_after(Some(MIN_FETCH_INTERVAL))
         })?;
         Ok(token.check_signature(&keys))
     }
 
-    /// Each part has its own allowance, so a flood of one fault does not hide another.
-    fn log(&self, Refusal { part, reason }: &Refusal) {
+    /// Each part of a token has its own allowance, so that a flood of one fault does not hide another.
+    fn log(&self, InvalidToken { part, reason }: &InvalidToken) {
         let anybody = Ipv4Addr::UNSPECIFIED.into();
         let now = self.clock.now();
-        if self.logged.wait(anybody, part, now).is_none() {
-            self.logged.fail(anybody, part, now);
+        if self.log_throttle.wait(anybody, part, now).is_none() {
+            self.log_throttle.fail(anybody, part, now);
             tracing::warn!(issuer = self.settings.name, reason, "refused a JWT");
         }
     }

@@ -1,0 +1,25 @@
+//! A partner's stored record.
+
+use scef_core::identity::PartnerId;
+use scef_policy::Document;
+use scef_store::{Key, Table};
+use serde::{Deserialize, Serialize};
+
+use crate::access::Credentials;
+
+/// An SCS/AS that may use the T8 APIs.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Partner {
+    /// Its `scsAsId`.
+    pub id: PartnerId,
+    /// What its secret and its access tokens are checked against.
+    pub credentials: Credentials,
+    /// Its service level agreement, which only policies interpret.
+    pub sla: Document,
+}
+
+impl Partner {
+    pub(crate) fn key(id: &PartnerId) -> Key {
+        Key::new(Table::Partner).text(id.as_str())
+    }
+}
