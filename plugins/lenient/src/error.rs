@@ -1,3 +1,5 @@
+//! Errors in the words of a document's author, and not those of Rust's types.
+
 use std::fmt;
 
 use serde::de::{self, Expected, Unexpected};
@@ -5,13 +7,14 @@ use serde::de::{self, Expected, Unexpected};
 /// What is wrong with a document, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
-    /// Such as `limits[0].window`; empty for the whole document.
+    /// Where the mistake is, such as `limits[0].window`. It is empty for the whole document.
     pub path: String,
+    /// What is wrong there.
     pub message: String,
 }
 
 impl Error {
-    /// The same error, seen from the value that holds `part`.
+    /// Puts `part`, a key or an index, in front of the path.
     pub(crate) fn within(mut self, part: &str) -> Self {
         let dot = if self.path.is_empty() || self.path.starts_with('[') { "" } else { "." };
         self.path = format!("{}{dot}{}", excerpt(part), self.path);
@@ -57,11 +60,11 @@ impl de::Error for Error {
     }
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
-        Self::custom(format_args!("unknown key; {}", advice(key, known)))
+        Self::custom(format_args!("unknown key; {}", suggestion(key, known)))
     }
 
     fn unknown_variant(word: &str, known: &'static [&'static str]) -> Self {
-        Self::custom(format_args!("unknown value `{}`; {}", excerpt(word), advice(word, known)))
+        Self::custom(format_args!("unknown value `{}`; {}", excerpt(word), suggestion(word, known)))
     }
 
     fn missing_field(key: &'static str) -> Self {
@@ -77,11 +80,12 @@ fn excerpt(text: &str) -> String {
     text.chars().take(80).collect()
 }
 
-fn advice(given: &str, known: &[&str]) -> String {
+/// Suggests the one of the `known` names that is nearest to `given`, or else lists them all.
+fn suggestion(given: &str, known: &[&str]) -> String {
     let given = excerpt(given).to_lowercase();
-    let likeness = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
-    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean `{nearest}`?"),
+    let similarity = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
+    match known.iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b))) {
+        Some(nearest) if similarity(nearest) > 0.8 => format!("did you mean `{nearest}`?"),
         Some(_) => format!("it can be `{}`", known.join("`, `")),
         None => "there can be none here".to_owned(),
     }

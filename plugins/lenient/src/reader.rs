@@ -1,4 +1,5 @@
-//! A deserializer that respells keys and words as the type being read has them.
+//! A deserializer that ignores the letter case of keys and enum variants, and tracks the path to an
+//! error.
 
 use serde::de::{
     self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, IntoDeserializer, MapAccess,
@@ -8,12 +9,14 @@ use serde_json::Value;
 
 use crate::Error;
 
+/// Converts `document` to a `T`, matching keys and enum variants in any letter case.
 pub fn read<T: DeserializeOwned>(document: Value) -> Result<T, Error> {
     T::deserialize(Reader(document))
 }
 
 struct Reader(Value);
 
+/// Returns `given` as one of the `known` names spells it. An exact match comes first.
 fn respell(given: String, known: &[&str]) -> String {
     let alike = known.iter().find(|name| name.eq_ignore_ascii_case(&given));
     match alike {
@@ -30,7 +33,10 @@ impl<'de> Deserializer<'de> for Reader {
             Value::Array(items) => {
                 let mut items = Items(items.into_iter().enumerate());
                 let value = visitor.visit_seq(&mut items)?;
-                items.0.next().map_or(Ok(value), |_| Err(Error::custom("has too many items")))
+                if items.0.next().is_some() {
+                    return Err(Error::custom("has too many items"));
+                }
+                Ok(value)
             }
             Value::Object(members) => visitor.visit_map(Members::new(members, &[])),
             Value::String(text) => visitor.visit_string(text),
@@ -39,7 +45,7 @@ impl<'de> Deserializer<'de> for Reader {
                 (_, Some(number)) => visitor.visit_i64(number),
                 _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
             },
-            Value::Bool(truth) => visitor.visit_bool(truth),
+            Value::Bool(flag) => visitor.visit_bool(flag),
             Value::Null => visitor.visit_unit(),
         }
     }
@@ -102,15 +108,17 @@ impl<'de> de::SeqAccess<'de> for Items {
         &mut self,
         seed: T,
     ) -> Result<Option<T::Value>, Error> {
-        let Some((place, item)) = self.0.next() else { return Ok(None) };
-        seed.deserialize(Reader(item)).map(Some).map_err(|it| it.within(&format!("[{place}]")))
+        let Some((index, item)) = self.0.next() else { return Ok(None) };
+        seed.deserialize(Reader(item))
+            .map(Some)
+            .map_err(|error| error.within(&format!("[{index}]")))
     }
 }
 
 struct Members {
     rest: serde_json::map::IntoIter,
     known: &'static [&'static str],
-    /// The one whose key has just been read.
+    /// The member whose key has just been read.
     current: (String, Value),
 }
 
@@ -128,9 +136,11 @@ impl<'de> MapAccess<'de> for Members {
         seed: K,
     ) -> Result<Option<K::Value>, Error> {
         let Some((key, value)) = self.rest.next() else { return Ok(None) };
-        self.current = (respell(key, self.known), value);
-        let key = &self.current.0;
-        seed.deserialize(Reader(key.as_str().into())).map(Some).map_err(|it| it.within(key))
+        let key = respell(key, self.known);
+        let parsed =
+            seed.deserialize(Reader(key.as_str().into())).map_err(|error| error.within(&key));
+        self.current = (key, value);
+        parsed.map(Some)
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Error> {

@@ -1,4 +1,4 @@
-//! Text as editors save it.
+//! Decodes text in the encodings that editors save.
 
 use std::borrow::Cow;
 
@@ -6,16 +6,16 @@ use serde::de::Error as _;
 
 use crate::Error;
 
-/// UTF-8, or UTF-16 with a byte-order mark.
+/// Decodes UTF-8, or UTF-16 that has a byte-order mark, and removes any such mark.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     match bytes {
-        [0xff, 0xfe, rest @ ..] => wide(rest, u16::from_le_bytes).map(Cow::Owned),
-        [0xfe, 0xff, rest @ ..] => wide(rest, u16::from_be_bytes).map(Cow::Owned),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => narrow(rest).map(Cow::Borrowed),
+        [0xff, 0xfe, rest @ ..] => decode_utf16(rest, u16::from_le_bytes).map(Cow::Owned),
+        [0xfe, 0xff, rest @ ..] => decode_utf16(rest, u16::from_be_bytes).map(Cow::Owned),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => decode_utf8(rest).map(Cow::Borrowed),
     }
 }
 
-fn wide(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Error> {
+fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Error> {
     let (pairs, odd) = bytes.as_chunks();
     let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
     text.ok()
@@ -23,15 +23,15 @@ fn wide(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Error> {
         .ok_or_else(|| Error::custom("it is marked as UTF-16, and is not; save it as UTF-8"))
 }
 
-fn narrow(bytes: &[u8]) -> Result<&str, Error> {
+fn decode_utf8(bytes: &[u8]) -> Result<&str, Error> {
     match str::from_utf8(bytes) {
         Ok(text) if !text.contains('\0') => Ok(text),
         Ok(_) => Err(Error::custom(
             "it holds NUL bytes, as UTF-16 without a byte-order mark does; save it as UTF-8",
         )),
         Err(error) => {
-            let line =
-                bytes.iter().take(error.valid_up_to()).filter(|it| **it == b'\n').count() + 1;
+            let valid = bytes.iter().take(error.valid_up_to());
+            let line = valid.filter(|byte| **byte == b'\n').count() + 1;
             Err(Error::custom(format_args!("line {line} is not UTF-8; save it as UTF-8")))
         }
     }

@@ -8,17 +8,19 @@ use serde_json::{Map, Value};
 /// How the `toml` crate presents a time that was written without quotes.
 const TOML_TIME: &str = "$__toml_private_datetime";
 
-/// A [`Value`] in which a repeated key is an error, since the second would silently undo the
-/// first, and in which a TOML time is text.
+/// Any document, as a JSON [`Value`].
+///
+/// Unlike `Value`, it refuses a repeated key, because the second would silently undo the first. It
+/// also reads a TOML date or time as text.
 pub struct Tree(pub Value);
 
 impl<'de> Deserialize<'de> for Tree {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_any(Builder).map(Self)
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(TreeVisitor).map(Self)
     }
 }
 
-struct Builder;
+struct TreeVisitor;
 
 macro_rules! scalars {
     ($($method:ident($type:ty)),*) => {$(
@@ -28,7 +30,7 @@ macro_rules! scalars {
     )*};
 }
 
-impl<'de> Visitor<'de> for Builder {
+impl<'de> Visitor<'de> for TreeVisitor {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -41,17 +43,17 @@ impl<'de> Visitor<'de> for Builder {
         Ok(Value::Null)
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut from: A) -> Result<Value, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut items = Vec::new();
-        while let Some(Tree(item)) = from.next_element()? {
+        while let Some(Tree(item)) = access.next_element()? {
             items.push(item);
         }
         Ok(items.into())
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut from: A) -> Result<Value, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut members = Map::new();
-        while let Some((key, Tree(value))) = from.next_entry::<String, _>()? {
+        while let Some((key, Tree(value))) = access.next_entry::<String, _>()? {
             if members.contains_key(&key) {
                 return Err(A::Error::custom(format_args!("the key `{key:.80}` is given twice")));
             }

@@ -1,4 +1,5 @@
-//! The generated bindings: one world for each interface, so that a plugin can export any subset.
+//! The bindings generated from `wit/`. Each interface has a world of its own, so that a plugin can
+//! export any subset. This module is public only for the use of [`export!`](crate::export).
 
 pub mod base {
     wit_bindgen::generate!({
@@ -24,6 +25,7 @@ macro_rules! interface {
 
             pub use exports::scef::policy::$module::*;
 
+            /// Compiles only if `P` implements this interface.
             pub const fn implemented_by<P: Guest>() {}
         }
     };

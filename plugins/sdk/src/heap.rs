@@ -1,28 +1,32 @@
 //! An allocator for instances that live for one request.
 //!
-//! The standard one begins by growing the memory, which costs the host two system calls: more than
-//! the whole of a decision. This one hands out a static arena first.
+//! The standard allocator begins by growing the memory. That costs the host two system calls, which
+//! take longer than a whole decision. This one uses a static arena first, and the standard one only
+//! for what does not fit.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::{Cell, UnsafeCell};
 use std::ptr;
 
-const ARENA: usize = 48 << 10;
-/// Blocks are powers of two, from the first of these to the second.
+const ARENA_BYTES: usize = 48 << 10;
+
+// A block's size is a power of two from `SMALLEST` to `LARGEST`. Each size is a class.
 const SMALLEST: usize = 16;
 const LARGEST: usize = 8 << 10;
 const CLASSES: usize = (LARGEST / SMALLEST).ilog2() as usize + 1;
 
 #[repr(C, align(16))]
 pub(crate) struct Heap {
-    /// For each size, a list of freed blocks. Each begins with the address of the next.
+    /// For each class, a linked list of freed blocks. Each block begins with the address of the
+    /// next.
     free: [Cell<*mut u8>; CLASSES],
+    /// How many bytes at the start of the arena have been made into blocks.
     used: Cell<usize>,
     arena: Arena,
 }
 
 #[repr(align(16))]
-struct Arena(UnsafeCell<[u8; ARENA]>);
+struct Arena(UnsafeCell<[u8; ARENA_BYTES]>);
 
 // SAFETY: a plugin has one thread.
 #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
@@ -35,7 +39,7 @@ static HEAP: Heap = Heap::new();
 impl Heap {
     const fn new() -> Self {
         let free = [const { Cell::new(ptr::null_mut()) }; CLASSES];
-        Self { free, used: Cell::new(0), arena: Arena(UnsafeCell::new([0; ARENA])) }
+        Self { free, used: Cell::new(0), arena: Arena(UnsafeCell::new([0; ARENA_BYTES])) }
     }
 
     /// The size of the block that would hold `layout`, and the list of such blocks.
@@ -59,8 +63,9 @@ unsafe impl GlobalAlloc for Heap {
                 // SAFETY: `dealloc` wrote the next block's address there.
                 return list.replace(unsafe { list.get().cast::<*mut u8>().read() });
             }
-            if self.used.get() + size <= ARENA {
-                return self.start().wrapping_add(self.used.replace(self.used.get() + size));
+            if self.used.get() + size <= ARENA_BYTES {
+                let offset = self.used.replace(self.used.get() + size);
+                return self.start().wrapping_add(offset);
             }
         }
         // SAFETY: the caller's promises are the ones that `System` needs.
@@ -68,8 +73,8 @@ unsafe impl GlobalAlloc for Heap {
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        let ours = block.addr().wrapping_sub(self.start().addr()) < ARENA;
-        match self.class(layout).filter(|_| ours) {
+        let in_arena = block.addr().wrapping_sub(self.start().addr()) < ARENA_BYTES;
+        match self.class(layout).filter(|_| in_arena) {
             // SAFETY: the block is ours again, and has room for an aligned address.
             Some((_, list)) => unsafe { block.cast::<*mut u8>().write(list.replace(block)) },
             // SAFETY: it came from `System`, with this layout.
@@ -84,7 +89,8 @@ mod tests {
 
     #[test]
     fn blocks_never_overlap_as_the_arena_fills_and_is_used_again() {
-        let (heap, mut live) = (Box::new(Heap::new()), Vec::new());
+        let heap = Box::new(Heap::new());
+        let mut live = Vec::new();
         for round in 0..3000_usize {
             let layout =
                 Layout::from_size_align(1 + round * 7919 % (1 << (round % 15)), 1 << (round % 6))
@@ -101,12 +107,12 @@ mod tests {
                     assert!(
                         std::slice::from_raw_parts(block, layout.size())
                             .iter()
-                            .all(|it| *it == mark)
+                            .all(|byte| *byte == mark)
                     );
                     heap.dealloc(block, layout);
                 }
             }
         }
-        assert!(heap.used.get() > ARENA - LARGEST);
+        assert!(heap.used.get() > ARENA_BYTES - LARGEST);
     }
 }

@@ -1,8 +1,29 @@
 //! Write `scef` policy plugins in Rust.
 //!
-//! Name the two documents that the plugin reads in [`Policy`], implement the decisions that it
-//! makes, and list them in [`export!`]. The SDK parses the documents, and has the host refuse one
-//! that does not parse at the moment when it is saved.
+//! A plugin is a type that answers the host's questions. There are three things to write:
+//!
+//! 1. Implement [`Policy`], to name the types of the two documents that the plugin reads: its own
+//!    settings, and each partner's SLA. The SDK parses both, and has the host refuse one that does
+//!    not parse at the moment when it is saved.
+//! 2. Implement a trait from the table below for each question that the plugin answers.
+//! 3. List the modules of those traits in [`export!`].
+//!
+//! | Module | Question |
+//! |---|---|
+//! | [`authorize`] | May this partner do this? |
+//! | [`nidd_duration`] | How long may a NIDD configuration last? |
+//! | [`limits`] | How much traffic may pass? |
+//! | [`delivery`] | What happens to a downlink that cannot be sent now? |
+//! | [`pfd`] | May these PFDs be provisioned, and under which name? |
+//! | [`cp_filter`] | Which communication patterns reach the HSS? |
+//! | [`priority`] | Who is served first under overload? |
+//!
+//! A plugin has no clock, network, files or state: all that it knows is in its [`Context`] and the
+//! question. So its rules are plain functions, and `cargo test` runs them without Wasm.
+//!
+//! # Example
+//!
+//! This plugin lets the partners in its settings do nothing but read.
 //!
 //! ```
 //! use scef_sdk::authorize::{Action, Authorize, Request};
@@ -10,27 +31,39 @@
 //!
 //! struct ReadOnly;
 //!
+//! #[derive(serde::Deserialize)]
+//! struct Settings {
+//!     partners: Vec<String>,
+//! }
+//!
 //! impl Policy for ReadOnly {
-//!     type Settings = Ignored;
+//!     type Settings = Settings;
 //!     type Sla = Ignored;
 //! }
 //!
 //! impl Authorize for ReadOnly {
-//!     fn check(_: &Context<Self>, request: Request) -> Result<(), Denial> {
-//!         match request.action {
-//!             Action::Read => Ok(()),
-//!             _ => Err(Denial::new("maintenance is under way")),
+//!     fn check(context: &Context<Self>, request: Request) -> Result<(), Denial> {
+//!         let is_listed = context.settings.partners.contains(&context.partner);
+//!         if is_listed && request.action != Action::Read {
+//!             return Err(Denial::new("maintenance is under way"));
 //!         }
+//!         Ok(())
 //!     }
 //! }
 //!
 //! scef_sdk::export!(ReadOnly: authorize);
 //!
-//! // A rule is plain Rust, so it is tested natively.
-//! let context = Context::new("acme", "{}", "{}").unwrap();
-//! let request = Request { api: "nidd".into(), action: Action::Create, device: None };
-//! assert!(ReadOnly::check(&context, request).is_err());
+//! let context = Context::new("acme", r#"{"partners": ["acme"]}"#, "{}")?;
+//! let request = |action| Request { api: "nidd".into(), action, device: None };
+//! assert_eq!(ReadOnly::check(&context, request(Action::Read)), Ok(()));
+//! assert_eq!(
+//!     ReadOnly::check(&context, request(Action::Create)),
+//!     Err(Denial::new("maintenance is under way")),
+//! );
+//! # Ok::<(), scef_sdk::Flaw>(())
 //! ```
+
+#![warn(missing_docs)]
 
 #[doc(hidden)]
 pub mod bindings;
@@ -49,7 +82,13 @@ pub use documents::Ignored;
 pub use duration::Duration;
 
 impl Denial {
-    /// The partner reads the reason.
+    /// A denial with this reason, which must be one line of at most 512 bytes. The partner reads
+    /// it, so keep the operator's secrets out of it.
+    ///
+    /// ```
+    /// let denial = scef_sdk::Denial::new("this account is suspended");
+    /// assert_eq!(denial.reason, "this account is suspended");
+    /// ```
     pub fn new(reason: impl Into<String>) -> Self {
         Self { reason: reason.into() }
     }
@@ -57,6 +96,13 @@ impl Denial {
 
 impl Device {
     /// The identifier, of whichever kind it is.
+    ///
+    /// ```
+    /// use scef_sdk::Device;
+    ///
+    /// assert_eq!(Device::ExternalId("m1@acme.example".into()).name(), "m1@acme.example");
+    /// assert_eq!(Device::Msisdn("447700900001".into()).name(), "447700900001");
+    /// ```
     pub fn name(&self) -> &str {
         match self {
             Self::ExternalId(name) | Self::Msisdn(name) | Self::Group(name) => name,
@@ -64,11 +110,45 @@ impl Device {
     }
 }
 
-/// Exports a policy's decisions: any of `authorize`, `nidd_duration`, `limits`, `delivery`, `pfd`,
-/// `cp_filter` and `priority`. Built for anything but Wasm, it only checks that they are there.
+/// Exports a policy's decisions from the component.
 ///
-/// With `prepare` in the list, the documents are parsed once and not for each request. Both their
-/// types must then be `Serialize`, and use no `flatten`, `untagged` or `skip_serializing_if`.
+/// List any of `authorize`, `nidd_duration`, `limits`, `delivery`, `pfd`, `cp_filter` and
+/// `priority`. The checks of [`Policy`] are always exported.
+///
+/// With `prepare` in the list too, the settings and the SLA are parsed once, and not for each
+/// request. Both of their types must then be `Serialize`, and must not use serde's `flatten`,
+/// `untagged` or `skip_serializing_if`.
+///
+/// ```
+/// use scef_sdk::priority::Priority;
+/// use scef_sdk::{Context, Ignored, Policy};
+///
+/// struct Ranked;
+///
+/// #[derive(serde::Serialize, serde::Deserialize)]
+/// struct Sla {
+///     priority: Option<u8>,
+/// }
+///
+/// impl Policy for Ranked {
+///     type Settings = Ignored;
+///     type Sla = Sla;
+/// }
+///
+/// impl Priority for Ranked {
+///     fn rank(context: &Context<Self>, _procedure: String) -> Option<u8> {
+///         context.sla.priority
+///     }
+/// }
+///
+/// scef_sdk::export!(Ranked: prepare, priority);
+///
+/// let context = Context::new("acme", "{}", r#"{"priority": 7}"#)?;
+/// assert_eq!(Ranked::rank(&context, "pfd".into()), Some(7));
+/// # Ok::<(), scef_sdk::Flaw>(())
+/// ```
+///
+/// For any target but Wasm, the macro only checks that the listed traits are implemented.
 #[macro_export]
 macro_rules! export {
     ($policy:ident: $($interface:ident),+ $(,)?) => {

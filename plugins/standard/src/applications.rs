@@ -6,30 +6,32 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::index::{Index, hash};
 
-/// Stands between the two ids in an entry. No UTF-8 text holds it.
+/// Separates the two ids in an entry. This byte never occurs in UTF-8.
 const SEPARATOR: u8 = 0xff;
 
-/// From the partner's PFD application ids to the PFDF's.
+/// Maps the partner's PFD application ids to the PFDF's.
 #[derive(Default, Serialize)]
 #[serde(transparent)]
 pub struct Applications(Index);
 
-/// The operator writes an object. The index is for the prepared SLA.
+/// Reads the object that the operator writes, or the index in a prepared SLA.
 impl<'de> Deserialize<'de> for Applications {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        if !from.is_human_readable() {
-            return Index::deserialize(from).map(Self);
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if !deserializer.is_human_readable() {
+            return Index::deserialize(deserializer).map(Self);
         }
-        let ids = BTreeMap::<String, String>::deserialize(from)?;
+
+        let ids = BTreeMap::<String, String>::deserialize(deserializer)?;
         let entries = ids.iter().map(|(external, internal)| {
-            (hash(external.as_bytes()), [external.as_bytes(), internal.as_bytes()].join(&SEPARATOR))
+            let entry = [external.as_bytes(), internal.as_bytes()].join(&SEPARATOR);
+            (hash(external.as_bytes()), entry)
         });
         Ok(Self(Index::new(entries)))
     }
 }
 
 impl Applications {
-    /// The PFDF's id for one of the partner's.
+    /// Looks up the PFDF's id for the partner's id `wanted`.
     pub fn get(&self, wanted: &str) -> Option<&str> {
         let mut candidates = self.0.candidates(hash(wanted.as_bytes())).filter_map(split);
         candidates.find(|(external, _)| *external == wanted).map(|(_, internal)| internal)

@@ -1,7 +1,8 @@
 //! A hash table in two blocks of bytes, for an SLA's long lists.
 //!
-//! Each fresh instance reads the prepared SLA. A `Vec` or a map would be built again entry by entry,
-//! so every decision would pay for every entry. This is only copied, and is searched where it lies.
+//! Each fresh instance reads the prepared SLA. A `Vec` or a map would be rebuilt entry by entry, so
+//! every decision would pay for every entry. These blocks are only copied, and are searched in
+//! place.
 
 use std::fmt;
 
@@ -11,15 +12,17 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 /// A key's hash, and the start and the end of its value, each in four bytes.
 type Slot = [[u8; 4]; 3];
 
+/// Maps the hashes of keys to values. It stores no keys, so the caller must check each candidate.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Index {
-    /// In order of hash.
+    /// The [`Slot`]s, sorted by hash.
     slots: Block,
+    /// All the values, one after another.
     values: Block,
 }
 
 impl Index {
-    /// Takes the [`hash`] of each entry's key, and its value.
+    /// Builds the table from pairs of a key's [`hash`] and its value.
     pub fn new(entries: impl Iterator<Item = (u32, impl AsRef<[u8]>)>) -> Self {
         let mut slots = Vec::new();
         let mut values = Vec::new();
@@ -29,6 +32,7 @@ impl Index {
             values.extend_from_slice(value.as_ref());
             slots.push([hash, start, values.len() as u32]);
         }
+
         slots.sort_unstable_by_key(|[hash, ..]| *hash);
         let slots: Vec<Slot> = slots.into_iter().map(|slot| slot.map(u32::to_le_bytes)).collect();
         Self { slots: Block(slots.into_flattened().into_flattened()), values: Block(values) }
@@ -42,13 +46,15 @@ impl Index {
         found.filter_map(|slot| self.value(slot))
     }
 
-    /// In no useful order.
+    /// All the values, in no useful order.
     pub fn values(&self) -> impl Iterator<Item = &[u8]> {
         self.slots().iter().filter_map(|slot| self.value(slot))
     }
 
     fn slots(&self) -> &[Slot] {
-        self.slots.0.as_chunks().0.as_chunks().0
+        let (numbers, _) = self.slots.0.as_chunks();
+        let (slots, _) = numbers.as_chunks();
+        slots
     }
 
     fn value(&self, slot: &Slot) -> Option<&[u8]> {
@@ -57,25 +63,25 @@ impl Index {
     }
 }
 
-/// FNV-1a. Only the operator chooses the keys that are stored.
+/// FNV-1a. A weak hash is safe here, because only the operator chooses the keys that are stored.
 pub fn hash<'a>(key: impl IntoIterator<Item = &'a u8>) -> u32 {
     let mix = |hash: u32, byte: &u8| (hash ^ u32::from(*byte)).wrapping_mul(0x0100_0193);
     key.into_iter().fold(0x811c_9dc5, mix)
 }
 
-/// Bytes that are written and read at once. serde takes a `Vec<u8>` one byte at a time.
+/// Bytes that are serialized in one piece. serde would handle a `Vec<u8>` one byte at a time.
 #[derive(Default)]
 struct Block(Vec<u8>);
 
 impl Serialize for Block {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_bytes(&self.0)
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(&self.0)
     }
 }
 
 impl<'de> Deserialize<'de> for Block {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_bytes(BlockVisitor)
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_bytes(BlockVisitor)
     }
 }
 

@@ -22,7 +22,7 @@ use self::sla::{NoBearer, Sla};
 
 struct Standard;
 
-/// Everything is in the SLA.
+/// This policy has no settings, because all of its rules are in the SLA.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Settings {}
@@ -41,10 +41,10 @@ impl Authorize for Standard {
         if !context.sla.apis.iter().any(|api| api.name() == request.api) {
             return Err(Denial::new(format!("the SLA does not cover the {} API", request.api)));
         }
-        // A partner can always see and clear away what it made under an earlier SLA.
-        let tidying = matches!(request.action, Action::Read | Action::Delete);
+        // A partner can always read and delete what it made under an earlier SLA.
+        let is_always_allowed = matches!(request.action, Action::Read | Action::Delete);
         match request.device {
-            Some(device) if !tidying && !context.sla.devices.covers(&device) => {
+            Some(device) if !is_always_allowed && !context.sla.devices.covers(&device) => {
                 Err(Denial::new(format!("the SLA does not cover {}", device.name())))
             }
             _ => Ok(()),
@@ -107,7 +107,9 @@ impl Pfd for Standard {
             return Ruling::Refuse(Denial::new("the SLA does not list this application"));
         };
         match change.allowed_delay.zip(context.sla.min_allowed_delay) {
-            Some((delay, least)) if delay < least.millis => Ruling::DelayTooShort(least.millis),
+            Some((delay, minimum)) if delay < minimum.millis => {
+                Ruling::DelayTooShort(minimum.millis)
+            }
             _ => Ruling::Accept(internal.to_owned()),
         }
     }

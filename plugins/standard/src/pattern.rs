@@ -10,16 +10,18 @@ use crate::index::{Index, hash};
 #[serde(try_from = "String")]
 enum Pattern {
     Everything,
-    /// Has an `@`. It covers groups as well as devices.
+    /// A pattern with an `@`. It covers groups as well as devices.
     ExternalId(String),
-    /// Has none, and so never covers an external identifier that happens to start with digits.
+    /// A pattern of digits. It never covers an external identifier that happens to start with
+    /// digits.
     Msisdn(String),
 }
 
 impl TryFrom<String> for Pattern {
     type Error = String;
 
-    /// By bytes and in place, since the fuel that this takes bounds the length of the list.
+    /// This works on bytes and in place, because the fuel that it uses limits how long a list can
+    /// be.
     fn try_from(mut text: String) -> Result<Self, String> {
         let bytes = text.as_bytes();
         let number = bytes.strip_prefix(b"+").unwrap_or(bytes);
@@ -52,17 +54,18 @@ pub struct Devices {
     msisdns: Patterns,
 }
 
-/// The operator writes a list of texts. The indexed form is for the prepared SLA.
+/// Reads the list of patterns that the operator writes, or the indexed form in a prepared SLA.
 impl<'de> Deserialize<'de> for Devices {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        if !from.is_human_readable() {
-            let (everything, external_ids, msisdns) = Deserialize::deserialize(from)?;
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if !deserializer.is_human_readable() {
+            let (everything, external_ids, msisdns) = Deserialize::deserialize(deserializer)?;
             return Ok(Self { everything, external_ids, msisdns });
         }
+
         let mut everything = false;
         let mut external_ids = Vec::new();
         let mut msisdns = Vec::new();
-        for pattern in Vec::deserialize(from)? {
+        for pattern in Vec::deserialize(deserializer)? {
             match pattern {
                 Pattern::Everything => everything = true,
                 Pattern::ExternalId(text) => external_ids.push(text),
@@ -75,7 +78,7 @@ impl<'de> Deserialize<'de> for Devices {
 }
 
 impl Devices {
-    /// Whether any pattern does.
+    /// Whether any pattern covers `device`.
     pub fn covers(&self, device: &Device) -> bool {
         self.everything
             || match device {
@@ -85,10 +88,11 @@ impl Devices {
     }
 }
 
-/// Patterns of one kind, found by the text at their ends, so that a name is tried against few.
+/// Patterns of one kind, indexed by the text at their two ends, so that a name is compared with
+/// only a few of them.
 #[derive(Serialize, Deserialize)]
 struct Patterns {
-    /// Each different one once. Even a long list has few.
+    /// The distinct shapes of the patterns. Even a long list has few.
     shapes: Vec<Shape>,
     index: Index,
 }
@@ -112,7 +116,8 @@ impl Shape {
         Self { start, end: pattern.iter().rev().position(is_star).unwrap_or(0) }
     }
 
-    /// `None` if the name is too short.
+    /// Hashes the two ends of `name` that this shape selects. Returns `None` if the name is too
+    /// short.
     fn hash_ends(self, name: &[u8]) -> Option<u32> {
         let (start, rest) = name.split_at_checked(self.start)?;
         let end = rest.get(rest.len().checked_sub(self.end)?..)?;
@@ -140,17 +145,20 @@ impl Patterns {
     }
 }
 
-/// By bytes, since `str`'s searchers take more fuel to set up than the whole match does.
+/// Whether `pattern` covers `name`. This works on bytes, because `str`'s searchers take more fuel
+/// to set up than the whole match does.
 fn matches(pattern: &[u8], name: &[u8]) -> bool {
     let mut parts = pattern.split(|byte| *byte == b'*');
     let Some(rest) = parts.next().and_then(|first| name.strip_prefix(first)) else { return false };
     let Some(last) = parts.next_back() else { return rest.is_empty() };
-    let inside = rest.strip_suffix(last);
-    inside.and_then(|it| parts.filter(|part| !part.is_empty()).try_fold(it, after)).is_some()
+    let Some(middle) = rest.strip_suffix(last) else { return false };
+    parts.filter(|part| !part.is_empty()).try_fold(middle, after).is_some()
 }
 
+/// The rest of `text` after the first occurrence of `part`.
 fn after<'a>(text: &'a [u8], part: &[u8]) -> Option<&'a [u8]> {
-    text.get(text.windows(part.len()).position(|it| it == part)? + part.len()..)
+    let start = text.windows(part.len()).position(|window| window == part)?;
+    text.get(start + part.len()..)
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::applications::Applications;
 use crate::pattern::Devices;
 
+/// A partner's SLA. `docs/sla.md` describes each key.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Sla {
@@ -22,9 +23,9 @@ pub struct Sla {
     pub apn_rate_control: ApnRateControl,
     #[serde(default)]
     pub no_bearer: NoBearer,
-    #[serde(default = "yes")]
+    #[serde(default = "default_true")]
     pub triggers: bool,
-    #[serde(default = "yes")]
+    #[serde(default = "default_true")]
     pub reliable_data_service: bool,
     pub max_buffer_time: Option<Duration>,
     pub min_allowed_delay: Option<Duration>,
@@ -32,7 +33,7 @@ pub struct Sla {
     pub applications: Applications,
     pub cp_parameters: Option<Vec<CpParameter>>,
     pub priority: Option<u8>,
-    /// For the operator's other policies.
+    /// Room for keys that the operator's other policies read.
     #[serde(default, rename = "custom")]
     _custom: Ignored,
 }
@@ -41,49 +42,40 @@ fn default_packet_size() -> u32 {
     1358
 }
 
-fn yes() -> bool {
+fn default_true() -> bool {
     true
 }
 
 impl Sla {
-    /// Refuses now what the host would refuse at each request.
+    /// Refuses, when the SLA is saved, any value that the host would refuse in every answer.
     pub fn check(&self) -> Result<(), Flaw> {
-        let require = |holds, path: &str, message: &str| match holds {
-            true => Ok(()),
-            false => Err(Flaw::new(path, message)),
-        };
-        let duration = self.max_nidd_duration.is_none_or(|duration| duration.millis >= 1000);
-        require(duration, "max_nidd_duration", "must be at least a second")?;
-        let size = (128..=65_535).contains(&self.max_packet_size);
-        require(size, "max_packet_size", "must be from 128 to 65535 bytes")?;
+        let long_enough = self.max_nidd_duration.is_none_or(|duration| duration.millis >= 1000);
+        require(long_enough, "max_nidd_duration", "must be at least a second")?;
+
+        let size_in_range = (128..=65_535).contains(&self.max_packet_size);
+        require(size_in_range, "max_packet_size", "must be from 128 to 65535 bytes")?;
+
         require(self.limits.len() <= 16, "limits", "there may be at most 16")?;
         for (index, limit) in self.limits.iter().enumerate() {
-            let path = format!("limits[{index}]");
-            let one_unit = limit.bytes.is_some() != limit.messages.is_some();
-            require(one_unit, &path, "needs either `bytes` or `messages`, and not both")?;
-            let window = (100..=Duration::hours(366 * 24).millis).contains(&limit.window.millis);
-            require(window, &format!("{path}.window"), "must be from 100ms to 366d")?;
+            limit.check(&format!("limits[{index}]"))?;
         }
-        let rates = &self.apn_rate_control;
-        for (name, rate, most) in [
-            ("uplink", rates.uplink, 0xff_ffff),
-            ("downlink", rates.downlink, 0xff_ffff),
-            ("exception_data", rates.exception_data, 0xffff),
-        ] {
-            let fits = rate.is_none_or(|rate| rate.messages <= most);
-            require(
-                fits,
-                &format!("apn_rate_control.{name}.messages"),
-                &format!("must be at most {most}"),
-            )?;
-        }
-        let misnamed = self.applications.iter().filter(|(_, internal)| {
+
+        self.apn_rate_control.check()?;
+        self.check_applications()
+    }
+
+    fn check_applications(&self) -> Result<(), Flaw> {
+        let invalid = self.applications.iter().filter(|(_, internal)| {
             !(1..=256).contains(&internal.len()) || internal.contains(char::is_control)
         });
-        misnamed.min().map_or(Ok(()), |(external, _)| {
-            Err(Flaw::new(format!("applications.{external}"), "must be 1 to 256 bytes on one line"))
-        })
+        // The index has no useful order, so report the first in alphabetical order.
+        let Some((external, _)) = invalid.min() else { return Ok(()) };
+        Err(Flaw::new(format!("applications.{external}"), "must be 1 to 256 bytes on one line"))
     }
+}
+
+fn require(condition: bool, path: &str, message: &str) -> Result<(), Flaw> {
+    if condition { Ok(()) } else { Err(Flaw::new(path, message)) }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -138,7 +130,18 @@ enum Per {
 }
 
 impl Limit {
-    /// The key names neither the limit nor its place in the list, so editing those keeps the usage.
+    fn check(&self, path: &str) -> Result<(), Flaw> {
+        let has_one_unit = self.bytes.is_some() != self.messages.is_some();
+        require(has_one_unit, path, "needs either `bytes` or `messages`, and not both")?;
+
+        let in_range = (100..=Duration::hours(366 * 24).millis).contains(&self.window.millis);
+        require(in_range, &format!("{path}.window"), "must be from 100ms to 366d")
+    }
+
+    /// The meter for a packet in `direction`, if this limit applies to it.
+    ///
+    /// The key depends on neither the amount nor the limit's position in the list, so changing
+    /// those keeps the usage.
     pub fn meter(&self, direction: limits::Direction) -> Option<Meter> {
         let key = match (&self.direction, direction) {
             (Direction::Downlink, limits::Direction::Downlink) => "downlink",
@@ -170,6 +173,23 @@ pub struct ApnRateControl {
     pub exception_data: Option<Rate>,
 }
 
+impl ApnRateControl {
+    /// Checks that each rate fits its field in the PCO that carries it to the device.
+    fn check(&self) -> Result<(), Flaw> {
+        for (name, rate, max) in [
+            ("uplink", self.uplink, 0xff_ffff),
+            ("downlink", self.downlink, 0xff_ffff),
+            ("exception_data", self.exception_data, 0xffff),
+        ] {
+            if rate.is_some_and(|rate| rate.messages > max) {
+                let path = format!("apn_rate_control.{name}.messages");
+                return Err(Flaw::new(path, format!("must be at most {max}")));
+            }
+        }
+        Ok(())
+    }
+}
+
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rate {
@@ -198,7 +218,7 @@ impl From<Rate> for Allowance {
     }
 }
 
-/// What to do with no bearer, when the partner has stated no preference.
+/// What to do with a downlink for a device that has no bearer, if the partner states no preference.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum NoBearer {
