@@ -7,6 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use futures_util::future::BoxFuture;
 use scef_control::{ModuleStore, write_durably};
 use scef_core::format::Format;
 use scef_store::{ClusterContext, FORMAT, Store, StoreError};
@@ -34,7 +35,12 @@ pub struct Storage {
 
 impl Storage {
     /// Locks `data_dir`, which is created if need be, and opens the store that `config` names.
-    pub async fn open(config: &Config) -> Result<Self> {
+    pub fn open(config: &Config) -> BoxFuture<'_, Result<Self>> {
+        // The box keeps the crates that await this from compiling PostgreSQL's client again.
+        Box::pin(Self::lock_and_open(config))
+    }
+
+    async fn lock_and_open(config: &Config) -> Result<Self> {
         let directory = &config.data_dir;
         let in_directory = || format!("data_dir: cannot open {}", directory.display());
         let address = config.store.address()?;

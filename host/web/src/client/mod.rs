@@ -17,6 +17,7 @@ use http::header::{ACCEPT, ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, US
 use http::{HeaderValue, Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::Incoming;
+use hyper_util::client::legacy::ResponseFuture;
 use hyper_util::client::legacy::connect::capture_connection;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
@@ -160,6 +161,12 @@ impl Client {
         }
     }
 
+    /// Hands one request to hyper. This is not `async`, so that hyper's generic client is compiled
+    /// here, and not again in each crate that awaits a request.
+    fn dispatch(&self, request: Request<Bytes>) -> ResponseFuture {
+        self.inner.request(request.map(Full::new))
+    }
+
     /// Sends a request, follows the redirects and repeats that are allowed, and returns the last
     /// answer.
     async fn exchange(
@@ -174,8 +181,7 @@ impl Client {
         loop {
             // hyper does not pass a literal address to the resolver.
             self.guard.check_uri(request.uri()).map_err(ClientError::Unreachable)?;
-            let sending = self.inner.request(request.clone().map(Full::new));
-            let response = sending.await.map_err(classify)?;
+            let response = self.dispatch(request.clone()).await.map_err(classify)?;
             if response.status().is_success() {
                 return Ok(response);
             }
