@@ -13,6 +13,8 @@ mod api;
 mod forwarding;
 mod inbox;
 mod link;
+#[cfg(test)]
+mod openapi;
 mod order;
 mod rules;
 mod sandbox;
