@@ -1,7 +1,8 @@
 //! What one unit costs does not grow with how many there are. `scef bench --limits` measures the
 //! same operations up to each limit, and their time too.
 
-use scef_core::policy::{Api, Case, Operation, Verb};
+use scef_core::api::Api;
+use scef_core::policy::{Operation, RequestContext, Verb};
 use scef_engine::new_request_id;
 use scef_policy::Session;
 use scef_tools::bench::limits::{self, Limit, Options};
@@ -81,7 +82,7 @@ async fn a_ninth_policy_does_not_cost_the_other_eight_their_instances() {
     }
     let engine = &world.stage.home.host.engine;
     let caller = engine.caller("acme".parse().unwrap(), new_request_id()).unwrap();
-    let case = Case {
+    let context = RequestContext {
         request: caller.request,
         now: engine.clock().now(),
         partner: caller.partner.clone(),
@@ -90,7 +91,7 @@ async fn a_ninth_policy_does_not_cost_the_other_eight_their_instances() {
     let mut session = Session::new(caller.rules.chain, caller.partner, caller.rules.sla);
     let mut ask = || {
         let operation = Operation { api: Api::Nidd, verb: Verb::Read, device: None };
-        session.authorize(&case, operation).unwrap();
+        session.authorize(&context, operation).unwrap();
         session.take_calls()
     };
     // A fresh instance has to read the SLA, and so takes as much fuel as the very first call did.

@@ -30,6 +30,7 @@ mod limits;
 mod listings;
 mod members;
 mod modules;
+mod networks;
 mod new_partners;
 mod notifications;
 mod operators;

@@ -7,11 +7,13 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use scef_core::format::Format;
 use scef_core::identity::PartnerId;
-use scef_engine::{Engine, Overload, Parts, Rulebook, Rules};
+use scef_engine::{Engine, Overload, Parts, RuleSource, Rules};
 use scef_policy::Decision;
 use scef_store::StoreError;
+use scef_t8::Apis;
 
 use crate::group_costs::rig::{Rig, rules};
+use crate::networks::nidd_only;
 
 /// Knows the partner only once it has been asked to catch up.
 struct Lagging {
@@ -19,7 +21,7 @@ struct Lagging {
     has_heard: AtomicBool,
 }
 
-impl Rulebook for Lagging {
+impl RuleSource for Lagging {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
         self.has_heard.load(Ordering::Relaxed).then(|| self.rules.clone())
     }
@@ -35,17 +37,16 @@ impl Rulebook for Lagging {
 /// Puts a host that lags in the place of the rig's.
 fn lag(rig: &mut Rig) {
     let rules = rig.caller().rules;
-    rig.engine = Engine::new(Parts {
-        rulebook: Arc::new(Lagging { rules, has_heard: AtomicBool::new(false) }),
-        settings: rig.engine.settings().clone(),
-        clock: rig.engine.clock().clone(),
+    let engine = Engine::new(Parts {
+        rule_source: Arc::new(Lagging { rules, has_heard: AtomicBool::new(false) }),
+        settings: rig.apis.engine.settings().clone(),
+        clock: rig.apis.engine.clock().clone(),
         store: rig.store.clone(),
-        network: rig.peers.clone(),
         notifier: rig.peers.clone(),
         overload: Overload::default(),
-        siblings: None,
         live: true,
     });
+    rig.apis = Apis::new(engine, nidd_only(rig.peers.clone(), None));
 }
 
 #[tokio::test]

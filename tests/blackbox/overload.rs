@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use scef_admin::client::{ApiClient, Reply};
-use scef_engine::{Overload, Pass};
+use scef_engine::{Overload, Permit};
 use scef_sim::Behaviour;
 use serde_json::json;
 use tokio::task::JoinHandle;
@@ -19,10 +19,10 @@ async fn crowded() -> World {
 }
 
 /// Holds a place, as a slow request of the partner's would.
-async fn occupy(world: &World, partner: &str) -> Pass {
+async fn occupy(world: &World, partner: &str) -> Permit {
     let engine = &world.stage.home.host.engine;
     let caller = engine.caller(partner.parse().unwrap(), scef_engine::new_request_id()).unwrap();
-    engine.admit(&caller, scef_core::policy::Procedure::Cp).await.unwrap()
+    engine.admit(&caller, scef_core::api::Procedure::Cp).await.unwrap()
 }
 
 fn list(client: &ApiClient, partner: &str) -> JoinHandle<anyhow::Result<Reply>> {

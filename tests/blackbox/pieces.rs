@@ -4,10 +4,12 @@ use scef_core::format::Format;
 use scef_core::settings::Settings;
 use scef_engine::{Engine, Overload, Parts};
 use scef_store::{Key, Table};
+use scef_t8::Apis;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use crate::group_costs::rig::{Rig, rules};
+use crate::networks::nidd_only;
 use crate::world::*;
 
 const SUBSCRIPTIONS: &str = "/3gpp-cp-parameter-provisioning/v1/acme/subscriptions";
@@ -120,20 +122,19 @@ async fn a_store_of_format_1_has_no_pieces_until_it_is_raised() {
 #[tokio::test]
 async fn a_host_does_not_use_its_copy_of_a_device_that_another_has_changed() {
     let mut rig = Rig::new(&rules().await, 1, Format::Two).await;
-    let mut other = Engine::new(Parts {
+    let engine = Engine::new(Parts {
         live: true,
         settings: Settings::default(),
         overload: Overload::default(),
-        clock: rig.engine.clock().clone(),
+        clock: rig.apis.engine.clock().clone(),
         store: rig.store.clone(),
-        rulebook: rig.peers.clone(),
-        network: rig.peers.clone(),
+        rule_source: rig.peers.clone(),
         notifier: rig.peers.clone(),
-        siblings: None,
     });
+    let mut other = Apis::new(engine, nidd_only(rig.peers.clone(), None));
     for _ in 0..12 {
         buffer(&rig).await;
-        std::mem::swap(&mut rig.engine, &mut other);
+        std::mem::swap(&mut rig.apis, &mut other);
     }
     rig.attach(0..1).await;
     assert_eq!(rig.successes(), [[true]; 12]);

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use http::StatusCode;
 use scef_admin::client::ApiClient;
-use scef_core::network::PatternsCancelled;
+use scef_core::cp::messages::PatternsCancelled;
+use scef_core::cp::network::CpHandler;
 use scef_sim::{Behaviour, Order};
 use scef_store::FORMAT;
 use serde::{Deserialize, Serialize};
@@ -203,8 +204,8 @@ async fn carry_on(fixture: &Path, folder: &Path) {
     // The HSS deletes the subscriber, and names it without its IMSI.
     world.order(Order::Forget).await;
     let news = PatternsCancelled { imsi: None, names: vec![DEVICE.parse().unwrap()] };
-    let engine = world.stage.home.host.engine.clone();
-    engine.patterns_cancelled(news, scef_engine::new_request_id()).await.unwrap();
+    let cp = &world.stage.home.host.apis.cp;
+    cp.patterns_cancelled(news, scef_engine::new_request_id()).await.unwrap();
     assert_eq!(answer(&world, SUBSCRIPTIONS).await, json!([]));
 }
 

@@ -284,7 +284,7 @@ async fn a_sandbox_is_bounded_and_stands_back_for_live_traffic() {
 
     let engine = &world.stage.home.host.engine;
     let caller = engine.caller("acme".parse().unwrap(), scef_engine::new_request_id()).unwrap();
-    let live = engine.admit(&caller, scef_core::policy::Procedure::Cp).await.unwrap();
+    let live = engine.admit(&caller, scef_core::api::Procedure::Cp).await.unwrap();
     device.send("a").await.fails(503, "NF_CONGESTION");
     drop(live);
     device.send("a").await.is(201);

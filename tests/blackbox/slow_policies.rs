@@ -6,8 +6,10 @@
 use std::time::Duration;
 
 use futures_util::future::{join, join_all, select_all};
-use scef_core::network::{BearerId, Failure, Keeps, MoData, Node};
-use scef_engine::{Patience, new_request_id};
+use scef_core::network::{BearerId, Failure, Node, NodeBuffering};
+use scef_core::nidd::messages::MoData;
+use scef_core::nidd::network::NiddHandler;
+use scef_engine::{Shedding, new_request_id};
 use scef_sim::{Order, OrderError};
 use serde_json::{Value, json};
 
@@ -137,11 +139,11 @@ async fn a_slow_partners_uplinks_keep_their_order() {
         host: "mme.example.org".parse().unwrap(),
         realm: "example.org".parse().unwrap(),
         via: None,
-        keeps: Keeps::Nothing,
+        keeps: NodeBuffering::Nothing,
     };
     let uplink = |number: u8| {
         let packet = MoData::new(imsi.clone(), BearerId(vec![5].into()), vec![number].into());
-        tokio::spawn(world.stage.home.host.engine.uplink(
+        tokio::spawn(world.stage.home.host.apis.nidd.uplink(
             mme.clone(),
             packet,
             None,
@@ -245,7 +247,7 @@ async fn a_long_list_of_pfds_waits_for_the_same_threads_and_a_short_one_does_not
         let engine = engine.clone();
         let block = move || (begin.send(()), released.blocking_recv());
         tokio::spawn(async move {
-            engine.run_aside(&"acme".parse().unwrap(), Patience::MustRun, block).await
+            engine.run_aside(&"acme".parse().unwrap(), Shedding::MustRun, block).await
         });
         begun.await.unwrap();
         releases.push(release);

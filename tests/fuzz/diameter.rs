@@ -3,9 +3,10 @@
 #![no_main]
 
 use bytes::{Buf, Bytes, BytesMut};
-use scef_core::network::{
+use scef_core::cp::messages::PatternsCancelled;
+use scef_core::network::{SubscriberQuery, TriggerReport, TriggerRequest};
+use scef_core::nidd::messages::{
     AuthorizationRequest, AuthorizationUpdate, ConnectionRequest, MemberSegment, MoData, MtData,
-    PatternsCancelled, SubscriberQuery, TriggerReport, TriggerRequest,
 };
 use scef_diameter::codec::{Avp, AvpInfo, Avps, Frame, Framing, Header, Message, Value};
 use scef_diameter::{Body, Command, ConfigurePatterns, HssReport, dictionary};

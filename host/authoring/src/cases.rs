@@ -92,7 +92,7 @@ impl TestSuite {
         link.check()?;
         link.check_sla(sla)?;
 
-        let context = policy::Case {
+        let context = policy::RequestContext {
             request: RequestId::new(0),
             now: case.now.unwrap_or(NOW),
             partner: case.partner.clone().map_or_else(|| "acme".parse(), Ok)?,

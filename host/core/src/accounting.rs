@@ -1,4 +1,4 @@
-//! A record of each delivery, written in the step that learns of it (TS 23.682 clause 5.13.3,
+//! A record of each delivery, written in the transaction that learns of it (TS 23.682 clause 5.13.3,
 //! steps 8 and 9).
 
 use serde::{Deserialize, Serialize};
@@ -7,7 +7,6 @@ use crate::id::RequestId;
 use crate::identity::{Imsi, NodeName, PartnerId, UserId};
 use crate::is_default;
 use crate::network::{Access, Node};
-use crate::nidd::connection::Bearer;
 use crate::policy::Direction;
 use crate::time::Timestamp;
 
@@ -74,11 +73,5 @@ impl Record {
             exception_data: false,
             exception_count: None,
         }
-    }
-
-    pub(crate) fn on(self, bearer: Option<&Bearer>) -> Self {
-        let Some(bearer) = bearer else { return self };
-        let (node, access) = (Some(bearer.node.host.clone()), bearer.access.clone());
-        Self { node, charging_id: bearer.charging_id, access, ..self }
     }
 }

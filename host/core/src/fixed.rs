@@ -4,19 +4,19 @@
 //! refused only if they differ (TS 29.500 clause 5.2.7.2, MODIFICATION_NOT_ALLOWED).
 
 use crate::identity::UserId;
-use crate::outbox::Callback;
+use crate::notification::Callback;
 use crate::refusal::Refusal;
 
 /// Each is `None` if the patch does not have it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Fixed {
+pub struct ImmutableMembers {
     pub user: Option<UserId>,
     pub mtc_provider: Option<Option<String>>,
     pub websocket: Option<bool>,
     pub test: Option<bool>,
 }
 
-impl Fixed {
+impl ImmutableMembers {
     /// Checks it against whom the resource is for.
     pub(crate) fn check_user(
         &self,

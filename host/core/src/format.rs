@@ -4,7 +4,7 @@
 ///
 /// A store has a format, and so has each record. A record takes the oldest format whose hosts read
 /// and rewrite it without loss, so that an older host refuses it otherwise. A procedure may use a
-/// format's shapes only once the store has that format: see [`Step::format`](crate::step::Step).
+/// format's shapes only once the store has that format: see [`Step::format`](crate::transaction::Transaction).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
 pub enum Format {
@@ -12,7 +12,7 @@ pub enum Format {
     One = 1,
     /// Adds group deliveries whose members' outcomes are records of their own, subjects that
     /// are [stored in pieces](crate::pieces), uplinks that a partner may still refuse, and partners'
-    /// [preferences](crate::outbox::Preferences).
+    /// [preferences](crate::notification::Preferences).
     Two = 2,
 }
 

@@ -9,10 +9,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::errand::Errand;
+use crate::lease::Lease;
 use crate::refusal::Refusal;
-use crate::step::{Lease, Step};
+use crate::retry::Retry;
 use crate::time::Timestamp;
+use crate::transaction::{Subject, Transaction};
 
 const MAX_DOUBTS: usize = 4096;
 const REPAIR_BATCH: usize = 64;
@@ -22,19 +23,26 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Mirror<K: Ord> {
     doubtful: BTreeSet<K>,
-    errand: Errand,
+    #[serde(rename = "errand")]
+    retry: Retry,
 }
 
 /// The right to make the one request that may be out.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Ticket<K> {
-    pub(crate) lease: Lease,
+pub struct PendingUpdate<K> {
+    lease: Lease,
     keys: BTreeSet<K>,
     /// Those of the keys that were in doubt already.
     doubted_before: BTreeSet<K>,
 }
 
-impl<K> Ticket<K> {
+impl<K> PendingUpdate<K> {
+    /// The lease that the request is made under.
+    pub fn lease(&self) -> Lease {
+        self.lease
+    }
+
+    /// What the request is about.
     pub fn keys(&self) -> impl Iterator<Item = &K> {
         self.keys.iter()
     }
@@ -42,7 +50,7 @@ impl<K> Ticket<K> {
 
 /// What is known of one key after a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Knowledge {
+pub(crate) enum RemoteState {
     /// The node holds what we hold.
     Agreed,
     /// The node holds what it held before, and so do we.
@@ -61,48 +69,55 @@ impl<K: Ord + Clone> Mirror<K> {
 
     /// The other node has changed by itself, so an answer that is on its way may be out of date.
     /// It will not count as [in time](Self::in_time).
-    pub(crate) fn overtake(&mut self, step: &Step<'_>) {
+    pub(crate) fn overtake(&mut self, tx: &Transaction<'_, impl Subject>) {
         if !self.doubtful.is_empty() {
-            self.errand.failed(step, LONGEST_PAUSE);
+            self.retry.failed(tx, LONGEST_PAUSE);
         }
     }
 
     /// Before a partner's request, which need not sit out a repair's pause.
     pub(crate) fn begin(
         &mut self,
-        step: &Step<'_>,
+        tx: &Transaction<'_, impl Subject>,
         keys: BTreeSet<K>,
-    ) -> Result<Ticket<K>, Refusal> {
+    ) -> Result<PendingUpdate<K>, Refusal> {
         if self.doubtful.union(&keys).count() > MAX_DOUBTS {
             return Err(Refusal::Full {
                 what: "changes that the network has not confirmed",
                 limit: MAX_DOUBTS,
             });
         }
-        self.errand.hurry();
-        self.ticket(step, keys).ok_or(Refusal::Busy)
+        self.retry.hurry();
+        self.ticket(tx, keys).ok_or(Refusal::Busy)
     }
 
     /// Before a repair, if one is called for.
-    pub(crate) fn repair(&mut self, step: &Step<'_>) -> Option<Ticket<K>> {
+    pub(crate) fn repair(
+        &mut self,
+        tx: &Transaction<'_, impl Subject>,
+    ) -> Option<PendingUpdate<K>> {
         if self.doubtful.is_empty() {
-            self.errand.succeeded();
+            self.retry.succeeded();
             return None;
         }
-        self.ticket(step, self.doubtful.iter().take(REPAIR_BATCH).cloned().collect())
+        self.ticket(tx, self.doubtful.iter().take(REPAIR_BATCH).cloned().collect())
     }
 
-    fn ticket(&mut self, step: &Step<'_>, keys: BTreeSet<K>) -> Option<Ticket<K>> {
-        let lease = self.errand.start(step, step.settings.network_timeout)?;
+    fn ticket(
+        &mut self,
+        tx: &Transaction<'_, impl Subject>,
+        keys: BTreeSet<K>,
+    ) -> Option<PendingUpdate<K>> {
+        let lease = self.retry.start(tx, tx.settings.network_timeout)?;
         let doubted_before = self.doubtful.intersection(&keys).cloned().collect();
         self.doubtful.extend(keys.iter().cloned());
-        Some(Ticket { lease, keys, doubted_before })
+        Some(PendingUpdate { lease, keys, doubted_before })
     }
 
     /// Whether the answer came in time to be acted on. If not, others may have written since, and
     /// nobody knows in which order the node saw it all.
-    pub(crate) fn in_time(&mut self, ticket: &Ticket<K>) -> bool {
-        let in_time = self.errand.holds(ticket.lease);
+    pub(crate) fn in_time(&mut self, ticket: &PendingUpdate<K>) -> bool {
+        let in_time = self.retry.holds(ticket.lease);
         if !in_time {
             self.doubtful.extend(ticket.keys.iter().cloned());
         }
@@ -112,24 +127,24 @@ impl<K: Ord + Clone> Mirror<K> {
     /// After an answer that came [in time](Self::in_time).
     pub(crate) fn finish(
         &mut self,
-        step: &Step<'_>,
-        ticket: &Ticket<K>,
-        known: impl Fn(&K) -> Knowledge,
+        tx: &Transaction<'_, impl Subject>,
+        ticket: &PendingUpdate<K>,
+        known: impl Fn(&K) -> RemoteState,
     ) {
         for key in &ticket.keys {
             match known(key) {
-                Knowledge::Untouched if ticket.doubted_before.contains(key) => {}
-                Knowledge::Agreed | Knowledge::Untouched => drop(self.doubtful.remove(key)),
-                Knowledge::Unknown => {}
+                RemoteState::Untouched if ticket.doubted_before.contains(key) => {}
+                RemoteState::Agreed | RemoteState::Untouched => drop(self.doubtful.remove(key)),
+                RemoteState::Unknown => {}
             }
         }
         match self.doubtful.is_disjoint(&ticket.keys) {
-            true => self.errand.succeeded(),
-            false => self.errand.failed(step, LONGEST_PAUSE),
+            true => self.retry.succeeded(),
+            false => self.retry.failed(tx, LONGEST_PAUSE),
         }
     }
 
     pub(crate) fn due(&self) -> Option<Timestamp> {
-        self.errand.due()
+        self.retry.due()
     }
 }

@@ -1,19 +1,21 @@
-//! What the SCEF and the network say to each other, apart from how it is encoded.
+//! The terms that all procedures use for the mobile network: nodes, subscribers and failures.
 
 use std::fmt;
+use std::pin::Pin;
 use std::time::Duration;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::cp::CpSet;
-use crate::id::PacketId;
-use crate::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName, UserId};
+use crate::identity::{ExternalId, Imsi, Msisdn, NodeName, UserId};
 use crate::is_default;
 use crate::time::Timestamp;
 
 /// A network node's answer, or the lack of one.
 pub type Answer<T> = Result<T, Failure>;
+
+/// The SCEF's answer to a request from the network, once it has one.
+pub type FutureAnswer<T> = Pin<Box<dyn Future<Output = Answer<T>> + Send>>;
 
 /// Why a request between network nodes failed. The numbers are Diameter's.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -89,13 +91,13 @@ pub struct Node {
     #[serde(default, skip_serializing_if = "is_default")]
     pub via: Option<NodeName>,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub keeps: Keeps,
+    pub keeps: NodeBuffering,
 }
 
 impl Node {
     /// Whether it is an IWK-SCEF itself, and not a serving node behind one.
     pub fn is_iwk_scef(&self) -> bool {
-        self.keeps == Keeps::All && self.via.is_none()
+        self.keeps == NodeBuffering::All && self.via.is_none()
     }
 }
 
@@ -103,7 +105,7 @@ impl Node {
 /// keeps any, so all but `Nothing` need our own AVPs at both ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Keeps {
+pub enum NodeBuffering {
     #[default]
     Nothing,
     /// An MME may keep the one that it could not deliver (TS 23.682 clause 5.13.3, step 4).
@@ -140,119 +142,6 @@ pub struct Access {
     pub charging_characteristics: Option<String>,
 }
 
-/// Connection management, from either side (TS 29.128 clauses 5.7 and 5.8).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ConnectionRequest {
-    pub imsi: Imsi,
-    pub bearer: BearerId,
-    pub action: ConnectionAction,
-    pub access: Access,
-    /// The extended PCO, from the UE or for it.
-    pub pco: Option<Bytes>,
-    /// Downlinks for a tenth of an hour; 0 lifts the limit.
-    pub plmn_downlink_limit: Option<u32>,
-    /// What became of packets that the sender kept.
-    pub reports: Vec<(PacketId, DeliveryStatus)>,
-}
-
-impl ConnectionRequest {
-    /// With nothing optional.
-    pub fn new(imsi: Imsi, bearer: BearerId, action: ConnectionAction) -> Self {
-        Self {
-            imsi,
-            bearer,
-            action,
-            access: Access::default(),
-            pco: None,
-            plmn_downlink_limit: None,
-            reports: Vec::new(),
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum ConnectionAction {
-    Establish {
-        apn: Apn,
-    },
-    Update {
-        reachable: bool,
-    },
-    Release,
-    /// Kept, because an unknown user must be reported before an unknown action.
-    Unknown(u32),
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct ConnectionAnswer {
-    /// Given on establishment.
-    pub charging_id: Option<u32>,
-    pub pco: Option<Bytes>,
-}
-
-/// An uplink (TS 29.128 clause 5.5).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct MoData {
-    pub imsi: Imsi,
-    pub bearer: BearerId,
-    pub data: Option<Bytes>,
-    /// The MO Exception Data Counter.
-    pub exception_count: Option<u32>,
-    /// Whether this very packet is MO exception data, if the node says.
-    pub exception_mark: Option<bool>,
-}
-
-impl MoData {
-    /// With nothing optional but the data.
-    pub fn new(imsi: Imsi, bearer: BearerId, data: Bytes) -> Self {
-        Self { imsi, bearer, data: Some(data), exception_count: None, exception_mark: None }
-    }
-
-    /// Without a mark, a counter that comes with data is taken to count that data.
-    pub fn is_exception_data(&self) -> bool {
-        self.data.is_some()
-            && self.exception_mark.unwrap_or(self.exception_count.is_some_and(|count| count > 0))
-    }
-}
-
-/// A downlink (TS 29.128 clause 5.6).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct MtData {
-    pub imsi: Imsi,
-    pub bearer: BearerId,
-    pub data: Bytes,
-    /// SCEF-Wait-Time.
-    pub wait_until: Option<Timestamp>,
-    /// Maximum-Retransmission-Time.
-    pub retransmit_until: Option<Timestamp>,
-    pub keep: Option<Keep>,
-    /// The sender has nothing more buffered.
-    pub last: bool,
-}
-
-/// Leave for the next hop to keep a packet until its Maximum-Retransmission-Time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Keep {
-    pub packet: PacketId,
-    pub priority: i64,
-}
-
-/// The serving node has sent a downlink to its device.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Delivered {
-    /// Whether the eNodeB confirmed it.
-    pub acknowledged: bool,
-}
-
-/// The NIDD Authorization Request to the HSS (TS 29.336 clause 7.2.3).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct AuthorizationRequest {
-    pub user: UserId,
-    pub apn: Option<Apn>,
-    pub until: Option<Timestamp>,
-    pub mtc_provider: Option<String>,
-}
-
 /// A subscriber's identities, as the HSS knows them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Subscriber {
@@ -269,48 +158,6 @@ impl Subscriber {
             .map(UserId::External)
             .or_else(|| self.msisdn.clone().map(UserId::Msisdn))
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Grant {
-    pub grantee: Grantee,
-    pub until: Option<Timestamp>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Grantee {
-    Device(Subscriber),
-    Group(Members),
-}
-
-/// All of a group's members, or one segment of the list.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Members {
-    pub subscribers: Vec<Subscriber>,
-    /// Another segment follows.
-    pub incomplete: bool,
-}
-
-/// The HSS sends more of a group's members.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct MemberSegment {
-    pub group: ExternalId,
-    pub members: Members,
-}
-
-/// The HSS changes or revokes its grants for a subscriber.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct AuthorizationUpdate {
-    pub subscriber: Subscriber,
-    pub validities: Vec<Validity>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Validity {
-    /// Without one, the time holds for every APN.
-    pub apn: Option<Apn>,
-    /// A time in the past revokes the grant.
-    pub until: Timestamp,
 }
 
 /// Asks the HSS who a device is, and where an SMS would reach it (TS 29.336 clause 5.2.1).
@@ -352,46 +199,6 @@ pub struct TriggerReport {
     pub from: Option<Msisdn>,
     pub reference: Option<u32>,
     pub delivered: bool,
-}
-
-/// The Update CP Parameter Request to the HSS (TS 29.336 clause 7.2.1).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PatternRequest {
-    pub user: UserId,
-    pub entries: Vec<PatternEntry>,
-    /// The entries delete every set, and the HSS has a flag that can stand for them.
-    pub delete_all: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PatternEntry {
-    /// With its SCEF Reference ID.
-    pub set: Option<(u32, CpSet)>,
-    pub deletions: Vec<u32>,
-    pub mtc_provider: Option<String>,
-}
-
-impl PatternEntry {
-    pub fn references(&self) -> impl Iterator<Item = u32> {
-        self.set.iter().map(|(reference, _)| reference).chain(&self.deletions).copied()
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct PatternResults {
-    /// The references that the HSS could not store or delete.
-    pub failed: Vec<u32>,
-    /// Whether the HSS understands `delete_all`.
-    pub deletes_all: bool,
-    /// The HSS says that it knows no CP sets, so it has ignored the request.
-    pub unsupported: bool,
-}
-
-/// The HSS has dropped all of a user's CP sets.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PatternsCancelled {
-    pub imsi: Option<Imsi>,
-    pub names: Vec<UserId>,
 }
 
 /// Where a downlink stands (TS 29.122 clause 5.6.2.3.4).
@@ -436,11 +243,5 @@ impl DeliveryStatus {
                 | Self::NextHopAcknowledged
                 | Self::NextHopUnacknowledged
         )
-    }
-}
-
-impl From<Delivered> for DeliveryStatus {
-    fn from(delivered: Delivered) -> Self {
-        if delivered.acknowledged { Self::NextHopAcknowledged } else { Self::NextHopUnacknowledged }
     }
 }

@@ -1,4 +1,4 @@
-//! Storing a large subject as a head and pieces, so that a step writes only what it changes.
+//! Storing a large subject as a head and pieces, so that a transaction writes only what it changes.
 //!
 //! A piece is one item of a subject's lists: a configuration, a buffered packet, a PFD application
 //! or a CP set. Procedures know nothing of this. They are given the whole subject, and [`divide`]
@@ -8,59 +8,36 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cp::{Provisioned, Subscription};
 use crate::id::ResourceId;
-use crate::nidd::buffer::Packet;
-use crate::nidd::configuration::Configuration;
-use crate::nidd::group::Group;
-use crate::pfd::{Application, Transaction};
 
-/// One item of a subject, as a record of its own.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Piece {
-    Configuration(u64, Box<Configuration>),
-    Packet(u64, Box<Packet>),
-    /// Without its applications.
-    Transaction(u64, Box<Transaction>),
-    /// With its transaction's id, and its external id.
-    Application(ResourceId, String, Application),
-    /// Without its sets.
-    Subscription(u64, Subscription),
-    /// With its subscription's id.
-    CpSet(u64, ResourceId, Provisioned),
+/// One of a subject's collections of items.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct List {
+    /// What tells it from the subject's other lists. It is a part of its pieces' keys.
+    pub tag: &'static str,
+    /// The item that it belongs to, if it is a list within another.
+    pub parent: Option<ResourceId>,
 }
 
-/// A list whose order matters. Its items are numbered as they arrive, and keep their numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum List {
-    Configurations,
-    Packets,
-    Transactions,
-    Subscriptions,
-    /// Of this subscription.
-    CpSets(ResourceId),
+impl List {
+    /// A list that belongs to the subject itself.
+    pub(crate) const fn new(tag: &'static str) -> Self {
+        Self { tag, parent: None }
+    }
+
+    /// A list that belongs to one of the subject's items.
+    pub(crate) const fn within(tag: &'static str, parent: ResourceId) -> Self {
+        Self { tag, parent: Some(parent) }
+    }
 }
 
 /// Where in its subject a piece belongs.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Place {
+    /// In a list whose order matters. Items are numbered as they arrive, and keep their numbers.
     Numbered(List, u64),
-    /// By transaction and external id.
-    Application(ResourceId, String),
-}
-
-impl Piece {
-    fn numbered(&self) -> Option<(List, u64)> {
-        match *self {
-            Self::Configuration(number, _) => Some((List::Configurations, number)),
-            Self::Packet(number, _) => Some((List::Packets, number)),
-            Self::Transaction(number, _) => Some((List::Transactions, number)),
-            Self::Subscription(number, _) => Some((List::Subscriptions, number)),
-            Self::CpSet(number, subscription, _) => Some((List::CpSets(subscription), number)),
-            Self::Application(..) => None,
-        }
-    }
+    /// In a list that is sorted by name.
+    Named(List, String),
 }
 
 /// Marks a subject that is stored in pieces.
@@ -75,8 +52,16 @@ pub struct Division {
 
 /// A subject that can be stored in pieces. The defaults are for one that never is.
 pub trait Divisible: Clone {
+    /// One item, as a record of its own.
+    type Piece;
+
     /// Up to this many items, one record is cheaper than several.
     const WHOLE_UP_TO: usize = usize::MAX;
+
+    /// The list and the number of a piece, if its place is [numbered](Place::Numbered).
+    fn position(_: &Self::Piece) -> Option<(List, u64)> {
+        None
+    }
 
     /// `None` if it is stored whole.
     fn division(&self) -> Option<&Division> {
@@ -102,25 +87,25 @@ pub trait Divisible: Clone {
     }
 
     /// Notes the items that are not as they were `before`.
-    fn compare(&self, _before: &Self, _: &mut Changes) {}
+    fn compare(&self, _before: &Self, _: &mut Changes<Self::Piece>) {}
 
     /// Gives a head its items, which come in the order of their [places](Place).
-    fn attach(&mut self, _: Vec<Piece>) {}
+    fn attach(&mut self, _: Vec<Self::Piece>) {}
 }
 
 /// What is to be written for a subject's items, in order. `None` deletes a piece.
-pub type Writes = Vec<(Place, Option<Piece>)>;
+pub type Writes<P> = Vec<(Place, Option<P>)>;
 
 /// Decides whether `subject` is to be stored in pieces, and gives it a new `stamp` if so. Returns
 /// the writes that bring the pieces of `before` up to date.
 ///
 /// It is joined again only at half the size at which it is divided, so that a subject near that
-/// size is not rewritten at every step.
+/// size is not rewritten at every transaction.
 pub fn divide<S: Divisible>(
     subject: &mut S,
     before: Option<&S>,
     stamp: impl FnOnce() -> u64,
-) -> Writes {
+) -> Writes<S::Piece> {
     let divided = before.filter(|before| before.division().is_some());
     let most = if divided.is_some() { S::WHOLE_UP_TO / 2 } else { S::WHOLE_UP_TO };
     if subject.items() <= most {
@@ -137,7 +122,7 @@ pub fn divide<S: Divisible>(
 }
 
 /// The writes that delete all the pieces of a stored subject.
-pub fn remove<S: Divisible>(stored: &S) -> Writes {
+pub fn remove<S: Divisible>(stored: &S) -> Writes<S::Piece> {
     let Some(division) = stored.division() else { return Writes::new() };
     let mut changes = Changes::starting_from(Some(division));
     stored.head().compare(stored, &mut changes);
@@ -145,10 +130,10 @@ pub fn remove<S: Divisible>(stored: &S) -> Writes {
 }
 
 /// The whole subject, from its head and its pieces in the order of their [places](Place).
-pub fn assemble<S: Divisible>(head: &S, pieces: Vec<Piece>) -> S {
+pub fn assemble<S: Divisible>(head: &S, pieces: Vec<S::Piece>) -> S {
     let stamp = head.division().map_or(0, |division| division.stamp);
     let mut division = Division { stamp, numbers: BTreeMap::new() };
-    for (list, number) in pieces.iter().filter_map(Piece::numbered) {
+    for (list, number) in pieces.iter().filter_map(S::position) {
         division.numbers.entry(list).or_default().push(number);
     }
     let mut subject = head.head();
@@ -157,25 +142,22 @@ pub fn assemble<S: Divisible>(head: &S, pieces: Vec<Piece>) -> S {
     subject
 }
 
-/// A group's members are in pages already.
-impl Divisible for Group {}
-
 /// Collects the differences between two states of a subject.
-pub struct Changes {
+pub struct Changes<P> {
     numbers: BTreeMap<List, Vec<u64>>,
-    writes: Writes,
+    writes: Writes<P>,
 }
 
 /// An item as it was and as it is; `None` where it is absent.
 pub(crate) type Changed<'a, T> = (Option<&'a T>, Option<&'a T>);
 
-impl Changes {
+impl<P> Changes<P> {
     fn starting_from(division: Option<&Division>) -> Self {
         let numbers = division.map(|division| division.numbers.clone()).unwrap_or_default();
         Self { numbers, writes: Writes::new() }
     }
 
-    pub(crate) fn write(&mut self, place: Place, piece: Option<Piece>) {
+    pub(crate) fn write(&mut self, place: Place, piece: Option<P>) {
         self.writes.push((place, piece));
     }
 
@@ -189,7 +171,7 @@ impl Changes {
         before: &'a [T],
         after: &'a [T],
         id: impl Fn(&T) -> Id,
-        piece: impl Fn(u64, &T) -> Piece,
+        piece: impl Fn(u64, &T) -> P,
     ) -> Vec<Changed<'a, T>> {
         let old_numbers = self.numbers.remove(&list).unwrap_or_default();
         let first_unused = old_numbers.last().map_or(0, |last| last + 1);

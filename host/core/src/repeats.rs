@@ -22,9 +22,9 @@ pub struct Fingerprint {
 /// A device's latest requests that took effect.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Repeats(VecDeque<(u64, bool, Timestamp)>);
+pub struct RecentRequests(VecDeque<(u64, bool, Timestamp)>);
 
-impl Repeats {
+impl RecentRequests {
     /// The copy can overtake the original, so the mark may be on either.
     pub fn contains(&self, request: Option<Fingerprint>) -> bool {
         request.is_some_and(|it| {

@@ -6,7 +6,9 @@
 //!
 //! Each application is a module that implements [`Command`] for the core's messages. It encodes and
 //! decodes both directions, so the host and the simulated network use the same code.
+//! [`adapters`] joins those commands to the procedures' network ports.
 
+pub mod adapters;
 pub mod codec;
 mod command;
 pub mod dictionary;

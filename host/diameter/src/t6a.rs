@@ -1,9 +1,9 @@
 //! T6a, T6b and T7: between the SCEF and the MME, SGSN or IWK-SCEF (TS 29.128 clause 6.2).
 
 use scef_core::identity::Imsi;
-use scef_core::network::{
-    Access, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, Keep,
-    MoData, MtData,
+use scef_core::network::{Access, BearerId};
+use scef_core::nidd::messages::{
+    ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, Keep, MoData, MtData,
 };
 
 use crate::codec::Avps;

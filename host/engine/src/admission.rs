@@ -13,8 +13,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
+use scef_core::api::Procedure;
 use scef_core::identity::PartnerId;
-use scef_core::policy::Procedure;
 use scef_core::refusal::Refusal;
 use scef_core::time::written;
 use serde::Deserialize;
@@ -50,7 +50,7 @@ struct Hall {
     /// Only partners with something being served or sent.
     shares: HashMap<PartnerId, usize>,
     /// Only partners with something waiting. A queue's last has the best claim.
-    queues: HashMap<PartnerId, BTreeMap<Place, oneshot::Sender<Pass>>>,
+    queues: HashMap<PartnerId, BTreeMap<Place, oneshot::Sender<Permit>>>,
     waiting: usize,
     arrivals: u64,
 }
@@ -72,7 +72,7 @@ impl Drop for Waiting<'_> {
 }
 
 /// A place among the requests that are being served, until it is dropped.
-pub struct Pass {
+pub struct Permit {
     admission: Admission,
     partner: PartnerId,
     answered: bool,
@@ -91,13 +91,13 @@ impl Admission {
         })))
     }
 
-    fn pass(&self, hall: &mut Hall, partner: &PartnerId) -> Option<Pass> {
+    fn pass(&self, hall: &mut Hall, partner: &PartnerId) -> Option<Permit> {
         if !hall.has_room_for(partner) {
             return None;
         }
         hall.serving += 1;
         *hall.shares.entry(partner.clone()).or_default() += 1;
-        Some(Pass { admission: self.clone(), partner: partner.clone(), answered: false })
+        Some(Permit { admission: self.clone(), partner: partner.clone(), answered: false })
     }
 
     /// The sender of whoever is turned away is dropped.
@@ -105,7 +105,7 @@ impl Admission {
         &'a self,
         partner: &'a PartnerId,
         rank: u8,
-    ) -> (Waiting<'a>, oneshot::Receiver<Pass>) {
+    ) -> (Waiting<'a>, oneshot::Receiver<Permit>) {
         let ((admit, admitted), mut hall) = (oneshot::channel(), self.0.lock());
         (hall.waiting, hall.arrivals) = (hall.waiting + 1, hall.arrivals + 1);
         let (place, most) = ((rank, Reverse(hall.arrivals)), hall.limits.max_waiting);
@@ -167,7 +167,7 @@ impl Hall {
         (rank, Reverse(self.share(partner)), arrival)
     }
 
-    fn leave(&mut self, partner: &PartnerId, place: Place) -> Option<oneshot::Sender<Pass>> {
+    fn leave(&mut self, partner: &PartnerId, place: Place) -> Option<oneshot::Sender<Permit>> {
         let queue = self.queues.get_mut(partner)?;
         let admit = queue.remove(&place)?;
         if queue.is_empty() {
@@ -178,7 +178,7 @@ impl Hall {
     }
 }
 
-impl Pass {
+impl Permit {
     /// Frees the place for other partners. It still counts towards this partner's share.
     pub fn answered(mut self) -> Self {
         if !std::mem::replace(&mut self.answered, true) {
@@ -191,7 +191,7 @@ impl Pass {
     }
 }
 
-impl Drop for Pass {
+impl Drop for Permit {
     fn drop(&mut self) {
         let mut hall = self.admission.0.lock();
         if self.answered {
@@ -208,13 +208,13 @@ impl Drop for Pass {
 }
 
 impl Engine {
-    pub async fn admit(&self, caller: &Caller, procedure: Procedure) -> Result<Pass, Refusal> {
-        let admission = &self.0.admission;
+    pub async fn admit(&self, caller: &Caller, procedure: Procedure) -> Result<Permit, Refusal> {
+        let admission = &self.inner.admission;
         if let Some(pass) = admission.pass(&mut admission.0.lock(), &caller.partner) {
             return Ok(pass);
         }
         let rank = Box::pin(self.rank(caller, procedure)).await?;
-        let deadline = self.clock().now() + self.0.parts.overload.max_wait;
+        let deadline = self.clock().now() + self.inner.overload.max_wait;
         let (_waiting, admitted) = admission.join(&caller.partner, rank);
         let admitted = self.clock().before(deadline, admitted).await;
         admitted.and_then(Result::ok).ok_or(Refusal::Overloaded)
@@ -222,12 +222,12 @@ impl Engine {
 
     /// Whether half of the places are taken, which is as many as one partner can fill.
     pub fn is_busy(&self) -> bool {
-        self.0.admission.0.lock().serving >= self.0.parts.overload.max_requests.div_ceil(2)
+        self.inner.admission.0.lock().serving >= self.inner.overload.max_requests.div_ceil(2)
     }
 
     /// How many requests are being served or sent their responses, and how many wait.
     pub fn load(&self) -> (usize, usize) {
-        let hall = self.0.admission.0.lock();
+        let hall = self.inner.admission.0.lock();
         (hall.serving + hall.sending, hall.waiting)
     }
 }

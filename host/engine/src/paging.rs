@@ -1,34 +1,35 @@
 //! Going through all of a partner's resources in one API, in pages that are small in memory.
 
-use std::collections::{BTreeSet, HashMap};
-
-use scef_core::cp::{Patterns, Subscription};
+use scef_core::api::Api;
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
-use scef_core::policy::Api;
-use scef_store::{Key, StoreError};
+use scef_store::StoreError;
+use serde::de::DeserializeOwned;
 
 use crate::Engine;
-use crate::owner::{Listing, Owner, Record};
+use crate::resources::Listing;
 
-/// Resources that are read for the first page, and for any page at most.
+/// How many resources are read for the first page.
 const FIRST_PAGE: usize = 16;
+
+/// The most resources that are read for any page.
 const LARGEST_PAGE: usize = 128;
 
-/// A page ends once its resources have this many packets or CP sets, of a few hundred bytes each.
+/// A page ends once its resources have this many parts, such as packets, of a few hundred bytes each.
 const PAGE_PARTS: usize = 512;
 
-/// How far a listing has come.
+/// How far a listing has come. For each page, call [`Pager::candidates`] and then [`Pager::fill`].
 pub struct Pager {
     api: Api,
     partner: PartnerId,
     after: Option<ResourceId>,
-    /// Twice what fitted in the last page, so that little is read in vain. It is 0 at the end.
+    /// How many resources to read next, or 0 at the end. It is twice what fitted in the last page,
+    /// so that little is read in vain.
     count: usize,
 }
 
 impl Pager {
-    /// At the start of the partner's resources.
+    /// A pager at the start of the partner's resources.
     pub fn new(api: Api, partner: PartnerId) -> Self {
         Self { api, partner, after: None, count: FIRST_PAGE }
     }
@@ -38,17 +39,25 @@ impl Pager {
         self.count == 0
     }
 
-    pub(crate) fn partner(&self) -> &PartnerId {
+    /// The partner whose resources are listed.
+    pub fn partner(&self) -> &PartnerId {
         &self.partner
     }
 
     /// The resources that may be on the next page.
-    pub(crate) async fn candidates(&self, engine: &Engine) -> Result<Vec<Listing>, StoreError> {
-        engine.some_listings(self.api, &self.partner, self.after, self.count).await
+    pub async fn candidates<O: DeserializeOwned>(
+        &self,
+        engine: &Engine,
+    ) -> Result<Vec<Listing<O>>, StoreError> {
+        engine.scan_listings(self.api, &self.partner, self.after, self.count).await
     }
 
-    /// Gives `add` as many candidates as fit. It returns how many parts each has.
-    pub(crate) fn fill(&mut self, candidates: &[Listing], mut add: impl FnMut(&Listing) -> usize) {
+    /// Calls `add` with as many candidates as fit the page. `add` returns how many parts each has.
+    pub fn fill<O>(
+        &mut self,
+        candidates: &[Listing<O>],
+        mut add: impl FnMut(&Listing<O>) -> usize,
+    ) {
         let mut parts = 0;
         let mut taken = 0;
         for listing in candidates {
@@ -59,46 +68,8 @@ impl Pager {
                 break;
             }
         }
+
         let is_last = taken == candidates.len() && taken < self.count;
         self.count = if is_last { 0 } else { (2 * taken).min(LARGEST_PAGE) };
-    }
-}
-
-impl Engine {
-    /// The next page of CP subscriptions. It may be empty without being the last.
-    pub async fn subscriptions(&self, pager: &mut Pager) -> Result<Vec<Subscription>, StoreError> {
-        let candidates = pager.candidates(self).await?;
-        let is_patterns = |owner: &Owner| matches!(owner, Owner::Patterns(_));
-        let subjects = self.subjects::<Patterns>(&candidates, is_patterns).await?;
-        let partner = pager.partner.clone();
-        let now = self.clock().now();
-        let mut subscriptions = Vec::new();
-        pager.fill(&candidates, |Listing { resource, owner }| {
-            let patterns = subjects.get(&owner.key());
-            let found = patterns.and_then(|all| all.subscription(&partner, *resource, now).ok());
-            let sets = found.as_ref().map_or(0, |subscription| subscription.sets.len());
-            subscriptions.extend(found);
-            sets
-        });
-        Ok(subscriptions)
-    }
-
-    /// The subjects of one kind that hold these resources, by key, in one trip to the store.
-    pub(crate) async fn subjects<S: Record>(
-        &self,
-        listings: &[Listing],
-        is_of_kind: impl Fn(&Owner) -> bool,
-    ) -> Result<HashMap<Key, S>, StoreError> {
-        let mut keys = BTreeSet::new();
-        for Listing { owner, .. } in listings {
-            keys.extend(is_of_kind(owner).then(|| owner.key()));
-        }
-        if keys.is_empty() {
-            return Ok(HashMap::new());
-        }
-        let keys = Vec::from_iter(keys);
-        let records = self.fetch_many::<S>(&keys).await?;
-        let found = keys.into_iter().zip(records);
-        Ok(found.filter_map(|(key, stored)| Some((key, stored?.value))).collect())
     }
 }

@@ -1,7 +1,7 @@
 //! Reading and writing subjects, which may be [stored in pieces](scef_core::pieces).
 //!
-//! Reading every piece at every step would cost as much as writing them all. So the divided
-//! subjects that were used last are kept in memory, and a step reads only the head, whose stamp
+//! Reading every piece at every transaction would cost as much as writing them all. So the divided
+//! subjects that were used last are kept in memory, and a transaction reads only the head, whose stamp
 //! says whether the copy is still good. Any host's write changes the stamp.
 
 use std::any::Any;
@@ -11,12 +11,13 @@ use futures_util::future::try_join_all;
 use lru::LruCache;
 use parking_lot::Mutex;
 use scef_core::format::Format;
-use scef_core::pieces::{self, List, Piece, Place, Writes};
+use scef_core::pieces::{self, Place, Writes};
 use scef_core::time::Timestamp;
-use scef_store::{Commit, Expect, Key, StoreError, Stored, Table};
+use scef_store::{Commit, Expect, Key, Store, StoreError, Stored, Table};
+use serde::Serialize;
 
 use crate::Engine;
-use crate::owner::Record;
+use crate::driver::Record;
 
 /// Room for some hundreds of devices with full buffers, or a few partners with the most PFDs.
 const KEPT_BYTES: usize = 64 << 20;
@@ -25,7 +26,7 @@ const KEPT_BYTES: usize = 64 << 20;
 const TRIES: usize = 64;
 
 /// Whole copies of divided subjects, by their keys.
-pub(crate) struct Copies(Mutex<Kept>);
+pub(crate) struct SubjectCache(Mutex<Kept>);
 
 struct Kept {
     /// Each with its weight.
@@ -33,13 +34,13 @@ struct Kept {
     weight: usize,
 }
 
-impl Default for Copies {
+impl Default for SubjectCache {
     fn default() -> Self {
         Self(Mutex::new(Kept { subjects: LruCache::unbounded(), weight: 0 }))
     }
 }
 
-impl Copies {
+impl SubjectCache {
     fn get<S: Record>(&self, key: &Key, stamp: u64) -> Option<S> {
         let copy = self.0.lock().subjects.get(key)?.0.clone();
         let copy = copy.downcast_ref::<S>()?;
@@ -47,25 +48,25 @@ impl Copies {
     }
 
     /// Takes note of a subject as it is now stored. `before` is what that replaced.
-    pub(crate) fn update<S: Record>(&self, before: Option<&Stored<S>>, subject: &S) {
+    pub(crate) fn update<S: Record>(&self, key: &Key, before: Option<&Stored<S>>, subject: &S) {
         if subject.division().is_some() {
-            self.keep(subject);
+            self.keep(key, subject);
         } else if before.is_some_and(|before| before.value.division().is_some()) {
             let mut kept = self.0.lock();
-            let old = kept.subjects.pop(&subject.owner().key());
+            let old = kept.subjects.pop(key);
             kept.weight -= old.as_ref().map_or(0, |(_, weight)| *weight);
         }
     }
 
     /// The latest is kept whatever its weight, since it would be the dearest to read again.
-    fn keep<S: Record>(&self, subject: &S) {
+    fn keep<S: Record>(&self, key: &Key, subject: &S) {
         let weight = size_of::<S>() + subject.weight();
         let copy: Arc<dyn Any + Send + Sync> = Arc::new(subject.clone());
         // Declared first, so that these are dropped after the lock is released.
         let mut dropped = Vec::new();
         let mut kept = self.0.lock();
         kept.weight += weight;
-        let mut old = kept.subjects.put(subject.owner().key(), (copy, weight));
+        let mut old = kept.subjects.put(key.clone(), (copy, weight));
         loop {
             if let Some((copy, weight)) = old {
                 kept.weight -= weight;
@@ -108,7 +109,7 @@ impl Engine {
         record: Option<Stored<S>>,
     ) -> Result<Option<Stored<S>>, StoreError> {
         match record {
-            // Boxed, since few subjects are divided and every step's future would have its size.
+            // Boxed, since few subjects are divided and every transaction's future would have its size.
             Some(head) if head.value.division().is_some() => {
                 Box::pin(self.complete(key, head)).await
             }
@@ -124,15 +125,15 @@ impl Engine {
     ) -> Result<Option<Stored<S>>, StoreError> {
         for _ in 0..TRIES {
             let Some(division) = head.value.division() else { return Ok(Some(head)) };
-            if let Some(value) = self.0.copies.get(key, division.stamp) {
+            if let Some(value) = self.inner.large_subjects.get(key, division.stamp) {
                 return Ok(Some(Stored { value, version: head.version }));
             }
-            let found = self.store().all::<Piece>(&prefix(key)).await?;
+            let found = self.store().all::<S::Piece>(&prefix(key)).await?;
             // Every commit of a piece writes the head too, so the same head means the same pieces.
             let Some(again) = self.store().get::<S>(key).await? else { return Ok(None) };
             if again.version == head.version {
                 head.value = pieces::assemble(&head.value, found);
-                self.0.copies.keep(&head.value);
+                self.inner.large_subjects.keep(key, &head.value);
                 return Ok(Some(head));
             }
             head = again;
@@ -185,7 +186,11 @@ pub(crate) fn put_head<S: Record>(
     }
 }
 
-fn write_pieces(commit: &mut Commit, subject: &Key, writes: Writes) -> Result<(), StoreError> {
+fn write_pieces<P: Serialize>(
+    commit: &mut Commit,
+    subject: &Key,
+    writes: Writes<P>,
+) -> Result<(), StoreError> {
     for (place, piece) in writes {
         let key = piece_key(subject, &place);
         match piece {
@@ -198,19 +203,27 @@ fn write_pieces(commit: &mut Commit, subject: &Key, writes: Writes) -> Result<()
     Ok(())
 }
 
-pub(crate) fn prefix(subject: &Key) -> Key {
+fn prefix(subject: &Key) -> Key {
     Key::new(Table::Piece).owner(subject)
 }
 
 /// A subject's keys sort as their places do.
 fn piece_key(subject: &Key, place: &Place) -> Key {
-    let key = prefix(subject);
-    match *place {
-        Place::Numbered(List::Configurations, number) => key.text("1").number(number),
-        Place::Numbered(List::Packets, number) => key.text("2").number(number),
-        Place::Numbered(List::Transactions, number) => key.text("3").number(number),
-        Place::Numbered(List::Subscriptions, number) => key.text("4").number(number),
-        Place::Numbered(List::CpSets(id), number) => key.text("5").id(id.bits()).number(number),
-        Place::Application(id, ref external_id) => key.text("6").id(id.bits()).text(external_id),
+    let (Place::Numbered(list, _) | Place::Named(list, _)) = place;
+    let mut key = prefix(subject).text(list.tag);
+    if let Some(parent) = list.parent {
+        key = key.id(parent.bits());
     }
+    match place {
+        Place::Numbered(_, number) => key.number(*number),
+        Place::Named(_, name) => key.text(name),
+    }
+}
+
+/// The whole subject whose own record, at `key`, is `head`. Nothing else may be writing to the store.
+pub async fn read_offline<S: Record>(store: &Store, key: &Key, head: S) -> Result<S, StoreError> {
+    if head.division().is_none() {
+        return Ok(head);
+    }
+    Ok(pieces::assemble(&head, store.all(&prefix(key)).await?))
 }

@@ -1,53 +1,52 @@
-//! Finding what became of a request that has been made before.
+//! Finding what became of an earlier request with the same idempotency key.
 
 use scef_core::id::RequestId;
 use scef_core::network::DeliveryStatus;
-use scef_core::receipt::{IdempotencyKey, Receipt, Stage};
+use scef_core::receipt::{Receipt, Stage};
 use scef_core::refusal::{Refusal, Undelivered};
-use scef_store::{Commit, CommitError, Expect, Key, Table};
+use scef_store::{Commit, CommitError, Expect, Stored};
 
-use crate::{Caller, Engine, Error};
+use crate::{Caller, Engine, Error, keys};
 
 /// A request that has taken effect.
-pub struct Earlier {
+pub struct EarlierRequest {
+    /// Its id, which the resource or packet that it made has too.
     pub request: RequestId,
-    /// What it was told, if it was a downlink.
+    /// The status that it was answered with, if it submitted a packet.
     pub status: Option<DeliveryStatus>,
 }
 
-pub(crate) fn key(key: IdempotencyKey) -> Key {
-    Key::new(Table::Receipt).id(key.name)
-}
-
 impl Engine {
-    /// `None` if the caller's request is to be carried out.
-    pub async fn earlier(&self, caller: &Caller) -> Result<Option<Earlier>, Error> {
-        let Some(ours) = caller.key else { return Ok(None) };
-        let Some(stored) = self.store().get::<Receipt>(&key(ours)).await? else { return Ok(None) };
-        let (receipt, mut commit) = (stored.value, Commit::default());
-        let earlier = |status| Ok(Some(Earlier { request: receipt.request, status }));
+    /// The request that the caller is repeating. `None` means that its request is to be carried out.
+    pub async fn earlier_request(&self, caller: &Caller) -> Result<Option<EarlierRequest>, Error> {
+        let Some(idempotency_key) = caller.key else { return Ok(None) };
+        let key = keys::receipt(idempotency_key);
+        let Some(Stored { value: receipt, version }) = self.store().get::<Receipt>(&key).await?
+        else {
+            return Ok(None);
+        };
+
+        let earlier = |status| Ok(Some(EarlierRequest { request: receipt.request, status }));
         let answer = match receipt.stage {
             _ if receipt.until <= self.clock().now() => Ok(None),
-            _ if receipt.key != ours => return Err(Refusal::KeyReused.into()),
+            _ if receipt.key != idempotency_key => return Err(Refusal::KeyReused.into()),
             Stage::Begun => return Err(Refusal::InProgress.into()),
             Stage::Void => Ok(None),
             Stage::Created => earlier(None),
             Stage::Submitted(status) => earlier(Some(status)),
             Stage::Uncertain => Err(Refusal::from(Undelivered::Timeout).into()),
         };
-        // A commit can be read a moment before it is on disk. Writing it again waits for that.
+
+        // A commit can be read a moment before it is on disk. Writing the receipt again waits for that.
+        let mut commit = Commit::default();
+        let expect = Expect::Version(version);
         match answer {
-            Ok(None) => commit.delete(key(ours), Expect::Version(stored.version)),
-            _ => commit.put(
-                key(ours),
-                Expect::Version(stored.version),
-                &receipt,
-                Some(receipt.until),
-            )?,
+            Ok(None) => commit.delete(key, expect),
+            _ => commit.put(key, expect, &receipt, Some(receipt.until))?,
         }
         match self.store().commit(commit).await {
             Err(CommitError::Store(error)) => Err(error.into()),
-            // Whatever else wrote it has waited too.
+            // After a conflict, whatever else wrote the receipt has waited for the disk too.
             _ => answer,
         }
     }

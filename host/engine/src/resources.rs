@@ -1,134 +1,156 @@
-//! What is the same for a partner's resources in every API: finding, listing and withdrawing them.
+//! The index of a partner's resources, which leads from a resource's id to the subject that holds it.
 
-use scef_core::cp::{Patterns, provisioning};
-use scef_core::device::Device;
+use futures_util::future::join_all;
+use scef_core::api::Api;
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
-use scef_core::nidd::configuration;
-use scef_core::nidd::group::{self, Group};
-use scef_core::pfd::{Catalogue, management};
-use scef_core::policy::{Api, Operation, Verb};
+use scef_core::policy::{Operation, Verb};
 use scef_core::refusal::Refusal;
-use scef_store::StoreError;
+use scef_store::{Commit, Key, Store, StoreError, Table};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use crate::owner::{Listing, Owner};
-use crate::{Caller, Engine, Error, new_request_id};
+use crate::{Caller, Engine, Error};
 
-/// Resources that are read at a time.
+/// How many resources are read at a time.
 const PAGE: usize = 64;
 
-/// Some items, and where to go on from if there may be more.
+/// Some items, and the resource to go on after if there may be more.
 pub type Page<T> = (Vec<T>, Option<ResourceId>);
 
-impl Engine {
-    /// The subject that holds the caller's resource.
-    pub(crate) async fn locate(
-        &self,
-        caller: &Caller,
+/// One entry of the index. `O` is the [`Owner`](crate::Driver::Owner) of the API's drivers.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Listing<O> {
+    /// The resource.
+    pub resource: ResourceId,
+    /// The subject that holds it.
+    pub owner: O,
+}
+
+fn prefix(api: Api, partner: &PartnerId) -> Key {
+    Key::new(Table::Listing).text(partner.as_str()).text(api.name())
+}
+
+fn key(api: Api, partner: &PartnerId, resource: ResourceId) -> Key {
+    prefix(api, partner).id(resource.bits())
+}
+
+impl<O: Serialize> Listing<O> {
+    /// Adds a resource to the index, or removes it if there is no `owner`.
+    pub(crate) fn set(
+        commit: &mut Commit,
         api: Api,
-        id: ResourceId,
-    ) -> Result<Owner, Error> {
-        let what = match api {
-            Api::Pfd => return Ok(Owner::Catalogue(caller.partner.clone())),
-            Api::Nidd => "NIDD configuration",
-            Api::Cp => "CP subscription",
-        };
-        let listing = self.store().get::<Listing>(&Listing::key(api, &caller.partner, id)).await?;
-        Ok(listing.ok_or(Refusal::NotFound(what))?.value.owner)
+        partner: &PartnerId,
+        resource: ResourceId,
+        owner: Option<O>,
+    ) -> Result<(), StoreError> {
+        let key = key(api, partner, resource);
+        commit.count(key.clone(), &prefix(api, partner));
+        commit.set(key, owner.map(|owner| Self { resource, owner }).as_ref())
+    }
+
+    /// Puts this entry in the index of a salvaged store, unless it is there.
+    pub async fn restore(
+        self,
+        store: &Store,
+        api: Api,
+        partner: &PartnerId,
+    ) -> Result<(), StoreError> {
+        if store.contains(&key(api, partner, self.resource)).await? {
+            return Ok(());
+        }
+        let mut commit = Commit::default();
+        Self::set(&mut commit, api, partner, self.resource, Some(self.owner))?;
+        store.commit_unless_changed(commit).await
+    }
+}
+
+impl Engine {
+    /// The subject that holds a partner's resource, if there is such a resource.
+    pub async fn locate<O: DeserializeOwned>(
+        &self,
+        api: Api,
+        partner: &PartnerId,
+        resource: ResourceId,
+    ) -> Result<Option<O>, StoreError> {
+        let listing = self.store().get::<Listing<O>>(&key(api, partner, resource)).await?;
+        Ok(listing.map(|stored| stored.value.owner))
     }
 
     /// Asks the policies whether the caller may read in `api`, apart from any device.
     pub async fn authorize_reading(&self, caller: &Caller, api: Api) -> Result<(), Refusal> {
-        self.consider(caller, |step| {
-            step.policy.authorize(
-                &step.case(&caller.partner),
-                Operation { api, verb: Verb::Read, device: None },
-            )
-        })
-        .await
+        let operation = Operation { api, verb: Verb::Read, device: None };
+        self.ask(caller, |policy, context| policy.authorize(context, operation)).await
     }
 
-    /// Requests that are under way at once can each take the last place.
-    pub(crate) async fn check_count(&self, caller: &Caller, api: Api) -> Result<(), Error> {
-        let count = self.store().get::<u64>(&Listing::count(api, &caller.partner)).await?;
-        let most = self.settings().max_resources;
-        if count.is_some_and(|count| count.value >= most) {
-            let limit = most.try_into().unwrap_or(usize::MAX);
+    /// Refuses a new resource if the partner has as many in `api` as it may.
+    ///
+    /// Requests that run at the same time can each take the last place.
+    pub async fn check_resource_count(&self, caller: &Caller, api: Api) -> Result<(), Error> {
+        let count = self.store().get::<u64>(&Key::count(&prefix(api, &caller.partner))).await?;
+        let limit = self.settings().max_resources;
+        if count.is_some_and(|count| count.value >= limit) {
+            let limit = limit.try_into().unwrap_or(usize::MAX);
             return Err(Refusal::Full { what: "resources for one partner", limit }.into());
         }
         Ok(())
     }
 
-    pub(crate) async fn listings(
+    /// A page of a partner's resources, in the order of their ids.
+    pub async fn listings<O: DeserializeOwned>(
         &self,
         api: Api,
         partner: &PartnerId,
         after: Option<ResourceId>,
-    ) -> Result<Page<Listing>, StoreError> {
-        let page = self.some_listings(api, partner, after, PAGE).await?;
+    ) -> Result<Page<Listing<O>>, StoreError> {
+        let page = self.scan_listings(api, partner, after, PAGE).await?;
         let next = page.get(PAGE - 1).map(|last| last.resource);
         Ok((page, next))
     }
 
-    pub(crate) async fn some_listings(
+    pub(crate) async fn scan_listings<O: DeserializeOwned>(
         &self,
         api: Api,
         partner: &PartnerId,
         after: Option<ResourceId>,
         limit: usize,
-    ) -> Result<Vec<Listing>, StoreError> {
-        let prefix = Listing::prefix(api, partner);
-        let after = after.map(|id| Listing::key(api, partner, id));
-        let page = self.store().scan::<Listing>(&prefix, after.as_ref(), limit).await?;
+    ) -> Result<Vec<Listing<O>>, StoreError> {
+        let after = after.map(|resource| key(api, partner, resource));
+        let page = self.store().scan(&prefix(api, partner), after.as_ref(), limit).await?;
         Ok(page.into_iter().map(|(_, stored)| stored.value).collect())
     }
 
-    /// Ends everything that a partner has made, without asking the policies.
-    pub async fn withdraw_partner(&self, partner: &PartnerId) -> Result<(), StoreError> {
-        let failed = || StoreError::Io("a resource could not be ended".to_owned());
-        let catalogue =
-            Listing { resource: ResourceId::new(0), owner: Owner::Catalogue(partner.clone()) };
-        self.withdraw(catalogue).await.ok_or_else(failed)?;
-        for api in [Api::Nidd, Api::Cp] {
-            let mut after = None;
-            loop {
-                let (listings, next) = self.listings(api, partner, after).await?;
-                let steps = futures_util::future::join_all(
-                    listings.into_iter().map(|it| self.withdraw(it)),
-                );
-                steps.await.into_iter().collect::<Option<()>>().ok_or_else(failed)?;
-                after = next;
-                if after.is_none() {
-                    break;
-                }
+    /// Calls `visit` for each of a partner's resources, a page at a time. It stops after a page in
+    /// which any call fails.
+    pub async fn for_each_listing<O, F>(
+        &self,
+        api: Api,
+        partner: &PartnerId,
+        visit: impl Fn(Listing<O>) -> F,
+    ) -> Result<(), Error>
+    where
+        O: DeserializeOwned,
+        F: Future<Output = Result<(), Error>>,
+    {
+        let mut after = None;
+        loop {
+            let (listings, next) = self.listings(api, partner, after).await?;
+            let outcomes = join_all(listings.into_iter().map(&visit)).await;
+            outcomes.into_iter().collect::<Result<(), _>>()?;
+            if next.is_none() {
+                return Ok(());
             }
+            after = next;
         }
+    }
+
+    /// Drops what the engine keeps for a partner that is being removed. Its APIs must have ended its
+    /// resources first.
+    pub async fn forget_partner(&self, partner: &PartnerId) -> Result<(), StoreError> {
         self.withdraw_notifications(partner).await?;
-        if let Some(slow) = self.0.slow.get() {
+        if let Some(slow) = self.inner.slow.get() {
             slow.forget(partner);
         }
         Ok(())
-    }
-
-    async fn withdraw(&self, Listing { resource, owner }: Listing) -> Option<()> {
-        let id = new_request_id();
-        match owner {
-            Owner::Device(imsi) => {
-                self.absorb(Device::unknown(imsi), id, |it, step| {
-                    configuration::withdraw(it, step, resource)
-                })
-                .await
-            }
-            Owner::Group(group) => self.absorb(Group::unknown(group), id, group::withdraw).await,
-            Owner::Catalogue(partner) => {
-                self.absorb(Catalogue::empty(partner), id, |it, _| management::withdraw(it)).await
-            }
-            Owner::Patterns(whose) => {
-                self.absorb(Patterns::empty(whose), id, |it, _| {
-                    provisioning::withdraw(it, resource)
-                })
-                .await
-            }
-        }
     }
 }

@@ -5,19 +5,23 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
+use scef_core::transaction::Transaction;
 use scef_store::{Key, StoreError, Version};
 use tokio::sync::Notify;
 use tracing::Instrument;
 
-use crate::notifications::records::Kept;
-use crate::owner::Owner;
-use crate::{Engine, new_request_id};
+use crate::cause::Cause;
+use crate::driver::{Driver, IdOf, Record};
+use crate::notifications::records::AbandonedHeader;
+use crate::subjects::Subjects;
+use crate::{Engine, Error, new_request_id};
 
 /// Subjects that are woken side by side: enough to fill a group commit.
 const BATCH: usize = 256;
 
-/// The longest sleep. It finds what no step announces, such as usage that has freed.
+/// The longest sleep. It finds what no transaction announces, such as usage that has freed.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
 /// Another host's deadlines set no alarm here, and are ours if it dies.
@@ -26,7 +30,7 @@ const LONGEST_SHARED_SLEEP: Duration = Duration::from_secs(1);
 const PAUSE_FOR_ANOTHER: Duration = Duration::from_millis(20);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
-/// Wakes the timekeeper when a step sets a deadline that it would sleep through.
+/// Wakes the timekeeper when a transaction sets a deadline that it would sleep through.
 #[derive(Default)]
 pub(crate) struct Alarm {
     set_for: AtomicU64,
@@ -43,16 +47,17 @@ impl Alarm {
 
 impl Engine {
     /// Acts on deadlines as they come, until [`Engine::shut_down`].
-    pub async fn keep_time(self) {
-        let alarm = &self.0.alarm;
+    pub async fn run_timers(self) {
+        let alarm = &self.inner.alarm;
         let longest = if self.store().is_shared() { LONGEST_SHARED_SLEEP } else { LONGEST_SLEEP };
-        while !self.0.stopping.is_cancelled() {
+        while !self.inner.stopping.is_cancelled() {
             // While the queue is being read, any new deadline may have been missed.
             alarm.set_for.store(u64::MAX, Ordering::SeqCst);
-            let next = self.0.tasks.track_future(self.wake_due()).await.unwrap_or_else(|error| {
-                tracing::error!(%error, "cannot act on deadlines");
-                Some(self.clock().now() + PAUSE_AFTER_FAILURE)
-            });
+            let next =
+                self.inner.tasks.track_future(self.wake_due()).await.unwrap_or_else(|error| {
+                    tracing::error!(%error, "cannot act on deadlines");
+                    Some(self.clock().now() + PAUSE_AFTER_FAILURE)
+                });
             let next = next.unwrap_or(Timestamp::MAX).min(self.clock().now() + longest);
             alarm.set_for.store(next.millis(), Ordering::SeqCst);
             // In a fixed order, so that a seed of the simulation replays exactly.
@@ -60,7 +65,7 @@ impl Engine {
                 biased;
                 () = self.clock().sleep_until(next) => {}
                 () = alarm.earlier.notified() => {}
-                () = self.0.stopping.cancelled() => {}
+                () = self.inner.stopping.cancelled() => {}
             }
         }
     }
@@ -68,9 +73,9 @@ impl Engine {
     /// Returns once nothing is due and nothing is under way, with the next deadline.
     pub async fn settle(&self) -> Result<Option<Timestamp>, StoreError> {
         loop {
-            self.0.tasks.wait().await;
+            self.inner.tasks.wait().await;
             let next = self.wake_due().await?;
-            if self.0.tasks.is_empty() && next.is_none_or(|next| next > self.clock().now()) {
+            if self.inner.tasks.is_empty() && next.is_none_or(|next| next > self.clock().now()) {
                 return Ok(next);
             }
         }
@@ -80,7 +85,7 @@ impl Engine {
     async fn wake_due(&self) -> Result<Option<Timestamp>, StoreError> {
         let now = self.clock().now();
         let next = self.store().due(1).await?.first().map(|(due, _)| *due);
-        if self.0.parts.live {
+        if self.inner.live {
             metrics::gauge!("scef_timer_lag_seconds").set(now.since(next.unwrap_or(now)));
         }
         if next.is_none_or(|next| next > now) {
@@ -95,16 +100,42 @@ impl Engine {
         woken.into_iter().collect::<Result<(), _>>().map(|()| Some(now))
     }
 
-    /// What is due and is no subject has only outlived its use.
+    /// A record that is due and is not a subject has expired, and is deleted.
     async fn wake(&self, key: Key, version: Version) -> Result<(), StoreError> {
-        if let Some(partner) = Kept::partner_of(&key) {
+        if let Some(partner) = AbandonedHeader::partner_of(&key) {
             return self.expire_abandoned(&partner, key, version).await;
         }
-        let Some(owner) = Owner::from_key(&key) else {
-            return self.store().remove(key, version).await;
-        };
-        let id = new_request_id();
-        let step = self.catch_up(owner, id).instrument(tracing::info_span!("timer", %id));
-        step.await.ok_or_else(|| StoreError::Io("a step that was due failed".to_owned()))
+        match self.inner.drivers.find(&key) {
+            Some(driver) => driver.wake(self, &key).await,
+            None => self.store().remove(key, version).await,
+        }
+    }
+}
+
+/// Every transaction begins by acting on its subject's deadlines, so a timer needs no procedure.
+fn nothing<S: Record>(_: &mut S, _: &mut Transaction<'_, S>) {}
+
+impl<D: Driver> Subjects<D> {
+    /// Acts on a subject's deadlines. If that needs a slow policy, it goes on in the background.
+    pub(crate) async fn wake(self, id: IdOf<D>) -> Result<(), StoreError> {
+        let request = new_request_id();
+        let span = tracing::info_span!("timer", id = %request);
+        let run = self.run_infallible(id.clone(), Cause::Deadline(request), nothing);
+        match run.instrument(span.clone()).await {
+            Ok(()) => Ok(()),
+            Err(Error::Refused(Refusal::Overloaded)) => {
+                let engine = self.engine().clone();
+                let slow = engine.inner.slow.get();
+                if !slow.is_some_and(|slow| slow.is_catching_up(&D::key(&id))) {
+                    let run = async move { self.apply(id, request, nothing).await };
+                    engine.spawn(run.instrument(span));
+                }
+                Ok(())
+            }
+            Err(error) => {
+                span.in_scope(|| error.log());
+                Err(StoreError::Io("a transaction that was due failed".to_owned()))
+            }
+        }
     }
 }

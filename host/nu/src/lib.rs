@@ -1,18 +1,21 @@
 //! The client for Nu, on which the SCEF provisions packet flow descriptions (PFDs) at the PFDF (TS
 //! 29.250).
 //!
-//! Start reading at [`Pfdf::provision`]. [`wire`] has the JSON in both directions, so that the
+//! Start reading at [`Pfdf`]. [`reports`] receives what the PFDF says later. [`wire`] has the JSON in both directions, so that the
 //! simulated PFDF can use it too.
 
 #![warn(missing_docs)]
 
+pub mod reports;
 pub mod wire;
 
 use std::time::Duration;
 
+use async_trait::async_trait;
 use http::Request;
 use http::header::CONTENT_TYPE;
 use scef_core::network::{Answer, Failure};
+use scef_core::pfd::network::PfdNetwork;
 use scef_core::pfd::report::{Order, Provisioned};
 use scef_web::{Client, ClientError};
 
@@ -28,11 +31,12 @@ pub struct Pfdf {
     pub timeout: Duration,
 }
 
-impl Pfdf {
+#[async_trait]
+impl PfdNetwork for Pfdf {
     /// Sends `orders` in one request.
     ///
     /// Any 2xx counts as success. Reports of failed applications are looked for whatever the status.
-    pub async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
+    async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
         let body = wire::encode_orders(orders, &self.notification_uri).to_string();
         let request = Request::post(&self.url)
             .header(CONTENT_TYPE, "application/json")

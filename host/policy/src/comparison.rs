@@ -30,10 +30,11 @@ impl Rollout {
     /// Asks the decision's question of the chain that did not answer it, and counts any difference.
     /// This runs policies, so keep it off the request path.
     pub fn compare(&self, decision: &Decision) {
-        let Decision { case, question, chain, sla, .. } = decision;
+        let Decision { context, question, chain, sla, .. } = decision;
         let other_chain = chain.answering(!decision.canary).clone();
-        let mut session = Session::new(other_chain, case.partner.clone(), sla.clone()).not_live();
-        let other_answer = question.answer(&mut session, case);
+        let mut session =
+            Session::new(other_chain, context.partner.clone(), sla.clone()).not_live();
+        let other_answer = question.answer(&mut session, context);
         let calls = session.take_calls();
         let differs = other_answer != decision.answer;
 
@@ -50,8 +51,9 @@ impl Rollout {
         if decision.canary {
             answers.reverse();
         }
-        let partner = case.partner.clone();
-        let sample = Disagreement::new(case.request, case.now, partner, question.clone(), answers);
+        let partner = context.partner.clone();
+        let sample =
+            Disagreement::new(context.request, context.now, partner, question.clone(), answers);
         if is_added_denial(decision, &sample) {
             stats.count_added_denial();
         }

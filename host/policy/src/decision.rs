@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use scef_core::identity::Imsi;
 use scef_core::meter::Exceeded;
-use scef_core::policy::{Case, Operation, PfdChange, Stalled, Traffic};
+use scef_core::policy::{BlockedDownlink, Operation, PfdChange, RequestContext, Traffic};
 use scef_core::refusal::Refusal;
 
 use crate::text::{DurationText, UserIdText};
@@ -14,7 +14,7 @@ use crate::{Answer, Call, Chain, Document, Question, Session};
 #[derive(Clone)]
 pub struct Decision {
     /// The request, the partner, the time and the attributes that the policies were given.
-    pub case: Case,
+    pub context: RequestContext,
     /// What the policies were asked.
     pub question: Question,
     /// Their combined answer.
@@ -35,27 +35,27 @@ pub struct Decision {
 
 impl Question {
     /// Like [`Question::ask`], but a denial or a fault is returned as an [`Answer`] too.
-    pub fn answer(&self, session: &mut Session, case: &Case) -> Answer {
-        self.ask(session, case).unwrap_or_else(Answer::refused)
+    pub fn answer(&self, session: &mut Session, context: &RequestContext) -> Answer {
+        self.ask(session, context).unwrap_or_else(Answer::refused)
     }
 
     /// Asks the session's chain. An `Err` is the refusal that the partner is to be given.
-    pub fn ask(&self, session: &mut Session, case: &Case) -> Result<Answer, Refusal> {
+    pub fn ask(&self, session: &mut Session, context: &RequestContext) -> Result<Answer, Refusal> {
         let duration = |text: &Option<DurationText>| text.as_ref().map(|text| text.0);
         match *self {
             Self::Authorize { api, action, .. } => {
                 let operation = Operation { api, verb: action, device: self.device() };
-                session.authorize(case, operation).map(Answer::from)
+                session.authorize(context, operation).map(Answer::from)
             }
             Self::NiddDuration { device: UserIdText(ref device), requested } => {
-                session.nidd_duration(case, device, requested).map(Answer::from)
+                session.nidd_duration(context, device, requested).map(Answer::from)
             }
             Self::Meters { device: UserIdText(ref device), direction, size, exception_data } => {
                 let packet = Traffic { device, direction, size, exception_data };
-                session.meters(case, packet).map(Answer::from)
+                session.meters(context, packet).map(Answer::from)
             }
             Self::Connection { device: UserIdText(ref device) } => {
-                session.terms(case, device).map(Answer::from)
+                session.terms(context, device).map(Answer::from)
             }
             Self::Delivery {
                 device: UserIdText(ref device),
@@ -66,19 +66,25 @@ impl Question {
                 preference,
             } => {
                 let maximum_latency = duration(maximum_latency);
-                let downlink =
-                    Stalled { device, obstacle, size, priority, maximum_latency, preference };
-                session.delivery(case, downlink).map(Answer::from)
+                let downlink = BlockedDownlink {
+                    device,
+                    obstacle,
+                    size,
+                    priority,
+                    maximum_latency,
+                    preference,
+                };
+                session.delivery(context, downlink).map(Answer::from)
             }
             Self::Pfd { ref application, operation, ref pfds, ref allowed_delay } => {
                 let allowed_delay = duration(allowed_delay);
                 let change = PfdChange { external_id: application, operation, pfds, allowed_delay };
-                session.pfd(case, change).map(Answer::from)
+                session.pfd(context, change).map(Answer::from)
             }
             Self::CpFilter { device: UserIdText(ref device), ref sets } => {
-                session.cp_filter(case, device, sets.clone()).map(Answer::from)
+                session.cp_filter(context, device, sets.clone()).map(Answer::from)
             }
-            Self::Priority { procedure } => session.priority(case, procedure).map(Answer::from),
+            Self::Priority { procedure } => session.priority(context, procedure).map(Answer::from),
         }
     }
 }

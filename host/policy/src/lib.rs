@@ -11,6 +11,7 @@
 
 #![warn(missing_docs)]
 
+mod as_policy;
 mod bindings;
 mod budget;
 mod cache;
@@ -38,6 +39,7 @@ pub mod text;
 pub mod threads;
 mod to_wit;
 
+pub use as_policy::{AsPolicy, Decide};
 pub use budget::{BUILD_SLOWDOWN, Budget};
 pub use chain::Chain;
 pub use compiler::{CHILD_COMMAND, compile_as_child};

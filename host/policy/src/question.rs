@@ -1,11 +1,12 @@
 //! Questions and answers as data, so that they can be logged, compared and asked again.
 
+use scef_core::api::{Api, Procedure};
 use scef_core::cp::CpSet;
 use scef_core::identity::UserId;
 use scef_core::meter::Meter;
 use scef_core::pfd::Pfd;
 use scef_core::policy::{
-    Api, Direction, Handling, Obstacle, PfdOperation, PfdRuling, Preference, Procedure, Terms, Verb,
+    Direction, Handling, Obstacle, PfdOperation, PfdRuling, Preference, Terms, Verb,
 };
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use scef_core::api::Procedure;
 use scef_core::cp::CpSet;
 use scef_core::identity::{PartnerId, PolicyName, UserId};
 use scef_core::meter::Meter;
 use scef_core::policy::{
-    Case, Handling, Operation, PfdChange, PfdRuling, Procedure, Stalled, Terms, Traffic,
+    BlockedDownlink, Handling, Operation, PfdChange, PfdRuling, RequestContext, Terms, Traffic,
 };
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
@@ -101,13 +102,17 @@ impl Session {
     }
 
     /// Allows the operation if at least one policy answers and none denies it.
-    pub fn authorize(&mut self, case: &Case, operation: Operation<'_>) -> Result<(), Refusal> {
+    pub fn authorize(
+        &mut self,
+        context: &RequestContext,
+        operation: Operation<'_>,
+    ) -> Result<(), Refusal> {
         let mut answered = false;
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let denial = self.runner.ask(
                 policy,
                 &policy.module.exports.authorize,
-                case,
+                context,
                 |context| (context, to_wit::request(operation)),
                 |answer| answer.err().map(from_wit::reason).transpose(),
             )?;
@@ -125,17 +130,17 @@ impl Session {
     /// Returns when a configuration ends. Each policy may shorten what the one before it granted.
     pub fn nidd_duration(
         &mut self,
-        case: &Case,
+        context: &RequestContext,
         device: &UserId,
         mut end: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal> {
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let granted = self.runner.ask(
                 policy,
                 &policy.module.exports.duration,
-                case,
+                context,
                 |context| (context, to_wit::device(device), to_wit::expiry(end)),
-                |answer| from_wit::expiry(answer, end, case.now),
+                |answer| from_wit::expiry(answer, end, context.now),
             )?;
             end = granted.unwrap_or(end);
         }
@@ -143,13 +148,17 @@ impl Session {
     }
 
     /// Returns the meters of all the policies together.
-    pub fn meters(&mut self, case: &Case, packet: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
+    pub fn meters(
+        &mut self,
+        context: &RequestContext,
+        packet: Traffic<'_>,
+    ) -> Result<Vec<Meter>, Refusal> {
         let mut meters = Vec::new();
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let declared = self.runner.ask(
                 policy,
                 &policy.module.exports.meters,
-                case,
+                context,
                 |context| (context, to_wit::packet(packet)),
                 from_wit::meters,
             )?;
@@ -159,13 +168,13 @@ impl Session {
     }
 
     /// Returns a connection's terms. Each policy overrides the fields that it sets.
-    pub fn terms(&mut self, case: &Case, device: &UserId) -> Result<Terms, Refusal> {
+    pub fn terms(&mut self, context: &RequestContext, device: &UserId) -> Result<Terms, Refusal> {
         let mut terms = Terms::default();
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let amended = self.runner.ask(
                 policy,
                 &policy.module.exports.terms,
-                case,
+                context,
                 |context| (context, to_wit::device(device)),
                 |answer| from_wit::terms(answer, terms),
             )?;
@@ -176,13 +185,17 @@ impl Session {
 
     /// Decides what happens to a downlink that cannot be sent yet. Any refusal is final, and
     /// otherwise the last answer wins. If every policy abstains, the downlink is refused.
-    pub fn delivery(&mut self, case: &Case, downlink: Stalled<'_>) -> Result<Handling, Refusal> {
+    pub fn delivery(
+        &mut self,
+        context: &RequestContext,
+        downlink: BlockedDownlink<'_>,
+    ) -> Result<Handling, Refusal> {
         let mut handling = Handling::Refuse;
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let answer = self.runner.ask(
                 policy,
                 &policy.module.exports.delivery,
-                case,
+                context,
                 |context| (context, to_wit::downlink(downlink)),
                 |answer| from_wit::handling(answer, downlink.obstacle),
             )?;
@@ -196,14 +209,18 @@ impl Session {
 
     /// Rules on a change to PFDs. Any refusal is final, and otherwise the last acceptance wins. If
     /// every policy abstains, the change is refused.
-    pub fn pfd(&mut self, case: &Case, change: PfdChange<'_>) -> Result<PfdRuling, Refusal> {
+    pub fn pfd(
+        &mut self,
+        context: &RequestContext,
+        change: PfdChange<'_>,
+    ) -> Result<PfdRuling, Refusal> {
         let mut ruling =
             PfdRuling::Refuse { reason: "no policy knows this application".to_owned() };
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let answer = self.runner.ask(
                 policy,
                 &policy.module.exports.pfd,
-                case,
+                context,
                 |context| (context, to_wit::change(change)),
                 from_wit::ruling,
             )?;
@@ -219,16 +236,16 @@ impl Session {
     /// Filters communication patterns. Each policy sees only what the one before it kept.
     pub fn cp_filter(
         &mut self,
-        case: &Case,
+        context: &RequestContext,
         device: &UserId,
         mut sets: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let offered = || sets.iter().map(to_wit::parameter_set).collect();
             let kept = self.runner.ask(
                 policy,
                 &policy.module.exports.cp_filter,
-                case,
+                context,
                 |context| (context, to_wit::device(device), offered()),
                 |answer| from_wit::kept(&answer, &sets),
             )?;
@@ -238,13 +255,17 @@ impl Session {
     }
 
     /// Ranks a request. The last policy that gives a rank wins, and the default is 0.
-    pub fn priority(&mut self, case: &Case, procedure: Procedure) -> Result<u8, Refusal> {
+    pub fn priority(
+        &mut self,
+        context: &RequestContext,
+        procedure: Procedure,
+    ) -> Result<u8, Refusal> {
         let mut rank = 0;
-        for policy in self.chain.covering(&case.partner) {
+        for policy in self.chain.covering(&context.partner) {
             let answer = self.runner.ask(
                 policy,
                 &policy.module.exports.priority,
-                case,
+                context,
                 |context| (context, procedure.name().to_owned()),
                 Ok,
             )?;
@@ -261,7 +282,7 @@ impl Runner {
         &mut self,
         policy: &Arc<LoadedPolicy>,
         export: &Export<Params, Answer>,
-        case: &Case,
+        context: &RequestContext,
         params: impl FnOnce(Context) -> Params,
         check: impl FnOnce(Answer) -> Checked<T>,
     ) -> Result<Option<T>, Refusal>
@@ -277,7 +298,7 @@ impl Runner {
         let run = || -> Result<T, Failure> {
             let prepared = policy.prepared(&self.sla, self.budget)?;
             let mut instance = self.take_instance(policy)?;
-            let params = params(to_wit::context(case, &self.sla, &spec.settings, prepared));
+            let params = params(to_wit::context(context, &self.sla, &spec.settings, prepared));
             let answer = match instance.call(function, params, &spec.limits, self.budget) {
                 Err(failure) if failure.over_budget => return Err(failure),
                 answer => answer,

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use scef_core::cp::{CpSet, TrafficProfile};
 use scef_core::identity::UserId;
 use scef_core::policy::{
-    Case, Direction, Obstacle, Operation, PfdChange, PfdOperation, Preference, Stalled, Traffic,
-    Verb,
+    BlockedDownlink, Direction, Obstacle, Operation, PfdChange, PfdOperation, Preference,
+    RequestContext, Traffic, Verb,
 };
 use scef_core::time::{Timestamp, millis};
 use wasmtime::component::{ComponentType, Lower};
@@ -29,7 +29,7 @@ pub(crate) struct Context {
 }
 
 pub(crate) fn context(
-    case: &Case,
+    context: &RequestContext,
     sla: &Document,
     settings: &Document,
     prepared: Option<Arc<[u8]>>,
@@ -39,15 +39,15 @@ pub(crate) fn context(
         value: value.clone(),
     };
     // The decision log does not keep the attributes' order, and a replay must give the same input.
-    let mut attributes: Vec<_> = case.attributes.iter().map(attribute).collect();
+    let mut attributes: Vec<_> = context.attributes.iter().map(attribute).collect();
     attributes.sort_by(|a, b| a.name.cmp(&b.name));
 
     // A plugin that has prepared the documents is not given them again.
     let text =
         |document: &Document| if prepared.is_some() { Arc::default() } else { document.text() };
     Context {
-        now: case.now.millis(),
-        partner: case.partner.as_str().to_owned(),
+        now: context.now.millis(),
+        partner: context.partner.as_str().to_owned(),
         sla: text(sla),
         settings: text(settings),
         prepared: prepared.unwrap_or_default(),
@@ -96,7 +96,7 @@ pub(crate) fn packet(packet: Traffic<'_>) -> limits::Packet {
     }
 }
 
-pub(crate) fn downlink(downlink: Stalled<'_>) -> delivery::Downlink {
+pub(crate) fn downlink(downlink: BlockedDownlink<'_>) -> delivery::Downlink {
     delivery::Downlink {
         device: device(downlink.device),
         obstacle: match downlink.obstacle {

@@ -13,7 +13,7 @@ use axum::response::Response;
 use axum::routing::any;
 use http::StatusCode;
 use scef_core::identity::{PartnerId, UserId};
-use scef_engine::Engine;
+use scef_t8::Apis;
 use scef_web::body::{Json, MAX_JSON_BYTES, read_any};
 use scef_web::openapi::{DeviceName, Invalid, NotFound};
 use scef_web::{Path, Problem, Query};
@@ -202,8 +202,8 @@ async fn advance_clock(caller: Authenticated, Json(request): Json<Advance>) -> R
 )]
 async fn list_devices(caller: Authenticated) -> Reply<Vec<SandboxDevice>> {
     let list = async |sandbox: Arc<Sandbox>| {
-        let engine = &sandbox.simulation.engine;
-        let devices = read_devices(engine, &sandbox.partner, SANDBOX_PAGES).await?;
+        let apis = &sandbox.simulation.apis;
+        let devices = read_devices(apis, &sandbox.partner, SANDBOX_PAGES).await?;
         let with_network =
             |(user, device)| SandboxDevice { device, network: sandbox.network_side(&user) };
         Ok(devices.into_iter().map(with_network).collect())
@@ -229,16 +229,17 @@ async fn list_live_devices(caller: Authenticated) -> Reply<Vec<Device>> {
 
 /// The devices on the first `pages` of the partner's configurations, in order of name.
 async fn read_devices(
-    engine: &Engine,
+    apis: &Apis,
     partner: &PartnerId,
     pages: usize,
 ) -> Result<Vec<(UserId, Device)>, Problem> {
     let mut devices = Vec::new();
     let mut after = None;
     for _ in 0..pages {
-        let (page, next) = engine.survey(partner, None, after).await.map_err(Problem::system)?;
+        let (page, next) =
+            apis.nidd.device_statuses(partner, None, after).await.map_err(Problem::system)?;
         for status in page {
-            let device = Device::new(&status, engine.clock().now());
+            let device = Device::new(&status, apis.engine.clock().now());
             devices.push((status.configuration.user, device));
         }
         after = next;
@@ -374,7 +375,7 @@ async fn play_scenario(
 ) -> Result<(StatusCode, axum::Json<StartedRun>), Problem> {
     let parts = &caller.sandboxes.parts;
     let scenario = read_scenario(&request, parts.settings.max_scenario_events)?;
-    let live = parts.live.clone();
+    let live = parts.live.engine.clone();
     let permits = caller.sandboxes.scenario_permits.clone();
 
     let start = async move |sandbox: Arc<Sandbox>| {

@@ -145,7 +145,7 @@ pub(crate) async fn forward_to_home(
         }
         (Some(Reply::Upgrade(address)), Some(upgrade)) => {
             let token = bearer(&head.headers)?;
-            parts.sockets.accept(address, upgrade, parts.gate.clone(), token, ready(()))
+            parts.sockets.accept(address, upgrade, parts.authenticator.clone(), token, ready(()))
         }
         _ => Err(busy("the host that has your sandbox did not answer")),
     }

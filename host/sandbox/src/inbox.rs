@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use scef_core::notification::Notification;
-use scef_core::outbox::{Attempt, Outcome, Secret};
+use scef_core::notification::{Attempt, Outcome, Secret};
 use scef_engine::Notifier;
+use scef_engine::notifications::AnyNotification;
 use scef_t8::HttpNotifier;
 use serde_json::Value;
 use tokio::sync::mpsc;
@@ -30,7 +30,7 @@ struct Post {
     /// The number of its entry in the timeline.
     entry: u64,
     attempt: Attempt,
-    notification: Notification,
+    notification: AnyNotification,
     secrets: Vec<Secret>,
 }
 
@@ -68,7 +68,7 @@ impl Notifier for Inbox {
     async fn notify(
         &self,
         attempt: &Attempt,
-        notification: &Notification,
+        notification: &AnyNotification,
         secrets: &[Secret],
     ) -> Outcome {
         let body = self.notifier.body(attempt, notification);

@@ -1,20 +1,25 @@
-//! Joins an engine to a simulated network by plain calls, where a host has Diameter and Nu.
+//! Joins the APIs to a simulated network by plain calls, where a host has Diameter and Nu.
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
+use scef_core::cp::messages::{PatternRequest, PatternResults};
+use scef_core::cp::network::{CpHandler, CpNetwork};
 use scef_core::id::RequestId;
 use scef_core::identity::{InvalidName, Msisdn, NodeName, UserId};
-use scef_core::network::{
-    Answer, AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Failure, Grant,
-    Grantee, Keeps, MoData, MtData, Node, PatternRequest, PatternResults, Plmn, Subscriber,
-    SubscriberQuery,
+use scef_core::network::{Answer, Failure, Node, NodeBuffering, Plmn, Subscriber, SubscriberQuery};
+use scef_core::nidd::messages::{
+    AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Grant, Grantee, MoData,
+    MtData,
 };
+use scef_core::nidd::network::{NiddHandler, NiddNetwork};
 use scef_core::nidd::trigger::Submission;
+use scef_core::pfd::network::PfdNetwork;
 use scef_core::pfd::report::{Order, Provisioned};
-use scef_engine::{Engine, new_request_id};
+use scef_engine::new_request_id;
 use scef_sim::{Network, Pfdf, Scef, ServingNode, Signal};
+use scef_t8::{Apis, Networks};
 
 pub(crate) const VISITED_MME: &str = "mme.visited.example";
 
@@ -32,17 +37,28 @@ fn trigger_sender() -> Answer<Msisdn> {
 }
 
 fn node(name: &NodeName) -> Node {
-    Node { host: name.clone(), realm: name.clone(), via: None, keeps: Keeps::Nothing }
+    Node { host: name.clone(), realm: name.clone(), via: None, keeps: NodeBuffering::Nothing }
 }
 
-/// The network's way to the engine. The engine holds the network, so this must be emptied for either
-/// to be freed.
+/// Passes the simulated network's requests to the APIs.
+///
+/// The APIs hold the network, which holds this. So it must be disconnected for either to be freed.
 #[derive(Default)]
-pub(crate) struct Inbound(pub Mutex<Option<Engine>>);
+pub(crate) struct Inbound {
+    apis: Mutex<Option<Apis>>,
+}
 
 impl Inbound {
-    fn engine(&self) -> Answer<Engine> {
-        self.0.lock().clone().ok_or(Failure::NoRoute)
+    pub(crate) fn connect(&self, apis: Apis) {
+        *self.apis.lock() = Some(apis);
+    }
+
+    pub(crate) fn disconnect(&self) {
+        self.apis.lock().take();
+    }
+
+    fn apis(&self) -> Answer<Apis> {
+        self.apis.lock().clone().ok_or(Failure::NoRoute)
     }
 }
 
@@ -56,24 +72,26 @@ impl Scef for Inbound {
         if from.as_str() == VISITED_MME {
             request.access.visited_plmn = Some(Plmn(VISITED_PLMN.into()));
         }
-        self.engine()?.connection_request(node(from), request, None, new_request_id()).await
+        self.apis()?.nidd.connection_request(node(from), request, None, new_request_id()).await
     }
 
     async fn uplink(&self, from: &NodeName, request: MoData) -> Answer<()> {
-        self.engine()?.uplink(node(from), request, None, new_request_id()).await
+        self.apis()?.nidd.uplink(node(from), request, None, new_request_id()).await
     }
 
     async fn signal(&self, signal: Signal) -> Answer<()> {
-        let (engine, id) = (self.engine()?, new_request_id());
+        let apis = self.apis()?;
+        let id = new_request_id();
         match signal {
-            Signal::Authorization(update) => engine.authorization_update(update, id).await,
-            Signal::Members(segment) => engine.member_segment(segment).await,
-            Signal::PatternsCancelled(news) => engine.patterns_cancelled(news, id).await,
-            Signal::TriggerReport(report) => engine.trigger_report(report, id).await,
+            Signal::Authorization(update) => apis.nidd.authorization_update(update, id).await,
+            Signal::Members(segment) => apis.nidd.member_segment(segment).await,
+            Signal::PatternsCancelled(cancelled) => apis.cp.patterns_cancelled(cancelled, id).await,
+            Signal::TriggerReport(report) => apis.nidd.trigger_report(report, id).await,
         }
     }
 }
 
+/// Passes the APIs' requests to the simulated network.
 pub(crate) struct Outbound {
     pub network: Network,
     pub pfdf: Pfdf,
@@ -81,10 +99,19 @@ pub(crate) struct Outbound {
     pub granted: Arc<Mutex<Vec<UserId>>>,
 }
 
+impl Outbound {
+    /// Every API's port to this network.
+    pub(crate) fn into_networks(self) -> Networks {
+        let outbound = Arc::new(self);
+        Networks { nidd: outbound.clone(), pfd: outbound.clone(), cp: outbound, other_hosts: None }
+    }
+}
+
 #[async_trait]
-impl scef_engine::Network for Outbound {
+impl NiddNetwork for Outbound {
     async fn authorize(&self, request: AuthorizationRequest, _: RequestId) -> Answer<Grant> {
-        let (user, grant) = (request.user.clone(), self.network.authorize(request).await?);
+        let user = request.user.clone();
+        let grant = self.network.authorize(request).await?;
         *self.granted.lock() = match (&grant.grantee, &user) {
             (Grantee::Group(_), UserId::Group(group)) => self.network.members_of(group),
             _ => vec![user],
@@ -92,27 +119,10 @@ impl scef_engine::Network for Outbound {
         Ok(grant)
     }
 
-    async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
-        let query = SubscriberQuery { user, from: trigger_sender()?, urgent: false };
-        Ok(self.network.look_up(&query)?.subscriber)
-    }
-
     async fn trigger(&self, submission: &Submission, _: RequestId) -> Answer<()> {
         let from = trigger_sender()?;
         let target = self.network.look_up(&submission.query(&from))?;
         self.network.submit_trigger(submission.trigger(target, from, 0)?)
-    }
-
-    async fn provision_patterns(
-        &self,
-        request: PatternRequest,
-        _: RequestId,
-    ) -> Answer<PatternResults> {
-        self.network.provision_patterns(request)
-    }
-
-    async fn provision_pfds(&self, orders: &[Order]) -> Answer<Provisioned> {
-        Ok(Provisioned { reports: self.pfdf.provision(orders.to_vec()), doubtful: false })
     }
 
     async fn transmit(
@@ -132,5 +142,24 @@ impl scef_engine::Network for Outbound {
         _: RequestId,
     ) -> Answer<ConnectionAnswer> {
         self.network.manage_connection(&to.host, &request)
+    }
+}
+
+#[async_trait]
+impl PfdNetwork for Outbound {
+    async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
+        Ok(Provisioned { reports: self.pfdf.provision(orders.to_vec()), doubtful: false })
+    }
+}
+
+#[async_trait]
+impl CpNetwork for Outbound {
+    async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
+        let query = SubscriberQuery { user, from: trigger_sender()?, urgent: false };
+        Ok(self.network.look_up(&query)?.subscriber)
+    }
+
+    async fn provision(&self, request: PatternRequest, _: RequestId) -> Answer<PatternResults> {
+        self.network.provision_patterns(request)
     }
 }

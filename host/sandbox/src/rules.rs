@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use scef_control::Registry;
 use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
-use scef_engine::{Rulebook, Rules};
+use scef_engine::{RuleSource, Rules};
 use scef_policy::{Chain, Decision, Document, Revision};
 use scef_web::Problem;
 use serde_json::{Map, Value};
@@ -137,7 +137,7 @@ impl SandboxRules {
     }
 }
 
-impl Rulebook for SandboxRules {
+impl RuleSource for SandboxRules {
     fn rules(&self, partner: &PartnerId) -> Option<Rules> {
         self.apply(&self.choice()).filter(|_| *partner == self.partner)
     }

@@ -16,7 +16,7 @@ use scef_core::time::format_duration;
 use scef_policy::{Answer, Decision, Question};
 use scef_sim::OrderError;
 use scef_sim::control::SimulatedDevice;
-use scef_t8::{Api, HttpNotifier, Links, Sockets};
+use scef_t8::{Frontend, HttpNotifier, Links, Sockets};
 use scef_web::{Problem, request_id, with_fallbacks};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -90,33 +90,36 @@ impl Drop for Sandbox {
 
 impl Sandbox {
     pub(crate) fn new(parts: &Parts, partner: PartnerId) -> Result<Self, Problem> {
-        let Parts { settings, live, gate, root, client, .. } = parts;
+        let Parts { settings, live, authenticator, root, client, .. } = parts;
         let hidden_keys = settings.hidden_sla_keys.clone();
-        let rules =
-            Arc::new(SandboxRules::new(gate.registry.clone(), partner.clone(), hidden_keys));
+        let rules = Arc::new(SandboxRules::new(
+            authenticator.registry.clone(),
+            partner.clone(),
+            hidden_keys,
+        ));
         let links = Links::new(&format!("{}/sandbox", root.trim_end_matches('/')));
         let sockets = parts.sockets.for_sandbox();
         let timeline = Arc::<Timeline>::default();
 
-        let timeout = live.settings().retries.timeout;
+        let timeout = live.engine.settings().retries.timeout;
         let notifier = HttpNotifier::new(client.clone(), links.clone(), sockets.clone(), timeout);
         let inbox = Arc::new(Inbox::start(timeline.clone(), notifier));
 
         let simulation = Simulation::new(
-            live.settings().clone(),
-            live.clock().now(),
+            live.engine.settings().clone(),
+            live.engine.clock().now(),
             settings.max_devices,
             rules.clone(),
             inbox,
         )
         .map_err(Problem::system)?;
-        let api = Api {
-            engine: simulation.engine.clone(),
-            gate: gate.clone(),
+        let frontend = Frontend {
+            authenticator: authenticator.clone(),
             links,
             guard: client.guard().clone(),
             sockets: sockets.clone(),
         };
+        let routes = simulation.apis.routes(frontend);
 
         Ok(Self {
             partner,
@@ -126,7 +129,7 @@ impl Sandbox {
             runs: Runs::default(),
             lock: tokio::sync::Mutex::default(),
             call_permits: Arc::new(Semaphore::new(MAX_CALLS)),
-            t8: with_fallbacks(api.routes()),
+            t8: with_fallbacks(routes.router),
             sockets,
             max_bytes: settings.max_bytes,
         })
@@ -270,7 +273,8 @@ impl Sandbox {
             let Answer::Meters(meters) = &decision.answer else { continue };
             let Some(imsi) = &decision.subscriber else { continue };
             for meter in meters {
-                let reading = engine.reading(&self.partner, imsi, meter.clone(), Some(direction));
+                let reading =
+                    engine.read_meter(&self.partner, imsi, meter.clone(), Some(direction));
                 let reading = reading.await.map_err(Problem::system)?;
                 readings.push(Reading::new(&reading, self.simulation.now()));
             }

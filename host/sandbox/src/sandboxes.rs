@@ -49,7 +49,7 @@ impl Sandboxes {
 
     /// Finds the partner whose token a request has, and counts the answer against that partner.
     pub(crate) async fn authenticate(&self, headers: &HeaderMap) -> Result<PartnerId, Problem> {
-        let partner = self.parts.gate.partner(bearer(headers)?).await?;
+        let partner = self.parts.authenticator.partner(bearer(headers)?).await?;
         unsent::charge_to(partner.as_str())?;
         Ok(partner)
     }
@@ -77,7 +77,7 @@ impl Sandboxes {
     }
 
     async fn run(&self, partner: PartnerId, call: Call) -> Result<(), Problem> {
-        if self.parts.live.is_busy() {
+        if self.parts.live.engine.is_busy() {
             return Err(busy("the host is busy with live traffic"));
         }
         let sandbox = self.get_or_create(partner)?;

@@ -1,9 +1,8 @@
 //! The configuration of sandboxes, and what they need from the host.
 
 use scef_cluster::Cluster;
-use scef_engine::Engine;
 use scef_store::Store;
-use scef_t8::{Gate, Sockets};
+use scef_t8::{Apis, Authenticator, Sockets};
 use scef_web::Client;
 use serde::Deserialize;
 
@@ -39,10 +38,10 @@ impl Default for Settings {
 pub struct Parts {
     /// The sandboxes' own configuration.
     pub settings: Settings,
-    /// The production engine. Sandboxes copy its settings, and yield to it when it is busy.
-    pub live: Engine,
+    /// The production APIs. Sandboxes copy their settings, and yield to them when they are busy.
+    pub live: Apis,
     /// Authenticates partners, and gives production's rules.
-    pub gate: Gate,
+    pub authenticator: Authenticator,
     /// The production store, where a cluster records which host has each sandbox.
     pub store: Store,
     /// Carries a call to the host that has the partner's sandbox.

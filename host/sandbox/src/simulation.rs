@@ -6,14 +6,16 @@ use parking_lot::Mutex;
 use scef_core::identity::{InvalidName, UserId};
 use scef_core::settings::Settings;
 use scef_core::time::{Timestamp, earliest};
-use scef_engine::{Clock, Engine, Notifier, Overload, Parts, Rulebook};
+use scef_engine::{Clock, Engine, Notifier, Overload, Parts, RuleSource};
 use scef_sim::{Network, Order, OrderError, Pfdf};
 use scef_store::{Memory, Store, StoreError};
+use scef_t8::Apis;
 
 use crate::link::{self, Inbound, Outbound};
 
 /// What a sandbox and a scenario both run on.
 pub(crate) struct Simulation {
+    pub apis: Apis,
     pub engine: Engine,
     pub network: Network,
     memory: Arc<Memory>,
@@ -27,7 +29,7 @@ impl Simulation {
         settings: Settings,
         start: Timestamp,
         max_devices: usize,
-        rulebook: Arc<dyn Rulebook>,
+        rule_source: Arc<dyn RuleSource>,
         notifier: Arc<dyn Notifier>,
     ) -> Result<Self, InvalidName> {
         let clock = Clock::manual(start);
@@ -47,13 +49,12 @@ impl Simulation {
             overload: Overload::default(),
             clock,
             store: Store::new(memory.clone()),
-            rulebook,
-            network: Arc::new(outbound),
+            rule_source,
             notifier,
-            siblings: None,
         });
-        *inbound.0.lock() = Some(engine.clone());
-        Ok(Self { engine, network, memory, inbound, granted })
+        let apis = Apis::new(engine.clone(), outbound.into_networks());
+        inbound.connect(apis.clone());
+        Ok(Self { apis, engine, network, memory, inbound, granted })
     }
 
     pub(crate) fn now(&self) -> Timestamp {
@@ -105,6 +106,6 @@ impl Simulation {
 impl Drop for Simulation {
     fn drop(&mut self) {
         // The engine and the network hold each other, and neither is freed until this is broken.
-        self.inbound.0.lock().take();
+        self.inbound.disconnect();
     }
 }

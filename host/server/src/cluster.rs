@@ -1,4 +1,4 @@
-//! Joins the engine and the Diameter node to those of the cluster's other hosts.
+//! Joins NIDD and the Diameter node to those of the cluster's other hosts.
 
 use std::future::ready;
 use std::time::Duration;
@@ -9,15 +9,15 @@ use futures_util::{FutureExt, StreamExt};
 use scef_cluster::{Cluster, Message};
 use scef_core::identity::NodeName;
 use scef_diameter::node::{ClusterRouter, ForwardOutcome, ForwardedRequest, Node};
-use scef_engine::{Engine, News, Siblings};
 use scef_store::{Key, Store, StoreError};
+use scef_t8::nidd::{self, ClusterMessage, Nidd};
 use serde::{Deserialize, Serialize};
 
 /// Long enough for a host to find that its listening connection is dead, and to ask for the message
 /// again.
 const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The cluster's other hosts, as the engine and the Diameter node see them.
+/// The cluster's other hosts, as NIDD and the Diameter node see them.
 #[derive(Clone)]
 pub(crate) struct OtherHosts {
     pub cluster: Cluster,
@@ -25,25 +25,25 @@ pub(crate) struct OtherHosts {
 }
 
 #[derive(Serialize, Deserialize)]
-struct NewsMessage(News);
+struct NiddMessage(ClusterMessage);
 
-impl Message for NewsMessage {
+impl Message for NiddMessage {
     const NAME: &'static str = "news";
     /// Whether a request was waiting for it.
     type Reply = bool;
 }
 
 #[async_trait]
-impl Siblings for OtherHosts {
-    fn tell(&self, news: News) {
-        self.cluster.broadcast(&NewsMessage(news));
+impl nidd::OtherHosts for OtherHosts {
+    fn broadcast(&self, message: ClusterMessage) {
+        self.cluster.broadcast(&NiddMessage(message));
     }
 
-    fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
-        self.cluster.ask_others(&NewsMessage(news), HAND_OVER_TIMEOUT).any(ready).boxed()
+    fn hand_over(&self, message: ClusterMessage) -> BoxFuture<'static, bool> {
+        self.cluster.ask_others(&NiddMessage(message), HAND_OVER_TIMEOUT).any(ready).boxed()
     }
 
-    async fn exclude(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError> {
+    async fn lock(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError> {
         Ok(Box::new(self.cluster.lock(&self.store, key, longest).await?))
     }
 }
@@ -88,8 +88,8 @@ impl ClusterRouter for OtherHosts {
     }
 }
 
-/// Answers the other hosts' news and the Diameter requests that they relay through this one.
-pub(crate) fn register_handlers(cluster: &Cluster, node: Node, engine: Engine) {
+/// Answers the other hosts' NIDD messages and the Diameter requests that they relay through this one.
+pub(crate) fn register_handlers(cluster: &Cluster, node: Node, nidd: Nidd) {
     cluster.register_handler(move |DiameterMessage(request)| node.clone().send_forwarded(request));
-    cluster.register_handler(move |NewsMessage(news)| ready(engine.hear(news).is_none()));
+    cluster.register_handler(move |NiddMessage(message)| ready(nidd.receive(message).is_none()));
 }

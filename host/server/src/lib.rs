@@ -11,7 +11,6 @@ pub mod connectors;
 pub mod host;
 mod probes;
 pub mod salvage;
-mod signalling;
 pub mod storage;
 pub mod telemetry;
 pub mod text;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use scef_control::ModuleStore;
-use scef_engine::integrity::{self, Loss};
 use scef_store::{Damage, Rebuilt, Store, StoreError};
+use scef_t8::nidd::integrity::{self, Loss};
 use serde::Serialize;
 use tempfile::TempDir;
 

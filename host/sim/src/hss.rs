@@ -1,11 +1,10 @@
 //! The HSS's side of S6t and S6m (TS 29.336 clauses 5.2 and 7.2).
 
 use bytes::Bytes;
+use scef_core::cp::messages::{PatternRequest, PatternResults};
 use scef_core::identity::{ExternalId, UserId};
-use scef_core::network::{
-    Answer, AuthorizationRequest, Failure, Grant, Grantee, MemberSegment, Members, PatternRequest,
-    PatternResults, Subscriber, SubscriberInformation, SubscriberQuery,
-};
+use scef_core::network::{Answer, Failure, Subscriber, SubscriberInformation, SubscriberQuery};
+use scef_core::nidd::messages::{AuthorizationRequest, Grant, Grantee, MemberSegment, Members};
 use scef_core::time::earliest;
 
 use crate::device::{Device, Power};

@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
+use scef_core::cp::messages::PatternsCancelled;
 use scef_core::identity::{Apn, ExternalId, Imsi, NodeName, UserId};
-use scef_core::network::{
-    Answer, AuthorizationUpdate, ConnectionAnswer, ConnectionRequest, MemberSegment, MoData,
-    PatternsCancelled, Subscriber, TriggerReport,
+use scef_core::network::{Answer, Subscriber, TriggerReport};
+use scef_core::nidd::messages::{
+    AuthorizationUpdate, ConnectionAnswer, ConnectionRequest, MemberSegment, MoData,
 };
 use scef_core::time::Timestamp;
 use scef_engine::Clock;

@@ -3,10 +3,10 @@
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
+use scef_core::cp::messages::PatternsCancelled;
 use scef_core::identity::{ExternalId, NodeName, UserId};
-use scef_core::network::{
-    AuthorizationUpdate, ConnectionAction, Failure, PatternsCancelled, Validity,
-};
+use scef_core::network::Failure;
+use scef_core::nidd::messages::{AuthorizationUpdate, ConnectionAction, Validity};
 use scef_core::nidd::rds::Ports;
 use scef_core::time::{Timestamp, parse_duration};
 use serde::{Deserialize, Serialize};

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use scef_core::identity::{Apn, NodeName};
-use scef_core::network::{
-    Answer, AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Failure, MoData, MtData,
-    SubscriberQuery, TriggerRequest,
+use scef_core::network::{Answer, Failure, SubscriberQuery, TriggerRequest};
+use scef_core::nidd::messages::{
+    AuthorizationRequest, ConnectionAnswer, ConnectionRequest, MoData, MtData,
 };
 use scef_diameter::node::{
     Destination, Endpoint, Handler, Listener, Node, Peer, Request, Role, Served, Settings,

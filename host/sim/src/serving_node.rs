@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 use scef_core::identity::{Imsi, NodeName};
-use scef_core::network::{
-    Access, Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered,
-    DeliveryStatus, Failure, MoData, MtData, Plmn,
+use scef_core::network::{Access, Answer, BearerId, DeliveryStatus, Failure, Plmn};
+use scef_core::nidd::messages::{
+    ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, MoData, MtData,
 };
-use scef_core::nidd::pco::{Offer, Wishes};
+use scef_core::nidd::pco::{Offer, RequestedOptions};
 
 use crate::device::{BEARER, Device, Power};
 use crate::network::Network;
@@ -163,7 +163,7 @@ impl Network {
         };
         self.with_imsi(imsi, |device| match request.action {
             ConnectionAction::Establish { .. } => {
-                request.pco = Wishes {
+                request.pco = RequestedOptions {
                     mtu: true,
                     apn_rate: true,
                     exception_rate: true,

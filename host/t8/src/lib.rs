@@ -1,48 +1,96 @@
-//! The T8 APIs of 3GPP TS 29.122: wire types, routes and notifications.
+//! The T8 APIs of 3GPP TS 29.122.
+//!
+//! Each API is one folder: [`nidd`], [`pfd`] and [`cp`]. In it, `routes` speaks HTTP and JSON, and
+//! `service` runs the procedures of `scef_core` on the engine. The folders do not use each other.
+//! What they share is in `common`: tokens, problems, idempotency keys and notifications.
+//!
+//! [`Apis`] is the only list of them. Start with `nidd/routes/deliveries.rs` to follow a downlink.
 
-mod access;
-mod cp;
-mod features;
-mod gate;
-mod idempotency;
-mod links;
-mod members;
-mod nidd;
-mod notify;
-mod oauth;
-mod pfd;
-mod problems;
-mod query;
-mod wire;
+mod common;
+pub mod cp;
+pub mod nidd;
+pub mod pfd;
 
-use axum::Router;
-use scef_engine::Engine;
-use scef_web::Guard;
+use std::sync::Arc;
 
-pub use gate::Gate;
-pub use links::Links;
-pub use nidd::status_name;
-pub use notify::{HeldElsewhere, HttpNotifier, SocketAddress, Sockets, undelivered};
-pub use oauth::token_route;
-pub use problems::problem;
+use scef_core::cp::network::CpNetwork;
+use scef_core::identity::PartnerId;
+use scef_core::nidd::network::NiddNetwork;
+use scef_core::pfd::network::PfdNetwork;
+use scef_engine::{Engine, Error};
+use scef_store::StoreError;
 
-/// What the routes serve.
-#[derive(Clone)]
-pub struct Api {
-    pub engine: Engine,
-    pub gate: Gate,
-    pub links: Links,
-    /// Judges notification destinations.
-    pub guard: Guard,
-    pub sockets: Sockets,
+use self::common::api::Api;
+pub use self::common::authentication::Authenticator;
+pub use self::common::links::Links;
+use self::common::notify;
+pub use self::common::notify::{HeldElsewhere, HttpNotifier, SocketAddress, Sockets, undelivered};
+pub use self::common::oauth::token_route;
+pub use self::common::problems::problem;
+pub use self::common::routes::{Frontend, Routes};
+use self::cp::Cp;
+use self::nidd::{Nidd, OtherHosts};
+use self::pfd::Pfd;
+
+/// Each API's way to the outside: real protocols for a host, and the simulator for a sandbox.
+pub struct Networks {
+    /// The HSS, the serving nodes and the SMS-SC.
+    pub nidd: Arc<dyn NiddNetwork>,
+    /// The PFDF.
+    pub pfd: Arc<dyn PfdNetwork>,
+    /// The HSS.
+    pub cp: Arc<dyn CpNetwork>,
+    /// The other hosts on the same store, if it is shared.
+    pub other_hosts: Option<Arc<dyn OtherHosts>>,
 }
 
-impl Api {
-    pub fn routes(self) -> Router {
-        nidd::routes()
-            .merge(pfd::routes())
-            .merge(cp::routes())
-            .merge(notify::routes())
-            .with_state(self)
+/// All the APIs, on one engine. It is cheap to clone.
+#[derive(Clone)]
+pub struct Apis {
+    /// The engine that they run on.
+    pub engine: Engine,
+    /// Non-IP Data Delivery.
+    pub nidd: Nidd,
+    /// PFD management.
+    pub pfd: Pfd,
+    /// CP parameter provisioning.
+    pub cp: Cp,
+}
+
+impl Apis {
+    /// Registers every API with a new engine, whose timers must not have started.
+    pub fn new(engine: Engine, networks: Networks) -> Self {
+        Self {
+            nidd: Nidd::register(&engine, networks.nidd, networks.other_hosts),
+            pfd: Pfd::register(&engine, networks.pfd),
+            cp: Cp::register(&engine, networks.cp),
+            engine,
+        }
+    }
+
+    fn all(&self) -> Vec<Arc<dyn Api>> {
+        vec![Arc::new(self.pfd.clone()), Arc::new(self.nidd.clone()), Arc::new(self.cp.clone())]
+    }
+
+    /// Every API's routes, and those for managing notifications.
+    pub fn routes(&self, frontend: Frontend) -> Routes {
+        let mut routes = Routes::new(self.engine.clone(), frontend);
+        let apis = self.all();
+        for api in &apis {
+            api.add_routes(&mut routes);
+        }
+        notify::add_routes(&mut routes, apis.into());
+        routes
+    }
+
+    /// Ends everything that a partner has made, without asking the policies.
+    pub async fn withdraw_partner(&self, partner: &PartnerId) -> Result<(), StoreError> {
+        for api in self.all() {
+            api.withdraw_partner(partner).await.map_err(|error| match error {
+                Error::Store(error) => error,
+                Error::Refused(_) => StoreError::Io("a resource could not be ended".to_owned()),
+            })?;
+        }
+        self.engine.forget_partner(partner).await
     }
 }

@@ -13,7 +13,7 @@ use scef_server::config::Config;
 use scef_server::host::{Host, Listeners};
 use scef_server::token_file;
 use scef_sim::{Application, Peers, Pfdf};
-use scef_web::{Server, observed};
+use scef_web::{RouteLabels, Server, observed};
 use tempfile::TempDir;
 
 /// The MME behind the IWK-SCEF.
@@ -119,7 +119,7 @@ impl Loopback {
         let routes = scef_sim::control::routes(peers.network.clone(), pfdf.clone())
             .merge(application.routes())
             .merge(pfdf.routes(PFDF_PATH));
-        let sim = Server::start(share(&sim)?, observed("sim", routes))?;
+        let sim = Server::start(share(&sim)?, observed("sim", routes, RouteLabels::new()))?;
 
         let loopback =
             Self { clock, home, visited, peers, application, pfdf, sim, _directory: directory };

@@ -31,7 +31,7 @@ pub use client::{Client, ClientError, WhenBusy, retry_after};
 pub use client_address::ClientAddress;
 pub use guard::Guard;
 pub use id::{REQUEST_ID, request_id, with_request_id};
-pub use observe::{observed, procedure, with_fallbacks};
+pub use observe::{RouteLabels, observed, with_fallbacks};
 pub use params::{Path, Query, bearer};
 pub use problem::Problem;
 pub use server::{Server, ServerOptions, listen};

@@ -19,7 +19,6 @@ use opentelemetry_http::HeaderExtractor;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use parking_lot::RwLock;
 use scef_core::id::RequestId;
-use scef_core::policy::Procedure;
 use tracing::{Instrument, field};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
@@ -28,23 +27,16 @@ use crate::id::{CURRENT, REQUEST_ID};
 use crate::problem::Cause;
 use crate::unsent::UnsentResponses;
 
-/// The procedure that one of T8's routes belongs to.
-pub fn procedure(route: &str) -> Option<Procedure> {
-    match route {
-        _ if route.starts_with("/3gpp-pfd-") => Some(Procedure::Pfd),
-        _ if route.starts_with("/3gpp-cp-") => Some(Procedure::Cp),
-        _ if !route.starts_with("/3gpp-nidd/") => None,
-        _ if route.contains("/downlink-data-deliveries") => Some(Procedure::NiddDownlink),
-        _ => Some(Procedure::NiddConfiguration),
-    }
-}
+/// The `procedure` label of each route that has one, by the route's path pattern.
+pub type RouteLabels = HashMap<String, &'static str>;
 
-/// Finishes a listener's routes. `listener` labels its logs and metrics.
-pub fn observed(listener: &'static str, routes: Router) -> Router {
-    let series = Arc::new(Series { listener, known: RwLock::default() });
+/// Finishes a listener's routes: gives each request an id, a span and metrics, and answers unknown
+/// paths. `listener` labels its logs and metrics.
+pub fn observed(listener: &'static str, routes: Router, procedures: RouteLabels) -> Router {
+    let metrics = Arc::new(RequestMetrics { listener, procedures, known: RwLock::default() });
     let unsent = Arc::new(UnsentResponses::new(listener));
     with_fallbacks(routes).layer(from_fn(move |request, next| {
-        ToTheEnd(Some(Box::pin(observe(series.clone(), unsent.clone(), request, next))))
+        RunToCompletion(Some(Box::pin(observe(metrics.clone(), unsent.clone(), request, next))))
     }))
 }
 
@@ -60,19 +52,20 @@ pub fn with_fallbacks(routes: Router) -> Router {
 }
 
 async fn observe(
-    series: Arc<Series>,
+    metrics: Arc<RequestMetrics>,
     unsent: Arc<UnsentResponses>,
     request: Request,
     next: Next,
 ) -> Response {
-    let (id, started) = (RequestId::new(rand::random()), Instant::now());
+    let id = RequestId::new(rand::random());
+    let started = Instant::now();
     // The route and not the path, and only known methods: labels must not be the client's to invent.
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
     let known = [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE];
     let method = known.into_iter().find(|known| known == request.method());
 
-    let listener = series.listener;
+    let listener = metrics.listener;
     let span = tracing::info_span!("request", %id, listener, partner = field::Empty);
     if request.headers().contains_key("traceparent") {
         // It fails only when traces are not being exported.
@@ -81,19 +74,21 @@ async fn observe(
     }
     let is_read = request.method().is_safe();
     let handler = AssertUnwindSafe(next.run(request)).catch_unwind();
-    let handler = handler
-        .map(|it| it.unwrap_or_else(|_| Problem::system("a handler panicked").into_response()));
+    let handler = handler.map(|outcome| {
+        outcome.unwrap_or_else(|_| Problem::system("a handler panicked").into_response())
+    });
     let handler = unsent.count(is_read, handler);
     let mut response = CURRENT.scope(id, handler).instrument(span.clone()).await;
 
-    let (status, elapsed) = (response.status().as_u16(), started.elapsed());
+    let status = response.status().as_u16();
+    let elapsed = started.elapsed();
     let cause = response.extensions().get::<Cause>().map_or("", |cause| cause.0);
     let verb = method.as_ref().map_or("other", Method::as_str);
     tracing::debug!(parent: &span, method = verb, route, status, cause, ?elapsed, "answered");
     span.set_attribute("http.request.method", verb.to_owned());
     span.set_attribute("http.route", route.to_owned());
     span.set_attribute("http.response.status_code", i64::from(status));
-    let (requests, seconds) = series.handles(route, (method, status, cause));
+    let (requests, seconds) = metrics.handles(route, (method, status, cause));
     requests.increment(1);
     seconds.record(elapsed);
     if let Ok(id) = HeaderValue::try_from(id.to_string()) {
@@ -103,25 +98,26 @@ async fn observe(
 }
 
 /// A listener's metrics, kept so that no request has to spell out its labels.
-struct Series {
+struct RequestMetrics {
     listener: &'static str,
+    procedures: RouteLabels,
     known: RwLock<HashMap<String, Vec<(Outcome, Handles)>>>,
 }
 
 type Outcome = (Option<Method>, u16, &'static str);
 type Handles = (Counter, Histogram);
 
-impl Series {
+impl RequestMetrics {
     fn handles(&self, route: &str, outcome: Outcome) -> Handles {
         if let Some(known) = self.known.read().get(route)
-            && let Some((_, handles)) = known.iter().find(|(it, _)| *it == outcome)
+            && let Some((_, handles)) = known.iter().find(|(seen, _)| *seen == outcome)
         {
             return handles.clone();
         }
         let (method, status, cause) = &outcome;
         let labels = [
             ("listener", self.listener),
-            ("procedure", procedure(route).map_or("none", Procedure::name)),
+            ("procedure", self.procedures.get(route).copied().unwrap_or("none")),
             ("method", method.as_ref().map_or("other", Method::as_str)),
             ("route", route),
         ];
@@ -135,11 +131,11 @@ impl Series {
     }
 }
 
-/// hyper drops a handler whose client has gone. This one then goes on, on a task of its own, and
-/// so never stops half-way.
-struct ToTheEnd(Option<Pin<Box<dyn Future<Output = Response> + Send>>>);
+/// A handler that never stops half-way. hyper drops a handler whose client has gone, and this one
+/// then goes on in a task of its own.
+struct RunToCompletion(Option<Pin<Box<dyn Future<Output = Response> + Send>>>);
 
-impl Future for ToTheEnd {
+impl Future for RunToCompletion {
     type Output = Response;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Response> {
@@ -150,7 +146,7 @@ impl Future for ToTheEnd {
     }
 }
 
-impl Drop for ToTheEnd {
+impl Drop for RunToCompletion {
     fn drop(&mut self) {
         if let Some(handler) = self.0.take()
             && let Ok(runtime) = tokio::runtime::Handle::try_current()

@@ -17,7 +17,7 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::time::sleep;
 
-use crate::{Path, Problem, connection, observed, streaming, unsent};
+use crate::{Path, Problem, RouteLabels, connection, observed, streaming, unsent};
 
 static MEGABYTE: [u8; 1 << 20] = [b'x'; 1 << 20];
 
@@ -43,7 +43,7 @@ impl Listener {
         let routes = Router::new()
             .route("/whole/{client}", get(whole))
             .route("/endless/{client}", get(endless));
-        Self { routes: observed("test", routes), token }
+        Self { routes: observed("test", routes, RouteLabels::new()), token }
     }
 
     fn connect(&self) -> DuplexStream {

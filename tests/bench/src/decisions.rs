@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use scef_core::id::RequestId;
-use scef_core::policy::{Case, Direction, Operation, Traffic, Verb};
+use scef_core::policy::{Direction, Operation, RequestContext, Traffic, Verb};
 use scef_core::time::Timestamp;
 use scef_policy::{
     Chain, Document, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Session, Spec,
@@ -36,15 +36,19 @@ fn evaluator(
     let chain =
         Arc::new(Chain::new(1, vec![Arc::new(LoadedPolicy::new(runtime, revision, module))], None));
     let sla: Document = serde_json::from_value(sla(2, 5))?;
-    let case =
-        Case { request: RequestId::new(0), now, partner: "acme".parse()?, attributes: Vec::new() };
+    let context = RequestContext {
+        request: RequestId::new(0),
+        now,
+        partner: "acme".parse()?,
+        attributes: Vec::new(),
+    };
     Ok(move |Request { device, direction }: &Request| {
-        let mut session = Session::new(chain.clone(), case.partner.clone(), sla.clone());
+        let mut session = Session::new(chain.clone(), context.partner.clone(), sla.clone());
         let verb = if *direction == Direction::Uplink { Verb::Uplink } else { Verb::Downlink };
-        session.authorize(&case, Operation::nidd(verb, device)).ok()?;
+        session.authorize(&context, Operation::nidd(verb, device)).ok()?;
         session
             .meters(
-                &case,
+                &context,
                 Traffic { device, direction: *direction, size: 100, exception_data: false },
             )
             .ok()

@@ -49,7 +49,7 @@ async fn costs_of_a_life(rules: &Rules, size: usize, format: Format) -> Costs {
     rig.send().await;
     end_stage("deliver at once").await;
     let patch = Patch { destination: Some("https://acme.example/new".into()), ..Patch::default() };
-    rig.engine.modify_configuration(&rig.caller(), rig.group, patch).await.unwrap();
+    rig.apis.nidd.modify_configuration(&rig.caller(), rig.group, patch).await.unwrap();
     end_stage("update").await;
     rig.pass(Duration::from_hours(48)).await;
     end_stage("group expires").await;
@@ -91,7 +91,7 @@ async fn cost_with_32_open(rules: &Rules, size: usize, format: Format) -> Costs 
     rig.attach(0..1).await;
     let cost = rig.take_cost(1);
 
-    rig.engine.withdraw_partner(&rig.caller().partner).await.unwrap();
+    rig.apis.withdraw_partner(&rig.caller().partner).await.unwrap();
     rig.settle().await;
     let only_the_first = Vec::from_iter((0..size).map(|member| member == 0));
     assert_eq!(rig.successes(), vec![only_the_first; 32]);
@@ -163,7 +163,7 @@ async fn outcomes_count_once_whichever_read_of_the_store_fails() {
 async fn a_page_that_takes_longer_than_its_lease_is_given_more_time() {
     let rig = Rig::new(&rules().await, 2, Format::Two).await;
     rig.attach(0..2).await;
-    let clock = rig.engine.clock().clone();
+    let clock = rig.apis.engine.clock().clone();
     let mut slow_reads = 0;
     *rig.counting.before_read.lock() = Some(Box::new(move |table| {
         if table == Table::Members {
@@ -185,7 +185,7 @@ async fn a_member_costs_the_same_to_remove_from_a_group_ten_times_as_large() {
     let costs = async |size| {
         let rig = Rig::new(&rules, size, Format::Two).await;
         rig.take_cost(size);
-        rig.engine.delete_configuration(&rig.caller(), rig.group).await.unwrap();
+        rig.apis.nidd.delete_configuration(&rig.caller(), rig.group).await.unwrap();
         rig.settle().await;
         assert!(rig.counting.formats(Table::Group).await.is_empty());
         vec![("delete", rig.take_cost(size))]
@@ -205,6 +205,6 @@ async fn a_large_group_waits_for_a_slow_node_instead_of_filling_its_connection()
     assert_eq!(*rig.peers.downlinks.borrow(), 1024);
 
     rig.peers.answering.send_replace(true);
-    eventually(rig.engine.settle()).await.unwrap();
+    eventually(rig.apis.engine.settle()).await.unwrap();
     assert_eq!(rig.successes(), [vec![true; 1280]]);
 }

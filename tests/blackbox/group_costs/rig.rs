@@ -12,21 +12,25 @@ use scef_core::identity::{Imsi, PartnerId, UserId};
 use scef_core::network::*;
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
+use scef_core::nidd::event::Event;
+use scef_core::nidd::messages::*;
+use scef_core::nidd::network::{NiddHandler, NiddNetwork};
 use scef_core::nidd::trigger::Submission;
-use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Callback, Outcome, Secret};
-use scef_core::pfd::report::{Order, Provisioned};
+use scef_core::notification::{Attempt, Callback, Outcome, Secret};
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
+use scef_engine::notifications::AnyNotification;
 use scef_engine::{
-    Caller, Clock, Engine, Network, Notifier, Overload, Parts, Rulebook, Rules, new_request_id,
+    Caller, Clock, Engine, Notifier, Overload, Parts, RuleSource, Rules, new_request_id,
 };
 use scef_policy::Decision;
 use scef_store::{
     Backend, Commit, CommitError, Key, Memory, Row, Snapshot, Store, StoreError, Table, Version,
 };
+use scef_t8::Apis;
 use tokio::sync::watch;
 
+use crate::networks::nidd_only;
 use crate::world::{World, eventually};
 
 const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
@@ -142,7 +146,7 @@ pub struct Peers {
 }
 
 #[async_trait]
-impl Network for Peers {
+impl NiddNetwork for Peers {
     async fn authorize(&self, _: AuthorizationRequest, _: RequestId) -> Answer<Grant> {
         let subscriber = |member| Subscriber {
             imsi: imsi(member),
@@ -175,34 +179,22 @@ impl Network for Peers {
         Ok(ConnectionAnswer::default())
     }
 
-    async fn identify(&self, _: UserId, _: RequestId) -> Answer<Subscriber> {
-        Err(Failure::NoRoute)
-    }
-
     async fn trigger(&self, _: &Submission, _: RequestId) -> Answer<()> {
         Ok(())
-    }
-
-    async fn provision_pfds(&self, _: &[Order]) -> Answer<Provisioned> {
-        Err(Failure::NoRoute)
-    }
-
-    async fn provision_patterns(&self, _: PatternRequest, _: RequestId) -> Answer<PatternResults> {
-        Err(Failure::NoRoute)
     }
 }
 
 #[async_trait]
 impl Notifier for Peers {
-    async fn notify(&self, _: &Attempt, notification: &Notification, _: &[Secret]) -> Outcome {
-        if let Event::GroupDelivery { results, .. } = &notification.event {
+    async fn notify(&self, _: &Attempt, notification: &AnyNotification, _: &[Secret]) -> Outcome {
+        if let Some(Event::GroupDelivery { results, .. }) = notification.event.downcast_ref() {
             self.results.lock().push(results.clone());
         }
         Outcome::Acknowledged
     }
 }
 
-impl Rulebook for Peers {
+impl RuleSource for Peers {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
         Some(self.rules.clone())
     }
@@ -211,7 +203,7 @@ impl Rulebook for Peers {
 }
 
 pub struct Rig {
-    pub engine: Engine,
+    pub apis: Apis,
     pub store: Store,
     pub counting: Arc<CountingStore>,
     pub peers: Arc<Peers>,
@@ -241,29 +233,28 @@ impl Rig {
             overload: Overload::default(),
             clock,
             store: store.clone(),
-            rulebook: peers.clone(),
-            network: peers.clone(),
+            rule_source: peers.clone(),
             notifier: peers.clone(),
-            siblings: None,
         });
-        let mut rig = Self { engine, store, counting, peers, group: ResourceId::new(0) };
+        let apis = Apis::new(engine, nidd_only(peers.clone(), None));
+        let mut rig = Self { apis, store, counting, peers, group: ResourceId::new(0) };
         let request = Request { duration, ..Request::new(group_name(), Callback::default()) };
-        let created = rig.engine.configure(&rig.caller(), request).await.unwrap();
+        let created = rig.apis.nidd.configure(&rig.caller(), request).await.unwrap();
         rig.group = created.configuration.id();
         rig.settle().await;
         rig
     }
 
     pub fn caller(&self) -> Caller {
-        self.engine.caller("acme".parse().unwrap(), new_request_id()).unwrap()
+        self.apis.engine.caller("acme".parse().unwrap(), new_request_id()).unwrap()
     }
 
     pub async fn settle(&self) {
-        eventually(self.engine.settle()).await.unwrap();
+        eventually(self.apis.engine.settle()).await.unwrap();
     }
 
     pub async fn pass(&self, time: Duration) {
-        self.engine.clock().advance(time);
+        self.apis.engine.clock().advance(time);
         self.settle().await;
     }
 
@@ -273,13 +264,13 @@ impl Rig {
             host: "mme.example".parse().unwrap(),
             realm: "example".parse().unwrap(),
             via: None,
-            keeps: Keeps::Nothing,
+            keeps: NodeBuffering::Nothing,
         };
         for member in members {
             let action = ConnectionAction::Establish { apn: "iot".parse().unwrap() };
             let request = ConnectionRequest::new(imsi(member), BEARER, action);
             let answer =
-                self.engine.connection_request(node.clone(), request, None, new_request_id());
+                self.apis.nidd.connection_request(node.clone(), request, None, new_request_id());
             answer.await.unwrap();
             self.settle().await;
         }
@@ -294,7 +285,7 @@ impl Rig {
         let options =
             Options { maximum_latency: Some(Duration::from_mins(1)), ..Options::default() };
         let downlink = Downlink { data: Bytes::from_static(b"x"), options };
-        self.engine.submit(caller, self.group, group_name(), downlink).await.unwrap();
+        self.apis.nidd.submit(caller, self.group, group_name(), downlink).await.unwrap();
     }
 
     /// What has been spent since this was last called, shared among `members`.

@@ -2,10 +2,10 @@
 //! partner does about the notifications that it has not had.
 
 use async_trait::async_trait;
-use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Outcome, Reason, Secret, Setback, SetbackKind};
+use scef_core::nidd::event::Event;
+use scef_core::notification::{Attempt, AttemptError, AttemptErrorKind, Outcome, Reason, Secret};
 use scef_engine::Notifier;
-use scef_engine::notifications::{Search, State, Status};
+use scef_engine::notifications::{AnyNotification, Search, State, Status};
 use tokio::time::sleep;
 
 use super::Run;
@@ -18,8 +18,9 @@ const ALL: Search = Search { state: None, resource: None, after: None, limit: 10
 impl Run {
     /// Before the faults begin.
     pub async fn choose_preferences(&self) {
-        let chosen = self.on_a_host(Site::Home, async |engine| {
-            let change = engine
+        let chosen = self.on_a_host(Site::Home, async |apis| {
+            let change = apis
+                .engine
                 .change_preferences(&partner(), |preferences| {
                     preferences.set_aside_after = self.plan.set_aside_after();
                     Ok(())
@@ -34,14 +35,14 @@ impl Run {
     pub async fn tend_notifications(&self) {
         for _ in 0..12 {
             sleep(self.fate.millis(0..8000)).await;
-            self.on_a_host(Site::Home, async |engine| {
-                for found in engine.undelivered(&partner(), ALL).await.unwrap_or_default() {
+            self.on_a_host(Site::Home, async |apis| {
+                for found in apis.engine.undelivered(&partner(), ALL).await.unwrap_or_default() {
                     match found.status {
                         Status::Waiting { ahead: 0, .. } if found.kind == "uplink" => {
-                            drop(engine.skip_notification(&partner(), found.name).await);
+                            drop(apis.engine.skip_notification(&partner(), found.name).await);
                         }
                         Status::Abandoned { .. } if self.fate.one_in(3) => {
-                            drop(engine.resend_notification(&partner(), found.name).await);
+                            drop(apis.engine.resend_notification(&partner(), found.name).await);
                         }
                         _ => {}
                     }
@@ -55,21 +56,21 @@ impl Run {
     pub async fn recover_notifications(&self) {
         self.history.lock().is_server_mended = true;
         let search = Search { state: Some(State::Abandoned), ..ALL };
-        let recovered = self.on_a_host(Site::Home, async |engine| {
-            for found in engine.undelivered(&partner(), search).await.unwrap() {
+        let recovered = self.on_a_host(Site::Home, async |apis| {
+            for found in apis.engine.undelivered(&partner(), search).await.unwrap() {
                 self.saw(match found.status {
                     Status::Abandoned { reason: Reason::Rejected, .. } => "a rejected notification",
                     Status::Abandoned { reason: Reason::Skipped, .. } => "a skipped notification",
                     _ => "a notification that was set aside",
                 });
-                engine.resend_notification(&partner(), found.name).await.unwrap();
+                apis.engine.resend_notification(&partner(), found.name).await.unwrap();
             }
         });
         recovered.await.unwrap();
     }
 
-    fn cannot_read(&self, notification: &Notification) -> bool {
-        matches!(notification.event, Event::Uplink { .. })
+    fn cannot_read(&self, event: &Event) -> bool {
+        matches!(*event, Event::Uplink { .. })
             && notification.request.bits().is_multiple_of(6)
             && !self.history.lock().is_server_mended
     }
@@ -80,28 +81,29 @@ impl Notifier for Life {
     async fn notify(
         &self,
         attempt: &Attempt,
-        notification: &Notification,
+        notification: &AnyNotification,
         _: &[Secret],
     ) -> Outcome {
         let run = self.run();
+        let event: &Event = notification.event.downcast_ref().unwrap();
         if attempt.lease.is_none() {
             run.history.lock().abandoned.push(attempt.id);
         }
         run.fate.travel().await;
         let arrives = !run.fate.strikes(1.0);
-        let is_rejected = run.cannot_read(notification);
+        let is_rejected = run.cannot_read(event);
         if arrives && !is_rejected {
-            let event = notification.event.clone();
+            let event = event.clone();
             run.trace(format_args!("the partner is notified: {event:?}"));
             let notified = Notified { id: attempt.id, event, at: run.clock.now() };
             run.history.lock().notifications.push(notified);
         }
         self.hazard().await;
         if !arrives || run.fate.strikes(1.0) {
-            Outcome::Failed(Setback::new(SetbackKind::Unacknowledged, "lost"))
+            Outcome::Failed(AttemptError::new(AttemptErrorKind::Unacknowledged, "lost"))
         } else if is_rejected {
-            run.trace(format_args!("the partner rejects {:?}", notification.event));
-            Outcome::Failed(Setback::new(SetbackKind::Rejected, "unreadable"))
+            run.trace(format_args!("the partner rejects {event:?}"));
+            Outcome::Failed(AttemptError::new(AttemptErrorKind::Rejected, "unreadable"))
         } else {
             Outcome::Acknowledged
         }

@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use scef_core::identity::{Imsi, UserId};
-use scef_core::network::{
-    Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure, Keeps,
-    MoData, Node, Subscriber,
-};
-use scef_core::nidd::pco::{Offer, Wishes};
+use scef_core::network::{Answer, BearerId, Failure, Node, NodeBuffering, Subscriber};
+use scef_core::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest, MoData};
+use scef_core::nidd::pco::{Offer, RequestedOptions};
 use scef_core::refusal::Refusal;
 use tokio::time::sleep;
 
@@ -145,7 +143,7 @@ impl Run {
             host: format!("mme{}.{realm}", self.fate.below(2)).parse().unwrap(),
             realm: realm.parse().unwrap(),
             via: None,
-            keeps: Keeps::Nothing,
+            keeps: NodeBuffering::Nothing,
         };
         let before = self.node_of(device);
         if abroad && before.as_ref().is_some_and(|before| !is_abroad(before)) {
@@ -169,7 +167,9 @@ impl Run {
         let establishes = matches!(action, ConnectionAction::Establish { .. });
         let mut request = ConnectionRequest::new(imsi(device), BEARER, action);
         request.access.rat_type = Some(NB_IOT);
-        request.pco = Wishes { rds: profile.rds && establishes, ..Wishes::default() }.encode();
+        request.pco =
+            RequestedOptions { rds: profile.rds && establishes, ..RequestedOptions::default() }
+                .encode();
         let answer = self.request(node, Signal::Connection(request)).await;
         if profile != Profile::PLAIN {
             self.heed(device, answer.as_ref());

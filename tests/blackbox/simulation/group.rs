@@ -6,13 +6,15 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use scef_core::id::ResourceId;
 use scef_core::identity::{ExternalId, UserId};
-use scef_core::network::{MemberSegment, Members};
 use scef_core::nidd::buffer::Options;
 use scef_core::nidd::configuration::Request;
-use scef_core::outbox::Callback;
+use scef_core::nidd::messages::{MemberSegment, Members};
+use scef_core::nidd::network::NiddHandler;
+use scef_core::notification::Callback;
 use scef_core::receipt::IdempotencyKey;
 use scef_core::refusal::Refusal;
-use scef_engine::{Engine, Error};
+use scef_engine::Error;
+use scef_t8::Apis;
 use tokio::time::sleep;
 
 use super::Run;
@@ -51,7 +53,7 @@ impl Run {
         if incomplete {
             let members = Members { subscribers: rest, incomplete: false };
             let segment = MemberSegment { group: name(), members };
-            drop(self.exchange(Site::Home, move |engine| engine.member_segment(segment)));
+            drop(self.exchange(Site::Home, move |apis| apis.nidd.member_segment(segment)));
         }
         Members { subscribers, incomplete }
     }
@@ -60,7 +62,7 @@ impl Run {
     pub async fn use_group(self: &Arc<Self>) {
         let Some(group) = self.plan.group else { return };
         let key = self.new_key();
-        let configuration = self.insist(|engine| self.configure_group(engine, key)).await;
+        let configuration = self.insist(|apis| self.configure_group(apis, key)).await;
         self.history.lock().group.configuration = Some(configuration);
 
         let quiet = self.plan.devices.len()..self.plan.population();
@@ -68,24 +70,24 @@ impl Run {
         let partner = async {
             self.send_to_group(configuration).await;
             if group.deleted {
-                self.insist(|engine| self.delete_group(engine, configuration)).await;
+                self.insist(|apis| self.delete_group(apis, configuration)).await;
                 self.saw("a group that was deleted");
             }
         };
         tokio::join!(members, partner);
     }
 
-    async fn configure_group(&self, engine: Engine, key: IdempotencyKey) -> Option<ResourceId> {
-        let caller = self.caller(&engine, Some(key));
-        if let Some(earlier) = engine.earlier(&caller).await.ok()? {
+    async fn configure_group(&self, apis: Apis, key: IdempotencyKey) -> Option<ResourceId> {
+        let caller = self.caller(&apis, Some(key));
+        if let Some(earlier) = apis.engine.earlier_request(&caller).await.ok()? {
             return Some(earlier.request.into());
         }
         let request = Request::new(UserId::Group(name()), Callback::default());
-        Some(engine.configure(&caller, request).await.ok()?.configuration.id())
+        Some(apis.nidd.configure(&caller, request).await.ok()?.configuration.id())
     }
 
-    async fn delete_group(&self, engine: Engine, configuration: ResourceId) -> Option<()> {
-        match engine.delete_configuration(&self.caller(&engine, None), configuration).await {
+    async fn delete_group(&self, apis: Apis, configuration: ResourceId) -> Option<()> {
+        match apis.nidd.delete_configuration(&self.caller(&apis, None), configuration).await {
             Ok(()) | Err(Error::Refused(Refusal::NotFound(_))) => Some(()),
             Err(_) => None,
         }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use scef_core::id::{PacketId, ResourceId};
 use scef_core::network::DeliveryStatus;
 use scef_core::nidd::buffer::Options;
-use scef_core::notification::Event;
-use scef_core::outbox::NotificationId;
+use scef_core::nidd::event::Event;
+use scef_core::notification::NotificationId;
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 

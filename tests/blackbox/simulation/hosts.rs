@@ -9,13 +9,16 @@ use parking_lot::Mutex;
 use scef_core::identity::PartnerId;
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
-use scef_engine::{Engine, News, Overload, Parts, Rulebook, Rules, Siblings};
+use scef_engine::{Engine, Overload, Parts, RuleSource, Rules};
 use scef_policy::Decision;
 use scef_store::{Backend, Commit, CommitError, Key, Memory, Row, Snapshot, Store, StoreError};
+use scef_t8::Apis;
+use scef_t8::nidd::{ClusterMessage, OtherHosts};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::Run;
+use crate::networks::nidd_only;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Site {
@@ -28,7 +31,7 @@ pub enum Site {
 #[derive(Default)]
 pub struct Hosts {
     memory: Arc<Memory>,
-    running: Mutex<Vec<(Engine, Arc<Life>)>>,
+    running: Mutex<Vec<(Apis, Arc<Life>)>>,
     /// Held by the host that is gathering a group's members.
     gathering: Arc<tokio::sync::Mutex<()>>,
 }
@@ -83,13 +86,12 @@ impl Run {
             overload: Overload::default(),
             clock: self.clock.clone(),
             store: Store::new(life.clone()),
-            rulebook: life.clone(),
-            network: life.clone(),
+            rule_source: life.clone(),
             notifier: life.clone(),
-            siblings: Some(life.clone()),
         });
-        tokio::spawn(engine.clone().keep_time());
-        self.hosts(site).running.lock().push((engine, life.clone()));
+        let apis = Apis::new(engine.clone(), nidd_only(life.clone(), Some(life.clone())));
+        tokio::spawn(engine.run_timers());
+        self.hosts(site).running.lock().push((apis, life.clone()));
         life
     }
 
@@ -97,11 +99,11 @@ impl Run {
     pub async fn on_a_host<T, F: Future<Output = T>>(
         &self,
         site: Site,
-        work: impl FnOnce(Engine) -> F,
+        work: impl FnOnce(Apis) -> F,
     ) -> Option<T> {
         let running = self.hosts(site).running.lock().clone();
-        let (engine, life) = running.get(self.fate.below(running.len().max(1)))?;
-        life.ended.run_until_cancelled(work(engine.clone())).await
+        let (apis, life) = running.get(self.fate.below(running.len().max(1)))?;
+        life.ended.run_until_cancelled(work(apis.clone())).await
     }
 }
 
@@ -147,32 +149,35 @@ impl Life {
         Ok(run.hosts(self.site).memory.clone())
     }
 
-    /// Returns whether a host has taken it. News may be lost too.
-    fn spread(&self, news: News) -> bool {
+    /// Returns whether a host has taken it. The message may be lost too.
+    fn spread(&self, message: ClusterMessage) -> bool {
         let run = self.run();
         let running = run.hosts(self.site).running.lock().clone();
         !run.fate.strikes(1.0)
-            && running.iter().try_fold(news, |news, (engine, _)| engine.hear(news)).is_none()
+            && running
+                .iter()
+                .try_fold(message, |message, (apis, _)| apis.nidd.receive(message))
+                .is_none()
     }
 }
 
 #[async_trait]
-impl Siblings for Life {
-    fn tell(&self, news: News) {
-        self.spread(news);
+impl OtherHosts for Life {
+    fn broadcast(&self, message: ClusterMessage) {
+        self.spread(message);
     }
 
-    fn hand_over(&self, news: News) -> BoxFuture<'static, bool> {
-        Box::pin(std::future::ready(self.spread(news)))
+    fn hand_over(&self, message: ClusterMessage) -> BoxFuture<'static, bool> {
+        Box::pin(std::future::ready(self.spread(message)))
     }
 
-    async fn exclude(&self, _: Key, _: Duration) -> Result<Box<dyn Send>, StoreError> {
+    async fn lock(&self, _: Key, _: Duration) -> Result<Box<dyn Send>, StoreError> {
         let gathering = self.run().hosts(self.site).gathering.clone();
         Ok(Box::new(gathering.lock_owned().await))
     }
 }
 
-impl Rulebook for Life {
+impl RuleSource for Life {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
         Some(self.run().rules.clone())
     }

@@ -7,10 +7,11 @@ use async_trait::async_trait;
 use scef_core::id::RequestId;
 use scef_core::identity::UserId;
 use scef_core::network::*;
+use scef_core::nidd::messages::*;
+use scef_core::nidd::network::{NiddHandler, NiddNetwork};
 use scef_core::nidd::trigger::Submission;
-use scef_core::pfd::report::{Order, Provisioned};
 use scef_core::repeats::Fingerprint;
-use scef_engine::{Engine, Network};
+use scef_t8::Apis;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
@@ -36,7 +37,7 @@ impl Run {
     pub fn exchange<T: Send + 'static, F: Future<Output = T> + Send>(
         self: &Arc<Self>,
         site: Site,
-        serve: impl FnOnce(Engine) -> F + Send + 'static,
+        serve: impl FnOnce(Apis) -> F + Send + 'static,
     ) -> JoinHandle<Option<T>> {
         let run = self.clone();
         tokio::spawn(async move {
@@ -64,10 +65,10 @@ impl Run {
             let from = from.clone();
             let signal = signal.clone();
             let fingerprint = Fingerprint { hash, marked };
-            self.exchange(site, move |engine| async move {
+            self.exchange(site, move |apis| async move {
                 match site {
-                    Site::Home => Some(run.serve(engine, from, signal, fingerprint).await),
-                    Site::Visited => run.relay_signal(engine, from, signal, fingerprint).await,
+                    Site::Home => Some(run.serve(apis, from, signal, fingerprint).await),
+                    Site::Visited => run.relay_signal(apis, from, signal, fingerprint).await,
                 }
             })
         };
@@ -89,7 +90,7 @@ impl Run {
     /// The home SCEF takes a request.
     pub async fn serve(
         &self,
-        engine: Engine,
+        apis: Apis,
         from: Node,
         signal: Signal,
         fingerprint: Fingerprint,
@@ -99,11 +100,11 @@ impl Run {
         self.trace(format_args!("the SCEF takes {summary} from {}", from.host));
         let answer = match signal {
             Signal::Connection(request) => {
-                engine.connection_request(from, request, Some(fingerprint), id).await
+                apis.nidd.connection_request(from, request, Some(fingerprint), id).await
             }
             Signal::Uplink(uplink) => {
                 self.note_heard(&uplink);
-                let answer = engine.uplink(from, uplink.clone(), Some(fingerprint), id).await;
+                let answer = apis.nidd.uplink(from, uplink.clone(), Some(fingerprint), id).await;
                 self.note_heard(&uplink);
                 answer.map(|()| ConnectionAnswer::default())
             }
@@ -187,17 +188,13 @@ impl Signal {
 }
 
 #[async_trait]
-impl Network for Life {
-    async fn authorize(&self, request: AuthorizationRequest, id: RequestId) -> Answer<Grant> {
+impl NiddNetwork for Life {
+    async fn authorize(&self, request: AuthorizationRequest, _: RequestId) -> Answer<Grant> {
         let grantee = match request.user {
             UserId::Group(_) => Grantee::Group(self.run().list_members()),
-            user => Grantee::Device(self.identify(user, id).await?),
+            user => Grantee::Device(subscriber(device_of_user(&user))),
         };
         Ok(Grant { grantee, until: None })
-    }
-
-    async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
-        Ok(subscriber(device_of_user(&user)))
     }
 
     async fn transmit(
@@ -220,14 +217,6 @@ impl Network for Life {
     }
 
     async fn trigger(&self, _: &Submission, _: RequestId) -> Answer<()> {
-        Err(Failure::NoRoute)
-    }
-
-    async fn provision_patterns(&self, _: PatternRequest, _: RequestId) -> Answer<PatternResults> {
-        Err(Failure::NoRoute)
-    }
-
-    async fn provision_pfds(&self, _: &[Order]) -> Answer<Provisioned> {
         Err(Failure::NoRoute)
     }
 

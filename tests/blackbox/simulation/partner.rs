@@ -6,10 +6,11 @@ use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
-use scef_core::outbox::Callback;
+use scef_core::notification::Callback;
 use scef_core::receipt::IdempotencyKey;
 use scef_core::refusal::{Refusal, Undelivered};
-use scef_engine::{Caller, Earlier, Engine, Error};
+use scef_engine::{Caller, EarlierRequest, Error};
+use scef_t8::Apis;
 use tokio::time::sleep;
 
 use super::Run;
@@ -23,8 +24,8 @@ pub fn partner() -> PartnerId {
 }
 
 impl Run {
-    pub fn caller(&self, engine: &Engine, key: Option<IdempotencyKey>) -> Caller {
-        Caller { key, ..engine.caller(partner(), self.fate.id()).unwrap() }
+    pub fn caller(&self, apis: &Apis, key: Option<IdempotencyKey>) -> Caller {
+        Caller { key, ..apis.engine.caller(partner(), self.fate.id()).unwrap() }
     }
 
     pub fn new_key(&self) -> IdempotencyKey {
@@ -32,10 +33,7 @@ impl Run {
     }
 
     /// Makes a request until it has a definite answer, and that answer is not lost.
-    pub async fn insist<T, F: Future<Output = Option<T>>>(
-        &self,
-        request: impl Fn(Engine) -> F,
-    ) -> T {
+    pub async fn insist<T, F: Future<Output = Option<T>>>(&self, request: impl Fn(Apis) -> F) -> T {
         loop {
             match self.on_a_host(Site::Home, &request).await.flatten() {
                 Some(answer) if !self.fate.strikes(0.5) => return answer,
@@ -49,8 +47,8 @@ impl Run {
     pub async fn configure_device(&self, device: usize) -> ResourceId {
         let mut request = Request::new(user(device), Callback::default());
         request.rds.reliable = self.plan.profile(device).rds.then_some(true);
-        let made = self.on_a_host(Site::Home, async |engine| {
-            engine.configure(&self.caller(&engine, None), request).await
+        let made = self.on_a_host(Site::Home, async |apis| {
+            apis.nidd.configure(&self.caller(&apis, None), request).await
         });
         made.await.unwrap().unwrap().configuration.id()
     }
@@ -85,7 +83,7 @@ impl Run {
         let downlink = Downlink { data: vec![number; size].into(), options };
         let key = self.new_key();
         self.trace(format_args!("the partner sends {number} to {user}: {options:?}"));
-        let submit = |engine| self.submit(engine, key, &user, configuration, downlink.clone());
+        let submit = |apis| self.submit(apis, key, &user, configuration, downlink.clone());
         let told = self.insist(submit).await;
         self.trace(format_args!("the partner is told of {number}: {told:?}"));
         Sent { number, size, options, told, asked_at, told_at: self.clock.now() }
@@ -94,16 +92,16 @@ impl Run {
     /// `None` if the answer leaves it open.
     async fn submit(
         &self,
-        engine: Engine,
+        apis: Apis,
         key: IdempotencyKey,
         user: &UserId,
         configuration: ResourceId,
         downlink: Downlink,
     ) -> Option<Told> {
-        let caller = self.caller(&engine, Some(key));
-        match engine.earlier(&caller).await {
+        let caller = self.caller(&apis, Some(key));
+        match apis.engine.earlier_request(&caller).await {
             Ok(None) => {}
-            Ok(Some(Earlier { request, status })) => {
+            Ok(Some(EarlierRequest { request, status })) => {
                 return Some(Told::Status(request.into(), status?));
             }
             Err(Error::Refused(Refusal::Undelivered(Undelivered::Timeout))) => {
@@ -111,7 +109,7 @@ impl Run {
             }
             Err(_) => return None,
         }
-        match engine.submit(&caller, configuration, user.clone(), downlink).await {
+        match apis.nidd.submit(&caller, configuration, user.clone(), downlink).await {
             Ok(delivery) => Some(Told::Status(delivery.id, delivery.status)),
             Err(
                 Error::Store(_)

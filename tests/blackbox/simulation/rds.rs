@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use scef_core::network::{Answer, Failure, MoData, MtData};
+use scef_core::network::{Answer, Failure};
+use scef_core::nidd::messages::{MoData, MtData};
 use scef_core::nidd::rds::Side;
 use scef_core::nidd::rds::frame::{Body, Frame};
 use scef_core::settings::Settings;

@@ -1,16 +1,17 @@
 //! T7, and the IWK-SCEF's relaying. The host does that on Diameter messages, in
-//! `host/server/src/signalling/interworking.rs`; this makes the same calls of the engine.
+//! `host/diameter/src/adapters/interworking.rs`; this makes the same calls of the engine.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use scef_core::network::{
-    Answer, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, Failure, Keeps,
-    MtData, Node,
+use scef_core::network::{Answer, Failure, Node, NodeBuffering};
+use scef_core::nidd::messages::{
+    ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, MtData,
 };
+use scef_core::nidd::network::InterworkingHandler;
 use scef_core::repeats::Fingerprint;
 use scef_core::settings::Settings;
-use scef_engine::Engine;
+use scef_t8::Apis;
 use tokio::time::timeout;
 
 use super::Run;
@@ -30,13 +31,13 @@ pub fn is_abroad(node: &Node) -> bool {
 /// As the IWK-SCEF knows it.
 fn home_scef() -> Node {
     let host = "scef.example".parse().unwrap();
-    Node { host, realm: "example".parse().unwrap(), via: None, keeps: Keeps::First }
+    Node { host, realm: "example".parse().unwrap(), via: None, keeps: NodeBuffering::First }
 }
 
 /// As the home SCEF knows it.
 fn iwk_scef() -> Node {
     let host = format!("iwk.{VISITED_REALM}").parse().unwrap();
-    Node { host, realm: VISITED_REALM.parse().unwrap(), via: None, keeps: Keeps::All }
+    Node { host, realm: VISITED_REALM.parse().unwrap(), via: None, keeps: NodeBuffering::All }
 }
 
 impl Run {
@@ -61,8 +62,8 @@ impl Run {
         fingerprint: Fingerprint,
     ) -> Option<Answer<ConnectionAnswer>> {
         let run = self.clone();
-        let exchange = self.exchange(Site::Home, move |engine| async move {
-            run.serve(engine, from, signal, fingerprint).await
+        let exchange = self.exchange(Site::Home, move |apis| async move {
+            run.serve(apis, from, signal, fingerprint).await
         });
         exchange.await.unwrap()
     }
@@ -70,13 +71,14 @@ impl Run {
     /// The IWK-SCEF passes on a visited MME's request. `None` if the home SCEF does not answer.
     pub async fn relay_signal(
         self: &Arc<Self>,
-        engine: Engine,
+        apis: Apis,
         from: Node,
         signal: Signal,
         fingerprint: Fingerprint,
     ) -> Option<Answer<ConnectionAnswer>> {
         let id = self.fate.id();
-        let seen_from_home = Node { via: Some(iwk_scef().host), keeps: Keeps::All, ..from.clone() };
+        let seen_from_home =
+            Node { via: Some(iwk_scef().host), keeps: NodeBuffering::All, ..from.clone() };
         let forwarded = self.ask_home(seen_from_home, signal.clone(), fingerprint);
         self.trace(format_args!("the IWK-SCEF takes {}", signal.summary()));
         match signal {
@@ -88,7 +90,8 @@ impl Run {
                         | ConnectionAction::Update { reachable: false }
                 );
                 let overheard = async {
-                    let stored = engine.overhear(Some(from), request, fingerprint, id).await;
+                    let stored =
+                        apis.nidd.observe_connection(Some(from), request, fingerprint, id).await;
                     if stored.is_ok() && announces {
                         self.with_device(device, |device| device.unannounced = false);
                     }
@@ -96,13 +99,16 @@ impl Run {
                 tokio::join!(overheard, forwarded).1
             }
             Signal::Uplink(uplink) => {
-                let overheard = engine.overhear_uplink(from.clone(), uplink.imsi.clone(), id);
+                let overheard = apis.nidd.observe_uplink(from.clone(), uplink.imsi.clone(), id);
                 let answer = tokio::join!(overheard, forwarded).1;
                 if let Some(Ok(_)) = answer {
                     self.saw("an uplink through the IWK-SCEF");
                     let device = device_of_imsi(&uplink.imsi);
                     self.record(device, |history| history.abroad.uplinks.push(fingerprint.hash));
-                    engine.relayed_uplink(&home_scef(), &from, &uplink, fingerprint, id).await;
+                    _ = apis
+                        .nidd
+                        .relayed_uplink(home_scef(), from.clone(), uplink.clone(), fingerprint, id)
+                        .await;
                 }
                 answer
             }
@@ -112,9 +118,9 @@ impl Run {
     /// The home SCEF's downlink for a visited MME.
     pub async fn send_abroad(self: &Arc<Self>, to: &Node, request: MtData) -> Answer<Delivered> {
         let run = self.clone();
-        let mme = Node { via: None, keeps: Keeps::Nothing, ..to.clone() };
-        let exchange = self.exchange(Site::Visited, move |engine| async move {
-            run.relay_downlink(engine, mme, request).await
+        let mme = Node { via: None, keeps: NodeBuffering::Nothing, ..to.clone() };
+        let exchange = self.exchange(Site::Visited, move |apis| async move {
+            run.relay_downlink(apis, mme, request).await
         });
         let answer = async { exchange.await.unwrap().flatten() };
         self.answer_within(DOWNLINK_TIME, answer).await.unwrap_or_else(|| {
@@ -127,13 +133,13 @@ impl Run {
     /// `None` if the IWK-SCEF leaves it unanswered.
     async fn relay_downlink(
         self: &Arc<Self>,
-        engine: Engine,
+        apis: Apis,
         mme: Node,
         request: MtData,
     ) -> Option<Answer<Delivered>> {
         let id = self.fate.id();
         self.trace(format_args!("the IWK-SCEF takes {:?}: {:?}", &request.data[..], request.keep));
-        match engine.visitor_downlink(home_scef(), mme.clone(), request.clone(), id).await {
+        match apis.nidd.visitor_downlink(home_scef(), mme.clone(), request.clone(), id).await {
             Ok(Some(delivered)) => Some(Ok(delivered)),
             Err(Failure::Timeout) => None,
             Err(failure) => {
@@ -146,7 +152,10 @@ impl Run {
                 self.saw("a packet that the IWK-SCEF only relayed");
                 let answer = timeout(RELAY_TIME, self.carry(&mme, &request)).await.ok()?;
                 if answer.is_ok() {
-                    engine.relayed_downlink(&home_scef(), &mme, &request, id).await;
+                    _ = apis
+                        .nidd
+                        .relayed_downlink(home_scef(), mme.clone(), request.clone(), id)
+                        .await;
                 }
                 Some(answer)
             }
@@ -160,8 +169,9 @@ impl Run {
     ) -> Answer<ConnectionAnswer> {
         let fingerprint = Fingerprint { hash: self.fate.hash(), marked: false };
         let id = self.fate.id();
-        let exchange = self
-            .exchange(Site::Visited, move |engine| engine.overhear(None, request, fingerprint, id));
+        let exchange = self.exchange(Site::Visited, move |apis| {
+            apis.nidd.observe_connection(None, request, fingerprint, id)
+        });
         let answer = async { exchange.await.unwrap() };
         let answer = self.answer_within(Settings::default().network_timeout, answer).await;
         answer.map(|_| ConnectionAnswer::default()).ok_or(Failure::Timeout)

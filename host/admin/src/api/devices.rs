@@ -5,9 +5,10 @@ use axum::response::Response;
 use http::Uri;
 use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
-use scef_engine::{Engine, Page, Survey};
+use scef_engine::Page;
 use scef_policy::threads;
 use scef_sandbox::types::Device;
+use scef_t8::nidd::{DeviceStatus, Nidd};
 use scef_web::body::joined;
 use scef_web::{Path, Problem, Query};
 use serde::Deserialize;
@@ -29,7 +30,7 @@ pub(super) struct Search {
 
 /// Devices are stored by IMSI, so finding one by name reads the partner's configurations until then.
 pub(super) async fn list(
-    State(Admin { engine, registry, .. }): State<Admin>,
+    State(Admin { apis, engine, registry, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
     uri: Uri,
     Query(Search { name, after }): Query<Search>,
@@ -38,7 +39,7 @@ pub(super) async fn list(
     let name = name
         .map(|name| name.parse::<UserId>().map_err(|error| Problem::invalid("name", error)))
         .transpose()?;
-    let show = |it: &Survey| {
+    let show = |it: &DeviceStatus| {
         let network = json!({"imsi": it.device.imsi, "node": it.device.bearer().map(|bearer| &bearer.node.host)});
         joined(json!(Device::new(it, engine.clock().now())), network)
     };
@@ -46,7 +47,7 @@ pub(super) async fn list(
         .map(|id| id.parse().map_err(|_| Problem::invalid("after", "must come from a Link header")))
         .transpose()?;
     loop {
-        let (found, next) = survey(engine.clone(), id.clone(), name.clone(), after).await?;
+        let (found, next) = survey(apis.nidd.clone(), id.clone(), name.clone(), after).await?;
         if !found.is_empty() || next.is_none() {
             return Ok(paging::page(
                 &uri,
@@ -60,16 +61,16 @@ pub(super) async fn list(
 
 /// It asks the policies for each device's meters, so it is kept off the serving threads.
 async fn survey(
-    engine: Engine,
+    nidd: Nidd,
     partner: PartnerId,
     name: Option<UserId>,
     after: Option<ResourceId>,
-) -> Result<Page<Survey>, Problem> {
+) -> Result<Page<DeviceStatus>, Problem> {
     let permit = SURVEYS.acquire().await.map_err(Problem::system)?;
     let runtime = Handle::current();
     let survey = move || {
         let _permit = permit;
-        runtime.block_on(engine.survey(&partner, name.as_ref().map(UserId::as_str), after))
+        runtime.block_on(nidd.device_statuses(&partner, name.as_ref().map(UserId::as_str), after))
     };
     let outcome = tokio::task::spawn_blocking(|| threads::at_low_priority("survey", survey)).await;
     outcome.map_err(Problem::system)?.map_err(Problem::system)?.map_err(Problem::system)

@@ -47,6 +47,8 @@ pub struct Admin {
     pub access: Arc<AccessControl>,
     pub store: Store,
     pub engine: Engine,
+    /// The T8 APIs, which run on that engine.
+    pub apis: scef_t8::Apis,
     pub links: scef_t8::Links,
     pub roster: Roster,
     pub sandboxes: scef_sandbox::Sandboxes,

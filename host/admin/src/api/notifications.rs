@@ -7,7 +7,7 @@ use axum::{Json, Router};
 use http::request::Parts;
 use http::{StatusCode, Uri};
 use scef_core::identity::PartnerId;
-use scef_core::outbox::NotificationName;
+use scef_core::notification::NotificationName;
 use scef_t8::undelivered::{Filter, Undelivered};
 use scef_web::{Path, Problem, Query};
 use serde_json::Value;

@@ -103,11 +103,11 @@ pub(super) async fn delete(
     );
     // Before, so that a crash leaves the partner there to be deleted again; and after, for
     // whatever it made meanwhile.
-    admin.engine.withdraw_partner(&id).await.map_err(Problem::system)?;
+    admin.apis.withdraw_partner(&id).await.map_err(Problem::system)?;
     let mut draft = admin.registry.edit().await.map_err(problem)?;
     draft.remove_partner(id.clone());
     draft.commit().await.map_err(problem)?;
-    admin.engine.withdraw_partner(&id).await.map_err(Problem::system)?;
+    admin.apis.withdraw_partner(&id).await.map_err(Problem::system)?;
     admin.sandboxes.forget(&id);
     tracing::info!(partner = %id, "removed a partner");
     Ok(StatusCode::NO_CONTENT)

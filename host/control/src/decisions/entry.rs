@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use scef_core::id::RequestId;
 use scef_core::identity::{Imsi, PartnerId, PolicyName};
-use scef_core::policy::Case;
+use scef_core::policy::RequestContext;
 use scef_core::time::Timestamp;
 use scef_policy::{Answer, Call, Decision, Digest, Document, Question};
 use serde::{Deserialize, Serialize};
@@ -62,9 +62,10 @@ pub struct InChain {
 
 impl Entry {
     pub(super) fn new(decision: Decision, sla: Digest) -> Self {
-        let Decision { case, question, answer, calls, chain, canary, subscriber, exceeded, .. } =
-            decision;
-        let attributes = case.attributes.into_iter().map(|(name, value)| (name.into(), value));
+        let Decision {
+            context, question, answer, calls, chain, canary, subscriber, exceeded, ..
+        } = decision;
+        let attributes = context.attributes.into_iter().map(|(name, value)| (name.into(), value));
         let refusal = answer.refusal().map(str::to_owned);
         let revisions = chain.answering(canary).policies.iter().map(|policy| InChain {
             policy: policy.revision.name.clone(),
@@ -72,9 +73,9 @@ impl Entry {
         });
 
         Self {
-            id: case.request.to_string(),
-            at: case.now,
-            partner: case.partner,
+            id: context.request.to_string(),
+            at: context.now,
+            partner: context.partner,
             attributes: attributes.collect(),
             question,
             answer,
@@ -88,8 +89,8 @@ impl Entry {
     }
 
     /// What the policies were told besides the question, for asking it again.
-    pub(super) fn case(&self) -> Case {
-        Case {
+    pub(super) fn context(&self) -> RequestContext {
+        RequestContext {
             request: self.id.parse().unwrap_or(RequestId::new(0)),
             now: self.at,
             partner: self.partner.clone(),

@@ -152,9 +152,9 @@ impl Run {
             return;
         }
 
-        let case = entry.case();
+        let context = entry.context();
         let mut session = Session::new(Arc::new(chain), entry.partner.clone(), sla).not_live();
-        let answer = entry.question.answer(&mut session, &case);
+        let answer = entry.question.answer(&mut session, &context);
         let replayed_refusal = self.replayed_meters.apply(&entry, &answer);
         let (effect, reason) = match (logged_refusal, replayed_refusal) {
             (None, Some(reason)) => (Effect::Refused, reason),
@@ -172,8 +172,13 @@ impl Run {
         let count = self.count_change(&entry.partner, effect, reason);
         if count == 1 && self.report.samples.len() < MAX_SAMPLES {
             let answers = [entry.answer, answer];
-            let sample =
-                Disagreement::new(case.request, entry.at, entry.partner, entry.question, answers);
+            let sample = Disagreement::new(
+                context.request,
+                entry.at,
+                entry.partner,
+                entry.question,
+                answers,
+            );
             self.report.samples.push(sample);
         }
     }

@@ -193,8 +193,9 @@ impl Volumes for StoreVolumes {
 
 #[cfg(test)]
 mod tests {
+    use scef_core::api::Api;
     use scef_core::id::RequestId;
-    use scef_core::policy::{Api, Case, Verb};
+    use scef_core::policy::{RequestContext, Verb};
     use scef_core::time::Timestamp;
     use scef_policy::{Answer, Question};
 
@@ -205,7 +206,7 @@ mod tests {
 
     fn decision(sla: &Document) -> Decision {
         Decision {
-            case: Case {
+            context: RequestContext {
                 request: RequestId::new(1),
                 now: Timestamp::from_millis(0),
                 partner: "acme".parse().unwrap(),

@@ -13,7 +13,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::RwLock;
 use scef_cluster::Cluster;
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_engine::{Clock, Rulebook, Rules};
+use scef_engine::{Clock, RuleSource, Rules};
 use scef_policy::{Chain, Decision, LoadedPolicy, Revision, Spec};
 use scef_store::{Store, StoreError};
 
@@ -153,7 +153,7 @@ impl Registry {
     }
 }
 
-impl Rulebook for Registry {
+impl RuleSource for Registry {
     fn rules(&self, partner: &PartnerId) -> Option<Rules> {
         let in_force = self.in_force.read();
         let sla = in_force.partners.get(partner)?.sla.clone();

@@ -1,9 +1,12 @@
 //! Communication Pattern parameters provisioning (TS 23.682 clause 5.10.2, TS 29.122 clause 4.4.9).
 
+pub mod messages;
+pub mod network;
 mod order;
 mod patterns;
+mod pieces;
 pub mod provisioning;
-mod set;
 
-pub use patterns::{Patterns, Provisioned, Subscription, Whose};
-pub use set::{Battery, CpSet, DAY, Schedule, TrafficProfile};
+pub use patterns::{PatternName, Patterns, PatternsId, Provisioned, Repair, Subscription};
+
+pub use crate::policy::cp::{Battery, CpSet, DAY, Schedule, TrafficProfile};

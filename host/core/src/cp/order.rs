@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::{Patterns, Provisioned};
-use crate::network::PatternEntry;
+use crate::cp::messages::PatternEntry;
 
 /// Pairs of references: a set of the request, and one that it overrides.
 pub(super) type Overrides = BTreeSet<(u32, u32)>;

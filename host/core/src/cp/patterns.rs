@@ -7,34 +7,37 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::messages::PatternRequest;
 use super::{CpSet, provisioning};
+use crate::api::Api;
+use crate::claim::{self, ClaimKey};
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId, UserId};
-use crate::mirror::Mirror;
-use crate::outbox::Outbox;
-use crate::pieces::{Changes, Divisible, Division, List, Piece};
-use crate::policy::Api;
+use crate::mirror::{Mirror, PendingUpdate};
+use crate::notification::TestOnly;
+use crate::outbox::{Outbox, Outboxes};
+use crate::pieces::Division;
 use crate::refusal::Refusal;
-use crate::step::{Claim, Step, Subject, Write};
 use crate::time::Timestamp;
+use crate::transaction::{Subject, Transaction, Write};
 
 /// Whose sets they are: a subscriber's, if the HSS is asked who a name is, and otherwise a name's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Whose {
+pub enum PatternsId {
     Subscriber(Imsi),
     Name(UserId),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Patterns {
-    pub whose: Whose,
+    pub whose: PatternsId,
     /// The name that the HSS was last given.
     pub(super) user: Option<UserId>,
     /// The names that lead to a subscriber's sets. The HSS gives no IMSI when it cancels them, and
     /// by then it may have forgotten the subscriber.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    names: BTreeSet<UserId>,
+    pub(super) names: BTreeSet<UserId>,
     pub(super) subscriptions: Vec<Subscription>,
     /// By SCEF Reference ID.
     pub(super) mirror: Mirror<u32>,
@@ -42,9 +45,9 @@ pub struct Patterns {
     pub(super) deletes_all: bool,
     /// The set ids of the request that is with the HSS.
     pub(super) offered: BTreeSet<Claim>,
-    claims: BTreeSet<Claim>,
+    pub(super) claims: BTreeSet<Claim>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    division: Option<Division>,
+    pub(super) division: Option<Division>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,21 +67,39 @@ pub struct Provisioned {
     pub set: CpSet,
 }
 
-impl Patterns {
-    pub fn empty(whose: Whose) -> Self {
-        Self {
-            whose,
-            user: None,
-            names: BTreeSet::new(),
-            subscriptions: Vec::new(),
-            mirror: Mirror::default(),
-            deletes_all: false,
-            offered: BTreeSet::new(),
-            claims: BTreeSet::new(),
-            division: None,
-        }
-    }
+/// A partner's id for a CP set, which it may use for one device only.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Claim {
+    CpSet(PartnerId, String),
+}
 
+impl claim::Claim for Claim {
+    fn key(&self) -> ClaimKey {
+        let Self::CpSet(partner, id) = self;
+        ClaimKey { kind: "set", parts: vec![partner.to_string(), id.clone()] }
+    }
+}
+
+/// The only action on CP sets: sending the HSS those that it may have missed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Repair {
+    /// What the HSS is asked.
+    pub request: PatternRequest,
+    /// The ticket that its answer must name.
+    pub ticket: PendingUpdate<u32>,
+}
+
+/// A change to the index that finds a subscriber's CP sets by the subscriber's names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PatternName {
+    /// The name.
+    pub name: UserId,
+    /// Whether the name is added, and not removed.
+    pub known: bool,
+}
+
+impl Patterns {
     /// The partner's subscription, with only the sets that are still valid.
     pub fn subscription(
         &self,
@@ -105,23 +126,23 @@ impl Patterns {
     }
 
     /// Takes the names that the subscriber has now. One that it had stays while a subscription uses it.
-    pub fn learn_names(&mut self, step: &mut Step<'_>, names: &[UserId]) {
+    pub fn learn_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: &[UserId]) {
         if names.is_empty() || self.sets().next().is_none() {
             return;
         }
         let in_use = self.subscriptions.iter().map(|subscription| &subscription.user);
-        self.set_names(step, in_use.chain(names).cloned().collect());
+        self.set_names(tx, in_use.chain(names).cloned().collect());
     }
 
-    fn set_names(&mut self, step: &mut Step<'_>, names: BTreeSet<UserId>) {
+    fn set_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: BTreeSet<UserId>) {
         for name in self.names.symmetric_difference(&names) {
-            step.write(Write::PatternName { name: name.clone(), known: names.contains(name) });
+            tx.write(Write::Own(PatternName { name: name.clone(), known: names.contains(name) }));
         }
         self.names = names;
     }
 
-    /// What `claims` is after every step.
-    fn wanted_claims(&self) -> BTreeSet<Claim> {
+    /// What `claims` is after every transaction.
+    pub(super) fn wanted_claims(&self) -> BTreeSet<Claim> {
         let held = self.subscriptions.iter().flat_map(|subscription| {
             subscription
                 .sets
@@ -139,22 +160,41 @@ impl Patterns {
 }
 
 impl Subject for Patterns {
-    /// The HSS drops a set at the same time, by itself.
-    fn catch_up(&mut self, step: &mut Step<'_>) {
-        self.remove(|it| it.set.end() <= step.now);
+    type Id = PatternsId;
+    type Action = Repair;
+    type Write = PatternName;
+    type Event = TestOnly;
+
+    fn empty(whose: PatternsId) -> Self {
+        Self {
+            whose,
+            user: None,
+            names: BTreeSet::new(),
+            subscriptions: Vec::new(),
+            mirror: Mirror::default(),
+            deletes_all: false,
+            offered: BTreeSet::new(),
+            claims: BTreeSet::new(),
+            division: None,
+        }
     }
 
-    fn proceed(&mut self, step: &mut Step<'_>) {
-        provisioning::repair(self, step);
+    /// The HSS drops a set at the same time, by itself.
+    fn catch_up(&mut self, tx: &mut Transaction<'_, Patterns>) {
+        self.remove(|it| it.set.end() <= tx.now);
+    }
+
+    fn proceed(&mut self, tx: &mut Transaction<'_, Patterns>) {
+        provisioning::repair(self, tx);
         for ended in self.subscriptions.extract_if(.., |subscription| subscription.sets.is_empty())
         {
-            step.list(Api::Cp, &ended.partner, ended.id, false);
+            tx.unlist(Api::Cp, &ended.partner, ended.id);
         }
         if self.subscriptions.is_empty() {
-            self.set_names(step, BTreeSet::new());
+            self.set_names(tx, BTreeSet::new());
         }
         let wanted = self.wanted_claims();
-        step.reclaim(&mut self.claims, wanted);
+        tx.set_claims(&mut self.claims, wanted);
     }
 
     fn due(&self) -> Option<Timestamp> {
@@ -164,83 +204,10 @@ impl Subject for Patterns {
     fn is_vacant(&self) -> bool {
         self.subscriptions.is_empty() && self.mirror.doubtful().is_empty()
     }
-
-    fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
-        None
-    }
 }
 
-impl Divisible for Patterns {
-    const WHOLE_UP_TO: usize = 4;
-
-    fn division(&self) -> Option<&Division> {
-        self.division.as_ref()
-    }
-
-    fn set_division(&mut self, division: Option<Division>) {
-        self.division = division;
-    }
-
-    fn items(&self) -> usize {
-        self.sets().count()
-    }
-
-    fn weight(&self) -> usize {
-        // Each may have a subscription and a claim to itself.
-        self.sets().map(|held| 1000 + held.label.len() + 2 * held.set.id.len()).sum()
-    }
-
-    fn head(&self) -> Self {
-        Self {
-            user: self.user.clone(),
-            names: self.names.clone(),
-            mirror: self.mirror.clone(),
-            deletes_all: self.deletes_all,
-            offered: self.offered.clone(),
-            division: self.division.clone(),
-            ..Self::empty(self.whose.clone())
-        }
-    }
-
-    fn compare(&self, before: &Self, changes: &mut Changes) {
-        fn sets(subscription: Option<&Subscription>) -> &[Provisioned] {
-            subscription.map_or(&[], |subscription| &subscription.sets)
-        }
-        let changed = changes.list(
-            List::Subscriptions,
-            &before.subscriptions,
-            &self.subscriptions,
-            |subscription| subscription.id,
-            |number, subscription| {
-                let bare = Subscription { sets: Vec::new(), ..subscription.clone() };
-                Piece::Subscription(number, bare)
-            },
-        );
-        for (old, new) in changed {
-            let Some(&Subscription { id, .. }) = old.or(new) else { continue };
-            changes.list(
-                List::CpSets(id),
-                sets(old),
-                sets(new),
-                |held| held.reference,
-                |number, held| Piece::CpSet(number, id, held.clone()),
-            );
-        }
-    }
-
-    fn attach(&mut self, pieces: Vec<Piece>) {
-        for piece in pieces {
-            match piece {
-                Piece::Subscription(_, subscription) => self.subscriptions.push(subscription),
-                Piece::CpSet(_, id, set) => {
-                    if let Some(owner) = self.subscriptions.iter_mut().find(|owner| owner.id == id)
-                    {
-                        owner.sets.push(set);
-                    }
-                }
-                _ => {}
-            }
-        }
-        self.claims = self.wanted_claims();
+impl Outboxes for Patterns {
+    fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
+        None
     }
 }

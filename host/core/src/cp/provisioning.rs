@@ -5,13 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::order::{self, Overrides};
 use super::{CpSet, Patterns, Provisioned, Subscription};
+use crate::api::Api;
+use crate::cp::messages::{PatternEntry, PatternRequest, PatternResults};
+use crate::cp::patterns::{Claim, Repair};
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
-use crate::mirror::{Knowledge, Ticket};
-use crate::network::{Answer, Failure, PatternEntry, PatternRequest, PatternResults};
-use crate::policy::{Api, Operation, Verb};
+use crate::mirror::{PendingUpdate, RemoteState};
+use crate::network::{Answer, Failure};
+use crate::policy::{Operation, Verb};
 use crate::refusal::Refusal;
-use crate::step::{Action, Claim, Step};
+use crate::transaction::Transaction;
 
 /// The sets that one device may have, and that one request may offer.
 pub const MAX_SETS: usize = 64;
@@ -57,7 +60,7 @@ pub struct Plan {
     overrides: Overrides,
     deleted: Vec<u32>,
     refused: BTreeMap<String, FailureCode>,
-    ticket: Ticket<u32>,
+    ticket: PendingUpdate<u32>,
 }
 
 /// Step 6: the Update Response.
@@ -71,27 +74,27 @@ pub struct Outcome {
 
 /// Step 2, first part: is the partner authorized? It is asked before the HSS is troubled at all.
 pub fn authorize(
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     verb: Verb,
     user: &UserId,
 ) -> Result<(), Refusal> {
-    step.policy.authorize(&step.case(partner), Operation { api: Api::Cp, verb, device: Some(user) })
+    tx.policy.authorize(&tx.context(partner), Operation { api: Api::Cp, verb, device: Some(user) })
 }
 
 /// Step 2 and note 2: the policies filter the sets, and overlaps are settled.
 pub fn begin(
     patterns: &mut Patterns,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
 ) -> Result<Plan, Refusal> {
     let Subscription { user, mtc_provider, sets: present, .. } =
-        open(patterns, step, partner, request)?;
-    let case = step.case(partner).with("mtc-provider-id", mtc_provider.as_ref());
+        open(patterns, tx, partner, request)?;
+    let context = tx.context(partner).with("mtc-provider-id", mtc_provider.as_ref());
     let offered: Vec<_> = request.sets.iter().map(|(_, set)| set.clone()).collect();
     let kept =
-        if offered.is_empty() { offered } else { step.policy.cp_filter(&case, &user, offered)? };
+        if offered.is_empty() { offered } else { tx.policy.cp_filter(&context, &user, offered)? };
 
     let (mut accepted, mut refused) = (Vec::<Provisioned>::new(), BTreeMap::new());
     for (label, offered) in &request.sets {
@@ -102,7 +105,7 @@ pub fn begin(
         };
         let claim = Claim::CpSet(partner.clone(), offered.id.clone());
         let duplicate = before.is_none()
-            && (patterns.subscriptions.iter().any(elsewhere) || step.is_taken(&claim));
+            && (patterns.subscriptions.iter().any(elsewhere) || tx.is_taken(&claim));
         // A set that is replaced by itself leaves the rest of its subscription as it is.
         let staying = present
             .iter()
@@ -110,12 +113,12 @@ pub fn begin(
         let usable = |set: &&CpSet| {
             let mut others = accepted.iter().chain(staying.clone());
             let rival = others.any(|other| other.set.overlaps(set) && other.set.end() == set.end());
-            set.has_parameters() && set.end() > step.now && !rival
+            set.has_parameters() && set.end() > tx.now && !rival
         };
         match kept.iter().find(|set| set.id == offered.id).filter(usable) {
             Some(set) if !duplicate => {
                 let reference = before
-                    .map_or_else(|| new_reference(patterns, step, &accepted), |it| it.reference);
+                    .map_or_else(|| new_reference(patterns, tx, &accepted), |it| it.reference);
                 let label = before
                     .filter(|_| request.scope != Scope::Replace)
                     .map_or(label, |it| &it.label)
@@ -146,7 +149,7 @@ pub fn begin(
     let delete_all = request.scope == Scope::DeleteAll && patterns.deletes_all;
     let order =
         (!entries.is_empty()).then(|| PatternRequest { user: user.clone(), entries, delete_all });
-    let ticket = patterns.mirror.begin(step, keys)?;
+    let ticket = patterns.mirror.begin(tx, keys)?;
     patterns.user = Some(user.clone());
     patterns.offered =
         accepted.iter().map(|it| Claim::CpSet(partner.clone(), it.set.id.clone())).collect();
@@ -156,7 +159,7 @@ pub fn begin(
 /// What the request works on: its user and MTC provider, and the sets that it may replace.
 fn open(
     patterns: &Patterns,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
 ) -> Result<Subscription, Refusal> {
@@ -170,9 +173,9 @@ fn open(
             sets: sets.cloned().collect(),
         });
     }
-    let subscription = patterns.subscription(partner, request.subscription, step.now)?;
+    let subscription = patterns.subscription(partner, request.subscription, tx.now)?;
     let verb = if request.sets.is_empty() { Verb::Delete } else { Verb::Update };
-    authorize(step, partner, verb, &subscription.user)?;
+    authorize(tx, partner, verb, &subscription.user)?;
     match (&request.scope, &request.user) {
         (Scope::Set(id), _) if subscription.sets.iter().all(|held| held.set.id != *id) => {
             Err(Refusal::NotFound("CP set"))
@@ -186,9 +189,13 @@ fn open(
     }
 }
 
-fn new_reference(patterns: &Patterns, step: &mut Step<'_>, accepted: &[Provisioned]) -> u32 {
+fn new_reference(
+    patterns: &Patterns,
+    tx: &mut Transaction<'_, Patterns>,
+    accepted: &[Provisioned],
+) -> u32 {
     loop {
-        let reference = step.number();
+        let reference = tx.new_reference();
         let in_use = patterns.sets().chain(accepted).any(|it| it.reference == reference);
         if !in_use && !patterns.mirror.doubtful().contains(&reference) {
             return reference;
@@ -199,7 +206,7 @@ fn new_reference(patterns: &Patterns, step: &mut Step<'_>, accepted: &[Provision
 /// Steps 5 and 6. A request that was to set something and set nothing deletes nothing either.
 pub fn finish(
     patterns: &mut Patterns,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
     plan: &Plan,
@@ -220,11 +227,11 @@ pub fn finish(
         Err(failure) => {
             let known = match failure {
                 Failure::Timeout | Failure::Rejected { .. } | Failure::Transient { .. } => {
-                    Knowledge::Unknown
+                    RemoteState::Unknown
                 }
-                _ => Knowledge::Untouched,
+                _ => RemoteState::Untouched,
             };
-            patterns.mirror.finish(step, &plan.ticket, |_| known);
+            patterns.mirror.finish(tx, &plan.ticket, |_| known);
             return Outcome { applied: Err(failure.clone()), failed };
         }
     };
@@ -257,26 +264,26 @@ pub fn finish(
         .filter(|old| overridden(old) && results.failed.contains(&old.reference))
         .map(|it| it.reference)
         .collect();
-    patterns.mirror.finish(step, &plan.ticket, |reference| {
+    patterns.mirror.finish(tx, &plan.ticket, |reference| {
         match results.failed.contains(reference) {
-            _ if unsure.contains(reference) || leftover.contains(reference) => Knowledge::Unknown,
-            true => Knowledge::Untouched,
-            false if applied => Knowledge::Agreed,
-            false => Knowledge::Unknown,
+            _ if unsure.contains(reference) || leftover.contains(reference) => RemoteState::Unknown,
+            true => RemoteState::Untouched,
+            false if applied => RemoteState::Agreed,
+            false => RemoteState::Unknown,
         }
     });
     if applied {
         patterns.remove(|old| {
             replaced(old) || overridden(old) || plan.deleted.contains(&old.reference)
         });
-        store(patterns, step, partner, request, plan, stored);
+        store(patterns, tx, partner, request, plan, stored);
     }
     Outcome { applied: Ok(applied), failed }
 }
 
 fn store(
     patterns: &mut Patterns,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
     plan: &Plan,
@@ -298,17 +305,17 @@ fn store(
                 mtc_provider,
                 sets,
             });
-            step.list(Api::Cp, partner, id, true);
+            tx.list(Api::Cp, partner, id);
         }
     }
 }
 
 /// Sends the HSS what we hold of each set that is in doubt.
-pub(super) fn repair(patterns: &mut Patterns, step: &mut Step<'_>) {
+pub(super) fn repair(patterns: &mut Patterns, tx: &mut Transaction<'_, Patterns>) {
     if patterns.mirror.doubtful().is_empty() {
         patterns.offered.clear();
     }
-    let (Some(ticket), Some(user)) = (patterns.mirror.repair(step), patterns.user.clone()) else {
+    let (Some(ticket), Some(user)) = (patterns.mirror.repair(tx), patterns.user.clone()) else {
         return;
     };
     patterns.offered.clear();
@@ -316,15 +323,16 @@ pub(super) fn repair(patterns: &mut Patterns, step: &mut Step<'_>) {
     let mut entries: Vec<_> =
         ticket.keys().map(|reference| order::restatement(patterns, *reference)).collect();
     entries.sort_by_key(|entry| entry.set.is_some());
-    step.act(Action::RepairPatterns(PatternRequest { user, entries, delete_all: false }, ticket));
+    let request = PatternRequest { user, entries, delete_all: false };
+    tx.act(Repair { request, ticket });
 }
 
 /// The HSS's answer to a repair. A set that it will not take back is dropped here too, and a final
 /// refusal means that it holds none of them.
 pub fn repaired(
     patterns: &mut Patterns,
-    step: &mut Step<'_>,
-    ticket: &Ticket<u32>,
+    tx: &mut Transaction<'_, Patterns>,
+    ticket: &PendingUpdate<u32>,
     answer: &Answer<PatternResults>,
 ) {
     if !patterns.mirror.in_time(ticket) {
@@ -335,19 +343,19 @@ pub fn repaired(
         Err(Failure::UserUnknown | Failure::Unauthorized | Failure::OperationNotAllowed) => {
             ticket.keys().copied().collect()
         }
-        Err(_) => return patterns.mirror.finish(step, ticket, |_| Knowledge::Unknown),
+        Err(_) => return patterns.mirror.finish(tx, ticket, |_| RemoteState::Unknown),
     };
     patterns.remove(|it| refused.contains(&it.reference));
     let unsure = |reference: &u32| answer.is_ok() && refused.contains(reference);
-    patterns
-        .mirror
-        .finish(step, ticket, |it| if unsure(it) { Knowledge::Unknown } else { Knowledge::Agreed });
+    patterns.mirror.finish(tx, ticket, |it| {
+        if unsure(it) { RemoteState::Unknown } else { RemoteState::Agreed }
+    });
 }
 
 /// The HSS says that it has dropped all of the user's sets (TS 29.336 clause 7.2.2.2).
-pub fn cancelled(patterns: &mut Patterns, step: &Step<'_>) {
+pub fn cancelled(patterns: &mut Patterns, tx: &Transaction<'_, Patterns>) {
     patterns.remove(|_| true);
-    patterns.mirror.overtake(step);
+    patterns.mirror.overtake(tx);
 }
 
 /// Deletes a subscription, for an operator who is removing its partner. The HSS is told by a repair.

@@ -7,12 +7,12 @@ use bytes::Bytes;
 use super::buffer::{Custody, Options, Packet, Reply, Standing};
 use super::rds::Ports;
 use super::{configuration, mobile_terminated};
-use crate::device::Device;
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
+use crate::nidd::device::Device;
 use crate::policy::{Preference, Verb};
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Step, Write};
+use crate::transaction::{Transaction, Write};
 
 /// What a partner changes in a buffered packet.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,13 +60,13 @@ fn at_rest(device: &Device, configuration: ResourceId, id: PacketId) -> Result<&
 /// which the packet could not wait is refused, and the packet waits on as it was.
 pub fn amend(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     configuration: ResourceId,
     id: PacketId,
     amendment: Amendment,
 ) -> Result<(), Refusal> {
-    let owner = configuration::open(device, step, partner, configuration, Verb::Downlink)?;
+    let owner = configuration::open(device, tx, partner, configuration, Verb::Downlink)?;
     let mut packet = at_rest(device, configuration, id)?.clone();
     let had_asked_for_trigger = packet.options.preference == Some(Preference::Trigger);
     let (data, restart) = match amendment {
@@ -80,21 +80,21 @@ pub fn amend(
         }
     };
     if restart {
-        packet.submitted_at = step.now;
+        packet.submitted_at = tx.now;
     }
     mobile_terminated::check_packet(owner, data.as_ref().map_or(0, Bytes::len), &packet.options)?;
     if let Some(data) = data {
-        step.refund(std::mem::take(&mut packet.charged));
-        (packet.size, packet.charged) = mobile_terminated::measure(device, step, owner, &data)?;
-        step.write(Write::Payload(id, Some(data)));
+        tx.refund(std::mem::take(&mut packet.charged));
+        (packet.size, packet.charged) = mobile_terminated::measure(device, tx, owner, &data)?;
+        tx.write(Write::Payload(id, Some(data)));
     }
     mobile_terminated::check_link(device, owner, packet.size as usize, &packet.options)?;
     let why = mobile_terminated::obstacle(device).unwrap_or(Undelivered::Timeout);
     let asks_for_trigger = packet.options.preference == Some(Preference::Trigger);
     let until = if why == Undelivered::NoBearer && asks_for_trigger && !had_asked_for_trigger {
-        mobile_terminated::trigger_and_hold(device, step, &packet, why)
+        mobile_terminated::trigger_and_hold(device, tx, &packet, why)
     } else {
-        mobile_terminated::hold_until(device, step, &packet, why)
+        mobile_terminated::hold_until(device, tx, &packet, why)
     };
     let until = until.map_err(|refusal| match refusal {
         Refusal::Undelivered(why) => cannot_wait(&packet.options, why),
@@ -126,14 +126,14 @@ fn cannot_wait(options: &Options, why: Undelivered) -> Refusal {
 /// The packet was accepted, so it stays charged. The partner's own request is its final status.
 pub fn cancel(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     configuration: ResourceId,
     id: PacketId,
 ) -> Result<(), Refusal> {
-    configuration::open(device, step, partner, configuration, Verb::Delete)?;
+    configuration::open(device, tx, partner, configuration, Verb::Delete)?;
     at_rest(device, configuration, id)?;
-    mobile_terminated::discard(device, step, id);
+    mobile_terminated::discard(device, tx, id);
     Ok(())
 }
 

@@ -8,12 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::configuration;
 use super::connection::Bearer;
-use crate::device::Device;
 use crate::identity::Apn;
 use crate::is_default;
-use crate::network::{Answer, AuthorizationUpdate, Failure};
-use crate::step::Step;
+use crate::network::{Answer, Failure};
+use crate::nidd::device::Device;
+use crate::nidd::messages::AuthorizationUpdate;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::Transaction;
 
 /// APNs whose end is remembered for one device. The oldest gives way.
 const MAX_ENDS: usize = 16;
@@ -48,10 +49,10 @@ impl Apns {
     }
 
     /// Whether the device may have a connection to `apn`.
-    pub(crate) fn serves(&self, step: &Step<'_>, apn: &Apn) -> bool {
-        match &step.settings.apn {
+    pub(crate) fn serves(&self, tx: &Transaction<'_, Device>, apn: &Apn) -> bool {
+        match &tx.settings.apn {
             Some(ours) => ours == apn,
-            None => self.end(apn).is_none_or(|end| end > step.now),
+            None => self.end(apn).is_none_or(|end| end > tx.now),
         }
     }
 
@@ -62,8 +63,8 @@ impl Apns {
     }
 
     /// An APN that has since been configured makes the rest meaningless.
-    pub(crate) fn catch_up(&mut self, step: &Step<'_>) {
-        if step.settings.apn.is_some() {
+    pub(crate) fn catch_up(&mut self, tx: &Transaction<'_, Device>) {
+        if tx.settings.apn.is_some() {
             *self = Self::default();
         }
     }
@@ -71,21 +72,21 @@ impl Apns {
 
 /// The device has connected to `apn`. If it has no other, an end that was set for that APN is the
 /// configurations'.
-pub(crate) fn connected(device: &mut Device, step: &mut Step<'_>, apn: &Apn) {
-    if step.settings.apn.is_some() {
+pub(crate) fn connected(device: &mut Device, tx: &mut Transaction<'_, Device>, apn: &Apn) {
+    if tx.settings.apn.is_some() {
         return;
     }
     device.apns.latest = Some(apn.clone());
     let is_alone = device.bearers.iter().all(|bearer| bearer.apn.as_ref() == Some(apn));
     if let Some(end) = device.apns.end(apn).filter(|_| is_alone) {
         device.apns.set_end(apn, None);
-        regrant(device, step, end);
+        regrant(device, tx, end);
     }
 }
 
 /// The APNs that the device's configurations stand on. There may be none that is known.
-fn apns_in_use(device: &Device, step: &Step<'_>) -> Vec<Apn> {
-    if let Some(ours) = &step.settings.apn {
+fn apns_in_use(device: &Device, tx: &Transaction<'_, Device>) -> Vec<Apn> {
+    if let Some(ours) = &tx.settings.apn {
         return vec![ours.clone()];
     }
     let open = device.bearers.iter().filter(|bearer| bearer.is_open());
@@ -93,51 +94,51 @@ fn apns_in_use(device: &Device, step: &Step<'_>) -> Vec<Apn> {
     if connected.is_empty() { Vec::from_iter(device.apns.latest.clone()) } else { connected }
 }
 
-/// The HSS changes or revokes its grant, and the partners are told. The step counts even if the
+/// The HSS changes or revokes its grant, and the partners are told. The transaction counts even if the
 /// answer is an error, since the grant may still be on its way here.
 pub fn update(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     update: &AuthorizationUpdate,
 ) -> Answer<()> {
     let named = |apn: Option<&Apn>| {
         let validity = update.validities.iter().find(|validity| validity.apn.as_ref() == apn);
         validity.map(|validity| validity.until)
     };
-    let in_use = apns_in_use(device, step);
+    let in_use = apns_in_use(device, tx);
     // The configurations last for as long as any APN in use does.
     let ends: Option<Vec<_>> = in_use.iter().map(|apn| named(Some(apn))).collect();
     let mut until = ends.and_then(|ends| ends.into_iter().max()).or(named(None));
     // A connection that an older host established may be to any APN, and a revocation must hold.
     let is_unknown = |bearer: &Bearer| bearer.is_open() && bearer.apn.is_none();
-    if step.settings.apn.is_none() && device.bearers.iter().any(is_unknown) {
+    if tx.settings.apn.is_none() && device.bearers.iter().any(is_unknown) {
         until = update.validities.iter().map(|validity| validity.until).min();
     }
 
     if named(None).is_some() {
         device.apns.forget_ends();
     }
-    for validity in update.validities.iter().filter(|_| step.settings.apn.is_none()) {
+    for validity in update.validities.iter().filter(|_| tx.settings.apn.is_none()) {
         let Some(apn) = &validity.apn else { continue };
         let is_applied = in_use.contains(apn) && until == Some(validity.until);
         device.apns.set_end(apn, (!is_applied).then_some(validity.until));
     }
     let Some(until) = until else { return Ok(()) };
-    device.hss_update = Some((until, step.now));
-    regrant(device, step, until);
+    device.hss_update = Some((until, tx.now));
+    regrant(device, tx, until);
     device.is_known().then_some(()).ok_or(Failure::UserUnknown)
 }
 
-fn regrant(device: &mut Device, step: &mut Step<'_>, until: Timestamp) {
+fn regrant(device: &mut Device, tx: &mut Transaction<'_, Device>, until: Timestamp) {
     let granted = Some(until).filter(|until| *until < Timestamp::MAX);
     for configuration in &mut device.configurations {
         let granted = earliest(granted, configuration.group_until());
-        if configuration.is_active(step.now) && configuration.authorized_until != granted {
+        if configuration.is_active(tx.now) && configuration.authorized_until != granted {
             configuration.authorized_until = granted;
-            if until > step.now {
-                configuration.outbox.push_if_room(step, configuration.status_event());
+            if until > tx.now {
+                configuration.outbox.push_if_room(tx, configuration.status_event());
             }
         }
     }
-    configuration::expire(device, step);
+    configuration::expire(device, tx);
 }

@@ -10,14 +10,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::{PacketId, ResourceId};
 use crate::is_default;
+use crate::lease::Lease;
 use crate::meter::Entry;
 use crate::network::{BearerId, Node};
 use crate::nidd::rds::Ports;
-use crate::pieces::{Changes, List, Piece};
 use crate::policy::Preference;
 use crate::receipt::IdempotencyKey;
-use crate::step::{Lease, Step};
 use crate::time::Timestamp;
+use crate::transaction::{Subject, Transaction};
 
 /// How many deliveries are remembered, to tell "already delivered" from "no such packet".
 const REMEMBERED: usize = 16;
@@ -122,24 +122,24 @@ pub enum Reply {
 
 impl Packet {
     pub(crate) fn new(
-        step: &Step<'_>,
+        tx: &Transaction<'_, impl Subject>,
         id: PacketId,
         sender: Sender,
         size: u32,
         reply: Reply,
     ) -> Self {
-        let standing = Standing::Fresh { reply, decide_at: step.now + step.settings.wait_time };
+        let standing = Standing::Fresh { reply, decide_at: tx.now + tx.settings.wait_time };
         let (options, charged) = Default::default();
         Self {
             id,
             sender,
             size,
             options,
-            submitted_at: step.now,
+            submitted_at: tx.now,
             standing,
             custody: Custody::Ours,
             charged,
-            key: step.key.filter(|_| reply == Reply::Answer),
+            key: tx.key.filter(|_| reply == Reply::Answer),
         }
     }
 
@@ -279,13 +279,8 @@ impl Buffer {
         Self { packets: Vec::new(), delivered: self.delivered.clone(), ..*self }
     }
 
-    pub(crate) fn compare(&self, before: &Self, changes: &mut Changes) {
-        changes.list(
-            List::Packets,
-            &before.packets,
-            &self.packets,
-            |packet| packet.id,
-            |number, packet| Piece::Packet(number, Box::new(Packet::clone(packet))),
-        );
+    /// The packets, which copies of the buffer share until one is changed.
+    pub(crate) fn shared_packets(&self) -> &[Arc<Packet>] {
+        &self.packets
     }
 }

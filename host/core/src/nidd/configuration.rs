@@ -12,19 +12,22 @@ use super::ports::RdsConfiguration;
 use super::rds::Ports;
 use super::renewal::Schedule;
 use crate::accounting::Payer;
-use crate::device::Device;
-use crate::fixed::Fixed;
+use crate::api::Api;
+use crate::fixed::ImmutableMembers;
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
 use crate::is_default;
-use crate::network::{AuthorizationRequest, Failure};
-use crate::notification::{ConfigurationStatus, Event};
-use crate::outbox::{Callback, Outbox};
-use crate::policy::{Api, Case, Operation, Preference, Terms, Verb};
+use crate::network::Failure;
+use crate::nidd::device::Device;
+use crate::nidd::event::{ConfigurationStatus, Event};
+use crate::nidd::messages::AuthorizationRequest;
+use crate::notification::Callback;
+use crate::outbox::Outbox;
+use crate::policy::{Operation, Preference, RequestContext, Terms, Verb};
 use crate::refusal::Refusal;
 use crate::settings::Settings;
-use crate::step::Step;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::{Subject, Transaction};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Configuration {
@@ -58,7 +61,7 @@ pub struct Configuration {
 }
 
 /// What holds configurations: a device, or a group.
-pub trait Holder {
+pub trait ConfigurationHolder {
     /// The partner's configuration with this id, if it is in force.
     fn configuration(
         &self,
@@ -67,8 +70,10 @@ pub trait Holder {
         now: Timestamp,
     ) -> Result<&Configuration, Refusal>;
 
-    /// The step's request, as a matter for the policies.
-    fn case(&self, step: &Step<'_>, configuration: &Configuration) -> Case;
+    /// Adds what the holder knows to what the policies are told about a request.
+    fn add_attributes(&self, context: RequestContext) -> RequestContext {
+        context
+    }
 }
 
 impl Configuration {
@@ -118,43 +123,46 @@ impl Configuration {
         Payer::Partner { partner: self.partner().clone(), device: self.device_name().clone() }
     }
 
-    pub(crate) fn case(&self, step: &Step<'_>) -> Case {
-        step.case(self.partner()).with("mtc-provider-id", self.mtc_provider.as_ref())
+    pub(crate) fn context(&self, tx: &Transaction<'_, impl Subject>) -> RequestContext {
+        tx.context(self.partner()).with("mtc-provider-id", self.mtc_provider.as_ref())
     }
 
     /// The terms that the policies would give now. The partner was promised its packet size.
-    pub(crate) fn renewed_terms(&self, step: &mut Step<'_>, case: &Case) -> Result<Terms, Refusal> {
+    pub(crate) fn renewed_terms(
+        &self,
+        tx: &mut Transaction<'_, impl Subject>,
+        context: &RequestContext,
+    ) -> Result<Terms, Refusal> {
         Ok(Terms {
             max_packet_size: self.terms.max_packet_size,
-            ..step.policy.terms(case, &self.user)?
+            ..tx.policy.terms(context, &self.user)?
         })
     }
 
     /// Step 6: it comes into force.
     pub(crate) fn begin(
         &mut self,
-        step: &mut Step<'_>,
+        tx: &mut Transaction<'_, impl Subject>,
         authorized_until: Option<Timestamp>,
     ) -> Result<(), Refusal> {
-        self.authorized_until = still_valid(step, authorized_until)?;
-        step.list(Api::Nidd, self.partner(), self.id(), true);
-        self.outbox.test(step);
+        self.authorized_until = still_valid(tx, authorized_until)?;
+        tx.list(Api::Nidd, self.partner(), self.id());
+        self.outbox.test(tx);
         Ok(())
     }
 
     /// Applies a granted patch. `authorized_until` counts only beside a new NIDD Duration.
     pub(crate) fn apply(
         &mut self,
-        step: &Step<'_>,
+        tx: &Transaction<'_, impl Subject>,
         patch: Patch,
         authorized_until: Option<Timestamp>,
     ) -> Result<(), Refusal> {
-        if !self.is_active(step.now) {
+        if !self.is_active(tx.now) {
             return Err(Refusal::NotFound("NIDD configuration"));
         }
         if let Some(duration) = patch.duration {
-            (self.duration, self.authorized_until) =
-                (duration, still_valid(step, authorized_until)?);
+            (self.duration, self.authorized_until) = (duration, still_valid(tx, authorized_until)?);
         }
         self.terms = patch.terms.unwrap_or(self.terms);
         self.preference = patch.preference.unwrap_or(self.preference);
@@ -201,19 +209,19 @@ impl Request {
 
 /// Step 2: the policies authorize the request, and may shorten the NIDD Duration.
 pub fn judge(
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, impl Subject>,
     partner: &PartnerId,
     request: &Request,
 ) -> Result<Configuration, Refusal> {
     let user = &request.user;
-    let case = step.case(partner).with("mtc-provider-id", request.mtc_provider.as_ref());
-    step.policy.authorize(&case, Operation::nidd(Verb::Create, user))?;
-    let (terms, mut rds) = (step.policy.terms(&case, user)?, request.rds.clone());
+    let context = tx.context(partner).with("mtc-provider-id", request.mtc_provider.as_ref());
+    tx.policy.authorize(&context, Operation::nidd(Verb::Create, user))?;
+    let (terms, mut rds) = (tx.policy.terms(&context, user)?, request.rds.clone());
     rds.reliable = rds.reliable.map(|wanted| wanted && terms.reliable_data_service);
     Ok(Configuration {
         user: user.clone(),
         status: ConfigurationStatus::Active,
-        duration: grant_duration(step, &case, user, request.duration)?,
+        duration: grant_duration(tx, &context, user, request.duration)?,
         authorized_until: None,
         renewal: None,
         terms,
@@ -225,7 +233,7 @@ pub fn judge(
         membership: None,
         outbox: Outbox::new(
             Api::Nidd,
-            step.request.into(),
+            tx.request.into(),
             partner.clone(),
             request.callback.clone(),
         ),
@@ -233,16 +241,16 @@ pub fn judge(
 }
 
 fn grant_duration(
-    step: &mut Step<'_>,
-    case: &Case,
+    tx: &mut Transaction<'_, impl Subject>,
+    context: &RequestContext,
     user: &UserId,
     requested: Option<Timestamp>,
 ) -> Result<Option<Timestamp>, Refusal> {
-    if let Some(end) = requested.filter(|end| *end <= step.now) {
+    if let Some(end) = requested.filter(|end| *end <= tx.now) {
         let reason = format!("{end} is in the past; give the time at which the configuration ends");
         return Err(Refusal::Invalid { field: "duration", reason });
     }
-    step.policy.nidd_duration(case, user, requested)
+    tx.policy.nidd_duration(context, user, requested)
 }
 
 /// Step 3: what to ask the HSS.
@@ -277,19 +285,18 @@ impl Granted {
 /// Steps 5 and 6: the HSS has named the device, and granted NIDD until some time.
 pub fn create(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     mut configuration: Configuration,
     granted: Granted,
     downlink: Option<Downlink>,
 ) -> Result<(), Refusal> {
     let (id, partner) = (configuration.id(), configuration.partner().clone());
-    check_room(device, step, &partner)?;
-    configuration.begin(step, granted.until(device))?;
+    check_room(device, tx, &partner)?;
+    configuration.begin(tx, granted.until(device))?;
     device.configurations.push(configuration);
     device.apns.forget_ends();
     // What the partner could have known, or the host's own trouble, refuses the whole request.
-    match downlink
-        .and_then(|it| mobile_terminated::submit_unattended(device, step, &partner, id, it))
+    match downlink.and_then(|it| mobile_terminated::submit_unattended(device, tx, &partner, id, it))
     {
         Some(
             refusal @ (Refusal::TooLarge { .. } | Refusal::PortUnknown | Refusal::PolicyFault(_)),
@@ -300,15 +307,15 @@ pub fn create(
 
 pub(crate) fn check_room(
     device: &Device,
-    step: &Step<'_>,
+    tx: &Transaction<'_, Device>,
     partner: &PartnerId,
 ) -> Result<(), Refusal> {
-    let limit = step.settings.max_configurations;
+    let limit = tx.settings.max_configurations;
     let (active, ended): (Vec<_>, Vec<_>) = device
         .configurations
         .iter()
         .filter(|other| other.partner() == partner)
-        .partition(|it| it.is_active(step.now));
+        .partition(|it| it.is_active(tx.now));
     if active.len() >= limit {
         return Err(Refusal::Full { what: "configurations for one device", limit });
     }
@@ -321,24 +328,27 @@ pub(crate) fn check_room(
     Ok(())
 }
 
-fn still_valid(step: &Step<'_>, until: Option<Timestamp>) -> Result<Option<Timestamp>, Refusal> {
+fn still_valid(
+    tx: &Transaction<'_, impl Subject>,
+    until: Option<Timestamp>,
+) -> Result<Option<Timestamp>, Refusal> {
     match until {
-        Some(until) if until <= step.now => Err(Refusal::Hss(Failure::Unauthorized)),
+        Some(until) if until <= tx.now => Err(Refusal::Hss(Failure::Unauthorized)),
         until => Ok(until),
     }
 }
 
 /// The partner's configuration, if the policies let the partner do this to it.
 pub fn open<'h>(
-    holder: &'h dyn Holder,
-    step: &mut Step<'_>,
+    holder: &'h dyn ConfigurationHolder,
+    tx: &mut Transaction<'_, impl Subject>,
     partner: &PartnerId,
     id: ResourceId,
     verb: Verb,
 ) -> Result<&'h Configuration, Refusal> {
-    let configuration = holder.configuration(partner, id, step.now)?;
-    let case = holder.case(step, configuration);
-    step.policy.authorize(&case, Operation::nidd(verb, &configuration.user))?;
+    let configuration = holder.configuration(partner, id, tx.now)?;
+    let context = holder.add_attributes(configuration.context(tx));
+    tx.policy.authorize(&context, Operation::nidd(verb, &configuration.user))?;
     Ok(configuration)
 }
 
@@ -350,7 +360,7 @@ pub struct Patch {
     pub preference: Option<Option<Preference>>,
     pub reliable: Option<Option<bool>>,
     pub static_ports: Option<Vec<Ports>>,
-    pub fixed: Fixed,
+    pub fixed: ImmutableMembers,
     /// Not the partner's to give: [`judge_patch`] fills it in.
     pub terms: Option<Terms>,
 }
@@ -358,32 +368,32 @@ pub struct Patch {
 /// Steps 2 and 3 for a modification. Returns the patch as granted, and what to ask the HSS if the
 /// NIDD Duration changes.
 pub fn judge_patch(
-    holder: &dyn Holder,
-    step: &mut Step<'_>,
+    holder: &dyn ConfigurationHolder,
+    tx: &mut Transaction<'_, impl Subject>,
     partner: &PartnerId,
     id: ResourceId,
     mut patch: Patch,
 ) -> Result<(Patch, Option<AuthorizationRequest>), Refusal> {
-    let configuration = open(holder, step, partner, id, Verb::Update)?;
+    let configuration = open(holder, tx, partner, id, Verb::Update)?;
     patch.fixed.check_user(&configuration.user, &configuration.mtc_provider)?;
     patch.fixed.check_callback(configuration.outbox.callback(), patch.destination.as_deref())?;
-    let case = holder.case(step, configuration);
-    patch.terms = Some(configuration.renewed_terms(step, &case)?);
+    let context = holder.add_attributes(configuration.context(tx));
+    patch.terms = Some(configuration.renewed_terms(tx, &context)?);
     // A partner that sends back what it was shown does not mean to end with the HSS's present grant.
     if configuration.expiry() != configuration.duration {
         patch.duration.take_if(|requested| *requested == configuration.expiry());
     }
     let Some(requested) = patch.duration else { return Ok((patch, None)) };
-    let until = grant_duration(step, &case, &configuration.user, requested)?;
+    let until = grant_duration(tx, &context, &configuration.user, requested)?;
     patch.duration = Some(until);
-    let request = authorization_request(configuration, step.settings);
+    let request = authorization_request(configuration, tx.settings);
     Ok((patch, Some(AuthorizationRequest { until, ..request })))
 }
 
 /// Applies a granted patch.
 pub fn modify(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     id: ResourceId,
     patch: Patch,
     granted: Granted,
@@ -391,30 +401,30 @@ pub fn modify(
     let authorized_until = granted.until(device);
     let configuration =
         device.configuration_mut(id).ok_or(Refusal::NotFound("NIDD configuration"))?;
-    configuration.apply(step, patch, authorized_until)
+    configuration.apply(tx, patch, authorized_until)
 }
 
 /// Note 7: the partner deletes its configuration.
 pub fn delete(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     id: ResourceId,
 ) -> Result<(), Refusal> {
-    open(device, step, partner, id, Verb::Delete)?;
-    withdraw(device, step, id);
+    open(device, tx, partner, id, Verb::Delete)?;
+    withdraw(device, tx, id);
     Ok(())
 }
 
 /// Ends a configuration at the word of its partner, or of an operator who is removing the partner.
-pub fn withdraw(device: &mut Device, step: &mut Step<'_>, id: ResourceId) {
-    end(device, step, id, ConfigurationStatus::Terminated);
+pub fn withdraw(device: &mut Device, tx: &mut Transaction<'_, Device>, id: ResourceId) {
+    end(device, tx, id, ConfigurationStatus::Terminated);
 }
 
 /// Ends each configuration whose NIDD Duration or authorization has run out.
-pub(crate) fn expire(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn expire(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let lapsed: Vec<_> = (device.configurations.iter())
-        .filter(|it| it.status == ConfigurationStatus::Active && !it.is_active(step.now))
+        .filter(|it| it.status == ConfigurationStatus::Active && !it.is_active(tx.now))
         .map(|it| (it.id(), it.duration == it.expiry()))
         .collect();
     for (id, by_duration) in lapsed {
@@ -422,19 +432,24 @@ pub(crate) fn expire(device: &mut Device, step: &mut Step<'_>) {
             true => ConfigurationStatus::Terminated,
             false => ConfigurationStatus::NotAuthorized,
         };
-        end(device, step, id, status);
+        end(device, tx, id, status);
         if let Some(configuration) = device.configuration_mut(id) {
-            configuration.outbox.push(step, configuration.status_event());
+            configuration.outbox.push(tx, configuration.status_event());
         }
     }
 }
 
-fn end(device: &mut Device, step: &mut Step<'_>, id: ResourceId, status: ConfigurationStatus) {
+fn end(
+    device: &mut Device,
+    tx: &mut Transaction<'_, Device>,
+    id: ResourceId,
+    status: ConfigurationStatus,
+) {
     let ongoing = |it: &&mut Configuration| it.status == ConfigurationStatus::Active;
     let Some(configuration) = device.configuration_mut(id).filter(ongoing) else { return };
     configuration.status = status;
     if configuration.membership.is_none() {
-        step.list(Api::Nidd, configuration.partner(), id, false);
+        tx.unlist(Api::Nidd, configuration.partner(), id);
     }
-    mobile_terminated::abandon_orphans(device, step);
+    mobile_terminated::abandon_orphans(device, tx);
 }

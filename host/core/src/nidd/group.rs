@@ -10,21 +10,23 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::buffer::{Downlink, Options};
-use super::configuration::{self, Configuration, Holder, Patch};
+use super::configuration::{self, Configuration, ConfigurationHolder, Patch};
 use super::group_delivery::GroupDelivery;
 use super::mobile_terminated;
 use super::renewal::{self, Renewal};
-use crate::errand::Errand;
+use crate::api::Api;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{Imsi, PartnerId, UserId};
+use crate::lease::Lease;
 use crate::network::{Answer, DeliveryStatus, Subscriber};
-use crate::notification::{ConfigurationStatus, Event};
-use crate::outbox::Outbox;
-use crate::policy::{Api, Case, Verb};
+use crate::nidd::event::{ConfigurationStatus, Event};
+use crate::outbox::{Outbox, Outboxes};
+use crate::policy::Verb;
 use crate::refusal::Refusal;
-use crate::step::{Action, Lease, Step, Subject, Write};
+use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::{Subject, Transaction, Write};
 
 /// Members to a stored record, and to a turn of a task.
 pub const PAGE: u32 = 128;
@@ -32,7 +34,7 @@ pub const PAGE: u32 = 128;
 /// Tasks and deliveries that a group may have open.
 const MAX_OPEN: usize = 32;
 
-/// Far longer than a page of steps takes, unless the store or a policy is slow.
+/// Far longer than a page of transactions takes, unless the store or a policy is slow.
 const PAGE_TIME: Duration = Duration::from_secs(10);
 
 /// A page that keeps running out of time is given twice as long, up to this many times.
@@ -54,7 +56,8 @@ pub struct Group {
     tasks: VecDeque<(RequestId, Task)>,
     /// Where the first task has got to.
     page: u32,
-    errand: Errand,
+    #[serde(rename = "errand")]
+    retry: Retry,
     deliveries_made: u64,
 }
 
@@ -84,7 +87,7 @@ pub struct MemberOutcome {
 
 /// One page's share of a task.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Turn {
+pub struct GroupTask {
     pub request: RequestId,
     pub task: Task,
     pub page: u32,
@@ -94,21 +97,39 @@ pub struct Turn {
     pub lease: Lease,
 }
 
-impl Group {
-    pub fn unknown(id: ResourceId) -> Self {
-        let (deliveries, tasks, errand) = Default::default();
-        Self {
-            id,
-            configuration: None,
-            size: 0,
-            deliveries,
-            tasks,
-            page: 0,
-            errand,
-            deliveries_made: 0,
-        }
-    }
+/// Work that starts once a transaction on a group is on disk.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum GroupAction {
+    /// Carries a task to one page of members.
+    Run(Box<GroupTask>),
+    /// Asks the HSS to renew the group's grant.
+    Renew(Renewal),
+    /// Tells a request that its task has reached every member.
+    Done(RequestId),
+}
 
+/// A change to the records that are kept beside a group.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum GroupWrite {
+    /// A page of members, by its number. `None` deletes it.
+    Members(u32, Option<Vec<Member>>),
+    /// Has the store take and count the members' outcomes of a delivery. Format 2.
+    OpenTally {
+        /// The delivery.
+        packet: PacketId,
+        /// How many outcomes are expected.
+        members: u32,
+    },
+    /// Deletes those outcomes, and takes no more.
+    CloseTally {
+        /// The delivery.
+        packet: PacketId,
+        /// How many outcomes there may be.
+        members: u32,
+    },
+}
+
+impl Group {
     pub fn pages(&self) -> u32 {
         self.size.div_ceil(PAGE)
     }
@@ -125,7 +146,7 @@ impl Group {
     }
 }
 
-impl Holder for Group {
+impl ConfigurationHolder for Group {
     fn configuration(
         &self,
         partner: &PartnerId,
@@ -136,16 +157,12 @@ impl Holder for Group {
             |it: &&Configuration| it.id() == id && it.partner() == partner && it.is_active(now);
         self.configuration.as_ref().filter(ours).ok_or(Refusal::NotFound("NIDD configuration"))
     }
-
-    fn case(&self, step: &Step<'_>, configuration: &Configuration) -> Case {
-        configuration.case(step)
-    }
 }
 
-/// The HSS has named the members. An [`Action::Done`] tells when they all have the configuration.
+/// The HSS has named the members. An [`GroupAction::Done`] tells when they all have the configuration.
 pub fn create(
     group: &mut Group,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Group>,
     mut configuration: Configuration,
     authorized_until: Option<Timestamp>,
     subscribers: &[Subscriber],
@@ -158,91 +175,94 @@ pub fn create(
     if members.is_empty() {
         return Err(Refusal::Hss(crate::network::Failure::UserUnknown));
     }
-    configuration.begin(step, authorized_until)?;
+    configuration.begin(tx, authorized_until)?;
     for (page, members) in (0..).zip(members.chunks(PAGE as usize)) {
-        step.write(Write::Members(page, Some(members.to_vec())));
+        tx.write(Write::Own(GroupWrite::Members(page, Some(members.to_vec()))));
     }
     (group.size, group.configuration) =
         (members.len().try_into().unwrap_or(u32::MAX), Some(configuration));
-    group.tasks.push_back((step.request, Task::Enrol));
+    group.tasks.push_back((tx.request, Task::Enrol));
     Ok(())
 }
 
 pub fn modify(
     group: &mut Group,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Group>,
     patch: Patch,
     authorized_until: Option<Timestamp>,
 ) -> Result<(), Refusal> {
     group.check_room()?;
     let configuration =
         group.configuration.as_mut().ok_or(Refusal::NotFound("NIDD configuration"))?;
-    configuration.apply(step, patch, authorized_until)?;
-    group.tasks.push_back((step.request, Task::Update));
+    configuration.apply(tx, patch, authorized_until)?;
+    group.tasks.push_back((tx.request, Task::Update));
     Ok(())
 }
 
 /// The HSS's answer to a [`Renewal`] for the group: the end that it has granted.
 pub fn renewed(
     group: &mut Group,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Group>,
     renewal: &Renewal,
     granted: Answer<Option<Timestamp>>,
 ) {
     let Some(configuration) = &mut group.configuration else { return };
     // An update that has yet to begin will carry the new end too.
     let is_queued = group.tasks.iter().skip(1).any(|(_, task)| *task == Task::Update);
-    if renewal.conclude(configuration, step.now, granted) && !is_queued {
-        group.tasks.push_back((step.request, Task::Update));
+    if renewal.conclude(configuration, tx.now, granted) && !is_queued {
+        group.tasks.push_back((tx.request, Task::Update));
     }
-    group.catch_up(step);
+    group.catch_up(tx);
 }
 
-pub fn delete(group: &mut Group, step: &mut Step<'_>, partner: &PartnerId) -> Result<(), Refusal> {
-    configuration::open(group, step, partner, group.id, Verb::Delete)?;
-    withdraw(group, step);
+pub fn delete(
+    group: &mut Group,
+    tx: &mut Transaction<'_, Group>,
+    partner: &PartnerId,
+) -> Result<(), Refusal> {
+    configuration::open(group, tx, partner, group.id, Verb::Delete)?;
+    withdraw(group, tx);
     Ok(())
 }
 
 /// Ends the configuration, for the group and then for each member.
-pub fn withdraw(group: &mut Group, step: &mut Step<'_>) {
+pub fn withdraw(group: &mut Group, tx: &mut Transaction<'_, Group>) {
     let Some(configuration) =
         group.configuration.as_mut().filter(|it| it.status == ConfigurationStatus::Active)
     else {
         return;
     };
     // Members end by themselves when the time runs out, and tell the partner so.
-    if configuration.is_active(step.now) {
-        group.tasks.push_back((step.request, Task::Update));
+    if configuration.is_active(tx.now) {
+        group.tasks.push_back((tx.request, Task::Update));
     }
     configuration.status = ConfigurationStatus::Terminated;
-    step.list(Api::Nidd, configuration.partner(), group.id, false);
+    tx.unlist(Api::Nidd, configuration.partner(), group.id);
 }
 
 /// Meters are charged for each member, as its turn comes.
 pub fn submit(
     group: &mut Group,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Group>,
     partner: &PartnerId,
     downlink: Downlink,
 ) -> Result<(), Refusal> {
     let Downlink { data, options } = downlink;
-    let configuration = configuration::open(group, step, partner, group.id, Verb::Downlink)?;
+    let configuration = configuration::open(group, tx, partner, group.id, Verb::Downlink)?;
     mobile_terminated::check_packet(configuration, data.len(), &options)?;
-    configuration.outbox.check_room(step)?;
+    configuration.outbox.check_room(tx)?;
     group.check_room()?;
-    let packet = step.request.into();
-    step.write(Write::Payload(packet, Some(data)));
+    let packet = tx.request.into();
+    tx.write(Write::Payload(packet, Some(data)));
     group.deliveries_made += 1;
-    let delivery = GroupDelivery::new(packet, options, group.size, step.format);
+    let delivery = GroupDelivery::new(packet, options, group.size, tx.format);
     if !delivery.is_inline() {
-        step.write(Write::OpenTally { packet, members: group.size });
+        tx.write(Write::Own(GroupWrite::OpenTally { packet, members: group.size }));
     }
     group.deliveries.push(delivery);
-    group.tasks.push_back((
-        step.request,
-        Task::Deliver { packet, number: group.deliveries_made, options },
-    ));
+    group
+        .tasks
+        .push_back((tx.request, Task::Deliver { packet, number: group.deliveries_made, options }));
     Ok(())
 }
 
@@ -260,23 +280,33 @@ pub fn counted(group: &mut Group, packet: PacketId) {
     }
 }
 
-/// A [`Turn`] is done. `members` are all of them, and are needed only for [`Task::Conclude`].
-pub fn advance(group: &mut Group, step: &mut Step<'_>, turn: &Turn, members: &[MemberOutcome]) {
-    if !group.errand.holds(turn.lease) {
+/// A [`GroupTask`] is done. `members` are all of them, and are needed only for [`Task::Conclude`].
+pub fn advance(
+    group: &mut Group,
+    tx: &mut Transaction<'_, Group>,
+    work: &GroupTask,
+    members: &[MemberOutcome],
+) {
+    if !group.retry.holds(work.lease) {
         return;
     }
-    group.errand.succeeded();
+    group.retry.succeeded();
     group.page += 1;
-    if let Task::Conclude(packet) = turn.task {
-        conclude(group, step, packet, members);
+    if let Task::Conclude(packet) = work.task {
+        conclude(group, tx, packet, members);
     } else if group.page < group.pages() {
         return;
     }
     (_, group.page) = (group.tasks.pop_front(), 0);
-    step.act(Action::Done(turn.request));
+    tx.act(GroupAction::Done(work.request));
 }
 
-fn conclude(group: &mut Group, step: &mut Step<'_>, packet: PacketId, members: &[MemberOutcome]) {
+fn conclude(
+    group: &mut Group,
+    tx: &mut Transaction<'_, Group>,
+    packet: PacketId,
+    members: &[MemberOutcome],
+) {
     let Some(place) = group.deliveries.iter().position(|delivery| delivery.id == packet) else {
         return;
     };
@@ -287,32 +317,53 @@ fn conclude(group: &mut Group, step: &mut Step<'_>, packet: PacketId, members: &
     };
     let results = members.iter().enumerate().map(result).collect();
     if !delivery.is_inline() {
-        step.write(Write::CloseTally { packet, members: group.size });
+        tx.write(Write::Own(GroupWrite::CloseTally { packet, members: group.size }));
     }
-    step.write(Write::Payload(packet, None));
+    tx.write(Write::Payload(packet, None));
     if let Some(configuration) = &mut group.configuration {
-        configuration.outbox.push(step, Event::GroupDelivery { packet, results });
+        configuration.outbox.push(tx, Event::GroupDelivery { packet, results });
     }
 }
 
 impl Subject for Group {
-    fn catch_up(&mut self, step: &mut Step<'_>) {
-        if self.configuration.as_ref().is_some_and(|it| !it.is_active(step.now)) {
-            withdraw(self, step);
+    type Id = ResourceId;
+    type Action = GroupAction;
+    type Write = GroupWrite;
+    type Event = Event;
+
+    fn empty(id: ResourceId) -> Self {
+        let (deliveries, tasks, retry) = Default::default();
+        Self {
+            id,
+            configuration: None,
+            size: 0,
+            deliveries,
+            tasks,
+            page: 0,
+            retry,
+            deliveries_made: 0,
         }
     }
 
-    fn proceed(&mut self, step: &mut Step<'_>) {
+    fn catch_up(&mut self, tx: &mut Transaction<'_, Group>) {
+        if self.configuration.as_ref().is_some_and(|it| !it.is_active(tx.now)) {
+            withdraw(self, tx);
+        }
+    }
+
+    fn proceed(&mut self, tx: &mut Transaction<'_, Group>) {
         let Some(configuration) = &mut self.configuration else { return };
-        renewal::proceed(configuration, step);
-        configuration.outbox.proceed(step);
-        if !configuration.is_active(step.now) {
-            configuration.outbox.outlive(step);
+        if let Some(renewal) = renewal::proceed(configuration, tx.now, tx.settings) {
+            tx.act(GroupAction::Renew(renewal));
+        }
+        configuration.outbox.proceed(tx);
+        if !configuration.is_active(tx.now) {
+            configuration.outbox.outlive(tx);
         }
         if let Some(&(request, task)) = self.tasks.front() {
-            let time = PAGE_TIME * 2_u32.pow(self.errand.failures().min(PAGE_TIME_DOUBLINGS));
-            if let Some(lease) = self.errand.start(step, time) {
-                let turn = Turn {
+            let time = PAGE_TIME * 2_u32.pow(self.retry.failures().min(PAGE_TIME_DOUBLINGS));
+            if let Some(lease) = self.retry.start(tx, time) {
+                let work = GroupTask {
                     request,
                     task,
                     page: self.page,
@@ -320,30 +371,33 @@ impl Subject for Group {
                     configuration: configuration.clone(),
                     lease,
                 };
-                step.act(Action::Turn(Box::new(turn)));
+                tx.act(GroupAction::Run(Box::new(work)));
             }
-        } else if !configuration.is_active(step.now)
+        } else if !configuration.is_active(tx.now)
             && configuration.outbox.is_empty()
             && self.deliveries.is_empty()
         {
-            (0..self.pages()).for_each(|page| step.write(Write::Members(page, None)));
+            (0..self.pages())
+                .for_each(|page| tx.write(Write::Own(GroupWrite::Members(page, None))));
             self.configuration = None;
         }
     }
 
     fn due(&self) -> Option<Timestamp> {
-        earliest(self.configuration.as_ref().and_then(Configuration::due), self.errand.due())
+        earliest(self.configuration.as_ref().and_then(Configuration::due), self.retry.due())
     }
 
     fn is_vacant(&self) -> bool {
         self.configuration.is_none()
     }
 
-    fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
-        self.configuration.as_mut().map(|configuration| &mut configuration.outbox)
-    }
-
     fn format(&self) -> Format {
         if self.deliveries.iter().all(GroupDelivery::is_inline) { Format::One } else { Format::Two }
+    }
+}
+
+impl Outboxes for Group {
+    fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
+        self.configuration.as_mut().map(|configuration| &mut configuration.outbox)
     }
 }

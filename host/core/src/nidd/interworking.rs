@@ -9,14 +9,13 @@ use super::connection::{self, Bearer};
 use super::mobile_originated;
 use super::mobile_terminated::{self, Reachability};
 use crate::accounting::{Payer, Record};
-use crate::device::Device;
-use crate::network::{
-    Answer, ConnectionAction, ConnectionRequest, Delivered, DeliveryStatus, Failure, MoData,
-    MtData, Node,
-};
+use crate::network::{Answer, DeliveryStatus, Failure, Node};
+use crate::nidd::action::Action;
+use crate::nidd::device::Device;
+use crate::nidd::messages::{ConnectionAction, ConnectionRequest, Delivered, MoData, MtData};
 use crate::policy::Direction;
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Action, Step, Write};
+use crate::transaction::{Transaction, Write};
 
 /// What the IWK-SCEF does with a downlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +30,7 @@ pub enum Intake {
 /// Clause 5.13.3, step 3: a downlink from `home` for a device at `node`.
 pub fn take(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     home: &Node,
     node: &Node,
     downlink: &MtData,
@@ -50,10 +49,10 @@ pub fn take(
         None => delivered.then_some(DeliveryStatus::NextHopUnacknowledged),
     };
     if let Some(status) = known {
-        step.act(Action::Answer(id.for_visitor(&device.imsi), Ok(status)));
+        tx.act(Action::Answer(id.for_visitor(&device.imsi), Ok(status)));
         return Ok(Intake::Buffered);
     }
-    if device.buffer.iter().count() + device.reports.len() >= step.settings.max_buffered_packets {
+    if device.buffer.iter().count() + device.reports.len() >= tx.settings.max_buffered_packets {
         return unkept;
     }
     if device
@@ -63,12 +62,12 @@ pub fn take(
         connection::add(device, Bearer::new(downlink.bearer.clone(), node.clone()));
         mobile_terminated::reachable(device);
     }
-    let maximum_latency = Some(downlink.retransmit_until.unwrap_or(step.now).since(step.now));
+    let maximum_latency = Some(downlink.retransmit_until.unwrap_or(tx.now).since(tx.now));
     let options = Options { priority: Some(keep.priority), maximum_latency, ..Options::default() };
     let sender = Sender::Home { scef: home.clone(), bearer: downlink.bearer.clone() };
     let size = downlink.data.len().try_into().unwrap_or(u32::MAX);
-    step.write(Write::Payload(id, Some(downlink.data.clone())));
-    device.buffer.push(Packet { options, ..Packet::new(step, id, sender, size, Reply::Answer) });
+    tx.write(Write::Payload(id, Some(downlink.data.clone())));
+    device.buffer.push(Packet { options, ..Packet::new(tx, id, sender, size, Reply::Answer) });
     Ok(Intake::Buffered)
 }
 
@@ -93,12 +92,12 @@ pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
 /// absent when the home SCEF is the one asking.
 pub fn overhear(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     node: Option<&Node>,
     request: &ConnectionRequest,
 ) {
     for (packet, status) in &request.reports {
-        mobile_terminated::reported(device, step, *packet, *status);
+        mobile_terminated::reported(device, tx, *packet, *status);
     }
     let Some(bearer) = device.bearers.last_mut() else { return };
     match (&request.action, node) {
@@ -108,7 +107,7 @@ pub fn overhear(
             // Nobody tells us when a device leaves this network, so this may be its return. Only
             // the home SCEF knows which packets it has had meanwhile.
             if relocated || !reachable {
-                hand_back(device, step);
+                hand_back(device, tx);
             }
             if *reachable || relocated {
                 mobile_terminated::reachable(device);
@@ -124,12 +123,12 @@ pub fn overhear(
 }
 
 /// An uplink on its way home shows which node has the device, and that it is awake.
-pub fn overhear_uplink(device: &mut Device, step: &mut Step<'_>, node: &Node) {
+pub fn overhear_uplink(device: &mut Device, tx: &mut Transaction<'_, Device>, node: &Node) {
     let Some(bearer) = device.bearers.last_mut() else { return };
     let relocated = bearer.node.host != node.host;
     bearer.node.clone_from(node);
     if relocated {
-        hand_back(device, step);
+        hand_back(device, tx);
     }
     mobile_terminated::reachable(device);
 }
@@ -137,40 +136,45 @@ pub fn overhear_uplink(device: &mut Device, step: &mut Step<'_>, node: &Node) {
 /// The accounting record of an uplink that the home SCEF has accepted.
 pub fn relayed_uplink(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     home: &Node,
     node: &Node,
     uplink: &MoData,
 ) {
     let bytes = uplink.data.as_ref().map(|data| data.len().try_into().unwrap_or(u32::MAX));
-    let record = mobile_originated::record(device, step, Payer::home(home), uplink, bytes);
-    step.write(Write::Accounting(Record { node: Some(node.host.clone()), ..record }));
+    let record = mobile_originated::record(device, tx, Payer::home(home), uplink, bytes);
+    tx.write(Write::Accounting(Record { node: Some(node.host.clone()), ..record }));
 }
 
 /// The accounting record of a [`Intake::Relayed`] downlink that the serving node has sent.
-pub fn relayed_downlink(step: &mut Step<'_>, home: &Node, node: &Node, downlink: &MtData) {
+pub fn relayed_downlink(
+    tx: &mut Transaction<'_, Device>,
+    home: &Node,
+    node: &Node,
+    downlink: &MtData,
+) {
     let record = Record::new(
-        step.request,
-        step.now,
+        tx.request,
+        tx.now,
         Direction::Downlink,
         Payer::home(home),
         downlink.imsi.clone(),
     );
     let bytes = downlink.data.len().try_into().ok();
-    step.write(Write::Accounting(Record { bytes, node: Some(node.host.clone()), ..record }));
+    tx.write(Write::Accounting(Record { bytes, node: Some(node.host.clone()), ..record }));
 }
 
-fn hand_back(device: &mut Device, step: &mut Step<'_>) {
+fn hand_back(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     for id in device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_fresh()) {
-        mobile_terminated::conclude(device, step, id, Ok(DeliveryStatus::Buffering));
+        mobile_terminated::conclude(device, tx, id, Ok(DeliveryStatus::Buffering));
     }
 }
 
 /// With no bearer here, packets go back to the home SCEF, which knows what else to do with them.
 /// With no packets, the route is forgotten.
-pub(crate) fn tidy(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn tidy(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     if device.bearer().is_none() {
-        hand_back(device, step);
+        hand_back(device, tx);
     }
     if device.configurations.is_empty() && device.buffer.is_empty() {
         device.bearers.retain(|bearer| bearer.charging_id.is_some());

@@ -5,14 +5,14 @@ use serde::{Deserialize, Serialize};
 
 use super::buffer::Downlink;
 use super::configuration::{self, Configuration};
-use super::group::{Task, Turn};
+use super::group::{GroupTask, Task};
 use super::mobile_terminated;
-use crate::device::Device;
 use crate::id::ResourceId;
 use crate::identity::UserId;
-use crate::notification::ConfigurationStatus;
-use crate::step::Step;
+use crate::nidd::device::Device;
+use crate::nidd::event::ConfigurationStatus;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::Transaction;
 
 /// What makes a configuration a member's copy of its group's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,20 +38,20 @@ pub enum Visit {
 /// `data` is the payload of a [`Task::Deliver`].
 pub fn serve(
     device: &mut Device,
-    step: &mut Step<'_>,
-    turn: &Turn,
+    tx: &mut Transaction<'_, Device>,
+    work: &GroupTask,
     index: u32,
     name: &UserId,
     data: &Bytes,
 ) -> Visit {
-    if turn.lease.expiry() <= step.now {
+    if work.lease.expiry() <= tx.now {
         return Visit::Late;
     }
-    let group = &turn.configuration;
+    let group = &work.configuration;
     let (id, has_room) =
-        (group.id(), configuration::check_room(device, step, group.partner()).is_ok());
-    match (turn.task, device.configuration_mut(id)) {
-        (Task::Enrol, None) if has_room && group.is_active(step.now) => {
+        (group.id(), configuration::check_room(device, tx, group.partner()).is_ok());
+    match (work.task, device.configuration_mut(id)) {
+        (Task::Enrol, None) if has_room && group.is_active(tx.now) => {
             let membership = Some(Membership {
                 index,
                 name: name.clone(),
@@ -66,7 +66,7 @@ pub fn serve(
         }
         (_, None) => return Visit::Absent,
         (Task::Update, Some(copy))
-            if copy.is_active(step.now) && group.status == ConfigurationStatus::Active =>
+            if copy.is_active(tx.now) && group.status == ConfigurationStatus::Active =>
         {
             // The HSS may have shortened this one member's grant. That stands unless the NIDD
             // Duration has changed, for which it was asked again.
@@ -78,9 +78,9 @@ pub fn serve(
             (copy.terms, copy.preference, copy.rds) =
                 (group.terms, group.preference, group.rds.clone());
             copy.outbox.redirect(group.outbox.callback().clone());
-            configuration::expire(device, step);
+            configuration::expire(device, tx);
         }
-        (Task::Update, Some(_)) => configuration::withdraw(device, step, id),
+        (Task::Update, Some(_)) => configuration::withdraw(device, tx, id),
         (
             Task::Deliver { number, options, .. },
             Some(Configuration { membership: Some(membership), .. }),
@@ -88,7 +88,7 @@ pub fn serve(
             membership.last_delivery = number;
             mobile_terminated::submit_unattended(
                 device,
-                step,
+                tx,
                 group.partner(),
                 id,
                 Downlink { data: data.clone(), options },
@@ -100,9 +100,9 @@ pub fn serve(
 }
 
 /// The HSS no longer lists the device among the members of `group`.
-pub fn dismiss(device: &mut Device, step: &mut Step<'_>, group: ResourceId) {
-    if let Some(copy) = device.configuration_mut(group).filter(|copy| copy.is_active(step.now)) {
-        copy.authorized_until = Some(step.now);
-        configuration::expire(device, step);
+pub fn dismiss(device: &mut Device, tx: &mut Transaction<'_, Device>, group: ResourceId) {
+    if let Some(copy) = device.configuration_mut(group).filter(|copy| copy.is_active(tx.now)) {
+        copy.authorized_until = Some(tx.now);
+        configuration::expire(device, tx);
     }
 }

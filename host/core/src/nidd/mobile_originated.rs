@@ -5,19 +5,20 @@ use bytes::Bytes;
 
 use super::buffer::Reply;
 use super::configuration::Configuration;
-use super::configuration::Holder;
 use super::rds::frame::{Body, Frame};
 use super::rds::{Ports, Rds, Side};
 use super::{connection, mobile_terminated, ports};
 use crate::accounting::{Payer, Record};
-use crate::device::Device;
 use crate::id::ResourceId;
-use crate::network::{Answer, BearerId, DeliveryStatus, Failure, MoData, Node};
-use crate::notification::{Event, Transport};
+use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node};
+use crate::nidd::device::Device;
+use crate::nidd::event::{Event, Transport};
+use crate::nidd::messages::MoData;
+use crate::outbox::Outboxes;
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
 use crate::repeats::Fingerprint;
-use crate::step::{Step, Subject, Write};
+use crate::transaction::{Transaction, Write};
 
 /// What became of an uplink on a known bearer. Of several copies, the first kind here counts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,7 +27,7 @@ pub enum Reception {
     Forwarded,
     /// It is stored behind notifications that the partner is not taking, or held no new data.
     Stored,
-    /// It was discarded. The step still counts, since the device has shown itself to be awake.
+    /// It was discarded. The transaction still counts, since the device has shown itself to be awake.
     Refused(Refusal),
 }
 
@@ -43,7 +44,7 @@ impl Reception {
 /// Step 2: the NIDD Submit Request from the serving node.
 pub fn receive(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     from: &Node,
     uplink: &MoData,
 ) -> Answer<Reception> {
@@ -58,21 +59,21 @@ pub fn receive(
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
     let bearer = bearer.ok_or(Failure::InvalidBearer)?;
     let framed = bearer.rds.is_some();
-    let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(step, apn));
-    let newest = device.active(step.now).next_back().filter(|_| served);
+    let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(tx, apn));
+    let newest = device.active(tx.now).next_back().filter(|_| served);
     let newest = newest.ok_or(Failure::NoConfiguration)?;
     let Some(data) = &uplink.data else {
         if let Some(count) = uplink.exception_count {
-            step.write(Write::Accounting(record(device, step, newest.payer(), uplink, None)));
+            tx.write(Write::Accounting(record(device, tx, newest.payer(), uplink, None)));
             device.rates.announce_exceptions(bearer, count);
         }
         return Ok(Reception::Stored);
     };
     if !framed {
-        return Ok(forward(device, step, uplink, data, None));
+        return Ok(forward(device, tx, uplink, data, None));
     }
     let frame = Frame::decode(data.clone(), Side::Ue);
-    Ok(frame.and_then(|frame| unframe(device, step, uplink, &frame)).unwrap_or(Reception::Stored))
+    Ok(frame.and_then(|frame| unframe(device, tx, uplink, &frame)).unwrap_or(Reception::Stored))
 }
 
 fn rds<'d>(device: &'d mut Device, id: &BearerId) -> Option<&'d mut Rds> {
@@ -82,26 +83,26 @@ fn rds<'d>(device: &'d mut Device, id: &BearerId) -> Option<&'d mut Rds> {
 /// The Reliable Data Service's part. Data that is refused goes unacknowledged, so it comes again.
 fn unframe(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     uplink: &MoData,
     frame: &Frame,
 ) -> Option<Reception> {
     let received = rds(device, &uplink.bearer)?.receive(frame)?;
     if let Some(packet) = received.confirms {
-        mobile_terminated::conclude(device, step, packet, Ok(DeliveryStatus::Acknowledged));
+        mobile_terminated::conclude(device, tx, packet, Ok(DeliveryStatus::Acknowledged));
     }
     let transport =
         Transport { reliable: matches!(frame.body, Body::Information { .. }), ports: frame.ports };
-    let reception = received.data.map(|data| forward(device, step, uplink, &data, Some(transport)));
+    let reception = received.data.map(|data| forward(device, tx, uplink, &data, Some(transport)));
     let reply = match (&reception, received.port_message.zip(frame.ports)) {
         (Some(Reception::Refused(_)), _) => None,
         (Some(_), _) => rds(device, &uplink.bearer)?.accept(frame),
-        (None, Some((message, ports))) => ports::receive(device, step, ports, message),
+        (None, Some((message, ports))) => ports::receive(device, tx, ports, message),
         (None, None) => received.reply,
     };
     // Note 2. If there is no room for it, the device will ask again.
     if let Some(reply) = reply {
-        let _ = mobile_terminated::submit_frame(device, step, &reply, Reply::Notification);
+        let _ = mobile_terminated::submit_frame(device, tx, &reply, Reply::Notification);
     }
     reception
 }
@@ -109,21 +110,21 @@ fn unframe(
 /// APN rate control, and then a copy for each recipient.
 fn forward(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     uplink: &MoData,
     data: &Bytes,
     transport: Option<Transport>,
 ) -> Reception {
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
-    let rates = match bearer.map(|bearer| device.rates.with_uplink(bearer, uplink, step.now)) {
+    let rates = match bearer.map(|bearer| device.rates.with_uplink(bearer, uplink, tx.now)) {
         Some(Err(refusal)) => return Reception::Refused(refusal),
         rates => rates.and_then(Result::ok),
     };
-    let recipients = recipients(device, step, transport.and_then(|transport| transport.ports));
+    let recipients = recipients(device, tx, transport.and_then(|transport| transport.ports));
     // RDS takes a frame for good, and no partner may refuse what is another's too.
     let may_be_refused = transport.is_none() && recipients.len() == 1;
     let receptions = recipients.into_iter().map(|id| {
-        indicate(device, step, id, uplink, data, transport, may_be_refused)
+        indicate(device, tx, id, uplink, data, transport, may_be_refused)
             .unwrap_or_else(Reception::Refused)
     });
     let best = receptions.min_by_key(|reception| match reception {
@@ -139,11 +140,15 @@ fn forward(
 
 /// Each partner's newest configuration, among those that have the packet's ports if any has. With
 /// no ports nothing says whose a packet is, and one partner must not take another's uplinks away.
-fn recipients(device: &Device, step: &Step<'_>, ports: Option<Ports>) -> Vec<ResourceId> {
-    let claimed = ports.filter(|ports| device.active(step.now).any(|it| it.has_ports(*ports)));
+fn recipients(
+    device: &Device,
+    tx: &Transaction<'_, Device>,
+    ports: Option<Ports>,
+) -> Vec<ResourceId> {
+    let claimed = ports.filter(|ports| device.active(tx.now).any(|it| it.has_ports(*ports)));
     let mut chosen: Vec<&Configuration> = Vec::new();
     for configuration in
-        device.active(step.now).rev().filter(|it| claimed.is_none_or(|ports| it.has_ports(ports)))
+        device.active(tx.now).rev().filter(|it| claimed.is_none_or(|ports| it.has_ports(ports)))
     {
         if chosen.iter().all(|other| other.partner() != configuration.partner()) {
             chosen.push(configuration);
@@ -155,7 +160,7 @@ fn recipients(device: &Device, step: &Step<'_>, ports: Option<Ports>) -> Vec<Res
 /// Step 3: the MO NIDD Indication, one for each packet (note 1).
 fn indicate(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     id: ResourceId,
     uplink: &MoData,
     data: &Bytes,
@@ -163,10 +168,10 @@ fn indicate(
     may_be_refused: bool,
 ) -> Result<Reception, Refusal> {
     let gone = || Refusal::NotFound("NIDD configuration");
-    let configuration = device.active(step.now).find(|it| it.id() == id).ok_or_else(gone)?;
-    let (case, name) = (device.case(step, configuration), configuration.device_name().clone());
-    step.policy.authorize(&case, Operation::nidd(Verb::Uplink, &configuration.user))?;
-    configuration.outbox.check_room(step)?;
+    let configuration = device.active(tx.now).find(|it| it.id() == id).ok_or_else(gone)?;
+    let (context, name) = (device.context(tx, configuration), configuration.device_name().clone());
+    tx.policy.authorize(&context, Operation::nidd(Verb::Uplink, &configuration.user))?;
+    configuration.outbox.check_room(tx)?;
     let (event, bill) = match transport.and_then(|transport| transport.ports) {
         Some(ports) if configuration.verifies_ports() && !configuration.has_ports(ports) => {
             (Event::UnknownPorts { device: name, ports }, None)
@@ -180,38 +185,38 @@ fn indicate(
                 size,
                 exception_data,
             };
-            step.charge(&case, &device.imsi, packet)?;
-            let bill = record(device, step, configuration.payer(), uplink, Some(size));
+            tx.charge(&context, &device.imsi, packet)?;
+            let bill = record(device, tx, configuration.payer(), uplink, Some(size));
             (Event::Uplink { device: name, data: data.clone(), transport }, Some(bill))
         }
     };
     let outbox = device.outbox(id).ok_or_else(gone)?;
     match bill {
-        Some(bill) if may_be_refused => outbox.push_provisional(step, event, bill),
+        Some(bill) if may_be_refused => outbox.push_provisional(tx, event, bill),
         bill => {
-            bill.into_iter().for_each(|bill| step.write(Write::Accounting(bill)));
-            outbox.push(step, event);
+            bill.into_iter().for_each(|bill| tx.write(Write::Accounting(bill)));
+            outbox.push(tx, event);
         }
     }
     Ok(if outbox.is_flowing() { Reception::Forwarded } else { Reception::Stored })
 }
 
 /// A copy of a request that has taken effect. It is told of success, so that can no longer be undone.
-pub fn repeated(device: &mut Device, step: &mut Step<'_>) -> Reception {
+pub fn repeated(device: &mut Device, tx: &mut Transaction<'_, Device>) -> Reception {
     for configuration in &mut device.configurations {
-        configuration.outbox.confirm_all(step);
+        configuration.outbox.confirm_all(tx);
     }
     Reception::Stored
 }
 
-/// Steps 4 and 5: the partner has refused the uplink of the step's request, which is still open.
+/// Steps 4 and 5: the partner has refused the uplink of the transaction's request, which is still open.
 /// It stays counted against the limits, or a refusal would be a way round them.
 pub fn withdraw(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     fingerprint: Option<Fingerprint>,
 ) -> Reception {
-    if !device.configurations.iter_mut().any(|configuration| configuration.outbox.withdraw(step)) {
+    if !device.configurations.iter_mut().any(|configuration| configuration.outbox.withdraw(tx)) {
         return Reception::Stored;
     }
     device.repeats.forget(fingerprint);
@@ -220,14 +225,14 @@ pub fn withdraw(
 
 pub(super) fn record(
     device: &Device,
-    step: &Step<'_>,
+    tx: &Transaction<'_, Device>,
     payer: Payer,
     uplink: &MoData,
     bytes: Option<u32>,
 ) -> Record {
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
-    let record = Record::new(step.request, step.now, Direction::Uplink, payer, device.imsi.clone())
-        .on(bearer);
+    let record =
+        Record::new(tx.request, tx.now, Direction::Uplink, payer, device.imsi.clone()).on(bearer);
     Record {
         bytes,
         exception_data: uplink.is_exception_data(),

@@ -21,7 +21,7 @@ const EXCEPTION_REPORTS_ALLOWED: u8 = 0x08;
 
 /// What a UE asks for or supports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Wishes {
+pub struct RequestedOptions {
     pub mtu: bool,
     pub apn_rate: bool,
     pub exception_rate: bool,
@@ -63,7 +63,7 @@ fn assemble(containers: impl IntoIterator<Item = Option<(u16, Vec<u8>)>>) -> Opt
     (pco.len() > 1).then(|| pco.into())
 }
 
-impl Wishes {
+impl RequestedOptions {
     pub fn decode(pco: &[u8]) -> Self {
         let has = |wanted| containers(pco).any(|(id, _)| id == wanted);
         Self {

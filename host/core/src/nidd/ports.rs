@@ -8,14 +8,14 @@ use super::configuration::{self, Configuration};
 use super::mobile_terminated;
 use super::rds::frame::{Body, Frame, PortAction, PortMessage};
 use super::rds::{ANSWER_TIME, Ports};
-use crate::device::Device;
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
-use crate::notification::Event;
+use crate::nidd::device::Device;
+use crate::nidd::event::Event;
 use crate::policy::Verb;
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::Step;
 use crate::time::Timestamp;
+use crate::transaction::Transaction;
 
 /// The T8 features that bear on ports (TS 29.122 clause 5.6.4).
 pub const VERIFICATION: u32 = 1 << 4;
@@ -82,12 +82,12 @@ impl Configuration {
         self.features & VERIFICATION != 0
     }
 
-    fn announce_ports(&mut self, step: &mut Step<'_>) {
+    fn announce_ports(&mut self, tx: &mut Transaction<'_, Device>) {
         let event = Event::Ports {
             device: self.device_name().clone(),
             reserved: self.rds.reservations.clone(),
         };
-        self.outbox.push_if_room(step, event);
+        self.outbox.push_if_room(tx, event);
     }
 }
 
@@ -95,45 +95,45 @@ impl Configuration {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     Done,
-    /// A command is on its way to the device. An [`Action::Answer`](crate::step::Action::Answer)
+    /// A command is on its way to the device. An [`Action::Answer`](crate::nidd::action::Action::Answer)
     /// will tell whether the serving node took it, and a notification what the device said.
     Asking,
 }
 
 pub fn reserve(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     id: ResourceId,
     wanted: Reservation,
 ) -> Result<Progress, Refusal> {
-    if !configuration::open(device, step, partner, id, Verb::Update)?.terms.reliable_data_service {
+    if !configuration::open(device, tx, partner, id, Verb::Update)?.terms.reliable_data_service {
         return Err(Refusal::Prohibited("the operator has not enabled the Reliable Data Service"));
     }
     let clashes = |ports: Ports| {
         ports == wanted.ports || (wanted.skip_inquiry && ports.scef == wanted.ports.scef)
     };
-    if device.active(step.now).any(|other| other.rds.ports().any(clashes)) {
+    if device.active(tx.now).any(|other| other.rds.ports().any(clashes)) {
         return Err(Refusal::PortNotFree);
     }
-    change(device, step, id, wanted, false)
+    change(device, tx, id, wanted, false)
 }
 
 pub fn release(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     id: ResourceId,
     ports: Ports,
 ) -> Result<Progress, Refusal> {
     let reservation =
-        find(configuration::open(device, step, partner, id, Verb::Delete)?, ports)?.clone();
+        find(configuration::open(device, tx, partner, id, Verb::Delete)?, ports)?.clone();
     if reservation.by_device {
         return Err(Refusal::Prohibited(
             "the device reserved this port, and only it can release it",
         ));
     }
-    change(device, step, id, reservation, true)
+    change(device, tx, id, reservation, true)
 }
 
 pub fn find(configuration: &Configuration, ports: Ports) -> Result<&Reservation, Refusal> {
@@ -142,7 +142,7 @@ pub fn find(configuration: &Configuration, ports: Ports) -> Result<&Reservation,
 
 fn change(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     id: ResourceId,
     about: Reservation,
     release: bool,
@@ -158,7 +158,7 @@ fn change(
     let sent = match device.bearer() {
         None => Err(Undelivered::NoBearer.into()),
         Some(bearer) if bearer.rds.is_none() => Err(Undelivered::RdsDisabled.into()),
-        Some(_) => mobile_terminated::submit_frame(device, step, &frame, reply),
+        Some(_) => mobile_terminated::submit_frame(device, tx, &frame, reply),
     };
     let rds = &mut device.configuration_mut(id).ok_or(Refusal::NotFound("NIDD configuration"))?.rds;
     if about.skip_inquiry {
@@ -167,7 +167,7 @@ fn change(
     }
     sent?;
     rds.inquiries.retain(|inquiry| inquiry.about.ports != about.ports);
-    rds.inquiries.push(Inquiry { about, release, until: step.now + ANSWER_TIME });
+    rds.inquiries.push(Inquiry { about, release, until: tx.now + ANSWER_TIME });
     Ok(Progress::Asking)
 }
 
@@ -181,11 +181,11 @@ fn apply(rds: &mut RdsConfiguration, about: Reservation, release: bool) {
 /// A MANAGE_PORT from the device. Returns the response, if it was a command that needs one.
 pub(crate) fn receive(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     ports: Ports,
     message: PortMessage,
 ) -> Option<Frame> {
-    let now = step.now;
+    let now = tx.now;
     let mut active = device.configurations.iter_mut().filter(|it| it.is_active(now)).rev();
     if let Some(agreed) = message.outcome {
         let asked = |inquiry: &Inquiry| inquiry.about.ports == ports;
@@ -195,7 +195,7 @@ pub(crate) fn receive(
         if agreed {
             apply(&mut configuration.rds, about, release);
         }
-        configuration.announce_ports(step);
+        configuration.announce_ports(tx);
         return None;
     }
     let mut active: Vec<_> = active.collect();
@@ -217,7 +217,7 @@ pub(crate) fn receive(
             skip_inquiry: false,
         };
         apply(&mut configuration.rds, about, message.action == PortAction::Release);
-        configuration.announce_ports(step);
+        configuration.announce_ports(tx);
     });
     let outcome = Some(if message.action == PortAction::Query { !taken } else { done.is_some() });
     let answered = message.action != PortAction::Notify;
@@ -228,11 +228,11 @@ pub(crate) fn receive(
 }
 
 /// When the device does not answer, the partner is told the ports as they still stand.
-pub(crate) fn catch_up(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn catch_up(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     for configuration in &mut device.configurations {
-        if configuration.rds.due().is_some_and(|due| due <= step.now) {
-            configuration.rds.inquiries.retain(|inquiry| inquiry.until > step.now);
-            configuration.announce_ports(step);
+        if configuration.rds.due().is_some_and(|due| due <= tx.now) {
+            configuration.rds.inquiries.retain(|inquiry| inquiry.until > tx.now);
+            configuration.announce_ports(tx);
         }
     }
 }

@@ -11,7 +11,7 @@ use super::connection::Bearer;
 use super::told::Exceptions;
 use crate::is_default;
 use crate::meter::Usage;
-use crate::network::MoData;
+use crate::nidd::messages::MoData;
 use crate::policy::{Allowance, Period};
 use crate::refusal::Refusal;
 use crate::time::Timestamp;

@@ -9,11 +9,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::configuration::{self, Configuration};
-use crate::device::Device;
 use crate::id::ResourceId;
-use crate::network::{Answer, AuthorizationRequest, Failure, Grant, Grantee};
-use crate::step::{Action, Step};
+use crate::network::{Answer, Failure};
+use crate::nidd::device::Device;
+use crate::nidd::messages::{AuthorizationRequest, Grant, Grantee};
+use crate::settings::Settings;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::Transaction;
 
 /// With less than this left, the grant is let run out.
 const TOO_LATE: Duration = Duration::from_secs(1);
@@ -51,24 +53,28 @@ fn early_end(configuration: &Configuration, now: Timestamp) -> Option<Timestamp>
     (configuration.is_active(now) && wanted.is_none_or(|wanted| end < wanted)).then_some(end)
 }
 
-/// Keeps the schedule in step with the grant, and asks when it is time to.
-pub(crate) fn proceed(configuration: &mut Configuration, step: &mut Step<'_>) {
-    let Some(end) = early_end(configuration, step.now) else {
+/// Keeps the schedule in line with the grant. Returns the request to make, if it is time to ask.
+pub(crate) fn proceed(
+    configuration: &mut Configuration,
+    now: Timestamp,
+    settings: &Settings,
+) -> Option<Renewal> {
+    let Some(end) = early_end(configuration, now) else {
         configuration.renewal = None;
-        return;
+        return None;
     };
     let schedule = configuration.renewal.filter(|schedule| schedule.end == end);
-    let is_due = schedule.and_then(|schedule| schedule.next).is_some_and(|next| next <= step.now);
-    if is_due {
+    let is_due = schedule.and_then(|schedule| schedule.next).is_some_and(|next| next <= now);
+    if is_due || schedule.is_none() {
+        configuration.renewal = Some(Schedule { end, next: halfway(now, end) });
+    }
+    is_due.then(|| {
         let request = AuthorizationRequest {
             user: configuration.device_name().clone(),
-            ..configuration::authorization_request(configuration, step.settings)
+            ..configuration::authorization_request(configuration, settings)
         };
-        step.act(Action::Renew(Renewal { configuration: configuration.id(), request, end }));
-    }
-    if is_due || schedule.is_none() {
-        configuration.renewal = Some(Schedule { end, next: halfway(step.now, end) });
-    }
+        Renewal { configuration: configuration.id(), request, end }
+    })
 }
 
 impl Renewal {
@@ -108,7 +114,7 @@ impl Renewal {
 /// The HSS's answer to a [`Renewal`] for one device.
 pub fn answered(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     renewal: &Renewal,
     answer: &Answer<Grant>,
 ) {
@@ -123,7 +129,7 @@ pub fn answered(
         Err(failure) => Err(failure.clone()),
     };
     if let Some(configuration) = device.configuration_mut(renewal.configuration) {
-        renewal.conclude(configuration, step.now, granted);
+        renewal.conclude(configuration, tx.now, granted);
     }
-    configuration::expire(device, step);
+    configuration::expire(device, tx);
 }

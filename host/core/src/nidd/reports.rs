@@ -6,11 +6,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::errand::Errand;
+use super::device::Device;
 use crate::id::{PacketId, ResourceId};
+use crate::lease::Lease;
 use crate::network::{BearerId, DeliveryStatus, Node};
-use crate::step::{Action, Lease, Step};
+use crate::nidd::action::Action;
+use crate::retry::Retry;
 use crate::time::Timestamp;
+use crate::transaction::Transaction;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
@@ -32,7 +35,8 @@ pub enum Recipient {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reports {
     queue: VecDeque<Report>,
-    errand: Errand,
+    #[serde(rename = "errand")]
+    retry: Retry,
 }
 
 impl Reports {
@@ -51,39 +55,38 @@ impl Reports {
 
     pub(crate) fn push(
         &mut self,
-        step: &Step<'_>,
+        tx: &Transaction<'_, Device>,
         to: Recipient,
         packet: PacketId,
         status: DeliveryStatus,
     ) {
-        self.queue.push_back(Report { to, packet, status, queued_at: step.now });
+        self.queue.push_back(Report { to, packet, status, queued_at: tx.now });
     }
 
-    pub(crate) fn proceed(&mut self, step: &mut Step<'_>) {
+    pub(crate) fn proceed(&mut self, tx: &mut Transaction<'_, Device>) {
         if let Some(report) = self.queue.front()
-            && let Some(lease) = self.errand.start(step, step.settings.network_timeout)
+            && let Some(lease) = self.retry.start(tx, tx.settings.network_timeout)
         {
-            step.act(Action::Report(report.clone(), lease));
+            tx.act(Action::Report(report.clone(), lease));
         }
     }
 
     /// The outcome of an [`Action::Report`].
-    pub fn attempted(&mut self, step: &Step<'_>, lease: Lease, taken: bool) {
-        let stale = |report: &Report| {
-            step.now.since(report.queued_at) >= step.settings.retries.give_up_after
-        };
-        if !self.errand.holds(lease) {
+    pub fn attempted(&mut self, tx: &Transaction<'_, Device>, lease: Lease, taken: bool) {
+        let stale =
+            |report: &Report| tx.now.since(report.queued_at) >= tx.settings.retries.give_up_after;
+        if !self.retry.holds(lease) {
             return;
         }
         if taken || self.queue.front().is_some_and(stale) {
             self.queue.pop_front();
-            self.errand.succeeded();
+            self.retry.succeeded();
         } else {
-            self.errand.failed(step, LONGEST_PAUSE);
+            self.retry.failed(tx, LONGEST_PAUSE);
         }
     }
 
     pub(crate) fn due(&self) -> Option<Timestamp> {
-        self.errand.due()
+        self.retry.due()
     }
 }

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::device::Device;
 use crate::id::RequestId;
 use crate::identity::{Imsi, Msisdn, UserId};
+use crate::lease::Lease;
 use crate::network::{
     Answer, Failure, SubscriberInformation, SubscriberQuery, TriggerReport, TriggerRequest,
 };
-use crate::step::{Action, Lease, Step};
+use crate::nidd::action::Action;
+use crate::nidd::device::Device;
 use crate::time::Timestamp;
+use crate::transaction::Transaction;
 
 /// The least validity, so that a trigger is of use even when its packet may not be buffered.
 const SHORTEST: Duration = Duration::from_mins(1);
@@ -65,7 +67,7 @@ pub struct Submission {
     pub reference: u32,
     pub validity: Duration,
     pub urgent: bool,
-    pub(crate) lease: Lease,
+    pub lease: Lease,
 }
 
 impl Submission {
@@ -99,15 +101,15 @@ impl Submission {
 /// The device's trigger, which is started if there is none.
 pub(crate) fn ensure(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     user: UserId,
     validity: Duration,
     urgent: bool,
 ) -> Trigger {
     *device.trigger.get_or_insert_with(|| {
-        let (reference, lease) = (step.number(), step.lease(step.settings.network_timeout * 2));
-        step.act(Action::Trigger(Submission {
-            request: step.request,
+        let (reference, lease) = (tx.new_reference(), tx.lease(tx.settings.network_timeout * 2));
+        tx.act(Action::Trigger(Submission {
+            request: tx.request,
             imsi: device.imsi.clone(),
             user,
             reference,
@@ -122,36 +124,36 @@ pub(crate) fn ensure(
 /// The outcome of a [`Submission`].
 pub fn submitted(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     submission: &Submission,
     answer: &Answer<()>,
 ) {
     let ours = |trigger: &&mut Trigger| trigger.stage == Stage::Submitting(submission.lease);
     match (device.trigger.as_mut().filter(ours), answer) {
-        (Some(trigger), Ok(())) => trigger.enter(Stage::Submitted, step.now + submission.validity),
-        (Some(trigger), Err(_)) => trigger.enter(Stage::Failed, step.now + AFTERMATH),
+        (Some(trigger), Ok(())) => trigger.enter(Stage::Submitted, tx.now + submission.validity),
+        (Some(trigger), Err(_)) => trigger.enter(Stage::Failed, tx.now + AFTERMATH),
         (None, _) => {}
     }
 }
 
 /// The SMS-SC's delivery report. The packets go on waiting either way, since the device may yet
 /// connect by itself.
-pub fn reported(device: &mut Device, step: &mut Step<'_>, report: &TriggerReport) {
+pub fn reported(device: &mut Device, tx: &mut Transaction<'_, Device>, report: &TriggerReport) {
     let ours = |trigger: &&mut Trigger| report.reference.is_none_or(|it| it == trigger.reference);
     if let Some(trigger) = device.trigger.as_mut().filter(ours) {
         trigger.enter(
             if report.delivered { Stage::Delivered } else { Stage::Failed },
-            step.now + AFTERMATH,
+            tx.now + AFTERMATH,
         );
     }
 }
 
-pub(crate) fn catch_up(device: &mut Device, step: &Step<'_>) {
-    let Some(mut lapsed) = device.trigger.take_if(|trigger| trigger.until <= step.now) else {
+pub(crate) fn catch_up(device: &mut Device, tx: &Transaction<'_, Device>) {
+    let Some(mut lapsed) = device.trigger.take_if(|trigger| trigger.until <= tx.now) else {
         return;
     };
     if let Stage::Submitting(_) = lapsed.stage {
-        lapsed.enter(Stage::Failed, step.now + AFTERMATH);
+        lapsed.enter(Stage::Failed, tx.now + AFTERMATH);
         device.trigger = Some(lapsed);
     }
 }

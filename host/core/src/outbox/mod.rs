@@ -1,34 +1,29 @@
 //! A resource's notifications: durable, one at a time, in order, retried with back-off.
 //!
 //! The outbox is only two counters and the state of its head. Each notification is a record of its
-//! own, so a long queue costs nothing on the steps that do not touch it. One that cannot be
+//! own, so a long queue costs nothing on the transactions that do not touch it. One that cannot be
 //! delivered leaves the queue as an [`Abandoned`] record, which outlives the resource.
 
-mod abandoned;
-mod attempt;
-mod id;
-mod preferences;
 mod provisional;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::abandoned::{Abandoned, Fate, Reason};
-pub use self::attempt::{Attempt, Callback, Outcome, Setback, SetbackKind, Trouble};
-pub use self::id::{InvalidNotificationName, NotificationId, NotificationName};
-pub use self::preferences::{Preferences, Secret};
 use self::provisional::Provisional;
-use crate::errand::Errand;
+use crate::api::Api;
 use crate::format::Format;
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
 use crate::is_default;
-use crate::notification::{Event, Notification};
-use crate::policy::Api;
+use crate::notification::{
+    Abandoned, Attempt, AttemptError, AttemptErrorKind, Callback, Disposal, Event, FailedAttempts,
+    Notification, NotificationId, Outcome, Reason,
+};
 use crate::refusal::Refusal;
-use crate::step::{Action, Step, Write};
+use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
+use crate::transaction::{Subject, Transaction, Write};
 
 /// A partner that says this many times that it cannot read a notification is believed, so that
 /// one bad message does not hold up the rest for a day.
@@ -38,10 +33,16 @@ const REJECTIONS: u32 = 3;
 /// two more writes.
 const LISTED_FROM: u64 = 32;
 
+/// A subject whose resources have outboxes.
+pub trait Outboxes {
+    /// The outbox of one of the subject's resources, even if the resource has ended.
+    fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox>;
+}
+
 /// What an outbox must be told, to decide what becomes of a notification that has failed.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Leeway {
-    /// From the partner's [`Preferences`].
+pub struct AbandonLimits {
+    /// From the partner's [`Preferences`](crate::notification::Preferences).
     pub set_aside_after: Option<u32>,
     /// The partner has as many abandoned notifications as it may.
     pub is_full: bool,
@@ -65,7 +66,7 @@ pub struct Outbox {
     strikes: u32,
     /// The head's.
     #[serde(default, skip_serializing_if = "is_default")]
-    trouble: Option<Box<Trouble>>,
+    trouble: Option<Box<FailedAttempts>>,
     /// Whether it has a [`Write::Backlog`].
     #[serde(default, skip_serializing_if = "is_default")]
     listed: bool,
@@ -73,7 +74,8 @@ pub struct Outbox {
     #[serde(default, skip_serializing_if = "is_default")]
     provisional: Vec<Provisional>,
     #[serde(default, skip_serializing_if = "is_default")]
-    errand: Errand,
+    #[serde(rename = "errand")]
+    retry: Retry,
 }
 
 impl Outbox {
@@ -91,7 +93,7 @@ impl Outbox {
             trouble: None,
             listed: false,
             provisional: Vec::new(),
-            errand: Errand::default(),
+            retry: Retry::default(),
         }
     }
 
@@ -116,13 +118,13 @@ impl Outbox {
     }
 
     /// How the attempts at the first have gone, if any has failed.
-    pub fn trouble(&self) -> Option<&Trouble> {
+    pub fn trouble(&self) -> Option<&FailedAttempts> {
         self.trouble.as_deref()
     }
 
     /// When the first is next tried, unless that is under way.
     pub fn next_attempt(&self) -> Option<Timestamp> {
-        self.errand.paused_until()
+        self.retry.paused_until()
     }
 
     pub fn len(&self) -> u64 {
@@ -135,12 +137,12 @@ impl Outbox {
 
     /// Whether [`Outbox::proceed`] would change nothing.
     pub(crate) fn is_idle(&self) -> bool {
-        self.is_empty() && is_default(&self.errand) && !self.listed
+        self.is_empty() && is_default(&self.retry) && !self.listed
     }
 
     /// Whether the partner took the last notification that was tried.
     pub fn is_flowing(&self) -> bool {
-        self.errand.failures() == 0
+        self.retry.failures() == 0
     }
 
     /// The oldest format whose hosts would lose nothing of it that matters.
@@ -149,31 +151,35 @@ impl Outbox {
     }
 
     /// Refuses traffic that would queue more notifications, while too many wait.
-    pub fn check_room(&self, step: &Step<'_>) -> Result<(), Refusal> {
-        let limit = step.settings.retries.max_queued;
+    pub fn check_room(&self, tx: &Transaction<'_, impl Subject>) -> Result<(), Refusal> {
+        let limit = tx.settings.retries.max_queued;
         if self.len() >= limit as u64 {
             return Err(Refusal::Full { what: "unacknowledged notifications", limit });
         }
         Ok(())
     }
 
-    pub fn push(&mut self, step: &mut Step<'_>, event: Event) {
-        let notification = Notification { request: step.request, queued_at: step.now, event };
-        step.write(Write::Notification(self.id(self.tail), Some(notification)));
+    pub fn push<S: Subject>(&mut self, tx: &mut Transaction<'_, S>, event: S::Event) {
+        let notification = Notification { request: tx.request, queued_at: tx.now, event };
+        tx.write(Write::Notification(self.id(self.tail), Some(notification)));
         self.tail += 1;
     }
 
     /// For news that the partner could also ask for, and whose source cannot be refused.
-    pub(crate) fn push_if_room(&mut self, step: &mut Step<'_>, event: Event) {
-        if self.check_room(step).is_ok() {
-            self.push(step, event);
+    pub(crate) fn push_if_room<S: Subject>(
+        &mut self,
+        tx: &mut Transaction<'_, S>,
+        event: S::Event,
+    ) {
+        if self.check_room(tx).is_ok() {
+            self.push(tx, event);
         }
     }
 
     /// Sends the test notification, if the partner has asked for one.
-    pub(crate) fn test(&mut self, step: &mut Step<'_>) {
+    pub(crate) fn test<S: Subject>(&mut self, tx: &mut Transaction<'_, S>) {
         if self.callback.test {
-            self.push_if_room(step, Event::Test);
+            self.push_if_room(tx, S::Event::test());
         }
     }
 
@@ -187,44 +193,44 @@ impl Outbox {
 
     /// Ends the pause before the next attempt.
     pub fn hurry(&mut self) {
-        self.errand.hurry();
+        self.retry.hurry();
     }
 
     /// Starts an attempt, if one is called for.
-    pub fn proceed(&mut self, step: &mut Step<'_>) {
+    pub fn proceed(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         if self.is_empty() {
-            self.list(step, false);
-            return self.errand.succeeded();
+            self.list(tx, false);
+            return self.retry.succeeded();
         }
-        self.confirm_overdue(step);
-        if let Some(lease) = self.errand.start(step, step.settings.retries.timeout) {
+        self.confirm_overdue(tx);
+        if let Some(lease) = self.retry.start(tx, tx.settings.retries.timeout) {
             if !self.is_flowing() {
                 // The partner may take this one, so an earlier refusal is no longer definite.
-                self.confirm_all(step);
+                self.confirm_all(tx);
             }
-            step.act(Action::Notify(Attempt {
+            tx.notify(Attempt {
                 id: self.id(self.head),
                 api: self.api,
                 partner: self.partner.clone(),
                 callback: self.callback.clone(),
                 lease: Some(lease),
-            }));
+            });
         }
         if !self.is_flowing() || self.len() >= LISTED_FROM {
-            self.list(step, true);
+            self.list(tx, true);
         }
     }
 
     /// Its resource has ended, so the list of backlogs is the only way to what still waits.
-    pub(crate) fn outlive(&mut self, step: &mut Step<'_>) {
+    pub(crate) fn outlive(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         if self.callback.websocket && !self.is_empty() {
-            self.list(step, true);
+            self.list(tx, true);
         }
     }
 
-    fn list(&mut self, step: &mut Step<'_>, listed: bool) {
+    fn list(&mut self, tx: &mut Transaction<'_, impl Subject>, listed: bool) {
         if std::mem::replace(&mut self.listed, listed) != listed {
-            step.write(Write::Backlog {
+            tx.write(Write::Backlog {
                 partner: self.partner.clone(),
                 resource: self.resource,
                 member: self.member,
@@ -234,81 +240,86 @@ impl Outbox {
     }
 
     /// Takes in an attempt's outcome. Returns what became of a notification that is due to be given up.
-    pub fn attempted(
+    pub fn attempted<S: Subject>(
         &mut self,
-        step: &mut Step<'_>,
+        tx: &mut Transaction<'_, S>,
         attempt: &Attempt,
-        notification: &Notification,
+        notification: &Notification<S::Event>,
         outcome: &Outcome,
-        leeway: Leeway,
-    ) -> Option<Fate> {
+        limits: AbandonLimits,
+    ) -> Option<Disposal> {
         if attempt.id.sequence != self.head {
             return None;
         }
         let Outcome::Failed(setback) = outcome else {
-            self.errand.succeeded();
-            self.pop(step);
+            self.retry.succeeded();
+            self.pop(tx);
             return None;
         };
-        if !attempt.lease.is_some_and(|lease| self.errand.holds(lease)) {
+        if !attempt.lease.is_some_and(|lease| self.retry.holds(lease)) {
             return None;
         }
-        self.note(step, setback, attempt.callback == self.callback);
-        if setback.kind == SetbackKind::Rejected && self.is_head_provisional() {
+        self.note(tx, setback, attempt.callback == self.callback);
+        if setback.kind == AttemptErrorKind::Rejected && self.is_head_provisional() {
             // The serving node's request is to withdraw it.
             return None;
         }
-        self.confirm_all(step);
-        let reason = self.reason_to_give_up(step, notification, leeway)?;
-        let retries = &step.settings.retries;
+        self.confirm_all(tx);
+        let reason = self.reason_to_give_up(tx, notification, limits)?;
+        let retries = &tx.settings.retries;
         let longest = retries.give_up_after.saturating_add(retries.keep_abandoned_for);
-        let fate = if !leeway.is_full {
-            self.abandon(step, notification, reason);
-            Fate::Abandoned(reason)
-        } else if step.now.since(notification.queued_at) >= longest {
-            self.pop(step);
-            Fate::Dropped
+        let fate = if !limits.is_full {
+            self.abandon(tx, notification, reason);
+            Disposal::Abandoned(reason)
+        } else if tx.now.since(notification.queued_at) >= longest {
+            self.pop(tx);
+            Disposal::Dropped
         } else {
-            return Some(Fate::Overflowed);
+            return Some(Disposal::Overflowed);
         };
         // The next is not to blame for this one, but a server that has asked for a pause gets it.
         match (setback.retry_after, reason) {
             (Some(_), _) => {}
-            (None, Reason::TooOld) => self.errand.hurry(),
-            (None, _) => self.errand.succeeded(),
+            (None, Reason::TooOld) => self.retry.hurry(),
+            (None, _) => self.retry.succeeded(),
         }
         Some(fate)
     }
 
     /// Records a failure, and sets the pause. `is_current` is false if the callback has changed since.
-    fn note(&mut self, step: &Step<'_>, setback: &Setback, is_current: bool) {
-        self.trouble = Some(Box::new(Trouble::after(self.trouble(), setback, step.now)));
-        let retries = &step.settings.retries;
-        self.errand.failed(step, retries.longest_pause);
+    fn note(
+        &mut self,
+        tx: &Transaction<'_, impl Subject>,
+        setback: &AttemptError,
+        is_current: bool,
+    ) {
+        self.trouble = Some(Box::new(FailedAttempts::after(self.trouble(), setback, tx.now)));
+        let retries = &tx.settings.retries;
+        self.retry.failed(tx, retries.longest_pause);
         if !is_current {
-            return self.errand.hurry();
+            return self.retry.hurry();
         }
         if let Some(wait) = setback.retry_after {
-            self.errand.put_off(step.now + wait.min(retries.give_up_after));
-        } else if setback.kind != SetbackKind::Unsent {
+            self.retry.put_off(tx.now + wait.min(retries.give_up_after));
+        } else if setback.kind != AttemptErrorKind::Unsent {
             self.strikes = self.strikes.saturating_add(1);
         }
-        if setback.kind == SetbackKind::Rejected {
+        if setback.kind == AttemptErrorKind::Rejected {
             self.rejections = self.rejections.saturating_add(1);
         }
     }
 
-    fn reason_to_give_up(
+    fn reason_to_give_up<S: Subject>(
         &self,
-        step: &Step<'_>,
-        notification: &Notification,
-        leeway: Leeway,
+        tx: &Transaction<'_, S>,
+        notification: &Notification<S::Event>,
+        limits: AbandonLimits,
     ) -> Option<Reason> {
         if self.rejections >= REJECTIONS {
             Some(Reason::Rejected)
-        } else if leeway.set_aside_after.is_some_and(|most| self.strikes >= most) {
+        } else if limits.set_aside_after.is_some_and(|most| self.strikes >= most) {
             Some(Reason::SetAside)
-        } else if step.now.since(notification.queued_at) >= step.settings.retries.give_up_after {
+        } else if tx.now.since(notification.queued_at) >= tx.settings.retries.give_up_after {
             Some(Reason::TooOld)
         } else {
             None
@@ -316,23 +327,27 @@ impl Outbox {
     }
 
     /// Abandons the first at somebody's request, so that the next goes at once.
-    pub fn skip(
+    pub fn skip<S: Subject>(
         &mut self,
-        step: &mut Step<'_>,
+        tx: &mut Transaction<'_, S>,
         id: NotificationId,
-        notification: &Notification,
+        notification: &Notification<S::Event>,
     ) -> Result<(), Refusal> {
         self.check_first(id)?;
-        self.abandon(step, notification, Reason::Skipped);
-        self.errand.succeeded();
+        self.abandon(tx, notification, Reason::Skipped);
+        self.retry.succeeded();
         Ok(())
     }
 
     /// Deletes the first, so that the next goes at once.
-    pub fn discard(&mut self, step: &mut Step<'_>, id: NotificationId) -> Result<(), Refusal> {
+    pub fn discard(
+        &mut self,
+        tx: &mut Transaction<'_, impl Subject>,
+        id: NotificationId,
+    ) -> Result<(), Refusal> {
         self.check_first(id)?;
-        self.pop(step);
-        self.errand.succeeded();
+        self.pop(tx);
+        self.retry.succeeded();
         Ok(())
     }
 
@@ -346,8 +361,13 @@ impl Outbox {
         Ok(())
     }
 
-    fn abandon(&mut self, step: &mut Step<'_>, notification: &Notification, reason: Reason) {
-        step.write(Write::Abandoned(Box::new(Abandoned {
+    fn abandon<S: Subject>(
+        &mut self,
+        tx: &mut Transaction<'_, S>,
+        notification: &Notification<S::Event>,
+        reason: Reason,
+    ) {
+        tx.write(Write::Abandoned(Box::new(Abandoned {
             id: self.id(self.head),
             api: self.api,
             partner: self.partner.clone(),
@@ -355,16 +375,16 @@ impl Outbox {
             notification: notification.clone(),
             trouble: self.trouble().cloned(),
             reason,
-            at: step.now,
-            until: step.now + step.settings.retries.keep_abandoned_for,
+            at: tx.now,
+            until: tx.now + tx.settings.retries.keep_abandoned_for,
         })));
-        self.pop(step);
+        self.pop(tx);
     }
 
     /// Takes the head out of the queue.
-    fn pop(&mut self, step: &mut Step<'_>) {
-        self.confirm_head(step);
-        step.write(Write::Notification(self.id(self.head), None));
+    fn pop(&mut self, tx: &mut Transaction<'_, impl Subject>) {
+        self.confirm_head(tx);
+        tx.write(Write::Notification(self.id(self.head), None));
         self.head += 1;
         self.rejections = 0;
         self.strikes = 0;
@@ -372,7 +392,7 @@ impl Outbox {
     }
 
     pub fn due(&self) -> Option<Timestamp> {
-        earliest(self.errand.due(), self.provisional.first().map(|uplink| uplink.until))
+        earliest(self.retry.due(), self.provisional.first().map(|uplink| uplink.until))
     }
 
     /// That of the notification with this number.

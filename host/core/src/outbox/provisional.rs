@@ -10,9 +10,8 @@ use super::Outbox;
 use crate::accounting::Record;
 use crate::format::Format;
 use crate::id::RequestId;
-use crate::notification::Event;
-use crate::step::{Step, Write};
 use crate::time::Timestamp;
+use crate::transaction::{Subject, Transaction, Write};
 
 /// They are in the device's record, which must stay small. Further uplinks are confirmed at once.
 const MAX_PROVISIONAL: usize = 8;
@@ -27,17 +26,20 @@ pub(super) struct Provisional {
 
 impl Outbox {
     /// Queues an uplink that the partner may still refuse, unless the node is not going to wait.
-    pub(crate) fn push_provisional(&mut self, step: &mut Step<'_>, event: Event, record: Record) {
-        if step.format >= Format::Two
-            && self.is_flowing()
-            && self.provisional.len() < MAX_PROVISIONAL
+    pub(crate) fn push_provisional<S: Subject>(
+        &mut self,
+        tx: &mut Transaction<'_, S>,
+        event: S::Event,
+        record: Record,
+    ) {
+        if tx.format >= Format::Two && self.is_flowing() && self.provisional.len() < MAX_PROVISIONAL
         {
-            let until = step.now + step.settings.uplink_wait;
+            let until = tx.now + tx.settings.uplink_wait;
             self.provisional.push(Provisional { sequence: self.tail, until, record });
         } else {
-            step.write(Write::Accounting(record));
+            tx.write(Write::Accounting(record));
         }
-        self.push(step, event);
+        self.push(tx, event);
     }
 
     /// Whether the partner has refused the uplink of this request, and it can still be withdrawn.
@@ -47,18 +49,18 @@ impl Outbox {
             && self.provisional.first().is_some_and(|uplink| uplink.record.request == request)
     }
 
-    /// Takes the step's uplink out of the queue, unbilled. Returns whether it could.
-    pub(crate) fn withdraw(&mut self, step: &mut Step<'_>) -> bool {
-        if !self.is_refused(step.request) {
+    /// Takes the transaction's uplink out of the queue, unbilled. Returns whether it could.
+    pub(crate) fn withdraw(&mut self, tx: &mut Transaction<'_, impl Subject>) -> bool {
+        if !self.is_refused(tx.request) {
             return false;
         }
         let Provisional { record, .. } = self.provisional.remove(0);
         // The node's counter is about earlier packets too.
         if record.exception_count.is_some() {
-            step.write(Write::Accounting(Record { bytes: None, ..record }));
+            tx.write(Write::Accounting(Record { bytes: None, ..record }));
         }
-        self.pop(step);
-        self.errand.succeeded();
+        self.pop(tx);
+        self.retry.succeeded();
         true
     }
 
@@ -66,23 +68,27 @@ impl Outbox {
         self.provisional.first().is_some_and(|uplink| uplink.sequence == self.head)
     }
 
-    pub(crate) fn confirm_all(&mut self, step: &mut Step<'_>) {
-        self.confirm(step, |_| true);
+    pub(crate) fn confirm_all(&mut self, tx: &mut Transaction<'_, impl Subject>) {
+        self.confirm(tx, |_| true);
     }
 
-    pub(super) fn confirm_head(&mut self, step: &mut Step<'_>) {
+    pub(super) fn confirm_head(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         let head = self.head;
-        self.confirm(step, |uplink| uplink.sequence == head);
+        self.confirm(tx, |uplink| uplink.sequence == head);
     }
 
-    pub(super) fn confirm_overdue(&mut self, step: &mut Step<'_>) {
-        let now = step.now;
-        self.confirm(step, |uplink| uplink.until <= now);
+    pub(super) fn confirm_overdue(&mut self, tx: &mut Transaction<'_, impl Subject>) {
+        let now = tx.now;
+        self.confirm(tx, |uplink| uplink.until <= now);
     }
 
-    fn confirm(&mut self, step: &mut Step<'_>, is_chosen: impl Fn(&Provisional) -> bool) {
+    fn confirm(
+        &mut self,
+        tx: &mut Transaction<'_, impl Subject>,
+        is_chosen: impl Fn(&Provisional) -> bool,
+    ) {
         for uplink in self.provisional.extract_if(.., |uplink| is_chosen(uplink)) {
-            step.write(Write::Accounting(uplink.record));
+            tx.write(Write::Accounting(uplink.record));
         }
     }
 }

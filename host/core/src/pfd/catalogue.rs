@@ -4,27 +4,32 @@
 //! only, and so that a partner's retry can take over from a request whose answer was lost.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::event::Event;
+use super::report::Order;
 use super::{Pfds, management};
+use crate::claim::{self, ClaimKey};
 use crate::id::ResourceId;
 use crate::identity::PartnerId;
-use crate::mirror::Mirror;
-use crate::outbox::{Callback, Outbox};
+use crate::mirror::{Mirror, PendingUpdate};
+use crate::notification::Callback;
+use crate::outbox::{Outbox, Outboxes};
 use crate::pieces::Division;
 use crate::refusal::Refusal;
-use crate::step::{Claim, Step, Subject};
 use crate::time::Timestamp;
+use crate::transaction::{Subject, Transaction};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Catalogue {
     pub partner: PartnerId,
     /// One with no applications has ended, and stays until its last notification has gone.
     /// Copies of a catalogue share the transactions that neither has changed.
-    pub(super) transactions: Vec<Arc<Transaction>>,
+    pub(super) transactions: Vec<Arc<PfdTransaction>>,
     /// By the PFDF's application ids.
     pub(super) mirror: Mirror<String>,
     pub(super) claims: Arc<BTreeSet<Claim>>,
@@ -33,7 +38,7 @@ pub struct Catalogue {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Transaction {
+pub struct PfdTransaction {
     pub id: ResourceId,
     pub features: u32,
     /// By external id.
@@ -41,7 +46,7 @@ pub struct Transaction {
     pub outbox: Option<Outbox>,
 }
 
-impl Transaction {
+impl PfdTransaction {
     /// How it is notified. That has no destination and no WebSocket if it is not.
     pub(super) fn callback(&self) -> Callback {
         self.outbox.as_ref().map(|outbox| outbox.callback().clone()).unwrap_or_default()
@@ -63,23 +68,37 @@ pub struct Application {
     pub caching_time: Option<Duration>,
 }
 
-impl Catalogue {
-    pub fn empty(partner: PartnerId) -> Self {
-        Self {
-            partner,
-            transactions: Vec::new(),
-            mirror: Mirror::default(),
-            claims: Arc::default(),
-            division: None,
-        }
-    }
+/// An application's id at the PFDF, which only one partner may use.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Claim {
+    /// The id.
+    Application(String),
+}
 
-    pub fn transactions(&self) -> impl Iterator<Item = &Transaction> {
+impl claim::Claim for Claim {
+    fn key(&self) -> ClaimKey {
+        let Self::Application(id) = self;
+        ClaimKey { kind: "application", parts: vec![id.clone()] }
+    }
+}
+
+/// The only action on a catalogue: sending the PFDF what it may have missed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Repair {
+    /// What the PFDF is asked.
+    pub orders: Vec<Order>,
+    /// The ticket that its answer must name.
+    pub ticket: PendingUpdate<String>,
+}
+
+impl Catalogue {
+    pub fn transactions(&self) -> impl Iterator<Item = &PfdTransaction> {
         let all = self.transactions.iter().map(Arc::as_ref);
         all.filter(|transaction| !transaction.applications.is_empty())
     }
 
-    pub fn transaction(&self, id: ResourceId) -> Result<&Transaction, Refusal> {
+    pub fn transaction(&self, id: ResourceId) -> Result<&PfdTransaction, Refusal> {
         self.transactions()
             .find(|transaction| transaction.id == id)
             .ok_or(Refusal::NotFound("PFD transaction"))
@@ -91,7 +110,7 @@ impl Catalogue {
     }
 
     /// Even one that has ended.
-    pub(super) fn transaction_mut(&mut self, id: ResourceId) -> Option<&mut Transaction> {
+    pub(super) fn transaction_mut(&mut self, id: ResourceId) -> Option<&mut PfdTransaction> {
         self.transactions.iter_mut().find(|transaction| transaction.id == id).map(Arc::make_mut)
     }
 
@@ -103,24 +122,39 @@ impl Catalogue {
 }
 
 impl Subject for Catalogue {
-    fn catch_up(&mut self, _: &mut Step<'_>) {}
+    type Id = PartnerId;
+    type Action = Repair;
+    type Write = Infallible;
+    type Event = Event;
 
-    fn proceed(&mut self, step: &mut Step<'_>) {
-        management::repair(self, step);
+    fn empty(partner: PartnerId) -> Self {
+        Self {
+            partner,
+            transactions: Vec::new(),
+            mirror: Mirror::default(),
+            claims: Arc::default(),
+            division: None,
+        }
+    }
+
+    fn catch_up(&mut self, _: &mut Transaction<'_, Catalogue>) {}
+
+    fn proceed(&mut self, tx: &mut Transaction<'_, Catalogue>) {
+        management::repair(self, tx);
         self.transactions.retain_mut(|transaction| {
             if transaction.outbox.as_ref().is_some_and(|outbox| !outbox.is_idle()) {
                 let has_ended = transaction.applications.is_empty();
                 if let Some(outbox) = &mut Arc::make_mut(transaction).outbox {
-                    outbox.proceed(step);
+                    outbox.proceed(tx);
                     if has_ended {
-                        outbox.outlive(step);
+                        outbox.outlive(tx);
                     }
                 }
             }
             !transaction.applications.is_empty()
                 || transaction.outbox.as_ref().is_some_and(|it| !it.is_empty())
         });
-        // Most steps change no name, and then none is copied.
+        // Most store transactions change no name, and then none is copied.
         let names: BTreeSet<_> = self.claimed_names().collect();
         let is_claim_on =
             |claim: &Claim, name: &String| matches!(claim, Claim::Application(id) if id == name);
@@ -128,7 +162,7 @@ impl Subject for Catalogue {
             && self.claims.iter().zip(&names).all(|(claim, name)| is_claim_on(claim, name));
         if !unchanged {
             let wanted = names.into_iter().cloned().map(Claim::Application).collect();
-            step.reclaim(Arc::make_mut(&mut self.claims), wanted);
+            tx.set_claims(Arc::make_mut(&mut self.claims), wanted);
         }
     }
 
@@ -141,7 +175,9 @@ impl Subject for Catalogue {
     fn is_vacant(&self) -> bool {
         self.transactions.is_empty() && self.claims.is_empty()
     }
+}
 
+impl Outboxes for Catalogue {
     fn outbox(&mut self, resource: ResourceId) -> Option<&mut Outbox> {
         self.transaction_mut(resource)?.outbox.as_mut()
     }

@@ -9,30 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Application;
 use crate::pointer::Pointer;
+use crate::policy::pfd::Pfd;
 use crate::refusal::Refusal;
-
-/// One way to recognise an application's traffic.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Pfd {
-    pub id: String,
-    pub flow_descriptions: Vec<String>,
-    pub urls: Vec<String>,
-    pub domain_names: Vec<String>,
-    /// Where the domain names are to be looked for, in the words of TS 29.122.
-    pub domain_name_protocol: Option<String>,
-}
-
-impl Pfd {
-    fn filters(&self) -> impl Iterator<Item = &String> {
-        self.flow_descriptions.iter().chain(&self.urls).chain(&self.domain_names)
-    }
-
-    /// About the room that it takes in a record.
-    fn size(&self) -> usize {
-        100 + self.id.len() + self.filters().map(|text| text.len() + 4).sum::<usize>()
-    }
-}
 
 /// An application's PFDs. Copying them, comparing a copy and asking their size take no time.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -86,7 +64,7 @@ type Desired = (Vec<Pfd>, Option<Duration>);
 
 /// The PFD operation for one application.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Wish {
+pub enum ApplicationChange {
     /// With `merge`, it is laid over what the application has; otherwise it is all there is.
     /// A PFD of `None` is removed.
     Set {
@@ -99,7 +77,7 @@ pub enum Wish {
     Remove,
 }
 
-impl Wish {
+impl ApplicationChange {
     /// What it leaves; `None` if it removes the application.
     pub(super) fn applied(&self, before: Option<&Application>) -> Result<Option<Desired>, Refusal> {
         let Self::Set { at, pfds: patches, allowed_delay, merge } = self else { return Ok(None) };

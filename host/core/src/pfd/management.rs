@@ -5,18 +5,21 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::report::{Content, FailureCode, Order, Provisioned, Report};
-use super::{Application, Catalogue, Transaction, Wish};
-use crate::fixed::Fixed;
+use super::{Application, ApplicationChange, Catalogue, PfdTransaction};
+use crate::api::Api;
+use crate::fixed::ImmutableMembers;
 use crate::id::ResourceId;
-use crate::mirror::{Knowledge, Ticket};
+use crate::mirror::{PendingUpdate, RemoteState};
 use crate::network::{Answer, Failure};
-use crate::notification::Event;
-use crate::outbox::{Callback, Outbox};
-use crate::policy::{Api, Operation, PfdChange, PfdOperation, PfdRuling, Verb};
+use crate::notification::Callback;
+use crate::outbox::Outbox;
+use crate::pfd::catalogue::{Claim, Repair};
+use crate::pfd::event::Event;
+use crate::policy::{Operation, PfdChange, PfdOperation, PfdRuling, Verb};
 use crate::refusal::Refusal;
-use crate::step::{Action, Claim, Step};
+use crate::transaction::Transaction;
 
-/// What one partner may keep, since a step holds it all in memory.
+/// What one partner may keep, since a store transaction holds it all in memory.
 const MAX_APPLICATIONS: usize = 1024;
 const MAX_BYTES: usize = 4 << 20;
 
@@ -26,7 +29,7 @@ pub struct Request {
     pub transaction: ResourceId,
     pub scope: Scope,
     /// By external application id.
-    pub wishes: BTreeMap<String, Wish>,
+    pub wishes: BTreeMap<String, ApplicationChange>,
     pub callback: CallbackChange,
 }
 
@@ -50,7 +53,7 @@ pub enum CallbackChange {
     /// From a patch, in which an empty destination removes it.
     Patch {
         destination: Option<String>,
-        fixed: Fixed,
+        fixed: ImmutableMembers,
     },
 }
 
@@ -62,7 +65,7 @@ pub struct Plan {
     /// By external id, with the PFDF's id; `None` removes the application.
     changes: Vec<(String, String, Option<Application>)>,
     refused: Vec<Report>,
-    ticket: Ticket<String>,
+    ticket: PendingUpdate<String>,
 }
 
 /// Step 6: the PFD Management Response.
@@ -77,7 +80,7 @@ pub struct Outcome {
 /// Step 2: the policies authorize the request, and judge and translate each application.
 pub fn begin(
     catalogue: &mut Catalogue,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Catalogue>,
     request: &Request,
 ) -> Result<Plan, Refusal> {
     let present = present(catalogue, request)?;
@@ -87,8 +90,8 @@ pub fn begin(
         _ if request.callback == CallbackChange::Keep && !request.sets_any() => Verb::Delete,
         _ => Verb::Update,
     };
-    let case = step.case(&catalogue.partner);
-    step.policy.authorize(&case, Operation { api: Api::Pfd, verb, device: None })?;
+    let context = tx.context(&catalogue.partner);
+    tx.policy.authorize(&context, Operation { api: Api::Pfd, verb, device: None })?;
     if let CallbackChange::Patch { destination, fixed } = &request.callback {
         let callback = catalogue.transaction(request.transaction)?.callback();
         fixed.check_callback(&callback, destination.as_deref())?;
@@ -98,10 +101,10 @@ pub fn begin(
         present.keys().filter(|id| request.scope == Scope::Replace && !wishes.contains_key(*id));
     let (mut changes, mut orders, mut refused) = (Vec::new(), Vec::<Order>::new(), Vec::new());
     let mut names = Names::of(catalogue, request);
-    for (id, wish) in wishes.iter().chain(dropped.map(|id| (id, &Wish::Remove))) {
+    for (id, wish) in wishes.iter().chain(dropped.map(|id| (id, &ApplicationChange::Remove))) {
         let before = present.get(id);
         let (after, partial) =
-            (wish.applied(before)?, matches!(wish, Wish::Set { merge: true, .. }));
+            (wish.applied(before)?, matches!(wish, ApplicationChange::Set { merge: true, .. }));
         let operation = match (before, &after) {
             (None, None) => continue,
             (None, _) => PfdOperation::Create,
@@ -110,14 +113,14 @@ pub fn begin(
             _ => PfdOperation::Update,
         };
         let (pfds, allowed_delay) = after.unwrap_or_default();
-        let ruling = step
+        let ruling = tx
             .policy
-            .pfd(&case, PfdChange { external_id: id, operation, pfds: &pfds, allowed_delay })?;
+            .pfd(&context, PfdChange { external_id: id, operation, pfds: &pfds, allowed_delay })?;
         let internal_id = match (ruling, before) {
             (PfdRuling::Accept(_), Some(before)) if operation == PfdOperation::Remove => {
                 Ok(before.internal_id.clone())
             }
-            (PfdRuling::Accept(internal), _) if names.is_duplicate(step, id, &internal, before) => {
+            (PfdRuling::Accept(internal), _) if names.is_duplicate(tx, id, &internal, before) => {
                 Err(Report::new(id, FailureCode::Duplicated))
             }
             (PfdRuling::Accept(internal), _) => Ok(internal),
@@ -155,13 +158,13 @@ pub fn begin(
     check_room(catalogue, &changes)?;
     let ticket = catalogue
         .mirror
-        .begin(step, orders.iter().map(|order| order.application.clone()).collect())?;
+        .begin(tx, orders.iter().map(|order| order.application.clone()).collect())?;
     Ok(Plan { orders, changes, refused, ticket })
 }
 
 impl Request {
     fn sets_any(&self) -> bool {
-        self.wishes.values().any(|wish| *wish != Wish::Remove)
+        self.wishes.values().any(|wish| *wish != ApplicationChange::Remove)
     }
 }
 
@@ -210,7 +213,7 @@ impl<'a> Names<'a> {
     /// Whether another transaction has the external id, or anything else has the PFDF's.
     fn is_duplicate(
         &self,
-        step: &Step<'_>,
+        tx: &Transaction<'_, Catalogue>,
         id: &str,
         internal: &str,
         before: Option<&Application>,
@@ -218,7 +221,7 @@ impl<'a> Names<'a> {
         (before.is_none() && self.external.contains(id))
             || self.internal.get(internal).is_some_and(|holder| *holder != id)
             || self.ordered.contains(internal)
-            || step.is_taken(&Claim::Application(internal.to_owned()))
+            || tx.is_taken(&Claim::Application(internal.to_owned()))
     }
 }
 
@@ -263,7 +266,7 @@ fn order(internal_id: &str, base: Option<&Application>, wanted: Option<&Applicat
 /// Steps 5 and 6. A request that was to set something and set nothing removes nothing either.
 pub fn finish(
     catalogue: &mut Catalogue,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Catalogue>,
     request: &Request,
     plan: &Plan,
     answer: &Answer<Provisioned>,
@@ -288,12 +291,10 @@ pub fn finish(
     if in_time {
         let agreed: BTreeSet<_> =
             done.iter().filter(|_| applied).map(|(_, internal_id, _)| *internal_id).collect();
-        catalogue
-            .mirror
-            .finish(step, &plan.ticket, |id| knowledge(answer, id, agreed.contains(id)));
+        catalogue.mirror.finish(tx, &plan.ticket, |id| knowledge(answer, id, agreed.contains(id)));
     }
     if applied {
-        apply(catalogue, step, request, done.into_iter().map(|(id, _, after)| (id, after)));
+        apply(catalogue, tx, request, done.into_iter().map(|(id, _, after)| (id, after)));
     }
     Outcome { applied, reports }
 }
@@ -318,30 +319,30 @@ fn verdict(
 }
 
 /// `adopted` says whether our state now has what the PFDF was sent.
-fn knowledge(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> Knowledge {
+fn knowledge(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> RemoteState {
     match answer {
-        Ok(answer) if adopted && !answer.doubtful => Knowledge::Agreed,
+        Ok(answer) if adopted && !answer.doubtful => RemoteState::Agreed,
         Ok(_)
             if verdict(answer, internal_id).is_err_and(|it| {
                 matches!(it.code, FailureCode::ResourceLimitation | FailureCode::Other)
             }) =>
         {
-            Knowledge::Untouched
+            RemoteState::Untouched
         }
-        Err(Failure::NoRoute | Failure::Rejected { .. }) => Knowledge::Untouched,
-        _ => Knowledge::Unknown,
+        Err(Failure::NoRoute | Failure::Rejected { .. }) => RemoteState::Untouched,
+        _ => RemoteState::Unknown,
     }
 }
 
 fn apply<'a>(
     catalogue: &mut Catalogue,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Catalogue>,
     request: &Request,
     changes: impl Iterator<Item = (&'a String, Option<Application>)>,
 ) {
     let id = request.transaction;
     if let Scope::Create { features } = request.scope {
-        catalogue.transactions.push(Arc::new(Transaction {
+        catalogue.transactions.push(Arc::new(PfdTransaction {
             id,
             features,
             applications: BTreeMap::new(),
@@ -379,35 +380,35 @@ fn apply<'a>(
     });
     outbox.redirect(callback);
     if let CallbackChange::Set(_) = request.callback {
-        outbox.test(step);
+        outbox.test(tx);
     }
 }
 
 /// Sends the PFDF what we hold of each application that is in doubt.
-pub(super) fn repair(catalogue: &mut Catalogue, step: &mut Step<'_>) {
-    let Some(ticket) = catalogue.mirror.repair(step) else { return };
+pub(super) fn repair(catalogue: &mut Catalogue, tx: &mut Transaction<'_, Catalogue>) {
+    let Some(ticket) = catalogue.mirror.repair(tx) else { return };
     let held =
         |id: &str| catalogue.applications().map(|(_, it)| it).find(|it| it.internal_id == id);
     let orders = ticket.keys().map(|id| order(id, None, held(id))).collect();
-    step.act(Action::RepairPfds(orders, ticket));
+    tx.act(Repair { orders, ticket });
 }
 
 /// The PFDF's answer to a repair. If it refuses a removal outright, there was nothing to remove.
 pub fn repaired(
     catalogue: &mut Catalogue,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Catalogue>,
     orders: &[Order],
-    ticket: &Ticket<String>,
+    ticket: &PendingUpdate<String>,
     answer: &Answer<Provisioned>,
 ) {
     if catalogue.mirror.in_time(ticket) {
         let removal = |id: &str| {
             orders.iter().any(|order| order.application == id && order.content == Content::Remove)
         };
-        catalogue.mirror.finish(step, ticket, |id| {
+        catalogue.mirror.finish(tx, ticket, |id| {
             match knowledge(answer, id, verdict(answer, id).is_ok()) {
-                Knowledge::Untouched if removal(id) && *answer != Err(Failure::NoRoute) => {
-                    Knowledge::Agreed
+                RemoteState::Untouched if removal(id) && *answer != Err(Failure::NoRoute) => {
+                    RemoteState::Agreed
                 }
                 known => known,
             }
@@ -418,7 +419,7 @@ pub fn repaired(
 /// The PFDF's later word that PFDs could not be enforced, passed on under the partner's own ids.
 /// They are still provisioned, so whatever the PFDF's code, it is a partial failure (TS 29.122
 /// clause 4.4.10).
-pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report]) {
+pub fn pass_on(catalogue: &mut Catalogue, tx: &mut Transaction<'_, Catalogue>, reports: &[Report]) {
     let mut holders = HashMap::new();
     for transaction in catalogue.transactions().filter(|transaction| transaction.is_notified()) {
         for (id, application) in &transaction.applications {
@@ -442,7 +443,7 @@ pub fn pass_on(catalogue: &mut Catalogue, step: &mut Step<'_>, reports: &[Report
         if let Some(reports) = translated.remove(&transaction.id)
             && let Some(outbox) = &mut Arc::make_mut(transaction).outbox
         {
-            outbox.push_if_room(step, Event::PfdFailures(reports));
+            outbox.push_if_room(tx, Event::PfdFailures(reports));
         }
     }
 }

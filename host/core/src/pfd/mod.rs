@@ -2,10 +2,14 @@
 
 mod catalogue;
 mod description;
+pub mod event;
 pub mod filter;
 pub mod management;
+pub mod network;
 mod pieces;
 pub mod report;
 
-pub use catalogue::{Application, Catalogue, Transaction};
-pub use description::{Pfd, PfdPatch, Pfds, Wish};
+pub use catalogue::{Application, Catalogue, Claim, PfdTransaction, Repair};
+pub use description::{ApplicationChange, PfdPatch, Pfds};
+
+pub use crate::policy::pfd::Pfd;

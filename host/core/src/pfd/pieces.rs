@@ -5,18 +5,45 @@ use std::sync::Arc;
 
 use itertools::EitherOrBoth::{Both, Left, Right};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
-use super::{Application, Catalogue, Transaction};
+use super::{Application, Catalogue, PfdTransaction};
 use crate::id::ResourceId;
-use crate::pieces::{Changes, Divisible, Division, List, Piece, Place};
-use crate::step::Claim;
+use crate::pfd::catalogue::Claim;
+use crate::pieces::{Changes, Divisible, Division, List, Place};
+use crate::transaction::Subject;
 
 /// By external id.
 type Applications = BTreeMap<String, Application>;
 
+const TRANSACTIONS: List = List::new("3");
+
+fn place_of(transaction: ResourceId, application: &str) -> Place {
+    Place::Named(List::within("6", transaction), application.to_owned())
+}
+
+/// One PFD transaction or application.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Piece {
+    /// A transaction without its applications, with its number in its list.
+    Transaction(u64, Box<PfdTransaction>),
+    /// An application, with its transaction's id and its own external id.
+    Application(ResourceId, String, Application),
+}
+
 impl Divisible for Catalogue {
+    type Piece = Piece;
+
     /// Even one application may be large.
     const WHOLE_UP_TO: usize = 0;
+
+    fn position(piece: &Piece) -> Option<(List, u64)> {
+        match *piece {
+            Piece::Transaction(number, _) => Some((TRANSACTIONS, number)),
+            Piece::Application(..) => None,
+        }
+    }
 
     fn division(&self) -> Option<&Division> {
         self.division.as_ref()
@@ -44,14 +71,14 @@ impl Divisible for Catalogue {
         }
     }
 
-    fn compare(&self, before: &Self, changes: &mut Changes) {
+    fn compare(&self, before: &Self, changes: &mut Changes<Piece>) {
         let changed = changes.list(
-            List::Transactions,
+            TRANSACTIONS,
             &before.transactions,
             &self.transactions,
             |transaction| transaction.id,
             |number, transaction| {
-                let bare = Transaction {
+                let bare = PfdTransaction {
                     applications: Applications::new(),
                     outbox: transaction.outbox.clone(),
                     ..**transaction
@@ -77,7 +104,6 @@ impl Divisible for Catalogue {
                 Piece::Application(transaction, external_id, application) => {
                     applications.entry(transaction).or_default().insert(external_id, application);
                 }
-                _ => {}
             }
         }
         for mut transaction in transactions {
@@ -92,15 +118,15 @@ fn compare_applications(
     transaction: ResourceId,
     before: &Applications,
     after: &Applications,
-    changes: &mut Changes,
+    changes: &mut Changes<Piece>,
 ) {
     for pair in before.iter().merge_join_by(after, |old, new| old.0.cmp(new.0)) {
         match pair {
             Both((_, old), (_, new)) if old == new => {}
-            Left((id, _)) => changes.write(Place::Application(transaction, id.clone()), None),
+            Left((id, _)) => changes.write(place_of(transaction, id), None),
             Both(_, (id, new)) | Right((id, new)) => {
                 let piece = Piece::Application(transaction, id.clone(), new.clone());
-                changes.write(Place::Application(transaction, id.clone()), Some(piece));
+                changes.write(place_of(transaction, id), Some(piece));
             }
         }
     }

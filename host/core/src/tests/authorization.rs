@@ -3,14 +3,15 @@
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::network::{
-    Answer, AuthorizationUpdate, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest,
-    Failure, Grant, Grantee, Subscriber, Validity,
-};
+use crate::network::{Answer, BearerId, Failure, Subscriber};
+use crate::nidd::action::Action;
 use crate::nidd::authorization;
 use crate::nidd::configuration::{self, Patch};
+use crate::nidd::messages::{
+    AuthorizationUpdate, ConnectionAction, ConnectionAnswer, ConnectionRequest, Grant, Grantee,
+    Validity,
+};
 use crate::nidd::renewal::{self, Renewal};
-use crate::step::Action;
 use crate::time::Timestamp;
 
 const PAST: Timestamp = Timestamp::from_seconds(1);
@@ -23,7 +24,7 @@ pub fn update(bench: &mut Bench, apn: Option<&str>, until: Timestamp) -> Answer<
     let validities = vec![Validity { apn: apn.map(|apn| apn.parse().unwrap()), until }];
     let update =
         AuthorizationUpdate { subscriber: subscriber(bench.device.imsi.as_str()), validities };
-    bench.happen(|device, step| authorization::update(device, step, &update))
+    bench.happen(|device, tx| authorization::update(device, tx, &update))
 }
 
 fn stands(bench: &Bench) -> bool {
@@ -49,7 +50,7 @@ fn grant(bench: &Bench, until: Option<Timestamp>) -> Grant {
 
 fn answer(bench: &mut Bench, answer: &Answer<Grant>) {
     let question = asked(bench);
-    bench.happen(|device, step| renewal::answered(device, step, &question, answer));
+    bench.happen(|device, tx| renewal::answered(device, tx, &question, answer));
 }
 
 #[test]
@@ -179,8 +180,8 @@ fn sending_back_the_end_of_a_grant_does_not_make_it_the_configurations() {
     let mut bench = granted_for(100);
     let id = bench.id;
     let echo = Patch { duration: Some(Some(bench.now + seconds(100))), ..Patch::default() };
-    let judged = bench
-        .step(|device, step| configuration::judge_patch(device, step, &acme(), id, echo.clone()));
+    let judged =
+        bench.step(|device, tx| configuration::judge_patch(device, tx, &acme(), id, echo.clone()));
     assert_eq!(judged.unwrap().0.duration, None);
 }
 

@@ -1,4 +1,4 @@
-//! One device, a policy that says what it is told to, and a record of all that the steps asked for.
+//! One device, a policy that says what it is told to, and a record of all that the transactions asked for.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::convert::Infallible;
@@ -6,24 +6,29 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
+use crate::api::Procedure;
 use crate::cp::CpSet;
-use crate::device::Device;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{PartnerId, UserId};
 use crate::meter::{Account, Meter, Usage};
-use crate::network::DeliveryStatus;
-use crate::network::*;
+use crate::network::{DeliveryStatus, *};
+use crate::nidd::action::Action;
 use crate::nidd::buffer::{Downlink, Options};
+use crate::nidd::device::Device;
+use crate::nidd::event::Event;
+use crate::nidd::messages::*;
 use crate::nidd::mobile_terminated::{self, Transmission};
 use crate::nidd::{configuration, connection, mobile_originated};
-use crate::notification::{Event, Notification};
-use crate::outbox::{Abandoned, Attempt, Leeway, Outcome, Setback, SetbackKind};
+use crate::notification::{
+    Abandoned, Attempt, AttemptError, AttemptErrorKind, Notification, Outcome,
+};
+use crate::outbox::{AbandonLimits, Outboxes};
 use crate::policy::*;
 use crate::refusal::Refusal;
 use crate::settings::Settings;
-use crate::step::{Action, Hindsight, Step, Subject, Write};
 use crate::time::Timestamp;
+use crate::transaction::{Conflicts, Subject, Transaction, Write};
 
 pub const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
 pub const DELIVERED: Answer<Delivered> = Ok(Delivered { acknowledged: true });
@@ -38,7 +43,7 @@ pub fn node(name: &str) -> Node {
         host: name.parse().unwrap(),
         realm: "example.org".parse().unwrap(),
         via: None,
-        keeps: Keeps::Nothing,
+        keeps: NodeBuffering::Nothing,
     }
 }
 
@@ -50,8 +55,8 @@ pub fn downlink(data: &'static str) -> Downlink {
     Downlink { data: data.into(), options: Options::default() }
 }
 
-pub fn failure(kind: SetbackKind) -> Outcome {
-    Outcome::Failed(Setback::new(kind, "it failed"))
+pub fn failure(kind: AttemptErrorKind) -> Outcome {
+    Outcome::Failed(AttemptError::new(kind, "it failed"))
 }
 
 pub struct Scripted {
@@ -62,45 +67,49 @@ pub struct Scripted {
 }
 
 impl Policy for Scripted {
-    fn authorize(&mut self, _: &Case, _: Operation<'_>) -> Result<(), Refusal> {
+    fn authorize(&mut self, _: &RequestContext, _: Operation<'_>) -> Result<(), Refusal> {
         self.denial.clone().map_or(Ok(()), Err)
     }
 
     fn nidd_duration(
         &mut self,
-        _: &Case,
+        _: &RequestContext,
         _: &UserId,
         end: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal> {
         Ok(end)
     }
 
-    fn meters(&mut self, _: &Case, _: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
+    fn meters(&mut self, _: &RequestContext, _: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
         Ok(self.meters.clone())
     }
 
-    fn terms(&mut self, _: &Case, _: &UserId) -> Result<Terms, Refusal> {
+    fn terms(&mut self, _: &RequestContext, _: &UserId) -> Result<Terms, Refusal> {
         Ok(self.terms)
     }
 
-    fn delivery(&mut self, _: &Case, _: Stalled<'_>) -> Result<Handling, Refusal> {
+    fn delivery(
+        &mut self,
+        _: &RequestContext,
+        _: BlockedDownlink<'_>,
+    ) -> Result<Handling, Refusal> {
         self.handling.clone()
     }
 
-    fn pfd(&mut self, _: &Case, change: PfdChange<'_>) -> Result<PfdRuling, Refusal> {
+    fn pfd(&mut self, _: &RequestContext, change: PfdChange<'_>) -> Result<PfdRuling, Refusal> {
         Ok(PfdRuling::Accept(change.external_id.to_uppercase()))
     }
 
     fn cp_filter(
         &mut self,
-        _: &Case,
+        _: &RequestContext,
         _: &UserId,
         offered: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
         Ok(offered)
     }
 
-    fn priority(&mut self, _: &Case, _: Procedure) -> Result<u8, Refusal> {
+    fn priority(&mut self, _: &RequestContext, _: Procedure) -> Result<u8, Refusal> {
         Ok(0)
     }
 }
@@ -116,8 +125,8 @@ pub struct Bench {
     pub answers: BTreeMap<PacketId, Result<DeliveryStatus, Refusal>>,
     /// Every notification ever queued.
     pub events: Vec<Event>,
-    pub abandoned: Vec<Abandoned>,
-    pub leeway: Leeway,
+    pub abandoned: Vec<Abandoned<Event>>,
+    pub leeway: AbandonLimits,
     /// The store's.
     pub format: Format,
     pub records: Vec<crate::accounting::Record>,
@@ -133,7 +142,7 @@ impl Bench {
     pub fn new() -> Self {
         let handling = Ok(Handling::Wait(seconds(3600)));
         Self {
-            device: Device::unknown("001010000000001".parse().unwrap()),
+            device: Device::empty("001010000000001".parse().unwrap()),
             now: Timestamp::from_seconds(1_800_000_000),
             settings: Settings { apn: "iot.example".parse().ok(), ..Settings::default() },
             policy: Scripted { denial: None, meters: vec![], terms: Terms::default(), handling },
@@ -142,7 +151,7 @@ impl Bench {
             answers: BTreeMap::new(),
             events: vec![],
             abandoned: vec![],
-            leeway: Leeway::default(),
+            leeway: AbandonLimits::default(),
             format: Format::One,
             records: vec![],
             transmissions: VecDeque::new(),
@@ -165,32 +174,32 @@ impl Bench {
         bench
     }
 
-    /// Runs a step as the engine does: whole or not at all, and again if a meter is full.
+    /// Runs a transaction as the engine does: whole or not at all, and again if a meter is full.
     pub fn step<T, E>(
         &mut self,
-        event: impl Fn(&mut Device, &mut Step<'_>) -> Result<T, E>,
+        event: impl Fn(&mut Device, &mut Transaction<'_, Device>) -> Result<T, E>,
     ) -> Result<T, E> {
         self.requests += 1;
-        let mut hindsight = Hindsight::default();
+        let mut conflicts = Conflicts::default();
         let (value, effects) =
             loop {
                 let (mut device, mut usage) = (self.device.clone(), self.usage.clone());
-                let mut step = Step::new(
+                let mut tx = Transaction::new(
                     self.now,
                     RequestId::new(self.requests),
                     &self.settings,
                     &mut self.policy,
-                    &hindsight,
+                    &conflicts,
                 );
-                step.format = self.format;
-                let (value, effects) = step.run(&mut device, &event)?;
+                tx.format = self.format;
+                let (value, effects) = tx.run(&mut device, &event)?;
                 for refund in &effects.refunds {
                     usage.entry(refund.account.clone()).or_default().refund(refund);
                 }
                 match effects.charges.iter().try_for_each(|it| {
                     usage.entry(it.entry.account.clone()).or_default().charge(it)
                 }) {
-                    Err(exceeded) => hindsight.full.push(*exceeded),
+                    Err(exceeded) => conflicts.full_meters.push(*exceeded),
                     Ok(()) => {
                         (self.device, self.usage) = (device, usage);
                         break (value, effects);
@@ -212,25 +221,28 @@ impl Bench {
                 _ => {}
             }
         }
+        self.attempts.extend(effects.attempts);
         for action in effects.actions {
             match action {
                 Action::Answer(id, answer) => {
                     assert!(self.answers.insert(id, answer).is_none(), "answered twice")
                 }
                 Action::Transmit(transmission) => self.transmissions.push_back(transmission),
-                Action::Notify(attempt) => self.attempts.push_back(attempt),
                 other => self.actions.push_back(other),
             }
         }
         Ok(value)
     }
 
-    pub fn happen<T>(&mut self, event: impl Fn(&mut Device, &mut Step<'_>) -> T) -> T {
-        let Ok(value) = self.step(|device, step| Ok::<_, Infallible>(event(device, step)));
+    pub fn happen<T>(
+        &mut self,
+        event: impl Fn(&mut Device, &mut Transaction<'_, Device>) -> T,
+    ) -> T {
+        let Ok(value) = self.step(|device, tx| Ok::<_, Infallible>(event(device, tx)));
         value
     }
 
-    /// Lets time pass, with a step at each deadline on the way.
+    /// Lets time pass, with a transaction at each deadline on the way.
     pub fn wait(&mut self, length: Duration) {
         let end = self.now + length;
         while let Some(due) = self.device.due().filter(|due| *due <= end) {
@@ -252,23 +264,23 @@ impl Bench {
         let mut request =
             configuration::Request::new("m1@acme.example".parse().unwrap(), Default::default());
         adjust(&mut request);
-        self.id = self.step(|device, step| {
-            let judged = configuration::judge(step, &partner.parse().unwrap(), &request)?;
+        self.id = self.step(|device, tx| {
+            let judged = configuration::judge(tx, &partner.parse().unwrap(), &request)?;
             configuration::create(
                 device,
-                step,
+                tx,
                 judged,
-                configuration::Granted { until: None, asked_at: step.now },
+                configuration::Granted { until: None, asked_at: tx.now },
                 request.downlink.clone(),
             )?;
-            Ok::<_, Refusal>(step.request.into())
+            Ok::<_, Refusal>(tx.request.into())
         })?;
         Ok(())
     }
 
     pub fn delete(&mut self) {
         let id = self.id;
-        self.step(|device, step| configuration::delete(device, step, &acme(), id)).unwrap();
+        self.step(|device, tx| configuration::delete(device, tx, &acme(), id)).unwrap();
     }
 
     pub fn request(&self, action: ConnectionAction) -> ConnectionRequest {
@@ -276,7 +288,7 @@ impl Bench {
     }
 
     pub fn manage(&mut self, from: &str, request: &ConnectionRequest) -> Answer<ConnectionAnswer> {
-        self.step(|device, step| connection::manage(device, step, &node(from), request))
+        self.step(|device, tx| connection::manage(device, tx, &node(from), request))
     }
 
     pub fn tell(&mut self, from: &str, action: ConnectionAction) -> Answer<ConnectionAnswer> {
@@ -292,7 +304,7 @@ impl Bench {
     }
 
     pub fn receive(&mut self, uplink: &MoData) -> Answer<mobile_originated::Reception> {
-        self.step(|device, step| mobile_originated::receive(device, step, &node("mme"), uplink))
+        self.step(|device, tx| mobile_originated::receive(device, tx, &node("mme"), uplink))
     }
 
     pub fn uplink(&mut self, data: impl Into<Bytes>) -> Answer<mobile_originated::Reception> {
@@ -305,15 +317,15 @@ impl Bench {
         options: Options,
     ) -> Result<PacketId, Refusal> {
         let id = self.id;
-        self.step(|device, step| {
+        self.step(|device, tx| {
             mobile_terminated::submit(
                 device,
-                step,
+                tx,
                 &acme(),
                 id,
                 Downlink { options, ..downlink(data) },
             )?;
-            Ok(step.request.into())
+            Ok(tx.request.into())
         })
     }
 
@@ -324,9 +336,7 @@ impl Bench {
     /// Answers the oldest open transmission, and says which packet it carried.
     pub fn answer(&mut self, answer: Answer<Delivered>) -> PacketId {
         let transmission = self.transmissions.pop_front().expect("nothing was sent");
-        self.happen(|device, step| {
-            mobile_terminated::answered(device, step, &transmission, &answer)
-        });
+        self.happen(|device, tx| mobile_terminated::answered(device, tx, &transmission, &answer));
         transmission.packet
     }
 
@@ -336,9 +346,9 @@ impl Bench {
         let notification =
             Notification { request: RequestId::new(0), queued_at, event: Event::Test };
         let leeway = self.leeway;
-        self.happen(|device, step| {
+        self.happen(|device, tx| {
             let outbox = device.outbox(attempt.id.resource)?;
-            outbox.attempted(step, &attempt, &notification, &outcome, leeway)
+            outbox.attempted(tx, &attempt, &notification, &outcome, leeway)
         });
         attempt
     }

@@ -2,11 +2,11 @@ use super::authorization::update;
 use super::bench::*;
 use super::meter::quota;
 use crate::network::{DeliveryStatus, Failure};
-use crate::notification::{ConfigurationStatus, Event};
-use crate::outbox::Outcome;
+use crate::nidd::event::{ConfigurationStatus, Event};
+use crate::notification::Outcome;
 use crate::refusal::Refusal;
-use crate::step::Subject;
 use crate::time::Timestamp;
+use crate::transaction::Subject;
 
 fn announced(bench: &Bench) -> Vec<ConfigurationStatus> {
     let status = |event: &Event| match event {

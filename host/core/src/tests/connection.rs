@@ -1,11 +1,10 @@
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::network::{
-    Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure,
-};
+use crate::network::{Answer, BearerId, Failure};
+use crate::nidd::action::Action;
 use crate::nidd::connection;
-use crate::step::Action;
+use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
 
 const UPDATE: ConnectionAction = ConnectionAction::Update { reachable: false };
 
@@ -14,7 +13,7 @@ fn answer_release(bench: &mut Bench, answer: &Answer<ConnectionAnswer>) {
         panic!("not sent")
     };
     assert_eq!(request.action, ConnectionAction::Release);
-    bench.happen(|device, step| connection::answered(device, step, &request, lease, answer));
+    bench.happen(|device, tx| connection::answered(device, tx, &request, lease, answer));
 }
 
 #[test]

@@ -5,16 +5,17 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::bench::{Bench, seconds};
-use super::pieces::Shelf;
+use super::pieces::PieceStore;
+use crate::cp::messages::{PatternRequest, PatternResults};
 use crate::cp::provisioning::{self, Request, Scope};
-use crate::cp::{CpSet, DAY, Patterns, Schedule, Whose};
+use crate::cp::{CpSet, DAY, Patterns, PatternsId, Repair, Schedule};
 use crate::id::{RequestId, ResourceId};
 use crate::identity::{PartnerId, UserId};
-use crate::mirror::Ticket;
-use crate::network::{Failure, PatternRequest, PatternResults};
+use crate::mirror::PendingUpdate;
+use crate::network::Failure;
 use crate::refusal::Refusal;
-use crate::step::{Action, Hindsight, Step, Subject};
 use crate::time::Timestamp;
+use crate::transaction::{Conflicts, Subject, Transaction};
 
 const HOUR: u32 = 3600;
 
@@ -23,43 +24,48 @@ struct Rig {
     patterns: Patterns,
     hss: BTreeMap<u32, CpSet>,
     steps: u128,
-    shelf: Shelf<Patterns>,
+    store: PieceStore<Patterns>,
 }
 
 impl Rig {
     fn new(user: &UserId) -> Self {
-        let patterns = Patterns::empty(Whose::Name(user.clone()));
-        Self { bench: Bench::new(), patterns, hss: BTreeMap::new(), steps: 0, shelf: Shelf::new() }
+        let patterns = Patterns::empty(PatternsId::Name(user.clone()));
+        Self {
+            bench: Bench::new(),
+            patterns,
+            hss: BTreeMap::new(),
+            steps: 0,
+            store: PieceStore::new(),
+        }
     }
 
     /// Repairs are carried out, and answered, at once.
     fn step<T>(
         &mut self,
-        event: impl FnOnce(&mut Patterns, &mut Step<'_>) -> Result<T, Refusal>,
+        event: impl FnOnce(&mut Patterns, &mut Transaction<'_, Patterns>) -> Result<T, Refusal>,
     ) -> Option<T> {
         self.steps += 1;
-        let (mut patterns, hindsight) = (self.patterns.clone(), Hindsight::default());
-        let step = Step::new(
+        let (mut patterns, conflicts) = (self.patterns.clone(), Conflicts::default());
+        let tx = Transaction::new(
             self.bench.now,
             RequestId::new(self.steps),
             &self.bench.settings,
             &mut self.bench.policy,
-            &hindsight,
+            &conflicts,
         );
-        let (value, effects) = step.run(&mut patterns, event).ok()?;
-        self.shelf.store(&patterns);
+        let (value, effects) = tx.run(&mut patterns, event).ok()?;
+        self.store.store(&patterns);
         self.patterns = patterns;
-        for action in effects.actions {
-            let Action::RepairPatterns(request, ticket) = action else { continue };
+        for Repair { request, ticket } in effects.actions {
             let answer = Ok(self.store(&request, 0));
             self.repaired(&ticket, &answer);
         }
         Some(value)
     }
 
-    fn repaired(&mut self, ticket: &Ticket<u32>, answer: &Result<PatternResults, Failure>) {
-        self.step(|patterns, step| {
-            provisioning::repaired(patterns, step, ticket, answer);
+    fn repaired(&mut self, ticket: &PendingUpdate<u32>, answer: &Result<PatternResults, Failure>) {
+        self.step(|patterns, tx| {
+            provisioning::repaired(patterns, tx, ticket, answer);
             Ok(())
         });
     }
@@ -143,10 +149,10 @@ proptest! {
             sets.truncate(match kind { 3 | 5 | 7 => 0, 6 => 1, _ => 9 });
             made.push((partner.clone(), subscription));
             let request = Request { subscription, user: Some(user.clone()), mtc_provider: None, scope, sets };
-            if let Some(plan) = rig.step(|patterns, step| provisioning::begin(patterns, step, &partner, &request)) {
+            if let Some(plan) = rig.step(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request)) {
                 let results = plan.order.as_ref().map(|order| rig.store(order, if luck < 64 { refusals } else { 0 }));
                 let answer = if luck > 224 { Err(Failure::Timeout) } else { Ok(results.unwrap_or_default()) };
-                rig.step(|patterns, step| Ok(provisioning::finish(patterns, step, &partner, &request, &plan, &answer)));
+                rig.step(|patterns, tx| Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer)));
             }
             rig.wait(if pick < 32 { 86_400 } else { 60 });
 
@@ -174,15 +180,15 @@ fn a_set_whose_answer_the_hsss_cancellation_overtakes_is_not_kept() {
         scope: Scope::Create,
         sets: vec![("a".into(), set)],
     };
-    let plan = rig.step(|patterns, step| provisioning::begin(patterns, step, &partner, &request));
+    let plan = rig.step(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request));
     let plan = plan.unwrap();
     let answer = Ok(rig.store(plan.order.as_ref().unwrap(), 0));
-    rig.step(|patterns, step| {
-        provisioning::cancelled(patterns, step);
+    rig.step(|patterns, tx| {
+        provisioning::cancelled(patterns, tx);
         Ok(())
     });
-    let outcome = rig.step(|patterns, step| {
-        Ok(provisioning::finish(patterns, step, &partner, &request, &plan, &answer))
+    let outcome = rig.step(|patterns, tx| {
+        Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer))
     });
     assert_eq!(outcome.unwrap().applied, Err(Failure::Timeout));
     rig.wait(60);

@@ -1,8 +1,9 @@
 use super::bench::*;
 use super::meter::quota;
-use crate::network::{Failure, MoData};
+use crate::network::Failure;
+use crate::nidd::messages::MoData;
 use crate::nidd::mobile_originated::Reception;
-use crate::outbox::{Outcome, SetbackKind};
+use crate::notification::{AttemptErrorKind, Outcome};
 use crate::refusal::{Fault, Refusal};
 
 #[test]
@@ -65,7 +66,10 @@ fn retries_back_off_to_a_ceiling_and_later_uplinks_wait_their_turn() {
     let queued_at = bench.now;
     assert_eq!(bench.uplink("a"), Ok(Reception::Forwarded));
     for pause in [1, 2, 4, 8, 16, 32, 60, 60] {
-        assert_eq!(bench.attempted(queued_at, failure(SetbackKind::Unacknowledged)).id.sequence, 1);
+        assert_eq!(
+            bench.attempted(queued_at, failure(AttemptErrorKind::Unacknowledged)).id.sequence,
+            1
+        );
         assert_eq!(bench.uplink("b"), Ok(Reception::Stored));
         bench.wait(seconds(pause - 1));
         assert!(bench.attempts.is_empty());

@@ -3,9 +3,10 @@ use proptest::prelude::*;
 use super::bench::*;
 use super::meter::quota;
 use crate::network::DeliveryStatus::{self, *};
-use crate::network::{ConnectionAction, Failure};
+use crate::network::Failure;
 use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::{Downlink, Options};
+use crate::nidd::messages::ConnectionAction;
 use crate::policy::Handling;
 use crate::refusal::{Fault, Refusal, Undelivered};
 
@@ -163,9 +164,8 @@ fn a_replacement_is_charged_in_place_of_the_original_or_not_at_all() {
     let (id, packet) = (bench.id, bench.submit("abc"));
     let mut replace = |data: &'static str| {
         let amendment = Amendment::Replace { data: data.into(), options: Options::default() };
-        bench.step(|device, step| {
-            amendment::amend(device, step, &acme(), id, packet, amendment.clone())
-        })
+        bench
+            .step(|device, tx| amendment::amend(device, tx, &acme(), id, packet, amendment.clone()))
     };
     assert_eq!(replace("abcde"), Ok(()));
     assert!(matches!(replace("abcdef"), Err(Refusal::Exceeded(_))));

@@ -2,8 +2,8 @@ use super::bench::*;
 use crate::format::Format;
 use crate::id::RequestId;
 use crate::nidd::mobile_originated::{self, Reception};
-use crate::outbox::{NotificationName, Outcome, Reason, Setback, SetbackKind};
-use crate::step::Subject;
+use crate::notification::{AttemptError, AttemptErrorKind, NotificationName, Outcome, Reason};
+use crate::transaction::Subject;
 
 const DAY: u64 = 86_400;
 
@@ -21,16 +21,16 @@ fn wait_for_attempt(bench: &mut Bench) {
 }
 
 fn asks_to_wait(length: u64) -> Outcome {
-    let setback = Setback::new(SetbackKind::Unacknowledged, "busy");
-    Outcome::Failed(Setback { retry_after: Some(seconds(length)), ..setback })
+    let setback = AttemptError::new(AttemptErrorKind::Unacknowledged, "busy");
+    Outcome::Failed(AttemptError { retry_after: Some(seconds(length)), ..setback })
 }
 
 #[test]
 fn a_notification_is_abandoned_when_it_is_old_or_thrice_rejected_or_has_failed_often_enough() {
     for (kind, age, set_aside_after, tries, reason) in [
-        (SetbackKind::Unsent, DAY, None, 1, Reason::TooOld),
-        (SetbackKind::Rejected, 0, None, 3, Reason::Rejected),
-        (SetbackKind::Unacknowledged, 0, Some(5), 5, Reason::SetAside),
+        (AttemptErrorKind::Unsent, DAY, None, 1, Reason::TooOld),
+        (AttemptErrorKind::Rejected, 0, None, 3, Reason::Rejected),
+        (AttemptErrorKind::Unacknowledged, 0, Some(5), 5, Reason::SetAside),
     ] {
         let mut bench = Bench::attached();
         let queued_at = bench.now;
@@ -51,7 +51,7 @@ fn a_notification_is_abandoned_when_it_is_old_or_thrice_rejected_or_has_failed_o
 
 #[test]
 fn what_cannot_be_the_notifications_fault_does_not_set_it_aside() {
-    for outcome in [failure(SetbackKind::Unsent), asks_to_wait(1)] {
+    for outcome in [failure(AttemptErrorKind::Unsent), asks_to_wait(1)] {
         let mut bench = with_two_uplinks();
         bench.leeway.set_aside_after = Some(1);
         bench.attempted(bench.now, outcome);
@@ -66,7 +66,7 @@ fn without_room_it_stays_in_its_queue_for_as_long_as_it_would_have_been_kept() {
     bench.leeway.is_full = true;
     for (age, next) in [(DAY, 1), (31 * DAY - 100, 1), (31 * DAY, 2)] {
         bench.now = queued_at + seconds(age);
-        bench.attempted(queued_at, failure(SetbackKind::Unacknowledged));
+        bench.attempted(queued_at, failure(AttemptErrorKind::Unacknowledged));
         wait_for_attempt(&mut bench);
         assert_eq!(bench.attempts[0].id.sequence, next);
     }
@@ -95,18 +95,18 @@ fn rejected(format: Format, partners: &[&str]) -> (Bench, RequestId) {
     let mut bench = Bench::attached();
     bench.format = format;
     partners.iter().for_each(|partner| bench.configure(partner, |_| {}).unwrap());
-    let request = RequestId::new(bench.happen(|_, step| step.request.bits()) + 1);
+    let request = RequestId::new(bench.happen(|_, tx| tx.request.bits()) + 1);
     bench.uplink("a").unwrap();
     while !bench.attempts.is_empty() {
-        bench.attempted(bench.now, failure(SetbackKind::Rejected));
+        bench.attempted(bench.now, failure(AttemptErrorKind::Rejected));
     }
     (bench, request)
 }
 
 fn withdraw(bench: &mut Bench, request: RequestId) -> bool {
-    let reception = bench.happen(|device, step| {
-        step.request = request;
-        mobile_originated::withdraw(device, step, None)
+    let reception = bench.happen(|device, tx| {
+        tx.request = request;
+        mobile_originated::withdraw(device, tx, None)
     });
     matches!(reception, Reception::Refused(_))
 }

@@ -1,4 +1,4 @@
-use crate::nidd::pco::{Offer, Wishes};
+use crate::nidd::pco::{Offer, RequestedOptions};
 use crate::policy::{Allowance, Period};
 
 #[test]
@@ -23,5 +23,8 @@ fn an_offer_is_laid_out_as_ts_24_008_says() {
 #[test]
 fn wishes_are_read_past_foreign_containers_and_up_to_a_broken_one() {
     let pco = b"\x80\x80\x21\x02\x00\x18\x00\x41\x00\x03\x00\x19\x00\x00\x15\x00\x00\x16\x09";
-    assert_eq!(Wishes::decode(pco), Wishes { mtu: true, ..Wishes::default() });
+    assert_eq!(
+        RequestedOptions::decode(pco),
+        RequestedOptions { mtu: true, ..RequestedOptions::default() }
+    );
 }

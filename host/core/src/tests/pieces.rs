@@ -1,20 +1,24 @@
 //! A subject that is stored in pieces comes back as it was, whatever is done to its lists.
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 
 use proptest::prelude::*;
 
 use super::bench::Bench;
-use crate::device::Device;
-use crate::pieces::{self, Divisible, Piece, Place};
+use crate::nidd::device::Device;
+use crate::pieces::{self, Divisible, Place};
 
 /// A subject's pieces, as a store would hold them.
-pub struct Shelf<S> {
+pub struct PieceStore<S: Divisible> {
     stored: Option<S>,
-    pieces: BTreeMap<Place, Piece>,
+    pieces: BTreeMap<Place, S::Piece>,
 }
 
-impl<S: Divisible + PartialEq + std::fmt::Debug> Shelf<S> {
+impl<S> PieceStore<S>
+where
+    S: Divisible<Piece: Clone + PartialEq + Debug> + PartialEq + Debug,
+{
     pub fn new() -> Self {
         Self { stored: None, pieces: BTreeMap::new() }
     }
@@ -54,16 +58,16 @@ fn device_with(packets: usize) -> Device {
 #[test]
 fn adding_changing_or_removing_a_packet_is_one_write() {
     let mut device = device_with(50);
-    let mut shelf = Shelf::new();
-    assert_eq!(shelf.store(&device), 51);
-    assert_eq!(shelf.store(&device), 0);
+    let mut store = PieceStore::new();
+    assert_eq!(store.store(&device), 51);
+    assert_eq!(store.store(&device), 0);
     let id = device.buffer.iter().nth(20).unwrap().id;
     device.buffer.get_mut(id).unwrap().size = 2;
-    assert_eq!(shelf.store(&device), 1);
+    assert_eq!(store.store(&device), 1);
     let packet = device.buffer.remove(id).unwrap();
-    assert_eq!(shelf.store(&device), 1);
+    assert_eq!(store.store(&device), 1);
     device.buffer.push(packet);
-    assert_eq!(shelf.store(&device), 1);
+    assert_eq!(store.store(&device), 1);
 }
 
 proptest! {
@@ -77,7 +81,7 @@ proptest! {
         ),
     ) {
         let full = device_with(8);
-        let mut shelf = Shelf::new();
+        let mut store = PieceStore::new();
         for (round, state) in states.into_iter().enumerate() {
             let mut device = full.clone();
             device.buffer = full.buffer.without_packets();
@@ -86,7 +90,7 @@ proptest! {
                 packet.size += u32::from(place == round);
                 device.buffer.push(packet);
             }
-            shelf.store(&device);
+            store.store(&device);
         }
     }
 }

@@ -2,9 +2,10 @@ use bytes::Bytes;
 use proptest::prelude::*;
 
 use super::bench::*;
-use crate::network::{ConnectionAction, ConnectionRequest, DeliveryStatus};
+use crate::network::DeliveryStatus;
 use crate::nidd::buffer::Options;
-use crate::nidd::pco::Wishes;
+use crate::nidd::messages::{ConnectionAction, ConnectionRequest};
+use crate::nidd::pco::RequestedOptions;
 use crate::nidd::rds::frame::{Body, Frame};
 use crate::nidd::rds::{Framing, Ports, Side};
 use crate::refusal::Refusal;
@@ -18,7 +19,7 @@ fn with_rds() -> Bench {
         .manage(
             "mme",
             &ConnectionRequest {
-                pco: Wishes { rds: true, ..Wishes::default() }.encode(),
+                pco: RequestedOptions { rds: true, ..RequestedOptions::default() }.encode(),
                 ..establish
             },
         )

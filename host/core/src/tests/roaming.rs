@@ -2,13 +2,11 @@
 
 use super::bench::*;
 use crate::id::PacketId;
-use crate::network::{
-    Answer, ConnectionAction, ConnectionRequest, Delivered, DeliveryStatus, Failure, Keep, Keeps,
-    MtData, Node,
-};
+use crate::network::{Answer, DeliveryStatus, Failure, Node, NodeBuffering};
+use crate::nidd::action::Action;
+use crate::nidd::messages::{ConnectionAction, ConnectionRequest, Delivered, Keep, MtData};
 use crate::nidd::{connection, interworking};
 use crate::refusal::Undelivered;
-use crate::step::Action;
 
 const KEPT: Answer<Delivered> = Err(Failure::Asleep { retry_at: None, kept: true });
 const RELOCATION: ConnectionAction = ConnectionAction::Update { reachable: false };
@@ -21,9 +19,9 @@ fn establishment() -> ConnectionAction {
 
 /// A visited MME's request, at the home SCEF.
 fn tell_from_abroad(home: &mut Bench, action: ConnectionAction) {
-    let mme = Node { via: Some(node("iwk").host), keeps: Keeps::All, ..node("mme") };
+    let mme = Node { via: Some(node("iwk").host), keeps: NodeBuffering::All, ..node("mme") };
     let request = home.request(action);
-    home.step(|device, step| connection::manage(device, step, &mme, &request)).unwrap();
+    home.step(|device, tx| connection::manage(device, tx, &mme, &request)).unwrap();
 }
 
 fn report_from_abroad(home: &mut Bench, packet: PacketId, status: DeliveryStatus) {
@@ -53,14 +51,12 @@ fn take(iwk: &mut Bench, packet: PacketId) {
         keep: Some(Keep { packet, priority: 0 }),
         last: true,
     };
-    iwk.step(|device, step| {
-        interworking::take(device, step, &node("scef"), &node("mme"), &downlink)
-    })
-    .unwrap();
+    iwk.step(|device, tx| interworking::take(device, tx, &node("scef"), &node("mme"), &downlink))
+        .unwrap();
 }
 
 fn overhear_uplink(iwk: &mut Bench, from: &str) {
-    iwk.happen(|device, step| interworking::overhear_uplink(device, step, &node(from)));
+    iwk.happen(|device, tx| interworking::overhear_uplink(device, tx, &node(from)));
 }
 
 /// It has sent [`PACKET`] to the MME.
@@ -111,9 +107,7 @@ fn an_iwk_scef_hands_back_what_a_device_may_have_had_elsewhere() {
         let mut iwk = iwk_scef(IMSI);
         iwk.answer(ASLEEP);
         let request = iwk.request(action);
-        iwk.happen(|device, step| {
-            interworking::overhear(device, step, Some(&node("mme")), &request)
-        });
+        iwk.happen(|device, tx| interworking::overhear(device, tx, Some(&node("mme")), &request));
 
         assert!(iwk.payloads.is_empty());
         assert!(matches!(

@@ -3,13 +3,14 @@
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::network::{BearerId, ConnectionAction, ConnectionRequest, Failure, MoData, Node};
+use crate::network::{BearerId, Failure, Node};
+use crate::nidd::messages::{ConnectionAction, ConnectionRequest, MoData};
 use crate::nidd::mobile_originated;
 
 fn uplink_from(bench: &mut Bench, from: &Node, data: Option<&'static str>) {
     let uplink = MoData::new(bench.device.imsi.clone(), BEARER, Bytes::new());
     let uplink = MoData { data: data.map(Bytes::from), exception_count: Some(1), ..uplink };
-    bench.step(|device, step| mobile_originated::receive(device, step, from, &uplink)).unwrap();
+    bench.step(|device, tx| mobile_originated::receive(device, tx, from, &uplink)).unwrap();
 }
 
 #[test]

@@ -3,22 +3,22 @@
 use bytes::Bytes;
 
 use super::bench::*;
-use crate::network::{
-    Answer, ConnectionAction, ConnectionAnswer, ConnectionRequest, DeliveryStatus, Failure, MoData,
-};
+use crate::network::{Answer, DeliveryStatus, Failure};
+use crate::nidd::action::Action;
 use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::{Downlink, Options};
 use crate::nidd::configuration::{self, Granted, Patch};
+use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest, MoData};
 use crate::nidd::mobile_originated::Reception;
-use crate::nidd::pco::{Offer, Wishes};
+use crate::nidd::pco::{Offer, RequestedOptions};
 use crate::nidd::ports::{self, Reservation};
 use crate::nidd::rds::Ports;
 use crate::nidd::{connection, mobile_terminated};
 use crate::policy::{Allowance, Period, Terms};
 use crate::refusal::Refusal;
-use crate::step::Action;
 
-const EVERYTHING: Wishes = Wishes { mtu: true, apn_rate: true, exception_rate: true, rds: true };
+const EVERYTHING: RequestedOptions =
+    RequestedOptions { mtu: true, apn_rate: true, exception_rate: true, rds: true };
 const TAKEN: Answer<ConnectionAnswer> = Ok(ConnectionAnswer { charging_id: None, pco: None });
 
 fn hourly(messages: u32) -> Allowance {
@@ -30,13 +30,13 @@ fn rates(uplink: u32, exceptions: u32) -> Terms {
     Terms { uplink_rate: Some(hourly(uplink)), exception_rate, ..Terms::default() }
 }
 
-fn connect(bench: &mut Bench, wishes: Wishes) {
+fn connect(bench: &mut Bench, wishes: RequestedOptions) {
     let request =
         bench.request(ConnectionAction::Establish { apn: "iot.example".parse().unwrap() });
     bench.manage("mme", &ConnectionRequest { pco: wishes.encode(), ..request }).unwrap();
 }
 
-fn connected(terms: Terms, wishes: Wishes) -> Bench {
+fn connected(terms: Terms, wishes: RequestedOptions) -> Bench {
     let mut bench = Bench::new();
     bench.policy.terms = terms;
     bench.configure("acme", |_| {}).unwrap();
@@ -47,9 +47,9 @@ fn connected(terms: Terms, wishes: Wishes) -> Bench {
 fn change(bench: &mut Bench, terms: Terms) {
     bench.policy.terms = terms;
     let id = bench.id;
-    let patched = bench.step(|device, step| {
-        let (patch, _) = configuration::judge_patch(device, step, &acme(), id, Patch::default())?;
-        configuration::modify(device, step, id, patch, Granted { until: None, asked_at: step.now })
+    let patched = bench.step(|device, tx| {
+        let (patch, _) = configuration::judge_patch(device, tx, &acme(), id, Patch::default())?;
+        configuration::modify(device, tx, id, patch, Granted { until: None, asked_at: tx.now })
     });
     patched.unwrap();
 }
@@ -59,7 +59,7 @@ fn answer_update(bench: &mut Bench, answer: &Answer<ConnectionAnswer>) -> Option
     let Some(Action::ManageConnection { request, lease, .. }) = bench.actions.pop_front() else {
         panic!("not sent")
     };
-    bench.happen(|device, step| connection::answered(device, step, &request, lease, answer));
+    bench.happen(|device, tx| connection::answered(device, tx, &request, lease, answer));
     Offer::decode(&request.pco.unwrap()).uplink_rate.flatten()
 }
 
@@ -100,7 +100,7 @@ fn a_packet_that_is_marked_as_ordinary_leaves_the_allowance_for_exceptions_alone
 
 #[test]
 fn a_device_that_cannot_be_told_a_rate_is_not_policed_until_it_asks_for_one() {
-    let mut bench = connected(rates(1, 0), Wishes::default());
+    let mut bench = connected(rates(1, 0), RequestedOptions::default());
     assert_eq!(plain_ones_passing(&mut bench), 20);
 
     let update = bench.request(ConnectionAction::Update { reachable: false });
@@ -112,7 +112,8 @@ fn a_device_that_cannot_be_told_a_rate_is_not_policed_until_it_asks_for_one() {
 
 #[test]
 fn a_device_that_cannot_be_told_a_limit_on_exceptions_loses_none_that_its_node_counts() {
-    let mut bench = connected(rates(1, 2), Wishes { exception_rate: false, ..EVERYTHING });
+    let mut bench =
+        connected(rates(1, 2), RequestedOptions { exception_rate: false, ..EVERYTHING });
     assert_eq!(plain_ones_passing(&mut bench), 3);
     bench.receive(&counter(&bench, 4)).unwrap();
     assert_eq!(plain_ones_passing(&mut bench), 4);
@@ -201,8 +202,8 @@ fn small() -> Terms {
 fn submit(bench: &mut Bench, partner: &str, size: usize, options: Options) -> Result<(), Refusal> {
     let id = bench.id;
     let downlink = Downlink { data: Bytes::from(vec![0; size]), options };
-    bench.step(|device, step| {
-        mobile_terminated::submit(device, step, &partner.parse().unwrap(), id, downlink.clone())
+    bench.step(|device, tx| {
+        mobile_terminated::submit(device, tx, &partner.parse().unwrap(), id, downlink.clone())
     })
 }
 
@@ -250,10 +251,10 @@ fn a_buffered_packet_cannot_be_changed_so_that_it_no_longer_fits() {
     submit(&mut bench, "acme", 127, unacknowledged).unwrap();
     let packet = bench.answer(ASLEEP);
     let id = bench.id;
-    let refusal = bench.step(|device, step| {
+    let refusal = bench.step(|device, tx| {
         let data = Bytes::from(vec![0; 127]);
         let acknowledged = Amendment::Replace { data, options: Options::default() };
-        amendment::amend(device, step, &acme(), id, packet, acknowledged)
+        amendment::amend(device, tx, &acme(), id, packet, acknowledged)
     });
     assert_eq!(refusal, Err(Refusal::TooLarge { size: 127, limit: 126 }));
 }
@@ -268,14 +269,13 @@ fn a_port_command_that_is_longer_than_the_mtu_is_refused() {
         by_device: false,
         skip_inquiry: false,
     };
-    let refusal =
-        bench.step(|device, step| ports::reserve(device, step, &acme(), id, wanted.clone()));
+    let refusal = bench.step(|device, tx| ports::reserve(device, tx, &acme(), id, wanted.clone()));
     assert!(matches!(refusal, Err(Refusal::TooLarge { limit: 128, .. })));
 }
 
 #[test]
 fn a_second_partner_is_held_to_the_mtu_of_the_first_only_if_the_device_was_told_it() {
-    for (wishes, limit) in [(EVERYTHING, 128), (Wishes::default(), 1358)] {
+    for (wishes, limit) in [(EVERYTHING, 128), (RequestedOptions::default(), 1358)] {
         let mut bench = connected(small(), wishes);
         bench.policy.terms = Terms::default();
         bench.configure("globex", |_| {}).unwrap();
@@ -308,7 +308,7 @@ fn a_larger_mtu_counts_only_once_the_device_has_heard_it() {
     let first = bench.id;
     bench.policy.terms = Terms::default();
     bench.configure("globex", |_| {}).unwrap();
-    bench.happen(|device, step| configuration::withdraw(device, step, first));
+    bench.happen(|device, tx| configuration::withdraw(device, tx, first));
     assert!(submit(&mut bench, "globex", 129, Options::default()).is_err());
     answer_update(&mut bench, &TAKEN);
     assert!(submit(&mut bench, "globex", 129, Options::default()).is_ok());

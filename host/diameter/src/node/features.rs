@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use scef_core::network::AuthorizationRequest;
+use scef_core::nidd::messages::AuthorizationRequest;
 
 use crate::Command;
 use crate::codec::{Avps, Header, Message};

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use metrics::Counter;
 use parking_lot::Mutex;
 use scef_core::identity::NodeName;
-use scef_core::network::{self, Keeps};
+use scef_core::network::{self, NodeBuffering};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
@@ -123,9 +123,9 @@ impl Link {
     /// Describes a node that is reached through this link: the peer itself, or one behind it.
     pub(super) fn node(&self, host: NodeName, realm: NodeName) -> network::Node {
         let keeps = match self.peer.role {
-            _ if !self.peer.extensions => Keeps::Nothing,
-            Role::IwkScef => Keeps::All,
-            _ => Keeps::First,
+            _ if !self.peer.extensions => NodeBuffering::Nothing,
+            Role::IwkScef => NodeBuffering::All,
+            _ => NodeBuffering::First,
         };
         network::Node {
             via: (host != self.peer.host).then(|| self.peer.host.clone()),

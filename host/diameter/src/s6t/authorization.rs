@@ -1,6 +1,6 @@
 //! NIDD authorization (TS 29.336 clause 7.2.3).
 
-use scef_core::network::{
+use scef_core::nidd::messages::{
     AuthorizationRequest, AuthorizationUpdate, Grant, Grantee, MemberSegment, Members, Validity,
 };
 

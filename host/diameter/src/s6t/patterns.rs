@@ -1,8 +1,8 @@
 //! Communication patterns (TS 29.336 clauses 7.2.1 and 8.4.25 to 8.4.33).
 
+use scef_core::cp::messages::{PatternEntry, PatternRequest, PatternResults};
 use scef_core::cp::{Battery, CpSet, DAY, Schedule, TrafficProfile};
 use scef_core::identity::{NodeName, UserId};
-use scef_core::network::{PatternEntry, PatternRequest, PatternResults};
 
 use super::{decode_provider, encode_provider};
 use crate::codec::Avps;

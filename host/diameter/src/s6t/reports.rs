@@ -1,7 +1,7 @@
 //! The HSS's reports (TS 29.336 clause 7.2.2).
 
+use scef_core::cp::messages::PatternsCancelled;
 use scef_core::identity::{NodeName, UserId};
-use scef_core::network::PatternsCancelled;
 
 use super::patterns::ALL_PATTERNS;
 use crate::codec::{Avps, Definition};

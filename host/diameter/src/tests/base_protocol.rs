@@ -2,7 +2,8 @@
 
 use bytes::Bytes;
 use scef_core::id::RequestId;
-use scef_core::network::{self, BearerId, ConnectionAction, ConnectionRequest, Failure, MoData};
+use scef_core::network::{self, BearerId, Failure};
+use scef_core::nidd::messages::{ConnectionAction, ConnectionRequest, MoData};
 
 use super::node::ask;
 use super::peer::*;

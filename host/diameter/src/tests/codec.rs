@@ -1,11 +1,10 @@
 use bytes::{Bytes, BytesMut};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use scef_core::cp::messages::PatternResults;
 use scef_core::identity::Msisdn;
-use scef_core::network::{
-    AuthorizationUpdate, ConnectionRequest, Grant, MoData, MtData, PatternResults, Plmn,
-    SubscriberInformation, TriggerReport,
-};
+use scef_core::network::{Plmn, SubscriberInformation, TriggerReport};
+use scef_core::nidd::messages::{AuthorizationUpdate, ConnectionRequest, Grant, MoData, MtData};
 use scef_core::time::Timestamp;
 use tokio_util::codec::Decoder;
 

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use scef_core::id::RequestId;
-use scef_core::network::{Answer, AuthorizationUpdate, Failure, Subscriber};
+use scef_core::network::{Answer, Failure, Subscriber};
+use scef_core::nidd::messages::AuthorizationUpdate;
 use tokio::time::Instant;
 
 use super::peer::*;

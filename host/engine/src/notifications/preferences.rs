@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::RwLock;
 use scef_core::format::Format;
 use scef_core::identity::PartnerId;
-use scef_core::outbox::Preferences;
+use scef_core::notification::Preferences;
 use scef_core::refusal::Refusal;
 use scef_store::{Commit, CommitError, Expect, Key, StoreError, Table};
 use tokio::time::Instant;
@@ -21,7 +21,7 @@ const BELIEVED_FOR: Duration = Duration::from_millis(500);
 const TRIES: usize = 16;
 
 #[derive(Default)]
-pub(crate) struct KnownPreferences(RwLock<Known>);
+pub(crate) struct PreferenceCache(RwLock<Known>);
 
 #[derive(Default)]
 struct Known {
@@ -31,7 +31,7 @@ struct Known {
     changes: u64,
 }
 
-impl KnownPreferences {
+impl PreferenceCache {
     fn forget(&self, partner: &PartnerId) {
         let mut known = self.0.write();
         known.partners.remove(partner);
@@ -47,7 +47,7 @@ impl Engine {
     /// What the partner has chosen for its notifications.
     pub async fn preferences(&self, partner: &PartnerId) -> Result<Arc<Preferences>, StoreError> {
         let changes = {
-            let known = self.0.preferences.0.read();
+            let known = self.inner.preferences.0.read();
             if let Some((preferences, read_at)) = known.partners.get(partner)
                 && (!self.store().is_shared() || read_at.elapsed() < BELIEVED_FOR)
             {
@@ -58,7 +58,7 @@ impl Engine {
         let read_at = Instant::now();
         let stored = self.store().get::<Preferences>(&key(partner)).await?;
         let preferences = Arc::new(stored.map(|stored| stored.value).unwrap_or_default());
-        let mut known = self.0.preferences.0.write();
+        let mut known = self.inner.preferences.0.write();
         if known.changes == changes {
             known.partners.insert(partner.clone(), (preferences.clone(), read_at));
         }
@@ -83,7 +83,7 @@ impl Engine {
             let mut commit = Commit::default();
             commit.put_in_format(Format::Two, key(partner), expect, &preferences, None)?;
             let committed = self.store().commit(commit).await;
-            self.0.preferences.forget(partner);
+            self.inner.preferences.forget(partner);
             match committed {
                 Ok(()) if self.store().is_shared() => tokio::time::sleep(BELIEVED_FOR).await,
                 Ok(()) => {}
@@ -102,7 +102,7 @@ impl Engine {
         let mut commit = Commit::default();
         commit.delete(key(partner), Expect::Anything);
         let committed = self.store().commit_unless_changed(commit).await;
-        self.0.preferences.forget(partner);
+        self.inner.preferences.forget(partner);
         committed
     }
 }

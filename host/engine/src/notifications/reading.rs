@@ -2,23 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use scef_core::device::Device;
 use scef_core::id::ResourceId;
 use scef_core::identity::{PartnerId, UserId};
-use scef_core::nidd::group::Group;
-use scef_core::notification::Notification;
-use scef_core::outbox::{Abandoned, NotificationName, Outbox, Reason, Trouble};
-use scef_core::pfd::Catalogue;
-use scef_core::policy::Api;
-use scef_core::refusal::Refusal;
-use scef_core::step::Subject;
+use scef_core::notification::{Abandoned, Callback, FailedAttempts, NotificationName, Reason};
+use scef_core::outbox::Outbox;
 use scef_core::time::Timestamp;
 use scef_store::{Key, StoreError, Stored};
 use serde::Deserialize;
 
-use super::records::{Backlog, Kept};
-use crate::owner::Owner;
-use crate::{Engine, Error};
+use super::any::AnyNotification;
+use super::records::{AbandonedHeader, Backlog};
+use crate::registry::AnyDriver;
+use crate::{Engine, Error, keys};
 
 /// Records that are read at a time. A large group's notification has some megabytes.
 pub(super) const BATCH: usize = 32;
@@ -59,44 +54,50 @@ pub enum Status {
 #[derive(Clone, Debug)]
 pub struct Summary {
     pub name: NotificationName,
-    pub api: Api,
-    pub kind: &'static str,
+    /// The path of its resource, below the `apiRoot`.
+    pub resource_path: String,
+    pub kind: String,
     pub device: Option<UserId>,
-    pub trouble: Option<Trouble>,
+    pub trouble: Option<FailedAttempts>,
     pub status: Status,
 }
 
 impl Summary {
-    fn waiting(outbox: &Outbox, sequence: u64, notification: &Notification) -> Self {
+    fn waiting(
+        driver: &dyn AnyDriver,
+        outbox: &Outbox,
+        sequence: u64,
+        notification: &AnyNotification,
+    ) -> Self {
         let ahead = sequence.saturating_sub(outbox.waiting().start);
         let next_attempt = outbox.next_attempt().filter(|_| ahead == 0);
         Self {
             name: NotificationName { id: outbox.id(sequence), queued_at: notification.queued_at },
-            api: outbox.api(),
-            kind: notification.event.kind(),
+            resource_path: driver.path(&outbox.partner, outbox.resource),
+            kind: notification.event.kind().to_owned(),
             device: notification.event.device().cloned(),
             trouble: outbox.trouble().filter(|_| ahead == 0).cloned(),
             status: Status::Waiting { ahead, next_attempt },
         }
     }
 
-    fn abandoned(abandoned: &Abandoned) -> Self {
-        let Abandoned { api, reason, at, until, .. } = *abandoned;
+    fn abandoned(driver: &dyn AnyDriver, header: AbandonedHeader) -> Self {
+        let Abandoned { id, reason, at, until, .. } = header.abandoned;
         Self {
-            name: abandoned.name(),
-            api,
-            kind: abandoned.notification.event.kind(),
-            device: abandoned.notification.event.device().cloned(),
-            trouble: abandoned.trouble.clone(),
+            name: header.abandoned.name(),
+            resource_path: driver.path(&header.abandoned.partner, id.resource),
+            kind: header.kind,
+            device: header.device,
+            trouble: header.abandoned.trouble,
             status: Status::Abandoned { reason, at, until },
         }
     }
 }
 
-/// One notification, as it is stored.
+/// Where one undelivered notification is stored.
 pub(super) enum Found {
-    Waiting { owner: Owner, outbox: Outbox, notification: Notification },
-    Abandoned(Stored<Kept>),
+    Waiting { subject: Key, outbox: Outbox, notification: AnyNotification },
+    Abandoned { key: Key, header: AbandonedHeader },
 }
 
 impl Engine {
@@ -123,15 +124,19 @@ impl Engine {
         &self,
         partner: &PartnerId,
         name: NotificationName,
-    ) -> Result<(Summary, Notification), Error> {
-        Ok(match self.find_notification(partner, name).await? {
-            Found::Waiting { outbox, notification, .. } => {
-                (Summary::waiting(&outbox, name.id.sequence, &notification), notification)
+    ) -> Result<(Summary, AnyNotification), Error> {
+        match self.find_notification(partner, name).await? {
+            Found::Waiting { subject, outbox, notification } => {
+                let driver = self.inner.drivers.require(&subject)?;
+                let summary = Summary::waiting(&*driver, &outbox, name.id.sequence, &notification);
+                Ok((summary, notification))
             }
-            Found::Abandoned(Stored { value: Kept { abandoned, .. }, .. }) => {
-                (Summary::abandoned(&abandoned), abandoned.notification)
+            Found::Abandoned { key, header } => {
+                let driver = self.inner.drivers.require(&header.subject())?;
+                let notification = driver.read_abandoned(self, &key).await?;
+                Ok((Summary::abandoned(&*driver, header), notification))
             }
-        })
+        }
     }
 
     pub(super) async fn find_notification(
@@ -139,17 +144,22 @@ impl Engine {
         partner: &PartnerId,
         name: NotificationName,
     ) -> Result<Found, Error> {
-        let key = Backlog::key(partner, name.id.resource, name.id.member);
-        if let Some(Stored { value: Backlog { owner, .. }, .. }) = self.store().get(&key).await?
-            && let Some(outbox) = self.read_outbox(&owner, name.id.resource).await?
-            && let Some(stored) =
-                self.store().get::<Notification>(&owner.notification(name.id)).await?
-            && stored.value.queued_at == name.queued_at
-        {
-            return Ok(Found::Waiting { owner, outbox, notification: stored.value });
+        let backlog = Backlog::key(partner, name.id.resource, name.id.member);
+        if let Some(backlog) = self.store().get::<Backlog>(&backlog).await? {
+            let subject = backlog.value.subject();
+            let driver = self.inner.drivers.require(&subject)?;
+            let key = [keys::notification(&subject, name.id)];
+            if let Some(outbox) = driver.read_outbox(self, &subject, name.id.resource).await?
+                && let Some(notification) = driver.read_waiting(self, &key).await?.pop().flatten()
+                && notification.queued_at == name.queued_at
+            {
+                return Ok(Found::Waiting { subject, outbox, notification });
+            }
         }
-        let kept = self.store().get(&Kept::key(partner, name)).await?;
-        Ok(Found::Abandoned(kept.ok_or(Refusal::NotFound("undelivered notification"))?))
+
+        let key = AbandonedHeader::key(partner, name);
+        let header = AbandonedHeader::read(self.store(), &key).await?.value;
+        Ok(Found::Abandoned { key, header })
     }
 
     /// It may have a few more than the limit, as may [`Engine::waiting`].
@@ -158,16 +168,21 @@ impl Engine {
         partner: &PartnerId,
         search: Search,
     ) -> Result<Vec<Summary>, StoreError> {
-        let prefix = Kept::prefix(partner, search.resource);
-        let mut after = search.after.map(|name| Kept::key(partner, name));
+        let prefix = AbandonedHeader::prefix(partner, search.resource);
+        let mut after = search.after.map(|name| AbandonedHeader::key(partner, name));
         let mut found = Vec::new();
         while found.len() < search.limit {
-            let mut batch = self.store().scan::<Kept>(&prefix, after.as_ref(), BATCH).await?;
-            found.extend(batch.iter().map(|(_, kept)| Summary::abandoned(&kept.value.abandoned)));
-            if batch.len() < BATCH {
+            let batch =
+                self.store().scan::<AbandonedHeader>(&prefix, after.as_ref(), BATCH).await?;
+            let is_last = batch.len() < BATCH;
+            for (key, Stored { value: header, .. }) in batch {
+                let driver = self.inner.drivers.require(&header.subject())?;
+                found.push(Summary::abandoned(&*driver, header));
+                after = Some(key);
+            }
+            if is_last {
                 break;
             }
-            after = batch.pop().map(|(key, _)| key);
             // Reading the embedded store never waits, and a long list must not keep the thread.
             tokio::task::yield_now().await;
         }
@@ -216,7 +231,9 @@ impl Engine {
         search: Search,
         found: &mut Vec<Summary>,
     ) -> Result<(), StoreError> {
-        let outbox = self.read_outbox(&backlog.owner, backlog.resource).await?;
+        let subject = backlog.subject();
+        let driver = self.inner.drivers.require(&subject)?;
+        let outbox = driver.read_outbox(self, &subject, backlog.resource).await?;
         let Some(outbox) = outbox.filter(|outbox| !outbox.is_empty()) else {
             return self.store().remove(key.clone(), version).await;
         };
@@ -226,12 +243,12 @@ impl Engine {
         }
         while found.len() < search.limit && !sequences.is_empty() {
             let batch: Vec<u64> = sequences.by_ref().take(BATCH).collect();
-            let key = |sequence: &u64| backlog.owner.notification(outbox.id(*sequence));
+            let key = |sequence: &u64| keys::notification(&subject, outbox.id(*sequence));
             let keys: Vec<Key> = batch.iter().map(key).collect();
-            let records = self.store().get_many::<Notification>(&keys).await?;
+            let records = driver.read_waiting(self, &keys).await?;
             for (sequence, record) in batch.into_iter().zip(records) {
                 found.extend(
-                    record.map(|record| Summary::waiting(&outbox, sequence, &record.value)),
+                    record.map(|record| Summary::waiting(&*driver, &outbox, sequence, &record)),
                 );
             }
             tokio::task::yield_now().await;
@@ -242,18 +259,28 @@ impl Engine {
     /// A resource's outbox as last committed, even if the resource has ended.
     pub(super) async fn read_outbox(
         &self,
-        owner: &Owner,
+        subject: &Key,
         resource: ResourceId,
     ) -> Result<Option<Outbox>, StoreError> {
-        Ok(match owner.clone() {
-            Owner::Device(imsi) => {
-                self.read(Device::unknown(imsi)).await?.outbox(resource).cloned()
+        self.inner.drivers.require(subject)?.read_outbox(self, subject, resource).await
+    }
+
+    /// The callback of a resource that has ended, if it has left any notification undelivered.
+    pub async fn last_callback(
+        &self,
+        partner: &PartnerId,
+        resource: ResourceId,
+    ) -> Result<Option<Callback>, StoreError> {
+        let prefix = Backlog::prefix(partner, Some(resource));
+        // More than one is read, since a group member's outbox may have emptied meanwhile.
+        for (_, backlog) in self.store().scan::<Backlog>(&prefix, None, 8).await? {
+            if let Some(outbox) = self.read_outbox(&backlog.value.subject(), resource).await? {
+                return Ok(Some(outbox.callback().clone()));
             }
-            Owner::Group(id) => self.read(Group::unknown(id)).await?.outbox(resource).cloned(),
-            Owner::Catalogue(partner) => {
-                self.read(Catalogue::empty(partner)).await?.outbox(resource).cloned()
-            }
-            Owner::Patterns(_) => None,
-        })
+        }
+
+        let prefix = AbandonedHeader::prefix(partner, Some(resource));
+        let first = self.store().scan::<AbandonedHeader>(&prefix, None, 1).await?.pop();
+        Ok(first.map(|(_, header)| header.value.abandoned.callback))
     }
 }

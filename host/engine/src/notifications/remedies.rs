@@ -3,16 +3,15 @@
 use futures_util::future::join_all;
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
-use scef_core::outbox::{Attempt, Fate, NotificationName, Outbox, Outcome, Reason, Trouble};
+use scef_core::notification::{Disposal, NotificationName, Outcome, Reason};
 use scef_core::refusal::Refusal;
-use scef_core::step::Step;
-use scef_store::{Commit, CommitError, Expect, Key, StoreError, Stored, Version};
+use scef_store::{Commit, CommitError, Expect, Key, StoreError, Version};
 use serde::de::IgnoredAny;
 
+use super::outboxes::OutboxChange;
 use super::reading::{BATCH, Found};
-use super::records::{Backlog, Kept};
-use crate::owner::Owner;
-use crate::{Engine, Error, new_request_id};
+use super::records::{AbandonedHeader, Backlog};
+use crate::{Engine, Error};
 
 /// What came of asking for a notification to be sent again.
 #[derive(Debug)]
@@ -31,16 +30,13 @@ impl Engine {
         name: NotificationName,
     ) -> Result<(), Error> {
         let found = self.find_notification(partner, name).await?;
-        let Found::Waiting { owner, notification, .. } = found else { return Ok(()) };
+        let Found::Waiting { subject, .. } = found else { return Ok(()) };
         if self.has_most_abandoned(partner).await? {
             let limit = self.settings().retries.max_abandoned;
             return Err(Refusal::Full { what: "abandoned notifications", limit }.into());
         }
-        self.change_outbox(owner, name.id.resource, |outbox, step| {
-            outbox.skip(step, name.id, &notification)
-        })
-        .await?;
-        self.count_fate(partner, name, Fate::Abandoned(Reason::Skipped));
+        self.change_outbox(&subject, OutboxChange::Skip(name.id)).await?;
+        self.count_fate(partner, name, Disposal::Abandoned(Reason::Skipped));
         Ok(())
     }
 
@@ -51,60 +47,29 @@ impl Engine {
         name: NotificationName,
     ) -> Result<(), Error> {
         match self.find_notification(partner, name).await? {
-            Found::Waiting { owner, .. } => {
-                let resource = name.id.resource;
-                self.change_outbox(owner, resource, |outbox, step| outbox.discard(step, name.id))
-                    .await
+            Found::Waiting { subject, .. } => {
+                self.change_outbox(&subject, OutboxChange::Discard(name.id)).await
             }
-            Found::Abandoned(_) => {
-                Ok(self.delete_abandoned(partner, [Kept::key(partner, name)]).await?)
-            }
+            Found::Abandoned { key, .. } => Ok(self.delete_abandoned(partner, [key]).await?),
         }
     }
 
-    /// An abandoned one goes to its resource's callback as that is now, or was when the resource ended.
+    /// Tries an abandoned notification once, or ends the pause of one that waits.
     pub async fn resend_notification(
         &self,
         partner: &PartnerId,
         name: NotificationName,
     ) -> Result<Resent, Error> {
-        let resource = name.id.resource;
-        let Stored { value: mut kept, version } =
-            match self.find_notification(partner, name).await? {
-                Found::Abandoned(kept) => kept,
-                Found::Waiting { owner, .. } => {
-                    self.hurry(owner, resource).await?;
-                    return Ok(Resent::Hurried);
-                }
-            };
-        let abandoned = &mut kept.abandoned;
-        if let Some(outbox) = self.read_outbox(&kept.owner, resource).await? {
-            abandoned.callback = outbox.callback().clone();
-        }
-        let attempt = Attempt {
-            id: name.id,
-            api: abandoned.api,
-            partner: partner.clone(),
-            callback: abandoned.callback.clone(),
-            lease: None,
-        };
-        let secrets = &self.preferences(partner).await?.secrets;
-        let outcome =
-            self.0.parts.notifier.notify(&attempt, &abandoned.notification, secrets).await;
-        self.count_attempt(&outcome, None);
-        match &outcome {
-            Outcome::Acknowledged => {
-                self.delete_abandoned(partner, [Kept::key(partner, name)]).await?;
+        match self.find_notification(partner, name).await? {
+            Found::Waiting { subject, .. } => {
+                self.hurry_outbox(&subject, name.id.resource).await?;
+                Ok(Resent::Hurried)
             }
-            Outcome::Failed(setback) => {
-                let now = self.clock().now();
-                abandoned.trouble = Some(Trouble::after(abandoned.trouble.as_ref(), setback, now));
-                let mut commit = Commit::default();
-                kept.put(&mut commit, Expect::Version(version))?;
-                self.store().commit_unless_changed(commit).await?;
+            Found::Abandoned { key, header } => {
+                let driver = self.inner.drivers.require(&header.subject())?;
+                Ok(Resent::Tried(driver.resend_abandoned(self, &key).await?))
             }
         }
-        Ok(Resent::Tried(outcome))
     }
 
     /// Drops an abandoned notification whose time is up.
@@ -115,7 +80,7 @@ impl Engine {
         version: Version,
     ) -> Result<(), StoreError> {
         let mut commit = Commit::default();
-        Kept::delete(&mut commit, partner, key, Expect::Version(version));
+        AbandonedHeader::delete(&mut commit, partner, key, Expect::Version(version));
         match self.store().commit(commit).await {
             Ok(()) => self.count_dropped(partner, "expired", 1),
             Err(CommitError::Store(error)) => return Err(error),
@@ -129,7 +94,7 @@ impl Engine {
         &self,
         partner: &PartnerId,
     ) -> Result<(), StoreError> {
-        if self.0.parts.rulebook.rules(partner).is_none() {
+        if self.inner.rule_source.rules(partner).is_none() {
             self.hurry_backlogs(partner, None).await?;
         }
         self.forget_notifications(partner).await
@@ -138,7 +103,7 @@ impl Engine {
     /// Deletes a partner's abandoned notifications and its settings for them. A host of release 1
     /// leaves both when it removes a partner, so this also comes before a partner is made.
     pub async fn forget_notifications(&self, partner: &PartnerId) -> Result<(), StoreError> {
-        let prefix = Kept::prefix(partner, None);
+        let prefix = AbandonedHeader::prefix(partner, None);
         loop {
             let batch = self.store().scan::<IgnoredAny>(&prefix, None, 4 * BATCH).await?;
             let count = batch.len();
@@ -152,7 +117,7 @@ impl Engine {
 
     /// Ends the pause of each of the partner's backlogs, or of each for one resource. Returns
     /// whether there is any.
-    pub(super) async fn hurry_backlogs(
+    pub async fn hurry_backlogs(
         &self,
         partner: &PartnerId,
         resource: Option<ResourceId>,
@@ -163,45 +128,39 @@ impl Engine {
             let batch = self.store().scan::<Backlog>(&prefix, after.as_ref(), BATCH).await?;
             let Some((last, _)) = batch.last() else { return Ok(after.is_some()) };
             after = Some(last.clone());
-            let backlogs = batch.into_iter().map(|(_, stored)| stored.value);
-            let steps = backlogs.map(|backlog| self.hurry(backlog.owner, backlog.resource));
-            join_all(steps).await.into_iter().collect::<Result<(), _>>()?;
+            let hurried = batch.iter().map(async |(_, backlog)| {
+                self.hurry_outbox(&backlog.value.subject(), backlog.value.resource).await
+            });
+            join_all(hurried).await.into_iter().collect::<Result<(), _>>()?;
         }
     }
 
-    pub(super) async fn hurry(&self, owner: Owner, resource: ResourceId) -> Result<(), StoreError> {
-        let stepped = self.absorb_any(owner, new_request_id(), |subject, _| {
-            subject.outbox(resource).into_iter().for_each(Outbox::hurry);
-        });
-        stepped.await.ok_or_else(unstored)
-    }
-
-    /// `change` must change nothing if it refuses.
-    async fn change_outbox(
+    /// Ends the pause of a resource's outbox, in the subject at this key.
+    pub async fn hurry_outbox(
         &self,
-        owner: Owner,
+        subject: &Key,
         resource: ResourceId,
-        change: impl Fn(&mut Outbox, &mut Step<'_>) -> Result<(), Refusal> + Sync,
-    ) -> Result<(), Error> {
-        let stepped = self.absorb_any(owner, new_request_id(), |subject, step| {
-            change(subject.outbox(resource).ok_or(Refusal::NotFound("waiting notification"))?, step)
-        });
-        Ok(stepped.await.ok_or_else(unstored)??)
+    ) -> Result<(), StoreError> {
+        match self.change_outbox(subject, OutboxChange::Hurry(resource)).await {
+            Err(Error::Store(error)) => Err(error),
+            // An outbox that has gone has no pause.
+            Ok(()) | Err(Error::Refused(_)) => Ok(()),
+        }
     }
 
-    async fn delete_abandoned(
+    async fn change_outbox(&self, subject: &Key, change: OutboxChange) -> Result<(), Error> {
+        self.inner.drivers.require(subject)?.change_outbox(self, subject, change).await
+    }
+
+    pub(super) async fn delete_abandoned(
         &self,
         partner: &PartnerId,
         keys: impl IntoIterator<Item = Key>,
     ) -> Result<(), StoreError> {
         let mut commit = Commit::default();
         for key in keys {
-            Kept::delete(&mut commit, partner, key, Expect::Anything);
+            AbandonedHeader::delete(&mut commit, partner, key, Expect::Anything);
         }
         self.store().commit_unless_changed(commit).await
     }
-}
-
-fn unstored() -> StoreError {
-    StoreError::Io("a change to an outbox was not stored".to_owned())
 }

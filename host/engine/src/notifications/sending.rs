@@ -1,93 +1,143 @@
-//! An outbox's attempt, from reading the notification to committing the outcome.
+//! One attempt at a notification, from reading it to committing the outcome.
 
 use scef_core::identity::PartnerId;
-use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Leeway, NotificationName, Outcome};
-use scef_store::StoreError;
-use tracing::Span;
-use tracing::field::display;
+use scef_core::notification::{Attempt, FailedAttempts, Notification, NotificationName, Outcome};
+use scef_core::outbox::{AbandonLimits, Outboxes};
+use scef_store::{Commit, Expect, Key, StoreError, Stored};
+use tracing::field::{Empty, display};
+use tracing::{Instrument, Span, info_span};
 
-use super::records::Kept;
-use crate::owner::Owner;
-use crate::{Engine, News, new_request_id};
+use super::any::AnyEvent;
+use super::outboxes::{AnyOutboxes, OutboxChange};
+use super::records::{AbandonedHeader, AbandonedRecord};
+use crate::driver::{Driver, EventOf, IdOf};
+use crate::subjects::Subjects;
+use crate::{Engine, Error, keys};
 
-impl Engine {
-    /// If the store fails, the attempt's lease brings it round again.
-    pub(crate) async fn notify(self, owner: Owner, attempt: Attempt) {
-        let key = owner.notification(attempt.id);
-        let Ok(notification) = self.companion::<Notification>(&key).await else {
-            if self.is_lost(&key).await {
-                Box::pin(self.pass_over(owner, &attempt, "lost")).await;
+/// Starts an attempt that a committed transaction on the subject `id` has asked for.
+pub(crate) fn start_attempt<D: Driver>(
+    engine: &Engine,
+    driver: &D,
+    id: &IdOf<D>,
+    attempt: Attempt,
+) {
+    if attempt.lease.is_some_and(|lease| !engine.holds(lease)) {
+        return;
+    }
+    let span = info_span!(parent: None, "notify", id = Empty, partner = %attempt.partner);
+    span.follows_from(Span::current());
+    let subjects = Subjects::new(engine.clone(), driver.clone());
+    engine.spawn(subjects.attempt(id.clone(), attempt).instrument(span));
+}
+
+impl<D: Driver> Subjects<D> {
+    /// If the store fails, the attempt is made again when its lease expires.
+    async fn attempt(self, id: IdOf<D>, attempt: Attempt) {
+        let engine = self.engine();
+        let subject = D::key(&id);
+        let key = keys::notification(&subject, attempt.id);
+        let Ok(notification) = engine.read_attached::<Notification<EventOf<D>>>(&key).await else {
+            if engine.is_lost(&key).await {
+                self.drop_unsent(&subject, &attempt, "lost").await;
             }
             return;
         };
         let request = notification.request;
         Span::current().record("id", display(request));
-        let Ok(is_removed) = self.is_removed(&attempt.partner).await else { return };
+
+        let Ok(is_removed) = engine.is_removed(&attempt.partner).await else { return };
         if is_removed {
-            return Box::pin(self.pass_over(owner, &attempt, "partner_removed")).await;
+            return self.drop_unsent(&subject, &attempt, "partner_removed").await;
         }
-        let Ok(preferences) = self.preferences(&attempt.partner).await else { return };
-        if !attempt.lease.is_some_and(|lease| self.holds(lease)) {
+        let Ok(preferences) = engine.preferences(&attempt.partner).await else { return };
+        if !attempt.lease.is_some_and(|lease| engine.holds(lease)) {
             return;
         }
-        let notifier = &self.0.parts.notifier;
-        let outcome = notifier.notify(&attempt, &notification, &preferences.secrets).await;
+        let outgoing = AnyEvent::erase::<D>(notification.clone());
+        let outcome = engine.inner.notifier.notify(&attempt, &outgoing, &preferences.secrets).await;
 
-        let leeway = Leeway {
+        let limits = AbandonLimits {
             set_aside_after: preferences.set_aside_after,
             is_full: outcome != Outcome::Acknowledged
-                && self.has_most_abandoned(&attempt.partner).await.unwrap_or(false),
+                && engine.has_most_abandoned(&attempt.partner).await.unwrap_or(false),
         };
-        let stepped = self.absorb_any(owner, request, |subject, step| {
+        let applied = self.apply(id, request, |subject, tx| {
             let outbox = subject.outbox(attempt.id.resource)?;
-            let fate = outbox.attempted(step, &attempt, &notification, &outcome, leeway);
+            let fate = outbox.attempted(tx, &attempt, &notification, &outcome, limits);
             Some((fate, outbox.is_refused(request)))
         });
-        let (fate, is_refused) = stepped.await.flatten().unwrap_or_default();
+        let (fate, is_refused) = applied.await.ok().flatten().unwrap_or_default();
 
-        // After the commit, so that what the node is told has been billed, or can be withdrawn.
-        if is_refused {
-            self.announce(News::Refused(request));
-        } else if self.is_awaited(&notification) {
-            self.announce(News::Done(request));
-        }
-        self.count_attempt(&outcome, fate);
+        self.driver().attempt_ended(engine, &notification, is_refused);
+        engine.count_attempt(&outcome, fate);
         if let Some(fate) = fate {
             let name = NotificationName { id: attempt.id, queued_at: notification.queued_at };
-            self.count_fate(&attempt.partner, name, fate);
+            engine.count_fate(&attempt.partner, name, fate);
         }
-    }
-
-    /// A partner that this host does not know may be one that another has only just added.
-    async fn is_removed(&self, partner: &PartnerId) -> Result<bool, StoreError> {
-        let rulebook = &self.0.parts.rulebook;
-        if rulebook.rules(partner).is_some() {
-            return Ok(false);
-        }
-        rulebook.catch_up_with_store().await?;
-        Ok(rulebook.rules(partner).is_none())
-    }
-
-    /// Whether a serving node may be waiting to hear how it went.
-    fn is_awaited(&self, notification: &Notification) -> bool {
-        matches!(notification.event, Event::Uplink { .. } | Event::UnknownPorts { .. })
-            && self.clock().now().since(notification.queued_at) <= self.settings().uplink_wait
     }
 
     /// Takes a notification out of its queue, when there is nothing to send or nobody to send it to.
-    async fn pass_over(&self, owner: Owner, attempt: &Attempt, reason: &'static str) {
-        let stepped = self.absorb_any(owner, new_request_id(), |subject, step| {
-            subject.outbox(attempt.id.resource)?.discard(step, attempt.id).ok()
-        });
-        if stepped.await.flatten().is_some() {
-            self.count_dropped(&attempt.partner, reason, 1);
+    async fn drop_unsent(&self, subject: &Key, attempt: &Attempt, reason: &'static str) {
+        let discard = OutboxChange::Discard(attempt.id);
+        if self.driver().change_outbox(self.engine(), subject, discard).await.is_ok() {
+            self.engine().count_dropped(&attempt.partner, reason, 1);
         }
     }
+}
 
-    /// Attempts that end together can each take the last place.
+impl Engine {
+    /// Makes one attempt at the abandoned notification at `key`, and deletes it if it is acknowledged.
+    ///
+    /// It goes to its resource's callback as that is now, or as it was when the resource ended.
+    pub(super) async fn attempt_abandoned<D: Driver>(&self, key: &Key) -> Result<Outcome, Error> {
+        let Stored { value: mut record, version } =
+            AbandonedRecord::<EventOf<D>>::read(self.store(), key).await?;
+        let outbox = self.read_outbox(&record.subject(), record.abandoned.id.resource).await?;
+        let abandoned = &mut record.abandoned;
+        if let Some(outbox) = outbox {
+            abandoned.callback = outbox.callback().clone();
+        }
+
+        let attempt = Attempt {
+            id: abandoned.id,
+            api: abandoned.api,
+            partner: abandoned.partner.clone(),
+            callback: abandoned.callback.clone(),
+            lease: None,
+        };
+        let secrets = &self.preferences(&attempt.partner).await?.secrets;
+        let outgoing = AnyEvent::erase::<D>(abandoned.notification.clone());
+        let outcome = self.inner.notifier.notify(&attempt, &outgoing, secrets).await;
+        self.count_attempt(&outcome, None);
+
+        match &outcome {
+            Outcome::Acknowledged => self.delete_abandoned(&attempt.partner, [key.clone()]).await?,
+            Outcome::Failed(setback) => {
+                let now = self.clock().now();
+                abandoned.trouble =
+                    Some(FailedAttempts::after(abandoned.trouble.as_ref(), setback, now));
+                let mut commit = Commit::default();
+                record.put(&mut commit, Expect::Version(version))?;
+                self.store().commit_unless_changed(commit).await?;
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// A partner that this host does not know may be one that another host has only just added.
+    async fn is_removed(&self, partner: &PartnerId) -> Result<bool, StoreError> {
+        let rule_source = &self.inner.rule_source;
+        if rule_source.rules(partner).is_some() {
+            return Ok(false);
+        }
+        rule_source.catch_up_with_store().await?;
+        Ok(rule_source.rules(partner).is_none())
+    }
+
+    /// Whether the partner has as many abandoned notifications as it may. Attempts that end at the
+    /// same time can each take the last place.
     pub(super) async fn has_most_abandoned(&self, partner: &PartnerId) -> Result<bool, StoreError> {
-        let count = self.store().get::<usize>(&Kept::count(partner)).await?;
+        let count = self.store().get::<usize>(&AbandonedHeader::count_key(partner)).await?;
         Ok(count.map_or(0, |count| count.value) >= self.settings().retries.max_abandoned)
     }
 }

@@ -8,20 +8,20 @@ use scef_core::time::Timestamp;
 use scef_policy::BUILD_SLOWDOWN;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// What a step's policies may cost on average: several times what `standard` needs, and about
-/// what the rest of a request does. A dearer step runs up a debt, and a cheaper one pays some of it off.
+/// What a transaction's policies may cost on average: several times what `standard` needs, and about
+/// what the rest of a request does. A dearer transaction runs up a debt, and a cheaper one pays some of it off.
 pub(super) const ALLOWANCE: Duration = Duration::from_micros(200).saturating_mul(BUILD_SLOWDOWN);
 
 /// The debt at which a partner becomes slow. It stays slow until it has none.
 const SLOW_DEBT: Duration = ALLOWANCE.saturating_mul(50);
 
-/// So that about a thousand cheap steps clear any debt.
+/// So that about a thousand cheap transactions clear any debt.
 const MAX_DEBT: Duration = ALLOWANCE.saturating_mul(1000);
 
 /// Time alone clears the largest debt in this many seconds.
 const FORGIVEN_IN_SECONDS: u32 = 100;
 
-/// Steps that no request waits for, and that may wait for one partner's policies. Any more are left
+/// Transactions that no request waits for, and that may wait for one partner's policies. Any more are left
 /// to their leases and deadlines, which are on disk.
 const MAX_BACKGROUND_STEPS: usize = 4096;
 
@@ -46,7 +46,7 @@ impl Default for Account {
 }
 
 impl Account {
-    /// Counts the processor time that one step's questions took.
+    /// Counts the processor time that one transaction's questions took.
     pub(crate) fn charge(&self, cost: Duration) {
         let mut balance = self.balance.lock();
         balance.total += cost;

@@ -8,7 +8,7 @@ use crate::Engine;
 
 /// Whether work may be refused when it has waited too long for a thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Patience {
+pub enum Shedding {
     /// For a request that has changed nothing.
     MayShed,
     /// For the answer to a change.
@@ -21,15 +21,15 @@ impl Engine {
     pub async fn run_aside<T: Send + 'static>(
         &self,
         partner: &PartnerId,
-        patience: Patience,
+        shedding: Shedding,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Refusal> {
-        let Some(slow) = self.0.slow.get() else { return Ok(work()) };
-        let (urgency, deadline) = match patience {
-            Patience::MayShed => {
-                (Urgency::InOrder, Some(self.clock().now() + self.0.parts.overload.max_wait))
+        let Some(slow) = self.inner.slow.get() else { return Ok(work()) };
+        let (urgency, deadline) = match shedding {
+            Shedding::MayShed => {
+                (Urgency::InOrder, Some(self.clock().now() + self.inner.overload.max_wait))
             }
-            Patience::MustRun => (Urgency::First, None),
+            Shedding::MustRun => (Urgency::First, None),
         };
         let (ticket, output) = slow.workers.submit(partner, urgency, work);
         let _withdrawal = Withdrawal(|| slow.workers.withdraw(partner, ticket));

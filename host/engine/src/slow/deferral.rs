@@ -1,10 +1,10 @@
-//! One step's wait for the answers that it could not get in place.
+//! One transaction's wait for the answers that it could not get in place.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use scef_core::identity::PartnerId;
-use scef_core::policy::Case;
+use scef_core::policy::RequestContext;
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use scef_policy::{Budget, Question};
@@ -15,41 +15,42 @@ use tracing::Span;
 use super::workers::Urgency;
 use super::{Account, SlowPolicies};
 use crate::Engine;
-use crate::asking::{Answered, Asker, Query};
-use crate::step::Cause;
-use crate::turns::Turn;
+use crate::cause::Cause;
+use crate::locks::KeyLock;
+use crate::sessions::{Answered, Asker, Query};
 
-/// After this long, a step with more questions lets another partner have the thread.
+/// After this long, a transaction with more questions lets another partner have the thread.
 const SLICE: Duration = Duration::from_millis(100);
 
-/// The questions that one run of a step could not answer in place.
+/// The questions that one run of a transaction could not answer in place.
 #[derive(Default)]
 pub(crate) struct Deferred {
     pub queries: Vec<Query>,
-    /// Whether the step concerns several partners, of whom some may not be slow.
+    /// Whether the transaction concerns several partners, of whom some may not be slow.
     pub shared: bool,
 }
 
-/// What a step's earlier runs have deferred, and how it ended.
+/// What a transaction's earlier runs have deferred, and how it ended.
 #[derive(Default)]
 pub(crate) struct Answers {
     answered: Vec<Answered>,
     partners: Vec<PartnerId>,
-    /// The partners whose queues had no room, or no time, for the step's request.
+    /// The partners whose queues had no room, or no time, for the transaction's request.
     shed: Vec<PartnerId>,
 }
 
 impl Answers {
-    /// A step asks in the same order each time, so the search begins at `cursor`, and moves it on.
+    /// A transaction asks in the same order each time, so the search begins at `cursor`, and moves it on.
     pub(crate) fn find(
         &self,
-        case: &Case,
+        context: &RequestContext,
         question: &Question,
         cursor: &mut usize,
     ) -> Option<&Answered> {
         let mut order = (*cursor..self.answered.len()).chain(0..*cursor);
         order.find_map(|index| {
-            let answered = self.answered.get(index).filter(|known| known.is_for(case, question))?;
+            let answered =
+                self.answered.get(index).filter(|known| known.is_for(context, question))?;
             *cursor = index + 1;
             Some(answered)
         })
@@ -64,22 +65,22 @@ impl Answers {
     }
 }
 
-/// All that a step holds between its runs. It is empty unless something is deferred.
+/// All that a transaction holds between its runs. It is empty unless something is deferred.
 #[derive(Default)]
 pub(crate) struct Deferral {
     pub answers: Answers,
     /// When a request stops waiting for a thread.
     deadline: Option<Timestamp>,
-    peer_turn: Option<Turn>,
-    backlog_turn: Option<Turn>,
+    peer_lock: Option<KeyLock>,
+    backlog_lock: Option<KeyLock>,
     permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Deferral {
     /// Queues a peer's request behind any deferred one for the same subject, and returns whether
-    /// there is one. The caller must hold the subject's turn.
+    /// there is one. The caller must hold the subject's lock.
     pub(crate) fn follow(&mut self, engine: &Engine, subject: &Key) -> Result<bool, Refusal> {
-        let Some(slow) = engine.0.slow.get().filter(|slow| slow.peer_queues.is_busy(subject))
+        let Some(slow) = engine.inner.slow.get().filter(|slow| slow.peer_queues.is_busy(subject))
         else {
             return Ok(false);
         };
@@ -90,21 +91,21 @@ impl Deferral {
         Ok(true)
     }
 
-    /// Makes peers' later requests for the subject follow this one. The caller must hold its turn.
+    /// Makes peers' later requests for the subject follow this one. The caller must hold its lock.
     pub(crate) fn keep_order(&mut self, engine: &Engine, subject: &Key) {
-        if let Some(slow) = engine.0.slow.get() {
-            self.peer_turn.get_or_insert_with(|| slow.peer_queues.join(subject.clone()));
+        if let Some(slow) = engine.inner.slow.get() {
+            self.peer_lock.get_or_insert_with(|| slow.peer_queues.enqueue(subject.clone()));
         }
     }
 
     /// Returns once the requests that this one follows have ended.
     pub(crate) async fn wait_for_earlier(&mut self) {
-        if let Some(turn) = &mut self.peer_turn {
-            turn.wait().await;
+        if let Some(lock) = &mut self.peer_lock {
+            lock.acquire().await;
         }
     }
 
-    /// Returns when the step is worth running again. It fails only for a step that no request waits
+    /// Returns when the transaction is worth running again. It fails only for a transaction that no request waits
     /// for, when too many such are waiting.
     pub(crate) async fn resolve(
         &mut self,
@@ -113,27 +114,27 @@ impl Deferral {
         subject: Option<&Key>,
         Deferred { mut queries, shared }: Deferred,
     ) -> Result<(), Refusal> {
-        let Some(slow) = engine.0.slow.get() else { return Ok(()) };
+        let Some(slow) = engine.inner.slow.get() else { return Ok(()) };
         if let Some(subject) = subject
-            && let Some(other) = queries.iter().find(|query| !cause.may_shed(&query.case))
-            && self.backlog_turn.is_none()
+            && let Some(other) = queries.iter().find(|query| !cause.may_shed(&query.context))
+            && self.backlog_lock.is_none()
         {
             if matches!(cause, Cause::Outcome(_)) {
-                let place = slow.account(&other.case.partner).background_place();
+                let place = slow.account(&other.context.partner).background_place();
                 self.permit = Some(place.ok_or(Refusal::Overloaded)?);
             }
-            let turn = self.backlog_turn.insert(slow.backlog_queues.join(subject.clone()));
-            if !turn.is_first() {
-                // The steps ahead may well settle these questions.
-                turn.wait().await;
+            let lock = self.backlog_lock.insert(slow.backlog_queues.enqueue(subject.clone()));
+            if !lock.is_first() {
+                // The transactions ahead may well settle these questions.
+                lock.acquire().await;
                 return Ok(());
             }
         }
-        while let Some(partner) = queries.first().map(|query| query.case.partner.clone()) {
+        while let Some(partner) = queries.first().map(|query| query.context.partner.clone()) {
             let batch: VecDeque<_> =
-                queries.extract_if(.., |query| query.case.partner == partner).collect();
+                queries.extract_if(.., |query| query.context.partner == partner).collect();
             let begun = self.answers.has_deferred(&partner);
-            let may_shed = !begun && batch.iter().any(|query| cause.may_shed(&query.case));
+            let may_shed = !begun && batch.iter().any(|query| cause.may_shed(&query.context));
             let urgency = if begun || shared { Urgency::First } else { Urgency::InOrder };
             let deadline = may_shed.then(|| self.deadline(engine));
             match slow.answer(engine, &partner, batch, urgency, deadline).await {
@@ -148,13 +149,13 @@ impl Deferral {
     }
 
     fn deadline(&mut self, engine: &Engine) -> Timestamp {
-        let max_wait = engine.0.parts.overload.max_wait;
+        let max_wait = engine.inner.overload.max_wait;
         *self.deadline.get_or_insert_with(|| engine.clock().now() + max_wait)
     }
 }
 
 impl SlowPolicies {
-    /// Whether some step on the subject is already waiting for answers about its earlier packets.
+    /// Whether some transaction on the subject is already waiting for answers about its earlier packets.
     pub(crate) fn is_catching_up(&self, subject: &Key) -> bool {
         self.backlog_queues.is_busy(subject)
     }
@@ -177,7 +178,7 @@ impl SlowPolicies {
         while !batch.is_empty() {
             let account = self.account(partner);
             let span = Span::current();
-            let live = engine.0.parts.live;
+            let live = engine.inner.live;
             let work = move || span.in_scope(|| answer_for_a_slice(batch, &account, live));
             let job = self.workers.submit(partner, urgency, work);
             let (answered, rest) =
@@ -203,7 +204,7 @@ fn answer_for_a_slice(
         let answered = asker.ask(query, None);
         if answered.outcome.is_err() {
             // The request's later questions were put on the guess that this one would pass.
-            batch.retain(|query| query.case.request != answered.decision.case.request);
+            batch.retain(|query| query.context.request != answered.decision.context.request);
         }
         all.push(answered);
         if stopwatch.used() > SLICE {

@@ -1,9 +1,9 @@
 //! Keeps slow policies off the threads that serve other partners.
 //!
-//! A question is normally answered where its step runs, within a small budget. If a call goes over
-//! that, or the partner's policies have been slow of late, the question is deferred: the step's run
-//! is thrown away, a thread of low priority answers the question, and the step runs again with the
-//! answer at hand. Meanwhile the step holds neither a serving thread nor its subject's turn.
+//! A question is normally answered where its transaction runs, within a small budget. If a call goes over
+//! that, or the partner's policies have been slow of late, the question is deferred: the transaction's run
+//! is thrown away, a thread of low priority answers the question, and the transaction runs again with the
+//! answer at hand. Meanwhile the transaction holds neither a serving thread nor its subject's lock.
 //!
 //! Sandboxes and simulations have none of this. They answer every question in place, and so repeat
 //! exactly.
@@ -28,12 +28,12 @@ use scef_policy::threads;
 use tokio::sync::Semaphore;
 
 pub(crate) use self::account::Account;
-pub use self::aside::Patience;
+pub use self::aside::Shedding;
 pub(crate) use self::deferral::{Answers, Deferral, Deferred};
 use self::places::Places;
 use self::workers::Workers;
 use crate::Engine;
-use crate::turns::Turns;
+use crate::locks::KeyLocks;
 
 /// The most requests that wait for slow policies, and the most that wait behind those for the same
 /// device. Together they are half of what one Diameter peer may have open.
@@ -44,12 +44,12 @@ pub(crate) struct SlowPolicies {
     workers: Workers,
     places: Places,
     /// Keeps a device's requests from the network in order while one of them is deferred.
-    peer_queues: Turns,
+    peer_queues: KeyLocks,
     /// One permit for each request that waits in such a queue behind another.
     followers: Arc<Semaphore>,
-    /// Steps on one subject would all defer the same questions about its earlier packets, so they
+    /// Transactions on one subject would all defer the same questions about its earlier packets, so they
     /// do it one at a time.
-    backlog_queues: Turns,
+    backlog_queues: KeyLocks,
 }
 
 /// What one partner's policies have cost this host.
@@ -68,9 +68,9 @@ impl SlowPolicies {
         known.unwrap_or_else(|| self.accounts.write().entry(partner.clone()).or_default().clone())
     }
 
-    /// Counts a step that a serving thread has judged, as a sign that the host is in demand.
-    pub(crate) fn note_fast_step(&self) {
-        self.workers.note_fast_step();
+    /// Counts a transaction that a serving thread has judged, as a sign that the host is in demand.
+    pub(crate) fn note_fast_transaction(&self) {
+        self.workers.note_fast_transaction();
     }
 
     pub(crate) fn forget(&self, partner: &PartnerId) {
@@ -79,27 +79,27 @@ impl SlowPolicies {
 }
 
 impl Engine {
-    /// Starts the threads for slow policies. Without them, every policy runs where its step does.
+    /// Starts the threads for slow policies. Without them, every policy runs where its transaction does.
     pub fn isolate_slow_policies(&self) -> io::Result<()> {
         let slow = SlowPolicies {
             accounts: RwLock::default(),
             workers: Workers::start(threads::for_slow_policies(), threads::cores())?,
-            places: Places::new((self.0.parts.overload.max_requests / 2).min(MAX_WAITING)),
-            peer_queues: Turns::default(),
+            places: Places::new((self.inner.overload.max_requests / 2).min(MAX_WAITING)),
+            peer_queues: KeyLocks::default(),
             followers: Arc::new(Semaphore::new(MAX_WAITING)),
-            backlog_queues: Turns::default(),
+            backlog_queues: KeyLocks::default(),
         };
-        self.0.slow.get_or_init(|| slow);
+        self.inner.slow.get_or_init(|| slow);
         Ok(())
     }
 
     /// For each partner whose traffic has been judged.
     pub fn policy_time(&self) -> Vec<PolicyTime> {
-        let Some(slow) = self.0.slow.get() else { return Vec::new() };
+        let Some(slow) = self.inner.slow.get() else { return Vec::new() };
         let now = self.clock().now();
         let mut accounts = slow.accounts.write();
         // Another host may have removed the partner.
-        accounts.retain(|partner, _| self.0.parts.rulebook.rules(partner).is_some());
+        accounts.retain(|partner, _| self.inner.rule_source.rules(partner).is_some());
         let describe = |(partner, account): (&PartnerId, &Arc<Account>)| PolicyTime {
             partner: partner.clone(),
             total: account.total(),
@@ -108,8 +108,8 @@ impl Engine {
         accounts.iter().map(describe).collect()
     }
 
-    /// Steps that wait for a thread for slow policies.
+    /// Transactions that wait for a thread for slow policies.
     pub fn waiting_for_policies(&self) -> usize {
-        self.0.slow.get().map_or(0, |slow| slow.workers.waiting())
+        self.inner.slow.get().map_or(0, |slow| slow.workers.waiting())
     }
 }

@@ -31,8 +31,8 @@ struct Shared {
     work: Condvar,
     /// Ends a thread's rest early.
     closing: Condvar,
-    /// Steps that serving threads have judged.
-    fast_steps: AtomicU64,
+    /// Transactions that serving threads have judged.
+    fast_transactions: AtomicU64,
     demand: Mutex<Demand>,
 }
 
@@ -76,7 +76,7 @@ impl Workers {
             schedule: Mutex::new(Schedule::new(cores)),
             work: Condvar::new(),
             closing: Condvar::new(),
-            fast_steps: AtomicU64::new(0),
+            fast_transactions: AtomicU64::new(0),
             demand: Mutex::new(Demand::new(cores, Instant::now())),
         }));
         for _ in 0..threads {
@@ -122,8 +122,8 @@ impl Workers {
         output.await.ok()
     }
 
-    pub(super) fn note_fast_step(&self) {
-        self.0.fast_steps.fetch_add(1, Ordering::Relaxed);
+    pub(super) fn note_fast_transaction(&self) {
+        self.0.fast_transactions.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn waiting(&self) -> usize {
@@ -166,7 +166,7 @@ impl Shared {
     }
 
     fn is_contended(&self) -> bool {
-        self.demand.lock().is_high(self.fast_steps.load(Ordering::Relaxed), Instant::now())
+        self.demand.lock().is_high(self.fast_transactions.load(Ordering::Relaxed), Instant::now())
     }
 }
 

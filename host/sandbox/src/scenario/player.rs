@@ -10,13 +10,14 @@ use scef_core::id::{PacketId, ResourceId};
 use scef_core::identity::{InvalidName, PartnerId, UserId};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::Request;
-use scef_core::notification::{Event, Notification};
-use scef_core::outbox::{Attempt, Outcome, Secret};
+use scef_core::nidd::event::Event;
+use scef_core::notification::{Attempt, Outcome, Secret};
 use scef_core::policy::Direction;
 use scef_core::refusal::Refusal;
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
-use scef_engine::{Caller, Notifier, Rulebook, Rules, new_request_id};
+use scef_engine::notifications::AnyNotification;
+use scef_engine::{Caller, Notifier, RuleSource, Rules, new_request_id};
 use scef_policy::Decision;
 use scef_sim::{Order, OrderError};
 use scef_store::StoreError;
@@ -92,7 +93,7 @@ struct Observer {
     report: Mutex<ReportBuilder>,
 }
 
-impl Rulebook for Observer {
+impl RuleSource for Observer {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
         Some(self.rules.clone())
     }
@@ -107,8 +108,8 @@ impl Rulebook for Observer {
 
 #[async_trait]
 impl Notifier for Observer {
-    async fn notify(&self, _: &Attempt, notification: &Notification, _: &[Secret]) -> Outcome {
-        if let Event::Delivery { packet, status } = notification.event {
+    async fn notify(&self, _: &Attempt, notification: &AnyNotification, _: &[Secret]) -> Outcome {
+        if let Some(&Event::Delivery { packet, status }) = notification.event.downcast_ref() {
             self.report.lock().record_delivery_status(packet, status, notification.queued_at);
         }
         Outcome::Acknowledged
@@ -194,7 +195,7 @@ impl<'a> Player<'a> {
     /// Makes a NIDD configuration for a device, and attaches the device.
     async fn configure(&self, user: &UserId) -> Result<ResourceId, PlayError> {
         let request = Request::new(user.clone(), Default::default());
-        let view = self.simulation.engine.configure(&self.caller(), request).await;
+        let view = self.simulation.apis.nidd.configure(&self.caller(), request).await;
         let view =
             view.map_err(|error| PlayError::Configuration(user.clone(), error.to_string()))?;
         self.simulation.attach_configured().await?;
@@ -249,8 +250,8 @@ impl<'a> Player<'a> {
         let downlink = Downlink { data: vec![0; size].into(), options };
 
         let caller = self.caller();
-        let engine = &self.simulation.engine;
-        let delivery = engine.submit(&caller, device.configuration, device.user.clone(), downlink);
+        let nidd = &self.simulation.apis.nidd;
+        let delivery = nidd.submit(&caller, device.configuration, device.user.clone(), downlink);
         let delivery = delivery.await.map_err(problem)?;
         Ok(delivery.status.is_pending().then_some(delivery.id))
     }

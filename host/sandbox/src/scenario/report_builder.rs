@@ -131,13 +131,13 @@ impl ReportBuilder {
         if let Some(point) = self.point_at(at) {
             point.expired += 1;
         }
-        let status = scef_t8::status_name(status).to_owned();
+        let status = scef_t8::nidd::status_name(status).to_owned();
         *self.report.downlink.expired.entry(status).or_default() += 1;
     }
 
     /// Adds a packet to the demand on each of its meters, whether or not the packet was refused.
     pub(super) fn record_decision(&mut self, decision: Decision) {
-        let Decision { case, question, answer, subscriber, exceeded, .. } = decision;
+        let Decision { context, question, answer, subscriber, exceeded, .. } = decision;
         let Question::Meters { size, .. } = question else { return };
         let Answer::Meters(meters) = answer else { return };
         let Some(imsi) = subscriber else { return };
@@ -154,14 +154,14 @@ impl ReportBuilder {
                 continue;
             };
 
-            let account = Account::of(&meter, &case.partner, &imsi);
+            let account = Account::of(&meter, &context.partner, &imsi);
             let usage = self.demand.entry(account.clone()).or_default();
             if !counted.contains(&account) {
                 let amount = if meter.unit == Unit::Bytes { size.into() } else { 1 };
-                usage.add(amount, meter.window, case.now);
+                usage.add(amount, meter.window, context.now);
                 counted.push(account);
             }
-            limit.needed = limit.needed.max(usage.used(case.now));
+            limit.needed = limit.needed.max(usage.used(context.now));
         }
     }
 

@@ -5,8 +5,8 @@ use scef_core::nidd::buffer::{Packet, Sender, Standing};
 use scef_core::nidd::mobile_terminated::Reachability;
 use scef_core::policy::Direction;
 use scef_core::time::Timestamp;
-use scef_engine::Survey;
 use scef_sim::control::SimulatedDevice;
+use scef_t8::nidd::DeviceStatus;
 use scef_web::openapi::{DeviceName, Id, Time};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -35,8 +35,8 @@ pub struct Device {
 
 impl Device {
     /// Describes what the engine has found, with the meters as they stand at `now`.
-    pub fn new(status: &Survey, now: Timestamp) -> Self {
-        let Survey { configuration, device, readings } = status;
+    pub fn new(status: &DeviceStatus, now: Timestamp) -> Self {
+        let DeviceStatus { configuration, device, readings } = status;
         let state = match device.reachability {
             _ if device.bearer().is_none() => DeviceState::NoConnection,
             Reachability::Asleep { .. } => DeviceState::Asleep,
@@ -123,7 +123,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub(crate) fn new(reading: &scef_engine::Reading, now: Timestamp) -> Self {
+    pub(crate) fn new(reading: &scef_engine::MeterReading, now: Timestamp) -> Self {
         let direction = match reading.direction {
             Some(Direction::Downlink) => MeterDirection::Downlink,
             Some(Direction::Uplink) => MeterDirection::Uplink,

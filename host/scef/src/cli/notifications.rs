@@ -4,7 +4,7 @@ use anyhow::Result;
 use http::{Method, StatusCode};
 use scef_admin::client::{ApiClient, Reply, escape};
 use scef_core::identity::PartnerId;
-use scef_core::outbox::NotificationName;
+use scef_core::notification::NotificationName;
 use serde_json::json;
 
 use super::output;

@@ -10,7 +10,7 @@ use scef_engine::Clock;
 use scef_server::config::Config;
 use scef_server::telemetry::Telemetry;
 use scef_sim::{Application, Order, Peers, Pfdf};
-use scef_web::{Server, observed};
+use scef_web::{RouteLabels, Server, observed};
 use tokio::net::TcpListener;
 
 use super::{ConfigFile, output, stop_signal};
@@ -79,7 +79,7 @@ async fn simulate(config: &Config, control: SocketAddr) -> Result<()> {
     };
     let routes = scef_sim::control::routes(peers.network.clone(), pfdf)
         .merge(Application::default().routes());
-    let server = Server::start(listener, observed("sim", routes))?;
+    let server = Server::start(listener, observed("sim", routes, RouteLabels::new()))?;
     tracing::info!(control = %server.address, "simulating; partners can be notified at /inbox");
     stop.await;
     peers.shut_down().await;
@@ -94,5 +94,5 @@ async fn serve_pfdf(pfdf: &Pfdf, url: &str) -> Result<Server> {
     );
     let host = url.host().unwrap_or_default().trim_matches(['[', ']']);
     let listener = TcpListener::bind((host, url.port_u16().unwrap_or(80))).await?;
-    Ok(Server::start(listener, observed("pfdf", pfdf.routes(url.path())))?)
+    Ok(Server::start(listener, observed("pfdf", pfdf.routes(url.path()), RouteLabels::new()))?)
 }

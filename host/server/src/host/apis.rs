@@ -7,20 +7,22 @@ use axum::Router;
 use scef_accounting::Accounting;
 use scef_admin::{Admin, Roster, console};
 use scef_control::access::{Audit, Issuer, TokenHash};
-use scef_diameter::node::{Endpoint, Role};
+use scef_diameter::node::Role;
 use scef_sandbox::Sandboxes;
-use scef_t8::{Api, Gate, token_route};
+use scef_t8::{Authenticator, Frontend, token_route};
 use scef_tls::Watched;
+use scef_web::RouteLabels;
 
+use super::networks;
 use super::services::Services;
 use crate::config::Config;
 use crate::connectors::Clients;
-use crate::signalling::{Inbound, Interworking, pfdf};
 use crate::telemetry;
 
 /// The APIs of the T8 listener.
 pub(super) struct PartnerApis {
     pub routes: Router,
+    pub labels: RouteLabels,
     pub sandboxes: Sandboxes,
 }
 
@@ -31,11 +33,12 @@ impl PartnerApis {
         clients: &Clients,
         issuer: Option<Issuer>,
     ) -> Result<Self> {
-        let gate = Gate { registry: services.registry.clone(), issuer: issuer.map(Arc::new) };
+        let authenticator =
+            Authenticator { registry: services.registry.clone(), issuer: issuer.map(Arc::new) };
         let sandboxes = Sandboxes::start(scef_sandbox::Parts {
             settings: config.sandbox.clone(),
-            live: services.engine.clone(),
-            gate: gate.clone(),
+            live: services.apis.clone(),
+            authenticator: authenticator.clone(),
             store: services.store.clone(),
             cluster: services.cluster.clone(),
             root: services.api_root.clone(),
@@ -44,38 +47,26 @@ impl PartnerApis {
         })?;
         if config.diameter.role == Role::IwkScef {
             // An IWK-SCEF has no partners.
-            return Ok(Self { routes: Router::new(), sandboxes });
+            return Ok(Self { routes: Router::new(), labels: RouteLabels::new(), sandboxes });
         }
 
-        let t8 = Api {
-            engine: services.engine.clone(),
-            gate,
+        let t8 = services.apis.routes(Frontend {
+            authenticator,
             links: services.links.clone(),
             guard: clients.callbacks.guard().clone(),
             sockets: services.sockets.clone(),
-        };
+        });
         let routes = t8
-            .routes()
+            .router
             .merge(token_route(
                 services.registry.clone(),
                 services.clock.clone(),
                 config.t8.token_lifetime,
             ))
-            .merge(pfdf::routes(services.engine.clone(), services.nu_secret.clone()))
+            .merge(networks::nu_routes(&services.apis, &services.nu_secret))
             .merge(sandboxes.routes())
             .merge(console::routes("partner.html"));
-        Ok(Self { routes, sandboxes })
-    }
-}
-
-/// Joins the Diameter node to the handler for the host's role.
-pub(super) fn diameter_endpoint(config: &Config, services: &Services) -> Endpoint {
-    let engine = services.engine.clone();
-    let node = services.node.clone();
-    if config.diameter.role == Role::IwkScef {
-        Endpoint::new(node.clone(), Interworking { engine, node })
-    } else {
-        Endpoint::new(node, Inbound(engine))
+        Ok(Self { routes, labels: t8.labels, sandboxes })
     }
 }
 
@@ -121,6 +112,7 @@ impl AdminApis {
             registry: registry.clone(),
             access: access.clone(),
             store: store.clone(),
+            apis: services.apis.clone(),
             engine: engine.clone(),
             links: links.clone(),
             roster: roster.clone(),

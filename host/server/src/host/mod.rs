@@ -2,6 +2,7 @@
 
 mod apis;
 mod listeners;
+mod networks;
 mod services;
 
 use std::sync::Arc;
@@ -17,12 +18,13 @@ use scef_control::Registry;
 use scef_diameter::node::Node;
 use scef_engine::{Clock, Engine};
 use scef_store::Store;
-use scef_web::{Server, ServerOptions, observed};
+use scef_t8::Apis;
+use scef_web::{RouteLabels, Server, ServerOptions, observed};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use self::apis::{AdminApis, AdminParts, PartnerApis, diameter_endpoint};
+use self::apis::{AdminApis, AdminParts, PartnerApis};
 pub use self::listeners::Listeners;
 use self::services::Services;
 pub use self::services::open_registry;
@@ -37,6 +39,8 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// A running host.
 pub struct Host {
+    /// The T8 APIs, which run on the engine.
+    pub apis: Apis,
     /// The engine that serves live traffic.
     pub engine: Engine,
     /// The host's Diameter node.
@@ -95,23 +99,36 @@ impl Host {
             accounting: accounting.clone(),
         };
         let admin_apis = AdminApis::new(config, &services, clients, admin_parts);
-        let endpoint = diameter_endpoint(config, &services);
+        let endpoint = networks::diameter_endpoint(config, &services.node, &services.apis);
 
         // Connect to the other hosts and the peers, and start the background work.
         let mut tasks = JoinSet::new();
         let membership = join_cluster(&storage, &services, &admin_apis, &mut tasks).await?;
-        let Services { engine, clock, store, cluster, registry, node, .. } = services;
+        let Services { apis, engine, clock, store, cluster, registry, node, .. } = services;
         endpoint.start(listeners.diameter, connectors.diameter_tls);
-        tasks.spawn(engine.clone().keep_time());
+        tasks.spawn(engine.clone().run_timers());
         tasks.spawn(accounting.clone().export_periodically(cluster));
         tasks.spawn(registry.clone().withdraw_failed_canaries());
         tasks.spawn(telemetry::metrics::run_upkeep());
 
         // Take requests.
         let probes = Probes::new(node.clone(), store, clock, config.t8.stop_notice);
-        let t8 = serve(listeners.t8, partner_apis.routes, &probes, connectors.t8_server)?;
-        let admin = serve(listeners.admin, admin_apis.routes, &probes, connectors.admin_server)?;
+        let t8 = serve(
+            listeners.t8,
+            partner_apis.routes,
+            partner_apis.labels,
+            &probes,
+            connectors.t8_server,
+        )?;
+        let admin = serve(
+            listeners.admin,
+            admin_apis.routes,
+            RouteLabels::new(),
+            &probes,
+            connectors.admin_server,
+        )?;
         Ok(Self {
+            apis,
             engine,
             node,
             t8,
@@ -187,7 +204,11 @@ async fn join_cluster(
     let Some(context) = &storage.cluster else { return Ok(None) };
 
     admin.roster.serve();
-    cluster::register_handlers(&services.cluster, services.node.clone(), services.engine.clone());
+    cluster::register_handlers(
+        &services.cluster,
+        services.node.clone(),
+        services.apis.nidd.clone(),
+    );
     tasks.spawn(services.registry.clone().follow());
     tasks.spawn(follow_format(services.store.clone()));
     tasks.spawn(admin.access.clone().share_file_token(storage.host_id.clone()).await?);
@@ -202,9 +223,10 @@ async fn join_cluster(
 fn serve(
     listener: TcpListener,
     routes: Router,
+    labels: RouteLabels,
     probes: &Probes,
     options: ServerOptions,
 ) -> Result<Server> {
-    let routes = observed(options.name, routes.merge(probes.routes()));
+    let routes = observed(options.name, routes.merge(probes.routes()), labels);
     Ok(Server::start_with(listener, routes, options)?)
 }

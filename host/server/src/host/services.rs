@@ -1,4 +1,4 @@
-//! Assembling the engine, and joining its ports to their adapters.
+//! Assembling the engine and the APIs.
 
 use std::sync::Arc;
 
@@ -8,20 +8,19 @@ use scef_control::decisions::DecisionLog;
 use scef_control::{Modules, Registry, TrustedKeys};
 use scef_diameter::node::Node;
 use scef_engine::{Clock, Engine, Parts};
-use scef_nu::Pfdf;
 use scef_policy::Runtime;
 use scef_store::{Key, Store, Table};
-use scef_t8::{HttpNotifier, Links, Sockets};
-use scef_web::Client;
+use scef_t8::{Apis, HttpNotifier, Links, Sockets};
 
+use super::networks::{self, Transports};
 use crate::cluster::OtherHosts;
 use crate::config::Config;
 use crate::connectors::Clients;
-use crate::signalling::{Outbound, Provisioner, pfdf};
 use crate::storage::Storage;
 
 /// The engine, and what it shares with the APIs that are served on top of it.
 pub(super) struct Services {
+    pub apis: Apis,
     pub engine: Engine,
     pub clock: Clock,
     pub store: Store,
@@ -61,14 +60,7 @@ impl Services {
 
         let other_hosts = OtherHosts { cluster: cluster.clone(), store: store.clone() };
         let node = diameter_node(config, &store, &clock, other_hosts.clone()).await?;
-        let nu_secret = pfdf::secret(&store).await?;
-        let network = Outbound {
-            node: node.clone(),
-            patterns: Provisioner::new(clock.clone()),
-            pfdf: pfdf_client(config, &clients.pfdf, &api_root, &nu_secret),
-            trigger: config.trigger.clone(),
-            wait_time: config.nidd.wait_time,
-        };
+        let nu_secret = networks::nu_secret(&store).await?;
 
         let engine = Engine::new(Parts {
             live: true,
@@ -76,14 +68,22 @@ impl Services {
             overload: config.overload,
             clock: clock.clone(),
             store: store.clone(),
-            rulebook: registry.clone(),
-            network: Arc::new(network),
+            rule_source: registry.clone(),
             notifier: Arc::new(notifier),
-            siblings: Some(Arc::new(other_hosts)),
         });
         engine.isolate_slow_policies().context("cannot start the threads for slow policies")?;
 
+        let transports = Transports {
+            node: &node,
+            pfdf_client: &clients.pfdf,
+            other_hosts,
+            api_root: &api_root,
+            nu_secret: &nu_secret,
+        };
+        let apis = Apis::new(engine.clone(), networks::outbound(config, &clock, transports));
+
         Ok(Self {
+            apis,
             engine,
             clock,
             store,
@@ -134,11 +134,4 @@ async fn diameter_node(
         tracing::warn!(%first, "diameter.scef_id is not the one that this cluster began with");
     }
     Ok(Node::with_cluster(settings, clock.now(), Some(Box::new(other_hosts))))
-}
-
-fn pfdf_client(config: &Config, client: &Client, api_root: &str, nu_secret: &str) -> Option<Pfdf> {
-    let url = config.pfdf.url.clone()?;
-    let root = config.pfdf.notification_root.as_deref().unwrap_or(api_root).trim_end_matches('/');
-    let notification_uri = format!("{root}{}/{nu_secret}", pfdf::PATH);
-    Some(Pfdf { client: client.clone(), url, notification_uri, timeout: config.pfdf.timeout })
 }

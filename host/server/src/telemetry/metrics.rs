@@ -33,7 +33,7 @@ fn render(engine: &Engine, store: &Store, node: &Node) -> String {
     let (serving, waiting) = engine.load();
     gauge!("scef_requests_in_service").set(serving as f64);
     gauge!("scef_queue_length", "queue" => "admission").set(waiting as f64);
-    gauge!("scef_queue_length", "queue" => "outgoing").set(engine.errands() as f64);
+    gauge!("scef_queue_length", "queue" => "outgoing").set(engine.running_tasks() as f64);
     gauge!("scef_queue_length", "queue" => "policies").set(engine.waiting_for_policies() as f64);
 
     let current = store.condition();

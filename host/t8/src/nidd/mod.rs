@@ -1,44 +1,51 @@
 //! The NIDD API (TS 29.122 clause 5.6).
 
-mod configurations;
-mod deliveries;
-mod listing;
-mod ports;
+mod bodies;
+mod links;
 mod requests;
-mod responses;
+mod routes;
+mod service;
 
-use axum::Router;
-use axum::routing::get;
+use async_trait::async_trait;
+use scef_core::api;
+use scef_core::id::ResourceId;
+use scef_core::identity::PartnerId;
+use scef_core::notification::Callback;
+use scef_engine::{Caller, Error};
+use scef_store::{Key, StoreError};
 
-pub(crate) use self::responses::notification;
-pub use self::responses::status_name;
-use crate::Api;
-use crate::features::Features;
+pub use self::bodies::status_name;
+pub use self::service::{
+    ClusterMessage, ConfigurationView, Delivery, DeviceStatus, Nidd, OtherHosts,
+    StoredConfiguration, integrity,
+};
+use crate::common::api::Api;
+use crate::common::routes::Routes;
 
-/// All of clause 5.6.4 but 7, Rds_serialization_format.
-pub(crate) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 5, 6, 8]);
+#[async_trait]
+impl Api for Nidd {
+    fn id(&self) -> api::Api {
+        api::Api::Nidd
+    }
 
-pub(crate) fn routes() -> Router<Api> {
-    let all = "/3gpp-nidd/v1/{scsAsId}/configurations";
-    let one = format!("{all}/{{configurationId}}");
-    let deliveries = format!("{one}/downlink-data-deliveries");
-    Router::new()
-        .route(all, get(configurations::list).post(configurations::create))
-        .route(
-            &one,
-            get(configurations::read).patch(configurations::modify).delete(configurations::delete),
-        )
-        .route(&format!("{one}/rds-ports"), get(ports::list))
-        .route(
-            &format!("{one}/rds-ports/{{portId}}"),
-            get(ports::read).put(ports::reserve).delete(ports::release),
-        )
-        .route(&deliveries, get(deliveries::list).post(deliveries::submit))
-        .route(
-            &format!("{deliveries}/{{downlinkDataDeliveryId}}"),
-            get(deliveries::read)
-                .put(deliveries::replace)
-                .patch(deliveries::modify)
-                .delete(deliveries::cancel),
-        )
+    fn add_routes(&self, routes: &mut Routes) {
+        routes::add(routes, self);
+    }
+
+    async fn withdraw_partner(&self, partner: &PartnerId) -> Result<(), Error> {
+        self.withdraw(partner).await
+    }
+
+    async fn callback(&self, caller: &Caller, id: ResourceId) -> Result<Option<Callback>, Error> {
+        let stored = self.configuration(caller, id).await?;
+        Ok(Some(stored.configuration.outbox.callback().clone()))
+    }
+
+    async fn subject_of(
+        &self,
+        partner: &PartnerId,
+        id: ResourceId,
+    ) -> Result<Option<Key>, StoreError> {
+        Ok(self.locate(partner, id).await?.map(|owner| owner.key()))
+    }
 }

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use scef_core::fixed::Fixed;
+use scef_core::fixed::ImmutableMembers;
 use scef_core::identity::{ExternalId, Msisdn, UserId};
 use scef_core::nidd::amendment::{Amendment, OptionsPatch};
 use scef_core::nidd::buffer::{Downlink, Options};
@@ -17,11 +17,13 @@ use scef_core::refusal::Refusal;
 use scef_web::{Guard, Problem};
 use serde::{Deserialize, Serialize};
 
-use super::FEATURES;
-use crate::features::Features;
-use crate::members::{Extensible, Patchable, invalid, not_null, nullable};
-use crate::problems::problem;
-use crate::wire::{self, Base64, DateTime, WebsockNotifConfig};
+use crate::common::features::Features;
+use crate::common::members::{Extensible, Patchable, invalid, not_null, nullable};
+use crate::common::problems::problem;
+use crate::common::wire::{self, Base64, DateTime, WebsockNotifConfig};
+
+/// All the features of clause 5.6.4 but number 7, Rds_serialization_format.
+pub(super) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 5, 6, 8]);
 
 const TRANSFERS: &str = "niddDownlinkDataTransfers";
 
@@ -205,7 +207,7 @@ impl NiddConfigurationPatch {
             terms: None,
             duration: self.duration.map(|time| time.map(|time| time.0)),
             preference: preference(self.pdn_establishment_option),
-            fixed: Fixed {
+            fixed: ImmutableMembers {
                 user: wire::optional_user(
                     top,
                     self.external_id,

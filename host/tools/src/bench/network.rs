@@ -9,9 +9,10 @@ use std::time::Duration;
 use anyhow::Result;
 use bytes::Bytes;
 use scef_core::identity::Imsi;
-use scef_core::network::{
-    Answer, AuthorizationRequest, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest,
-    Delivered, Failure, Grant, Grantee, MoData, MtData, Subscriber,
+use scef_core::network::{Answer, BearerId, Failure, Subscriber};
+use scef_core::nidd::messages::{
+    AuthorizationRequest, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, Grant,
+    Grantee, MoData, MtData,
 };
 use scef_diameter::node::{Endpoint, Handler, Node, Peer, Request, Role, Served, Settings};
 use scef_engine::{Clock, new_request_id};

@@ -3,7 +3,7 @@
 use scef_core::accounting::Payer;
 use scef_core::id::PacketId;
 use scef_core::network::DeliveryStatus;
-use scef_core::notification::Event;
+use scef_core::nidd::event::Event;
 use scef_core::policy::Direction;
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;

@@ -2,8 +2,8 @@
 //! then checked like that of the member's own packets.
 
 use scef_core::network::DeliveryStatus;
+use scef_core::nidd::event::Event;
 use scef_core::nidd::group::PAGE;
-use scef_core::notification::Event;
 
 use super::downlinks::{End, Packet};
 use super::{Cases, Evidence, Verdict};

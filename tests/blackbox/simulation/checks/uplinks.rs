@@ -1,7 +1,7 @@
 //! An acknowledged uplink reaches the partner once: in order, or on request if it was abandoned.
 //! The uplinks that reach it are exactly those that have an accounting record.
 
-use scef_core::notification::Event;
+use scef_core::nidd::event::Event;
 use scef_core::policy::Direction;
 
 use super::meters::{Use, within};

@@ -3,14 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::requests::Purpose;
-use crate::errand::Errand;
+use crate::accounting::Record;
 use crate::identity::Apn;
 use crate::is_default;
-use crate::network::{Access, BearerId, ConnectionRequest, Node};
-use crate::nidd::pco::{Offer, Wishes};
+use crate::network::{Access, BearerId, Node};
+use crate::nidd::messages::ConnectionRequest;
+use crate::nidd::pco::{Offer, RequestedOptions};
 use crate::nidd::rds::Rds;
 use crate::nidd::told::Told;
 use crate::policy::Terms;
+use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
 
 /// One PDN connection between a UE and the SCEF.
@@ -42,13 +44,13 @@ pub struct Bearer {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) former: Option<Node>,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) wishes: Wishes,
+    pub(super) wishes: RequestedOptions,
     /// What the UE last heard, for as long as it is not known to have heard `terms`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) outdated: Option<Told>,
     /// What the SCEF has to ask of the node.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) request: Option<(Purpose, Errand)>,
+    pub(super) request: Option<(Purpose, Retry)>,
 }
 
 impl Bearer {
@@ -64,7 +66,7 @@ impl Bearer {
             rds: None,
             lost: false,
             former: None,
-            wishes: Wishes::default(),
+            wishes: RequestedOptions::default(),
             outdated: None,
             request: None,
         }
@@ -129,12 +131,21 @@ impl Bearer {
         self.plmn_downlink_limit =
             request.plmn_downlink_limit.or(self.plmn_downlink_limit).filter(|limit| *limit > 0);
         if let Some(pco) = &request.pco {
-            self.wishes = self.wishes.and(Wishes::decode(pco));
+            self.wishes = self.wishes.and(RequestedOptions::decode(pco));
         }
     }
 
     pub(crate) fn due(&self) -> Option<Timestamp> {
-        let request = self.request.and_then(|(_, errand)| errand.due());
+        let request = self.request.and_then(|(_, retry)| retry.due());
         earliest(request, self.rds.as_ref().and_then(Rds::due))
+    }
+}
+
+impl Record {
+    /// Adds what the bearer says about the packet: its node, its charging id and its access.
+    pub(crate) fn on(self, bearer: Option<&Bearer>) -> Self {
+        let Some(bearer) = bearer else { return self };
+        let (node, access) = (Some(bearer.node.host.clone()), bearer.access.clone());
+        Self { node, charging_id: bearer.charging_id, access, ..self }
     }
 }

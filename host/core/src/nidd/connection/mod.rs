@@ -11,17 +11,15 @@ pub use self::bearer::Bearer;
 pub use self::requests::answered;
 pub(crate) use self::requests::{contact, proceed};
 pub(crate) use self::route::{confirm, disowned, follow_uplink, is_in_doubt};
-use super::configuration::Holder;
 use super::rds::Rds;
 use super::{authorization, mobile_terminated};
-use crate::device::Device;
 use crate::identity::Apn;
-use crate::network::{
-    Answer, BearerId, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure, Keeps, Node,
-};
-use crate::notification::{ConfigurationStatus, Event};
+use crate::network::{Answer, BearerId, Failure, Node, NodeBuffering};
+use crate::nidd::device::Device;
+use crate::nidd::event::{ConfigurationStatus, Event};
+use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
 use crate::policy::Terms;
-use crate::step::Step;
+use crate::transaction::Transaction;
 
 /// A UE has at most 15 bearers (TS 24.007 clause 11.2.3.1.5). One more means that the oldest is stale.
 const MAX_BEARERS: usize = 15;
@@ -29,7 +27,7 @@ const MAX_BEARERS: usize = 15;
 /// A Connection-Management-Request from the MME or SGSN.
 pub fn manage(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     from: &Node,
     request: &ConnectionRequest,
 ) -> Answer<ConnectionAnswer> {
@@ -37,7 +35,7 @@ pub fn manage(
         return Err(Failure::UserUnknown);
     }
     for (packet, status) in &request.reports {
-        mobile_terminated::reported(device, step, *packet, *status);
+        mobile_terminated::reported(device, tx, *packet, *status);
     }
     match &request.action {
         // An IWK-SCEF that speaks in its own name only reports; it serves no device.
@@ -48,8 +46,8 @@ pub fn manage(
         {
             Ok(ConnectionAnswer::default())
         }
-        ConnectionAction::Establish { apn } => establish(device, step, from, request, apn),
-        ConnectionAction::Update { reachable } => update(device, step, from, request, *reachable),
+        ConnectionAction::Establish { apn } => establish(device, tx, from, request, apn),
+        ConnectionAction::Update { reachable } => update(device, tx, from, request, *reachable),
         ConnectionAction::Release => release(device, from, &request.bearer),
         ConnectionAction::Unknown(_) => Err(Failure::OperationNotAllowed),
     }
@@ -74,30 +72,30 @@ pub fn repeated(device: &Device, request: &ConnectionRequest) -> ConnectionAnswe
 /// Clause 5.13.1.2.
 fn establish(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     from: &Node,
     request: &ConnectionRequest,
     apn: &Apn,
 ) -> Answer<ConnectionAnswer> {
-    let served = device.apns.serves(step, apn);
-    let terms = current_terms(device, step).filter(|_| served).ok_or(Failure::NoConfiguration)?;
+    let served = device.apns.serves(tx, apn);
+    let terms = current_terms(device, tx).filter(|_| served).ok_or(Failure::NoConfiguration)?;
     let mut bearer = Bearer {
         apn: Some(apn.clone()),
-        charging_id: Some(step.number()),
+        charging_id: Some(tx.new_reference()),
         terms,
         ..Bearer::new(request.bearer.clone(), from.clone())
     };
     bearer.learn(request);
     let rds =
-        bearer.wishes.rds && device.active(step.now).any(|configuration| configuration.wants_rds());
+        bearer.wishes.rds && device.active(tx.now).any(|configuration| configuration.wants_rds());
     bearer.rds = rds.then(Rds::default);
     let answer = ConnectionAnswer { charging_id: bearer.charging_id, pco: bearer.offer().encode() };
 
     add(device, bearer);
-    authorization::connected(device, step, apn);
+    authorization::connected(device, tx, apn);
     device.trigger = None;
-    announce_rds(device, step, rds);
-    mobile_terminated::moved(device, step);
+    announce_rds(device, tx, rds);
+    mobile_terminated::moved(device, tx);
     Ok(answer)
 }
 
@@ -112,9 +110,9 @@ pub(crate) fn add(device: &mut Device, bearer: Bearer) {
 
 /// A connection has one set of terms, and takes those of the oldest configuration. The policies
 /// are asked for its rates again; if one fails, the device still connects, on the rates it had.
-fn current_terms(device: &mut Device, step: &mut Step<'_>) -> Option<Terms> {
-    let oldest = device.active(step.now).next()?;
-    let (id, terms) = (oldest.id(), oldest.renewed_terms(step, &device.case(step, oldest)));
+fn current_terms(device: &mut Device, tx: &mut Transaction<'_, Device>) -> Option<Terms> {
+    let oldest = device.active(tx.now).next()?;
+    let (id, terms) = (oldest.id(), oldest.renewed_terms(tx, &device.context(tx, oldest)));
     let oldest = device.configuration_mut(id)?;
     oldest.terms = terms.unwrap_or(oldest.terms);
     Some(oldest.terms)
@@ -122,9 +120,9 @@ fn current_terms(device: &mut Device, step: &mut Step<'_>) -> Option<Terms> {
 
 /// TS 29.122 clause 4.4.5.5: a partner that counts on RDS hears when the device lacks it, and when
 /// it has it again.
-fn announce_rds(device: &mut Device, step: &mut Step<'_>, capable: bool) {
+fn announce_rds(device: &mut Device, tx: &mut Transaction<'_, Device>, capable: bool) {
     for configuration in &mut device.configurations {
-        if configuration.is_active(step.now)
+        if configuration.is_active(tx.now)
             && configuration.wants_rds()
             && configuration.lacks_rds == capable
         {
@@ -133,7 +131,7 @@ fn announce_rds(device: &mut Device, step: &mut Step<'_>, capable: bool) {
                 (configuration.device_name().clone(), ConfigurationStatus::Active);
             configuration
                 .outbox
-                .push_if_room(step, Event::Configuration { device, status, rds: Some(capable) });
+                .push_if_room(tx, Event::Configuration { device, status, rds: Some(capable) });
         }
     }
 }
@@ -141,12 +139,12 @@ fn announce_rds(device: &mut Device, step: &mut Step<'_>, capable: bool) {
 /// Clause 5.13.6, and the NIDD Submit Indication of clause 5.13.3, step 6.
 fn update(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     from: &Node,
     request: &ConnectionRequest,
     reachable: bool,
 ) -> Answer<ConnectionAnswer> {
-    let terms = current_terms(device, step);
+    let terms = current_terms(device, tx);
     let bearer = device.bearers.iter_mut().find(|bearer| bearer.id == request.bearer);
     let bearer = bearer.ok_or(Failure::InvalidBearer)?;
     let before = bearer.node.clone();
@@ -165,12 +163,12 @@ fn update(
 
     let relocated = before.host != from.host;
     // An IWK-SCEF hands back what it holds when it passes on such an update.
-    if from.keeps == Keeps::All && (!reachable || relocated) {
+    if from.keeps == NodeBuffering::All && (!reachable || relocated) {
         mobile_terminated::take_back_handed(device);
     }
     // A new node knows nothing of the old one's promise to report reachability.
-    if before.via != from.via && (relocated || before.keeps == Keeps::All) {
-        mobile_terminated::moved(device, step);
+    if before.via != from.via && (relocated || before.keeps == NodeBuffering::All) {
+        mobile_terminated::moved(device, tx);
     } else if reachable || found || relocated {
         mobile_terminated::reachable(device);
     }

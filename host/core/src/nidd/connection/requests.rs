@@ -6,14 +6,17 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::Bearer;
-use crate::device::Device;
-use crate::errand::Errand;
 use crate::identity::Imsi;
-use crate::network::{Answer, ConnectionAction, ConnectionAnswer, ConnectionRequest, Failure};
+use crate::lease::Lease;
+use crate::network::{Answer, Failure};
+use crate::nidd::action::Action;
+use crate::nidd::device::Device;
+use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
 use crate::nidd::mobile_terminated;
 use crate::nidd::pco::Offer;
 use crate::policy::Terms;
-use crate::step::{Action, Lease, Step};
+use crate::retry::Retry;
+use crate::transaction::Transaction;
 
 /// A request that nobody answers is given up after this many tries, a few minutes. After a release,
 /// the node then learns of it from the answer to its next uplink.
@@ -29,17 +32,17 @@ pub(super) enum Purpose {
 }
 
 /// Starts the requests that the device's connections call for.
-pub(crate) fn proceed(device: &mut Device, step: &mut Step<'_>) {
-    let terms = device.active(step.now).next().map(|oldest| oldest.terms);
+pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
+    let terms = device.active(tx.now).next().map(|oldest| oldest.terms);
     let downlink_rate = |device: &Device| device.bearer().map(|bearer| bearer.terms.downlink_rate);
     let rate_before = downlink_rate(device);
     device.bearers.retain_mut(|bearer| {
-        let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(step, apn));
+        let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(tx, apn));
         if bearer.lost && (terms.is_none() || !served) {
             return false;
         }
         plan(bearer, terms.filter(|_| served));
-        send(&device.imsi, bearer, step)
+        send(&device.imsi, bearer, tx)
     });
     if downlink_rate(device) != rate_before {
         mobile_terminated::resume(device);
@@ -56,7 +59,7 @@ fn plan(bearer: &mut Bearer, terms: Option<Terms>) {
     if terms.is_some() {
         bearer
             .request
-            .take_if(|(purpose, errand)| *purpose == Purpose::Release && errand.failures() > 0);
+            .take_if(|(purpose, retry)| *purpose == Purpose::Release && retry.failures() > 0);
     }
     if !bearer.is_open() {
         return;
@@ -66,15 +69,15 @@ fn plan(bearer: &mut Bearer, terms: Option<Terms>) {
         Some(terms) if bearer.adopt(terms) => Purpose::NewTerms,
         Some(_) => return,
     };
-    bearer.request = Some((purpose, Errand::default()));
+    bearer.request = Some((purpose, Retry::default()));
 }
 
 /// Sends the bearer's request if it is time to. Returns whether the bearer stays.
-fn send(imsi: &Imsi, bearer: &mut Bearer, step: &mut Step<'_>) -> bool {
-    let Some((purpose, errand)) = &mut bearer.request else { return true };
-    let Some(lease) = errand.start(step, step.settings.network_timeout) else { return true };
+fn send(imsi: &Imsi, bearer: &mut Bearer, tx: &mut Transaction<'_, Device>) -> bool {
+    let Some((purpose, retry)) = &mut bearer.request else { return true };
+    let Some(lease) = retry.start(tx, tx.settings.network_timeout) else { return true };
     let purpose = *purpose;
-    if errand.failures() >= TRIES {
+    if retry.failures() >= TRIES {
         bearer.request = None;
         return purpose != Purpose::Release;
     }
@@ -86,7 +89,7 @@ fn send(imsi: &Imsi, bearer: &mut Bearer, step: &mut Step<'_>) -> bool {
             ..ask(ConnectionAction::Update { reachable: false })
         },
     };
-    step.act(Action::ManageConnection { node: bearer.node.clone(), request, lease });
+    tx.act(Action::ManageConnection { node: bearer.node.clone(), request, lease });
     true
 }
 
@@ -94,8 +97,8 @@ fn send(imsi: &Imsi, bearer: &mut Bearer, step: &mut Step<'_>) -> bool {
 pub(crate) fn contact(device: &mut Device) {
     for bearer in &mut device.bearers {
         if bearer.outdated.is_some() && bearer.is_open() {
-            let (_, errand) = bearer.request.get_or_insert((Purpose::NewTerms, Errand::default()));
-            errand.hurry();
+            let (_, retry) = bearer.request.get_or_insert((Purpose::NewTerms, Retry::default()));
+            retry.hurry();
         }
     }
 }
@@ -103,7 +106,7 @@ pub(crate) fn contact(device: &mut Device) {
 /// The serving node's answer to a request of the SCEF's.
 pub fn answered(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     request: &ConnectionRequest,
     lease: Lease,
     answer: &Answer<ConnectionAnswer>,
@@ -121,8 +124,8 @@ pub fn answered(
             // Later terms are on their way.
             _ => return true,
         };
-        let Some((purpose, errand)) = &mut bearer.request else { return true };
-        if *purpose != asked || !errand.holds(lease) {
+        let Some((purpose, retry)) = &mut bearer.request else { return true };
+        if *purpose != asked || !retry.holds(lease) {
             return true;
         }
         let tries_again = match (answer, asked) {
@@ -131,7 +134,7 @@ pub fn answered(
             (answer, _) => answer.as_ref().is_err_and(Failure::is_transient),
         };
         if tries_again {
-            errand.failed(step, LONGEST_PAUSE);
+            retry.failed(tx, LONGEST_PAUSE);
             return true;
         }
         bearer.request = None;

@@ -2,20 +2,20 @@
 //! 6.1.6.2).
 
 use super::requests::Purpose;
-use crate::device::Device;
-use crate::errand::Errand;
 use crate::network::{BearerId, Node};
+use crate::nidd::device::Device;
 use crate::nidd::mobile_terminated;
+use crate::retry::Retry;
 
 /// One node serves all of a UE's connections, and may speak for only one of them (clause 5.7.2).
 /// `former` is where to go back to if `node` turns out not to have them.
 pub(super) fn redirect(device: &mut Device, node: &Node, former: Option<&Node>) {
     for bearer in &mut device.bearers {
         // Terms that are on their way to the old node go to the new one.
-        if let Some((Purpose::NewTerms, errand)) = &mut bearer.request
+        if let Some((Purpose::NewTerms, retry)) = &mut bearer.request
             && bearer.node.host != node.host
         {
-            *errand = Errand::default();
+            *retry = Retry::default();
         }
         bearer.node.clone_from(node);
         bearer.former = former.cloned();

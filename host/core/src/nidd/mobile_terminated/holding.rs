@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use super::outcome::answer;
 use super::{Reachability, conclude, status};
-use crate::device::Device;
 use crate::id::PacketId;
 use crate::nidd::buffer::{Custody, Packet, Reply, Sender, Standing};
-use crate::nidd::configuration::Holder;
+use crate::nidd::device::Device;
 use crate::nidd::trigger::{self, Stage, Trigger};
-use crate::policy::{Handling, Obstacle, Stalled};
+use crate::policy::{BlockedDownlink, Handling, Obstacle};
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::Step;
 use crate::time::Timestamp;
+use crate::transaction::Transaction;
 
 /// What keeps a packet from going now, if anything does.
 pub(crate) fn obstacle(device: &Device) -> Option<Undelivered> {
@@ -23,17 +22,22 @@ pub(crate) fn obstacle(device: &Device) -> Option<Undelivered> {
     }
 }
 
-pub(super) fn decide_obstructed(device: &mut Device, step: &mut Step<'_>) {
+pub(super) fn decide_obstructed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let Some(why) = obstacle(device) else { return };
     for id in device.buffer.waiting(Packet::is_fresh) {
-        hold_or_refuse(device, step, id, why);
+        hold_or_refuse(device, tx, id, why);
     }
 }
 
-fn hold_or_refuse(device: &mut Device, step: &mut Step<'_>, id: PacketId, mut why: Undelivered) {
+fn hold_or_refuse(
+    device: &mut Device,
+    tx: &mut Transaction<'_, Device>,
+    id: PacketId,
+    mut why: Undelivered,
+) {
     let Some(packet) = device.buffer.get(id).cloned() else { return };
-    let handling = handling(device, step, &packet, why);
-    if let Some(trigger) = trigger_for(device, step, &packet, &handling) {
+    let handling = handling(device, tx, &packet, why);
+    if let Some(trigger) = trigger_for(device, tx, &packet, &handling) {
         // The answer says whether the device was triggered, so it waits until that is known.
         if let (Stage::Submitting(lease), Some(waiting)) =
             (trigger.stage, device.buffer.get_mut(id))
@@ -44,28 +48,28 @@ fn hold_or_refuse(device: &mut Device, step: &mut Step<'_>, id: PacketId, mut wh
         why = if trigger.is_sent() { Undelivered::Triggered } else { why };
     }
     match (
-        handling.and_then(|handling| limit(step, &packet, handling, why)),
+        handling.and_then(|handling| limit(tx, &packet, handling, why)),
         device.buffer.get_mut(id),
     ) {
         (Ok(until), Some(held)) => held.standing = Standing::Held { until },
         (outcome, _) => {
-            return conclude(device, step, id, Err(outcome.err().unwrap_or(why.into())));
+            return conclude(device, tx, id, Err(outcome.err().unwrap_or(why.into())));
         }
     }
     if packet.reply() == Reply::Answer {
-        answer(device, step, &packet, Ok(status(device, id)));
+        answer(device, tx, &packet, Ok(status(device, id)));
     }
 }
 
 /// How long the policies and the partner's Maximum Latency let a packet wait.
 pub(crate) fn hold_until(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
-    let handling = handling(device, step, packet, why)?;
-    limit(step, packet, handling, why)
+    let handling = handling(device, tx, packet, why)?;
+    limit(tx, packet, handling, why)
 }
 
 /// Step 3: the Maximum-Retransmission-Time, which promises no more than the packet would be buffered
@@ -73,7 +77,7 @@ pub(crate) fn hold_until(
 /// not cut that short.
 pub(super) fn retransmission_limit(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     kept: bool,
 ) -> Option<Timestamp> {
@@ -82,45 +86,45 @@ pub(super) fn retransmission_limit(
         Standing::Fresh { .. } if packet.options.maximum_latency == Some(Duration::ZERO) => {
             return None;
         }
-        Standing::Fresh { .. } => hold_until(device, step, packet, Undelivered::Timeout).ok()?,
+        Standing::Fresh { .. } => hold_until(device, tx, packet, Undelivered::Timeout).ok()?,
     };
     let owner = device.owner(packet);
     let end = owner.and_then(|owner| if kept { owner.duration } else { owner.expiry() });
     let until = end.map_or(until, |end| end.min(until));
     // The node may ask for the very time that it is given, and the wire rounds that up.
     let until = Timestamp::from_seconds(until.seconds_ceil().saturating_sub(1));
-    (until > step.now).then_some(until)
+    (until > tx.now).then_some(until)
 }
 
 /// [`hold_until`], for a buffered packet whose partner now asks for a trigger.
 pub(crate) fn trigger_and_hold(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
-    let handling = handling(device, step, packet, why);
-    trigger_for(device, step, packet, &handling);
-    limit(step, packet, handling?, why)
+    let handling = handling(device, tx, packet, why);
+    trigger_for(device, tx, packet, &handling);
+    limit(tx, packet, handling?, why)
 }
 
 /// The device's trigger, if the policies want one for this packet.
 fn trigger_for(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     handling: &Result<Handling, Refusal>,
 ) -> Option<Trigger> {
     let Ok(Handling::Trigger(hold)) = handling else { return None };
     let user = device.owner(packet)?.device_name().clone();
     let urgent = packet.options.priority > Some(0);
-    let validity = latest_delivery(step, packet, *hold).since(step.now);
-    Some(trigger::ensure(device, step, user, validity, urgent))
+    let validity = latest_delivery(tx, packet, *hold).since(tx.now);
+    Some(trigger::ensure(device, tx, user, validity, urgent))
 }
 
 fn handling(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     why: Undelivered,
 ) -> Result<Handling, Refusal> {
@@ -133,9 +137,9 @@ fn handling(
         (_, Some(configuration)) => configuration,
         (_, None) => return Ok(Handling::Refuse),
     };
-    let mut case = device.case(step, configuration);
-    case.request = packet.id.into();
-    let stalled = Stalled {
+    let mut context = device.context(tx, configuration);
+    context.request = packet.id.into();
+    let stalled = BlockedDownlink {
         device: &configuration.user,
         obstacle,
         size: packet.size,
@@ -143,52 +147,52 @@ fn handling(
         maximum_latency: packet.options.maximum_latency,
         preference: packet.options.preference.or(configuration.preference),
     };
-    step.policy.delivery(&case, stalled)
+    tx.policy.delivery(&context, stalled)
 }
 
 fn limit(
-    step: &Step<'_>,
+    tx: &Transaction<'_, Device>,
     packet: &Packet,
     handling: Handling,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
     match handling {
         Handling::Wait(hold) | Handling::Trigger(hold)
-            if latest_delivery(step, packet, hold) > step.now =>
+            if latest_delivery(tx, packet, hold) > tx.now =>
         {
-            Ok(latest_delivery(step, packet, hold))
+            Ok(latest_delivery(tx, packet, hold))
         }
         _ => Err(why.into()),
     }
 }
 
-fn latest_delivery(step: &Step<'_>, packet: &Packet, hold: Duration) -> Timestamp {
+fn latest_delivery(tx: &Transaction<'_, Device>, packet: &Packet, hold: Duration) -> Timestamp {
     let latency = packet.options.maximum_latency.unwrap_or(Duration::MAX);
-    (packet.submitted_at + latency).min(step.now + hold.min(step.settings.max_buffer_time))
+    (packet.submitted_at + latency).min(tx.now + hold.min(tx.settings.max_buffer_time))
 }
 
 /// A buffered packet that has waited too long fails. A fresh one that is still behind others is
 /// treated as if the device slept, so that its request does not stay open.
-pub(super) fn expire(device: &mut Device, step: &mut Step<'_>) {
-    let now = step.now;
+pub(super) fn expire(device: &mut Device, tx: &mut Transaction<'_, Device>) {
+    let now = tx.now;
     for id in device.buffer.waiting(|packet| !packet.is_fresh() && packet.deadline() <= now) {
-        conclude(device, step, id, Err(Undelivered::Timeout.into()));
+        conclude(device, tx, id, Err(Undelivered::Timeout.into()));
     }
     if obstacle(device).is_none() {
         for id in device.buffer.waiting(|packet| packet.deadline() <= now) {
-            hold_or_refuse(device, step, id, Undelivered::Timeout);
+            hold_or_refuse(device, tx, id, Undelivered::Timeout);
         }
     }
 }
 
 /// Fails the packets whose configuration has ended. One in flight is left to its answer, and one
 /// that an IWK-SCEF has to its report.
-pub(crate) fn abandon_orphans(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn abandon_orphans(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let orphan = |packet: &Packet| {
-        let ended = device.owner(packet).is_some_and(|owner| !owner.is_active(step.now));
+        let ended = device.owner(packet).is_some_and(|owner| !owner.is_active(tx.now));
         ended && packet.custody != Custody::Handed
     };
     for id in device.buffer.waiting(orphan) {
-        conclude(device, step, id, Err(Refusal::NotFound("NIDD configuration")));
+        conclude(device, tx, id, Err(Refusal::NotFound("NIDD configuration")));
     }
 }

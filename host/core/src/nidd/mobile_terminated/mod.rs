@@ -24,12 +24,15 @@ pub(crate) use self::submission::{
 use super::buffer::{Custody, Flight, Packet, Reply, Sender, Standing};
 use super::connection;
 use super::rds::{Framing, Rds};
-use crate::device::Device;
 use crate::id::PacketId;
-use crate::network::{Answer, BearerId, Delivered, DeliveryStatus, Failure, Keep, Keeps, Node};
+use crate::lease::Lease;
+use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node, NodeBuffering};
+use crate::nidd::action::Action;
+use crate::nidd::device::Device;
+use crate::nidd::messages::{Delivered, Keep};
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Action, Lease, Step};
 use crate::time::{Timestamp, back_off};
+use crate::transaction::Transaction;
 
 /// The longest pause between tries at a serving node that is in trouble.
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
@@ -75,16 +78,16 @@ pub struct Transmission {
 
 /// Sends the next packet if the way is clear, and otherwise decides about the packets that were
 /// counting on it.
-pub(crate) fn proceed(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     while obstacle(device).is_none() && device.buffer.flight.is_none() {
         let Some(packet) = next(device).cloned() else { break };
-        match device.bearer().and_then(|bearer| device.rates.pause(bearer, step.now)) {
+        match device.bearer().and_then(|bearer| device.rates.pause(bearer, tx.now)) {
             Some(until) => device.reachability = Reachability::Paused { until },
-            None => transmit(device, step, &packet)
-                .unwrap_or_else(|refusal| conclude(device, step, packet.id, Err(refusal))),
+            None => transmit(device, tx, &packet)
+                .unwrap_or_else(|refusal| conclude(device, tx, packet.id, Err(refusal))),
         }
     }
-    holding::decide_obstructed(device, step);
+    holding::decide_obstructed(device, tx);
 }
 
 /// RDS's own frames first, then the packet that RDS is in the middle of, then by priority.
@@ -97,24 +100,28 @@ fn next(device: &Device) -> Option<&Packet> {
 }
 
 /// Steps 3 and 7.
-fn transmit(device: &mut Device, step: &mut Step<'_>, packet: &Packet) -> Result<(), Refusal> {
+fn transmit(
+    device: &mut Device,
+    tx: &mut Transaction<'_, Device>,
+    packet: &Packet,
+) -> Result<(), Refusal> {
     // It may have been buffered before the device was told its MTU.
     if let Some(owner) = device.owner(packet) {
         check_link(device, owner, packet.size as usize, &packet.options)?;
     }
     let framing = frame(device, packet)?;
     let bearer = device.bearer().ok_or(Undelivered::NoBearer)?;
-    let keeps = bearer.node.keeps != Keeps::Nothing && bearer.rds.is_none();
-    let retransmit_until = holding::retransmission_limit(device, step, packet, keeps);
+    let keeps = bearer.node.keeps != NodeBuffering::Nothing && bearer.rds.is_none();
+    let retransmit_until = holding::retransmission_limit(device, tx, packet, keeps);
     let keep = Keep { packet: packet.id, priority: packet.options.priority.unwrap_or(0) };
-    let lease = step.lease(step.settings.wait_time);
-    step.act(Action::Transmit(Transmission {
+    let lease = tx.lease(tx.settings.wait_time);
+    tx.act(Action::Transmit(Transmission {
         packet: packet.id,
         node: bearer.node.clone(),
         bearer: bearer.id.clone(),
         origin: packet.sender.home().map(|(scef, _)| scef.clone()),
         framing,
-        wait_until: step.now + step.settings.wait_time,
+        wait_until: tx.now + tx.settings.wait_time,
         retransmit_until,
         keep: (keeps && retransmit_until.is_some()).then_some(keep),
         last: device
@@ -146,7 +153,7 @@ fn frame(device: &mut Device, packet: &Packet) -> Result<Framing, Undelivered> {
 /// Steps 4 and 9: the serving node's answer to a [`Transmission`].
 pub fn answered(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     transmission: &Transmission,
     answer: &Answer<Delivered>,
 ) {
@@ -156,12 +163,12 @@ pub fn answered(
     let (id, flight) = (transmission.packet, device.buffer.flight.take_if(ours));
     match (answer, flight) {
         // Believed even after its lease: the device has the packet, whatever was planned since.
-        (Ok(delivered), _) => went_out(device, step, transmission, *delivered),
+        (Ok(delivered), _) => went_out(device, tx, transmission, *delivered),
         (Err(_), None) => return,
         (Err(Failure::Asleep { retry_at, kept: true }), Some(flight))
-            if transmission.node.keeps == Keeps::All =>
+            if transmission.node.keeps == NodeBuffering::All =>
         {
-            handed_over(device, step, transmission, *retry_at);
+            handed_over(device, tx, transmission, *retry_at);
             // It may have given the packet up since. If it has not, it will know the copy.
             if flight.overtaken {
                 take_back(device, id);
@@ -178,7 +185,7 @@ pub fn answered(
         ) => {}
         (Err(Failure::Asleep { retry_at, kept }), _) => {
             // A time that has already come would have the two nodes chase each other.
-            let soonest = step.now + Duration::from_secs(1);
+            let soonest = tx.now + Duration::from_secs(1);
             device.reachability =
                 Reachability::Asleep { until: retry_at.map(|at| at.max(soonest)) };
             if let Some(packet) = device.buffer.get_mut(id).filter(|_| *kept) {
@@ -196,35 +203,35 @@ pub fn answered(
         (Err(failure), _) => {
             match (failure, &transmission.framing) {
                 // The next frame must not look like a duplicate of one that may have arrived.
-                (Failure::Timeout, Framing::Unconfirmed(_)) => count(device, step, transmission),
-                (Failure::Timeout, _) => count_against_rates(device, step),
+                (Failure::Timeout, Framing::Unconfirmed(_)) => count(device, tx, transmission),
+                (Failure::Timeout, _) => count_against_rates(device, tx),
                 _ => {}
             }
-            failed(device, step, id, failure);
+            failed(device, tx, id, failure);
         }
     }
-    abandon_orphans(device, step);
-    holding::expire(device, step);
+    abandon_orphans(device, tx);
+    holding::expire(device, tx);
 }
 
 /// Step 4 and note 4: the IWK-SCEF buffers the packet, and the next ones go to it as they come.
 fn handed_over(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     transmission: &Transmission,
     retry_at: Option<Timestamp>,
 ) {
-    count(device, step, transmission);
+    count(device, tx, transmission);
     let Some(packet) = device.buffer.get_mut(transmission.packet) else { return };
     if packet.reply() == Reply::Answer {
-        step.answer(packet, Ok(DeliveryStatus::BufferingUnreachable { retry_at }));
+        outcome::answer_partner(tx, packet, Ok(DeliveryStatus::BufferingUnreachable { retry_at }));
     }
-    packet.standing = Standing::Held { until: transmission.retransmit_until.unwrap_or(step.now) };
+    packet.standing = Standing::Held { until: transmission.retransmit_until.unwrap_or(tx.now) };
     packet.custody = Custody::Handed;
 }
 
 /// A packet that was promised is tried again while it may; a fresh one is refused.
-fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Failure) {
+fn failed(device: &mut Device, tx: &mut Transaction<'_, Device>, id: PacketId, failure: &Failure) {
     // It may have arrived, so it stays charged however it ends. Only a fresh one is ever refunded.
     if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id))
         && packet.is_fresh()
@@ -236,7 +243,7 @@ fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Fail
     if promised && failure.is_transient() {
         device.buffer.failures = device.buffer.failures.saturating_add(1);
         device.reachability = Reachability::Paused {
-            until: step.now + back_off(device.buffer.failures, LONGEST_PAUSE),
+            until: tx.now + back_off(device.buffer.failures, LONGEST_PAUSE),
         };
         return;
     }
@@ -246,7 +253,7 @@ fn failed(device: &mut Device, step: &mut Step<'_>, id: PacketId, failure: &Fail
         Failure::Timeout => Undelivered::Timeout,
         _ => Undelivered::NextHop,
     };
-    conclude(device, step, id, Err(why.into()));
+    conclude(device, tx, id, Err(why.into()));
 }
 
 /// Step 6: the NIDD Submit Indication, or anything else that shows the device to be awake.
@@ -267,12 +274,12 @@ pub(crate) fn resume(device: &mut Device) {
 
 /// The device has a new connection, or a new way to it. What another node held is ours again, and
 /// RDS frames for the old connection mean nothing.
-pub(crate) fn moved(device: &mut Device, step: &mut Step<'_>) {
+pub(crate) fn moved(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     for packet in device.buffer.iter_mut().filter(|packet| packet.custody != Custody::Unconfirmed) {
         packet.custody = Custody::Ours;
     }
     for id in device.buffer.waiting(|packet| packet.sender == Sender::Rds) {
-        conclude(device, step, id, Err(Undelivered::NoBearer.into()));
+        conclude(device, tx, id, Err(Undelivered::NoBearer.into()));
     }
     reachable(device);
 }
@@ -297,7 +304,7 @@ fn take_back(device: &mut Device, id: PacketId) {
 /// Step 6: a node says what became of a packet that it kept. One still pending is given back.
 pub(crate) fn reported(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     id: PacketId,
     status: DeliveryStatus,
 ) {
@@ -309,9 +316,9 @@ pub(crate) fn reported(
     if is_final {
         // An IWK-SCEF's packets were counted when they were handed over.
         if status.is_success() && packet.custody == Custody::Copied {
-            count_against_rates(device, step);
+            count_against_rates(device, tx);
         }
-        conclude(device, step, id, Ok(status));
+        conclude(device, tx, id, Ok(status));
     } else {
         take_back(device, id);
         take_back_handed(device);
@@ -321,44 +328,44 @@ pub(crate) fn reported(
 /// Step 9. Note 3: success says that the next hop sent the packet, and no more.
 fn went_out(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     transmission: &Transmission,
     delivered: Delivered,
 ) {
     device.buffer.failures = 0;
-    count(device, step, transmission);
+    count(device, tx, transmission);
     connection::confirm(device, &transmission.node);
     connection::contact(device);
     match (&transmission.framing, device.buffer.get_mut(transmission.packet)) {
         (Framing::Handshake(_), _) | (_, None) => {}
         (Framing::Acknowledged(_), Some(packet)) => packet.custody = Custody::Unconfirmed,
-        _ => conclude(device, step, transmission.packet, Ok(delivered.into())),
+        _ => conclude(device, tx, transmission.packet, Ok(delivered.into())),
     }
 }
 
 fn count(
     device: &mut Device,
-    step: &Step<'_>,
+    tx: &Transaction<'_, Device>,
     Transmission { packet, bearer, framing, .. }: &Transmission,
 ) {
     let ports = device.buffer.get(*packet).and_then(|packet| packet.options.ports);
     let Some(bearer) = device.bearers.iter_mut().find(|known| known.id == *bearer) else { return };
-    device.rates.count_downlink(bearer, step.now);
+    device.rates.count_downlink(bearer, tx.now);
     if let Some(rds) = &mut bearer.rds {
-        rds.sent(*packet, ports, framing, step.now);
+        rds.sent(*packet, ports, framing, tx.now);
     }
 }
 
 /// For a packet that the device has had, or may have, with no answer that says so.
-fn count_against_rates(device: &mut Device, step: &Step<'_>) {
+fn count_against_rates(device: &mut Device, tx: &Transaction<'_, Device>) {
     if let Some(bearer) = device.bearers.iter().rfind(|bearer| bearer.is_open()) {
-        device.rates.count_downlink(bearer, step.now);
+        device.rates.count_downlink(bearer, tx.now);
     }
 }
 
 /// A transmission's lease has run out, and no answer was recorded.
-fn perhaps_sent(device: &mut Device, step: &Step<'_>, id: PacketId) {
-    count_against_rates(device, step);
+fn perhaps_sent(device: &mut Device, tx: &Transaction<'_, Device>, id: PacketId) {
+    count_against_rates(device, tx);
     let Some(packet) = device.buffer.get(id).filter(|packet| packet.sender != Sender::Rds) else {
         return;
     };
@@ -368,18 +375,18 @@ fn perhaps_sent(device: &mut Device, step: &Step<'_>, id: PacketId) {
     }
 }
 
-pub(crate) fn catch_up(device: &mut Device, step: &mut Step<'_>) {
-    if device.reachability.due().is_some_and(|due| due <= step.now) {
+pub(crate) fn catch_up(device: &mut Device, tx: &mut Transaction<'_, Device>) {
+    if device.reachability.due().is_some_and(|due| due <= tx.now) {
         device.reachability = Reachability::Reachable;
     }
-    if let Some(flight) = device.buffer.flight.take_if(|flight| flight.lease.expiry() <= step.now) {
-        perhaps_sent(device, step, flight.packet);
-        failed(device, step, flight.packet, &Failure::Timeout);
-        abandon_orphans(device, step);
+    if let Some(flight) = device.buffer.flight.take_if(|flight| flight.lease.expiry() <= tx.now) {
+        perhaps_sent(device, tx, flight.packet);
+        failed(device, tx, flight.packet, &Failure::Timeout);
+        abandon_orphans(device, tx);
     }
     let links = device.bearers.iter_mut().filter_map(|bearer| bearer.rds.as_mut());
-    for id in links.filter_map(|rds| rds.catch_up(step.now)).collect::<Vec<_>>() {
-        conclude(device, step, id, Err(Undelivered::Timeout.into()));
+    for id in links.filter_map(|rds| rds.catch_up(tx.now)).collect::<Vec<_>>() {
+        conclude(device, tx, id, Err(Undelivered::Timeout.into()));
     }
-    holding::expire(device, step);
+    holding::expire(device, tx);
 }

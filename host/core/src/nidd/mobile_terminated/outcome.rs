@@ -2,39 +2,41 @@
 
 use super::Reachability;
 use crate::accounting::{Payer, Record};
-use crate::device::Device;
 use crate::id::PacketId;
 use crate::network::DeliveryStatus;
+use crate::nidd::action::Action;
 use crate::nidd::buffer::{Custody, Packet, Reply, Sender};
+use crate::nidd::device::Device;
+use crate::nidd::event::Event;
 use crate::nidd::reports::Recipient;
-use crate::notification::Event;
 use crate::policy::Direction;
+use crate::receipt::Stage;
 use crate::refusal::{Refusal, Undelivered};
-use crate::step::{Action, Step, Write};
+use crate::transaction::{Transaction, Write};
 
 pub(crate) fn conclude(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     id: PacketId,
     outcome: Result<DeliveryStatus, Refusal>,
 ) {
-    let Some(packet) = discard(device, step, id) else { return };
+    let Some(packet) = discard(device, tx, id) else { return };
     // Whatever ends the wait for an RDS acknowledgement, the network has sent the packet.
     let outcome = match outcome {
         Err(_) if packet.custody == Custody::Unconfirmed => Ok(DeliveryStatus::Unacknowledged),
         outcome => outcome,
     };
     match &outcome {
-        Ok(status) if status.is_success() => delivered(device, step, &packet),
-        Err(_) if packet.is_fresh() => step.refund(packet.charged.clone()),
+        Ok(status) if status.is_success() => delivered(device, tx, &packet),
+        Err(_) if packet.is_fresh() => tx.refund(packet.charged.clone()),
         _ => {}
     }
     match packet.reply() {
-        Reply::Answer => answer(device, step, &packet, outcome),
+        Reply::Answer => answer(device, tx, &packet, outcome),
         Reply::Notification => {
             notify(
                 device,
-                step,
+                tx,
                 &packet.sender,
                 id,
                 outcome.unwrap_or_else(|refusal| failure_status(&refusal)),
@@ -46,22 +48,41 @@ pub(crate) fn conclude(
 /// Answers the open request that brought a packet.
 pub(super) fn answer(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     outcome: Result<DeliveryStatus, Refusal>,
 ) {
     match packet.sender {
         Sender::Home { .. } => {
-            step.act(Action::Answer(packet.id.for_visitor(&device.imsi), outcome));
+            tx.act(Action::Answer(packet.id.for_visitor(&device.imsi), outcome));
         }
-        Sender::Partner(_) | Sender::Rds => step.answer(packet, outcome),
+        Sender::Partner(_) | Sender::Rds => answer_partner(tx, packet, outcome),
     }
 }
 
+/// Answers the request that submitted `packet`, and any repeat of that request.
+pub(super) fn answer_partner(
+    tx: &mut Transaction<'_, Device>,
+    packet: &Packet,
+    outcome: Result<DeliveryStatus, Refusal>,
+) {
+    let stage = match outcome {
+        Ok(status) => Stage::Submitted(status),
+        Err(Refusal::Undelivered(Undelivered::Timeout)) => Stage::Uncertain,
+        Err(_) => Stage::Void,
+    };
+    tx.update_receipt(packet.key, packet.id.into(), stage);
+    tx.act(Action::Answer(packet.id, outcome));
+}
+
 /// Takes a packet out of the buffer, and tells nobody.
-pub(crate) fn discard(device: &mut Device, step: &mut Step<'_>, id: PacketId) -> Option<Packet> {
+pub(crate) fn discard(
+    device: &mut Device,
+    tx: &mut Transaction<'_, Device>,
+    id: PacketId,
+) -> Option<Packet> {
     let packet = device.buffer.remove(id)?;
-    step.write(Write::Payload(id, None));
+    tx.write(Write::Payload(id, None));
     device
         .bearers
         .iter_mut()
@@ -71,18 +92,15 @@ pub(crate) fn discard(device: &mut Device, step: &mut Step<'_>, id: PacketId) ->
 }
 
 /// Steps 8 and 9: the accounting information.
-fn delivered(device: &mut Device, step: &mut Step<'_>, packet: &Packet) {
+fn delivered(device: &mut Device, tx: &mut Transaction<'_, Device>, packet: &Packet) {
     let payer = match (&packet.sender, device.owner(packet)) {
         (Sender::Home { scef, .. }, _) => Payer::home(scef),
         (_, Some(configuration)) => configuration.payer(),
         (_, None) => return,
     };
     let record =
-        Record::new(packet.id.into(), step.now, Direction::Downlink, payer, device.imsi.clone());
-    step.write(Write::Accounting(Record {
-        bytes: Some(packet.size),
-        ..record.on(device.bearer())
-    }));
+        Record::new(packet.id.into(), tx.now, Direction::Downlink, payer, device.imsi.clone());
+    tx.write(Write::Accounting(Record { bytes: Some(packet.size), ..record.on(device.bearer()) }));
     // Whoever knows the packet's id may ask about it again.
     if packet.reply() == Reply::Notification || packet.sender.home().is_some() {
         device.buffer.remember_delivery(packet.id);
@@ -91,7 +109,7 @@ fn delivered(device: &mut Device, step: &mut Step<'_>, packet: &Packet) {
 
 pub(super) fn notify(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     sender: &Sender,
     packet: PacketId,
     status: DeliveryStatus,
@@ -104,12 +122,12 @@ pub(super) fn notify(
         Sender::Partner(id) => match device.configuration_mut(*id) {
             None => return,
             Some(configuration) => match &configuration.membership {
-                None => return configuration.outbox.push(step, Event::Delivery { packet, status }),
+                None => return configuration.outbox.push(tx, Event::Delivery { packet, status }),
                 Some(membership) => Recipient::Group { id: *id, member: membership.index },
             },
         },
     };
-    device.reports.push(step, to, packet, status);
+    device.reports.push(tx, to, packet, status);
 }
 
 pub(super) fn failure_status(refusal: &Refusal) -> DeliveryStatus {

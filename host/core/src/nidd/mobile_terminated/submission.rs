@@ -1,49 +1,48 @@
 //! Steps 1 and 2: a packet is checked, charged and put in the buffer.
 
 use super::outcome::{failure_status, notify};
-use crate::device::Device;
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
 use crate::meter::Entry;
 use crate::nidd::buffer::{Downlink, Options, Packet, Reply, Sender, Standing};
-use crate::nidd::configuration::Holder;
 use crate::nidd::configuration::{self, Configuration};
+use crate::nidd::device::Device;
 use crate::nidd::rds::frame::Frame;
 use crate::nidd::rds::{ANSWER_TIME, Side};
 use crate::policy::{Direction, Traffic, Verb};
 use crate::refusal::Refusal;
-use crate::step::{Step, Write};
+use crate::transaction::{Transaction, Write};
 
 /// RDS frames that may wait to go. Beyond it the device is not listening, and will ask again.
 const MAX_FRAMES: usize = 16;
 
-/// The partner submits a packet, and waits for an [`Action::Answer`](crate::step::Action::Answer).
+/// The partner submits a packet, and waits for an [`Action::Answer`](crate::nidd::action::Action::Answer).
 pub fn submit(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     configuration: ResourceId,
     downlink: Downlink,
 ) -> Result<(), Refusal> {
-    accept(device, step, partner, configuration, downlink, Reply::Answer)
+    accept(device, tx, partner, configuration, downlink, Reply::Answer)
 }
 
 /// For a packet whose outcome is to come by notification, even if it is refused. Returns the
 /// refusal too, for a caller that can still take everything back.
 pub(crate) fn submit_unattended(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     configuration: ResourceId,
     downlink: Downlink,
 ) -> Option<Refusal> {
     let refusal =
-        accept(device, step, partner, configuration, downlink, Reply::Notification).err()?;
+        accept(device, tx, partner, configuration, downlink, Reply::Notification).err()?;
     notify(
         device,
-        step,
+        tx,
         &Sender::Partner(configuration),
-        step.request.into(),
+        tx.request.into(),
         failure_status(&refusal),
     );
     Some(refusal)
@@ -51,31 +50,31 @@ pub(crate) fn submit_unattended(
 
 fn accept(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     partner: &PartnerId,
     id: ResourceId,
     Downlink { data, options }: Downlink,
     reply: Reply,
 ) -> Result<(), Refusal> {
-    let configuration = configuration::open(device, step, partner, id, Verb::Downlink)?;
+    let configuration = configuration::open(device, tx, partner, id, Verb::Downlink)?;
     check_packet(configuration, data.len(), &options)?;
     check_link(device, configuration, data.len(), &options)?;
-    configuration.outbox.check_room(step)?;
-    let limit = step.settings.max_buffered_packets;
+    configuration.outbox.check_room(tx)?;
+    let limit = tx.settings.max_buffered_packets;
     let partners = device.configurations.iter().filter(|other| other.partner() == partner);
     if partners.flat_map(|other| device.buffer.of(other.id())).count() >= limit {
         return Err(Refusal::Full { what: "buffered packets for one device", limit });
     }
     if let Some(bearer) = device.bearer() {
-        device.rates.admit_downlink(bearer, device.buffer.unsent(), step.now)?;
+        device.rates.admit_downlink(bearer, device.buffer.unsent(), tx.now)?;
     }
-    let (size, charged) = measure(device, step, configuration, &data)?;
+    let (size, charged) = measure(device, tx, configuration, &data)?;
 
-    let packet = Packet::new(step, step.request.into(), Sender::Partner(id), size, reply);
-    step.write(Write::Payload(packet.id, Some(data)));
+    let packet = Packet::new(tx, tx.request.into(), Sender::Partner(id), size, reply);
+    tx.write(Write::Payload(packet.id, Some(data)));
     let latency = options.maximum_latency.filter(|latency| !latency.is_zero());
     let decide_at =
-        latency.map_or(packet.deadline(), |latency| packet.deadline().min(step.now + latency));
+        latency.map_or(packet.deadline(), |latency| packet.deadline().min(tx.now + latency));
     device.buffer.push(Packet {
         options,
         charged,
@@ -121,20 +120,20 @@ pub(crate) fn check_link(
 /// Charges a payload to the quotas and rates.
 pub(crate) fn measure(
     device: &Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     configuration: &Configuration,
     data: &[u8],
 ) -> Result<(u32, Vec<Entry>), Refusal> {
     let (size, direction) = (data.len().try_into().unwrap_or(u32::MAX), Direction::Downlink);
     let packet = Traffic { device: &configuration.user, direction, size, exception_data: false };
-    Ok((size, step.charge(&device.case(step, configuration), &device.imsi, packet)?))
+    Ok((size, tx.charge(&device.context(tx, configuration), &device.imsi, packet)?))
 }
 
 /// An RDS frame of the SCEF's own takes steps 3 to 9 like any packet (clause 5.13.4, note 2). It is
 /// no partner's, so it is not charged.
 pub(crate) fn submit_frame(
     device: &mut Device,
-    step: &mut Step<'_>,
+    tx: &mut Transaction<'_, Device>,
     frame: &Frame,
     reply: Reply,
 ) -> Result<(), Refusal> {
@@ -145,12 +144,12 @@ pub(crate) fn submit_frame(
     if let Some(limit) = device.link_mtu().filter(|mtu| frame.len() > usize::from(*mtu)) {
         return Err(Refusal::TooLarge { size: frame.len(), limit });
     }
-    let id: PacketId = step.request.into();
-    let mut packet = Packet::new(step, id, Sender::Rds, 0, reply);
+    let id: PacketId = tx.request.into();
+    let mut packet = Packet::new(tx, id, Sender::Rds, 0, reply);
     if reply == Reply::Notification {
-        packet.standing = Standing::Held { until: step.now + ANSWER_TIME };
+        packet.standing = Standing::Held { until: tx.now + ANSWER_TIME };
     }
-    step.write(Write::Payload(id, Some(frame)));
+    tx.write(Write::Payload(id, Some(frame)));
     device.buffer.push(packet);
     Ok(())
 }

@@ -1,0 +1,208 @@
+//! One atomic change to one subject: what a procedure is given, and what it asks for.
+
+mod effects;
+mod receipts;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+pub use self::effects::{Conflicts, Effects, Write};
+use crate::api::Api;
+use crate::claim::Claim;
+use crate::format::Format;
+use crate::id::{RequestId, ResourceId};
+use crate::identity::{Imsi, PartnerId};
+use crate::lease::Lease;
+use crate::meter::{Charge, Entry, Exceeded};
+use crate::notification::{Attempt, Event};
+use crate::policy::{Policy, RequestContext, Traffic};
+use crate::receipt::IdempotencyKey;
+use crate::refusal::Refusal;
+use crate::settings::Settings;
+use crate::time::Timestamp;
+
+/// State that is stored as one record, and changed by one transaction at a time, such as a device.
+pub trait Subject: Sized {
+    /// What tells it from other subjects of its kind.
+    type Id: Clone;
+    /// The work that its transactions can start, such as a request to the network.
+    type Action;
+    /// The changes that its transactions can make to records that only this kind of subject has.
+    type Write;
+    /// What its partners can be notified of.
+    type Event: Event;
+
+    /// The subject before anything is stored for it.
+    fn empty(id: Self::Id) -> Self;
+
+    /// Acts on the deadlines that have passed. Every transaction begins with this, so no event ever
+    /// sees something that should have expired.
+    fn catch_up(&mut self, tx: &mut Transaction<'_, Self>);
+
+    /// Starts whatever can start now. Every transaction ends with this.
+    fn proceed(&mut self, tx: &mut Transaction<'_, Self>);
+
+    /// When a transaction is next needed, even if nothing happens.
+    fn due(&self) -> Option<Timestamp>;
+
+    /// Whether there is nothing worth storing.
+    fn is_vacant(&self) -> bool;
+
+    /// The oldest format whose hosts would lose nothing of the subject, as it is now.
+    fn format(&self) -> Format {
+        Format::One
+    }
+}
+
+/// One run of a procedure on an `S`. It supplies the time and the policies' answers, and collects the
+/// procedure's [`Effects`].
+pub struct Transaction<'a, S: Subject> {
+    /// The time, which stands still for the whole transaction.
+    pub now: Timestamp,
+    /// The request or event that caused the transaction.
+    pub request: RequestId,
+    /// The request's idempotency key, if it has one.
+    pub key: Option<IdempotencyKey>,
+    /// The store's format. Older hosts may share the store, so nothing that needs a newer format may
+    /// be started.
+    pub format: Format,
+    /// Protocol timers and the host's limits.
+    pub settings: &'a Settings,
+    /// The operator's policies.
+    pub policy: &'a mut dyn Policy,
+    conflicts: &'a Conflicts,
+    references_made: u32,
+    effects: Effects<S>,
+}
+
+impl<'a, S: Subject> Transaction<'a, S> {
+    /// A transaction with no idempotency key, on a store of the oldest format.
+    pub fn new(
+        now: Timestamp,
+        request: RequestId,
+        settings: &'a Settings,
+        policy: &'a mut dyn Policy,
+        conflicts: &'a Conflicts,
+    ) -> Self {
+        Self {
+            now,
+            request,
+            key: None,
+            format: Format::One,
+            settings,
+            policy,
+            conflicts,
+            references_made: 0,
+            effects: Effects::default(),
+        }
+    }
+
+    /// Runs `procedure` on `subject`. After an `Err`, the subject must be thrown away.
+    pub fn run<T, E>(
+        mut self,
+        subject: &mut S,
+        procedure: impl FnOnce(&mut S, &mut Self) -> Result<T, E>,
+    ) -> Result<(T, Effects<S>), E> {
+        subject.catch_up(&mut self);
+        let value = procedure(subject, &mut self)?;
+        subject.proceed(&mut self);
+        Ok((value, self.effects))
+    }
+
+    /// What the policies are told about this transaction's request.
+    pub fn context(&self, partner: &PartnerId) -> RequestContext {
+        let partner = partner.clone();
+        RequestContext { request: self.request, now: self.now, partner, attributes: Vec::new() }
+    }
+
+    /// Counts a packet against every meter that the policies declare for it, or against none.
+    /// Returns what to refund if the packet is refused after all.
+    pub(crate) fn charge(
+        &mut self,
+        context: &RequestContext,
+        device: &Imsi,
+        packet: Traffic<'_>,
+    ) -> Result<Vec<Entry>, Refusal> {
+        let meters = self.policy.meters(context, packet)?;
+        let charges = Charge::for_packet(meters, &context.partner, device, packet.size, self.now);
+
+        let is_charged = |full: &&Exceeded| {
+            charges.iter().any(|charge| charge.entry.account == full.charge.entry.account)
+        };
+        if let Some(exceeded) = self.conflicts.full_meters.iter().find(is_charged) {
+            return Err(Refusal::Exceeded(Box::new(exceeded.clone())));
+        }
+        // A refund in the same commit could make room.
+        if self.effects.refunds.is_empty()
+            && let Some(exceeded) = self.policy.foresee(&charges)
+        {
+            return Err(Refusal::Exceeded(Box::new(exceeded)));
+        }
+
+        let charged = charges.iter().map(|charge| charge.entry.clone()).collect();
+        self.effects.charges.extend(charges);
+        Ok(charged)
+    }
+
+    /// Gives back what [`Transaction::charge`] counted, in this transaction or an earlier one.
+    pub(crate) fn refund(&mut self, charged: Vec<Entry>) {
+        for entry in charged {
+            match self.effects.charges.iter().position(|charge| charge.entry == entry) {
+                Some(uncommitted) => drop(self.effects.charges.remove(uncommitted)),
+                None => self.effects.refunds.push(entry),
+            }
+        }
+    }
+
+    /// Whether another subject is known to hold `claim`.
+    pub(crate) fn is_taken(&self, claim: &impl Claim) -> bool {
+        let taken = &self.conflicts.taken_claims;
+        !taken.is_empty() && taken.contains(&claim.key())
+    }
+
+    /// Takes and gives up claims, so that `held` becomes `wanted`.
+    pub(crate) fn set_claims<C: Claim>(&mut self, held: &mut BTreeSet<C>, wanted: BTreeSet<C>) {
+        for claim in held.symmetric_difference(&wanted) {
+            self.write(Write::Claim { claim: claim.key(), held: wanted.contains(claim) });
+        }
+        *held = wanted;
+    }
+
+    /// Adds a resource to its partner's index, by which it is found and listed.
+    pub(crate) fn list(&mut self, api: Api, partner: &PartnerId, resource: ResourceId) {
+        self.write(Write::Listing { api, partner: partner.clone(), resource, listed: true });
+    }
+
+    /// Removes a resource from its partner's index.
+    pub(crate) fn unlist(&mut self, api: Api, partner: &PartnerId, resource: ResourceId) {
+        self.write(Write::Listing { api, partner: partner.clone(), resource, listed: false });
+    }
+
+    /// A number for the network to know something by. It is as random as the request's id.
+    pub(crate) fn new_reference(&mut self) -> u32 {
+        let [.., a, b, c, d] = self.request.bits().to_be_bytes();
+        self.references_made += 1;
+        let offset = self.references_made.wrapping_mul(0x9e37_79b9);
+        u32::from_be_bytes([a, b, c, d]).wrapping_add(offset)
+    }
+
+    /// A lease on work that gives up by itself after `timeout`.
+    pub(crate) fn lease(&self, timeout: Duration) -> Lease {
+        Lease::new(self.now, timeout)
+    }
+
+    /// Adds a write to the commit.
+    pub(crate) fn write(&mut self, write: Write<S>) {
+        self.effects.writes.push(write);
+    }
+
+    /// Asks for `action` to be performed once the commit is on disk.
+    pub(crate) fn act(&mut self, action: S::Action) {
+        self.effects.actions.push(action);
+    }
+
+    /// Asks for a notification to be sent once the commit is on disk.
+    pub(crate) fn notify(&mut self, attempt: Attempt) {
+        self.effects.attempts.push(attempt);
+    }
+}

@@ -1,0 +1,66 @@
+//! How much of its meters a device has used, for people to look at.
+//!
+//! This changes nothing, and leaves no trace in the decision log.
+
+use scef_core::identity::{Imsi, PartnerId, UserId};
+use scef_core::meter::{Account, Meter, Usage};
+use scef_core::policy::{Direction, RequestContext, Traffic};
+use scef_policy::Session;
+use scef_store::StoreError;
+
+use crate::{Engine, Rules, new_request_id};
+
+/// A meter, and what has been counted against it.
+pub struct MeterReading {
+    /// The meter, as a policy declares it.
+    pub meter: Meter,
+    /// Which packets it counts. `None` is both directions.
+    pub direction: Option<Direction>,
+    /// What it has counted.
+    pub usage: Usage,
+}
+
+impl Engine {
+    /// Reads one meter for a device.
+    pub async fn read_meter(
+        &self,
+        partner: &PartnerId,
+        device: &Imsi,
+        meter: Meter,
+        direction: Option<Direction>,
+    ) -> Result<MeterReading, StoreError> {
+        let usage = self.store().usage(&Account::of(&meter, partner, device)).await?;
+        Ok(MeterReading { meter, direction, usage })
+    }
+
+    /// The meters that a packet for `device` would count against now, each with its direction.
+    pub fn meters_of(
+        &self,
+        partner: &PartnerId,
+        device: &UserId,
+    ) -> Vec<(Meter, Option<Direction>)> {
+        let Some(Rules { chain, sla }) = self.inner.rule_source.rules(partner) else {
+            return Vec::new();
+        };
+        let chain = chain.answering(chain.is_canary(partner, Some(device)));
+        let mut session = Session::new(chain.clone(), partner.clone(), sla).not_live();
+        let context = RequestContext {
+            request: new_request_id(),
+            now: self.clock().now(),
+            partner: partner.clone(),
+            attributes: Vec::new(),
+        };
+
+        let mut meters: Vec<(Meter, Option<Direction>)> = Vec::new();
+        for direction in [Direction::Downlink, Direction::Uplink] {
+            let packet = Traffic { device, direction, size: 1, exception_data: false };
+            for meter in session.meters(&context, packet).unwrap_or_default() {
+                match meters.iter_mut().find(|(known, _)| *known == meter) {
+                    Some((_, known)) => *known = known.filter(|known| *known == direction),
+                    None => meters.push((meter, Some(direction))),
+                }
+            }
+        }
+        meters
+    }
+}

@@ -1,0 +1,39 @@
+//! Notifications to partners (TS 29.122 clause 5.2.5), and our own routes for managing them.
+
+mod notifier;
+mod settings;
+mod signature;
+mod sockets;
+pub mod undelivered;
+mod websocket;
+
+use std::sync::Arc;
+
+use axum::routing::{delete, get, post};
+use scef_core::api::Procedure;
+
+pub use self::notifier::HttpNotifier;
+pub use self::sockets::{SocketAddress, Sockets};
+pub use self::websocket::HeldElsewhere;
+use super::api::Api;
+use super::routes::{RouteKind, Routes};
+
+/// These routes serve every API.
+type AllApis = Arc<[Arc<dyn Api>]>;
+type Call = super::call::Call<AllApis>;
+
+pub(crate) fn add_routes(routes: &mut Routes, apis: AllApis) {
+    // Policies know no class for these routes, and they are most like managing a configuration.
+    let kind = RouteKind::Extension { ranks_as: Procedure::NiddConfiguration };
+    let mut add = |path, handlers| {
+        routes.add(&apis, &format!("/notifications/v1/{{scsAsId}}/{path}"), kind, handlers);
+    };
+    add("{api}/{resourceId}", get(websocket::connect));
+    add("settings", get(settings::read).put(settings::put));
+    add("secrets", get(settings::list_secrets).post(settings::add_secret));
+    add("secrets/{secretId}", delete(settings::remove_secret));
+    add("undelivered", get(undelivered::list));
+    add("undelivered/{notificationId}", get(undelivered::read).delete(undelivered::delete));
+    add("undelivered/{notificationId}/skip", post(undelivered::skip));
+    add("undelivered/{notificationId}/resend", post(undelivered::resend));
+}

@@ -1,0 +1,162 @@
+//! The data types that the T8 APIs share (TS 29.122 clause 5.2.1).
+
+use base64::Engine as _;
+use base64::alphabet::STANDARD;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use bytes::Bytes;
+use scef_core::api::Api;
+use scef_core::fixed::ImmutableMembers;
+use scef_core::identity::{ExternalId, Msisdn, UserId};
+use scef_core::notification::Callback;
+use scef_core::outbox::Outbox;
+use scef_core::pointer::Pointer;
+use scef_core::time::Timestamp;
+use scef_web::{Guard, Problem};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde_json::{Value, json};
+
+use crate::common::links::Links;
+use crate::common::members::{Patchable, invalid, nullable, short_text};
+
+/// Writes padding, and reads with or without it.
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+pub(crate) struct Base64(pub Bytes);
+
+impl<'de> Deserialize<'de> for Base64 {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        // The decoder's own message would quote the payload.
+        match BASE64.decode(String::deserialize(from)?) {
+            Ok(bytes) if bytes.is_empty() => Err(de::Error::custom("must hold at least one byte")),
+            Ok(bytes) => Ok(Self(bytes.into())),
+            Err(_) => Err(de::Error::custom("is not base64")),
+        }
+    }
+}
+
+impl Serialize for Base64 {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&BASE64.encode(&self.0))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct DateTime(pub Timestamp);
+
+impl<'de> Deserialize<'de> for DateTime {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        String::deserialize(from)?.parse().map(Self).map_err(de::Error::custom)
+    }
+}
+
+impl Serialize for DateTime {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_str(&self.0)
+    }
+}
+
+pub(crate) const ONE_USER: &str = "give exactly one of externalId, msisdn and externalGroupId";
+
+/// The user that the object at `at` names, with exactly one of its three members.
+pub(crate) fn user(
+    at: &Pointer,
+    external_id: Option<ExternalId>,
+    msisdn: Option<Msisdn>,
+    group: Option<ExternalId>,
+) -> Result<UserId, Problem> {
+    optional_user(at, external_id, msisdn, group)?
+        .ok_or_else(|| Problem::missing_at(&at.member("externalId"), ONE_USER))
+}
+
+/// The same for a patch, which need name none.
+pub(crate) fn optional_user(
+    at: &Pointer,
+    external_id: Option<ExternalId>,
+    msisdn: Option<Msisdn>,
+    group: Option<ExternalId>,
+) -> Result<Option<UserId>, Problem> {
+    match (external_id, msisdn, group) {
+        (id, None, None) => Ok(id.map(UserId::External)),
+        (None, Some(msisdn), None) => Ok(Some(UserId::Msisdn(msisdn))),
+        (None, None, Some(group)) => Ok(Some(UserId::Group(group))),
+        (_, Some(_), _) => Err(invalid(&at.member("msisdn"), ONE_USER)),
+        (..) => Err(invalid(&at.member("externalGroupId"), ONE_USER)),
+    }
+}
+
+pub(crate) fn mtc_provider(id: Option<String>) -> Result<Option<String>, Problem> {
+    id.map(|id| short_text(&Pointer::to("mtcProviderId"), id)).transpose()
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", expecting = "an object")]
+pub(crate) struct WebsockNotifConfig {
+    #[serde(default, deserialize_with = "nullable")]
+    request_websocket_uri: Patchable<bool>,
+}
+
+impl WebsockNotifConfig {
+    pub(crate) fn is_wanted(config: &Option<Self>) -> bool {
+        config.as_ref().is_some_and(|config| config.request_websocket_uri == Some(Some(true)))
+    }
+}
+
+/// What a patch says of how its resource is notified, apart from the destination.
+pub(crate) fn fixed_callback(
+    websocket: Patchable<WebsockNotifConfig>,
+    test: Patchable<bool>,
+) -> ImmutableMembers {
+    let websocket = websocket
+        .and_then(|config| config.map_or(Some(None), |config| config.request_websocket_uri));
+    let is_on = |flag: Option<bool>| flag == Some(true);
+    ImmutableMembers {
+        websocket: websocket.map(is_on),
+        test: test.map(is_on),
+        ..ImmutableMembers::default()
+    }
+}
+
+/// With a WebSocket the destination is never called, so it may be anywhere.
+pub(crate) fn callback(
+    guard: &Guard,
+    url: String,
+    websocket: &Option<WebsockNotifConfig>,
+    test: Option<bool>,
+) -> Result<Callback, Problem> {
+    let websocket = WebsockNotifConfig::is_wanted(websocket);
+    let destination = if websocket && url.len() <= 2048 { url } else { destination(guard, url)? };
+    Ok(Callback { destination, websocket, test: test == Some(true) })
+}
+
+/// The members of a resource that say how it is notified.
+pub(crate) fn callback_members(links: &Links, api: Api, outbox: &Outbox) -> Value {
+    let Callback { destination, websocket, test } = outbox.callback();
+    let uri = websocket.then(|| links.websocket(&outbox.partner, api, outbox.resource));
+    json!({
+        "notificationDestination": Some(destination).filter(|destination| !destination.is_empty()),
+        "requestTestNotification": test.then_some(true),
+        "websockNotifConfig": uri.map(|uri| json!({"requestWebsocketUri": true, "websocketUri": uri})),
+    })
+}
+
+/// The schemas allow no empty list.
+pub(crate) fn some<T>(items: &[T]) -> Option<&[T]> {
+    Some(items).filter(|items| !items.is_empty())
+}
+
+/// An object for the wire: without its `null` members, and with the one that names `user`.
+pub(crate) fn object(mut value: Value, user: Option<&UserId>) -> Value {
+    if let Value::Object(members) = &mut value {
+        members.retain(|_, member| !member.is_null());
+        members.extend(user.map(|user| (user.member().to_owned(), user.as_str().into())));
+    }
+    value
+}
+
+pub(crate) fn destination(guard: &Guard, url: String) -> Result<String, Problem> {
+    guard.check(&url).map_err(|reason| Problem::invalid("notificationDestination", reason))?;
+    Ok(url)
+}
