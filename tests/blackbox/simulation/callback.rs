@@ -69,8 +69,8 @@ impl Run {
         recovered.await.unwrap();
     }
 
-    fn cannot_read(&self, event: &Event) -> bool {
-        matches!(*event, Event::Uplink { .. })
+    fn cannot_read(&self, notification: &AnyNotification) -> bool {
+        matches!(notification.event.downcast_ref(), Some(Event::Uplink { .. }))
             && notification.request.bits().is_multiple_of(6)
             && !self.history.lock().is_server_mended
     }
@@ -91,7 +91,7 @@ impl Notifier for Life {
         }
         run.fate.travel().await;
         let arrives = !run.fate.strikes(1.0);
-        let is_rejected = run.cannot_read(event);
+        let is_rejected = run.cannot_read(notification);
         if arrives && !is_rejected {
             let event = event.clone();
             run.trace(format_args!("the partner is notified: {event:?}"));
