@@ -26,6 +26,7 @@ mod groups;
 mod guests;
 mod idempotency;
 mod issuer;
+mod layout;
 mod limits;
 mod listings;
 mod members;
