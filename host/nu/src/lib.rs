@@ -35,7 +35,7 @@ pub struct Pfdf {
 impl PfdNetwork for Pfdf {
     /// Sends `orders` in one request.
     ///
-    /// Any 2xx counts as success. Reports of failed applications are looked for whatever the status.
+    /// Any 2xx counts as success. Reports of failures are looked for whatever the status.
     async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
         let body = wire::encode_orders(orders, &self.notification_uri).to_string();
         let request = Request::post(&self.url)

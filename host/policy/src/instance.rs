@@ -131,7 +131,7 @@ impl From<wasmtime::Error> for Failure {
             _ if error.is::<PoolConcurrencyLimitError>() => Fault::Unavailable,
             // wasmtime keeps this error's type private. A test fails if the wording changes.
             _ if detail.contains("too much data is being copied") => Fault::ResultTooLarge,
-            // Other errors come from reading the answer: a wild pointer, bad UTF-8, an unknown variant.
+            // Other errors come from reading the answer: a wild pointer, bad UTF-8 or a bad variant.
             _ => Fault::ResultInvalid,
         };
         Self { fault, detail, over_budget: error.is::<OverBudget>() }

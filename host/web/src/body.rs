@@ -141,7 +141,7 @@ impl Reservation {
     /// Accounts for `bytes` more of a body that may have up to `limit`.
     fn grow(&mut self, bytes: usize, limit: usize) -> Result<(), Problem> {
         self.received += bytes;
-        // Only the operator's routes have a limit above JSON's, and partners must not crowd them out.
+        // Only the operator's routes have a higher limit, and partners must not crowd them out.
         if self.received <= SMALL_BODY_BYTES || limit > MAX_JSON_BYTES {
             return Ok(());
         }

@@ -104,8 +104,8 @@ pub fn keep_until_sent(value: impl Send + Sync + 'static) {
     let _ = CURRENT.try_with(|state| state.borrow_mut().kept = Some(Box::new(value)));
 }
 
-/// Waits until the client has room for a streamed response. Streams may take only half of its share,
-/// so they never cause its other requests to be refused.
+/// Waits until the client has room for a streamed response. Streams may take only half of its
+/// share, so they never cause its other requests to be refused.
 pub(crate) async fn reserve_stream() -> Result<(), Problem> {
     let reader = |state: &RefCell<RequestState>| {
         let state = state.borrow();

@@ -160,7 +160,7 @@ impl Decoder for Framing {
 
         let limit = self.limit(&header);
         if length > limit {
-            // The length is known, so only this message is lost. Parse its start for the Session-Id.
+            // The length is known, so only this message is lost. Its start has the Session-Id.
             let start = buffer.split_to(limit.min(buffer.len())).freeze();
             self.skipping = length - start.len();
             let avps = Avps::parse(start.slice(HEADER_BYTES..)).avps;

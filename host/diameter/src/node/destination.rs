@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// The node that a request is for, and what is known of the way there.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Destination {
-    /// The Destination-Host. With `None`, any node of the realm that speaks the application will do.
+    /// The Destination-Host. With `None`, any of the realm's nodes for the application will do.
     pub host: Option<NodeName>,
     /// The Destination-Realm.
     pub realm: NodeName,

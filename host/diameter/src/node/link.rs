@@ -70,7 +70,10 @@ pub(super) struct Counters {
 
 impl Counters {
     fn new(peer: &Peer) -> Self {
-        let counter = |event| metrics::counter!("scef_diameter_peer_requests_total", "peer" => peer.host.to_string(), "event" => event);
+        let counter = |event: &str| {
+            let labels = [("peer", peer.host.to_string()), ("event", event.to_owned())];
+            metrics::counter!("scef_diameter_peer_requests_total", &labels)
+        };
         Self { received: counter("received"), sent: counter("sent"), answered: counter("answered") }
     }
 }

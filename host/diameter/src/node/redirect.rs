@@ -14,7 +14,8 @@ pub(super) fn hosts(answer: &Avps) -> Vec<NodeName> {
     answer.each_readable(&REDIRECT_HOST).filter_map(|uri| host_of(&uri)).collect()
 }
 
-/// A DiameterURI is `aaa://host:port;transport=tcp` (section 4.3.1). Some agents send the host alone.
+/// Reads the host of a DiameterURI, such as `aaa://host:port;transport=tcp` (section 4.3.1). Some
+/// agents send the host alone.
 fn host_of(uri: &str) -> Option<NodeName> {
     let authority = uri.split_once("://").map_or(uri, |(_scheme, rest)| rest);
     authority.split([':', ';']).next()?.parse().ok()
