@@ -3,7 +3,8 @@
 use scef_core::identity::Imsi;
 use scef_core::network::{Access, BearerId};
 use scef_core::nidd::messages::{
-    ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, Keep, MoData, MtData,
+    BufferingPermission, ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, MoData,
+    MtData,
 };
 
 use crate::codec::Avps;
@@ -161,7 +162,7 @@ impl Command for MtData {
             data: avps.get(&NON_IP_DATA)?.unwrap_or_default(),
             wait_until: avps.get(&SCEF_WAIT_TIME)?,
             retransmit_until: avps.get(&MAXIMUM_RETRANSMISSION_TIME)?,
-            keep: avps.get(&PACKET_ID)?.map(|packet| Keep { packet, priority }),
+            keep: avps.get(&PACKET_ID)?.map(|packet| BufferingPermission { packet, priority }),
             last: avps.get(&NO_MORE_DATA)? == Some(1),
         })
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::buffer::{Custody, Options, Packet, Reply, Standing};
+use super::buffer::{Custody, Options, Packet, PacketState, Reply};
 use super::rds::Ports;
 use super::{configuration, mobile_terminated};
 use crate::id::{PacketId, ResourceId};
@@ -100,9 +100,11 @@ pub fn amend(
         Refusal::Undelivered(why) => cannot_wait(&packet.options, why),
         other => other,
     })?;
-    packet.standing = match packet.standing {
-        Standing::Held { until: before } if !restart => Standing::Held { until: until.min(before) },
-        _ => Standing::Held { until },
+    packet.state = match packet.state {
+        PacketState::Buffered { until: before } if !restart => {
+            PacketState::Buffered { until: until.min(before) }
+        }
+        _ => PacketState::Buffered { until },
     };
     if let Some(stored) = device.buffer.get_mut(id) {
         *stored = packet;

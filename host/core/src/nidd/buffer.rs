@@ -58,7 +58,8 @@ pub struct Packet {
     #[serde(default, skip_serializing_if = "is_default")]
     pub options: Options,
     pub submitted_at: Timestamp,
-    pub standing: Standing,
+    #[serde(rename = "standing")]
+    pub state: PacketState,
     pub custody: Custody,
     /// What it was charged.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -104,11 +105,13 @@ pub enum Custody {
 /// What has been promised about a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Standing {
+pub enum PacketState {
     /// Nothing has stood in its way yet, so no policy has been asked about buffering it.
-    Fresh { reply: Reply, decide_at: Timestamp },
+    #[serde(rename = "fresh")]
+    New { reply: Reply, decide_at: Timestamp },
     /// It is buffered, and a notification will give its outcome.
-    Held { until: Timestamp },
+    #[serde(rename = "held")]
+    Buffered { until: Timestamp },
 }
 
 /// How the partner hears of a packet's outcome.
@@ -128,7 +131,7 @@ impl Packet {
         size: u32,
         reply: Reply,
     ) -> Self {
-        let standing = Standing::Fresh { reply, decide_at: tx.now + tx.settings.wait_time };
+        let state = PacketState::New { reply, decide_at: tx.now + tx.settings.wait_time };
         let (options, charged) = Default::default();
         Self {
             id,
@@ -136,31 +139,32 @@ impl Packet {
             size,
             options,
             submitted_at: tx.now,
-            standing,
+            state,
             custody: Custody::Ours,
             charged,
             key: tx.key.filter(|_| reply == Reply::Answer),
         }
     }
 
-    pub fn is_fresh(&self) -> bool {
-        matches!(self.standing, Standing::Fresh { .. })
+    pub fn is_new(&self) -> bool {
+        matches!(self.state, PacketState::New { .. })
     }
 
     pub fn reply(&self) -> Reply {
-        match self.standing {
-            Standing::Fresh { reply, .. } => reply,
-            Standing::Held { .. } => Reply::Notification,
+        match self.state {
+            PacketState::New { reply, .. } => reply,
+            PacketState::Buffered { .. } => Reply::Notification,
         }
     }
 
     /// When it must stop standing as it does.
     pub fn deadline(&self) -> Timestamp {
-        match self.standing {
-            Standing::Held { until } if self.custody == Custody::Handed => until + REPORT_TIME,
-            Standing::Fresh { decide_at: deadline, .. } | Standing::Held { until: deadline } => {
-                deadline
+        match self.state {
+            PacketState::Buffered { until } if self.custody == Custody::Handed => {
+                until + REPORT_TIME
             }
+            PacketState::New { decide_at: deadline, .. }
+            | PacketState::Buffered { until: deadline } => deadline,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! NIDD Configuration (TS 23.682 clause 5.13.2, TS 29.122 clause 4.4.5.2).
 //!
-//! [`judge`] comes before the HSS is asked, and [`create`] after. Nothing is stored in between, so
+//! [`authorize`] comes before the HSS is asked, and [`create`] after. Nothing is stored in between, so
 //! a refusal from either leaves no trace. Steps 7 and 8 are in [`super::authorization`].
 
 use serde::{Deserialize, Serialize};
@@ -208,7 +208,7 @@ impl Request {
 }
 
 /// Step 2: the policies authorize the request, and may shorten the NIDD Duration.
-pub fn judge(
+pub fn authorize(
     tx: &mut Transaction<'_, impl Subject>,
     partner: &PartnerId,
     request: &Request,
@@ -268,12 +268,12 @@ pub fn authorization_request(
 
 /// Step 5: the end of the HSS's grant, and when it was asked for.
 #[derive(Clone, Copy, Debug)]
-pub struct Granted {
+pub struct HssGrant {
     pub until: Option<Timestamp>,
     pub asked_at: Timestamp,
 }
 
-impl Granted {
+impl HssGrant {
     /// An update that came while the grant was on its way may be the later word, so the stricter counts.
     fn until(self, device: &Device) -> Option<Timestamp> {
         let update =
@@ -287,7 +287,7 @@ pub fn create(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     mut configuration: Configuration,
-    granted: Granted,
+    granted: HssGrant,
     downlink: Option<Downlink>,
 ) -> Result<(), Refusal> {
     let (id, partner) = (configuration.id(), configuration.partner().clone());
@@ -361,13 +361,13 @@ pub struct Patch {
     pub reliable: Option<Option<bool>>,
     pub static_ports: Option<Vec<Ports>>,
     pub fixed: ImmutableMembers,
-    /// Not the partner's to give: [`judge_patch`] fills it in.
+    /// Not the partner's to give: [`authorize_patch`] fills it in.
     pub terms: Option<Terms>,
 }
 
 /// Steps 2 and 3 for a modification. Returns the patch as granted, and what to ask the HSS if the
 /// NIDD Duration changes.
-pub fn judge_patch(
+pub fn authorize_patch(
     holder: &dyn ConfigurationHolder,
     tx: &mut Transaction<'_, impl Subject>,
     partner: &PartnerId,
@@ -396,7 +396,7 @@ pub fn modify(
     tx: &mut Transaction<'_, Device>,
     id: ResourceId,
     patch: Patch,
-    granted: Granted,
+    granted: HssGrant,
 ) -> Result<(), Refusal> {
     let authorized_until = granted.until(device);
     let configuration =

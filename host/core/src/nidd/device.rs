@@ -107,7 +107,7 @@ impl Device {
 
     /// A configuration as its partner is to see it. Its Maximum Packet Size is no more than the
     /// device was told, which may be another configuration's (TS 23.682 clause 5.13.2, step 6).
-    pub fn present(&self, configuration: &Configuration) -> Configuration {
+    pub fn partner_view(&self, configuration: &Configuration) -> Configuration {
         let mut shown = configuration.clone();
         let size = &mut shown.terms.max_packet_size;
         // The longest header is that of an acknowledged frame with ports.

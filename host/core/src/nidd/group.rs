@@ -74,10 +74,11 @@ pub enum Task {
         options: Options,
     },
     /// Every member's outcome is in, and the notification needs their names.
-    Conclude(PacketId),
+    #[serde(rename = "conclude")]
+    Notify(PacketId),
 }
 
-/// What a [`Task::Conclude`] reads for each member.
+/// What a [`Task::Notify`] reads for each member.
 #[derive(Clone, Debug)]
 pub struct MemberOutcome {
     pub name: UserId,
@@ -269,18 +270,18 @@ pub fn submit(
 /// One member's outcome of a delivery that was begun in format 1. Only the first counts.
 pub fn tally(group: &mut Group, packet: PacketId, member: u32, status: DeliveryStatus) {
     if group.delivery(packet).is_some_and(|delivery| delivery.keep_inline(member, status)) {
-        group.tasks.push_back((packet.into(), Task::Conclude(packet)));
+        group.tasks.push_back((packet.into(), Task::Notify(packet)));
     }
 }
 
 /// The store has an outcome for every member. The group may hear of that more than once.
 pub fn counted(group: &mut Group, packet: PacketId) {
     if group.delivery(packet).is_some_and(GroupDelivery::mark_counted) {
-        group.tasks.push_back((packet.into(), Task::Conclude(packet)));
+        group.tasks.push_back((packet.into(), Task::Notify(packet)));
     }
 }
 
-/// A [`GroupTask`] is done. `members` are all of them, and are needed only for [`Task::Conclude`].
+/// A [`GroupTask`] is done. `members` are all of them, and are needed only for [`Task::Notify`].
 pub fn advance(
     group: &mut Group,
     tx: &mut Transaction<'_, Group>,
@@ -292,7 +293,7 @@ pub fn advance(
     }
     group.retry.succeeded();
     group.page += 1;
-    if let Task::Conclude(packet) = work.task {
+    if let Task::Notify(packet) = work.task {
         conclude(group, tx, packet, members);
     } else if group.page < group.pages() {
         return;

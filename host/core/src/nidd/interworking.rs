@@ -19,7 +19,7 @@ use crate::transaction::{Transaction, Write};
 
 /// What the IWK-SCEF does with a downlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intake {
+pub enum Disposition {
     /// It is in the buffer, and an [`Action::Answer`] will follow, under the id that
     /// [`PacketId::for_visitor`](crate::id::PacketId::for_visitor) gives.
     Buffered,
@@ -28,29 +28,29 @@ pub enum Intake {
 }
 
 /// Clause 5.13.3, step 3: a downlink from `home` for a device at `node`.
-pub fn take(
+pub fn receive_downlink(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     home: &Node,
     node: &Node,
     downlink: &MtData,
-) -> Answer<Intake> {
+) -> Answer<Disposition> {
     let unkept = match device.reachability {
         Reachability::Asleep { until } => Err(Failure::Asleep { retry_at: until, kept: false }),
-        _ => Ok(Intake::Relayed),
+        _ => Ok(Disposition::Relayed),
     };
     let Some(keep) = downlink.keep else { return unkept };
     // The home SCEF sends a packet again when our answer is lost, and when the device moves.
     let id = keep.packet;
     let delivered = device.buffer.was_delivered(id) || device.reports.owes_success(id);
     let known = match device.buffer.get(id) {
-        Some(packet) if packet.reply() == Reply::Answer => return Ok(Intake::Buffered),
+        Some(packet) if packet.reply() == Reply::Answer => return Ok(Disposition::Buffered),
         Some(_) => Some(mobile_terminated::status(device, id)),
         None => delivered.then_some(DeliveryStatus::NextHopUnacknowledged),
     };
     if let Some(status) = known {
         tx.act(Action::Answer(id.for_visitor(&device.imsi), Ok(status)));
-        return Ok(Intake::Buffered);
+        return Ok(Disposition::Buffered);
     }
     if device.buffer.iter().count() + device.reports.len() >= tx.settings.max_buffered_packets {
         return unkept;
@@ -68,7 +68,7 @@ pub fn take(
     let size = downlink.data.len().try_into().unwrap_or(u32::MAX);
     tx.write(Write::Payload(id, Some(downlink.data.clone())));
     device.buffer.push(Packet { options, ..Packet::new(tx, id, sender, size, Reply::Answer) });
-    Ok(Intake::Buffered)
+    Ok(Disposition::Buffered)
 }
 
 /// Steps 4 and 9: the answer to the home SCEF, from a buffered packet's [`Action::Answer`].
@@ -90,7 +90,7 @@ pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
 
 /// Step 6: a connection request on its way between the serving node and the home SCEF. `node` is
 /// absent when the home SCEF is the one asking.
-pub fn overhear(
+pub fn observe_connection(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     node: Option<&Node>,
@@ -123,7 +123,7 @@ pub fn overhear(
 }
 
 /// An uplink on its way home shows which node has the device, and that it is awake.
-pub fn overhear_uplink(device: &mut Device, tx: &mut Transaction<'_, Device>, node: &Node) {
+pub fn observe_uplink(device: &mut Device, tx: &mut Transaction<'_, Device>, node: &Node) {
     let Some(bearer) = device.bearers.last_mut() else { return };
     let relocated = bearer.node.host != node.host;
     bearer.node.clone_from(node);
@@ -146,7 +146,7 @@ pub fn relayed_uplink(
     tx.write(Write::Accounting(Record { node: Some(node.host.clone()), ..record }));
 }
 
-/// The accounting record of a [`Intake::Relayed`] downlink that the serving node has sent.
+/// The accounting record of a [`Disposition::Relayed`] downlink that the serving node has sent.
 pub fn relayed_downlink(
     tx: &mut Transaction<'_, Device>,
     home: &Node,
@@ -165,7 +165,7 @@ pub fn relayed_downlink(
 }
 
 fn hand_back(device: &mut Device, tx: &mut Transaction<'_, Device>) {
-    for id in device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_fresh()) {
+    for id in device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_new()) {
         mobile_terminated::conclude(device, tx, id, Ok(DeliveryStatus::Buffering));
     }
 }

@@ -27,25 +27,25 @@ pub struct Membership {
 
 /// What came of bringing a task to a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Visit {
-    Served,
+pub enum TaskOutcome {
+    Applied,
     /// The device does not have the configuration, so no outcome will come from it.
     Absent,
     /// The turn's lease has run out. Later tasks may have reached the member, and must not be undone.
-    Late,
+    LeaseExpired,
 }
 
 /// `data` is the payload of a [`Task::Deliver`].
-pub fn serve(
+pub fn apply_task(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     work: &GroupTask,
     index: u32,
     name: &UserId,
     data: &Bytes,
-) -> Visit {
+) -> TaskOutcome {
     if work.lease.expiry() <= tx.now {
-        return Visit::Late;
+        return TaskOutcome::LeaseExpired;
     }
     let group = &work.configuration;
     let (id, has_room) =
@@ -64,7 +64,7 @@ pub fn serve(
                 ..group.clone()
             });
         }
-        (_, None) => return Visit::Absent,
+        (_, None) => return TaskOutcome::Absent,
         (Task::Update, Some(copy))
             if copy.is_active(tx.now) && group.status == ConfigurationStatus::Active =>
         {
@@ -96,11 +96,11 @@ pub fn serve(
         }
         _ => {}
     }
-    Visit::Served
+    TaskOutcome::Applied
 }
 
 /// The HSS no longer lists the device among the members of `group`.
-pub fn dismiss(device: &mut Device, tx: &mut Transaction<'_, Device>, group: ResourceId) {
+pub fn remove(device: &mut Device, tx: &mut Transaction<'_, Device>, group: ResourceId) {
     if let Some(copy) = device.configuration_mut(group).filter(|copy| copy.is_active(tx.now)) {
         copy.authorized_until = Some(tx.now);
         configuration::expire(device, tx);

@@ -93,14 +93,14 @@ pub struct MtData {
     pub wait_until: Option<Timestamp>,
     /// Maximum-Retransmission-Time.
     pub retransmit_until: Option<Timestamp>,
-    pub keep: Option<Keep>,
+    pub keep: Option<BufferingPermission>,
     /// The sender has nothing more buffered.
     pub last: bool,
 }
 
 /// Leave for the next hop to keep a packet until its Maximum-Retransmission-Time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Keep {
+pub struct BufferingPermission {
     pub packet: PacketId,
     pub priority: i64,
 }

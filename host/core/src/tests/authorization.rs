@@ -180,8 +180,8 @@ fn sending_back_the_end_of_a_grant_does_not_make_it_the_configurations() {
     let mut bench = granted_for(100);
     let id = bench.id;
     let echo = Patch { duration: Some(Some(bench.now + seconds(100))), ..Patch::default() };
-    let judged =
-        bench.step(|device, tx| configuration::judge_patch(device, tx, &acme(), id, echo.clone()));
+    let judged = bench
+        .step(|device, tx| configuration::authorize_patch(device, tx, &acme(), id, echo.clone()));
     assert_eq!(judged.unwrap().0.duration, None);
 }
 

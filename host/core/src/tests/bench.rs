@@ -265,12 +265,12 @@ impl Bench {
             configuration::Request::new("m1@acme.example".parse().unwrap(), Default::default());
         adjust(&mut request);
         self.id = self.step(|device, tx| {
-            let judged = configuration::judge(tx, &partner.parse().unwrap(), &request)?;
+            let judged = configuration::authorize(tx, &partner.parse().unwrap(), &request)?;
             configuration::create(
                 device,
                 tx,
                 judged,
-                configuration::Granted { until: None, asked_at: tx.now },
+                configuration::HssGrant { until: None, asked_at: tx.now },
                 request.downlink.clone(),
             )?;
             Ok::<_, Refusal>(tx.request.into())

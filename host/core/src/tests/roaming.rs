@@ -4,7 +4,9 @@ use super::bench::*;
 use crate::id::PacketId;
 use crate::network::{Answer, DeliveryStatus, Failure, Node, NodeBuffering};
 use crate::nidd::action::Action;
-use crate::nidd::messages::{ConnectionAction, ConnectionRequest, Delivered, Keep, MtData};
+use crate::nidd::messages::{
+    BufferingPermission, ConnectionAction, ConnectionRequest, Delivered, MtData,
+};
 use crate::nidd::{connection, interworking};
 use crate::refusal::Undelivered;
 
@@ -48,15 +50,17 @@ fn take(iwk: &mut Bench, packet: PacketId) {
         data: "a".into(),
         wait_until: None,
         retransmit_until: Some(iwk.now + seconds(600)),
-        keep: Some(Keep { packet, priority: 0 }),
+        keep: Some(BufferingPermission { packet, priority: 0 }),
         last: true,
     };
-    iwk.step(|device, tx| interworking::take(device, tx, &node("scef"), &node("mme"), &downlink))
-        .unwrap();
+    iwk.step(|device, tx| {
+        interworking::receive_downlink(device, tx, &node("scef"), &node("mme"), &downlink)
+    })
+    .unwrap();
 }
 
-fn overhear_uplink(iwk: &mut Bench, from: &str) {
-    iwk.happen(|device, tx| interworking::overhear_uplink(device, tx, &node(from)));
+fn observe_uplink(iwk: &mut Bench, from: &str) {
+    iwk.happen(|device, tx| interworking::observe_uplink(device, tx, &node(from)));
 }
 
 /// It has sent [`PACKET`] to the MME.
@@ -74,7 +78,7 @@ fn an_iwk_scef_knows_the_copy_of_any_delivery_that_it_has_yet_to_report() {
     for number in 100..130 {
         take(&mut iwk, PacketId::new(number));
     }
-    overhear_uplink(&mut iwk, "mme");
+    observe_uplink(&mut iwk, "mme");
     while !iwk.transmissions.is_empty() {
         iwk.answer(DELIVERED);
     }
@@ -107,7 +111,9 @@ fn an_iwk_scef_hands_back_what_a_device_may_have_had_elsewhere() {
         let mut iwk = iwk_scef(IMSI);
         iwk.answer(ASLEEP);
         let request = iwk.request(action);
-        iwk.happen(|device, tx| interworking::overhear(device, tx, Some(&node("mme")), &request));
+        iwk.happen(|device, tx| {
+            interworking::observe_connection(device, tx, Some(&node("mme")), &request)
+        });
 
         assert!(iwk.payloads.is_empty());
         assert!(matches!(
@@ -174,7 +180,7 @@ fn a_packet_abroad_outlasts_its_configuration_until_the_iwk_scef_reports() {
 fn an_iwk_scef_sends_nothing_more_to_the_old_node_once_an_uplink_comes_from_a_new_one() {
     let mut iwk = iwk_scef(IMSI);
     iwk.answer(ASLEEP);
-    overhear_uplink(&mut iwk, "sgsn");
+    observe_uplink(&mut iwk, "sgsn");
     assert!(iwk.transmissions.is_empty() && iwk.payloads.is_empty());
 }
 

@@ -7,7 +7,7 @@ use crate::network::{Answer, DeliveryStatus, Failure};
 use crate::nidd::action::Action;
 use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::{Downlink, Options};
-use crate::nidd::configuration::{self, Granted, Patch};
+use crate::nidd::configuration::{self, HssGrant, Patch};
 use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest, MoData};
 use crate::nidd::mobile_originated::Reception;
 use crate::nidd::pco::{Offer, RequestedOptions};
@@ -48,8 +48,8 @@ fn change(bench: &mut Bench, terms: Terms) {
     bench.policy.terms = terms;
     let id = bench.id;
     let patched = bench.step(|device, tx| {
-        let (patch, _) = configuration::judge_patch(device, tx, &acme(), id, Patch::default())?;
-        configuration::modify(device, tx, id, patch, Granted { until: None, asked_at: tx.now })
+        let (patch, _) = configuration::authorize_patch(device, tx, &acme(), id, Patch::default())?;
+        configuration::modify(device, tx, id, patch, HssGrant { until: None, asked_at: tx.now })
     });
     patched.unwrap();
 }
@@ -241,7 +241,10 @@ fn the_rds_header_counts_towards_the_mtu() {
 #[test]
 fn the_packet_size_that_a_partner_sees_leaves_room_for_the_rds_header() {
     let bench = small_with_rds();
-    assert_eq!(bench.device.present(&bench.device.configurations[0]).terms.max_packet_size, 125);
+    assert_eq!(
+        bench.device.partner_view(&bench.device.configurations[0]).terms.max_packet_size,
+        125
+    );
 }
 
 #[test]
@@ -279,7 +282,7 @@ fn a_second_partner_is_held_to_the_mtu_of_the_first_only_if_the_device_was_told_
         let mut bench = connected(small(), wishes);
         bench.policy.terms = Terms::default();
         bench.configure("globex", |_| {}).unwrap();
-        let shown = bench.device.present(&bench.device.configurations[1]);
+        let shown = bench.device.partner_view(&bench.device.configurations[1]);
         assert_eq!(shown.terms.max_packet_size, limit);
         let size = usize::from(limit);
         assert!(submit(&mut bench, "globex", size + 1, Options::default()).is_err());

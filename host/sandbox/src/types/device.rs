@@ -1,7 +1,7 @@
 //! Devices and their meters.
 
 use scef_core::meter::Meter;
-use scef_core::nidd::buffer::{Packet, Sender, Standing};
+use scef_core::nidd::buffer::{Packet, PacketState, Sender};
 use scef_core::nidd::mobile_terminated::Reachability;
 use scef_core::policy::Direction;
 use scef_core::time::Timestamp;
@@ -89,8 +89,8 @@ pub struct BufferedPacket {
 
 impl From<&Packet> for BufferedPacket {
     fn from(packet: &Packet) -> Self {
-        let held_until = match packet.standing {
-            Standing::Held { until } => Some(until),
+        let held_until = match packet.state {
+            PacketState::Buffered { until } => Some(until),
             _ => None,
         };
         Self {

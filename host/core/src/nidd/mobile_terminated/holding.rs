@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::outcome::answer;
 use super::{Reachability, conclude, status};
 use crate::id::PacketId;
-use crate::nidd::buffer::{Custody, Packet, Reply, Sender, Standing};
+use crate::nidd::buffer::{Custody, Packet, PacketState, Reply, Sender};
 use crate::nidd::device::Device;
 use crate::nidd::trigger::{self, Stage, Trigger};
 use crate::policy::{BlockedDownlink, Handling, Obstacle};
@@ -24,7 +24,7 @@ pub(crate) fn obstacle(device: &Device) -> Option<Undelivered> {
 
 pub(super) fn decide_obstructed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let Some(why) = obstacle(device) else { return };
-    for id in device.buffer.waiting(Packet::is_fresh) {
+    for id in device.buffer.waiting(Packet::is_new) {
         hold_or_refuse(device, tx, id, why);
     }
 }
@@ -42,7 +42,7 @@ fn hold_or_refuse(
         if let (Stage::Submitting(lease), Some(waiting)) =
             (trigger.stage, device.buffer.get_mut(id))
         {
-            waiting.standing = Standing::Fresh { reply: packet.reply(), decide_at: lease.expiry() };
+            waiting.state = PacketState::New { reply: packet.reply(), decide_at: lease.expiry() };
             return;
         }
         why = if trigger.is_sent() { Undelivered::Triggered } else { why };
@@ -51,7 +51,7 @@ fn hold_or_refuse(
         handling.and_then(|handling| limit(tx, &packet, handling, why)),
         device.buffer.get_mut(id),
     ) {
-        (Ok(until), Some(held)) => held.standing = Standing::Held { until },
+        (Ok(until), Some(held)) => held.state = PacketState::Buffered { until },
         (outcome, _) => {
             return conclude(device, tx, id, Err(outcome.err().unwrap_or(why.into())));
         }
@@ -81,12 +81,12 @@ pub(super) fn retransmission_limit(
     packet: &Packet,
     kept: bool,
 ) -> Option<Timestamp> {
-    let until = match packet.standing {
-        Standing::Held { until } => until,
-        Standing::Fresh { .. } if packet.options.maximum_latency == Some(Duration::ZERO) => {
+    let until = match packet.state {
+        PacketState::Buffered { until } => until,
+        PacketState::New { .. } if packet.options.maximum_latency == Some(Duration::ZERO) => {
             return None;
         }
-        Standing::Fresh { .. } => hold_until(device, tx, packet, Undelivered::Timeout).ok()?,
+        PacketState::New { .. } => hold_until(device, tx, packet, Undelivered::Timeout).ok()?,
     };
     let owner = device.owner(packet);
     let end = owner.and_then(|owner| if kept { owner.duration } else { owner.expiry() });
@@ -175,7 +175,7 @@ fn latest_delivery(tx: &Transaction<'_, Device>, packet: &Packet, hold: Duration
 /// treated as if the device slept, so that its request does not stay open.
 pub(super) fn expire(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let now = tx.now;
-    for id in device.buffer.waiting(|packet| !packet.is_fresh() && packet.deadline() <= now) {
+    for id in device.buffer.waiting(|packet| !packet.is_new() && packet.deadline() <= now) {
         conclude(device, tx, id, Err(Undelivered::Timeout.into()));
     }
     if obstacle(device).is_none() {

@@ -21,7 +21,7 @@ pub use self::submission::submit;
 pub(crate) use self::submission::{
     check_link, check_packet, measure, submit_frame, submit_unattended,
 };
-use super::buffer::{Custody, Flight, Packet, Reply, Sender, Standing};
+use super::buffer::{Custody, Flight, Packet, PacketState, Reply, Sender};
 use super::connection;
 use super::rds::{Framing, Rds};
 use crate::id::PacketId;
@@ -29,7 +29,7 @@ use crate::lease::Lease;
 use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node, NodeBuffering};
 use crate::nidd::action::Action;
 use crate::nidd::device::Device;
-use crate::nidd::messages::{Delivered, Keep};
+use crate::nidd::messages::{BufferingPermission, Delivered};
 use crate::refusal::{Refusal, Undelivered};
 use crate::time::{Timestamp, back_off};
 use crate::transaction::Transaction;
@@ -70,7 +70,7 @@ pub struct Transmission {
     pub framing: Framing,
     pub wait_until: Timestamp,
     pub retransmit_until: Option<Timestamp>,
-    pub keep: Option<Keep>,
+    pub keep: Option<BufferingPermission>,
     /// Step 7: nothing more is buffered.
     pub last: bool,
     pub lease: Lease,
@@ -113,7 +113,8 @@ fn transmit(
     let bearer = device.bearer().ok_or(Undelivered::NoBearer)?;
     let keeps = bearer.node.keeps != NodeBuffering::Nothing && bearer.rds.is_none();
     let retransmit_until = holding::retransmission_limit(device, tx, packet, keeps);
-    let keep = Keep { packet: packet.id, priority: packet.options.priority.unwrap_or(0) };
+    let keep =
+        BufferingPermission { packet: packet.id, priority: packet.options.priority.unwrap_or(0) };
     let lease = tx.lease(tx.settings.wait_time);
     tx.act(Action::Transmit(Transmission {
         packet: packet.id,
@@ -226,7 +227,7 @@ fn handed_over(
     if packet.reply() == Reply::Answer {
         outcome::answer_partner(tx, packet, Ok(DeliveryStatus::BufferingUnreachable { retry_at }));
     }
-    packet.standing = Standing::Held { until: transmission.retransmit_until.unwrap_or(tx.now) };
+    packet.state = PacketState::Buffered { until: transmission.retransmit_until.unwrap_or(tx.now) };
     packet.custody = Custody::Handed;
 }
 
@@ -234,7 +235,7 @@ fn handed_over(
 fn failed(device: &mut Device, tx: &mut Transaction<'_, Device>, id: PacketId, failure: &Failure) {
     // It may have arrived, so it stays charged however it ends. Only a fresh one is ever refunded.
     if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id))
-        && packet.is_fresh()
+        && packet.is_new()
     {
         packet.charged.clear();
     }

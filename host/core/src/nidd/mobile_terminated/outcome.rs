@@ -28,7 +28,7 @@ pub(crate) fn conclude(
     };
     match &outcome {
         Ok(status) if status.is_success() => delivered(device, tx, &packet),
-        Err(_) if packet.is_fresh() => tx.refund(packet.charged.clone()),
+        Err(_) if packet.is_new() => tx.refund(packet.charged.clone()),
         _ => {}
     }
     match packet.reply() {

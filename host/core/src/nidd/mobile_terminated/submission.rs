@@ -4,7 +4,7 @@ use super::outcome::{failure_status, notify};
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
 use crate::meter::Entry;
-use crate::nidd::buffer::{Downlink, Options, Packet, Reply, Sender, Standing};
+use crate::nidd::buffer::{Downlink, Options, Packet, PacketState, Reply, Sender};
 use crate::nidd::configuration::{self, Configuration};
 use crate::nidd::device::Device;
 use crate::nidd::rds::frame::Frame;
@@ -78,7 +78,7 @@ fn accept(
     device.buffer.push(Packet {
         options,
         charged,
-        standing: Standing::Fresh { reply, decide_at },
+        state: PacketState::New { reply, decide_at },
         ..packet
     });
     Ok(())
@@ -147,7 +147,7 @@ pub(crate) fn submit_frame(
     let id: PacketId = tx.request.into();
     let mut packet = Packet::new(tx, id, Sender::Rds, 0, reply);
     if reply == Reply::Notification {
-        packet.standing = Standing::Held { until: tx.now + ANSWER_TIME };
+        packet.state = PacketState::Buffered { until: tx.now + ANSWER_TIME };
     }
     tx.write(Write::Payload(id, Some(frame)));
     device.buffer.push(packet);

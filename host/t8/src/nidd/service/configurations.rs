@@ -5,7 +5,7 @@ use scef_core::id::ResourceId;
 use scef_core::identity::{Imsi, PartnerId, UserId};
 use scef_core::network::{DeliveryStatus, Failure};
 use scef_core::nidd::configuration::{
-    self, Configuration, ConfigurationHolder, Granted, Patch, Request,
+    self, Configuration, ConfigurationHolder, HssGrant, Patch, Request,
 };
 use scef_core::nidd::group::{self, Group};
 use scef_core::nidd::messages::{Grant, Grantee};
@@ -39,7 +39,8 @@ impl Nidd {
         let partner = &caller.partner;
         let asked_at = self.clock().now();
         let devices = self.devices();
-        let judged = devices.ask_policies(caller, |tx| configuration::judge(tx, partner, &request));
+        let judged =
+            devices.ask_policies(caller, |tx| configuration::authorize(tx, partner, &request));
         let judged = judged.await?;
         self.engine.check_resource_count(caller, Api::Nidd).await?;
 
@@ -48,7 +49,7 @@ impl Nidd {
 
         match (grantee, &request.user) {
             (Grantee::Device(subscriber), UserId::External(_) | UserId::Msisdn(_)) => {
-                let granted = Granted { until, asked_at };
+                let granted = HssGrant { until, asked_at };
                 self.configure_device(caller, subscriber.imsi, request, judged, granted).await
             }
             (Grantee::Group(members), UserId::Group(_)) => {
@@ -71,7 +72,7 @@ impl Nidd {
         imsi: Imsi,
         request: Request,
         judged: Configuration,
-        granted: Granted,
+        granted: HssGrant,
     ) -> Result<ConfigurationView, Error> {
         let devices = self.devices();
         let created = devices.serve(imsi, caller, |device, tx| {
@@ -89,7 +90,7 @@ impl Nidd {
             };
             Delivery { id, user: request.user, downlink, status }
         });
-        let configuration = device.present(&configuration);
+        let configuration = device.partner_view(&configuration);
         Ok(ConfigurationView { configuration, deliveries: delivery.into_iter().collect() })
     }
 
@@ -145,7 +146,7 @@ impl Nidd {
         let subject = self.read_owner(owner.clone()).await?;
         let devices = self.devices();
         let judged = devices.ask_policies(caller, |tx| {
-            configuration::judge_patch(subject.holder(), tx, partner, id, patch.clone())
+            configuration::authorize_patch(subject.holder(), tx, partner, id, patch.clone())
         });
         let (patch, question) = judged.await?;
 
@@ -153,7 +154,7 @@ impl Nidd {
             Some(question) => Some(self.ask_hss(caller.request, question).await?),
             None => None,
         };
-        let granted = Granted { until: grant.as_ref().and_then(|grant| grant.until), asked_at };
+        let granted = HssGrant { until: grant.as_ref().and_then(|grant| grant.until), asked_at };
 
         match (owner, grant.map(|grant| grant.grantee)) {
             // The name is another subscriber's now, so the grant is not for this one.

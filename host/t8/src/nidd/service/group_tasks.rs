@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use scef_core::id::{PacketId, ResourceId};
 use scef_core::network::DeliveryStatus;
 use scef_core::nidd::group::{self, GroupAction, GroupTask, Member, MemberOutcome, PAGE, Task};
-use scef_core::nidd::membership::{self, Visit};
+use scef_core::nidd::membership::{self, TaskOutcome};
 use scef_engine::{Driver, Engine, KeyLock, keys, new_request_id};
 use scef_store::{Key, StoreError, Table};
 use tracing::Instrument;
@@ -43,7 +43,7 @@ impl Nidd {
     /// After any failure, the task's lease brings it round again.
     async fn run_task(self, id: ResourceId, work: Box<GroupTask>) -> Option<()> {
         let outcomes = match work.task {
-            Task::Conclude(packet) => self
+            Task::Notify(packet) => self
                 .read_outcomes(id, packet, work.size)
                 .await
                 .inspect_err(|error| tracing::error!(%error, "cannot read a group's outcomes"))
@@ -80,15 +80,15 @@ impl Nidd {
         let visits = indexes.clone().zip(&members).map(|(index, Member { imsi, name })| {
             let data = &data;
             devices.apply(imsi.clone(), work.request, move |device, tx| {
-                membership::serve(device, tx, work, index, name, data)
+                membership::apply_task(device, tx, work, index, name, data)
             })
         });
         let mut absent = Vec::new();
         for (index, visit) in indexes.zip(join_all(visits).await) {
             match visit.ok()? {
-                Visit::Served => {}
-                Visit::Absent => absent.push(index),
-                Visit::Late => return None,
+                TaskOutcome::Applied => {}
+                TaskOutcome::Absent => absent.push(index),
+                TaskOutcome::LeaseExpired => return None,
             }
         }
         match work.task {

@@ -3,7 +3,7 @@
 use scef_core::id::{PacketId, RequestId};
 use scef_core::identity::Imsi;
 use scef_core::network::{Failure, FutureAnswer, Node};
-use scef_core::nidd::interworking::{self, Intake};
+use scef_core::nidd::interworking::{self, Disposition};
 use scef_core::nidd::messages::{ConnectionRequest, Delivered, MoData, MtData};
 use scef_core::nidd::network::InterworkingHandler;
 use scef_core::repeats::Fingerprint;
@@ -24,16 +24,18 @@ impl InterworkingHandler for Nidd {
         let too_late = self.clock().now() + self.settings().wait_time;
         let may_keep = downlink.keep.is_some();
         let intake = self.devices().handle(downlink.imsi.clone(), id, move |device, tx| {
-            interworking::take(device, tx, &home, &node, &downlink)
+            interworking::receive_downlink(device, tx, &home, &node, &downlink)
         });
 
         let nidd = self.clone();
         Box::pin(async move {
             match intake.await {
                 // This host has been paused, and the home SCEF may have sent the next packet.
-                Ok(Intake::Relayed) if nidd.clock().now() >= too_late => Err(Failure::Timeout),
-                Ok(Intake::Relayed) => Ok(None),
-                Ok(Intake::Buffered) => interworking::answer(nidd.outcome(waiter).await).map(Some),
+                Ok(Disposition::Relayed) if nidd.clock().now() >= too_late => Err(Failure::Timeout),
+                Ok(Disposition::Relayed) => Ok(None),
+                Ok(Disposition::Buffered) => {
+                    interworking::answer(nidd.outcome(waiter).await).map(Some)
+                }
                 // A commit that fails may have been applied.
                 Err(failure) if may_keep && failure == Failure::cannot_store() => {
                     Err(Failure::Timeout)
@@ -54,7 +56,7 @@ impl InterworkingHandler for Nidd {
             // The home SCEF ignores a retransmission too.
             if !device.repeats.contains(Some(fingerprint)) {
                 device.repeats.remember(Some(fingerprint), tx.now);
-                interworking::overhear(device, tx, node.as_ref(), &request);
+                interworking::observe_connection(device, tx, node.as_ref(), &request);
             }
             Ok(())
         }))
@@ -62,7 +64,7 @@ impl InterworkingHandler for Nidd {
 
     fn observe_uplink(&self, node: Node, imsi: Imsi, id: RequestId) -> FutureAnswer<()> {
         Box::pin(self.devices().handle(imsi, id, move |device, tx| {
-            interworking::overhear_uplink(device, tx, &node);
+            interworking::observe_uplink(device, tx, &node);
             Ok(())
         }))
     }

@@ -143,7 +143,7 @@ impl StoredConfiguration {
             }
         };
         let configuration = match subject {
-            DeviceOrGroup::Device(device) => device.present(configuration),
+            DeviceOrGroup::Device(device) => device.partner_view(configuration),
             DeviceOrGroup::Group(_) => configuration.clone(),
         };
         Self { configuration, packets }

@@ -72,7 +72,7 @@ impl Nidd {
             let unlisted = members.into_iter().filter(|member| !listed.contains(&member.imsi));
             let dismissals = unlisted.map(|member| {
                 devices.apply(member.imsi, id, move |device, tx| {
-                    membership::dismiss(device, tx, group);
+                    membership::remove(device, tx, group);
                 })
             });
             join_all(dismissals).await.into_iter().collect::<Result<(), _>>().ok()?;
