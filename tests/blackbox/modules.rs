@@ -25,15 +25,31 @@ fn sign(key: &EcdsaKeyPair, module: &[u8]) -> String {
     base64(key.sign(&SystemRandom::new(), module).unwrap())
 }
 
+/// A file with the public half of `key`.
+fn pem_file(key: &EcdsaKeyPair) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let public = base64(key.public_key().as_der().unwrap().as_ref());
+    let pem = format!("-----BEGIN PUBLIC KEY-----\n{public}\n-----END PUBLIC KEY-----\n");
+    std::fs::write(&file, pem).unwrap();
+    file
+}
+
+#[tokio::test]
+async fn a_module_that_was_built_into_release_1_still_needs_no_signature() {
+    let barring = include_bytes!("../fixtures/release-1/barring.wasm");
+    let mut world = World::new().await;
+    world.admin.upload(barring.to_vec()).await.is(201);
+    let file = pem_file(&key());
+    world.stage.home.config.policy.trusted_keys = vec![file.path().into()];
+    let world = world.restart().await;
+
+    world.put_policy("barring", json!({"module": Digest::of(barring)})).await.is(201);
+}
+
 #[tokio::test]
 async fn with_trusted_keys_only_a_module_that_one_of_them_has_signed_goes_in() {
-    let (trusted, stranger, file) = (key(), key(), tempfile::NamedTempFile::new().unwrap());
-    let public = base64(trusted.public_key().as_der().unwrap().as_ref());
-    std::fs::write(
-        &file,
-        format!("-----BEGIN PUBLIC KEY-----\n{public}\n-----END PUBLIC KEY-----\n"),
-    )
-    .unwrap();
+    let (trusted, stranger) = (key(), key());
+    let file = pem_file(&trusted);
     let (mut world, old, new) = (World::new().await, authorizer(""), authorizer("nop"));
     world.admin.upload(old.clone()).await.is(201);
     world.stage.home.config.policy.trusted_keys = vec![file.path().into()];

@@ -18,6 +18,19 @@ const CACHE_SIZE: usize = 16;
 /// The modules that are part of the program, each with its name.
 const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
 
+/// The digests of the modules that were built into earlier releases. Policies may still name them.
+const BUILT_IN_BEFORE: [&str; 2] = [
+    // Release 1's `standard` and `barring`.
+    "sha256:b63bb66ea4bebd9f799ff8a231e05dfe6f96bf81577032dbf9e1a974cce89133",
+    "sha256:6a17273dc7c877b5cc6bba5bf7859133d496d1d05a52ab8edc4de9807a74bb51",
+];
+
+/// Whether a module came with this release or an earlier one, and so needs no signature.
+fn is_built_in(digest: Digest) -> bool {
+    BUILT_IN.iter().any(|(_, bytes)| Digest::of(bytes) == digest)
+        || BUILT_IN_BEFORE.contains(&digest.to_string().as_str())
+}
+
 /// A host's Wasm modules: it checks their signatures, compiles them, and stores their bytes.
 pub struct Modules {
     pub(crate) runtime: Runtime,
@@ -84,8 +97,7 @@ impl Modules {
         })?;
 
         // The module may have been uploaded before these keys were the trusted ones.
-        if !self.keys.trusts_all() && BUILT_IN.iter().all(|(_, bytes)| Digest::of(bytes) != digest)
-        {
+        if !self.keys.trusts_all() && !is_built_in(digest) {
             self.check_signature(self.store.get(digest).await?).await?;
         }
         Ok(module)
