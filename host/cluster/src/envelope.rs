@@ -95,7 +95,7 @@ pub(crate) fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 }
 
 fn log_encode_error(error: &rmp_serde::encode::Error) {
-    tracing::error!(%error, "cannot write a letter");
+    tracing::error!(%error, "cannot write a message for another host");
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ impl Receiver {
             while let Ok(Some(bytes)) = timeout(CHANNEL_TIMEOUT, listener.next()).await {
                 match rmp_serde::from_slice(&bytes) {
                     Ok(envelope) => self.receive(envelope),
-                    Err(error) => tracing::debug!(%error, "cannot read another host's letter"),
+                    Err(error) => tracing::debug!(%error, "cannot read another host's message"),
                 }
             }
 

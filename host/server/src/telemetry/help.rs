@@ -12,10 +12,10 @@ pub(super) fn describe() {
     describe_counter!("scef_canary_rollbacks_total", "Canaries that this host has withdrawn.");
     describe_gauge!("scef_clock_step_seconds", "The system's time, less the host's.");
     describe_gauge!("scef_cluster_hosts", "The hosts that this one hears, with itself.");
-    describe_counter!("scef_cluster_resends_total", "Times that a host asked for lost letters.");
+    describe_counter!("scef_cluster_resends_total", "Times that a host asked for lost messages.");
     describe_counter!(
         "scef_cluster_stale_letters_total",
-        "Letters from other hosts that were read too late to act on."
+        "Messages from other hosts that were read too late to act on."
     );
     describe_counter!(
         "scef_decisions_dropped_total",
