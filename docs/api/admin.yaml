@@ -1,553 +1,3841 @@
+# Generated from the code by `SCEF_WRITE_OPENAPI=1 cargo test openapi`. Do not edit.
 openapi: 3.1.0
 info:
   title: SCEF admin API
-  version: '1'
   description: |
     The operator's API, on the admin listener. Each operation's `security` names the least role that
-    may call it: `viewer`, then `policy-author`, then `admin`. Backups, notifications' bodies, refusals for want of a role,
-    and all requests but reads go into the audit log, with any `?reason=`.
+    may call it: `viewer`, then `policy-author`, then `admin`. Backups, notifications' bodies, refusals for
+    want of a role, and all requests but reads go into the audit log, with any `?reason=`.
 
     A list is an array. A page of one has a `Link` header with `rel="next"` while there may be more.
-    Devices, notifications, usage, decisions and the audit log always come in pages. The other lists come whole unless
-    `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no query parameter but `author` and `reason`.
+    Devices, notifications, usage, decisions and the audit log always come in pages. The other lists come
+    whole unless `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no
+    query parameter but `author` and `reason`.
 
-    Answers may gain members, and their enumerations values. Every answer has a `Scef-Request-Id`
+    Answers may gain members, and their enumerations may gain values. Every answer has a `Scef-Request-Id`
     header. The listener also serves the console's files under `/console`, which need no token.
-    Schemas that partners see too are in `sandbox.yaml`. The guide is `docs/operator.md`.
-servers: [{url: 'http://127.0.0.1:8081', description: The default `admin.listen`.}]
-
+    The guide is `docs/operator.md`.
+  version: '1'
+servers:
+- url: http://127.0.0.1:8081
+  description: The default `admin.listen`.
 paths:
   /admin/v1/partners:
     get:
-      operationId: listPartners
       summary: List all partners, by id
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: The partners., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Partner'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/partners/{id}:
-    parameters: [{$ref: '#/components/parameters/partner'}]
-    get:
-      operationId: getPartner
-      summary: Show a partner; its ETag is a hash of its SLA
-      security: [token: [viewer]]
-      responses: {'200': {$ref: '#/components/responses/Partner'}, '400': {$ref: '#/components/responses/Invalid'}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-    put:
-      operationId: putPartner
-      summary: Add or change a partner
-      security: [token: [admin]]
-      parameters: &edit
-        - {$ref: '#/components/parameters/author'}
-        - {$ref: '#/components/parameters/reason'}
-        - {$ref: '#/components/parameters/ifMatch'}
-        - {$ref: '#/components/parameters/ifNoneMatch'}
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/PartnerChange'}}}}
-      responses:
-        '200': {$ref: '#/components/responses/Partner'}
-        '201': {$ref: '#/components/responses/Partner'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-    delete:
-      operationId: deletePartner
-      summary: Remove a partner and all that it has made, at the HSS and the PFDF too
-      security: [token: [admin]]
-      parameters: *edit
-      responses:
-        '412': {$ref: '#/components/responses/Changed'}
-        '204': {description: Done.}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/partners/{id}/devices:
-    get:
-      operationId: listPartnerDevices
-      summary: Show a page of a partner's devices, or search for one
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/partner'}, {$ref: '#/components/parameters/after'}, {name: name, in: query, schema: {$ref: 'sandbox.yaml#/components/schemas/DeviceName'}}]
-      responses:
-        '200': {description: One for each NIDD configuration., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Device'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/partners/{id}/notifications:
-    get:
-      operationId: listNotifications
-      summary: List a page of a partner's waiting and abandoned notifications
-      security: [token: [viewer]]
+      operationId: listPartners
       parameters:
-        - {$ref: '#/components/parameters/partner'}
-        - {$ref: 'notifications.yaml#/components/parameters/state'}
-        - {$ref: 'notifications.yaml#/components/parameters/resource'}
-        - {$ref: 'notifications.yaml#/components/parameters/after'}
-        - {$ref: 'notifications.yaml#/components/parameters/limit'}
-      responses:
-        '200': {$ref: 'notifications.yaml#/components/responses/Page'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/partners/{id}/notifications/{notification}:
-    parameters: &notification
-      - {$ref: '#/components/parameters/partner'}
-      - {name: notification, in: path, required: true, schema: {$ref: 'notifications.yaml#/components/schemas/NotificationId'}}
-    get:
-      operationId: getNotification
-      summary: Fetch a notification with its body, which is audited
-      security: [token: [admin]]
-      responses:
-        '200': {$ref: 'notifications.yaml#/components/responses/Whole'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-    delete:
-      operationId: deleteNotification
-      summary: Delete an abandoned notification, or the first of a queue
-      security: [token: [admin]]
-      responses: &removal
-        '204': {description: Done.}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: 'notifications.yaml#/components/responses/Conflict'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/partners/{id}/notifications/{notification}/skip:
-    parameters: *notification
-    post:
-      operationId: skipNotification
-      summary: Abandon the first of a queue, so that the next goes at once
-      security: [token: [admin]]
-      responses: *removal
-  /admin/v1/partners/{id}/notifications/{notification}/resend:
-    parameters: *notification
-    post:
-      operationId: resendNotification
-      summary: Send an abandoned notification once more, or end the pause of one that waits
-      security: [token: [admin]]
-      responses:
-        '202': {$ref: 'notifications.yaml#/components/responses/Hurried'}
-        '204': {$ref: 'notifications.yaml#/components/responses/Delivered'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '502': {$ref: 'notifications.yaml#/components/responses/NotAcknowledged'}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/modules:
-    get:
-      operationId: listModules
-      summary: List all stored modules
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: The modules., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/StoredModule'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-    post:
-      operationId: uploadModule
-      summary: Compile and store a Wasm component
-      security: [token: [policy-author]]
-      parameters: [{name: Scef-Signature, in: header, schema: {$ref: '#/components/schemas/Signature'}}]
-      requestBody: {required: true, description: Up to `policy.max_module_bytes`., content: {application/wasm: {}}}
-      responses: {'201': {$ref: '#/components/responses/Module'}, '400': {$ref: '#/components/responses/Invalid'}, default: {$ref: '#/components/responses/Problem'}}
-  /admin/v1/modules/pull:
-    post:
-      operationId: pullModule
-      summary: Fetch a module from an OCI registry, and compile and store it
-      security: [token: [policy-author]]
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Pull'}}}}
-      responses:
-        '201': {$ref: '#/components/responses/Module'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '502': {description: '`PULL_FAILED`.', content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/policies:
-    get:
-      operationId: listPolicies
-      summary: List the chain, in order
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: The policies in force., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Policy'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}:
-    parameters: [{$ref: '#/components/parameters/name'}]
-    get:
-      operationId: getPolicy
-      summary: Show a policy; its ETag is its revision
-      security: [token: [viewer]]
-      responses:
-        '200': {description: The policy., headers: {ETag: {$ref: '#/components/headers/ETag'}}, content: {application/json: {schema: {$ref: '#/components/schemas/Policy'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-    put:
-      operationId: putPolicy
-      summary: Put a policy in force
-      description: Repeating it makes no new revision. A change is refused during the policy's rollout.
-      security: [token: [policy-author]]
-      parameters: *edit
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Definition'}}}}
-      responses:
-        '200': {$ref: '#/components/responses/Revision'}
-        '201': {$ref: '#/components/responses/Revision'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-    delete:
-      operationId: deletePolicy
-      summary: Take a policy out of the chain; its revisions and history stay
-      security: [token: [policy-author]]
-      parameters: *edit
-      responses:
-        '204': {description: Done.}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}/revisions:
-    get:
-      operationId: listRevisions
-      summary: List all of a policy's revisions, oldest first
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/name'}, {$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: The revisions., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Revision'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}/history:
-    get:
-      operationId: getHistory
-      summary: List all that has been done to a policy, oldest first
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/name'}, {$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: The changes., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Event'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}/rollback:
-    parameters: [{$ref: '#/components/parameters/name'}]
-    post:
-      operationId: rollBack
-      summary: End a policy's rollout or, with none, go back to the previous revision
-      description: During a rollout, `If-Match` names the candidate. At the first revision it answers 409.
-      security: [token: [policy-author]]
-      parameters: *edit
-      responses:
-        '200': {description: The revision now in force., headers: {ETag: {$ref: '#/components/headers/ETag'}}, content: {application/json: {schema: {$ref: '#/components/schemas/Rollback'}}}}
-        '204': {description: The rollout was of a new policy and so none is in force.}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/rollouts:
-    get:
-      operationId: listRollouts
-      summary: List the rollout that is under way, if one is
-      security: [token: [viewer]]
-      responses:
-        '200': {description: None or one., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Rollout'}}}}}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}/rollout:
-    parameters: [{$ref: '#/components/parameters/name'}]
-    get:
-      operationId: getRollout
-      summary: Show a rollout; its ETag is the candidate's revision
-      security: [token: [viewer]]
-      responses: {'200': {$ref: '#/components/responses/Rollout'}, '400': {$ref: '#/components/responses/Invalid'}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-    put:
-      operationId: putRollout
-      summary: Start or change a shadow or a canary
-      description: It answers 409 during another policy's rollout.
-      security: [token: [policy-author]]
-      parameters: *edit
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Plan'}}}}
-      responses:
-        '200': {$ref: '#/components/responses/Rollout'}
-        '201': {$ref: '#/components/responses/Rollout'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-    delete:
-      operationId: withdrawCandidate
-      summary: End a rollout, and leave the chain as it is
-      security: [token: [policy-author]]
-      parameters: *edit
-      responses:
-        '204': {description: Done.}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/policies/{name}/promote:
-    parameters: [{$ref: '#/components/parameters/name'}]
-    post:
-      operationId: promoteCandidate
-      summary: Put the candidate in force for everybody
-      security: [token: [policy-author]]
-      parameters: *edit
-      responses:
-        '200': {$ref: '#/components/responses/Revision'}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/decisions:
-    get:
-      operationId: listDecisions
-      summary: List the latest decisions, oldest first
-      description: Each next page has the decisions before those of the last. Keep the other parameters the same.
-      security: [token: [viewer]]
-      parameters:
-        - {name: partner, in: query, schema: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
-        - {name: refused, in: query, description: Only refusals., schema: {type: boolean, default: false}}
-        - {$ref: '#/components/parameters/limit'}
-        - {$ref: '#/components/parameters/after'}
-      responses:
-        '200': {description: The decisions., content: {application/json: {schema: {$ref: '#/components/schemas/Decisions'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/decisions/{id}:
-    get:
-      operationId: explainRequest
-      summary: Show one request's decisions
-      security: [token: [viewer]]
-      parameters: [{$ref: 'sandbox.yaml#/components/parameters/request'}]
-      responses:
-        '200': {description: The decisions and their SLAs., content: {application/json: {schema: {$ref: '#/components/schemas/Explanation'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/replay:
-    post:
-      operationId: replay
-      summary: Put the logged questions to other rules
-      description: It changes nothing. It answers 409 while another replay runs.
-      security: [token: [policy-author]]
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Replay'}}}}
-      responses:
-        '200': {description: What would have changed., content: {application/json: {schema: {$ref: '#/components/schemas/ReplayReport'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/apply:
-    post:
-      operationId: apply
-      summary: Set partners and the whole chain, all or nothing
-      description: '`If-Match` takes the `from_version` of a dry run, in quotes. The body may have 32 MiB.'
-      security: [token: [admin]]
-      parameters: *edit
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Apply'}}}}
-      responses:
-        '200': {description: What has changed or would change., content: {application/json: {schema: {$ref: '#/components/schemas/Applied'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        '412': {$ref: '#/components/responses/Changed'}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/usage:
-    get:
-      operationId: listUsage
-      summary: List each partner's totals, by name
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/after'}, {$ref: '#/components/parameters/usageLimit'}]
-      responses:
-        '200': {description: A page., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Total'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/usage/{partner}:
-    get:
-      operationId: listDeviceUsage
-      summary: List the totals of a partner's devices, by name
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/payer'}, {$ref: '#/components/parameters/after'}, {$ref: '#/components/parameters/usageLimit'}]
-      responses:
-        '200': {description: A page. It is empty for an unknown partner., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/DeviceTotal'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/usage/{partner}/{device}:
-    get:
-      operationId: getDeviceUsage
-      summary: Show one device's totals
-      security: [token: [viewer]]
-      parameters:
-        - {$ref: '#/components/parameters/payer'}
-        - {name: device, in: path, required: true, description: At an IWK-SCEF it is an IMSI., schema: {$ref: 'sandbox.yaml#/components/schemas/DeviceName'}}
-      responses:
-        '200': {description: The totals., content: {application/json: {schema: {$ref: '#/components/schemas/DeviceTotal'}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        default: {$ref: '#/components/responses/Problem'}
-
-  /admin/v1/me:
-    get:
-      operationId: getOperator
-      summary: Show whose the token is
-      security: [token: [viewer]]
-      responses:
-        '200': {description: The caller., content: {application/json: {schema: {$ref: '#/components/schemas/Operator'}}}}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/tokens:
-    get:
-      operationId: listTokens
-      summary: List the named tokens, without their text
-      security: [token: [admin]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
-      responses:
-        '200': {description: At most 1000., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Token'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-    post:
-      operationId: createToken
-      summary: Issue a named token
-      security: [token: [admin]]
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/NewToken'}}}}
-      responses: {'201': {$ref: '#/components/responses/Issued'}, '400': {$ref: '#/components/responses/Invalid'}, '409': {$ref: '#/components/responses/Conflict'}, default: {$ref: '#/components/responses/Problem'}}
-  /admin/v1/tokens/{name}:
-    delete:
-      operationId: revokeToken
-      summary: Revoke a token, and any that it replaced
-      security: [token: [admin]]
-      parameters: [{$ref: '#/components/parameters/name'}]
-      responses: {'204': {description: Done.}, '400': {$ref: '#/components/responses/Invalid'}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-  /admin/v1/tokens/{name}/rotate:
-    post:
-      operationId: rotateToken
-      summary: Replace a token with one of the same role and lifetime
-      security: [token: [admin]]
-      parameters: [{$ref: '#/components/parameters/name'}]
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Rotation'}}}}
-      responses: {'200': {$ref: '#/components/responses/Issued'}, '400': {$ref: '#/components/responses/Invalid'}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-  /admin/v1/audit:
-    get:
-      operationId: getAuditLog
-      summary: List what operators have done, latest first
-      security: [token: [admin]]
-      parameters:
-        - {$ref: '#/components/parameters/after'}
-        - {name: until, in: query, description: Only entries up to and including this time., schema: {type: string, format: date-time}}
-        - {$ref: '#/components/parameters/limit'}
-      responses:
-        '200': {description: A page., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/AuditEntry'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
-  /admin/v1/backup:
-    get:
-      operationId: backUp
-      summary: Stream an archive of the store and the modules, for `scef import`
-      security: [token: [admin]]
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
       responses:
         '200':
-          description: JSON Lines, of which the schema is for each. An archive with no `end` line was cut short.
-          content: {application/jsonl: {schema: {$ref: '#/components/schemas/ArchiveLine'}}}
-        default: {$ref: '#/components/responses/Problem'}
-
+          description: The partners.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Partner'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/partners/{id}:
+    get:
+      summary: Show a partner; its ETag is a hash of its SLA
+      operationId: getPartner
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The partner.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Partner'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+    put:
+      summary: Add or change a partner
+      operationId: putPartner
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PartnerChange'
+        required: true
+      responses:
+        '200':
+          description: The changed partner.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Partner'
+        '201':
+          description: The new partner.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Partner'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+    delete:
+      summary: Remove a partner and all that it has made, at the HSS and the PFDF too
+      operationId: deletePartner
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/partners/{id}/devices:
+    get:
+      summary: Show a page of a partner's devices, or search for one
+      operationId: listPartnerDevices
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: name
+        in: query
+        description: Only the device with this name.
+        required: false
+        schema:
+          $ref: '#/components/schemas/DeviceName'
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: One for each NIDD configuration.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/PartnerDevice'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/partners/{id}/notifications:
+    get:
+      summary: List a page of a partner's waiting and abandoned notifications
+      operationId: listNotifications
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: state
+        in: query
+        description: Only those in this state.
+        required: false
+        schema:
+          $ref: '#/components/schemas/UndeliveredState'
+      - name: resource
+        in: query
+        description: Only those of one configuration or transaction, named by the last segment of its URL.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Id'
+      - name: after
+        in: query
+        description: The last id on the previous page.
+        required: false
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 100
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The notifications by resource, and then oldest first. A `Link` header leads to the next page while there may be more.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Undelivered'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/partners/{id}/notifications/{notification}:
+    get:
+      summary: Fetch a notification with its body, which is audited
+      operationId: getNotification
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notification
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '200':
+          description: The notification.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/UndeliveredWithBody'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+    delete:
+      summary: Delete an abandoned notification, or the first of a queue
+      operationId: deleteNotification
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notification
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned notifications as it may.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/partners/{id}/notifications/{notification}/skip:
+    post:
+      summary: Abandon the first of a queue, so that the next goes at once
+      operationId: skipNotification
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notification
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned notifications as it may.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/partners/{id}/notifications/{notification}/resend:
+    post:
+      summary: Send an abandoned notification once more, or end the pause of one that waits
+      operationId: resendNotification
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notification
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '202':
+          description: It waits in its queue, and the first of that queue is being tried.
+        '204':
+          description: It was acknowledged, and is no longer kept.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '502':
+          description: '`NOT_ACKNOWLEDGED`, or `TARGET_NF_NOT_REACHABLE` if it could not be sent. It is still kept. Any `Retry-After` is the callback''s.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/modules:
+    get:
+      summary: List all stored modules
+      operationId: listModules
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The modules.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/StoredModule'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+    post:
+      summary: Compile and store a Wasm component
+      operationId: uploadModule
+      parameters:
+      - name: Scef-Signature
+        in: header
+        required: false
+        schema:
+          $ref: '#/components/schemas/Signature'
+      requestBody:
+        description: Up to `policy.max_module_bytes`.
+        content:
+          application/wasm: {}
+        required: true
+      responses:
+        '201':
+          description: The module. It may have been there already.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Module'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/modules/pull:
+    post:
+      summary: Fetch a module from an OCI registry, and compile and store it
+      operationId: pullModule
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Pull'
+        required: true
+      responses:
+        '201':
+          description: The module. It may have been there already.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Module'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '502':
+          description: '`PULL_FAILED`.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/policies:
+    get:
+      summary: List the chain, in order
+      operationId: listPolicies
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The policies in force.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Policy'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/policies/{name}:
+    get:
+      summary: Show a policy; its ETag is its revision
+      operationId: getPolicy
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The policy.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Policy'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+    put:
+      summary: Put a policy in force
+      description: Repeating the request makes no new revision. A change is refused during the policy's rollout.
+      operationId: putPolicy
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Definition'
+        required: true
+      responses:
+        '200':
+          description: The revision in force.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Revision'
+        '201':
+          description: The revision in force.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Revision'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+    delete:
+      summary: Take a policy out of the chain; its revisions and history stay
+      operationId: deletePolicy
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/policies/{name}/revisions:
+    get:
+      summary: List all of a policy's revisions, oldest first
+      operationId: listRevisions
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The revisions.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Revision'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/policies/{name}/history:
+    get:
+      summary: List all that has been done to a policy, oldest first
+      operationId: getHistory
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The changes.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Event'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/policies/{name}/rollback:
+    post:
+      summary: End a policy's rollout or, with none, go back to the previous revision
+      description: During a rollout, `If-Match` names the candidate. At the first revision, the answer is 409.
+      operationId: rollBack
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The revision in force.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Rollback'
+        '204':
+          description: The rollout was of a new policy, so no revision is in force.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/rollouts:
+    get:
+      summary: List the rollout that is under way, if there is one
+      operationId: listRollouts
+      responses:
+        '200':
+          description: None or one.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Rollout'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/policies/{name}/rollout:
+    get:
+      summary: Show a rollout; its ETag is the candidate's revision
+      operationId: getRollout
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The rollout.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Rollout'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+    put:
+      summary: Start or change a shadow or a canary
+      description: During another policy's rollout, the answer is 409.
+      operationId: putRollout
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Plan'
+        required: true
+      responses:
+        '200':
+          description: The changed rollout.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Rollout'
+        '201':
+          description: The new rollout.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Rollout'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+    delete:
+      summary: End a rollout, and leave the chain as it is
+      operationId: withdrawCandidate
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/policies/{name}/promote:
+    post:
+      summary: Put the candidate in force for everybody
+      operationId: promoteCandidate
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The revision in force.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Revision'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/decisions:
+    get:
+      summary: List the latest decisions, oldest first
+      description: Each next page has the decisions before those of the previous page. Keep the other parameters the same.
+      operationId: listDecisions
+      parameters:
+      - name: partner
+        in: query
+        description: Only this partner's decisions.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: refused
+        in: query
+        description: Only refusals.
+        required: false
+        schema:
+          type: boolean
+          default: false
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 50
+          maximum: 1000
+          minimum: 1
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The decisions.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Decisions'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/decisions/{id}:
+    get:
+      summary: Show one request's decisions
+      operationId: explainRequest
+      parameters:
+      - name: id
+        in: path
+        description: A `Scef-Request-Id`, or an error's whole `instance`.
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The decisions and their SLAs.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/RequestDecisions'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/replay:
+    post:
+      summary: Put the logged questions to other rules
+      description: A replay changes nothing. While another replay runs, the answer is 409.
+      operationId: replay
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Replay'
+        required: true
+      responses:
+        '200':
+          description: What would have changed.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ReplayReport'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/apply:
+    post:
+      summary: Set partners and the whole chain, all or nothing
+      description: '`If-Match` takes the `from_version` of a dry run, in quotes. The body may have 32 MiB.'
+      operationId: apply
+      parameters:
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Apply'
+        required: true
+      responses:
+        '200':
+          description: What has changed or would change.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Applied'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/usage:
+    get:
+      summary: List each partner's totals, by name
+      operationId: listUsage
+      parameters:
+      - name: after
+        in: query
+        description: The last name on the previous page, as in that page's `Link` header.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 1000
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Total'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/usage/{partner}:
+    get:
+      summary: List the totals of a partner's devices, by name
+      operationId: listDeviceUsage
+      parameters:
+      - name: partner
+        in: path
+        description: At an IWK-SCEF it is a home realm.
+        required: true
+        schema:
+          type: string
+      - name: after
+        in: query
+        description: The last name on the previous page, as in that page's `Link` header.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 1000
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: A page. It is empty for an unknown partner.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/DeviceTotal'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/usage/{partner}/{device}:
+    get:
+      summary: Show one device's totals
+      operationId: getDeviceUsage
+      parameters:
+      - name: partner
+        in: path
+        description: At an IWK-SCEF it is a home realm.
+        required: true
+        schema:
+          type: string
+      - name: device
+        in: path
+        description: At an IWK-SCEF it is an IMSI.
+        required: true
+        schema:
+          $ref: '#/components/schemas/DeviceName'
+      responses:
+        '200':
+          description: The totals.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DeviceTotal'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/me:
+    get:
+      summary: Show whose the token is
+      operationId: getOperator
+      responses:
+        '200':
+          description: The caller.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Operator'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/tokens:
+    get:
+      summary: List the named tokens, without their text
+      operationId: listTokens
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: At most 1000.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Token'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+    post:
+      summary: Issue a named token
+      operationId: createToken
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/NewToken'
+        required: true
+      responses:
+        '201':
+          description: The token. Its text cannot be read again.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedToken'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/tokens/{name}:
+    delete:
+      summary: Revoke a token, and any that it replaced
+      operationId: revokeToken
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/tokens/{name}/rotate:
+    post:
+      summary: Replace a token with one of the same role and lifetime
+      operationId: rotateToken
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Rotation'
+        required: true
+      responses:
+        '200':
+          description: The token. Its text cannot be read again.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedToken'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/audit:
+    get:
+      summary: List what operators have done, latest first
+      operationId: getAuditLog
+      parameters:
+      - name: until
+        in: query
+        description: Only entries up to and including this time.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Time'
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 50
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/AuditEntry'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/backup:
+    get:
+      summary: Stream an archive of the store and the modules, for `scef import`
+      operationId: backUp
+      responses:
+        '200':
+          description: JSON Lines. The schema is that of each line. An archive with no `end` line was cut short.
+          content:
+            application/jsonl:
+              schema:
+                $ref: '#/components/schemas/ArchiveLine'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
   /admin/v1/peers:
     get:
-      operationId: listPeers
       summary: List the Diameter peers
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
+      operationId: listPeers
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
       responses:
-        '200': {description: The peers., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Peer'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
+        '200':
+          description: The peers.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Peer'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
   /admin/v1/hosts:
     get:
+      summary: List this host, and then the cluster's other hosts that answer within a second
       operationId: listHosts
-      summary: List this host, and then the cluster's others that answer within a second
-      security: [token: [viewer]]
-      parameters: [{$ref: '#/components/parameters/pageLimit'}, {$ref: '#/components/parameters/after'}]
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
       responses:
-        '200': {description: The hosts., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Host'}}}}}
-        '400': {$ref: '#/components/responses/Invalid'}
-        default: {$ref: '#/components/responses/Problem'}
+        '200':
+          description: The hosts.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Host'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
   /admin/v1/hosts/upgrade:
     post:
-      operationId: upgradeStore
       summary: Raise the store's format to this host's, after which older releases refuse the store
-      description: It is refused with 409 while a host that is present reads only an older format, or does not answer.
-      security: [token: [admin]]
+      description: The answer is 409 while a host that is present reads only an older format, or does not answer.
+      operationId: upgradeStore
       responses:
         '200':
           description: The store has this host's format. It may have had it already.
-          content: {application/json: {schema: {type: object, required: [previous_format, store_format], properties: {previous_format: {type: integer}, store_format: {type: integer}}}}}
-        default: {$ref: '#/components/responses/Problem'}
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Upgraded'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
   /metrics:
     get:
-      operationId: getMetrics
       summary: Scrape this host's metrics
-      security: [token: [viewer]]
+      operationId: getMetrics
       responses:
-        '200': {description: Prometheus's text format 0.0.4., content: {text/plain: {schema: {type: string}}}}
-        default: {$ref: '#/components/responses/Problem'}
+        '200':
+          description: Prometheus's text format 0.0.4.
+          content:
+            text/plain:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
   /healthz:
     get:
-      operationId: checkHealth
       summary: Tell that the process serves; also on the T8 listener
+      operationId: checkHealth
+      responses:
+        '200':
+          description: It does.
+          content:
+            text/plain:
+              schema:
+                $ref: '#/components/schemas/Healthy'
       security: []
-      responses: {'200': {description: It does., content: {text/plain: {schema: {const: "ok\n"}}}}}
   /readyz:
     get:
-      operationId: checkReadiness
       summary: Tell whether the host should be given traffic; also on the T8 listener
-      security: []
+      operationId: checkReadiness
       responses:
-        '200': {description: The store is sound and each dialled role has a peer., content: {text/plain: {schema: {const: "ready\n"}}}}
-        '503': {description: Why not., content: {text/plain: {schema: {type: string}}}}
-
+        '200':
+          description: The store is sound, and each dialled role has a peer.
+          content:
+            text/plain:
+              schema:
+                $ref: '#/components/schemas/Ready'
+        '503':
+          description: Why the host is not ready.
+          content:
+            text/plain:
+              schema:
+                type: string
+      security: []
 components:
-  securitySchemes:
-    token:
-      type: http
-      scheme: bearer
-      description: The content of `admin.token_file`, which is an admin's; a named token; or a JWT of the configured issuer.
-  parameters:
-    partner: {name: id, in: path, required: true, description: The partner's `scsAsId`., schema: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
-    payer: {name: partner, in: path, required: true, description: At an IWK-SCEF it is a home realm., schema: {type: string}}
-    name: {name: name, in: path, required: true, schema: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
-    author: {name: author, in: query, description: For a policy's history. It counts only with the token of `admin.token_file`., schema: {type: string, maxLength: 1000}}
-    reason: {name: reason, in: query, description: For a policy's history and the audit log., schema: {type: string, maxLength: 1000}}
-    ifMatch: {name: If-Match, in: header, description: ETags or `*`., schema: {type: string}}
-    ifNoneMatch: {name: If-None-Match, in: header, description: ETags or `*`., schema: {type: string}}
-    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
-    usageLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
-    pageLimit: {name: limit, in: query, description: Without this or `after` the whole list comes. With `after` alone it is 1000., schema: {type: integer, minimum: 1, maximum: 1000}}
-    after: {name: after, in: query, description: As in the `Link` header of the page before. For usage it is that page's last name., schema: {type: string}}
-  headers:
-    ETag: {required: true, schema: {type: string, pattern: '^"[0-9a-f]+"$'}}
+  schemas:
+    Allowance:
+      type: object
+      description: A limit of APN rate control.
+      required:
+      - messages
+      - per
+      properties:
+        messages:
+          type: integer
+          minimum: 0
+        per:
+          $ref: '#/components/schemas/Period'
+    Answer:
+      oneOf:
+      - type: string
+        enum:
+        - allow
+      - type: string
+        enum:
+        - never
+      - type: string
+        enum:
+        - refuse
+      - type: object
+        description: With the reason.
+        required:
+        - deny
+        properties:
+          deny:
+            type: string
+            description: With the reason.
+      - type: object
+        description: With the cause.
+        required:
+        - fault
+        properties:
+          fault:
+            type: string
+            description: With the cause.
+      - type: object
+        required:
+        - until
+        properties:
+          until:
+            $ref: '#/components/schemas/Time'
+      - type: object
+        required:
+        - meters
+        properties:
+          meters:
+            type: array
+            items:
+              $ref: '#/components/schemas/Meter'
+      - type: object
+        required:
+        - terms
+        properties:
+          terms:
+            $ref: '#/components/schemas/Terms'
+      - type: object
+        required:
+        - wait
+        properties:
+          wait:
+            $ref: '#/components/schemas/Duration'
+      - type: object
+        required:
+        - trigger
+        properties:
+          trigger:
+            $ref: '#/components/schemas/Duration'
+      - type: object
+        required:
+        - delay-too-short
+        properties:
+          delay-too-short:
+            $ref: '#/components/schemas/Duration'
+      - type: object
+        required:
+        - keep
+        properties:
+          keep:
+            type: array
+            items:
+              $ref: '#/components/schemas/CpSet'
+      - type: object
+        description: With the application's name at the PFDF. Only operators see it.
+        required:
+        - accept
+        properties:
+          accept:
+            type: string
+            description: With the application's name at the PFDF. Only operators see it.
+      - type: object
+        description: Only operators see it.
+        required:
+        - rank
+        properties:
+          rank:
+            type: integer
+            description: Only operators see it.
+            minimum: 0
+      description: |-
+        The chain's answer. It is a word, or an object with one member.
+
+        See [test cases](../policies.md#test-cases).
+    Applied:
+      type: object
+      description: What has changed, or would change.
+      required:
+      - from_version
+      - changes
+      - secrets
+      - unlisted_partners
+      properties:
+        from_version:
+          type: integer
+          description: The version that the changes were computed against.
+          minimum: 0
+        changes:
+          type: array
+          items:
+            $ref: '#/components/schemas/Change'
+          description: The partners and policies that differ.
+        secrets:
+          type: object
+          description: The secrets of new partners. They cannot be read again.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        unlisted_partners:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that exist, and that the request did not list.
+    Apply:
+      type: object
+      description: The partners and the chain that the host should have.
+      properties:
+        partners:
+          type: object
+          description: SLAs by partner. A partner that is not here is left alone, since removing one destroys all that it has made.
+          additionalProperties:
+            $ref: '#/components/schemas/Sla'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        policies:
+          type:
+          - array
+          - 'null'
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Definition'
+            - required:
+              - name
+              not:
+                required:
+                - before
+          description: The whole chain, in order. Without it, the chain is left alone.
+        dry_run:
+          type: boolean
+          description: Check everything and report the differences, but change nothing.
+          default: false
+      additionalProperties: false
+    ArchiveLine:
+      oneOf:
+      - type: object
+        required:
+        - scef_archive
+        properties:
+          scef_archive:
+            type: object
+            required:
+            - version
+            - format
+            properties:
+              version:
+                type: integer
+                minimum: 0
+              format:
+                type: integer
+                minimum: 0
+      - type: object
+        required:
+        - record
+        properties:
+          record:
+            type: object
+            required:
+            - table
+            - key
+            - due
+            - value
+            properties:
+              table:
+                type: string
+              key:
+                type: string
+              due:
+                oneOf:
+                - $ref: '#/components/schemas/Time'
+                - type: 'null'
+              value:
+                type: string
+      - type: object
+        required:
+        - module
+        properties:
+          module:
+            type: object
+            required:
+            - digest
+            - wasm
+            - signature
+            properties:
+              digest:
+                $ref: '#/components/schemas/Digest'
+              wasm:
+                type: string
+              signature:
+                type:
+                - string
+                - 'null'
+      - type: object
+        required:
+        - end
+        properties:
+          end:
+            type: object
+            required:
+            - digest
+            properties:
+              digest:
+                $ref: '#/components/schemas/Digest'
+                description: The digest of all the lines before this one.
+      description: 'One line of an archive: first `scef_archive`, then records and modules, and last `end`. Bytes are in base64.'
+    AuditEntry:
+      type: object
+      description: A request that an operator made.
+      required:
+      - id
+      - at
+      - operator
+      - role
+      - from
+      - method
+      - path
+      - reason
+      - status
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+          description: The request's id.
+        at:
+          $ref: '#/components/schemas/Time'
+          description: When the request arrived.
+        operator:
+          type: string
+          description: Who made it.
+        role:
+          $ref: '#/components/schemas/Role'
+          description: Their role at the time.
+        from:
+          type: string
+          description: The IP address that it came from.
+        method:
+          type: string
+          description: Its HTTP method.
+        path:
+          type: string
+          description: Its path, without the query.
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Its `reason` parameter.
+        status:
+          type:
+          - integer
+          - 'null'
+          description: The status of the answer. It is null while the request is under way, or if the host stopped meanwhile.
+          minimum: 0
+    Battery:
+      type: object
+      description: How a device is powered.
+      required:
+      - present
+      - replaceable
+      - rechargeable
+      properties:
+        present:
+          type: boolean
+        replaceable:
+          type: boolean
+        rechargeable:
+          type: boolean
+    BufferedPacket:
+      type: object
+      description: A downlink that is waiting for its device.
+      required:
+      - id
+      - size
+      - priority
+      - submitted_at
+      - held_until
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+          description: The id of the downlink data delivery.
+        size:
+          type: integer
+          description: In bytes.
+          minimum: 0
+        priority:
+          type:
+          - integer
+          - 'null'
+          description: As the partner gave it. Higher goes first.
+        submitted_at:
+          $ref: '#/components/schemas/Time'
+          description: When the SCEF accepted it.
+        held_until:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When it expires, once it is being held for a device that cannot take it.
+          - type: 'null'
+    BuiltInModule:
+      type: string
+      description: A module that is part of the host's program.
+      enum:
+      - standard
+      - barring
+    Canary:
+      type: object
+      description: |-
+        Whom the candidate answers, and when it is withdrawn. It needs `partners` or a `percent`.
+
+        See `docs/rollouts.md`.
+      properties:
+        partners:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The candidate answers all requests of these partners.
+          default: []
+        percent:
+          type: number
+          format: double
+          description: The candidate also answers for this share of all devices.
+          default: 0.0
+          maximum: 100
+          minimum: 0
+        max_fault_percent:
+          type: number
+          format: double
+          description: The candidate is withdrawn past this share of faults.
+          default: 1.0
+          maximum: 100
+          minimum: 0
+        max_denial_percent:
+          type: number
+          format: double
+          description: The candidate is withdrawn past this share of added denials.
+          default: 5.0
+          maximum: 100
+          minimum: 0
+        min_decisions:
+          type: integer
+          description: While there are fewer decisions than this, both shares are computed as if there were this many.
+          default: 100
+          minimum: 1
+      additionalProperties: false
+    Change:
+      type: object
+      description: A change to one partner, to one policy, or to the order of the chain.
+      required:
+      - kind
+      - name
+      - action
+      - differences
+      properties:
+        kind:
+          $ref: '#/components/schemas/ChangeKind'
+          description: The kind of thing that changes.
+        name:
+          type: string
+          description: The partner's id, the policy's name, or `order` for the chain.
+        action:
+          $ref: '#/components/schemas/ChangeAction'
+          description: What happens to it.
+        differences:
+          type: array
+          items:
+            $ref: '#/components/schemas/Difference'
+          description: The members that differ.
+    ChangeAction:
+      type: string
+      description: What a change does.
+      enum:
+      - add
+      - change
+      - remove
+    ChangeKind:
+      type: string
+      description: What a change is made to.
+      enum:
+      - partner
+      - policy
+      - chain
+    CpSet:
+      type: object
+      description: A set of communication pattern parameters.
+      required:
+      - id
+      - valid_until
+      - periodic
+      - duration_seconds
+      - period_seconds
+      - schedule
+      - stationary
+      - battery
+      - traffic
+      properties:
+        id:
+          type: string
+        valid_until:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+          - type: 'null'
+        periodic:
+          type:
+          - boolean
+          - 'null'
+        duration_seconds:
+          type:
+          - integer
+          - 'null'
+          minimum: 0
+        period_seconds:
+          type:
+          - integer
+          - 'null'
+          minimum: 0
+        schedule:
+          oneOf:
+          - $ref: '#/components/schemas/Schedule'
+          - type: 'null'
+        stationary:
+          type:
+          - boolean
+          - 'null'
+        battery:
+          oneOf:
+          - $ref: '#/components/schemas/Battery'
+          - type: 'null'
+        traffic:
+          oneOf:
+          - $ref: '#/components/schemas/TrafficProfile'
+          - type: 'null'
+    Decision:
+      type: object
+      description: One question that was put to the chain, and its answer. See `docs/rollouts.md`.
+      required:
+      - id
+      - at
+      - partner
+      - attributes
+      - question
+      - answer
+      - reason
+      - calls
+      - chain
+      - canary
+      - sla
+      - subscriber
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+          description: The request's id, which its other decisions share.
+        at:
+          $ref: '#/components/schemas/Time'
+          description: When the question was asked.
+        partner:
+          $ref: '#/components/schemas/Name'
+          description: The partner that the request belongs to.
+        attributes:
+          type: object
+          description: The further facts that the policies were given.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        question:
+          $ref: '#/components/schemas/Question'
+          description: What the policies were asked.
+        answer:
+          $ref: '#/components/schemas/Answer'
+          description: What the chain answered.
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Why the answer, or one of its meters, refused the request.
+        calls:
+          type: array
+          items:
+            $ref: '#/components/schemas/PolicyCall'
+          description: The policies that were asked, in order.
+        chain:
+          type: array
+          items:
+            $ref: '#/components/schemas/PolicyRevision'
+          description: The names and revisions of the chain that answered.
+        canary:
+          type: boolean
+          description: Whether a canary answered.
+        sla:
+          $ref: '#/components/schemas/Digest'
+          description: The SLA that was in force.
+        subscriber:
+          type:
+          - string
+          - 'null'
+          description: The IMSI whose meters a packet counts against.
+    Decisions:
+      type: object
+      description: A page of the decision log.
+      required:
+      - decisions
+      - dropped
+      properties:
+        decisions:
+          type: array
+          items:
+            $ref: '#/components/schemas/Decision'
+          description: The decisions, oldest first.
+        dropped:
+          type: integer
+          description: How many decisions could not be logged since the host started.
+          minimum: 0
+        next:
+          type:
+          - string
+          - 'null'
+          description: What `after` must be for older decisions.
+    Definition:
+      type: object
+      description: A whole policy. What is left out takes its default, and not its last value.
+      required:
+      - module
+      properties:
+        name:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: The policy's name. It is needed only where nothing else gives it.
+          - type: 'null'
+        module:
+          $ref: '#/components/schemas/ModuleName'
+          description: A digest, or the name of a built-in module.
+        settings:
+          $ref: '#/components/schemas/Settings'
+          description: The settings that the module is given.
+        partners:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that the policy applies to. By default it applies to all.
+          minItems: 1
+        on_error:
+          $ref: '#/components/schemas/OnError'
+          description: What a fault of the policy means for the request.
+          default: deny
+        reuse:
+          type: boolean
+          description: Keep instances between one partner's requests.
+          default: false
+        limits:
+          $ref: '#/components/schemas/Limits'
+          description: What one call to the policy may use.
+        before:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: The policy to go in front of. By default a policy keeps its place, and a new one goes last.
+          - type: 'null'
+      additionalProperties: false
+    Device:
+      type: object
+      description: A device with a NIDD configuration as the SCEF sees it.
+      required:
+      - device
+      - configuration
+      - state
+      - expires_at
+      - buffer
+      - meters
+      properties:
+        device:
+          $ref: '#/components/schemas/DeviceName'
+          description: The name that the configuration gives it.
+        configuration:
+          $ref: '#/components/schemas/Id'
+          description: The id of the NIDD configuration.
+        state:
+          $ref: '#/components/schemas/DeviceState'
+          description: Whether a downlink could be sent to it now.
+        expires_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When the configuration ends, if it does.
+          - type: 'null'
+        buffer:
+          type: array
+          items:
+            $ref: '#/components/schemas/BufferedPacket'
+          description: The configuration's downlinks that have not been delivered yet.
+        meters:
+          type: array
+          items:
+            $ref: '#/components/schemas/Reading'
+          description: The meters that a packet would count against now.
+    DeviceName:
+      type: string
+      description: An external identifier or an MSISDN.
+      examples:
+      - m1@acme.example
+    DeviceState:
+      type: string
+      description: The state of a device's PDN connection, as far as the SCEF knows it.
+      enum:
+      - no_connection
+      - asleep
+      - connected
+    DeviceTotal:
+      allOf:
+      - $ref: '#/components/schemas/Traffic'
+        description: What has been delivered.
+      - type: object
+        required:
+        - partner
+        - device
+        properties:
+          partner:
+            type: string
+            description: The partner that pays for the device. At an IWK-SCEF it is a home realm.
+          device:
+            type: string
+            description: The device's name. At an IWK-SCEF it is an IMSI.
+      description: The totals of one device.
+    Difference:
+      type: object
+      description: One member that differs.
+      required:
+      - path
+      - from
+      - to
+      properties:
+        path:
+          type: string
+          description: The names of the members that lead to it, joined by dots.
+        from:
+          description: Any JSON. A member that is absent is null.
+          additionalProperties: true
+        to:
+          description: Any JSON. A member that is absent is null.
+          additionalProperties: true
+    Digest:
+      type: string
+      description: A SHA-256 digest.
+      pattern: ^sha256:[0-9a-f]{64}$
+    Direction:
+      type: string
+      description: Which way a packet goes.
+      enum:
+      - downlink
+      - uplink
+    Disagreement:
+      type: object
+      description: A question that a candidate answers differently.
+      required:
+      - id
+      - at
+      - partner
+      - question
+      - was
+      - candidate
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+          description: The request's id.
+        at:
+          $ref: '#/components/schemas/Time'
+          description: When the question was first asked.
+        partner:
+          $ref: '#/components/schemas/Name'
+          description: The partner that made the request.
+        question:
+          $ref: '#/components/schemas/Question'
+          description: The question that both were asked.
+        was:
+          $ref: '#/components/schemas/Answer'
+          description: The answer without the candidate.
+        candidate:
+          $ref: '#/components/schemas/Answer'
+          description: The answer with the candidate.
+    Duration:
+      type: string
+      description: A length of time.
+      examples:
+      - 250ms
+      - 90s
+      - 1h 30m
+      - 30d
+    Effect:
+      type: string
+      description: What other rules would do to a request.
+      enum:
+      - refused
+      - allowed
+      - altered
+    EffectiveCanary:
+      type: object
+      description: A rollout's `Canary`, with the defaults filled in.
+      required:
+      - partners
+      - percent
+      - max_fault_percent
+      - max_denial_percent
+      - min_decisions
+      properties:
+        partners:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that the candidate answers.
+        percent:
+          type: number
+          format: double
+          description: The share of all devices that it answers for.
+        max_fault_percent:
+          type: number
+          format: double
+          description: The share of faults past which it is withdrawn.
+        max_denial_percent:
+          type: number
+          format: double
+          description: The share of added denials past which it is withdrawn.
+        min_decisions:
+          type: integer
+          description: The smallest denominator of those shares.
+          minimum: 0
+    EffectiveLimits:
+      type: object
+      description: A revision's `Limits`, with the defaults filled in.
+      required:
+      - fuel
+      - time
+      - memory_bytes
+      - result_bytes
+      - log_bytes
+      properties:
+        fuel:
+          type: integer
+          description: The most fuel for one call.
+          minimum: 0
+        time:
+          $ref: '#/components/schemas/Duration'
+          description: The most processor time for one call.
+        memory_bytes:
+          type: integer
+          description: The most memory for one instance.
+          minimum: 0
+        result_bytes:
+          type: integer
+          description: The largest answer.
+          minimum: 0
+        log_bytes:
+          type: integer
+          description: The most that one call may log.
+          minimum: 0
+    Event:
+      type: object
+      description: An entry in a policy's history.
+      required:
+      - at
+      - action
+      - revision
+      - author
+      - reason
+      properties:
+        at:
+          $ref: '#/components/schemas/Time'
+          description: When the change was made.
+        action:
+          $ref: '#/components/schemas/EventAction'
+          description: What was done.
+        revision:
+          type: integer
+          description: The revision that was put in force, tried, or taken away.
+          minimum: 0
+        author:
+          type:
+          - string
+          - 'null'
+          description: Who made the change.
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Why they made it.
+    EventAction:
+      type: string
+      description: What was done to a policy.
+      enum:
+      - set
+      - move
+      - rollback
+      - remove
+      - shadow
+      - canary
+      - promote
+      - withdraw
+    Healthy:
+      type: string
+      enum:
+      - |
+        ok
+    Host:
+      type: object
+      description: One host of the cluster, and what it serves.
+      required:
+      - id
+      - name
+      - version
+      - format
+      - store_format
+      - chain_version
+      - policies
+      - candidate
+      - partner_count
+      - links
+      properties:
+        id:
+          type: string
+          description: The host's id in the cluster.
+        name:
+          type: string
+          description: Its `diameter.host`.
+        version:
+          type: string
+          description: The version of its program.
+        format:
+          type: integer
+          description: The newest stored format that it reads. The admin API of release 1 leaves this out.
+          minimum: 0
+        store_format:
+          type: integer
+          description: The format of the store that the hosts share. The admin API of release 1 leaves this out.
+          minimum: 0
+        chain_version:
+          type: integer
+          description: The version of the chain that it serves.
+          minimum: 0
+        policies:
+          type: array
+          items:
+            $ref: '#/components/schemas/Serving'
+          description: The policies of that chain, in order.
+        candidate:
+          oneOf:
+          - $ref: '#/components/schemas/Serving'
+            description: The candidate, if a rollout is under way.
+          - type: 'null'
+        partner_count:
+          type: integer
+          description: How many partners it knows.
+          minimum: 0
+        links:
+          type: array
+          items:
+            type: string
+          description: The peers that it is connected to.
+    Id:
+      type: string
+      description: An id that the SCEF has made.
+      pattern: ^[0-9a-f]{32}$
+    Interface:
+      type: string
+      description: A policy interface that a module may export.
+      enum:
+      - validate
+      - prepare
+      - authorize
+      - nidd-duration
+      - limits
+      - delivery
+      - pfd
+      - cp-filter
+      - priority
+    IssuedToken:
+      allOf:
+      - $ref: '#/components/schemas/Token'
+        description: What the list of tokens shows of it.
+      - type: object
+        required:
+        - token
+        properties:
+          token:
+            type: string
+            description: The text to send as a bearer token. It cannot be read again.
+      description: A token that has just been issued.
+    Limits:
+      type: object
+      description: What one call to a policy may use.
+      properties:
+        fuel:
+          type: integer
+          description: About one unit for each Wasm instruction.
+          default: 10000000
+          maximum: 100000000000
+          minimum: 1
+        time:
+          $ref: '#/components/schemas/Duration'
+          description: Processor time, of at most 5s.
+          default: 250ms
+        memory_bytes:
+          type: integer
+          description: The size of all of an instance's memories together.
+          default: 67108864
+          maximum: 268435456
+          minimum: 1
+        result_bytes:
+          type: integer
+          description: The size of the policy's answer.
+          default: 65536
+          maximum: 16777216
+          minimum: 1
+        log_bytes:
+          type: integer
+          description: How much the policy may log.
+          default: 4096
+          maximum: 1048576
+          minimum: 1
+      additionalProperties: false
+    Meter:
+      type: object
+      description: A limit over a sliding window.
+      required:
+      - key
+      - scope
+      - unit
+      - limit
+      - window
+      - kind
+      properties:
+        key:
+          type: string
+        scope:
+          $ref: '#/components/schemas/MeterScope'
+        unit:
+          $ref: '#/components/schemas/MeterUnit'
+        limit:
+          type: integer
+          minimum: 0
+        window:
+          $ref: '#/components/schemas/Duration'
+        kind:
+          $ref: '#/components/schemas/MeterKind'
+    MeterDirection:
+      type: string
+      description: The directions that a meter counts.
+      enum:
+      - downlink
+      - uplink
+      - both
+    MeterKind:
+      type: string
+      description: How a partner is told that a meter is full.
+      enum:
+      - rate
+      - quota
+    MeterScope:
+      type: string
+      description: Who shares a meter.
+      enum:
+      - device
+      - partner
+    MeterUnit:
+      type: string
+      description: What a meter counts.
+      enum:
+      - bytes
+      - messages
+    Module:
+      type: object
+      description: A module that has been compiled and stored.
+      required:
+      - digest
+      - size
+      - interfaces
+      properties:
+        digest:
+          $ref: '#/components/schemas/Digest'
+          description: The name by which a policy refers to the module.
+        size:
+          type: integer
+          description: The size in bytes.
+          minimum: 0
+        interfaces:
+          type: array
+          items:
+            $ref: '#/components/schemas/Interface'
+          description: The policy interfaces that the module exports.
+    ModuleName:
+      oneOf:
+      - $ref: '#/components/schemas/Digest'
+      - $ref: '#/components/schemas/BuiltInModule'
+      description: A digest, or the name of a built-in module.
+    Name:
+      type: string
+      description: The name of a partner, a policy or a token.
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+    NewToken:
+      type: object
+      description: Asks for a named token.
+      required:
+      - name
+      - role
+      properties:
+        name:
+          allOf:
+          - $ref: '#/components/schemas/Name'
+          - not:
+              enum:
+              - admin
+              - scef
+          description: The token's name.
+        role:
+          $ref: '#/components/schemas/Role'
+          description: What the token may do.
+        lifetime:
+          oneOf:
+          - $ref: '#/components/schemas/Duration'
+            description: How long the token is valid. By default it never expires.
+          - type: 'null'
+      additionalProperties: false
+    NotificationId:
+      type: string
+      description: A notification's `Scef-Notification-Id`.
+    Obstacle:
+      type: string
+      description: Why a downlink cannot be delivered at once.
+      enum:
+      - no-bearer
+      - asleep
+    OnError:
+      type: string
+      description: What a fault of a policy means for the request.
+      enum:
+      - deny
+      - skip
+    Operator:
+      type: object
+      description: The holder of a token.
+      required:
+      - name
+      - role
+      properties:
+        name:
+          type: string
+          description: The name that the audit log and a policy's history show.
+        role:
+          $ref: '#/components/schemas/Role'
+          description: What the token may do.
+    Partner:
+      type: object
+      description: A partner and its SLA.
+      required:
+      - id
+      - sla
+      properties:
+        id:
+          $ref: '#/components/schemas/Name'
+          description: The partner's `scsAsId`.
+        sla:
+          $ref: '#/components/schemas/Sla'
+          description: What the partner may do.
+    PartnerChange:
+      type: object
+      description: A new partner needs `secret` and `sla`. For a partner that exists, what is left out is unchanged.
+      properties:
+        secret:
+          type:
+          - string
+          - 'null'
+          description: The secret that the partner logs in with.
+        sla:
+          oneOf:
+          - $ref: '#/components/schemas/Sla'
+            description: What the partner may do.
+          - type: 'null'
+        overlap:
+          oneOf:
+          - $ref: '#/components/schemas/Duration'
+            description: How long the old secret and its tokens stay valid.
+          - type: 'null'
+      additionalProperties: false
+      allOf:
+      - dependentRequired:
+          overlap:
+          - secret
+    PartnerDevice:
+      allOf:
+      - $ref: '#/components/schemas/Device'
+        description: What the partner sees too.
+      - type: object
+        required:
+        - imsi
+        - node
+        properties:
+          imsi:
+            type: string
+            description: The subscriber's IMSI.
+          node:
+            type:
+            - string
+            - 'null'
+            description: The serving node.
+      description: A device as its partner sees it, and what only the operator may know of it.
+    Peer:
+      type: object
+      description: A Diameter peer.
+      required:
+      - host
+      - realm
+      - role
+      - connected
+      properties:
+        host:
+          type: string
+          description: The peer's Diameter identity.
+        realm:
+          type: string
+          description: Its realm.
+        role:
+          $ref: '#/components/schemas/PeerRole'
+          description: What kind of node it is.
+        connected:
+          type: boolean
+          description: Whether it is connected to any host of the cluster.
+    PeerRole:
+      type: string
+      description: The kind of a Diameter peer.
+      enum:
+      - hss
+      - mme
+      - sgsn
+      - sms-sc
+      - iwk-scef
+      - scef
+      - relay
+    Period:
+      type: string
+      description: The time units of APN rate control.
+      enum:
+      - minute
+      - hour
+      - day
+      - week
+    Pfd:
+      type: object
+      description: A packet flow description.
+      required:
+      - id
+      - flow_descriptions
+      - urls
+      - domain_names
+      - domain_name_protocol
+      properties:
+        id:
+          type: string
+        flow_descriptions:
+          type: array
+          items:
+            type: string
+        urls:
+          type: array
+          items:
+            type: string
+        domain_names:
+          type: array
+          items:
+            type: string
+        domain_name_protocol:
+          type:
+          - string
+          - 'null'
+    PfdOperation:
+      type: string
+      description: What a request does to an application's PFDs.
+      enum:
+      - create
+      - update
+      - partial-update
+      - remove
+    Plan:
+      type: object
+      description: Starts or changes a rollout.
+      properties:
+        candidate:
+          oneOf:
+          - $ref: '#/components/schemas/Definition'
+            description: The candidate. Without it, the present candidate stays.
+          - type: 'null'
+        canary:
+          oneOf:
+          - $ref: '#/components/schemas/Canary'
+            description: Whom the candidate answers. Without it, the candidate is a shadow.
+          - type: 'null'
+        open_to:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that may try the candidate in their sandboxes. By default none may.
+      additionalProperties: false
+    Policy:
+      allOf:
+      - $ref: '#/components/schemas/Revision'
+        description: The revision in force.
+      - type: object
+        required:
+        - interfaces
+        properties:
+          interfaces:
+            type: array
+            items:
+              $ref: '#/components/schemas/Interface'
+            description: The policy interfaces that its module exports.
+      description: A policy in the chain.
+    PolicyCall:
+      type: object
+      description: One policy's part in a decision.
+      required:
+      - policy
+      - revision
+      - fuel
+      properties:
+        policy:
+          $ref: '#/components/schemas/Name'
+          description: The policy's name.
+        revision:
+          type: integer
+          description: The revision that was called.
+          minimum: 0
+        fuel:
+          type: integer
+          description: The fuel that the call used.
+          minimum: 0
+        log:
+          type: array
+          items:
+            type: string
+          description: What the policy logged.
+        fault:
+          type: string
+          description: How the call failed, if it did.
+    PolicyRevision:
+      type: object
+      description: Names one revision of a policy.
+      required:
+      - policy
+      - revision
+      properties:
+        policy:
+          $ref: '#/components/schemas/Name'
+          description: The policy's name.
+        revision:
+          type: integer
+          description: The revision's number.
+          minimum: 0
+    Preference:
+      type: string
+      description: What the partner wants done with a downlink that cannot be delivered at once.
+      enum:
+      - wait
+      - refuse
+      - trigger
+    Problem:
+      type: object
+      description: ProblemDetails of TS 29.122.
+      required:
+      - title
+      - status
+      - cause
+      - detail
+      - instance
+      properties:
+        title:
+          type: string
+        status:
+          type: integer
+          minimum: 0
+        cause:
+          type: string
+          description: For programs.
+        detail:
+          type: string
+          description: For people.
+        instance:
+          type: string
+          pattern: ^urn:scef:request:[0-9a-f]{32}$
+        invalidParams:
+          type: array
+          items:
+            type: object
+            required:
+            - param
+            - reason
+            properties:
+              param:
+                type: string
+                description: A JSON Pointer or a header's name.
+              reason:
+                type: string
+    Procedure:
+      type: string
+      description: The kind of request that is being ranked.
+      enum:
+      - nidd-configuration
+      - nidd-downlink
+      - pfd
+      - cp
+    Pull:
+      type: object
+      description: Has the host fetch a module from an OCI registry.
+      required:
+      - reference
+      properties:
+        reference:
+          type: string
+          description: Where the module is.
+          examples:
+          - oci://registry.example/policies/quota:1.0
+          pattern: ^oci://
+        login:
+          type:
+          - string
+          - 'null'
+          description: The registry's `user:password`. The host does not keep it.
+        signature:
+          oneOf:
+          - $ref: '#/components/schemas/Signature'
+            description: The module's signature.
+          - type: 'null'
+      additionalProperties: false
+    Question:
+      oneOf:
+      - type: object
+        required:
+        - authorize
+        properties:
+          authorize:
+            type: object
+            required:
+            - api
+            - action
+            - device
+            properties:
+              api:
+                $ref: '#/components/schemas/T8Api'
+              action:
+                $ref: '#/components/schemas/T8Action'
+              device:
+                type:
+                - string
+                - 'null'
+      - type: object
+        required:
+        - nidd-duration
+        properties:
+          nidd-duration:
+            type: object
+            required:
+            - device
+            - requested
+            properties:
+              device:
+                type: string
+              requested:
+                oneOf:
+                - $ref: '#/components/schemas/Time'
+                - type: 'null'
+      - type: object
+        required:
+        - meters
+        properties:
+          meters:
+            type: object
+            required:
+            - device
+            - direction
+            - size
+            - exception_data
+            properties:
+              device:
+                type: string
+              direction:
+                $ref: '#/components/schemas/Direction'
+              size:
+                type: integer
+                minimum: 0
+              exception_data:
+                type: boolean
+      - type: object
+        required:
+        - connection
+        properties:
+          connection:
+            type: object
+            required:
+            - device
+            properties:
+              device:
+                type: string
+      - type: object
+        required:
+        - delivery
+        properties:
+          delivery:
+            type: object
+            required:
+            - device
+            - obstacle
+            - size
+            - priority
+            - maximum_latency
+            - preference
+            properties:
+              device:
+                type: string
+              obstacle:
+                $ref: '#/components/schemas/Obstacle'
+              size:
+                type: integer
+                minimum: 0
+              priority:
+                type:
+                - integer
+                - 'null'
+              maximum_latency:
+                oneOf:
+                - $ref: '#/components/schemas/Duration'
+                - type: 'null'
+              preference:
+                oneOf:
+                - $ref: '#/components/schemas/Preference'
+                - type: 'null'
+      - type: object
+        required:
+        - pfd
+        properties:
+          pfd:
+            type: object
+            required:
+            - application
+            - operation
+            - pfds
+            - allowed_delay
+            properties:
+              application:
+                type: string
+              operation:
+                $ref: '#/components/schemas/PfdOperation'
+              pfds:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Pfd'
+              allowed_delay:
+                oneOf:
+                - $ref: '#/components/schemas/Duration'
+                - type: 'null'
+      - type: object
+        required:
+        - cp-filter
+        properties:
+          cp-filter:
+            type: object
+            required:
+            - device
+            - sets
+            properties:
+              device:
+                type: string
+              sets:
+                type: array
+                items:
+                  $ref: '#/components/schemas/CpSet'
+      - type: object
+        required:
+        - priority
+        properties:
+          priority:
+            type: object
+            required:
+            - procedure
+            properties:
+              procedure:
+                $ref: '#/components/schemas/Procedure'
+      description: An object with one member, which names the question. A group's `device` is `group NAME`. See the test cases in `docs/policies.md`.
+    Reading:
+      allOf:
+      - $ref: '#/components/schemas/Meter'
+        description: The limit, as a policy has declared it.
+      - type: object
+        required:
+        - direction
+        - used
+        - frees_at
+        - clear_at
+        properties:
+          direction:
+            $ref: '#/components/schemas/MeterDirection'
+            description: The packets that count against it.
+          used:
+            type: integer
+            description: The amount within the window, in the meter's unit.
+            minimum: 0
+          frees_at:
+            oneOf:
+            - $ref: '#/components/schemas/Time'
+              description: When the first of `used` frees.
+            - type: 'null'
+          clear_at:
+            oneOf:
+            - $ref: '#/components/schemas/Time'
+              description: When all of `used` has freed.
+            - type: 'null'
+      description: A meter, and how much of it has been used.
+    Ready:
+      type: string
+      enum:
+      - |
+        ready
+    Replay:
+      type: object
+      description: The rules to replay the log under. A `policy` alone means its candidate, or else its revision in force.
+      properties:
+        policy:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: The policy to swap.
+          - type: 'null'
+        candidate:
+          oneOf:
+          - $ref: '#/components/schemas/Definition'
+            description: A new definition of that policy.
+          - type: 'null'
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: An earlier revision of that policy.
+          minimum: 0
+        slas:
+          type: object
+          description: Edited SLAs, by partner.
+          additionalProperties:
+            $ref: '#/components/schemas/Sla'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        partner:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: Only this partner's decisions.
+          - type: 'null'
+        since:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: Decisions before this time only fill the meters.
+          - type: 'null'
+      additionalProperties: false
+      allOf:
+      - dependentRequired:
+          candidate:
+          - policy
+          revision:
+          - policy
+        not:
+          required:
+          - candidate
+          - revision
+    ReplayChange:
+      type: object
+      description: A group of decisions that would change in the same way.
+      required:
+      - partner
+      - effect
+      - reason
+      - count
+      properties:
+        partner:
+          $ref: '#/components/schemas/Name'
+          description: The partner whose requests they are.
+        effect:
+          $ref: '#/components/schemas/Effect'
+          description: What would happen to the requests.
+        reason:
+          type: string
+          description: Why it would.
+        count:
+          type: integer
+          description: How many decisions the group has.
+          minimum: 0
+    ReplayReport:
+      type: object
+      description: What a replay found.
+      required:
+      - decisions
+      - changed
+      - changes
+      - samples
+      properties:
+        decisions:
+          type: integer
+          description: How many decisions were replayed.
+          minimum: 0
+        changed:
+          type: integer
+          description: How many of them would change.
+          minimum: 0
+        changes:
+          type: array
+          items:
+            $ref: '#/components/schemas/ReplayChange'
+          description: The changes, grouped by partner, effect and reason.
+        samples:
+          type: array
+          items:
+            $ref: '#/components/schemas/Disagreement'
+          description: Some of the decisions that would change.
+    RequestDecisions:
+      type: object
+      description: All that was decided about one request.
+      required:
+      - decisions
+      - slas
+      properties:
+        decisions:
+          type: array
+          items:
+            $ref: '#/components/schemas/Decision'
+          description: The request's decisions.
+        slas:
+          type: object
+          description: The SLAs that those decisions name.
+          additionalProperties:
+            $ref: '#/components/schemas/Sla'
+          propertyNames:
+            type: string
+            description: A SHA-256 digest.
+            pattern: ^sha256:[0-9a-f]{64}$
+    Revision:
+      type: object
+      description: One version of a policy. It never changes.
+      required:
+      - name
+      - revision
+      - previous
+      - created_at
+      - module
+      - settings
+      - partners
+      - on_error
+      - reuse
+      - limits
+      properties:
+        name:
+          $ref: '#/components/schemas/Name'
+          description: The policy's name.
+        revision:
+          type: integer
+          description: The revision's number.
+          minimum: 0
+        previous:
+          type:
+          - integer
+          - 'null'
+          description: The revision that a rollback leads to.
+          minimum: 0
+        created_at:
+          $ref: '#/components/schemas/Time'
+          description: When the revision was made.
+        module:
+          $ref: '#/components/schemas/Digest'
+          description: The module that it runs.
+        settings:
+          $ref: '#/components/schemas/Settings'
+          description: The settings that the module is given.
+        partners:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that it applies to, or null for all.
+        on_error:
+          $ref: '#/components/schemas/OnError'
+          description: What a fault means for the request.
+        reuse:
+          type: boolean
+          description: Whether instances are kept between one partner's requests.
+        limits:
+          $ref: '#/components/schemas/EffectiveLimits'
+          description: What one call may use.
+    Role:
+      type: string
+      description: What a token may do. Each role may do all that the roles before it may.
+      enum:
+      - viewer
+      - policy-author
+      - admin
+    Rollback:
+      allOf:
+      - $ref: '#/components/schemas/Revision'
+        description: The revision in force afterwards.
+      - type: object
+        required:
+        - withdrawn
+        properties:
+          withdrawn:
+            type:
+            - integer
+            - 'null'
+            description: The candidate's revision, if a rollout was ended.
+            minimum: 0
+      description: The outcome of a rollback.
+    Rollout:
+      type: object
+      description: A rollout that is under way.
+      required:
+      - stage
+      - candidate
+      - before
+      - canary
+      - open_to
+      - tally
+      properties:
+        stage:
+          $ref: '#/components/schemas/Stage'
+          description: Whether the candidate answers anybody.
+        candidate:
+          $ref: '#/components/schemas/Revision'
+          description: The revision that is being tried.
+        before:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: The policy that the candidate goes in front of.
+          - type: 'null'
+        canary:
+          oneOf:
+          - $ref: '#/components/schemas/EffectiveCanary'
+            description: Whom the candidate answers, or null for a shadow.
+          - type: 'null'
+        open_to:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The partners that may try the candidate in their sandboxes.
+        tally:
+          $ref: '#/components/schemas/Tally'
+          description: How the candidate has done.
+    Rotation:
+      type: object
+      description: Asks for a token to be replaced.
+      properties:
+        overlap:
+          oneOf:
+          - $ref: '#/components/schemas/Duration'
+            description: How long the old token stays valid.
+          - type: 'null'
+          default: 0s
+      additionalProperties: false
+    Schedule:
+      type: object
+      description: In UTC. Bit 0 of `days` is Monday, and the times are seconds after midnight.
+      required:
+      - days
+      - start
+      - end
+      properties:
+        days:
+          type: integer
+          minimum: 0
+        start:
+          type: integer
+          minimum: 0
+        end:
+          type: integer
+          minimum: 0
+    Serving:
+      type: object
+      description: The revision of a policy that a host serves.
+      required:
+      - name
+      - revision
+      properties:
+        name:
+          $ref: '#/components/schemas/Name'
+          description: The policy's name.
+        revision:
+          type: integer
+          description: The revision's number.
+          minimum: 0
+    Settings:
+      allOf:
+      - type: object
+        additionalProperties: true
+      description: Up to 256 KiB that only the plugin interprets.
+    Signature:
+      type: string
+      description: An ECDSA P-256 signature, or the bundle that cosign writes. It is needed with `policy.trusted_keys`.
+      contentEncoding: base64
+    Sla:
+      type: object
+      description: Up to 256 KiB that only policies interpret. See [SLAs](../sla.md).
+      additionalProperties: true
+    Stage:
+      type: string
+      description: The stage of a rollout.
+      enum:
+      - shadow
+      - canary
+    StoredModule:
+      type: object
+      description: A module in the list of stored modules.
+      required:
+      - digest
+      - size
+      - policies
+      properties:
+        digest:
+          $ref: '#/components/schemas/Digest'
+          description: The name by which a policy refers to the module.
+        size:
+          type: integer
+          description: The size in bytes.
+          minimum: 0
+        policies:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The policies in force that use the module.
+    T8Action:
+      type: string
+      description: What a request does.
+      enum:
+      - create
+      - read
+      - update
+      - delete
+      - downlink
+      - uplink
+    T8Api:
+      type: string
+      description: The T8 API that a request is made to.
+      enum:
+      - nidd
+      - pfd
+      - cp
+    Tally:
+      type: object
+      description: Counts since the rollout last changed, or since the host started.
+      required:
+      - decisions
+      - faults
+      - disagreements
+      - added_denials
+      - dropped
+      - samples
+      properties:
+        decisions:
+          type: integer
+          description: The questions that the candidate was asked.
+          minimum: 0
+        faults:
+          type: integer
+          description: The questions on which it failed.
+          minimum: 0
+        disagreements:
+          type: integer
+          description: The answers that differ from those of the chain in force.
+          minimum: 0
+        added_denials:
+          type: integer
+          description: The refusals that the chain in force would not have made.
+          minimum: 0
+        dropped:
+          type: integer
+          description: The decisions that there was no time to compare.
+          minimum: 0
+        samples:
+          type: array
+          items:
+            $ref: '#/components/schemas/Disagreement'
+          description: The latest disagreements.
+    Terms:
+      type: object
+      description: What a device is told when it connects.
+      required:
+      - max_packet_size
+      - reliable_data_service
+      properties:
+        max_packet_size:
+          type: integer
+          minimum: 0
+        reliable_data_service:
+          type: boolean
+        uplink_rate:
+          $ref: '#/components/schemas/Allowance'
+        downlink_rate:
+          $ref: '#/components/schemas/Allowance'
+        exception_rate:
+          $ref: '#/components/schemas/Allowance'
+    Time:
+      type: string
+      format: date-time
+      description: An instant, as in RFC 3339.
+    Token:
+      allOf:
+      - $ref: '#/components/schemas/Operator'
+        description: The token's name and role.
+      - type: object
+        required:
+        - issued_at
+        - expires_at
+        properties:
+          issued_at:
+            $ref: '#/components/schemas/Time'
+            description: When the token was created or last rotated.
+          expires_at:
+            oneOf:
+            - $ref: '#/components/schemas/Time'
+              description: When the token expires, or null for never.
+            - type: 'null'
+      description: A named token, without its text.
+    Total:
+      allOf:
+      - $ref: '#/components/schemas/Traffic'
+        description: What has been delivered.
+      - type: object
+        required:
+        - partner
+        properties:
+          partner:
+            type: string
+            description: The partner. At an IWK-SCEF it is a home realm.
+      description: The totals of all of a partner's devices.
+    Traffic:
+      type: object
+      description: What has been delivered since the first start.
+      required:
+      - downlink_messages
+      - downlink_bytes
+      - uplink_messages
+      - uplink_bytes
+      - exception_count
+      properties:
+        downlink_messages:
+          type: integer
+          description: The number of downlink packets.
+          minimum: 0
+        downlink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
+        uplink_messages:
+          type: integer
+          description: The number of uplink packets.
+          minimum: 0
+        uplink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
+        exception_count:
+          type: integer
+          description: The sum of the MO Exception Data Counters.
+          minimum: 0
+    TrafficProfile:
+      type: string
+      description: The packets of one exchange with a device.
+      enum:
+      - single_uplink
+      - single_downlink
+      - uplink_first
+      - downlink_first
+      - multiple
+    Undelivered:
+      type: object
+      description: A notification that has not been delivered.
+      required:
+      - id
+      - resource
+      - kind
+      - device
+      - queued_at
+      - state
+      - attempts
+      - last_attempt_at
+      - last_error
+      properties:
+        id:
+          $ref: '#/components/schemas/NotificationId'
+          description: The id by which the other routes name it.
+        resource:
+          type: string
+          description: The URL of its configuration or transaction, which may have ended.
+        kind:
+          type: string
+          description: What it reports.
+          enum:
+          - uplink
+          - delivery
+          - group_delivery
+          - status
+          - ports
+          - pfd_failures
+          - test
+        device:
+          type:
+          - string
+          - 'null'
+          description: The device that its body names.
+        queued_at:
+          $ref: '#/components/schemas/Time'
+          description: When it entered its queue.
+        state:
+          $ref: '#/components/schemas/UndeliveredState'
+          description: Whether it waits or has been abandoned.
+        attempts:
+          type: integer
+          description: How many attempts have failed.
+          minimum: 0
+        last_attempt_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When the last attempt failed.
+          - type: 'null'
+        last_error:
+          type:
+          - string
+          - 'null'
+          description: Why the last attempt failed, for people to read.
+        ahead:
+          type: integer
+          description: While it waits, how many are ahead of it. The first of a queue has 0.
+          minimum: 0
+        next_attempt_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: While it waits, the end of the queue's pause. It is null unless this is the first of a paused queue.
+          - type: 'null'
+        reason:
+          type: string
+          description: Why it was abandoned.
+          enum:
+          - rejected
+          - set_aside
+          - too_old
+          - skipped
+        abandoned_at:
+          $ref: '#/components/schemas/Time'
+          description: When it was abandoned.
+        kept_until:
+          $ref: '#/components/schemas/Time'
+          description: If it was abandoned, when it will be deleted.
+    UndeliveredState:
+      type: string
+      description: Whether a notification is still in its queue.
+      enum:
+      - waiting
+      - abandoned
+    UndeliveredWithBody:
+      allOf:
+      - $ref: '#/components/schemas/Undelivered'
+        description: What the list shows of it.
+      - type: object
+        required:
+        - body
+        properties:
+          body:
+            type:
+            - object
+            - array
+            description: What the callback is sent.
+            additionalProperties: true
+      description: An undelivered notification and its body.
+    Upgraded:
+      type: object
+      description: The outcome of raising the store's format.
+      required:
+      - previous_format
+      - store_format
+      properties:
+        previous_format:
+          type: integer
+          description: The format before the request.
+          minimum: 0
+        store_format:
+          type: integer
+          description: The format afterwards.
+          minimum: 0
   responses:
-    Partner: {description: The partner., headers: {ETag: {$ref: '#/components/headers/ETag'}}, content: {application/json: {schema: {$ref: '#/components/schemas/Partner'}}}}
-    Revision: {description: The revision now in force., headers: {ETag: {$ref: '#/components/headers/ETag'}}, content: {application/json: {schema: {$ref: '#/components/schemas/Revision'}}}}
-    Rollout: {description: The rollout., headers: {ETag: {$ref: '#/components/headers/ETag'}}, content: {application/json: {schema: {$ref: '#/components/schemas/Rollout'}}}}
-    Module: {description: The module. It may have been there already., content: {application/json: {schema: {$ref: '#/components/schemas/Module'}}}}
-    Issued: {description: The token. Its text cannot be had again., content: {application/json: {schema: {$ref: '#/components/schemas/IssuedToken'}}}}
-    Invalid:
-      description: |
-        `INVALID_MSG_FORMAT`, `MANDATORY_IE_MISSING`, `MANDATORY_IE_INCORRECT`, `MODULE_REFUSED`, or
-        `REJECTED_BY_POLICY` for settings or an SLA. `invalidParams` may say where.
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
-    NotFound: {$ref: 'sandbox.yaml#/components/responses/NotFound'}
-    Conflict:
-      description: '`CONFLICT`: the present state does not allow it, or another change is under way.'
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
     Changed:
       description: '`PRECONDITION_FAILED`: `If-Match` or `If-None-Match` does not hold.'
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+    Conflict:
+      description: '`CONFLICT`: the present state does not allow it, or another change is under way.'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+    Invalid:
+      description: '`INVALID_MSG_FORMAT`, `MANDATORY_IE_MISSING`, `MANDATORY_IE_INCORRECT`, `MODULE_REFUSED`, or `REJECTED_BY_POLICY` for settings or an SLA. `invalidParams` may say where.'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+    NotFound:
+      description: '`RESOURCE_NOT_FOUND`.'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
     Problem:
       description: |
         - 401 `AUTHENTICATION_FAILED`: the token is missing, wrong or out of date. An address that
@@ -555,390 +3843,25 @@ components:
         - 403 `ROLE_REQUIRED`, or `MODULE_UNTRUSTED` for a module that no trusted key has signed.
         - 408, 413 or 415: the body is too slow, too large, or of another media type. JSON may have 512 KiB.
         - 503 `SYSTEM_FAILURE`, as when the keys of a token's issuer are out of reach, or `NF_CONGESTION`.
-      headers: {Retry-After: {$ref: 'sandbox.yaml#/components/headers/RetryAfter'}}
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
-
-  schemas:
-    Digest: {type: string, pattern: '^sha256:[0-9a-f]{64}$'}
-    Names: {type: array, items: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
-    Role: {enum: [viewer, policy-author, admin]}
-    Signature: {type: string, contentEncoding: base64, description: An ECDSA P-256 signature or the bundle that cosign writes. Needed with `policy.trusted_keys`.}
-    Settings: {type: object, additionalProperties: true, description: Up to 256 KiB that only the plugin interprets.}
-    Interfaces:
-      type: array
-      items: {enum: [validate, prepare, authorize, nidd-duration, limits, delivery, pfd, cp-filter, priority]}
-    Partner:
-      type: object
-      required: [id, sla]
-      properties: {id: {$ref: 'sandbox.yaml#/components/schemas/Name'}, sla: {$ref: 'sandbox.yaml#/components/schemas/Sla'}}
-    PartnerChange:
-      description: A new partner needs `secret` and `sla`. For one that exists, what is left out stays.
-      type: object
-      additionalProperties: false
-      dependentRequired: {overlap: [secret]}
-      properties:
-        secret: {type: string}
-        sla: {$ref: 'sandbox.yaml#/components/schemas/Sla'}
-        overlap: {$ref: 'sandbox.yaml#/components/schemas/Duration', description: How long the old secret and its tokens stay good.}
-    Device:
-      allOf: [{$ref: 'sandbox.yaml#/components/schemas/Device'}]
-      required: [imsi, node]
-      properties: {imsi: {type: string}, node: {type: [string, 'null'], description: The serving node.}}
-    Module:
-      type: object
-      required: [digest, size, interfaces]
-      properties: {digest: {$ref: '#/components/schemas/Digest'}, size: {type: integer}, interfaces: {$ref: '#/components/schemas/Interfaces'}}
-    StoredModule:
-      type: object
-      required: [digest, size, policies]
-      properties: {digest: {$ref: '#/components/schemas/Digest'}, size: {type: integer}, policies: {$ref: '#/components/schemas/Names', description: Those in force that use it.}}
-    Pull:
-      type: object
-      required: [reference]
-      additionalProperties: false
-      properties:
-        reference: {type: string, pattern: '^oci://', examples: ['oci://registry.example/policies/quota:1.0']}
-        login: {type: string, description: '`user:password`. It is not kept.'}
-        signature: {$ref: '#/components/schemas/Signature'}
-    Limits:
-      description: What one call to a policy may use.
-      type: object
-      additionalProperties: false
-      properties:
-        fuel: {type: integer, minimum: 1, maximum: 100000000000, default: 10000000}
-        time: {$ref: 'sandbox.yaml#/components/schemas/Duration', default: 250ms, description: At most 5s.}
-        memory_bytes: {type: integer, minimum: 1, maximum: 268435456, default: 67108864}
-        result_bytes: {type: integer, minimum: 1, maximum: 16777216, default: 65536}
-        log_bytes: {type: integer, minimum: 1, maximum: 1048576, default: 4096}
-    Definition:
-      description: A whole policy. What is left out takes its default, and not its last value.
-      type: object
-      required: [module]
-      additionalProperties: false
-      properties:
-        name: {$ref: 'sandbox.yaml#/components/schemas/Name', description: Needed only where nothing else gives it.}
-        module: {anyOf: [{$ref: '#/components/schemas/Digest'}, {enum: [standard, barring]}]}
-        settings: {$ref: '#/components/schemas/Settings'}
-        partners: {type: [array, 'null'], items: {$ref: 'sandbox.yaml#/components/schemas/Name'}, minItems: 1, description: By default all.}
-        on_error: {enum: [deny, skip], default: deny}
-        reuse: {type: boolean, default: false, description: Keep instances between one partner's requests.}
-        limits: {$ref: '#/components/schemas/Limits'}
-        before: {$ref: 'sandbox.yaml#/components/schemas/Name', description: The policy to go in front of. By default it keeps its place or goes last.}
-    Revision:
-      type: object
-      required: [name, revision, previous, created_at, module, settings, partners, on_error, reuse, limits]
-      properties:
-        name: {$ref: 'sandbox.yaml#/components/schemas/Name'}
-        revision: {type: integer}
-        previous: {type: [integer, 'null'], description: Where a rollback leads.}
-        created_at: {type: string, format: date-time}
-        module: {$ref: '#/components/schemas/Digest'}
-        settings: {$ref: '#/components/schemas/Settings'}
-        partners: {type: [array, 'null'], items: {$ref: 'sandbox.yaml#/components/schemas/Name'}, description: Null is all.}
-        on_error: {enum: [deny, skip]}
-        reuse: {type: boolean}
-        limits: {$ref: '#/components/schemas/Limits', required: [fuel, time, memory_bytes, result_bytes, log_bytes]}
-    Policy:
-      allOf: [{$ref: '#/components/schemas/Revision'}]
-      required: [interfaces]
-      properties: {interfaces: {$ref: '#/components/schemas/Interfaces'}}
-    Rollback:
-      allOf: [{$ref: '#/components/schemas/Revision'}]
-      required: [withdrawn]
-      properties: {withdrawn: {type: [integer, 'null'], description: The candidate's revision if a rollout was ended.}}
-    Event:
-      type: object
-      required: [at, action, revision, author, reason]
-      properties:
-        at: {type: string, format: date-time}
-        action: {enum: [set, move, rollback, remove, shadow, canary, promote, withdraw]}
-        revision: {type: integer}
-        author: {type: [string, 'null']}
-        reason: {type: [string, 'null']}
-    Canary:
-      description: Whom the candidate answers, and when it is withdrawn. It needs `partners` or a `percent`.
-      externalDocs: {url: '../rollouts.md#shadow-and-canary'}
-      type: object
-      additionalProperties: false
-      properties:
-        partners: {$ref: '#/components/schemas/Names'}
-        percent: {type: number, minimum: 0, maximum: 100, default: 0}
-        max_fault_percent: {type: number, minimum: 0, maximum: 100, default: 1}
-        max_denial_percent: {type: number, minimum: 0, maximum: 100, default: 5}
-        min_decisions: {type: integer, minimum: 1, default: 100}
-    Plan:
-      type: object
-      additionalProperties: false
-      properties:
-        candidate: {$ref: '#/components/schemas/Definition', description: Without it the present one stays.}
-        canary: {anyOf: [{$ref: '#/components/schemas/Canary'}, {type: 'null'}], description: Without it the candidate is a shadow.}
-        open_to: {$ref: '#/components/schemas/Names', description: Partners that may try the candidate in their sandboxes. By default none.}
-    Rollout:
-      type: object
-      required: [stage, candidate, before, canary, open_to, tally]
-      properties:
-        stage: {enum: [shadow, canary]}
-        candidate: {$ref: '#/components/schemas/Revision'}
-        before: {type: [string, 'null']}
-        canary:
-          anyOf: [{$ref: '#/components/schemas/Canary'}, {type: 'null'}]
-          required: [partners, percent, max_fault_percent, max_denial_percent, min_decisions]
-        open_to: {$ref: '#/components/schemas/Names'}
-        tally:
-          description: Since the rollout last changed, or the host started.
-          type: object
-          required: [decisions, faults, disagreements, added_denials, dropped, samples]
-          properties:
-            decisions: {type: integer}
-            faults: {type: integer}
-            disagreements: {type: integer}
-            added_denials: {type: integer, description: Refusals that the chain in force would not have made.}
-            dropped: {type: integer, description: Decisions that there was no time to compare.}
-            samples: {type: array, items: {$ref: '#/components/schemas/Disagreement'}}
-    Disagreement:
-      type: object
-      required: [id, at, partner, question, was, candidate]
-      properties:
-        id: {$ref: 'sandbox.yaml#/components/schemas/Id'}
-        at: {type: string, format: date-time}
-        partner: {$ref: 'sandbox.yaml#/components/schemas/Name'}
-        question: {$ref: '#/components/schemas/Question'}
-        was: {$ref: 'sandbox.yaml#/components/schemas/Answer'}
-        candidate: {$ref: 'sandbox.yaml#/components/schemas/Answer'}
-    Question:
-      description: One member, which names the question. A group's `device` is `group NAME`.
-      externalDocs: {url: '../policies.md#test-cases'}
-      type: object
-      minProperties: 1
-      maxProperties: 1
-      properties:
-        authorize:
-          type: object
-          required: [api, action, device]
-          properties: {api: {enum: [nidd, pfd, cp]}, action: {enum: [create, read, update, delete, downlink, uplink]}, device: {type: [string, 'null']}}
-        nidd-duration: {type: object, required: [device, requested], properties: {device: {type: string}, requested: {type: [string, 'null'], format: date-time}}}
-        meters:
-          type: object
-          required: [device, direction, size, exception_data]
-          properties: {device: {type: string}, direction: {$ref: 'sandbox.yaml#/components/schemas/Direction'}, size: {type: integer}, exception_data: {type: boolean}}
-        connection: {type: object, required: [device], properties: {device: {type: string}}}
-        delivery:
-          type: object
-          required: [device, obstacle, size, priority, maximum_latency, preference]
-          properties:
-            device: {type: string}
-            obstacle: {enum: [no-bearer, asleep]}
-            size: {type: integer}
-            priority: {type: [integer, 'null']}
-            maximum_latency: {type: [string, 'null']}
-            preference: {enum: [wait, refuse, trigger, null]}
-        pfd:
-          type: object
-          required: [application, operation, pfds, allowed_delay]
-          properties:
-            application: {type: string}
-            operation: {enum: [create, update, partial-update, remove]}
-            pfds: {type: array, items: {$ref: '#/components/schemas/Pfd'}}
-            allowed_delay: {type: [string, 'null']}
-        cp-filter: {type: object, required: [device, sets], properties: {device: {type: string}, sets: {type: array, items: {$ref: 'sandbox.yaml#/components/schemas/CpSet'}}}}
-        priority: {type: object, required: [procedure], properties: {procedure: {enum: [nidd-configuration, nidd-downlink, pfd, cp]}}}
-    Pfd:
-      type: object
-      required: [id, flow_descriptions, urls, domain_names, domain_name_protocol]
-      properties:
-        id: {type: string}
-        flow_descriptions: {type: array, items: {type: string}}
-        urls: {type: array, items: {type: string}}
-        domain_names: {type: array, items: {type: string}}
-        domain_name_protocol: {type: [string, 'null']}
-    Decision:
-      externalDocs: {url: '../rollouts.md#the-decision-log'}
-      type: object
-      required: [id, at, partner, attributes, question, answer, reason, calls, chain, canary, sla, subscriber]
-      properties:
-        id: {$ref: 'sandbox.yaml#/components/schemas/Id', description: The request's. Its other decisions share it.}
-        at: {type: string, format: date-time}
-        partner: {$ref: 'sandbox.yaml#/components/schemas/Name'}
-        attributes: {type: object, additionalProperties: {type: string}}
-        question: {$ref: '#/components/schemas/Question'}
-        answer: {$ref: 'sandbox.yaml#/components/schemas/Answer'}
-        reason: {type: [string, 'null'], description: Why the answer or one of its meters refused the request.}
-        calls:
-          type: array
-          items:
-            type: object
-            required: [policy, revision, fuel]
-            properties: {policy: {$ref: 'sandbox.yaml#/components/schemas/Name'}, revision: {type: integer}, fuel: {type: integer}, log: {type: array, items: {type: string}}, fault: {type: string}}
-        chain:
-          description: The names and revisions of the chain that answered.
-          type: array
-          items: {type: object, required: [policy, revision], properties: {policy: {$ref: 'sandbox.yaml#/components/schemas/Name'}, revision: {type: integer}}}
-        canary: {type: boolean}
-        sla: {$ref: '#/components/schemas/Digest'}
-        subscriber: {type: [string, 'null'], description: The IMSI whose meters a packet counts against.}
-    Decisions:
-      type: object
-      required: [decisions, dropped]
-      properties:
-        decisions: {type: array, items: {$ref: '#/components/schemas/Decision'}}
-        dropped: {type: integer, description: Those that could not be logged since the host started.}
-        next: {type: [string, 'null'], description: What `after` must be for older decisions.}
-    Explanation:
-      type: object
-      required: [decisions, slas]
-      properties:
-        decisions: {type: array, items: {$ref: '#/components/schemas/Decision'}}
-        slas: {type: object, propertyNames: {$ref: '#/components/schemas/Digest'}, additionalProperties: {$ref: 'sandbox.yaml#/components/schemas/Sla'}}
-    Slas: {type: object, propertyNames: {$ref: 'sandbox.yaml#/components/schemas/Name'}, additionalProperties: {$ref: 'sandbox.yaml#/components/schemas/Sla'}, description: By partner.}
-    Replay:
-      description: A `policy` alone means its candidate, or else its revision in force.
-      type: object
-      additionalProperties: false
-      dependentRequired: {candidate: [policy], revision: [policy]}
-      not: {required: [candidate, revision]}
-      properties:
-        policy: {$ref: 'sandbox.yaml#/components/schemas/Name'}
-        candidate: {$ref: '#/components/schemas/Definition'}
-        revision: {type: integer}
-        slas: {$ref: '#/components/schemas/Slas'}
-        partner: {$ref: 'sandbox.yaml#/components/schemas/Name', description: Only this partner's decisions.}
-        since: {type: string, format: date-time, description: Earlier decisions only fill the meters.}
-    ReplayReport:
-      type: object
-      required: [decisions, changed, changes, samples]
-      properties:
-        decisions: {type: integer}
-        changed: {type: integer}
-        changes:
-          type: array
-          items:
-            type: object
-            required: [partner, effect, reason, count]
-            properties: {partner: {$ref: 'sandbox.yaml#/components/schemas/Name'}, effect: {enum: [refused, allowed, altered]}, reason: {type: string}, count: {type: integer}}
-        samples: {type: array, items: {$ref: '#/components/schemas/Disagreement'}}
-    Apply:
-      type: object
-      additionalProperties: false
-      properties:
-        partners: {$ref: '#/components/schemas/Slas', description: A partner that is not here is left alone.}
-        policies:
-          description: The whole chain, in order. Without it the chain is left alone.
-          type: array
-          items: {$ref: '#/components/schemas/Definition', required: [name], not: {required: [before]}}
-        dry_run: {type: boolean, default: false}
-    Applied:
-      type: object
-      required: [from_version, changes, secrets, unlisted_partners]
-      properties:
-        from_version: {type: integer}
-        changes:
-          type: array
-          items:
-            type: object
-            required: [kind, name, action, differences]
-            properties:
-              kind: {enum: [partner, policy, chain]}
-              name: {type: string}
-              action: {enum: [add, change, remove]}
-              differences:
-                type: array
-                items:
-                  type: object
-                  required: [path, from, to]
-                  properties: {path: {type: string, description: Members joined by dots.}, from: true, to: true}
-        secrets: {type: object, additionalProperties: {type: string}, description: Of new partners. They cannot be had again.}
-        unlisted_partners: {$ref: '#/components/schemas/Names'}
-    Total:
-      description: Since the first start.
-      type: object
-      required: [partner, downlink_messages, downlink_bytes, uplink_messages, uplink_bytes, exception_count]
-      properties:
-        partner: {type: string}
-        downlink_messages: {type: integer}
-        downlink_bytes: {type: integer}
-        uplink_messages: {type: integer}
-        uplink_bytes: {type: integer}
-        exception_count: {type: integer, description: The sum of the MO Exception Data Counters.}
-    DeviceTotal:
-      allOf: [{$ref: '#/components/schemas/Total'}]
-      required: [device]
-      properties: {device: {type: string}}
-    Operator:
-      type: object
-      required: [name, role]
-      properties: {name: {type: string}, role: {$ref: '#/components/schemas/Role'}}
-    Token:
-      allOf: [{$ref: '#/components/schemas/Operator'}]
-      required: [issued_at, expires_at]
-      properties: {issued_at: {type: string, format: date-time}, expires_at: {type: [string, 'null'], format: date-time}}
-    IssuedToken:
-      allOf: [{$ref: '#/components/schemas/Token'}]
-      required: [token]
-      properties: {token: {type: string}}
-    NewToken:
-      type: object
-      required: [name, role]
-      additionalProperties: false
-      properties:
-        name: {$ref: 'sandbox.yaml#/components/schemas/Name', not: {enum: [admin, scef]}}
-        role: {$ref: '#/components/schemas/Role'}
-        lifetime: {$ref: 'sandbox.yaml#/components/schemas/Duration', description: By default it never expires.}
-    Rotation:
-      type: object
-      additionalProperties: false
-      properties: {overlap: {$ref: 'sandbox.yaml#/components/schemas/Duration', default: 0s, description: How long the old token stays good.}}
-    AuditEntry:
-      type: object
-      required: [id, at, operator, role, from, method, path, reason, status]
-      properties:
-        id: {$ref: 'sandbox.yaml#/components/schemas/Id'}
-        at: {type: string, format: date-time}
-        operator: {type: string}
-        role: {$ref: '#/components/schemas/Role'}
-        from: {type: string, description: An IP address.}
-        method: {type: string}
-        path: {type: string}
-        reason: {type: [string, 'null']}
-        status: {type: [integer, 'null'], description: Null while it is under way or if the host stopped meanwhile.}
-    ArchiveLine:
-      description: First `scef_archive`, then records and modules, and last `end`. Bytes are in base64.
-      type: object
-      minProperties: 1
-      maxProperties: 1
-      properties:
-        scef_archive: {type: object, required: [version, format], properties: {version: {type: integer}, format: {type: integer}}}
-        record:
-          type: object
-          required: [table, key, due, value]
-          properties: {table: {type: string}, key: {type: string}, due: {type: [string, 'null'], format: date-time}, value: {type: string}}
-        module:
-          type: object
-          required: [digest, wasm, signature]
-          properties: {digest: {$ref: '#/components/schemas/Digest'}, wasm: {type: string}, signature: {type: [string, 'null']}}
-        end: {type: object, required: [digest], properties: {digest: {$ref: '#/components/schemas/Digest', description: Of all the lines before.}}}
-    Peer:
-      type: object
-      required: [host, realm, role, connected]
-      properties:
-        host: {type: string}
-        realm: {type: string}
-        role: {enum: [hss, mme, sgsn, sms-sc, iwk-scef, scef, relay]}
-        connected: {type: boolean, description: To any host of the cluster.}
-    Host:
-      type: object
-      required: [id, name, version, format, store_format, chain_version, policies, candidate, partner_count, links]
-      properties:
-        id: {type: string}
-        name: {type: string, description: Its `diameter.host`.}
-        version: {type: string}
-        format: {type: integer, description: The newest stored format that it reads.}
-        store_format: {type: integer, description: The format of the store that the hosts share.}
-        chain_version: {type: integer}
-        policies: {type: array, items: {$ref: '#/components/schemas/Serving'}}
-        candidate: {anyOf: [{$ref: '#/components/schemas/Serving'}, {type: 'null'}]}
-        partner_count: {type: integer}
-        links: {type: array, items: {type: string}, description: The peers that it is connected to.}
-    Serving:
-      type: object
-      required: [name, revision]
-      properties: {name: {$ref: 'sandbox.yaml#/components/schemas/Name'}, revision: {type: integer}}
+      headers:
+        Retry-After:
+          $ref: '#/components/headers/RetryAfter'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+  headers:
+    ETag:
+      schema:
+        type: string
+        pattern: ^"[0-9a-f]+"$
+      required: true
+    RetryAfter:
+      schema:
+        type: string
+      description: In seconds.
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+      description: The content of `admin.token_file`, which is an admin's; a named token; or a JWT of the configured issuer.

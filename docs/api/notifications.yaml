@@ -1,149 +1,522 @@
+# Generated from the code by `SCEF_WRITE_OPENAPI=1 cargo test openapi`. Do not edit.
 openapi: 3.1.0
 info:
   title: SCEF notifications
-  version: '1'
   description: |
     A partner's routes for its notifications, on the T8 listener. They are additions to 3GPP TS 29.122.
     A sandbox has them too, under `/sandbox`. The guide is `docs/notifications.md`, which also
     describes the WebSockets.
 
-    Answers may gain members, and their enumerations values.
-servers: [{url: 'http://127.0.0.1:8080', description: The default `t8.listen`.}]
-security: [partner: []]
-
+    Answers may gain members, and their enumerations may gain values.
+  version: '1'
+servers:
+- url: http://127.0.0.1:8080
+  description: The default `t8.listen`.
 paths:
-  /notifications/v1/{scsAsId}/undelivered:
-    parameters: [{$ref: '#/components/parameters/partner'}]
-    get:
-      operationId: listUndelivered
-      summary: List a page of the waiting and abandoned notifications
-      parameters:
-        - {$ref: '#/components/parameters/state'}
-        - {$ref: '#/components/parameters/resource'}
-        - {$ref: '#/components/parameters/after'}
-        - {$ref: '#/components/parameters/limit'}
-      responses: {'200': {$ref: '#/components/responses/Page'}, '400': {$ref: '#/components/responses/Invalid'}, default: {$ref: '#/components/responses/Problem'}}
-  /notifications/v1/{scsAsId}/undelivered/{notificationId}:
-    parameters: &one [{$ref: '#/components/parameters/partner'}, {name: notificationId, in: path, required: true, schema: {$ref: '#/components/schemas/NotificationId'}}]
-    get:
-      operationId: getUndelivered
-      summary: Fetch a notification, with its body
-      responses: {'200': {$ref: '#/components/responses/Whole'}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-    delete:
-      operationId: deleteUndelivered
-      summary: Delete an abandoned notification, or the first of a queue
-      responses: &removal
-        '204': {description: Done.}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '409': {$ref: '#/components/responses/Conflict'}
-        default: {$ref: '#/components/responses/Problem'}
-  /notifications/v1/{scsAsId}/undelivered/{notificationId}/skip:
-    parameters: *one
-    post:
-      operationId: skipUndelivered
-      summary: Abandon the first of a queue, so that the next goes at once
-      responses: *removal
-  /notifications/v1/{scsAsId}/undelivered/{notificationId}/resend:
-    parameters: *one
-    post:
-      operationId: resendUndelivered
-      summary: Send an abandoned notification once more, or end the pause of one that waits
-      responses:
-        '202': {$ref: '#/components/responses/Hurried'}
-        '204': {$ref: '#/components/responses/Delivered'}
-        '404': {$ref: '#/components/responses/NotFound'}
-        '502': {$ref: '#/components/responses/NotAcknowledged'}
-        default: {$ref: '#/components/responses/Problem'}
-
   /notifications/v1/{scsAsId}/settings:
-    parameters: [{$ref: '#/components/parameters/partner'}]
     get:
-      operationId: getNotificationSettings
       summary: Show the choices that hold for all of the partner's notifications
-      responses: {'200': {$ref: '#/components/responses/Settings'}, default: {$ref: '#/components/responses/Problem'}}
-    put:
-      operationId: putNotificationSettings
-      summary: Replace them
-      requestBody: {required: true, content: {application/json: {schema: {$ref: '#/components/schemas/Settings'}}}}
-      responses: {'200': {$ref: '#/components/responses/Settings'}, '400': {$ref: '#/components/responses/Invalid'}, default: {$ref: '#/components/responses/Problem'}}
-  /notifications/v1/{scsAsId}/secrets:
-    parameters: [{$ref: '#/components/parameters/partner'}]
-    get:
-      operationId: listSecrets
-      summary: List the signing secrets, oldest first, without their values
+      operationId: getNotificationSettings
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
       responses:
-        '200': {description: The secrets., content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Secret'}}}}}
-        default: {$ref: '#/components/responses/Problem'}
+        '200':
+          description: The settings.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Settings'
+        default:
+          $ref: '#/components/responses/Problem'
+    put:
+      summary: Replace the choices that hold for all of the partner's notifications
+      operationId: putNotificationSettings
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Settings'
+        required: true
+      responses:
+        '200':
+          description: The settings.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Settings'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+  /notifications/v1/{scsAsId}/secrets:
+    get:
+      summary: List the signing secrets, oldest first, without their values
+      operationId: listSecrets
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The secrets.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Secret'
+        default:
+          $ref: '#/components/responses/Problem'
     post:
+      summary: Make a secret, which signs every later POST
       operationId: addSecret
-      summary: Make a secret, which signs every POST from now on
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
       responses:
         '201':
-          description: The secret. Its value cannot be had again.
-          content: {application/json: {schema: {allOf: [{$ref: '#/components/schemas/Secret'}], required: [secret], properties: {secret: {type: string, pattern: '^whsec_'}}}}}
-        default: {$ref: '#/components/responses/Problem'}
+          description: The secret. Its value cannot be read again.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/NewSecret'
+        default:
+          $ref: '#/components/responses/Problem'
   /notifications/v1/{scsAsId}/secrets/{secretId}:
-    parameters: [{$ref: '#/components/parameters/partner'}, {name: secretId, in: path, required: true, schema: {$ref: 'sandbox.yaml#/components/schemas/Id'}}]
     delete:
-      operationId: deleteSecret
       summary: Stop signing with a secret
-      responses: {'204': {description: Done.}, '404': {$ref: '#/components/responses/NotFound'}, default: {$ref: '#/components/responses/Problem'}}
-
+      operationId: deleteSecret
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: secretId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Id'
+      responses:
+        '204':
+          description: Done.
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+  /notifications/v1/{scsAsId}/undelivered:
+    get:
+      summary: List a page of the waiting and abandoned notifications
+      operationId: listUndelivered
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: state
+        in: query
+        description: Only those in this state.
+        required: false
+        schema:
+          $ref: '#/components/schemas/UndeliveredState'
+      - name: resource
+        in: query
+        description: Only those of one configuration or transaction, named by the last segment of its URL.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Id'
+      - name: after
+        in: query
+        description: The last id on the previous page.
+        required: false
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 100
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The notifications by resource, and then oldest first. A `Link` header leads to the next page while there may be more.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Undelivered'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+  /notifications/v1/{scsAsId}/undelivered/{notificationId}:
+    get:
+      summary: Fetch a notification, with its body
+      operationId: getUndelivered
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notificationId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '200':
+          description: The notification.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/UndeliveredWithBody'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      summary: Delete an abandoned notification, or the first of a queue
+      operationId: deleteUndelivered
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notificationId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '204':
+          description: Done.
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned notifications as it may.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+  /notifications/v1/{scsAsId}/undelivered/{notificationId}/skip:
+    post:
+      summary: Abandon the first of a queue, so that the next goes at once
+      operationId: skipUndelivered
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notificationId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '204':
+          description: Done.
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned notifications as it may.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+  /notifications/v1/{scsAsId}/undelivered/{notificationId}/resend:
+    post:
+      summary: Send an abandoned notification once more, or end the pause of one that waits
+      operationId: resendUndelivered
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: notificationId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/NotificationId'
+      responses:
+        '202':
+          description: It waits in its queue, and the first of that queue is being tried.
+        '204':
+          description: It was acknowledged, and is no longer kept.
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '502':
+          description: '`NOT_ACKNOWLEDGED`, or `TARGET_NF_NOT_REACHABLE` if it could not be sent. It is still kept. Any `Retry-After` is the callback''s.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
 components:
-  securitySchemes:
-    partner: {type: oauth2, flows: {clientCredentials: {tokenUrl: 'http://127.0.0.1:8080/oauth2/token', scopes: {}}}}
-  parameters:
-    partner: {name: scsAsId, in: path, required: true, schema: {$ref: 'sandbox.yaml#/components/schemas/Name'}}
-    state: {name: state, in: query, schema: {enum: [waiting, abandoned]}}
-    resource: {name: resource, in: query, description: The last segment of a configuration's or a transaction's URL., schema: {$ref: 'sandbox.yaml#/components/schemas/Id'}}
-    after: {name: after, in: query, description: The last id of the page before., schema: {$ref: '#/components/schemas/NotificationId'}}
-    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
-  responses:
-    Page:
-      description: By resource, and then oldest first. A `Link` header leads on while there may be more.
-      content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Undelivered'}}}}
-    Whole:
-      description: The notification.
-      content: {application/json: {schema: {allOf: [{$ref: '#/components/schemas/Undelivered'}], required: [body], properties: {body: {description: What the callback is sent., type: [object, array], additionalProperties: true}}}}}
-    Hurried: {description: It waits in its queue. The first of that is being tried now.}
-    Delivered: {description: It was acknowledged and is no longer kept.}
-    Settings: {description: The settings., content: {application/json: {schema: {$ref: '#/components/schemas/Settings'}}}}
-    NotAcknowledged:
-      description: '`NOT_ACKNOWLEDGED`, or `TARGET_NF_NOT_REACHABLE` if it could not be sent: it is still kept. Any `Retry-After` is the callback''s.'
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
-    Conflict:
-      description: '`CONFLICT`: it is not the first of its queue, or the partner has as many abandoned as it may.'
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
-    Invalid: {$ref: 'sandbox.yaml#/components/responses/Invalid'}
-    NotFound: {$ref: 'sandbox.yaml#/components/responses/NotFound'}
-    Problem:
-      description: As for T8. 403 is for another partner's token, a fifth secret, or a change during an upgrade.
-      content: {application/problem+json: {schema: {$ref: 'sandbox.yaml#/components/schemas/Problem'}}}
   schemas:
-    NotificationId: {type: string, description: Its `Scef-Notification-Id`.}
-    Undelivered:
+    DeviceName:
+      type: string
+      description: An external identifier or an MSISDN.
+      examples:
+      - m1@acme.example
+    Duration:
+      type: string
+      description: A length of time.
+      examples:
+      - 250ms
+      - 90s
+      - 1h 30m
+      - 30d
+    Id:
+      type: string
+      description: An id that the SCEF has made.
+      pattern: ^[0-9a-f]{32}$
+    Name:
+      type: string
+      description: The name of a partner, a policy or a token.
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+    NewSecret:
+      allOf:
+      - $ref: '#/components/schemas/Secret'
+      - type: object
+        required:
+        - secret
+        properties:
+          secret:
+            type: string
+            pattern: ^whsec_
+      description: A signing secret that has just been made.
+    NotificationId:
+      type: string
+      description: A notification's `Scef-Notification-Id`.
+    Problem:
       type: object
-      required: [id, resource, kind, device, queued_at, state, attempts, last_attempt_at, last_error]
+      description: ProblemDetails of TS 29.122.
+      required:
+      - title
+      - status
+      - cause
+      - detail
+      - instance
       properties:
-        id: {$ref: '#/components/schemas/NotificationId'}
-        resource: {type: string, description: The URL of its configuration or transaction. That may have ended.}
-        kind: {enum: [uplink, delivery, group_delivery, status, ports, pfd_failures, test]}
-        device: {type: [string, 'null'], description: The device that its body names.}
-        queued_at: {type: string, format: date-time}
-        state: {enum: [waiting, abandoned]}
-        attempts: {type: integer, description: Those that have failed.}
-        last_attempt_at: {type: [string, 'null'], format: date-time}
-        last_error: {type: [string, 'null'], description: For people.}
-        ahead: {type: integer, description: While it waits. The first of a queue has 0.}
-        next_attempt_at: {type: [string, 'null'], format: date-time, description: For the first of a queue during its pause.}
-        reason: {enum: [rejected, set_aside, too_old, skipped], description: Why it was abandoned.}
-        abandoned_at: {type: string, format: date-time}
-        kept_until: {type: string, format: date-time}
-    Settings:
-      type: object
-      properties:
-        set_aside_after: {type: [integer, 'null'], minimum: 1, maximum: 1000, description: The failures after which a notification is abandoned. Without it the order is strict.}
+        title:
+          type: string
+        status:
+          type: integer
+          minimum: 0
+        cause:
+          type: string
+          description: For programs.
+        detail:
+          type: string
+          description: For people.
+        instance:
+          type: string
+          pattern: ^urn:scef:request:[0-9a-f]{32}$
+        invalidParams:
+          type: array
+          items:
+            type: object
+            required:
+            - param
+            - reason
+            properties:
+              param:
+                type: string
+                description: A JSON Pointer or a header's name.
+              reason:
+                type: string
     Secret:
       type: object
-      required: [id, created_at]
-      properties: {id: {$ref: 'sandbox.yaml#/components/schemas/Id'}, created_at: {type: string, format: date-time}}
+      description: A signing secret, without its value.
+      required:
+      - id
+      - created_at
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+        created_at:
+          $ref: '#/components/schemas/Time'
+    Settings:
+      type: object
+      description: The choices that hold for all of a partner's notifications.
+      properties:
+        set_aside_after:
+          type:
+          - integer
+          - 'null'
+          description: The number of failures after which a notification is abandoned. Without it, the order is strict.
+          maximum: 1000
+          minimum: 1
+    Sla:
+      type: object
+      description: Up to 256 KiB that only policies interpret. See [SLAs](../sla.md).
+      additionalProperties: true
+    Time:
+      type: string
+      format: date-time
+      description: An instant, as in RFC 3339.
+    Undelivered:
+      type: object
+      description: A notification that has not been delivered.
+      required:
+      - id
+      - resource
+      - kind
+      - device
+      - queued_at
+      - state
+      - attempts
+      - last_attempt_at
+      - last_error
+      properties:
+        id:
+          $ref: '#/components/schemas/NotificationId'
+          description: The id by which the other routes name it.
+        resource:
+          type: string
+          description: The URL of its configuration or transaction, which may have ended.
+        kind:
+          type: string
+          description: What it reports.
+          enum:
+          - uplink
+          - delivery
+          - group_delivery
+          - status
+          - ports
+          - pfd_failures
+          - test
+        device:
+          type:
+          - string
+          - 'null'
+          description: The device that its body names.
+        queued_at:
+          $ref: '#/components/schemas/Time'
+          description: When it entered its queue.
+        state:
+          $ref: '#/components/schemas/UndeliveredState'
+          description: Whether it waits or has been abandoned.
+        attempts:
+          type: integer
+          description: How many attempts have failed.
+          minimum: 0
+        last_attempt_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When the last attempt failed.
+          - type: 'null'
+        last_error:
+          type:
+          - string
+          - 'null'
+          description: Why the last attempt failed, for people to read.
+        ahead:
+          type: integer
+          description: While it waits, how many are ahead of it. The first of a queue has 0.
+          minimum: 0
+        next_attempt_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: While it waits, the end of the queue's pause. It is null unless this is the first of a paused queue.
+          - type: 'null'
+        reason:
+          type: string
+          description: Why it was abandoned.
+          enum:
+          - rejected
+          - set_aside
+          - too_old
+          - skipped
+        abandoned_at:
+          $ref: '#/components/schemas/Time'
+          description: When it was abandoned.
+        kept_until:
+          $ref: '#/components/schemas/Time'
+          description: If it was abandoned, when it will be deleted.
+    UndeliveredState:
+      type: string
+      description: Whether a notification is still in its queue.
+      enum:
+      - waiting
+      - abandoned
+    UndeliveredWithBody:
+      allOf:
+      - $ref: '#/components/schemas/Undelivered'
+        description: What the list shows of it.
+      - type: object
+        required:
+        - body
+        properties:
+          body:
+            type:
+            - object
+            - array
+            description: What the callback is sent.
+            additionalProperties: true
+      description: An undelivered notification and its body.
+  responses:
+    Invalid:
+      description: The request is malformed, or something in it is refused; `invalidParams` may say what.
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+    NotFound:
+      description: '`RESOURCE_NOT_FOUND`.'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+    Problem:
+      description: As for T8. 403 is for another partner's token, a fifth secret, or a change during an upgrade.
+      headers:
+        Retry-After:
+          $ref: '#/components/headers/RetryAfter'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+  headers:
+    RetryAfter:
+      schema:
+        type: string
+      description: In seconds.
+  securitySchemes:
+    partner:
+      type: oauth2
+      flows:
+        clientCredentials:
+          tokenUrl: http://127.0.0.1:8080/oauth2/token
+          scopes: {}
+security:
+- partner: []

@@ -1,4 +1,12 @@
 //! The operator's side of a host: the admin API, its client, archives and the consoles' files.
+//!
+//! Start with [`types`], which holds every request and answer. [`Admin`] serves them, and
+//! [`client::AdminClient`] calls them.
+//!
+//! To add a route, define its types, write a handler with a `#[utoipa::path]` in `api`, list it in
+//! that module's `routes`, and add a method to the client. Then write `docs/api/admin.yaml` anew
+//! with `SCEF_WRITE_OPENAPI=1 cargo test openapi`.
+#![warn(missing_docs)]
 
 mod api;
 pub mod archive;
@@ -6,6 +14,7 @@ pub mod client;
 pub mod console;
 mod oci;
 mod roster;
+pub mod types;
 
 pub use self::api::access::AccessControl;
 pub use self::api::{Admin, RenderMetrics};

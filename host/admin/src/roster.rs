@@ -13,9 +13,9 @@ use scef_policy::LoadedPolicy;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
-struct Describe;
+struct GetStatus;
 
-impl Message for Describe {
+impl Message for GetStatus {
     const NAME: &'static str = "status";
     type Reply = Status;
 }
@@ -26,7 +26,7 @@ pub(crate) struct Status {
     pub id: String,
     pub name: NodeName,
     pub version: String,
-    /// The newest stored format that it reads. Release 1 does not say.
+    /// The newest stored format that the host reads. A host of release 1 leaves this out.
     #[serde(default = "first_format")]
     pub format: u8,
     pub chain_version: u64,
@@ -46,11 +46,16 @@ pub(crate) struct Serving {
     pub revision: u64,
 }
 
+/// Collects the status of each host in the cluster, and gives this host's to the others.
 #[derive(Clone)]
 pub struct Roster {
+    /// This host's id.
     pub id: String,
+    /// The channel to the other hosts.
     pub cluster: Cluster,
+    /// The partners and policies that this host serves.
     pub registry: Arc<Registry>,
+    /// This host's Diameter node.
     pub node: Node,
 }
 
@@ -58,13 +63,13 @@ impl Roster {
     /// Answers the other hosts' requests for this one's status.
     pub fn serve(&self) {
         let roster = self.clone();
-        self.cluster.register_handler(move |Describe| ready(roster.own()));
+        self.cluster.register_handler(move |GetStatus| ready(roster.own()));
     }
 
-    /// This host first, and then those that answer.
+    /// Returns this host's status, and then those of the other hosts that answer within a second.
     pub(crate) async fn all(&self) -> Vec<Status> {
         let mut all: Vec<_> =
-            self.cluster.ask_others(&Describe, Duration::from_secs(1)).collect().await;
+            self.cluster.ask_others(&GetStatus, Duration::from_secs(1)).collect().await;
         all.sort_by(|a, b| a.id.cmp(&b.id));
         all.insert(0, self.own());
         all
@@ -72,9 +77,9 @@ impl Roster {
 
     fn own(&self) -> Status {
         let chain = self.registry.chain();
-        let serving = |link: &Arc<LoadedPolicy>| Serving {
-            name: link.revision.name.clone(),
-            revision: link.revision.number,
+        let serving = |policy: &Arc<LoadedPolicy>| Serving {
+            name: policy.revision.name.clone(),
+            revision: policy.revision.number,
         };
         Status {
             id: self.id.clone(),
@@ -83,7 +88,7 @@ impl Roster {
             format: scef_store::FORMAT,
             chain_version: chain.version,
             policies: chain.policies.iter().map(serving).collect(),
-            candidate: chain.rollout().map(|trial| serving(&trial.candidate)),
+            candidate: chain.rollout().map(|rollout| serving(&rollout.candidate)),
             partner_count: self.registry.partners().len(),
             links: self.node.connected_peers(),
         }

@@ -1,68 +1,80 @@
-//! `/admin/v1/apply`: partners and the whole chain, in one step.
+//! `/admin/v1/apply`: partners and the whole chain, in one commit.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::{Request, State};
 use scef_control::{Draft, Partner, Registry};
-use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Document, Spec};
+use scef_core::identity::PolicyName;
+use scef_policy::Spec;
 use scef_web::{Problem, body};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
+use super::Admin;
+use super::definition::to_spec;
 use super::edit::Edit;
-use super::policies::Definition;
-use super::{Admin, problem};
+use super::error::problem;
+use super::response::Sorted;
+use crate::types::{
+    Applied, Apply, Change, ChangeAction, ChangeKind, Definition, Difference, Open,
+};
 
-const MAX_BYTES: usize = 32 << 20;
+const MAX_BODY_BYTES: usize = 32 << 20;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Body {
-    /// A partner that is not here is left alone, since removing one destroys all that it has made.
-    #[serde(default)]
-    partners: BTreeMap<PartnerId, Document>,
-    policies: Option<Vec<Definition>>,
-    #[serde(default)]
-    dry_run: bool,
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default().routes(routes!(apply))
 }
 
-pub(super) async fn apply(
+/// Set partners and the whole chain, all or nothing
+///
+/// `If-Match` takes the `from_version` of a dry run, in quotes. The body may have 32 MiB.
+#[utoipa::path(
+    post,
+    path = "/admin/v1/apply",
+    operation_id = "apply",
+    params(Edit),
+    request_body = Apply,
+    responses(
+        (status = 200, description = "What has changed or would change.", body = Applied),
+        Edit,
+    ),
+)]
+async fn apply(
     State(Admin { registry, engine, .. }): State<Admin>,
     edit: Edit,
     request: Request,
-) -> Result<axum::Json<Value>, Problem> {
-    let body: Body = body::parse(&body::read(request, &[body::JSON], MAX_BYTES).await?)?;
-    let chain = match &body.policies {
-        Some(definitions) => Some(resolve(&registry, definitions).await?),
+) -> Result<Sorted<Applied>, Problem> {
+    let wanted: Apply = body::parse(&body::read(request, &[body::JSON], MAX_BODY_BYTES).await?)?;
+    let slas = wanted.partners.parse()?;
+    let chain = match wanted.policies {
+        Some(definitions) => Some(resolve_chain(&registry, definitions.parse()?).await?),
         None => None,
     };
+
     let mut draft = edit.begin(&registry, || Some(registry.chain().version.to_string())).await?;
-    let (version, mut changes) = (registry.chain().version, Vec::new());
-    let unlisted: Vec<_> = registry
-        .partners()
-        .iter()
-        .map(|it| it.id.clone())
-        .filter(|id| !body.partners.contains_key(id))
-        .collect();
+    let from_version = registry.chain().version;
+    let existing_ids = registry.partners().into_iter().map(|partner| partner.id.clone());
+    let unlisted_partners = existing_ids.filter(|id| !slas.contains_key(id)).collect();
+
+    let mut changes = Vec::new();
     let mut secrets = BTreeMap::new();
-    for (id, sla) in body.partners {
-        let present = registry.partner(&id);
-        let Some(change) = change(
-            "partner",
-            id.as_str(),
-            present.as_ref().map(|it| json!(it.sla)),
-            Some(json!(sla)),
-        ) else {
+    for (id, sla) in slas {
+        let existing = registry.partner(&id);
+        let old_sla = existing.as_ref().map(|partner| &partner.sla);
+        let Some(change) = diff(ChangeKind::Partner, id.as_str(), old_sla, Some(&sla)) else {
             continue;
         };
         changes.push(change);
-        let credentials = match present {
-            Some(present) => present.credentials.clone(),
+
+        let credentials = match existing {
+            Some(existing) => existing.credentials.clone(),
             None => {
-                let secret =
-                    secrets.entry(id.clone()).or_insert(hex::encode(rand::random::<[u8; 24]>()));
-                registry.hasher.credentials(secret, None).await.map_err(problem)?
+                let secret = hex::encode(rand::random::<[u8; 24]>());
+                let credentials = registry.hasher.credentials(&secret, None).await;
+                secrets.insert(id.clone(), secret);
+                credentials.map_err(problem)?
             }
         };
         draft.put_partner(Partner { id, credentials, sla });
@@ -70,38 +82,40 @@ pub(super) async fn apply(
     if let Some(chain) = chain {
         changes.extend(replace_chain(&registry, &mut draft, chain).await?);
     }
-    if body.dry_run || changes.is_empty() {
+
+    if wanted.dry_run || changes.is_empty() {
         secrets.clear();
         draft.dry_run().await.map_err(problem)?;
     } else {
-        // Only a new partner gets a secret.
+        // The partners that have secrets here are the new ones.
         for id in secrets.keys() {
             engine.forget_notifications(id).await.map_err(Problem::system)?;
         }
         draft.commit().await.map_err(problem)?;
         tracing::info!(changes = changes.len(), "applied partners and policies");
     }
-    Ok(axum::Json(
-        json!({"from_version": version, "changes": changes, "secrets": secrets, "unlisted_partners": unlisted}),
-    ))
+    Ok(Sorted(Applied { from_version, changes, secrets, unlisted_partners }))
 }
 
-async fn resolve(
+/// Checks the definitions, and finds their modules.
+async fn resolve_chain(
     registry: &Registry,
-    definitions: &[Definition],
+    definitions: Vec<Definition>,
 ) -> Result<Vec<(PolicyName, Spec)>, Problem> {
     let mut chain: Vec<(PolicyName, Spec)> = Vec::new();
-    for (place, definition) in definitions.iter().enumerate() {
-        let at = |member| format!("policies[{place}].{member}");
-        let name =
-            definition.name.clone().ok_or_else(|| Problem::missing(&at("name"), "is required"))?;
+    for (index, definition) in definitions.into_iter().enumerate() {
+        let path = |member| format!("policies[{index}].{member}");
+        let Some(name) = definition.name.clone() else {
+            return Err(Problem::missing(&path("name"), "is required"));
+        };
         if chain.iter().any(|(other, _)| *other == name) {
-            return Err(Problem::invalid(&at("name"), format!("\"{name}\" is named twice")));
+            return Err(Problem::invalid(&path("name"), format!("\"{name}\" is named twice")));
         }
         if definition.before.is_some() {
-            return Err(Problem::invalid(&at("before"), "the order of the list is the chain's"));
+            return Err(Problem::invalid(&path("before"), "the order of the list is the chain's"));
         }
-        let spec = definition.spec(registry, &name).await.map_err(|mut problem| {
+
+        let spec = to_spec(definition, &name, registry).await.map_err(|mut problem| {
             problem.detail = format!("policy \"{name}\": {}", problem.detail);
             problem
         })?;
@@ -110,45 +124,60 @@ async fn resolve(
     Ok(chain)
 }
 
+/// Gives the draft exactly the `wanted` policies, in that order, and returns what that changes.
 async fn replace_chain(
     registry: &Registry,
     draft: &mut Draft<'_>,
     wanted: Vec<(PolicyName, Spec)>,
-) -> Result<Vec<Value>, Problem> {
-    let (present, mut changes) = (registry.chain(), Vec::new());
-    let spec_of = |name: &PolicyName| present.get(name).map(|link| json!(link.revision.spec));
+) -> Result<Vec<Change>, Problem> {
+    let old_chain = registry.chain();
+    let old_spec = |name: &PolicyName| old_chain.get(name).map(|policy| &policy.revision.spec);
     let order: Vec<_> = wanted.iter().map(|(name, _)| name.clone()).collect();
+    let mut changes = Vec::new();
+
     for name in draft.order().iter().filter(|name| !order.contains(name)) {
-        changes.extend(change("policy", name.as_str(), spec_of(name), None));
+        changes.extend(diff(ChangeKind::Policy, name.as_str(), old_spec(name), None));
         draft.remove_policy(name).map_err(problem)?;
     }
     for (name, spec) in wanted {
-        changes.extend(change("policy", name.as_str(), spec_of(&name), Some(json!(spec))));
+        changes.extend(diff(ChangeKind::Policy, name.as_str(), old_spec(&name), Some(&spec)));
         draft.put_policy(name, spec, None).await.map_err(problem)?;
     }
+
     if draft.order() != order {
-        let was: Vec<_> = present.policies.iter().map(|link| &link.revision.name).collect();
-        changes.extend(change("chain", "order", Some(json!(was)), Some(json!(order))));
+        let old_order = old_chain.policies.iter().map(|policy| policy.revision.name.clone());
+        changes.extend(diff(ChangeKind::Chain, "order", Some(&old_order.collect()), Some(&order)));
     }
     draft.reorder(&order).map_err(problem)?;
     Ok(changes)
 }
 
-fn change(kind: &str, name: &str, from: Option<Value>, to: Option<Value>) -> Option<Value> {
-    let mut differences = Vec::new();
+/// Describes the change from one value to another, if they differ. `None` is a value that is absent.
+fn diff<T: Serialize>(
+    kind: ChangeKind,
+    name: &str,
+    from: Option<&T>,
+    to: Option<&T>,
+) -> Option<Change> {
+    let from = from.map(|value| json!(value));
+    let to = to.map(|value| json!(value));
     let action = match (&from, &to) {
         _ if from == to => return None,
-        (None, _) => "add",
-        (_, None) => "remove",
-        _ => "change",
+        (None, _) => ChangeAction::Add,
+        (_, None) => ChangeAction::Remove,
+        _ => ChangeAction::Change,
     };
-    if let Some(to) = &to {
-        compare("", from.as_ref().unwrap_or(&json!({})), to, &mut differences);
+
+    let mut differences = Vec::new();
+    if let Some(to) = to {
+        compare("", &from.unwrap_or_else(|| Map::new().into()), &to, &mut differences);
     }
-    Some(json!({"kind": kind, "name": name, "action": action, "differences": differences}))
+    let name = name.to_owned();
+    Some(Change { kind: Open::Known(kind), name, action: Open::Known(action), differences })
 }
 
-fn compare(path: &str, from: &Value, to: &Value, differences: &mut Vec<Value>) {
+/// Collects the members under `path` that differ, descending into objects.
+fn compare(path: &str, from: &Value, to: &Value, differences: &mut Vec<Difference>) {
     match (from, to) {
         _ if from == to => {}
         (Value::Object(from), Value::Object(to)) => {
@@ -157,6 +186,10 @@ fn compare(path: &str, from: &Value, to: &Value, differences: &mut Vec<Value>) {
                 compare(format!("{path}.{key}").trim_start_matches('.'), from, to, differences);
             }
         }
-        _ => differences.push(json!({"path": path, "from": from, "to": to})),
+        _ => differences.push(Difference {
+            path: path.to_owned(),
+            from: from.clone(),
+            to: to.clone(),
+        }),
     }
 }

@@ -1,61 +1,121 @@
-//! The cluster's hosts, and raising the format of the store that they share.
+//! The cluster's hosts: their peers, their metrics, and the format of the store that they share.
 
 use std::collections::BTreeSet;
 
-use axum::Json;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use http::header::CONTENT_TYPE;
 use scef_control::ControlError;
 use scef_core::format::Format;
 use scef_store::FORMAT;
 use scef_web::Problem;
-use serde::Serialize;
-use serde_json::json;
+use scef_web::openapi::Invalid;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
+use super::Admin;
+use super::error::{Conflict, problem};
 use super::lists::List;
-use super::{Admin, problem};
-use crate::roster::Status;
+use super::response::Sorted;
+use crate::roster::{self, Status};
+use crate::types::{Host, ListQuery, Peer, Serving, Upgraded};
 
-#[derive(Serialize)]
-pub(super) struct Host {
-    #[serde(flatten)]
-    status: Status,
-    store_format: u8,
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default()
+        .routes(routes!(list_peers))
+        .routes(routes!(list_hosts))
+        .routes(routes!(upgrade))
+        .routes(routes!(scrape))
 }
 
-pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+/// List the Diameter peers
+#[utoipa::path(
+    get,
+    path = "/admin/v1/peers",
+    operation_id = "listPeers",
+    params(ListQuery),
+    responses(
+        (status = 200, description = "The peers.", body = [Peer]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn list_peers(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let peers = admin.roster.node.cluster_peers().into_iter().map(|peer| Peer {
+        host: peer.host.to_string(),
+        realm: peer.realm.to_string(),
+        role: peer.role.to_string(),
+        connected: peer.connected,
+    });
+    list.of(peers.collect(), |peer| peer.host.clone(), |peer| peer).await
+}
+
+/// List this host, and then the cluster's other hosts that answer within a second
+#[utoipa::path(
+    get,
+    path = "/admin/v1/hosts",
+    operation_id = "listHosts",
+    params(ListQuery),
+    responses(
+        (status = 200, description = "The hosts.", body = [Host]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn list_hosts(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
     let statuses = admin.roster.all().await;
     let store_format = admin.store.format().number();
-    let hosts = statuses.into_iter().map(|status| Host { status, store_format }).collect();
-    list.of(hosts, |host| host.status.id.clone(), |host| json!(host)).await
+    list.of(statuses, |status| status.id.clone(), move |status| describe(status, store_format))
+        .await
 }
 
-#[derive(Serialize)]
-pub(super) struct Upgraded {
-    previous_format: u8,
-    store_format: u8,
+fn describe(status: Status, store_format: u8) -> Host {
+    let serving = |roster::Serving { name, revision }| Serving { name, revision };
+    Host {
+        id: status.id,
+        name: status.name,
+        version: status.version,
+        format: Some(status.format),
+        store_format: Some(store_format),
+        chain_version: status.chain_version,
+        policies: status.policies.into_iter().map(serving).collect(),
+        candidate: status.candidate.map(serving),
+        partner_count: status.partner_count,
+        links: status.links,
+    }
 }
 
-/// Raises the store's format to this host's, unless a host that is present might not read it.
-pub(super) async fn upgrade(State(admin): State<Admin>) -> Result<Json<Upgraded>, Problem> {
+/// Raise the store's format to this host's, after which older releases refuse the store
+///
+/// The answer is 409 while a host that is present reads only an older format, or does not answer.
+#[utoipa::path(
+    post,
+    path = "/admin/v1/hosts/upgrade",
+    operation_id = "upgradeStore",
+    responses(
+        (status = 200, description = "The store has this host's format. It may have had it already.", body = Upgraded),
+        (status = 409, response = Conflict),
+    ),
+)]
+async fn upgrade(State(admin): State<Admin>) -> Result<Sorted<Upgraded>, Problem> {
     let previous = admin.store.read_format().await.map_err(Problem::system)?;
     if previous < Format::LATEST {
         check_hosts(&admin).await.map_err(|reason| problem(ControlError::Conflict(reason)))?;
         admin.store.raise_format().await.map_err(Problem::system)?;
     }
-    Ok(Json(Upgraded { previous_format: previous.number(), store_format: FORMAT }))
+    Ok(Sorted(Upgraded { previous_format: previous.number(), store_format: FORMAT }))
 }
 
+/// Checks that every host that is present has said that it reads this host's format.
 async fn check_hosts(admin: &Admin) -> Result<(), String> {
-    let members = || {
+    let other_hosts = || {
         let others = admin.roster.cluster.others().into_iter();
         others.map(|(member, _)| member).collect::<BTreeSet<_>>()
     };
-    let asked = members();
+    let asked = other_hosts();
     let statuses = admin.roster.all().await;
     statuses.iter().try_for_each(check_format)?;
+
     // The statuses include this host's own.
-    if statuses.len() != asked.len() + 1 || members() != asked {
+    if statuses.len() != asked.len() + 1 || other_hosts() != asked {
         return Err(format!(
             "a host has not said whether it reads format {FORMAT}; try again in a few seconds"
         ));
@@ -70,6 +130,17 @@ fn check_format(Status { id, name, format, .. }: &Status) -> Result<(), String> 
         ));
     }
     Ok(())
+}
+
+/// Scrape this host's metrics
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    operation_id = "getMetrics",
+    responses((status = 200, description = "Prometheus's text format 0.0.4.", body = String)),
+)]
+async fn scrape(State(admin): State<Admin>) -> impl IntoResponse {
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], (admin.metrics)())
 }
 
 #[cfg(test)]

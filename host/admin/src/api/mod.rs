@@ -1,16 +1,26 @@
-//! The operator's API, which `docs/operator.md` describes.
+//! The admin API's routes, which `docs/operator.md` describes.
+//!
+//! Each module serves one kind of resource. A handler's `#[utoipa::path]` both routes it and
+//! describes it in `docs/api/admin.yaml`, with its doc comment as the summary. The role that a
+//! route needs is set in `access`.
 
 pub(crate) mod access;
 mod apply;
+mod backup;
 mod decisions;
+mod definition;
 mod devices;
 mod edit;
+mod error;
 mod hosts;
 mod lists;
 mod modules;
 mod notifications;
+#[cfg(test)]
+mod openapi;
 mod partners;
 mod policies;
+mod response;
 mod rollouts;
 mod tokens;
 mod usage;
@@ -18,138 +28,73 @@ mod usage;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::body::Body;
-use axum::extract::State;
 use axum::middleware::{from_fn_with_state, map_response};
-use axum::response::{IntoResponse, Response};
-use axum::routing::{delete, get, post};
-use futures_util::TryStreamExt;
-use http::StatusCode;
-use http::header::CONTENT_TYPE;
 use scef_accounting::Accounting;
-use scef_control::{ControlError, Registry};
+use scef_control::Registry;
 use scef_engine::Engine;
-use scef_store::{Store, StoreError};
-use scef_web::{Problem, paging};
-use serde_json::json;
+use scef_store::Store;
+use utoipa_axum::router::OpenApiRouter;
 
 use self::access::AccessControl;
-use self::lists::List;
-use crate::archive;
 use crate::roster::Roster;
 
 /// Renders the host's metrics in Prometheus's text format.
 pub type RenderMetrics = Arc<dyn Fn() -> String + Send + Sync>;
 
+/// The parts of a host that the admin API reads and changes.
 #[derive(Clone)]
 pub struct Admin {
+    /// Partners, modules, policies and the decision log.
     pub registry: Arc<Registry>,
+    /// Checks tokens and roles, and keeps the audit log.
     pub access: Arc<AccessControl>,
+    /// The store, for backups and format upgrades.
     pub store: Store,
+    /// The engine, for its clock and for notifications.
     pub engine: Engine,
     /// The T8 APIs, which run on that engine.
     pub apis: scef_t8::Apis,
+    /// Makes the URLs of partners' T8 resources.
     pub links: scef_t8::Links,
+    /// The cluster's hosts.
     pub roster: Roster,
+    /// Partners' sandboxes, which are removed with their partners.
     pub sandboxes: scef_sandbox::Sandboxes,
+    /// The totals of delivered traffic.
     pub accounting: Arc<Accounting>,
+    /// The size of the largest module that may be uploaded or pulled.
     pub max_module_bytes: usize,
+    /// The client that pulls modules from OCI registries.
     pub oci_client: scef_web::Client,
+    /// Renders the body of `/metrics`.
     pub metrics: RenderMetrics,
 }
 
 impl Admin {
+    /// Returns the API's routes, each behind the access control.
     pub fn routes(self) -> Router {
-        Router::new()
-            .route("/admin/v1/partners", get(partners::list))
-            .route(
-                "/admin/v1/partners/{id}",
-                get(partners::read).put(partners::put).delete(partners::delete),
-            )
-            .route("/admin/v1/partners/{id}/devices", get(devices::list))
-            .merge(notifications::routes())
-            .route("/admin/v1/rollouts", get(rollouts::list))
-            .route("/admin/v1/modules", get(modules::list).post(modules::upload))
-            .route("/admin/v1/modules/pull", post(modules::pull))
-            .route("/admin/v1/policies", get(policies::list))
-            .route(
-                "/admin/v1/policies/{name}",
-                get(policies::read).put(policies::put).delete(policies::delete),
-            )
-            .route("/admin/v1/policies/{name}/revisions", get(policies::revisions))
-            .route("/admin/v1/policies/{name}/history", get(policies::history))
-            .route(
-                "/admin/v1/policies/{name}/rollout",
-                get(rollouts::read).put(rollouts::put).delete(rollouts::withdraw),
-            )
-            .route("/admin/v1/policies/{name}/promote", post(rollouts::promote))
-            .route("/admin/v1/policies/{name}/rollback", post(policies::roll_back))
-            .route("/admin/v1/decisions", get(decisions::search))
-            .route("/admin/v1/decisions/{id}", get(decisions::explain))
-            .route("/admin/v1/replay", post(decisions::replay))
-            .route("/admin/v1/apply", post(apply::apply))
-            .route("/admin/v1/usage", get(usage::partners))
-            .route("/admin/v1/usage/{partner}", get(usage::devices))
-            .route("/admin/v1/usage/{partner}/{device}", get(usage::device))
-            .route("/admin/v1/peers", get(peers))
-            .route("/admin/v1/hosts", get(hosts::list))
-            .route("/admin/v1/hosts/upgrade", post(hosts::upgrade))
-            .route("/admin/v1/me", get(tokens::me))
-            .route("/admin/v1/tokens", get(tokens::list).post(tokens::create))
-            .route("/admin/v1/tokens/{name}", delete(tokens::revoke))
-            .route("/admin/v1/tokens/{name}/rotate", post(tokens::rotate))
-            .route("/admin/v1/audit", get(tokens::audit))
-            .route("/admin/v1/backup", get(backup))
-            .route("/metrics", get(metrics))
-            .route_layer(from_fn_with_state(self.access.clone(), access::guard))
+        Router::from(described_routes())
+            .route_layer(from_fn_with_state(self.access.clone(), access::authorize))
             .route_layer(map_response(access::forbid_caching))
             .with_state(self)
     }
 }
 
-async fn peers(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    list.of(admin.roster.node.cluster_peers(), |peer| peer.host.to_string(), |peer| {
-        json!({"host": peer.host, "realm": peer.realm, "role": peer.role.to_string(), "connected": peer.connected})
-    })
-    .await
-}
-
-async fn backup(State(admin): State<Admin>) -> Result<impl IntoResponse, Problem> {
-    let archive = archive::export(&admin.store, admin.registry.modules.store.clone()).await;
-    let archive = archive.map_err(|error| problem(error.into()))?;
-    let archive = archive.inspect_err(|error| tracing::error!(%error, "a backup failed"));
-    Ok(([(CONTENT_TYPE, "application/jsonl")], Body::from_stream(archive)))
-}
-
-async fn metrics(State(admin): State<Admin>) -> impl IntoResponse {
-    let text = (admin.metrics)();
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
-}
-
-fn problem(error: ControlError) -> Problem {
-    match &error {
-        ControlError::Invalid { field, reason } => Problem::invalid(field, reason),
-        ControlError::NotFound(_) => Problem::not_found(error),
-        ControlError::Conflict(_) | ControlError::Store(StoreError::Busy) => {
-            Problem::new(StatusCode::CONFLICT, "CONFLICT", error)
-        }
-        ControlError::Module(scef_policy::ModuleError::Compiler(_)) => Problem::system(error),
-        ControlError::Untrusted(_) => {
-            Problem::new(StatusCode::FORBIDDEN, "MODULE_UNTRUSTED", error)
-        }
-        ControlError::Module(_) => Problem::new(StatusCode::BAD_REQUEST, "MODULE_REFUSED", error),
-        ControlError::Rejected { rejection, .. } => {
-            let mut problem = Problem::invalid(&rejection.path, &rejection.message);
-            (problem.cause, problem.detail) = ("REJECTED_BY_POLICY", error.to_string());
-            problem
-        }
-        ControlError::Busy | ControlError::Store(_) | ControlError::Internal(_) => {
-            Problem::system(error)
-        }
-    }
-}
-
-/// The status of a PUT.
-fn put_status(existed: bool) -> StatusCode {
-    if existed { StatusCode::OK } else { StatusCode::CREATED }
+/// All routes, together with their OpenAPI description.
+fn described_routes() -> OpenApiRouter<Admin> {
+    let resources = [
+        partners::routes,
+        devices::routes,
+        notifications::routes,
+        modules::routes,
+        policies::routes,
+        rollouts::routes,
+        decisions::routes,
+        apply::routes,
+        usage::routes,
+        tokens::routes,
+        backup::routes,
+        hosts::routes,
+    ];
+    resources.into_iter().fold(OpenApiRouter::default(), |all, routes| all.merge(routes()))
 }

@@ -3,112 +3,145 @@
 use axum::extract::State;
 use axum::response::Response;
 use http::StatusCode;
-use scef_control::Partner;
 use scef_core::identity::PartnerId;
-use scef_policy::Document;
 use scef_policy::text::DurationText;
 use scef_web::body::Json;
+use scef_web::openapi::{Invalid, Name, NotFound};
 use scef_web::{Path, Problem};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::edit::{Edit, versioned};
+use super::Admin;
+use super::edit::{Edit, partner_version};
+use super::error::{problem, unknown_partner};
 use super::lists::List;
-use super::{Admin, problem, put_status};
+use super::response::{put_status, versioned};
+use crate::types::{Input, ListQuery, Partner, PartnerChange};
 
-/// For a partner that exists, what is left out stays as it is.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Body {
-    secret: Option<String>,
-    sla: Option<Document>,
-    /// How long the secret that is being replaced stays good, with its tokens.
-    overlap: Option<DurationText>,
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default().routes(routes!(list)).routes(routes!(read, put, delete))
 }
 
-fn show(partner: &Partner) -> Value {
-    json!({"id": partner.id, "sla": partner.sla})
+/// List all partners, by id
+#[utoipa::path(
+    get,
+    path = "/admin/v1/partners",
+    operation_id = "listPartners",
+    params(ListQuery),
+    responses(
+        (status = 200, description = "The partners.", body = [Partner]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let partners = admin.registry.partners();
+    list.of(partners, |partner| partner.id.to_string(), |partner| Partner::from(&*partner)).await
 }
 
-pub(super) fn unknown(id: &PartnerId) -> Problem {
-    Problem::not_found(format!("there is no partner \"{id}\""))
+/// Show a partner; its ETag is a hash of its SLA
+#[utoipa::path(
+    get,
+    path = "/admin/v1/partners/{id}",
+    operation_id = "getPartner",
+    params(("id" = Name, Path, description = "The partner's `scsAsId`.")),
+    responses(
+        (status = 200, description = "The partner.", body = Partner, headers(("ETag"))),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn read(State(admin): State<Admin>, Path(id): Path<PartnerId>) -> Result<Response, Problem> {
+    let partner = admin.registry.partner(&id).ok_or_else(|| unknown_partner(&id))?;
+    Ok(respond(StatusCode::OK, &partner))
 }
 
-pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    list.of(admin.registry.partners(), |partner| partner.id.to_string(), |partner| show(partner))
-        .await
-}
-
-fn version(partner: &Partner) -> String {
-    partner.sla.digest().hex()
-}
-
-pub(super) async fn read(
-    State(admin): State<Admin>,
-    Path(id): Path<PartnerId>,
-) -> Result<Response, Problem> {
-    let partner = admin.registry.partner(&id).ok_or_else(|| unknown(&id))?;
-    Ok(versioned(StatusCode::OK, version(&partner), show(&partner)))
-}
-
-pub(super) async fn put(
+/// Add or change a partner
+#[utoipa::path(
+    put,
+    path = "/admin/v1/partners/{id}",
+    operation_id = "putPartner",
+    params(("id" = Name, Path, description = "The partner's `scsAsId`."), Edit),
+    request_body = PartnerChange,
+    responses(
+        (status = 200, description = "The changed partner.", body = Partner, headers(("ETag"))),
+        (status = 201, description = "The new partner.", body = Partner, headers(("ETag"))),
+        Edit,
+    ),
+)]
+async fn put(
     State(Admin { registry, engine, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
     edit: Edit,
-    Json(body): Json<Body>,
+    Json(change): Json<PartnerChange>,
 ) -> Result<Response, Problem> {
-    let mut draft = edit.begin(&registry, || registry.partner(&id).map(|it| version(&it))).await?;
-    let present = registry.partner(&id);
+    let new_sla = change.sla.map(Input::parse).transpose()?;
+    let overlap = change.overlap.map(Input::parse).transpose()?;
+    let mut draft = edit.begin(&registry, || partner_version(&registry, &id)).await?;
+    let existing = registry.partner(&id);
+
     let required = |member| Problem::missing(member, "is required for a new partner");
-    let sla = body
-        .sla
-        .or_else(|| present.as_ref().map(|it| it.sla.clone()))
-        .ok_or_else(|| required("sla"))?;
-    let credentials = present.as_ref().map(|partner| &partner.credentials);
-    let credentials = match body.secret {
+    let old_sla = existing.as_ref().map(|partner| partner.sla.clone());
+    let sla = new_sla.or(old_sla).ok_or_else(|| required("sla"))?;
+
+    let old_credentials = existing.as_ref().map(|partner| &partner.credentials);
+    let credentials = match change.secret {
         Some(secret) => {
-            let new = registry.hasher.credentials(&secret, credentials).await.map_err(problem)?;
-            match credentials.zip(body.overlap) {
+            let new =
+                registry.hasher.credentials(&secret, old_credentials).await.map_err(problem)?;
+            match old_credentials.zip(overlap) {
                 Some((old, DurationText(overlap))) => {
                     new.overlapping(old, engine.clock().now() + overlap)
                 }
                 None => new,
             }
         }
-        None if body.overlap.is_some() => {
+        None if overlap.is_some() => {
             return Err(Problem::invalid("overlap", "goes with a new secret"));
         }
-        None => credentials.cloned().ok_or_else(|| required("secret"))?,
+        None => old_credentials.cloned().ok_or_else(|| required("secret"))?,
     };
-    if present.is_none() {
+
+    if existing.is_none() {
         engine.forget_notifications(&id).await.map_err(Problem::system)?;
     }
-    let partner = Partner { id, credentials, sla };
+    let partner = scef_control::Partner { id, credentials, sla };
     draft.put_partner(partner.clone());
     draft.commit().await.map_err(problem)?;
     tracing::info!(partner = %partner.id, "saved a partner");
-    Ok(versioned(put_status(present.is_some()), version(&partner), show(&partner)))
+    Ok(respond(put_status(existing.is_some()), &partner))
 }
 
-/// Its resources go too, so that a later partner of the same name inherits nothing.
-pub(super) async fn delete(
-    State(admin): State<Admin>,
+/// Remove a partner and all that it has made, at the HSS and the PFDF too
+#[utoipa::path(
+    delete,
+    path = "/admin/v1/partners/{id}",
+    operation_id = "deletePartner",
+    params(("id" = Name, Path, description = "The partner's `scsAsId`."), Edit),
+    responses((status = 204, description = "Done."), (status = 404, response = NotFound), Edit),
+)]
+async fn delete(
+    State(Admin { registry, apis, sandboxes, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
     edit: Edit,
 ) -> Result<StatusCode, Problem> {
-    let partner = admin.registry.partner(&id).ok_or_else(|| unknown(&id))?;
-    drop(
-        edit.begin(&admin.registry, || admin.registry.partner(&partner.id).map(|it| version(&it)))
-            .await?,
-    );
-    // Before, so that a crash leaves the partner there to be deleted again; and after, for
-    // whatever it made meanwhile.
-    admin.apis.withdraw_partner(&id).await.map_err(Problem::system)?;
-    let mut draft = admin.registry.edit().await.map_err(problem)?;
+    registry.partner(&id).ok_or_else(|| unknown_partner(&id))?;
+    // This only checks the preconditions. No draft stays open while the network is called.
+    drop(edit.begin(&registry, || partner_version(&registry, &id)).await?);
+
+    // The resources go too, so that a later partner of the same name inherits nothing. They go
+    // first, so that a crash leaves the partner there to be deleted again.
+    apis.withdraw_partner(&id).await.map_err(Problem::system)?;
+    let mut draft = registry.edit().await.map_err(problem)?;
     draft.remove_partner(id.clone());
     draft.commit().await.map_err(problem)?;
-    admin.apis.withdraw_partner(&id).await.map_err(Problem::system)?;
-    admin.sandboxes.forget(&id);
+
+    // The partner may have made more resources meanwhile.
+    apis.withdraw_partner(&id).await.map_err(Problem::system)?;
+    sandboxes.forget(&id);
     tracing::info!(partner = %id, "removed a partner");
     Ok(StatusCode::NO_CONTENT)
+}
+
+fn respond(status: StatusCode, partner: &scef_control::Partner) -> Response {
+    versioned(status, partner.sla.digest().hex(), Partner::from(partner))
 }

@@ -1,209 +1,222 @@
 //! `/admin/v1/policies`.
 
-use std::collections::BTreeSet;
-
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
-use scef_control::{ControlError, HistoryEntry, Registry};
-use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Document, Limits, LoadedPolicy, OnError, Revision, Spec};
-use scef_web::body::{Json, joined};
+use scef_control::ControlError;
+use scef_core::identity::PolicyName;
+use scef_web::body::Json;
+use scef_web::openapi::{Invalid, Name, NotFound};
 use scef_web::{Path, Problem};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::edit::{Edit, versioned};
+use super::Admin;
+use super::definition::to_spec;
+use super::edit::{Edit, policy_version, rollout_version};
+use super::error::{problem, unknown_policy};
 use super::lists::List;
-use super::{Admin, modules, problem, put_status, rollouts};
+use super::response::{put_status, versioned};
+use crate::types::{Definition, Event, ListQuery, Policy, Revision, Rollback};
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Definition {
-    /// Needed only where the path does not give it.
-    pub name: Option<PolicyName>,
-    /// A digest, or the name of a built-in module.
-    module: String,
-    #[serde(default)]
-    settings: Document,
-    partners: Option<BTreeSet<PartnerId>>,
-    #[serde(default)]
-    on_error: OnError,
-    #[serde(default)]
-    reuse: bool,
-    #[serde(default)]
-    limits: Limits,
-    /// The policy to go in front of.
-    pub before: Option<PolicyName>,
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default()
+        .routes(routes!(list))
+        .routes(routes!(read, put, delete))
+        .routes(routes!(revisions))
+        .routes(routes!(history))
+        .routes(routes!(roll_back))
 }
 
-impl Definition {
-    /// It may have to compile the module, so no draft should be open.
-    pub(super) async fn spec(
-        &self,
-        registry: &Registry,
-        name: &PolicyName,
-    ) -> Result<Spec, Problem> {
-        if self.name.as_ref().is_some_and(|own| own != name) {
-            return Err(Problem::invalid("name", format!("must be \"{name}\", or be left out")));
-        }
-        if self.partners.as_ref().is_some_and(BTreeSet::is_empty) {
-            return Err(Problem::invalid(
-                "partners",
-                "is empty; leave it out for all partners, or remove the policy",
-            ));
-        }
-        let Self { on_error, reuse, limits, .. } = *self;
-        let module = registry.modules.resolve(&self.module).await.map_err(problem)?.digest;
-        Ok(Spec {
-            module,
-            settings: self.settings.clone(),
-            partners: self.partners.clone(),
-            on_error,
-            reuse,
-            limits,
-        })
-    }
+/// List the chain, in order
+#[utoipa::path(
+    get,
+    path = "/admin/v1/policies",
+    operation_id = "listPolicies",
+    params(ListQuery),
+    responses(
+        (status = 200, description = "The policies in force.", body = [Policy]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let policies = admin.registry.chain().policies.clone();
+    list.of(policies, |policy| policy.revision.name.to_string(), |policy| Policy::from(&*policy))
+        .await
 }
 
-fn version(registry: &Registry, name: &PolicyName) -> Option<String> {
-    registry.chain().get(name).map(|link| link.revision.number.to_string())
-}
-
-pub(super) fn show(Revision { name, number, previous, created_at, spec }: &Revision) -> Value {
-    json!({
-        "name": name,
-        "revision": number,
-        "previous": previous,
-        "created_at": created_at.to_string(),
-        "module": spec.module,
-        "settings": spec.settings,
-        "partners": spec.partners,
-        "on_error": spec.on_error,
-        "reuse": spec.reuse,
-        "limits": spec.limits,
-    })
-}
-
-fn show_link(link: &LoadedPolicy) -> Value {
-    joined(show(&link.revision), json!({"interfaces": modules::interfaces(&link.module)}))
-}
-
-fn unknown(name: &PolicyName) -> Problem {
-    Problem::not_found(format!("there is no policy \"{name}\""))
-}
-
-pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let links = admin.registry.chain().policies.clone();
-    list.of(links, |link| link.revision.name.to_string(), |link| show_link(link)).await
-}
-
-pub(super) async fn read(
+/// Show a policy; its ETag is its revision
+#[utoipa::path(
+    get,
+    path = "/admin/v1/policies/{name}",
+    operation_id = "getPolicy",
+    params(("name" = Name, Path)),
+    responses(
+        (status = 200, description = "The policy.", body = Policy, headers(("ETag"))),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn read(
     State(admin): State<Admin>,
     Path(name): Path<PolicyName>,
 ) -> Result<Response, Problem> {
     let chain = admin.registry.chain();
-    let link = chain.get(&name).ok_or_else(|| unknown(&name))?;
-    Ok(versioned(StatusCode::OK, link.revision.number, show_link(link)))
+    let policy = chain.get(&name).ok_or_else(|| unknown_policy(&name))?;
+    Ok(versioned(StatusCode::OK, policy.revision.number, Policy::from(&**policy)))
 }
 
-/// A policy that has ever existed has at least one of each kind of record.
-fn unless_unknown<T>(
-    name: &PolicyName,
-    after: Option<u64>,
-    records: Result<Vec<T>, ControlError>,
-) -> Result<Vec<T>, Problem> {
-    let records = records.map_err(problem)?;
-    if records.is_empty() && after.is_none() { Err(unknown(name)) } else { Ok(records) }
-}
-
-pub(super) async fn revisions(
-    State(Admin { registry, .. }): State<Admin>,
-    Path(name): Path<PolicyName>,
-    list: List,
-) -> Result<Response, Problem> {
-    let read = move |after, count| {
-        let registry = registry.clone();
-        let name = name.clone();
-        async move { unless_unknown(&name, after, registry.revisions_after(&name, after, count).await) }
-    };
-    list.of_stored(read, show).await
-}
-
-pub(super) async fn history(
-    State(Admin { registry, .. }): State<Admin>,
-    Path(name): Path<PolicyName>,
-    list: List,
-) -> Result<Response, Problem> {
-    let read = move |after, count| {
-        let registry = registry.clone();
-        let name = name.clone();
-        async move { unless_unknown(&name, after, registry.history_after(&name, after, count).await) }
-    };
-    list.of_stored(read, show_event).await
-}
-
-fn show_event(HistoryEntry { at, action, revision, note }: &HistoryEntry) -> Value {
-    json!({
-        "at": at.to_string(),
-        "action": action,
-        "revision": revision,
-        "author": note.author,
-        "reason": note.reason,
-    })
-}
-
-pub(super) async fn put(
+/// Put a policy in force
+///
+/// Repeating the request makes no new revision. A change is refused during the policy's rollout.
+#[utoipa::path(
+    put,
+    path = "/admin/v1/policies/{name}",
+    operation_id = "putPolicy",
+    params(("name" = Name, Path), Edit),
+    request_body = Definition,
+    responses(
+        (status = 200, description = "The revision in force.", body = Revision, headers(("ETag"))),
+        (status = 201, description = "The revision in force.", body = Revision, headers(("ETag"))),
+        Edit,
+    ),
+)]
+async fn put(
     State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
     edit: Edit,
     Json(definition): Json<Definition>,
 ) -> Result<Response, Problem> {
-    let spec = definition.spec(&registry, &name).await?;
-    let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
+    let before = definition.before.clone();
+    let spec = to_spec(definition, &name, &registry).await?;
+
+    let mut draft = edit.begin(&registry, || policy_version(&registry, &name)).await?;
     let existed = registry.chain().get(&name).is_some();
-    let revision =
-        draft.put_policy(name, spec, definition.before.as_ref()).await.map_err(problem)?;
+    let revision = draft.put_policy(name, spec, before.as_ref()).await.map_err(problem)?;
     draft.commit().await.map_err(problem)?;
+
     tracing::info!(policy = %revision.name, revision = revision.number, "put a policy in force");
-    Ok(versioned(put_status(existed), revision.number, show(&revision)))
+    Ok(versioned(put_status(existed), revision.number, Revision::from(&revision)))
 }
 
-/// During a rollout, what is to be undone is the candidate, and `If-Match` must name it.
-pub(super) async fn roll_back(
-    State(Admin { registry, .. }): State<Admin>,
-    Path(name): Path<PolicyName>,
-    edit: Edit,
-) -> Result<Response, Problem> {
-    if rollouts::version(&registry, &name).is_none() {
-        registry.prepare_rollback(&name).await.map_err(problem)?;
-    }
-    let undone = || rollouts::version(&registry, &name).or_else(|| version(&registry, &name));
-    let mut draft = edit.begin(&registry, undone).await?;
-    let (revision, withdrawn) = if draft.has_rollout(&name) {
-        let candidate = draft.withdraw(&name).map_err(problem)?;
-        (registry.chain().get(&name).map(|link| link.revision.clone()), Some(candidate.number))
-    } else {
-        (Some(draft.roll_back(&name).await.map_err(problem)?), None)
-    };
-    draft.commit().await.map_err(problem)?;
-    tracing::info!(policy = %name, withdrawn, "rolled a policy back");
-    let Some(revision) = revision else { return Ok(StatusCode::NO_CONTENT.into_response()) };
-    Ok(versioned(
-        StatusCode::OK,
-        revision.number,
-        joined(show(&revision), json!({"withdrawn": withdrawn})),
-    ))
-}
-
-pub(super) async fn delete(
+/// Take a policy out of the chain; its revisions and history stay
+#[utoipa::path(
+    delete,
+    path = "/admin/v1/policies/{name}",
+    operation_id = "deletePolicy",
+    params(("name" = Name, Path), Edit),
+    responses((status = 204, description = "Done."), (status = 404, response = NotFound), Edit),
+)]
+async fn delete(
     State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
     edit: Edit,
 ) -> Result<StatusCode, Problem> {
-    let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
+    let mut draft = edit.begin(&registry, || policy_version(&registry, &name)).await?;
     draft.remove_policy(&name).map_err(problem)?;
     draft.commit().await.map_err(problem)?;
     tracing::info!(policy = %name, "removed a policy");
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// List all of a policy's revisions, oldest first
+#[utoipa::path(
+    get,
+    path = "/admin/v1/policies/{name}/revisions",
+    operation_id = "listRevisions",
+    params(("name" = Name, Path), ListQuery),
+    responses(
+        (status = 200, description = "The revisions.", body = [Revision]),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn revisions(
+    State(Admin { registry, .. }): State<Admin>,
+    Path(name): Path<PolicyName>,
+    list: List,
+) -> Result<Response, Problem> {
+    let read = move |after, count| {
+        let registry = registry.clone();
+        let name = name.clone();
+        async move { check_known(&name, after, registry.revisions_after(&name, after, count).await) }
+    };
+    list.of_stored(read, |revision| Revision::from(revision)).await
+}
+
+/// List all that has been done to a policy, oldest first
+#[utoipa::path(
+    get,
+    path = "/admin/v1/policies/{name}/history",
+    operation_id = "getHistory",
+    params(("name" = Name, Path), ListQuery),
+    responses(
+        (status = 200, description = "The changes.", body = [Event]),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn history(
+    State(Admin { registry, .. }): State<Admin>,
+    Path(name): Path<PolicyName>,
+    list: List,
+) -> Result<Response, Problem> {
+    let read = move |after, count| {
+        let registry = registry.clone();
+        let name = name.clone();
+        async move { check_known(&name, after, registry.history_after(&name, after, count).await) }
+    };
+    list.of_stored(read, |entry| Event::from(entry)).await
+}
+
+/// Takes an empty first page to mean an unknown policy, since any policy that has ever existed has
+/// a revision and a history.
+fn check_known<T>(
+    name: &PolicyName,
+    after: Option<u64>,
+    records: Result<Vec<T>, ControlError>,
+) -> Result<Vec<T>, Problem> {
+    let records = records.map_err(problem)?;
+    if records.is_empty() && after.is_none() { Err(unknown_policy(name)) } else { Ok(records) }
+}
+
+/// End a policy's rollout or, with none, go back to the previous revision
+///
+/// During a rollout, `If-Match` names the candidate. At the first revision, the answer is 409.
+#[utoipa::path(
+    post,
+    path = "/admin/v1/policies/{name}/rollback",
+    operation_id = "rollBack",
+    params(("name" = Name, Path), Edit),
+    responses(
+        (status = 200, description = "The revision in force.", body = Rollback, headers(("ETag"))),
+        (status = 204, description = "The rollout was of a new policy, so no revision is in force."),
+        (status = 404, response = NotFound),
+        Edit,
+    ),
+)]
+async fn roll_back(
+    State(Admin { registry, .. }): State<Admin>,
+    Path(name): Path<PolicyName>,
+    edit: Edit,
+) -> Result<Response, Problem> {
+    if rollout_version(&registry, &name).is_none() {
+        registry.prepare_rollback(&name).await.map_err(problem)?;
+    }
+
+    let version = || rollout_version(&registry, &name).or_else(|| policy_version(&registry, &name));
+    let mut draft = edit.begin(&registry, version).await?;
+    let mut withdrawn = None;
+    let in_force = if draft.has_rollout(&name) {
+        withdrawn = Some(draft.withdraw(&name).map_err(problem)?.number);
+        registry.chain().get(&name).map(|policy| policy.revision.clone())
+    } else {
+        Some(draft.roll_back(&name).await.map_err(problem)?)
+    };
+    draft.commit().await.map_err(problem)?;
+    tracing::info!(policy = %name, withdrawn, "rolled a policy back");
+
+    let Some(in_force) = in_force else { return Ok(StatusCode::NO_CONTENT.into_response()) };
+    let rollback = Rollback { revision: Revision::from(&in_force), withdrawn };
+    Ok(versioned(StatusCode::OK, in_force.number, rollback))
 }

@@ -1,128 +1,168 @@
-//! `/admin/v1/policies/{name}/rollout`, and `/promote`.
-
-use std::collections::BTreeSet;
+//! `/admin/v1/rollouts`, and a policy's `rollout` and `promote`.
 
 use axum::extract::State;
 use axum::response::Response;
 use http::StatusCode;
 use scef_control::{HistoryAction, Registry};
-use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::{Canary, Rollout, RolloutPlan};
+use scef_core::identity::PolicyName;
+use scef_policy::RolloutPlan;
 use scef_web::body::Json;
+use scef_web::openapi::{Invalid, Name, NotFound};
 use scef_web::{Path, Problem};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::edit::{Edit, versioned};
-use super::policies::{self, Definition};
-use super::{Admin, problem, put_status};
+use super::Admin;
+use super::definition::to_spec;
+use super::edit::{Edit, rollout_version};
+use super::error::problem;
+use super::response::{Sorted, put_status, versioned};
+use crate::types::{Plan, Revision, Rollout};
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Body {
-    candidate: Option<Definition>,
-    canary: Option<Canary>,
-    #[serde(default)]
-    open_to: BTreeSet<PartnerId>,
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default()
+        .routes(routes!(list))
+        .routes(routes!(read, put, withdraw))
+        .routes(routes!(promote))
 }
 
-/// A rollout's version is its candidate's revision, so what is promoted is what was looked at.
-pub(super) fn version(registry: &Registry, name: &PolicyName) -> Option<String> {
-    let chain = registry.chain();
-    let candidate = &chain.rollout()?.candidate.revision;
-    (candidate.name == *name).then(|| candidate.number.to_string())
-}
-
-async fn show(
-    registry: &Registry,
-    name: &PolicyName,
-    status: StatusCode,
-) -> Result<Response, Problem> {
-    let chain = registry.chain();
-    let trial = chain.rollout().filter(|trial| trial.candidate.revision.name == *name);
-    let trial =
-        trial.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
-    Ok(versioned(status, trial.candidate.revision.number, describe(registry, trial).await))
-}
-
-async fn describe(registry: &Registry, trial: &Rollout) -> Value {
-    json!({
-        "stage": if trial.plan.canary.is_some() { "canary" } else { "shadow" },
-        "candidate": policies::show(&trial.candidate.revision),
-        "before": trial.plan.before,
-        "canary": trial.plan.canary,
-        "open_to": trial.plan.open_to,
-        "tally": registry.tally(trial).await,
-    })
-}
-
-pub(super) async fn list(State(Admin { registry, .. }): State<Admin>) -> axum::Json<Value> {
+/// List the rollout that is under way, if there is one
+#[utoipa::path(
+    get,
+    path = "/admin/v1/rollouts",
+    operation_id = "listRollouts",
+    responses((status = 200, description = "None or one.", body = [Rollout])),
+)]
+async fn list(State(Admin { registry, .. }): State<Admin>) -> Sorted<Vec<Rollout>> {
     registry.flush_comparisons().await;
-    axum::Json(match registry.chain().rollout() {
-        Some(trial) => json!([describe(&registry, trial).await]),
-        None => json!([]),
-    })
-}
-
-pub(super) async fn read(
-    State(Admin { registry, .. }): State<Admin>,
-    Path(name): Path<PolicyName>,
-) -> Result<Response, Problem> {
-    registry.flush_comparisons().await;
-    if version(&registry, &name).is_none() {
-        let last = registry.history(&name).await.map_err(problem)?.pop();
-        let reason = last
-            .filter(|it| matches!(it.action, HistoryAction::Withdraw))
-            .and_then(|it| it.note.reason);
-        let ending = reason
-            .map(|reason| format!("; the last one was withdrawn: {reason}"))
-            .unwrap_or_default();
-        return Err(Problem::not_found(format!("policy \"{name}\" has no rollout{ending}")));
+    match registry.chain().rollout() {
+        Some(rollout) => Sorted(vec![Rollout::new(rollout, &registry.tally(rollout).await)]),
+        None => Sorted(Vec::new()),
     }
-    show(&registry, &name, StatusCode::OK).await
 }
 
-pub(super) async fn put(
+/// Show a rollout; its ETag is the candidate's revision
+#[utoipa::path(
+    get,
+    path = "/admin/v1/policies/{name}/rollout",
+    operation_id = "getRollout",
+    params(("name" = Name, Path)),
+    responses(
+        (status = 200, description = "The rollout.", body = Rollout, headers(("ETag"))),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn read(
+    State(Admin { registry, .. }): State<Admin>,
+    Path(name): Path<PolicyName>,
+) -> Result<Response, Problem> {
+    registry.flush_comparisons().await;
+    if rollout_version(&registry, &name).is_some() {
+        return respond(StatusCode::OK, &registry, &name).await;
+    }
+
+    let mut detail = format!("policy \"{name}\" has no rollout");
+    if let Some(last) = registry.history(&name).await.map_err(problem)?.pop()
+        && let HistoryAction::Withdraw = last.action
+        && let Some(reason) = last.note.reason
+    {
+        detail += &format!("; the last one was withdrawn: {reason}");
+    }
+    Err(Problem::not_found(detail))
+}
+
+/// Start or change a shadow or a canary
+///
+/// During another policy's rollout, the answer is 409.
+#[utoipa::path(
+    put,
+    path = "/admin/v1/policies/{name}/rollout",
+    operation_id = "putRollout",
+    params(("name" = Name, Path), Edit),
+    request_body = Plan,
+    responses(
+        (status = 200, description = "The changed rollout.", body = Rollout, headers(("ETag"))),
+        (status = 201, description = "The new rollout.", body = Rollout, headers(("ETag"))),
+        Edit,
+    ),
+)]
+async fn put(
     State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
     edit: Edit,
-    Json(Body { candidate, canary, open_to }): Json<Body>,
+    Json(Plan { candidate, canary, open_to }): Json<Plan>,
 ) -> Result<Response, Problem> {
-    let (spec, before) = match candidate {
-        Some(candidate) => (Some(candidate.spec(&registry, &name).await?), candidate.before),
-        None => (None, None),
+    let before = candidate.as_ref().and_then(|candidate| candidate.before.clone());
+    let plan = RolloutPlan { before, canary: canary.map(Into::into), open_to };
+    let spec = match candidate {
+        Some(candidate) => Some(to_spec(candidate, &name, &registry).await?),
+        None => None,
     };
-    let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
+
+    let mut draft = edit.begin(&registry, || rollout_version(&registry, &name)).await?;
     let existed = draft.has_rollout(&name);
-    draft
-        .put_rollout(name.clone(), spec, RolloutPlan { before, canary, open_to })
-        .await
-        .map_err(problem)?;
+    draft.put_rollout(name.clone(), spec, plan).await.map_err(problem)?;
     draft.commit().await.map_err(problem)?;
+
     tracing::info!(policy = %name, "set a rollout");
-    show(&registry, &name, put_status(existed)).await
+    respond(put_status(existed), &registry, &name).await
 }
 
-pub(super) async fn promote(
-    State(Admin { registry, .. }): State<Admin>,
-    Path(name): Path<PolicyName>,
-    edit: Edit,
-) -> Result<Response, Problem> {
-    let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
-    let revision = draft.promote(&name).map_err(problem)?;
-    draft.commit().await.map_err(problem)?;
-    tracing::info!(policy = %name, revision = revision.number, "promoted a candidate");
-    Ok(versioned(StatusCode::OK, revision.number, policies::show(&revision)))
-}
-
-pub(super) async fn withdraw(
+/// End a rollout, and leave the chain as it is
+#[utoipa::path(
+    delete,
+    path = "/admin/v1/policies/{name}/rollout",
+    operation_id = "withdrawCandidate",
+    params(("name" = Name, Path), Edit),
+    responses((status = 204, description = "Done."), (status = 404, response = NotFound), Edit),
+)]
+async fn withdraw(
     State(Admin { registry, .. }): State<Admin>,
     Path(name): Path<PolicyName>,
     edit: Edit,
 ) -> Result<StatusCode, Problem> {
-    let mut draft = edit.begin(&registry, || version(&registry, &name)).await?;
+    let mut draft = edit.begin(&registry, || rollout_version(&registry, &name)).await?;
     draft.withdraw(&name).map_err(problem)?;
     draft.commit().await.map_err(problem)?;
     tracing::info!(policy = %name, "withdrew a candidate");
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// Put the candidate in force for everybody
+#[utoipa::path(
+    post,
+    path = "/admin/v1/policies/{name}/promote",
+    operation_id = "promoteCandidate",
+    params(("name" = Name, Path), Edit),
+    responses(
+        (status = 200, description = "The revision in force.", body = Revision, headers(("ETag"))),
+        (status = 404, response = NotFound),
+        Edit,
+    ),
+)]
+async fn promote(
+    State(Admin { registry, .. }): State<Admin>,
+    Path(name): Path<PolicyName>,
+    edit: Edit,
+) -> Result<Response, Problem> {
+    let mut draft = edit.begin(&registry, || rollout_version(&registry, &name)).await?;
+    let revision = draft.promote(&name).map_err(problem)?;
+    draft.commit().await.map_err(problem)?;
+    tracing::info!(policy = %name, revision = revision.number, "promoted a candidate");
+    Ok(versioned(StatusCode::OK, revision.number, Revision::from(&revision)))
+}
+
+/// Answers with the policy's rollout, and its tally over all hosts.
+async fn respond(
+    status: StatusCode,
+    registry: &Registry,
+    name: &PolicyName,
+) -> Result<Response, Problem> {
+    let chain = registry.chain();
+    let rollout = chain.rollout().filter(|rollout| rollout.candidate.revision.name == *name);
+    let rollout =
+        rollout.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
+    let tally = registry.tally(rollout).await;
+    Ok(versioned(status, rollout.candidate.revision.number, Rollout::new(rollout, &tally)))
 }

@@ -1,79 +1,108 @@
-//! `/admin/v1/tokens`, `/admin/v1/me` and `/admin/v1/audit`.
+//! `/admin/v1/me`, `/admin/v1/tokens` and `/admin/v1/audit`.
+
+use std::time::Duration;
 
 use axum::Extension;
 use axum::extract::State;
 use axum::response::Response;
 use http::{StatusCode, Uri};
-use scef_control::access::{AuditEntry, Operator, Role, Token};
+use scef_control::access;
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
 use scef_policy::text::DurationText;
 use scef_store::Key;
-use scef_web::body::{Json, joined};
-use scef_web::{Path, Problem, Query};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use scef_web::body::Json;
+use scef_web::openapi::{Invalid, Name, NotFound};
+use scef_web::{Path, Problem, Query, paging};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::access::FILE_TOKEN;
+use super::Admin;
+use super::access::FILE_TOKEN_NAME;
+use super::error::{Conflict, invalid_cursor, problem};
 use super::lists::List;
-use super::{Admin, paging, problem};
+use super::response::Sorted;
+use crate::types::{
+    AuditEntry, AuditQuery, Input, IssuedToken, ListQuery, NewToken, Operator, Rotation, Token,
+};
 
-type Reply = Result<axum::Json<Value>, Problem>;
+const DEFAULT_AUDIT_PAGE: usize = 50;
 
-fn show(name: &TokenName, token: &Token) -> Value {
-    json!({"name": name, "role": token.role, "issued_at": token.issued_at, "expires_at": token.expires_at})
+pub(super) fn routes() -> OpenApiRouter<Admin> {
+    OpenApiRouter::default()
+        .routes(routes!(me))
+        .routes(routes!(list, create))
+        .routes(routes!(revoke))
+        .routes(routes!(rotate))
+        .routes(routes!(audit))
 }
 
-fn reveal(name: &TokenName, (token, text): (Token, String)) -> axum::Json<Value> {
-    axum::Json(joined(show(name, &token), json!({"token": text})))
+/// Show whose the token is
+#[utoipa::path(
+    get,
+    path = "/admin/v1/me",
+    operation_id = "getOperator",
+    responses((status = 200, description = "The caller.", body = Operator)),
+)]
+async fn me(Extension(caller): Extension<access::Operator>) -> Sorted<Operator> {
+    Sorted(Operator { name: caller.name, role: caller.role.into() })
 }
 
-pub(super) async fn me(Extension(operator): Extension<Operator>) -> axum::Json<Operator> {
-    axum::Json(operator)
+/// List the named tokens, without their text
+#[utoipa::path(
+    get,
+    path = "/admin/v1/tokens",
+    operation_id = "listTokens",
+    params(ListQuery),
+    responses(
+        (status = 200, description = "At most 1000.", body = [Token]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
+    let stored = admin.access.tokens.all().await.map_err(Problem::system)?;
+    let tokens = stored.iter().map(|(name, token)| Token::new(name, token)).collect();
+    list.of(tokens, |token| token.operator.name.clone(), |token| token).await
 }
 
-pub(super) async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let all = admin.access.tokens.all().await.map_err(Problem::system)?;
-    let shown = all.iter().map(|(name, token)| (name.to_string(), show(name, token))).collect();
-    list.of(shown, |(name, _)| name.clone(), |(_, token)| token.clone()).await
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct New {
-    name: TokenName,
-    role: Role,
-    lifetime: Option<DurationText>,
-}
-
-pub(super) async fn create(
+/// Issue a named token
+#[utoipa::path(
+    post,
+    path = "/admin/v1/tokens",
+    operation_id = "createToken",
+    request_body = NewToken,
+    responses(
+        (status = 201, description = "The token. Its text cannot be read again.", body = IssuedToken),
+        (status = 400, response = Invalid),
+        (status = 409, response = Conflict),
+    ),
+)]
+async fn create(
     State(admin): State<Admin>,
-    Json(New { name, role, lifetime }): Json<New>,
-) -> Result<(StatusCode, axum::Json<Value>), Problem> {
-    if [FILE_TOKEN, "scef"].contains(&name.as_str()) {
+    Json(NewToken { name, role, lifetime }): Json<NewToken>,
+) -> Result<(StatusCode, Sorted<IssuedToken>), Problem> {
+    if [FILE_TOKEN_NAME, "scef"].contains(&name.as_str()) {
         return Err(Problem::invalid("name", format!("\"{name}\" is the host's own")));
     }
-    let issued = admin.access.tokens.create(&name, role, lifetime.map(|it| it.0)).await;
-    Ok((StatusCode::CREATED, reveal(&name, issued.map_err(problem)?)))
+
+    let created = admin.access.tokens.create(&name, role.into(), duration(lifetime)?).await;
+    let (stored, token) = created.map_err(problem)?;
+    Ok((StatusCode::CREATED, Sorted(IssuedToken { details: Token::new(&name, &stored), token })))
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Rotation {
-    overlap: Option<DurationText>,
-}
-
-pub(super) async fn rotate(
-    State(admin): State<Admin>,
-    Path(name): Path<TokenName>,
-    Json(Rotation { overlap }): Json<Rotation>,
-) -> Reply {
-    let issued =
-        admin.access.tokens.rotate(&name, overlap.map(|it| it.0).unwrap_or_default()).await;
-    Ok(reveal(&name, issued.map_err(problem)?))
-}
-
-pub(super) async fn revoke(
+/// Revoke a token, and any that it replaced
+#[utoipa::path(
+    delete,
+    path = "/admin/v1/tokens/{name}",
+    operation_id = "revokeToken",
+    params(("name" = Name, Path)),
+    responses(
+        (status = 204, description = "Done."),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn revoke(
     State(admin): State<Admin>,
     Path(name): Path<TokenName>,
 ) -> Result<StatusCode, Problem> {
@@ -81,37 +110,57 @@ pub(super) async fn revoke(
     Ok(StatusCode::NO_CONTENT)
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Span {
-    until: Option<Timestamp>,
-    after: Option<String>,
-    limit: Option<usize>,
+/// Replace a token with one of the same role and lifetime
+#[utoipa::path(
+    post,
+    path = "/admin/v1/tokens/{name}/rotate",
+    operation_id = "rotateToken",
+    params(("name" = Name, Path)),
+    request_body = Rotation,
+    responses(
+        (status = 200, description = "The token. Its text cannot be read again.", body = IssuedToken),
+        (status = 400, response = Invalid),
+        (status = 404, response = NotFound),
+    ),
+)]
+async fn rotate(
+    State(admin): State<Admin>,
+    Path(name): Path<TokenName>,
+    Json(rotation): Json<Rotation>,
+) -> Result<Sorted<IssuedToken>, Problem> {
+    let overlap = duration(rotation.overlap)?.unwrap_or_default();
+    let (stored, token) = admin.access.tokens.rotate(&name, overlap).await.map_err(problem)?;
+    Ok(Sorted(IssuedToken { details: Token::new(&name, &stored), token }))
 }
 
-pub(super) async fn audit(
+fn duration(member: Option<Input<DurationText>>) -> Result<Option<Duration>, Problem> {
+    let member = member.map(Input::parse).transpose()?;
+    Ok(member.map(|DurationText(duration)| duration))
+}
+
+/// List what operators have done, latest first
+#[utoipa::path(
+    get,
+    path = "/admin/v1/audit",
+    operation_id = "getAuditLog",
+    params(AuditQuery),
+    responses(
+        (status = 200, description = "A page.", body = [AuditEntry]),
+        (status = 400, response = Invalid),
+    ),
+)]
+async fn audit(
     State(admin): State<Admin>,
     uri: Uri,
-    Query(span): Query<Span>,
+    Query(query): Query<AuditQuery>,
 ) -> Result<Response, Problem> {
-    let (until, limit) = (span.until.unwrap_or(Timestamp::MAX), paging::size(span.limit, 50)?);
-    let after = span
-        .after
-        .map(hex::decode)
-        .transpose()
-        .map_err(|_| Problem::invalid("after", "must come from a Link header"))?;
-    let entries = admin
-        .access
-        .audit
-        .read(until, after.map(|it| Key::from_bytes(&it)), limit)
-        .await
-        .map_err(Problem::system)?;
+    let until = query.until.map_or(Ok(Timestamp::MAX), Input::parse)?;
+    let limit = paging::size(query.limit, DEFAULT_AUDIT_PAGE)?;
+    let after = query.after.map(hex::decode).transpose().map_err(|_| invalid_cursor())?;
+    let after = after.map(|bytes| Key::from_bytes(&bytes));
+
+    let entries = admin.access.audit.read(until, after, limit).await.map_err(Problem::system)?;
     let next = entries.get(limit - 1).map(|last| hex::encode(last.key().as_bytes()));
-    let show = |it: &AuditEntry| {
-        json!({
-            "id": it.request.to_string(), "at": it.at, "operator": it.operator.name, "role": it.operator.role,
-            "from": it.from, "method": it.method, "path": it.path, "reason": it.reason, "status": it.status,
-        })
-    };
-    Ok(paging::page(&uri, Vec::from_iter(entries.iter().map(show)), next))
+    let entries: Vec<_> = entries.into_iter().map(AuditEntry::from).collect();
+    Ok(paging::page(&uri, Sorted(entries), next))
 }

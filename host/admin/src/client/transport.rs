@@ -1,107 +1,55 @@
-//! A client for the host's own JSON APIs: for the CLI, the demo and the tests.
+//! Sending requests to one of a host's listeners.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
-use http::header::{AUTHORIZATION, CONTENT_TYPE, LINK, LOCATION};
-use http::{HeaderMap, Method, Request, StatusCode};
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{Method, Request};
 use http_body_util::BodyExt;
 use scef_tls::ClientTls;
 use scef_web::body::{JSON, MERGE_PATCH};
-use scef_web::{Client, Guard, WhenBusy, retry_after};
+use scef_web::paging::LARGEST_PAGE;
+use scef_web::{Client, Guard, WhenBusy};
 use serde_json::Value;
 
-/// Long enough for a large module to compile.
-const PATIENCE: Duration = Duration::from_mins(10);
+use super::reply::Reply;
 
+/// How long a request may take. A large module needs minutes to compile.
+const TIMEOUT: Duration = Duration::from_mins(10);
+
+/// The largest answer that is read into memory.
+const MAX_ANSWER_BYTES: usize = 256 << 20;
+
+/// An untyped client for any of the host's JSON APIs.
+///
+/// Unless a method says otherwise, an error status is a [`Reply`] like any other.
 #[derive(Clone)]
 pub struct ApiClient {
     http: Client,
+    /// The URL that paths are appended to, with no trailing slash.
     pub root: String,
+    /// The bearer token that each request carries.
     pub token: Option<String>,
 }
 
-#[derive(Clone, Debug)]
-pub struct Reply {
-    pub status: StatusCode,
-    pub headers: HeaderMap,
-    /// A body that is not JSON is a string.
-    pub body: Value,
-}
-
-/// The server answered with an error.
-#[derive(Debug, thiserror::Error)]
-#[error("{detail}")]
-pub struct Refused {
-    pub status: StatusCode,
-    pub detail: String,
-}
-
-impl Reply {
-    fn new(head: http::response::Parts, body: &[u8]) -> Self {
-        let body =
-            serde_json::from_slice(body).unwrap_or_else(|_| String::from_utf8_lossy(body).into());
-        Self { status: head.status, headers: head.headers, body }
-    }
-
-    /// A member of the body, by JSON Pointer, as text. Empty if it is not there.
-    pub fn text(&self, pointer: &str) -> &str {
-        self.body.pointer(pointer).and_then(Value::as_str).unwrap_or_default()
-    }
-
-    /// The path in the `Link` header, if there may be more of a list.
-    pub fn next_page(&self) -> Option<&str> {
-        self.headers.get(LINK)?.to_str().ok()?.strip_prefix('<')?.strip_suffix(">; rel=\"next\"")
-    }
-
-    pub fn success(self) -> Result<Self, Refused> {
-        if self.status.is_success() { Ok(self) } else { Err(self.refusal()) }
-    }
-
-    fn refusal(&self) -> Refused {
-        let given = ["/detail", "/problemDetail/detail", "/error_description"]
-            .map(|member| self.text(member));
-        let detail = given.into_iter().find(|detail| !detail.is_empty());
-        let location = self.headers.get(LOCATION).and_then(|value| value.to_str().ok());
-        // The host gives a detail with every error, so one without is most likely a proxy's.
-        let mut detail = match (detail, location) {
-            (Some(detail), _) => detail.to_owned(),
-            (None, Some(location)) => format!("{}, to {location}; correct the URL", self.status),
-            (None, None) if self.status == StatusCode::NOT_FOUND => {
-                format!("{}; check the URL, with any path that a proxy puts first", self.status)
-            }
-            (None, None) => self.status.to_string(),
-        };
-        if let Some(wait) = retry_after(&self.headers) {
-            detail += &format!("; try again in {}s", wait.as_secs());
-        }
-        Refused { status: self.status, detail }
-    }
-}
-
 impl ApiClient {
+    /// Makes a client that trusts the system's authorities, and never repeats a request.
     pub fn new(root: &str, token: Option<String>) -> Result<Self> {
         let client = Self::with_tls(root, token, &ClientTls::default())?;
         Ok(Self { http: client.http.when_busy(WhenBusy::Return), ..client })
     }
 
-    /// For the CLI. It sits out a short `Retry-After`, and repeats what is safe to repeat.
+    /// Makes a client that waits out a short `Retry-After`, and repeats what is safe to repeat.
     pub fn with_tls(root: &str, token: Option<String>, tls: &ClientTls) -> Result<Self> {
-        Ok(Self {
-            http: Client::with_tls(
-                Guard::unrestricted(),
-                Some(256 << 20),
-                tls.watch("TLS", scef_tls::HTTP)?,
-            )
-            .when_busy(WhenBusy::Repeat),
-            root: root.trim_end_matches('/').to_owned(),
-            token,
-        })
+        let tls = tls.watch("TLS", scef_tls::HTTP)?;
+        let http = Client::with_tls(Guard::unrestricted(), Some(MAX_ANSWER_BYTES), tls);
+        let root = root.trim_end_matches('/').to_owned();
+        Ok(Self { http: http.when_busy(WhenBusy::Repeat), root, token })
     }
 
-    /// A client with a partner's token, from the T8 listener that this one points at.
+    /// Logs in at this client's T8 listener, and returns a client with the partner's token.
     pub async fn log_in(&self, partner: &str, secret: &str) -> Result<Self> {
         let form = form_urlencoded::Serializer::new(String::new())
             .extend_pairs([
@@ -116,15 +64,16 @@ impl ApiClient {
         Ok(Self { token: Some(reply.text("/access_token").to_owned()), ..self.clone() })
     }
 
+    /// Sends a GET.
     pub async fn get(&self, path: &str) -> Result<Reply> {
         self.call(Method::GET, path, None).await
     }
 
-    /// All of a list of the admin API's, a page at a time.
+    /// Reads all pages of a list of the admin API. An error status is an error.
     pub async fn get_all(&self, path: &str) -> Result<Vec<Value>> {
         let mut items = Vec::new();
         let separator = if path.contains('?') { '&' } else { '?' };
-        let mut next = Some(format!("{path}{separator}limit=1000"));
+        let mut next = Some(format!("{path}{separator}limit={LARGEST_PAGE}"));
         while let Some(path) = next {
             let reply = self.get(&path).await?.success()?;
             next = reply.next_page().map(str::to_owned);
@@ -134,27 +83,32 @@ impl ApiClient {
         Ok(items)
     }
 
+    /// Sends a POST with a JSON body.
     pub async fn post(&self, path: &str, body: &Value) -> Result<Reply> {
         self.call(Method::POST, path, Some(body)).await
     }
 
+    /// Sends a PUT with a JSON body.
     pub async fn put(&self, path: &str, body: &Value) -> Result<Reply> {
         self.call(Method::PUT, path, Some(body)).await
     }
 
+    /// Sends a PATCH with a JSON merge patch.
     pub async fn patch(&self, path: &str, body: &Value) -> Result<Reply> {
         self.call(Method::PATCH, path, Some(body)).await
     }
 
+    /// Sends a DELETE.
     pub async fn delete(&self, path: &str) -> Result<Reply> {
         self.call(Method::DELETE, path, None).await
     }
 
+    /// Uploads a module, with no signature, to the admin API.
     pub async fn upload(&self, module: impl Into<Bytes>) -> Result<Reply> {
         self.upload_signed(module, None).await
     }
 
-    /// `signature` is in base64.
+    /// Uploads a module to the admin API. `signature` is in base64.
     pub async fn upload_signed(
         &self,
         module: impl Into<Bytes>,
@@ -169,6 +123,7 @@ impl ApiClient {
         self.send(request.body(module.into())?).await
     }
 
+    /// Sends a request, with a JSON body if there is one.
     pub async fn call(&self, method: Method, path: &str, body: Option<&Value>) -> Result<Reply> {
         let media_type = if method == Method::PATCH { MERGE_PATCH } else { JSON };
         let request = self.request(method, path);
@@ -179,7 +134,7 @@ impl ApiClient {
         .await
     }
 
-    /// `path` may also be a whole URL, as a `self` link is.
+    /// Starts a request with the token. `path` may also be a whole URL, such as a `self` link.
     pub fn request(&self, method: Method, path: &str) -> http::request::Builder {
         let request = Request::builder().method(method).uri(self.url(path));
         match &self.token {
@@ -188,16 +143,17 @@ impl ApiClient {
         }
     }
 
+    /// Sends a request as it is, and reads the whole response.
     pub async fn send(&self, request: Request<Bytes>) -> Result<Reply> {
-        let response = self.http.send(request, PATIENCE).await;
-        let (head, body) = response.with_context(|| self.silence())?.into_parts();
+        let response = self.http.send(request, TIMEOUT).await;
+        let (head, body) = response.with_context(|| self.no_answer())?.into_parts();
         Ok(Reply::new(head, &body))
     }
 
-    /// For an answer that is too long to hold.
+    /// Streams an answer that is too long to hold in memory. An error status is an error.
     pub async fn download(&self, path: &str) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
         let response = self.http.open(self.request(Method::GET, path).body(Bytes::new())?).await;
-        let (head, body) = response.with_context(|| self.silence())?.into_parts();
+        let (head, body) = response.with_context(|| self.no_answer())?.into_parts();
         if !head.status.is_success() {
             let refusal = Reply::new(head, &body.collect().await?.to_bytes()).refusal();
             return Err(refusal.into());
@@ -205,7 +161,7 @@ impl ApiClient {
         Ok(body.into_data_stream().err_into())
     }
 
-    fn silence(&self) -> String {
+    fn no_answer(&self) -> String {
         format!("no answer from {}", self.root)
     }
 
