@@ -3,67 +3,73 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use http::Method;
-use scef_admin::client::ApiClient;
+use scef_admin::client::AdminClient;
+use scef_admin::types::{Applied, Apply, Difference, Input};
 use scef_server::text;
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
-use super::definition::Change;
+use super::arguments::ChangeFlags;
+use super::connection::Connection;
 use super::modules;
-use super::output::{cell, items, line};
-use super::remote::Connection;
+use super::output::{cell, printable};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// With an SLA in partners/ID.json for each partner, and the chain in policies.toml
+    /// A folder with each partner's SLA in partners/ID.json, and the chain in policies.toml
     directory: PathBuf,
     /// Check it all and show the difference, but change no partner or policy
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    change: Change,
+    change: ChangeFlags,
     #[command(flatten)]
     connection: Connection,
 }
 
+/// The content of `policies.toml`. The host checks the members of each policy.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Policies {
     policy: Vec<Map<String, Value>>,
 }
 
-pub(super) async fn run(
-    Arguments { directory, dry_run, change, connection }: Arguments,
-) -> Result<()> {
-    let (folder, file) = (directory.join("partners"), directory.join("policies.toml"));
+pub(super) async fn run(arguments: Arguments) -> Result<()> {
+    let Arguments { directory, dry_run, change, connection } = arguments;
+    let partners_folder = directory.join("partners");
+    let policies_file = directory.join("policies.toml");
     ensure!(
-        folder.is_dir() || file.exists(),
+        partners_folder.is_dir() || policies_file.exists(),
         "{} has neither partners/ nor policies.toml",
         directory.display()
     );
-    let (partners, client) =
-        (if folder.is_dir() { partners(&folder)? } else { Map::new() }, connection.client()?);
-    let policies = match file.exists() {
-        true => Some(policies(&client, &directory, &file).await?),
-        false => None,
-    };
-    let body = json!({"partners": partners, "policies": policies, "dry_run": dry_run});
-    let reply = change.send(&client, Method::POST, "/admin/v1/apply", &body).await?;
-    connection.report(reply, |body| describe(body, dry_run))
+
+    let mut apply = Apply { dry_run, ..Apply::default() };
+    if partners_folder.is_dir() {
+        apply.partners = Input::raw(read_partners(&partners_folder)?);
+    }
+    let client = connection.client()?;
+    if policies_file.exists() {
+        apply.policies =
+            Some(Input::raw(read_policies(&client, &directory, &policies_file).await?));
+    }
+
+    let applied = client.apply(&apply, &change.into()).await?;
+    connection.report(&applied, |applied| describe(&applied, &apply))
 }
 
-fn partners(folder: &Path) -> Result<Map<String, Value>> {
+/// Reads each partner's SLA, by the partner's id.
+fn read_partners(folder: &Path) -> Result<Map<String, Value>> {
+    let entries =
+        std::fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
     let mut partners = Map::new();
-    for entry in
-        std::fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?
-    {
+    for entry in entries {
         let path = entry?.path();
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         if name.starts_with('.') || name.ends_with(".md") {
             continue;
         }
-        // Passing over a misnamed SLA would leave its partner on the old one without a word.
+        // A misnamed file is an error, since skipping it would silently leave the old SLA in force.
         let id = name
             .strip_suffix(".json")
             .with_context(|| format!("{}: an SLA's file is named ID.json", path.display()))?;
@@ -72,52 +78,53 @@ fn partners(folder: &Path) -> Result<Map<String, Value>> {
     Ok(partners)
 }
 
-async fn policies(
-    client: &ApiClient,
+/// Reads the chain, uploads its modules, and puts their digests in place of their files.
+async fn read_policies(
+    client: &AdminClient,
     directory: &Path,
     file: &Path,
 ) -> Result<Vec<Map<String, Value>>> {
-    let Policies { mut policy } = text::read_toml(file)?;
-    for definition in &mut policy {
-        let signature = definition
-            .remove("signature")
-            .map(|it| directory.join(it.as_str().unwrap_or_default()));
+    let Policies { policy: mut definitions } = text::read_toml(file)?;
+    for definition in &mut definitions {
+        let signature = definition.remove("signature");
+        let signature = signature.map(|path| directory.join(path.as_str().unwrap_or_default()));
         if let Some(Value::String(module)) = definition.get_mut("module") {
             *module = modules::resolve(client, directory, module, signature.as_deref()).await?;
         }
     }
-    Ok(policy)
+    Ok(definitions)
 }
 
-fn describe(body: &Value, dry_run: bool) -> String {
+fn describe(applied: &Applied, request: &Apply) -> String {
     let mut lines = Vec::new();
-    for change in items(body, "changes") {
-        lines.push(["action", "kind", "name"].map(|path| cell(change, path)).join(" "));
-        for difference in items(change, "differences") {
-            let [from, to] = ["from", "to"]
-                .map(|side| line(&difference.get(side).unwrap_or(&Value::Null).to_string()));
-            let path = cell(difference, "path");
-            lines
-                .push(format!("  {path}{}{from} -> {to}", if path.is_empty() { "" } else { ": " }));
+    for change in &applied.changes {
+        lines.push(format!(
+            "{} {} {}",
+            cell(&change.action),
+            cell(&change.kind),
+            cell(&change.name)
+        ));
+        for Difference { path, from, to } in &change.differences {
+            let separator = if path.is_empty() { "" } else { ": " };
+            lines.push(printable(&format!("  {path}{separator}{from} -> {to}")));
         }
     }
-    let count = items(body, "changes").count();
-    lines.push(match (count, dry_run) {
-        (0, _) => "Nothing differs.".into(),
-        (_, true) => format!(
+
+    lines.push(if applied.changes.is_empty() {
+        "Nothing differs.".into()
+    } else if request.dry_run {
+        format!(
             "Nothing was changed. To apply it only if the host is still as it is now, add --if-match {}.",
-            cell(body, "from_version")
-        ),
-        _ => "Applied.".into(),
+            applied.from_version
+        )
+    } else {
+        "Applied.".into()
     });
-    if items(body, "unlisted_partners").next().is_some() {
-        lines.push(format!("Left alone, with no file: {}.", cell(body, "unlisted_partners")));
+    if !applied.unlisted_partners.is_empty() {
+        lines.push(format!("Left alone, with no file: {}.", cell(&applied.unlisted_partners)));
     }
-    for (id, secret) in body.get("secrets").and_then(Value::as_object).into_iter().flatten() {
-        lines.push(format!(
-            "The secret of {id}, shown only now: {}",
-            secret.as_str().unwrap_or_default()
-        ));
+    for (id, secret) in &applied.secrets {
+        lines.push(format!("The secret of {id}, shown only now: {secret}"));
     }
     lines.join("\n")
 }

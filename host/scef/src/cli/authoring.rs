@@ -8,15 +8,16 @@ use scef_authoring::cases::{CaseResult, TestSuite};
 use scef_authoring::project::{self, CASES, COMPONENT, Language, SUPPORT};
 use scef_policy::{Digest, Outline, Runtime, RuntimeSettings};
 use scef_server::text;
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use super::output::{self, cell, line};
-use super::remote::Connection;
-use super::{Unmet, modules};
+use super::arguments::read_bytes;
+use super::connection::Connection;
+use super::output::{self, cell, printable, row};
+use super::process::CheckFailed;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Start a policy's project
+    /// Create a policy project
     New {
         directory: PathBuf,
         #[arg(long, short, default_value = "rust")]
@@ -27,7 +28,7 @@ pub(super) enum Command {
         #[arg(default_value = ".")]
         directory: PathBuf,
     },
-    /// Show a component's interfaces, size and imports, and whether a host would take it
+    /// Show a component's interfaces, size and imports, and whether a host accepts it
     Inspect {
         #[arg(default_value = COMPONENT)]
         file: PathBuf,
@@ -45,79 +46,96 @@ pub(super) enum Command {
     },
 }
 
+/// What `new --json` prints.
+#[derive(Serialize)]
+struct Created<'a> {
+    directory: &'a Path,
+}
+
+/// What `inspect --json` and `build --json` print.
+#[derive(Serialize)]
+struct Inspection<'a> {
+    file: &'a Path,
+    digest: Digest,
+    size: usize,
+    interfaces: &'a [String],
+    imports: &'a [String],
+}
+
 pub(super) fn run(connection: &Connection, command: Command) -> Result<()> {
     match command {
         Command::New { directory, language } => {
             project::create(&directory, language)?;
-            connection.print(&json!({"directory": directory}), |body| {
-                format!(
-                    "Made {}. In it, run `scef policy build` and `scef policy test`.",
-                    cell(body, "directory")
-                )
-            })
+            let text = format!(
+                "Made {}. In it, run `scef policy build` and `scef policy test`.",
+                cell(&directory)
+            );
+            connection.print(&Created { directory: &directory }, text)
         }
         Command::Build { directory } => inspect(connection, &build(&directory)?),
         Command::Inspect { file } => inspect(connection, &file),
         Command::Test { directory, module, cases } => {
-            // The cache is kept only where an author's own builds are.
-            let cache_dir =
-                Some(directory.join(SUPPORT)).filter(|it| it.exists()).map(|it| it.join("cache"));
-            let (module, cases) = (
-                module.unwrap_or(directory.join(COMPONENT)),
-                cases.unwrap_or(directory.join(CASES)),
-            );
-            let in_file = || cases.display().to_string();
-            let table: TestSuite = text::read_toml(&cases)?;
-            let runtime =
-                Runtime::new(&RuntimeSettings { cache_dir, ..RuntimeSettings::default() })?;
-            let module = runtime.compile(&modules::read(&module).context(
-                "there is no component to test; `scef policy build` makes a project's",
-            )?)?;
-            report(connection, &table.run(&runtime, &module).with_context(in_file)?)
+            let module = module.unwrap_or_else(|| directory.join(COMPONENT));
+            let cases = cases.unwrap_or_else(|| directory.join(CASES));
+            report(connection, &run_cases(&directory, &module, &cases)?)
         }
     }
 }
 
 fn inspect(connection: &Connection, file: &Path) -> Result<()> {
-    let (bytes, in_file) = (modules::read(file)?, || file.display().to_string());
-    let outline = Outline::read(&bytes).with_context(in_file)?;
-    let verdict = outline.check();
-    let body = json!({
-        "file": file,
-        "digest": Digest::of(&bytes),
-        "size": bytes.len(),
-        "interfaces": outline.exports,
-        "imports": outline.imports,
-    });
-    connection.print(&body, |body| {
-        output::fields(body, &["file", "digest", "size", "interfaces", "imports"])
-    })?;
-    verdict.map(drop).context("a host would refuse it")
+    let bytes = read_bytes(file)?;
+    let outline = Outline::read(&bytes).with_context(|| file.display().to_string())?;
+    let inspection = Inspection {
+        file,
+        digest: Digest::of(&bytes),
+        size: bytes.len(),
+        interfaces: &outline.exports,
+        imports: &outline.imports,
+    };
+
+    let text = output::fields(&[
+        ("file", cell(&inspection.file)),
+        ("digest", cell(&inspection.digest)),
+        ("size", cell(&inspection.size)),
+        ("interfaces", cell(&inspection.interfaces)),
+        ("imports", cell(&inspection.imports)),
+    ]);
+    connection.print(&inspection, text)?;
+    outline.check().map(drop).context("a host would refuse it")
 }
 
-fn report(connection: &Connection, outcomes: &[CaseResult]) -> Result<()> {
-    let row = |it: &CaseResult| {
-        let share = format!("{:.1}% of {}", it.fuel as f64 * 100.0 / it.budget as f64, it.budget);
-        json!({"result": if it.passed { "ok" } else { "FAILED" }, "case": it.name, "fuel": it.fuel, "budget": share})
-    };
-    let failures: Vec<_> = outcomes.iter().filter(|it| !it.passed).collect();
-    connection.print(&json!(outcomes), |_| {
-        let mut lines = vec![output::table(
-            &outcomes.iter().map(row).collect::<Value>(),
-            &["result", "case", "fuel", "budget"],
-        )];
-        for CaseResult { name, expected, answer, log, .. } in &failures {
-            lines.push(format!(
-                "\n{}\n  expected {expected}\n  answered {}",
-                line(name),
-                json!(answer)
-            ));
-            lines.extend(log.iter().map(|text| format!("  log: {}", line(text))));
-        }
-        lines.join("\n")
-    })?;
+fn run_cases(directory: &Path, module: &Path, cases: &Path) -> Result<Vec<CaseResult>> {
+    let suite: TestSuite = text::read_toml(cases)?;
+
+    // Compiled code is cached only in a project that already has a folder for its builds.
+    let support = directory.join(SUPPORT);
+    let cache_dir = support.exists().then(|| support.join("cache"));
+    let runtime = Runtime::new(&RuntimeSettings { cache_dir, ..RuntimeSettings::default() })?;
+
+    let bytes = read_bytes(module)
+        .context("there is no component to test; `scef policy build` makes a project's")?;
+    let module = runtime.compile(&bytes)?;
+    suite.run(&runtime, &module).with_context(|| cases.display().to_string())
+}
+
+fn report(connection: &Connection, results: &[CaseResult]) -> Result<()> {
+    let rows = results.iter().map(|case| {
+        let verdict = if case.passed { "ok" } else { "FAILED" };
+        let percent = case.fuel as f64 * 100.0 / case.budget as f64;
+        row![verdict, case.name, case.fuel, format!("{percent:.1}% of {}", case.budget)]
+    });
+    let mut lines = vec![output::table(&["result", "case", "fuel", "budget"], rows)];
+
+    let failures: Vec<_> = results.iter().filter(|case| !case.passed).collect();
+    for CaseResult { name, expected, answer, log, .. } in &failures {
+        let answer = serde_json::to_value(answer)?;
+        lines.push(format!("\n{}\n  expected {expected}\n  answered {answer}", printable(name)));
+        lines.extend(log.iter().map(|text| format!("  log: {}", printable(text))));
+    }
+    connection.print(&results, lines.join("\n"))?;
+
     match failures.len() {
         0 => Ok(()),
-        count => Err(Unmet(format!("{count} of {} cases failed", outcomes.len())).into()),
+        count => Err(CheckFailed(format!("{count} of {} cases failed", results.len())).into()),
     }
 }

@@ -1,5 +1,6 @@
 //! `scef bench`.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -8,55 +9,56 @@ use clap::ValueEnum;
 use scef_core::time::parse_duration;
 use scef_tools::bench::limits::{self, Limit};
 use scef_tools::bench::{Pace, Testbed, TestbedOptions, Workload};
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use super::{allow_many_files, output, stop_signal};
+use super::output::{self, row};
+use super::process::{raise_open_file_limit, stop_signal};
 
-const COLUMNS: [&str; 9] = [
+const HEADINGS: [&str; 9] = [
     "workload",
-    "per_second",
+    "per second",
     "failed",
-    "p50_ms",
-    "p99_ms",
-    "max_ms",
-    "cpu_us_each",
-    "resident_mib",
-    "store_mib",
+    "p50 ms",
+    "p99 ms",
+    "max ms",
+    "cpu us each",
+    "resident mib",
+    "store mib",
 ];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// What to send, one after another
+    /// The workloads to run, in order
     #[arg(default_values = ["refused", "buffered", "delivered", "uplink"])]
     workloads: Vec<Workload>,
-    /// For each workload
+    /// Devices per workload
     #[arg(long, default_value_t = 20_000, value_parser = clap::value_parser!(u64).range(1..=100_000_000))]
     devices: u64,
-    /// For each workload
+    /// Partners per workload
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     partners: u64,
-    /// Requests that may be open at once
+    /// Concurrent requests
     #[arg(long, default_value_t = 256, value_parser = clap::value_parser!(u16).range(1..))]
     clients: u16,
-    /// Requests a second, each timed from when it was due. Without it, the peak is found, and latency is taken at half of that
+    /// Requests a second, each timed from when it was due. Without it, latency is measured at half the peak rate
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     rate: Option<u32>,
-    /// For each row of the result
+    /// How long each round runs
     #[arg(long, default_value = "5s", value_parser = parse_duration)]
     duration: Duration,
-    /// Rows for each workload
+    /// Rounds per workload
     #[arg(long, default_value_t = 1)]
     rounds: u32,
-    /// Where the host keeps its data meanwhile: a folder on the disk to be measured
+    /// A folder for the host's data, on the disk to be measured
     #[arg(long, default_value = ".")]
     directory: PathBuf,
     /// A line for the host's configuration, such as 'store.cache_bytes = 1073741824'
     #[arg(long, value_name = "LINE")]
     set: Vec<String>,
-    /// Print a line of JSON for each row
+    /// Print a line of JSON per round
     #[arg(long)]
     json: bool,
-    /// Measure what one unit costs at these limits, or at all of them, and run no workload
+    /// Instead of workloads, measure the cost of one unit at these limits, or at all
     #[arg(long, value_name = "LIMIT", num_args = 0.., conflicts_with_all = LOAD_ARGUMENTS)]
     limits: Option<Vec<Limit>>,
     /// Sizes for --limits in place of each limit's own, such as 10,100
@@ -64,7 +66,7 @@ pub(super) struct Arguments {
     sizes: Vec<u32>,
 }
 
-/// Those that only a workload takes.
+/// The arguments that apply only to workloads.
 const LOAD_ARGUMENTS: [&str; 10] = [
     "workloads",
     "devices",
@@ -78,11 +80,11 @@ const LOAD_ARGUMENTS: [&str; 10] = [
     "json",
 ];
 
-/// Enough for a steady mean of an operation that takes under a millisecond.
+/// How often an operation is repeated. This gives a steady mean even for one under a millisecond.
 const REPEATS: u32 = 100;
 
 pub(super) async fn run(arguments: Arguments) -> Result<()> {
-    allow_many_files();
+    raise_open_file_limit();
     let work = async {
         match &arguments.limits {
             Some(chosen) => measure_limits(chosen, &arguments.sizes).await,
@@ -105,8 +107,8 @@ async fn measure_limits(chosen: &[Limit], sizes: &[u32]) -> Result<()> {
     };
     output::print(limits::heading())?;
     for &limit in if chosen.is_empty() { Limit::value_variants() } else { chosen } {
-        let own = limit.sizes();
-        let sizes = if sizes.is_empty() { &own } else { sizes };
+        let default_sizes = limit.sizes();
+        let sizes = if sizes.is_empty() { &default_sizes } else { sizes };
         for row in limits::measure(limit, sizes, &options).await? {
             output::print(row)?;
         }
@@ -114,70 +116,99 @@ async fn measure_limits(chosen: &[Limit], sizes: &[u32]) -> Result<()> {
     Ok(())
 }
 
+/// The result of one round of a workload.
+#[derive(Serialize)]
+struct Round {
+    workload: Workload,
+    per_second: f64,
+    failed: u64,
+    p50_ms: f64,
+    p99_ms: f64,
+    max_ms: f64,
+    cpu_us_each: f64,
+    resident_mib: u64,
+    store_mib: u64,
+}
+
 async fn measure(arguments: Arguments) -> Result<()> {
-    let Arguments {
-        workloads,
-        devices,
-        partners,
-        clients,
-        rate,
-        duration,
-        rounds,
-        directory,
-        set,
-        json,
-        ..
-    } = arguments;
-    let setting = TestbedOptions {
+    let Arguments { partners, devices, duration, .. } = arguments;
+    let workloads = &arguments.workloads;
+    let options = TestbedOptions {
         program: std::env::current_exe()?,
-        directory,
-        extra_config: set.join("\n"),
+        directory: arguments.directory.clone(),
+        extra_config: arguments.set.join("\n"),
     };
-    let layouts: Vec<_> = workloads.iter().map(|it| it.fleet_spec(partners, devices)).collect();
+    let fleet_specs: Vec<_> =
+        workloads.iter().map(|workload| workload.fleet_spec(partners, devices)).collect();
     eprintln!("Configuring {} devices.", devices * workloads.len() as u64);
-    let (testbed, fleets) = Testbed::start(&setting, &layouts).await?;
-    let line =
-        |cell: &dyn Fn(&str) -> String| COLUMNS.map(|name| format!("{:>13}", cell(name))).concat();
-    if !json {
-        output::print(line(&|name| name.replace('_', " ")))?;
+    let (testbed, fleets) = Testbed::start(&options, &fleet_specs).await?;
+
+    if !arguments.json {
+        output::print(align(&HEADINGS))?;
     }
-    for (workload, fleet) in workloads.into_iter().zip(&fleets) {
-        let mut load = workload.prepare(fleet, clients.into()).await?;
-        for _ in 0..rounds {
+    for (&workload, fleet) in workloads.iter().zip(&fleets) {
+        let mut load = workload.prepare(fleet, arguments.clients.into()).await?;
+        for _ in 0..arguments.rounds {
+            let pace = arguments.rate.map_or(Pace::Closed, |rate| Pace::Open(rate.into()));
             let before = testbed.resource_usage();
-            let first = load
-                .run(rate.map_or(Pace::Closed, |rate| Pace::Open(rate.into())), duration)
-                .await?;
+            let main_run = load.run(pace, duration).await?;
             let after = testbed.resource_usage();
-            let second = match rate {
-                None => Some(load.run(Pace::Open(first.rate() / 2.0), duration).await?),
+
+            // Latency at the peak rate is mostly queueing, so it is measured at half of that.
+            let latency_run = match arguments.rate {
+                None => Some(load.run(Pace::Open(main_run.rate() / 2.0), duration).await?),
                 Some(_) => None,
             };
-            let millis = |quantile| {
-                tenths(second.as_ref().unwrap_or(&first).latency(quantile).as_secs_f64() * 1e3)
+            let latency_ms = |quantile| {
+                let run = latency_run.as_ref().unwrap_or(&main_run);
+                round_to_tenths(run.latency(quantile).as_secs_f64() * 1e3)
             };
-            let row = json!({
-                "workload": workload,
-                "per_second": first.rate().round(),
-                "failed": second.iter().chain([&first]).map(|it| it.failed + it.unsent).sum::<u64>(),
-                "p50_ms": millis(0.5),
-                "p99_ms": millis(0.99),
-                "max_ms": millis(1.0),
-                "cpu_us_each": tenths(after.cpu.saturating_sub(before.cpu).as_secs_f64() * 1e6 / first.succeeded as f64),
-                "resident_mib": after.resident_bytes >> 20,
-                "store_mib": after.disk_bytes >> 20,
-            });
-            output::print(if json {
-                row.to_string()
+            let runs = latency_run.iter().chain([&main_run]);
+            let cpu_us = after.cpu.saturating_sub(before.cpu).as_secs_f64() * 1e6;
+
+            let round = Round {
+                workload,
+                per_second: main_run.rate().round(),
+                failed: runs.map(|run| run.failed + run.unsent).sum(),
+                p50_ms: latency_ms(0.5),
+                p99_ms: latency_ms(0.99),
+                max_ms: latency_ms(1.0),
+                cpu_us_each: round_to_tenths(cpu_us / main_run.succeeded as f64),
+                resident_mib: after.resident_bytes >> 20,
+                store_mib: after.disk_bytes >> 20,
+            };
+            if arguments.json {
+                output::print(serde_json::to_value(&round)?)?;
             } else {
-                line(&|name| output::cell(&row, name))
-            })?;
+                output::print(align(&round.cells()))?;
+            }
         }
     }
     testbed.shut_down().await;
     Ok(())
 }
 
-fn tenths(value: f64) -> Value {
-    ((value * 10.0).round() / 10.0).into()
+impl Round {
+    fn cells(&self) -> Vec<String> {
+        row![
+            self.workload,
+            self.per_second,
+            self.failed,
+            self.p50_ms,
+            self.p99_ms,
+            self.max_ms,
+            self.cpu_us_each,
+            self.resident_mib,
+            self.store_mib,
+        ]
+    }
+}
+
+/// Aligns cells in columns of a fixed width, since each line is printed before the next is known.
+fn align(cells: &[impl Display]) -> String {
+    cells.iter().map(|cell| format!("{cell:>13}")).collect()
+}
+
+fn round_to_tenths(value: f64) -> f64 {
+    (value * 10.0).round() / 10.0
 }

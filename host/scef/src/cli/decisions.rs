@@ -2,20 +2,22 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
-use scef_admin::client::escape;
+use anyhow::{Result, ensure};
+use scef_admin::client::AdminClient;
+use scef_admin::types::{
+    Decision, DecisionQuery, Decisions, Disagreement, Input, PolicyCall, Replay, ReplayReport,
+    RequestDecisions,
+};
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::{Timestamp, parse_duration};
 use scef_engine::Clock;
 use scef_server::text;
-use serde_json::{Map, Value, json};
+use serde_json::Map;
 
-use super::definition::Definition;
-use super::output::{self, cell, items};
-use super::remote::Connection;
-use super::{Unmet, rollouts};
-
-const DECISIONS: &str = "/admin/v1/decisions";
+use super::connection::Connection;
+use super::definition::DefinitionFlags;
+use super::output::{self, cell, printable, row};
+use super::process::CheckFailed;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -23,53 +25,56 @@ pub(super) enum Command {
     Log {
         #[arg(long)]
         partner: Option<PartnerId>,
-        /// Only those that refused something
+        /// Only refusals
         #[arg(long)]
         refused: bool,
         #[arg(long, default_value_t = 50)]
         limit: usize,
-        /// Go on to older decisions, from where the last listing says
+        /// List older decisions, from the last listing's cursor
         #[arg(long, value_name = "CURSOR")]
         after: Option<String>,
     },
-    /// Say why a request got its answer
+    /// Show the policy decisions on a request
     Explain {
         /// The `instance` of the partner's error, or the Scef-Request-Id header
         id: String,
     },
-    /// Put recorded traffic to a candidate or an edited SLA, and report what would change
+    /// Replay logged traffic with a candidate or an edited SLA, and show what changes
     #[command(mut_arg("module", |module| module.requires("name")))]
-    Replay {
-        /// The policy to swap. Alone, it means its rollout's candidate, or the revision in force
-        name: Option<PolicyName>,
-        /// An earlier revision of it
-        #[arg(long, requires = "name", conflicts_with = "module")]
-        revision: Option<u64>,
-        /// An edited SLA
-        #[arg(long, value_name = "PARTNER=FILE", value_parser = edited_sla)]
-        sla: Vec<(PartnerId, PathBuf)>,
-        /// Only this partner's traffic
-        #[arg(long)]
-        partner: Option<PartnerId>,
-        /// Only traffic since this time, or for this long
-        #[arg(long, value_name = "TIME|DURATION", value_parser = since)]
-        since: Option<Timestamp>,
-        /// Exit with 4 if anything would change, or there is nothing to replay
-        #[arg(long)]
-        check: bool,
-        #[command(flatten)]
-        definition: Box<Definition>,
-    },
+    Replay(Box<ReplayArguments>),
 }
 
-fn edited_sla(text: &str) -> Result<(PartnerId, PathBuf)> {
+#[derive(clap::Args)]
+pub(super) struct ReplayArguments {
+    /// The policy to swap. Alone, it means its candidate, or else its current revision
+    name: Option<PolicyName>,
+    /// An earlier revision of it
+    #[arg(long, requires = "name", conflicts_with = "module")]
+    revision: Option<u64>,
+    /// An edited SLA
+    #[arg(long, value_name = "PARTNER=FILE", value_parser = parse_edited_sla)]
+    sla: Vec<(PartnerId, PathBuf)>,
+    /// Only this partner's traffic
+    #[arg(long)]
+    partner: Option<PartnerId>,
+    /// Only traffic since this time, or this long ago
+    #[arg(long, value_name = "TIME|DURATION", value_parser = parse_since)]
+    since: Option<Timestamp>,
+    /// Exit with 4 if anything would change, or there is nothing to replay
+    #[arg(long)]
+    check: bool,
+    #[command(flatten)]
+    definition: DefinitionFlags,
+}
+
+fn parse_edited_sla(text: &str) -> Result<(PartnerId, PathBuf)> {
     let Some((partner, file)) = text.split_once('=') else {
         anyhow::bail!("write it as PARTNER=FILE")
     };
     Ok((partner.parse()?, file.into()))
 }
 
-fn since(text: &str) -> Result<Timestamp> {
+fn parse_since(text: &str) -> Result<Timestamp> {
     if text.contains(':') {
         return Ok(text.parse()?);
     }
@@ -81,121 +86,124 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
     let client = connection.client()?;
     match command {
         Command::Log { partner, refused, limit, after } => {
-            let after =
-                after.map(|cursor| format!("&after={}", escape(&cursor))).unwrap_or_default();
-            let partner = partner.map(|id| format!("&partner={id}")).unwrap_or_default();
-            let reply = client
-                .get(&format!("{DECISIONS}?refused={refused}&limit={limit}{partner}{after}"))
-                .await?;
-            let next = reply.text("/next").to_owned();
-            connection.report(reply, log)?;
-            if !next.is_empty() && !connection.json {
+            let query = DecisionQuery { partner, refused, limit: Some(limit), after };
+            let page = client.decisions(&query).await?;
+            let mut next = None;
+            connection.report(&page, |page| {
+                next.clone_from(&page.next);
+                describe_log(&page)
+            })?;
+            if let Some(next) = next {
                 eprintln!("For older decisions, add --after {next}");
             }
             Ok(())
         }
-        Command::Explain { id } => {
-            connection.report(client.get(&format!("{DECISIONS}/{}", escape(&id))).await?, explain)
-        }
-        Command::Replay { name, revision, sla, partner, since, check, definition } => {
-            let read =
-                |(id, file): &(PartnerId, PathBuf)| Ok((id.to_string(), text::read_json(file)?));
-            let body = json!({
-                "slas": sla.iter().map(read).collect::<Result<Map<_, _>>>()?,
-                "policy": name,
-                "candidate": definition.resolve(&client).await?,
-                "revision": revision,
-                "partner": partner,
-                "since": since.map(|time| time.to_string()),
-            });
-            let reply = client.post("/admin/v1/replay", &body).await?;
-            let (changed, none) =
-                (cell(&reply.body, "changed"), cell(&reply.body, "decisions") == "0");
-            connection.report(reply, replayed)?;
-            if check && none {
-                Err(Unmet("the log has no decisions to check against".into()).into())
-            } else if check && changed != "0" {
-                Err(Unmet(format!("{changed} decisions would change")).into())
-            } else {
-                Ok(())
-            }
-        }
+        Command::Explain { id } => connection.report(&client.explain(&id).await?, explain),
+        Command::Replay(arguments) => replay(connection, &client, *arguments).await,
     }
 }
 
-/// The name of a decision's question, and its members.
-fn question(decision: &Value) -> (&str, &Value) {
-    let only = decision.get("question").and_then(Value::as_object).and_then(|it| it.iter().next());
-    only.map_or(("-", &Value::Null), |(name, members)| (name, members))
+async fn replay(
+    connection: &Connection,
+    client: &AdminClient,
+    arguments: ReplayArguments,
+) -> Result<()> {
+    let ReplayArguments { name, revision, sla, partner, since, check, definition } = arguments;
+    let mut slas = Map::new();
+    for (partner, file) in sla {
+        slas.insert(partner.to_string(), text::read_json(&file)?);
+    }
+    let candidate = definition.resolve(client).await?;
+    let replay =
+        Replay { policy: name, candidate, revision, slas: Input::raw(slas), partner, since };
+
+    let report = client.replay(&replay).await?;
+    connection.report(&report, describe_replay)?;
+
+    if check {
+        let ReplayReport { decisions, changed, .. } = report.parse()?;
+        ensure!(decisions > 0, CheckFailed("the log has no decisions to check against".into()));
+        ensure!(changed == 0, CheckFailed(format!("{changed} decisions would change")));
+    }
+    Ok(())
 }
 
-fn log(body: &Value) -> String {
-    let row = |it: &Value| {
-        let [at, id, partner, refusal] =
-            ["at", "id", "partner", "reason"].map(|path| cell(it, path));
-        let (name, members) = question(it);
-        json!({"at": at, "id": id, "partner": partner, "question": name, "device": cell(members, "device"), "refusal": refusal})
-    };
-    let table = output::table(
-        &items(body, "decisions").map(row).collect(),
-        &["at", "id", "partner", "question", "device", "refusal"],
-    );
-    match cell(body, "dropped").as_str() {
-        "0" => table,
+fn describe_log(page: &Decisions) -> String {
+    let rows = page.decisions.iter().map(|decision| {
+        let question = decision.question.split().map(|(kind, _)| kind);
+        row![
+            decision.at,
+            decision.id,
+            decision.partner,
+            question,
+            decision.device(),
+            decision.reason
+        ]
+    });
+    let table = output::table(&["at", "id", "partner", "question", "device", "refusal"], rows);
+    match page.dropped {
+        0 => table,
         count => format!("{table}\n\n{count} decisions have been dropped since the host started."),
     }
 }
 
-fn explain(body: &Value) -> String {
+fn explain(RequestDecisions { decisions, .. }: RequestDecisions) -> String {
     let mut lines = Vec::new();
-    for decision in items(body, "decisions") {
-        let ((name, members), [at, partner]) =
-            (question(decision), ["at", "partner"].map(|path| cell(decision, path)));
-        let canary =
-            if cell(decision, "canary") == "true" { ", answered by the canary" } else { "" };
-        lines.push(format!("{at} {name} for {partner}{canary}\n  input   {members}"));
-        for call in items(decision, "calls") {
-            let [policy, revision, fuel] =
-                ["policy", "revision", "fuel"].map(|path| cell(call, path));
+    for decision in &decisions {
+        let Decision { at, partner, .. } = decision;
+        let (question, input) = decision.question.split().unwrap_or_default();
+        let canary = if decision.canary { ", answered by the canary" } else { "" };
+        lines.push(format!("{at} {question} for {partner}{canary}\n  input   {input}"));
+
+        for PolicyCall { policy, revision, fuel, log, fault } in &decision.calls {
             lines.push(format!("  asked   {policy}, revision {revision} ({fuel} fuel)"));
-            lines.extend(
-                items(call, "log").map(|text| format!("            log: {}", output::inline(text))),
-            );
-            lines.extend(
-                call.get("fault").map(|fault| format!("            it {}", output::inline(fault))),
-            );
+            lines.extend(log.iter().map(|text| format!("            log: {}", printable(text))));
+            lines.extend(fault.iter().map(|fault| format!("            it {}", printable(fault))));
         }
-        lines.push(format!("  answer  {}\n", cell(decision, "answer")));
+        lines.push(format!("  answer  {}\n", cell(&decision.answer)));
     }
-    let refused =
-        items(body, "decisions").find(|it| it.get("reason").is_some_and(Value::is_string));
-    lines.push(refused.map_or_else(|| "No policy or meter refused it.".into(), refusal));
+
+    let refusal = decisions.iter().find_map(describe_refusal);
+    lines.push(refusal.unwrap_or_else(|| "No policy or meter refused it.".into()));
     lines.join("\n")
 }
 
-fn refusal(decision: &Value) -> String {
-    let reason = cell(decision, "reason");
-    match items(decision, "calls").last() {
-        _ if decision.pointer("/answer/meters").is_some() => {
-            format!("Refused by a meter: {reason}")
+/// Says who refused the request, if this decision did.
+fn describe_refusal(decision: &Decision) -> Option<String> {
+    let reason = printable(decision.reason.as_ref()?);
+    Some(match decision.calls.last() {
+        _ if decision.is_metered() => format!("Refused by a meter: {reason}"),
+        Some(PolicyCall { policy, revision, .. }) => {
+            format!("Refused at policy {policy}, revision {revision}: {reason}")
         }
-        Some(call) => format!(
-            "Refused at policy {}, revision {}: {reason}",
-            cell(call, "policy"),
-            cell(call, "revision")
-        ),
         None => format!("Refused, with no policy to ask: {reason}"),
-    }
+    })
 }
 
-fn replayed(body: &Value) -> String {
-    let summary =
-        format!("{} of {} decisions would change.", cell(body, "changed"), cell(body, "decisions"));
-    match items(body, "changes").cloned().collect::<Vec<_>>() {
-        changes if changes.is_empty() => summary,
-        changes => {
-            let table = output::table(&changes.into(), &["partner", "effect", "count", "reason"]);
-            format!("{summary}\n\n{table}{}", rollouts::samples(body, "samples"))
-        }
+fn describe_replay(report: ReplayReport) -> String {
+    let summary = format!("{} of {} decisions would change.", report.changed, report.decisions);
+    if report.changes.is_empty() {
+        return summary;
     }
+
+    let changes = report.changes.iter();
+    let rows =
+        changes.map(|change| row![change.partner, change.effect, change.count, change.reason]);
+    let table = output::table(&["partner", "effect", "count", "reason"], rows);
+    format!("{summary}\n\n{table}{}", describe_samples(&report.samples))
+}
+
+/// Writes a paragraph for each disagreement, with a blank line before it.
+pub(super) fn describe_samples(samples: &[Disagreement]) -> String {
+    let describe = |sample: &Disagreement| {
+        format!(
+            "\n\n{} {} {}\n  was        {}\n  candidate  {}",
+            printable(&sample.id),
+            sample.partner,
+            cell(&sample.question),
+            cell(&sample.was),
+            cell(&sample.candidate),
+        )
+    };
+    samples.iter().map(describe).collect()
 }

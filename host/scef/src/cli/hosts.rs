@@ -1,13 +1,13 @@
-//! `scef hosts`.
+//! `scef hosts` and `scef peers`.
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use scef_admin::types::Upgraded;
 
-use super::output::cell;
-use super::remote::Connection;
+use super::connection::Connection;
+use super::output::row;
 
-const COLUMNS: &[&str] =
-    &["id", "name", "version", "chain_version", "partner_count", "format", "store_format", "links"];
+const HEADINGS: &[&str] =
+    &["id", "name", "version", "chain version", "partner count", "format", "store format", "links"];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -24,21 +24,37 @@ enum Command {
 }
 
 pub(super) async fn run(Arguments { connection, command }: Arguments) -> Result<()> {
+    let client = connection.client()?;
     match command {
-        None => connection.list("/admin/v1/hosts", COLUMNS).await,
+        None => connection.report_table(&client.hosts().await?, HEADINGS, |host| {
+            row![
+                host.id,
+                host.name,
+                host.version,
+                host.chain_version,
+                host.partner_count,
+                host.format,
+                host.store_format,
+                host.links,
+            ]
+        }),
         Some(Command::Upgrade) => {
-            let reply = connection.client()?.post("/admin/v1/hosts/upgrade", &json!({})).await?;
-            connection.report(reply, describe_upgrade)
+            connection.report(&client.upgrade_store().await?, describe_upgrade)
         }
     }
 }
 
-fn describe_upgrade(answer: &Value) -> String {
-    let previous = cell(answer, "previous_format");
-    let current = cell(answer, "store_format");
-    if previous == current {
-        format!("The store is in format {current} already.")
+fn describe_upgrade(Upgraded { previous_format, store_format }: Upgraded) -> String {
+    if previous_format == store_format {
+        format!("The store is in format {store_format} already.")
     } else {
-        format!("Raised the store from format {previous} to format {current}.")
+        format!("Raised the store from format {previous_format} to format {store_format}.")
     }
+}
+
+pub(super) async fn list_peers(connection: &Connection) -> Result<()> {
+    let peers = connection.client()?.peers().await?;
+    connection.report_table(&peers, &["host", "realm", "role", "connected"], |peer| {
+        row![peer.host, peer.realm, peer.role, peer.connected]
+    })
 }

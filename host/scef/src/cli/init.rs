@@ -5,7 +5,8 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 
-use super::{ConfigFile, output};
+use super::arguments::ConfigFile;
+use super::output;
 
 const TEMPLATE: &str = include_str!("../../../../examples/scef.toml");
 
@@ -13,7 +14,7 @@ const TEMPLATE: &str = include_str!("../../../../examples/scef.toml");
 pub(super) struct Arguments {
     #[command(flatten)]
     file: ConfigFile,
-    /// Where the host is to keep its data and its admin token, if not beside the file
+    /// The folder for the host's data and admin token, if not beside the file
     #[arg(long, value_name = "FOLDER")]
     data_dir: Option<String>,
 }
@@ -22,12 +23,13 @@ pub(super) fn run(Arguments { file: ConfigFile { config }, data_dir }: &Argument
     let mut text = TEMPLATE.to_owned();
     if let Some(folder) = data_dir {
         let folder = std::path::absolute(folder).context("--data-dir")?;
-        for (usual, path) in [("admin.token", folder.join("admin.token")), ("data", folder)] {
-            // TOML reads a string as JSON writes it.
+        for (default, path) in [("admin.token", folder.join("admin.token")), ("data", folder)] {
+            // A JSON string is also a valid TOML string.
             let path = serde_json::to_string(&path)?;
-            text = text.replacen(&format!("= \"{usual}\""), &format!("= {path}"), 1);
+            text = text.replacen(&format!("= \"{default}\""), &format!("= {path}"), 1);
         }
     }
+
     let written = File::create_new(config).and_then(|mut file| file.write_all(text.as_bytes()));
     let config = config.display();
     written.with_context(|| format!("cannot write {config}"))?;

@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use scef_admin::client::{ApiClient, Reply};
-use serde_json::json;
+use scef_admin::client::{AdminClient, Answer, catch_refusal};
+use scef_admin::types::{Module, Pull};
 
-use super::output::cell;
-use super::remote::Connection;
+use super::arguments::read_bytes;
+use super::connection::Connection;
+use super::output::row;
 
-/// After a module's own name. The first file that is there counts.
-const SIGNATURE_ENDINGS: [&str; 3] = ["sig", "sigstore.json", "bundle"];
+/// What is appended to a module's file name to find its signature. The first file that exists counts.
+const SIGNATURE_EXTENSIONS: [&str; 3] = ["sig", "sigstore.json", "bundle"];
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -20,64 +21,68 @@ pub(super) enum Command {
     List,
     /// Upload a component, or have the host pull one, and print its digest
     Upload {
-        /// A file, or oci://HOST/REPOSITORY:TAG, with or without @sha256:DIGEST. A registry's login is read from SCEF_OCI_LOGIN, as user:password
+        /// A file, or oci://HOST/REPOSITORY:TAG with an optional @sha256:DIGEST. A registry's login is read from SCEF_OCI_LOGIN, as user:password
         source: String,
-        /// Its signature or cosign's bundle, if that is not beside it as FILE.sig, FILE.sigstore.json or FILE.bundle
+        /// Its signature or cosign bundle, if that is not FILE.sig, FILE.sigstore.json or FILE.bundle
         #[arg(long, value_name = "FILE")]
         signature: Option<PathBuf>,
     },
 }
 
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
+    let client = connection.client()?;
     match command {
         Command::List => {
-            connection.list("/admin/v1/modules", &["digest", "size", "policies"]).await
+            let modules = client.modules().await?;
+            connection.report_table(&modules, &["digest", "size", "policies"], |module| {
+                row![module.digest, module.size, module.policies]
+            })
         }
         Command::Upload { source, signature } => {
-            let reply =
-                upload(&connection.client()?, Path::new(""), &source, signature.as_deref()).await?;
-            connection.report(reply, |body| cell(body, "digest"))
+            let module = upload(&client, Path::new(""), &source, signature.as_deref()).await?;
+            connection.report(&module, |module| module.digest.to_string())
         }
     }
 }
 
-/// What the admin API calls `module`, after uploading it if it is a file or in a registry.
+/// Returns the admin API's name for `module`, after uploading it if it is a file or in a registry.
+///
+/// A file's path is relative to `base`.
 pub(super) async fn resolve(
-    client: &ApiClient,
+    client: &AdminClient,
     base: &Path,
     module: &str,
     signature: Option<&Path>,
 ) -> Result<String> {
-    match module.ends_with(".wasm") || module.contains('/') {
-        true => Ok(upload(client, base, module, signature).await?.text("/digest").to_owned()),
-        false => Ok(module.to_owned()),
+    if module.ends_with(".wasm") || module.contains('/') {
+        Ok(upload(client, base, module, signature).await?.parse()?.digest.to_string())
+    } else {
+        Ok(module.to_owned())
     }
 }
 
 async fn upload(
-    client: &ApiClient,
+    client: &AdminClient,
     base: &Path,
     source: &str,
     signature: Option<&Path>,
-) -> Result<Reply> {
-    let mut beside = SIGNATURE_ENDINGS.iter().map(|ending| base.join(format!("{source}.{ending}")));
-    let beside = beside.find(|path| path.is_file());
-    let signature = signature.or(beside.as_deref()).map(signature_in_base64).transpose()?;
-    let reply = if source.starts_with("oci://") {
-        let body = json!({"reference": source, "signature": signature, "login": std::env::var("SCEF_OCI_LOGIN").ok()});
-        client.post("/admin/v1/modules/pull", &body).await?
+) -> Result<Answer<Module>> {
+    let usual_places =
+        SIGNATURE_EXTENSIONS.map(|extension| base.join(format!("{source}.{extension}")));
+    let found = usual_places.iter().map(PathBuf::as_path).find(|path| path.is_file());
+    let signature = signature.or(found).map(read_signature).transpose()?;
+
+    let answer = if source.starts_with("oci://") {
+        let login = std::env::var("SCEF_OCI_LOGIN").ok();
+        client.pull_module(&Pull { reference: source.to_owned(), login, signature }).await
     } else {
-        client.upload_signed(read(&base.join(source))?, signature.as_deref()).await?
+        client.upload_module(read_bytes(&base.join(source))?, signature.as_deref()).await
     };
-    reply.success().with_context(|| source.to_owned())
+    catch_refusal(answer)?.with_context(|| source.to_owned())
 }
 
-/// A whole bundle could be too long for a header.
-fn signature_in_base64(file: &Path) -> Result<String> {
-    let signature = scef_control::read_signature(&read(file)?).map_err(anyhow::Error::msg);
+/// Returns only the signature, in base64, since a whole bundle could be too long for a header.
+fn read_signature(file: &Path) -> Result<String> {
+    let signature = scef_control::read_signature(&read_bytes(file)?).map_err(anyhow::Error::msg);
     Ok(BASE64_STANDARD.encode(signature.with_context(|| file.display().to_string())?))
-}
-
-pub(super) fn read(file: &Path) -> Result<Vec<u8>> {
-    std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
 }

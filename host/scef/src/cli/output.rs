@@ -1,12 +1,13 @@
-//! Standard output.
+//! Printing JSON, tables and fields to standard output.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
+use serde::Serialize;
 use serde_json::Value;
 
-/// A reader that has gone, as `head` does, is no error.
+/// Prints a line. It is no error if the reader has gone, as `head` does.
 pub(super) fn print(text: impl Display) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
@@ -14,58 +15,63 @@ pub(super) fn print(text: impl Display) -> Result<()> {
     }
 }
 
-pub(super) fn json(value: &Value) -> Result<()> {
-    print(format_args!("{value:#}"))
+/// Prints indented JSON, with the members in alphabetical order.
+pub(super) fn json(value: &impl Serialize) -> Result<()> {
+    print(format_args!("{:#}", serde_json::to_value(value)?))
 }
 
-/// A member of `value`, by a path such as `sla/apis`, on one line.
-pub(super) fn cell(value: &Value, path: &str) -> String {
-    value.pointer(&format!("/{path}")).map_or_else(|| "-".to_owned(), inline)
-}
-
-/// The items of the array at `path`.
-pub(super) fn items<'a>(value: &'a Value, path: &str) -> impl Iterator<Item = &'a Value> + use<'a> {
-    value.pointer(&format!("/{path}")).and_then(Value::as_array).into_iter().flatten()
-}
-
-/// Somebody else's text must not drive the terminal.
-pub(super) fn line(text: &str) -> String {
+/// Replaces control characters, so that somebody else's text cannot drive the terminal.
+pub(super) fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
 }
 
-pub(super) fn inline(value: &Value) -> String {
+/// Writes a value on one line, in its JSON spelling. A null or an empty list is a dash.
+pub(super) fn cell(value: &impl Serialize) -> String {
+    json_cell(&serde_json::to_value(value).unwrap_or_default())
+}
+
+fn json_cell(value: &Value) -> String {
     match value {
         Value::Null => "-".to_owned(),
         Value::Array(items) if items.is_empty() => "-".to_owned(),
-        Value::Array(items) => items.iter().map(inline).collect::<Vec<_>>().join(", "),
-        Value::String(text) => line(text),
-        other => line(&other.to_string()),
+        Value::Array(items) => items.iter().map(json_cell).collect::<Vec<_>>().join(", "),
+        Value::String(text) => printable(text),
+        other => printable(&other.to_string()),
     }
 }
 
-fn title(path: &str) -> String {
-    path.rsplit('/').next().unwrap_or(path).replace('_', " ")
-}
-
-/// A line for each of these members.
-pub(super) fn fields(value: &Value, paths: &[&str]) -> String {
-    let field = |path: &&str| format!("{:<20}{}", title(path), cell(value, path));
-    paths.iter().map(field).collect::<Vec<_>>().join("\n")
-}
-
-/// A row for each item of the array `rows`.
-pub(super) fn table(rows: &Value, columns: &[&str]) -> String {
-    let heading = |path: &&str| title(path).to_uppercase();
-    let mut lines: Vec<Vec<String>> = vec![columns.iter().map(heading).collect()];
-    let rows = rows.as_array().into_iter().flatten();
-    lines.extend(rows.map(|row| columns.iter().map(|path| cell(row, path)).collect()));
-    let width = |column| {
-        lines.iter().filter_map(|line| line.get(column)).map(|it: &String| it.chars().count()).max()
+/// Makes a row of a [`table`], with a [`cell`] for each value.
+macro_rules! row {
+    ($($value:expr),+ $(,)?) => {
+        vec![$($crate::cli::output::cell(&$value)),+]
     };
-    let widths: Vec<_> = (0..columns.len()).filter_map(width).collect();
-    let padded = |line: &Vec<String>| {
+}
+pub(super) use row;
+
+/// Lays out a line for each label and its value.
+pub(super) fn fields(fields: &[(&str, String)]) -> String {
+    let lines = fields.iter().map(|(label, value)| format!("{label:<20}{value}"));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+/// Lays out rows in aligned columns, under headings in capitals.
+pub(super) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut lines = vec![headings.iter().map(|heading| heading.to_uppercase()).collect()];
+    lines.extend(rows);
+    align(&lines, headings.len())
+}
+
+fn align(lines: &[Vec<String>], columns: usize) -> String {
+    let mut widths = vec![0; columns];
+    for line in lines {
+        for (width, cell) in widths.iter_mut().zip(line) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+
+    let pad = |line: &Vec<String>| {
         let cells = line.iter().zip(&widths).map(|(cell, width)| format!("{cell:<width$}  "));
         cells.collect::<String>().trim_end().to_owned()
     };
-    lines.iter().map(padded).collect::<Vec<_>>().join("\n")
+    lines.iter().map(pad).collect::<Vec<_>>().join("\n")
 }

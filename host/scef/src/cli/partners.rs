@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use http::StatusCode;
+use scef_admin::client::{AdminClient, catch_refusal};
+use scef_admin::types::{Input, PartnerChange};
 use scef_core::identity::PartnerId;
 use scef_server::text;
-use serde_json::{Value, json};
 
-use super::remote::Connection;
-
-const PARTNERS: &str = "/admin/v1/partners";
+use super::connection::Connection;
+use super::output::{self, row};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -19,53 +19,72 @@ pub(super) enum Command {
     /// Show a partner's SLA
     Show { id: PartnerId },
     /// Add a partner, or change its SLA or its secret
-    Set {
-        id: PartnerId,
-        /// A JSON file with the SLA
-        #[arg(long, value_name = "FILE")]
-        sla: Option<PathBuf>,
-        /// A file with the secret. A new partner without one gets a random secret, shown once
-        #[arg(long, value_name = "FILE")]
-        secret_file: Option<PathBuf>,
-        /// Replace the secret with a random one, which ends the partner's tokens
-        #[arg(long, conflicts_with = "secret_file")]
-        new_secret: bool,
-        /// Keep the old secret and its tokens good for this long
-        #[arg(long, value_name = "DURATION")]
-        overlap: Option<String>,
-    },
+    Set(Set),
     /// Remove a partner, and everything that it has made
     Remove { id: PartnerId },
 }
 
+#[derive(clap::Args)]
+pub(super) struct Set {
+    id: PartnerId,
+    /// A JSON file with the SLA
+    #[arg(long, value_name = "FILE")]
+    sla: Option<PathBuf>,
+    /// A file with the secret. A new partner without one gets a random secret, shown once
+    #[arg(long, value_name = "FILE")]
+    secret_file: Option<PathBuf>,
+    /// Replace the secret with a random one, and revoke the partner's tokens
+    #[arg(long, conflicts_with = "secret_file")]
+    new_secret: bool,
+    /// Keep the old secret and its tokens valid for this long
+    #[arg(long, value_name = "DURATION")]
+    overlap: Option<String>,
+}
+
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
     match command {
-        Command::List => connection.list(PARTNERS, &["id", "sla/apis", "sla/devices"]).await,
-        Command::Show { id } => connection.show(&format!("{PARTNERS}/{id}")).await,
-        Command::Set { id, sla, secret_file, new_secret, overlap } => {
-            let sla = sla.as_deref().map(text::read_json::<Value>).transpose()?;
-            let given = secret_file.as_deref().map(text::read).transpose()?;
-            let given = given.map(|secret| secret.trim_end_matches(['\r', '\n']).to_owned());
-            let (client, path) = (connection.client()?, format!("{PARTNERS}/{id}"));
-            let needs_one = given.is_none()
-                && (new_secret || client.get(&path).await?.status == StatusCode::NOT_FOUND);
-            let made = needs_one.then(|| hex::encode(rand::random::<[u8; 24]>()));
-
-            let mut reply = client
-                .put(
-                    &path,
-                    &json!({"sla": sla, "secret": given.or(made.clone()), "overlap": overlap}),
-                )
-                .await?;
-            if let (Some(members), Some(secret)) = (reply.body.as_object_mut(), &made) {
-                members.insert("secret".into(), secret.as_str().into());
-            }
-            let note = made.map(|secret| format!(" Its secret is shown only now:\n{secret}"));
-            connection.report(reply, |_| format!("Saved partner {id}.{}", note.unwrap_or_default()))
+        Command::List => {
+            let partners = connection.client()?.partners().await?;
+            connection.report_table(&partners, &["id", "apis", "devices"], |partner| {
+                row![partner.id, partner.sla.get("apis"), partner.sla.get("devices")]
+            })
         }
+        Command::Show { id } => output::json(&connection.client()?.partner(&id).await?.json),
+        Command::Set(arguments) => set(connection, arguments).await,
         Command::Remove { id } => {
-            let reply = connection.client()?.delete(&format!("{PARTNERS}/{id}")).await?;
-            connection.report(reply, |_| format!("Removed partner {id}."))
+            connection.client()?.delete_partner(&id).await?;
+            connection.confirm(format_args!("Removed partner {id}."))
         }
     }
+}
+
+async fn set(connection: &Connection, arguments: Set) -> Result<()> {
+    let Set { id, sla, secret_file, new_secret, overlap } = arguments;
+    let sla = sla.as_deref().map(text::read_json).transpose()?;
+    let given_secret = secret_file.as_deref().map(text::read).transpose()?;
+    let given_secret = given_secret.map(|secret| secret.trim_end_matches(['\r', '\n']).to_owned());
+
+    let client = connection.client()?;
+    let needs_secret = given_secret.is_none() && (new_secret || is_new(&client, &id).await?);
+    let random_secret = needs_secret.then(|| hex::encode(rand::random::<[u8; 24]>()));
+    let change = PartnerChange {
+        secret: given_secret.or_else(|| random_secret.clone()),
+        sla: sla.map(Input::Raw),
+        overlap: overlap.map(Input::raw),
+    };
+    let mut saved = client.put_partner(&id, &change).await?.json;
+
+    let mut text = format!("Saved partner {id}.");
+    if let Some(secret) = random_secret {
+        text += &format!(" Its secret is shown only now:\n{secret}");
+        if let Some(members) = saved.as_object_mut() {
+            members.insert("secret".to_owned(), secret.into());
+        }
+    }
+    connection.print(&saved, text)
+}
+
+async fn is_new(client: &AdminClient, id: &PartnerId) -> Result<bool> {
+    let found = catch_refusal(client.partner(id).await)?;
+    Ok(found.is_err_and(|refusal| refusal.status == StatusCode::NOT_FOUND))
 }

@@ -1,16 +1,15 @@
 //! `scef policy`.
 
-use anyhow::Result;
-use http::{Method, StatusCode};
+use anyhow::{Context, Result};
+use scef_admin::types::{Policy, Rollback};
 use scef_core::identity::PolicyName;
-use serde_json::{Value, json};
 
-use super::definition::{Change, Definition};
-use super::output::cell;
-use super::remote::Connection;
+use super::arguments::ChangeFlags;
+use super::connection::Connection;
+use super::definition::DefinitionFlags;
+use super::output::{self, row};
+use super::rollouts::describe_in_force;
 use super::{authoring, decisions, rollouts};
-
-pub(super) const POLICIES: &str = "/admin/v1/policies";
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -18,16 +17,16 @@ pub(super) enum Command {
     Authoring(authoring::Command),
     /// List the chain, in order
     List,
-    /// Show the revision of a policy that is in force
+    /// Show a policy's current revision
     Show { name: PolicyName },
     /// Put a new revision of a policy in force
     #[command(mut_arg("module", |module| module.required(true)))]
     Set {
         name: PolicyName,
         #[command(flatten)]
-        definition: Definition,
+        definition: DefinitionFlags,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
     #[command(flatten)]
     Rollout(rollouts::Command),
@@ -35,29 +34,20 @@ pub(super) enum Command {
     Rollback {
         name: PolicyName,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
     /// Take a policy out of the chain
     Remove {
         name: PolicyName,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
-    /// Show who has done what to a policy, when and why
+    /// Show who changed a policy, when and why
     History { name: PolicyName },
     /// List a policy's revisions
     Revisions { name: PolicyName },
     #[command(flatten)]
     Decisions(decisions::Command),
-}
-
-pub(super) fn in_force(body: &Value) -> String {
-    let withdrawn = body
-        .get("withdrawn")
-        .and_then(Value::as_u64)
-        .map(|it| format!("Withdrew candidate {it}. "))
-        .unwrap_or_default();
-    format!("{withdrawn}Policy {} is at revision {}.", cell(body, "name"), cell(body, "revision"))
 }
 
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
@@ -66,43 +56,58 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
         Command::Rollout(command) => rollouts::run(connection, command).await,
         Command::Decisions(command) => decisions::run(connection, command).await,
         Command::List => {
-            connection
-                .list(POLICIES, &["name", "revision", "partners", "on_error", "interfaces"])
-                .await
+            let chain = connection.client()?.policies().await?;
+            let headings = ["name", "revision", "partners", "on error", "interfaces"];
+            connection.report_table(&chain, &headings, |Policy { revision, interfaces }| {
+                row![
+                    revision.name,
+                    revision.revision,
+                    revision.partners,
+                    revision.on_error,
+                    interfaces
+                ]
+            })
         }
-        Command::Show { name } => connection.show(&format!("{POLICIES}/{name}")).await,
+        Command::Show { name } => output::json(&connection.client()?.policy(&name).await?.json),
         Command::History { name } => {
-            connection
-                .list(
-                    &format!("{POLICIES}/{name}/history"),
-                    &["at", "action", "revision", "author", "reason"],
-                )
-                .await
+            let history = connection.client()?.history(&name).await?;
+            let headings = ["at", "action", "revision", "author", "reason"];
+            connection.report_table(&history, &headings, |event| {
+                row![event.at, event.action, event.revision, event.author, event.reason]
+            })
         }
         Command::Revisions { name } => {
-            let path = format!("{POLICIES}/{name}/revisions");
-            connection.list(&path, &["revision", "created_at", "module", "settings"]).await
+            let revisions = connection.client()?.revisions(&name).await?;
+            let headings = ["revision", "created at", "module", "settings"];
+            connection.report_table(&revisions, &headings, |revision| {
+                row![revision.revision, revision.created_at, revision.module, revision.settings]
+            })
         }
         Command::Set { name, definition, change } => {
-            let (client, path) = (connection.client()?, format!("{POLICIES}/{name}"));
-            let body = definition.resolve(&client).await?;
-            connection.report(change.send(&client, Method::PUT, &path, &body).await?, in_force)
+            let client = connection.client()?;
+            let definition = definition.resolve(&client).await?.context("give --module")?;
+            let revision = client.put_policy(&name, &definition, &change.into()).await?;
+            connection.report(&revision, describe_in_force)
         }
         Command::Rollback { name, change } => {
-            let path = format!("{POLICIES}/{name}/rollback");
-            let reply = change.send(&connection.client()?, Method::POST, &path, &json!({})).await?;
-            match reply.status {
-                StatusCode::NO_CONTENT => connection.report(reply, |_| {
-                    format!("Withdrew the candidate. Policy {name} is not in the chain.")
-                }),
-                _ => connection.report(reply, in_force),
+            match connection.client()?.roll_back(&name, &change.into()).await? {
+                Some(rollback) => connection.report(&rollback, describe_rollback),
+                None => connection.confirm(format_args!(
+                    "Withdrew the candidate. Policy {name} is not in the chain."
+                )),
             }
         }
         Command::Remove { name, change } => {
-            let path = format!("{POLICIES}/{name}");
-            let reply =
-                change.send(&connection.client()?, Method::DELETE, &path, &json!({})).await?;
-            connection.report(reply, |_| format!("Removed policy {name}."))
+            connection.client()?.delete_policy(&name, &change.into()).await?;
+            connection.confirm(format_args!("Removed policy {name}."))
         }
+    }
+}
+
+fn describe_rollback(Rollback { revision, withdrawn }: Rollback) -> String {
+    let in_force = describe_in_force(revision);
+    match withdrawn {
+        Some(candidate) => format!("Withdrew candidate {candidate}. {in_force}"),
+        None => in_force,
     }
 }

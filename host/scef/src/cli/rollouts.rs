@@ -1,43 +1,37 @@
 //! The `scef policy` commands of a rollout.
 
 use anyhow::Result;
-use http::Method;
+use scef_admin::client::{AdminClient, catch_refusal};
+use scef_admin::types::{Canary, Plan, Revision, Rollout};
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_policy::Canary;
-use serde_json::{Value, json};
 
-use super::definition::{Change, Definition};
-use super::output::{self, cell, items};
-use super::policies::{POLICIES, in_force};
-use super::remote::Connection;
+use super::arguments::ChangeFlags;
+use super::connection::Connection;
+use super::decisions::describe_samples;
+use super::definition::DefinitionFlags;
+use super::output::{self, cell};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Have a candidate answer live questions unheard, and count its disagreements
+    /// Run a candidate on live requests, and only compare its answers
     Shadow {
-        name: PolicyName,
-        /// Let these partners try it in their sandboxes
-        #[arg(long, value_delimiter = ',', value_name = "PARTNERS")]
-        open_to: Vec<PartnerId>,
-
         #[command(flatten)]
-        definition: Definition,
+        target: Target,
         #[command(flatten)]
-        change: Change,
+        definition: DefinitionFlags,
+        #[command(flatten)]
+        change: ChangeFlags,
     },
-    /// Have a candidate answer some partners or devices. Without --module, the present candidate
+    /// Let a candidate decide for some partners or devices. Without --module, the current one
     Canary {
-        name: PolicyName,
-        /// Let these partners try it in their sandboxes
-        #[arg(long, value_delimiter = ',', value_name = "PARTNERS")]
-        open_to: Vec<PartnerId>,
-
         #[command(flatten)]
-        audience: Audience,
+        target: Target,
         #[command(flatten)]
-        definition: Definition,
+        canary: CanaryFlags,
         #[command(flatten)]
-        change: Change,
+        definition: DefinitionFlags,
+        #[command(flatten)]
+        change: ChangeFlags,
     },
     /// Show how a policy's rollout is going
     Status { name: PolicyName },
@@ -45,18 +39,26 @@ pub(super) enum Command {
     Withdraw {
         name: PolicyName,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
     /// Put a policy's candidate in force for everybody
     Promote {
         name: PolicyName,
         #[command(flatten)]
-        change: Change,
+        change: ChangeFlags,
     },
 }
 
 #[derive(clap::Args)]
-pub(super) struct Audience {
+pub(super) struct Target {
+    name: PolicyName,
+    /// Let these partners try it in their sandboxes
+    #[arg(long, value_delimiter = ',', value_name = "PARTNERS")]
+    open_to: Vec<PartnerId>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct CanaryFlags {
     /// All requests of these partners
     #[arg(
         long,
@@ -68,99 +70,95 @@ pub(super) struct Audience {
     /// This share of all devices
     #[arg(long)]
     percent: Option<f64>,
-    /// Roll back past this share of faults [default: as it is, or 1]
+    /// Roll back above this share of faults [default: unchanged, or 1]
     #[arg(long, value_name = "PERCENT")]
     max_faults: Option<f64>,
-    /// Roll back past this share of added denials [default: as it is, or 5]
+    /// Roll back above this share of added denials [default: unchanged, or 5]
     #[arg(long, value_name = "PERCENT")]
     max_denials: Option<f64>,
-    /// Take those shares over at least this many decisions [default: as it is, or 100]
+    /// The smallest denominator for those shares [default: unchanged, or 100]
     #[arg(long, value_name = "COUNT")]
     min_decisions: Option<u32>,
 }
 
+impl CanaryFlags {
+    /// Takes the thresholds that are not given from the policy's current canary, if it has one.
+    async fn resolve(self, client: &AdminClient, name: &PolicyName) -> Result<Canary> {
+        let current = match catch_refusal(client.rollout(name).await)? {
+            Ok(rollout) => rollout.parse()?.canary.map(Canary::from).unwrap_or_default(),
+            Err(_) => Canary::default(),
+        };
+        Ok(Canary {
+            partners: self.to.into_iter().collect(),
+            percent: self.percent.unwrap_or(0.0),
+            max_fault_percent: self.max_faults.unwrap_or(current.max_fault_percent),
+            max_denial_percent: self.max_denials.unwrap_or(current.max_denial_percent),
+            min_decisions: self.min_decisions.unwrap_or(current.min_decisions),
+        })
+    }
+}
+
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
     let client = connection.client()?;
-    let (name, open_to, definition, change, canary) = match command {
-        Command::Status { name } => {
-            return connection
-                .report(client.get(&format!("{POLICIES}/{name}/rollout")).await?, status);
+    let start = async |target: Target, canary, definition: DefinitionFlags, change: ChangeFlags| {
+        let candidate = definition.resolve(&client).await?;
+        let plan = Plan { candidate, canary, open_to: target.open_to.into_iter().collect() };
+        let rollout = client.put_rollout(&target.name, &plan, &change.into()).await?;
+        connection.report(&rollout, |rollout| headline(&rollout))
+    };
+
+    match command {
+        Command::Shadow { target, definition, change } => {
+            start(target, None, definition, change).await
         }
-        Command::Promote { name, change } => {
-            let path = format!("{POLICIES}/{name}/promote");
-            return connection
-                .report(change.send(&client, Method::POST, &path, &json!({})).await?, in_force);
+        Command::Canary { target, canary, definition, change } => {
+            let canary = canary.resolve(&client, &target.name).await?;
+            start(target, Some(canary), definition, change).await
+        }
+        Command::Status { name } => {
+            connection.report(&client.rollout(&name).await?, describe_status)
         }
         Command::Withdraw { name, change } => {
-            let reply = change
-                .send(&client, Method::DELETE, &format!("{POLICIES}/{name}/rollout"), &json!({}))
-                .await?;
-            return connection
-                .report(reply, |_| format!("Withdrew the candidate of policy {name}."));
+            client.withdraw(&name, &change.into()).await?;
+            connection.confirm(format_args!("Withdrew the candidate of policy {name}."))
         }
-        Command::Shadow { name, open_to, definition, change } => {
-            (name, open_to, definition, change, None)
+        Command::Promote { name, change } => {
+            connection.report(&client.promote(&name, &change.into()).await?, describe_in_force)
         }
-        Command::Canary { name, open_to, audience, definition, change } => {
-            let present = client
-                .get(&format!("{POLICIES}/{name}/rollout"))
-                .await?
-                .body
-                .get("canary")
-                .cloned();
-            let present: Canary =
-                present.and_then(|it| serde_json::from_value(it).ok()).unwrap_or_default();
-            let canary = Canary {
-                partners: audience.to.into_iter().collect(),
-                percent: audience.percent.unwrap_or(0.0),
-                max_fault_percent: audience.max_faults.unwrap_or(present.max_fault_percent),
-                max_denial_percent: audience.max_denials.unwrap_or(present.max_denial_percent),
-                min_decisions: audience.min_decisions.unwrap_or(present.min_decisions),
-            };
-            (name, open_to, definition, change, Some(canary))
-        }
-    };
-    let body = json!({"candidate": definition.resolve(&client).await?, "canary": canary, "open_to": open_to});
-    let reply =
-        change.send(&client, Method::PUT, &format!("{POLICIES}/{name}/rollout"), &body).await?;
-    connection.report(reply, headline)
+    }
 }
 
-fn headline(body: &Value) -> String {
-    let [revision, name, stage] =
-        ["candidate/revision", "candidate/name", "stage"].map(|path| cell(body, path));
-    format!("Revision {revision} of policy {name} is a {stage}.")
+pub(super) fn describe_in_force(Revision { name, revision, .. }: Revision) -> String {
+    format!("Policy {name} is at revision {revision}.")
 }
 
-fn status(body: &Value) -> String {
-    let audience = [
-        "canary/partners",
-        "canary/percent",
-        "canary/max_fault_percent",
-        "canary/max_denial_percent",
-    ];
-    let counts = [
-        "tally/decisions",
-        "tally/disagreements",
-        "tally/added_denials",
-        "tally/faults",
-        "tally/dropped",
-    ];
-    let is_canary = cell(body, "stage") == "canary";
-    let paths: Vec<_> = audience.into_iter().filter(|_| is_canary).chain(counts).collect();
+fn headline(rollout: &Rollout) -> String {
+    let Revision { name, revision, .. } = &rollout.candidate;
+    format!("Revision {revision} of policy {name} is a {}.", cell(&rollout.stage))
+}
+
+fn describe_status(rollout: Rollout) -> String {
+    let mut fields = Vec::new();
+    if let Some(canary) = &rollout.canary {
+        fields.extend([
+            ("partners", cell(&canary.partners)),
+            ("percent", cell(&canary.percent)),
+            ("max fault percent", cell(&canary.max_fault_percent)),
+            ("max denial percent", cell(&canary.max_denial_percent)),
+        ]);
+    }
+    let tally = &rollout.tally;
+    fields.extend([
+        ("decisions", cell(&tally.decisions)),
+        ("disagreements", cell(&tally.disagreements)),
+        ("added denials", cell(&tally.added_denials)),
+        ("faults", cell(&tally.faults)),
+        ("dropped", cell(&tally.dropped)),
+    ]);
     format!(
         "{}\n{}{}",
-        headline(body),
-        output::fields(body, &paths),
-        samples(body, "tally/samples")
+        headline(&rollout),
+        output::fields(&fields),
+        describe_samples(&tally.samples)
     )
-}
-
-pub(super) fn samples(body: &Value, path: &str) -> String {
-    let sample = |it: &Value| {
-        let [id, partner, question, was, candidate] =
-            ["id", "partner", "question", "was", "candidate"].map(|path| cell(it, path));
-        format!("\n\n{id} {partner} {question}\n  was        {was}\n  candidate  {candidate}")
-    };
-    items(body, path).map(sample).collect()
 }

@@ -6,39 +6,43 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use scef_admin::client::ApiClient;
 use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
 use scef_engine::Rules;
 use scef_policy::{
-    Chain, Document, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Spec,
+    Chain, Document, LoadedPolicy, Module, Revision, Runtime, RuntimeSettings, STANDARD, Spec,
 };
 use scef_sandbox::scenario::{Environment, Scenario, play};
-use scef_sandbox::types::Report;
+use scef_sandbox::types::{Play, Report, Run, StartedRun};
 use scef_server::text;
-use serde_json::{Value, json};
+use scef_tls::ClientTls;
 
-use super::output::{self, items, line};
-use super::{Unmet, definition, modules};
+use super::arguments::{json_or_file, read_bytes};
+use super::output::{self, printable};
+use super::process::CheckFailed;
 use crate::report;
 
 const SCENARIOS: &str = "/sandbox/v1/scenarios";
 
+/// How often a host is asked how far a scenario has got.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Play a scenario in virtual time, here or in a partner's sandbox on a host
-    Run(Run),
+    /// Run a scenario in virtual time, locally or in a partner's hosted sandbox
+    Run(Arguments),
 }
 
 #[derive(clap::Args)]
-pub(super) struct Run {
+pub(super) struct Arguments {
     scenario: PathBuf,
-    /// The SLA to play it under. On a host it is a draft, in place of the partner's own
+    /// The SLA to run it under. On a host it is a draft, in place of the partner's own
     #[arg(long, value_name = "FILE", required_unless_present = "server")]
     sla: Option<PathBuf>,
-    /// Offline, a policy to put after `standard`
+    /// Locally, a policy to put after `standard`
     #[arg(long, value_name = "FILE", conflicts_with = "server")]
     module: Option<PathBuf>,
     /// That policy's settings
@@ -49,10 +53,10 @@ pub(super) struct Run {
     server: Option<String>,
     #[arg(long)]
     partner: Option<PartnerId>,
-    /// The authority of that host's certificate, if not one of the system's
+    /// The CA of that host's certificate, if the system does not trust it
     #[arg(long, env = "SCEF_CA", value_name = "FILE")]
     ca: Option<PathBuf>,
-    /// Instead of the scenario's
+    /// Overrides the scenario's
     #[arg(long)]
     seed: Option<u64>,
     /// Print the report as JSON
@@ -66,136 +70,142 @@ pub(super) struct Run {
     html: Option<PathBuf>,
 }
 
-pub(super) async fn run(Command::Run(run): Command) -> Result<()> {
-    let (text, sla) = (
-        text::read(&run.scenario)?,
-        run.sla.as_deref().map(text::read_json::<Document>).transpose()?,
-    );
-    let mut scenario: Scenario = text
+pub(super) async fn run(Command::Run(arguments): Command) -> Result<()> {
+    let source = text::read(&arguments.scenario)?;
+    let sla = arguments.sla.as_deref().map(text::read_json::<Document>).transpose()?;
+    let mut scenario: Scenario = source
         .parse()
         .map_err(anyhow::Error::msg)
-        .with_context(|| run.scenario.display().to_string())?;
-    scenario.seed = run.seed.unwrap_or(scenario.seed);
-    let partner = run.partner.clone().map_or_else(|| "acme".parse(), Ok)?;
-    let bar = if std::io::stderr().is_terminal() {
-        ProgressBar::new(1000)
-    } else {
-        ProgressBar::hidden()
-    };
-    bar.set_style(ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")?);
-    let outcome = match &run.server {
+        .with_context(|| arguments.scenario.display().to_string())?;
+    scenario.seed = arguments.seed.unwrap_or(scenario.seed);
+    let partner = arguments.partner.clone().map_or_else(|| "acme".parse(), Ok)?;
+
+    let bar = progress_bar()?;
+    let report = match &arguments.server {
         Some(root) => {
-            let secret =
-                std::env::var("SCEF_SECRET").context("put the partner's secret in SCEF_SECRET")?;
-            let tls = scef_tls::ClientTls { ca: run.ca.clone(), ..Default::default() };
-            let client =
-                ApiClient::with_tls(root, None, &tls)?.log_in(partner.as_str(), &secret).await?;
-            on_a_host(&client, &json!({"scenario": text, "sla": sla, "seed": scenario.seed}), &bar)
-                .await
+            let client = log_in(root, &partner, arguments.ca.clone()).await?;
+            let sla = sla.map(|sla| serde_json::from_str(sla.as_str())).transpose()?;
+            let request = Play { scenario: source, sla, seed: Some(scenario.seed) };
+            run_on_host(&client, &request, &bar).await
         }
         None => {
-            let setting = offline(
-                partner,
-                sla.unwrap_or_default(),
-                run.module.as_deref(),
-                run.settings.clone(),
-            )?;
+            let environment = local_environment(partner, sla.unwrap_or_default(), &arguments)?;
             let bar = bar.clone();
-            tokio::task::spawn_blocking(move || {
-                Ok(play(&scenario, setting, &mut |done| show(&bar, done))?)
-            })
-            .await?
+            let run = move || play(&scenario, environment, &mut |done| show_progress(&bar, done));
+            tokio::task::spawn_blocking(run).await?.map_err(Into::into)
         }
     };
     bar.finish_and_clear();
-    publish(&run, &outcome?)
+
+    publish(&report?, &arguments)
+}
+
+fn progress_bar() -> Result<ProgressBar> {
+    let is_terminal = std::io::stderr().is_terminal();
+    let bar = if is_terminal { ProgressBar::new(1000) } else { ProgressBar::hidden() };
+    bar.set_style(ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")?);
+    Ok(bar)
 }
 
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "it is from 0 to 1")]
-fn show(bar: &ProgressBar, done: f64) -> ControlFlow<()> {
+fn show_progress(bar: &ProgressBar, done: f64) -> ControlFlow<()> {
     bar.set_position((done * 1000.0) as u64);
     ControlFlow::Continue(())
 }
 
-fn offline(
+/// Builds a chain of `standard` and any `--module`, and checks the SLA against it.
+fn local_environment(
     partner: PartnerId,
     sla: Document,
-    module: Option<&Path>,
-    settings: Option<String>,
+    arguments: &Arguments,
 ) -> Result<Environment> {
     let runtime = Runtime::new(&RuntimeSettings::default())?;
+    let load = |name: &str, module: Module, spec: Spec| -> Result<_> {
+        let name = name.parse()?;
+        let created_at = Timestamp::default();
+        let revision = Revision { name, number: 1, previous: None, created_at, spec };
+        let policy = LoadedPolicy::new(&runtime, revision, module);
+        policy.check()?;
+        policy.check_sla(&sla)?;
+        Ok(Arc::new(policy))
+    };
+
+    // The candidate's files are read first, so that a mistake in them shows before any compiling.
+    let mut candidate = None;
+    if let Some(file) = &arguments.module {
+        let settings = json_or_file("--settings", arguments.settings.as_deref())?;
+        let settings: Document = serde_json::from_value(settings).context("--settings")?;
+        candidate = Some((read_bytes(file)?, settings));
+    }
+
     // `standard` is known to be pure, so its instance can be kept, and its SLA parsed once.
-    let mut policies = vec![("standard", STANDARD.to_vec(), Document::default(), true)];
-    if let Some(file) = module {
-        let settings = serde_json::from_value(definition::object("--settings", settings)?)
-            .context("--settings")?;
-        policies.push(("candidate", modules::read(file)?, settings, false));
-    }
-    let mut links = Vec::new();
-    for (name, bytes, settings, reuse) in policies {
+    let standard = runtime.compile(STANDARD)?;
+    let spec = Spec { reuse: true, ..Spec::new(standard.digest) };
+    let mut policies = vec![load("standard", standard, spec)?];
+    if let Some((bytes, settings)) = candidate {
         let module = runtime.compile(&bytes)?;
-        let spec = Spec { settings, reuse, ..Spec::new(module.digest) };
-        let revision = Revision {
-            name: name.parse()?,
-            number: 1,
-            previous: None,
-            created_at: Timestamp::default(),
-            spec,
-        };
-        let link = LoadedPolicy::new(&runtime, revision, module);
-        link.check().and_then(|()| link.check_sla(&sla))?;
-        links.push(Arc::new(link));
+        let spec = Spec { settings, ..Spec::new(module.digest) };
+        policies.push(load("candidate", module, spec)?);
     }
-    Ok(Environment {
-        partner,
-        rules: Rules { chain: Arc::new(Chain::new(0, links, None)), sla },
-        settings: Default::default(),
-    })
+
+    let rules = Rules { chain: Arc::new(Chain::new(0, policies, None)), sla };
+    Ok(Environment { partner, rules, settings: Default::default() })
 }
 
-async fn on_a_host(client: &ApiClient, body: &Value, bar: &ProgressBar) -> Result<Report> {
-    let started = client.post(SCENARIOS, body).await?.success()?;
+async fn log_in(root: &str, partner: &PartnerId, ca: Option<PathBuf>) -> Result<ApiClient> {
+    let secret = std::env::var("SCEF_SECRET").context("put the partner's secret in SCEF_SECRET")?;
+    let tls = ClientTls { ca, ..ClientTls::default() };
+    ApiClient::with_tls(root, None, &tls)?.log_in(partner.as_str(), &secret).await
+}
+
+/// Starts a scenario in the partner's sandbox, and waits for its report.
+async fn run_on_host(client: &ApiClient, request: &Play, bar: &ProgressBar) -> Result<Report> {
+    let started = client.post(SCENARIOS, &serde_json::to_value(request)?).await?.success()?;
+    let StartedRun { id } = serde_json::from_value(started.body)?;
+
     loop {
-        tokio::time::sleep(Duration::from_millis(200)).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
         let reply = client.get(SCENARIOS).await?;
         if reply.headers.contains_key(http::header::RETRY_AFTER) {
             continue;
         }
-        let all = json!({"runs": reply.success()?.body});
-        let run = items(&all, "runs").find(|run| run.get("id") == started.body.get("id"));
-        let run = run.context("the sandbox has been reset")?;
-        match (run.get("report"), run.get("error")) {
-            (Some(report @ Value::Object(_)), _) => {
-                return Ok(serde_json::from_value(report.clone())?);
-            }
-            (_, Some(Value::String(error))) => bail!("{}", line(error)),
-            _ => drop(show(bar, run.get("progress").and_then(Value::as_f64).unwrap_or(0.0))),
+
+        let runs: Vec<Run> = serde_json::from_value(reply.success()?.body)?;
+        let run =
+            runs.into_iter().find(|run| run.id == id).context("the sandbox has been reset")?;
+        match (run.report, run.error) {
+            (Some(report), _) => return Ok(report),
+            (None, Some(error)) => bail!("{}", printable(&error)),
+            (None, None) => drop(show_progress(bar, run.progress)),
         }
     }
 }
 
-fn publish(run: &Run, outcome: &Report) -> Result<()> {
-    if run.json {
-        output::json(&json!(outcome))?;
+/// Prints the report, writes the files that were asked for, and fails if the scenario did.
+fn publish(report: &Report, arguments: &Arguments) -> Result<()> {
+    if arguments.json {
+        output::json(report)?;
     } else {
-        output::print(format_args!(
-            "{}\n{}",
-            line(&report::headline(outcome)),
-            line(&report::breach(outcome))
-        ))?;
-        for section in report::sections(outcome) {
-            output::print(format_args!(
-                "\n{}\n{}",
-                section.title,
-                output::table(&section.rows.into(), section.columns)
-            ))?;
+        output::print(printable(&report::headline(report)))?;
+        output::print(printable(&report::first_breach(report)))?;
+        for section in report::sections(report) {
+            let rows =
+                section.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect());
+            let table = output::table(section.headings, rows);
+            output::print(format_args!("\n{}\n{table}", section.title))?;
         }
     }
-    for (path, text) in [(&run.junit, report::junit(outcome)), (&run.html, report::page(outcome))] {
-        if let Some(path) = path {
-            std::fs::write(path, text)
-                .with_context(|| format!("cannot write {}", path.display()))?;
-        }
+
+    if let Some(path) = &arguments.junit {
+        write_file(path, report::junit(report))?;
     }
-    if outcome.passed { Ok(()) } else { Err(Unmet("an expectation did not hold".into()).into()) }
+    if let Some(path) = &arguments.html {
+        write_file(path, report::html(report))?;
+    }
+    ensure!(report.passed, CheckFailed("an expectation did not hold".into()));
+    Ok(())
+}
+
+fn write_file(path: &Path, text: String) -> Result<()> {
+    std::fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
 }

@@ -10,16 +10,18 @@ use scef_server::connectors::Connectors;
 use scef_server::host::{Host, Listeners};
 use scef_server::telemetry::Telemetry;
 
-use super::{ConfigFile, allow_many_files, output, stop_signal};
+use super::arguments::ConfigFile;
+use super::output;
+use super::process::{raise_open_file_limit, stop_signal};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
     file: ConfigFile,
-    /// Instead of log.format
+    /// Overrides log.format
     #[arg(long, env = "SCEF_LOG_FORMAT")]
     log_format: Option<LogFormat>,
-    /// Instead of log.level
+    /// Overrides log.level
     #[arg(long, env = "SCEF_LOG", value_name = "FILTER")]
     log_level: Option<String>,
 }
@@ -29,7 +31,7 @@ pub(super) async fn serve(arguments: Arguments) -> Result<()> {
     config.log.format = arguments.log_format.unwrap_or(config.log.format);
     config.log.level = arguments.log_level.unwrap_or(config.log.level);
     let telemetry = Telemetry::start(&config)?;
-    allow_many_files();
+    raise_open_file_limit();
     for warning in warnings(&config) {
         tracing::warn!("{warning}");
     }
@@ -37,6 +39,7 @@ pub(super) async fn serve(arguments: Arguments) -> Result<()> {
     let stop = stop_signal()?;
     let host = Host::start(&config, Listeners::bind(&config).await?, Clock::system()).await?;
     tracing::info!(t8 = %host.t8.address, admin = %host.admin.address, "serving");
+
     stop.await;
     tracing::info!("stopping");
     host.shut_down().await;
@@ -45,47 +48,45 @@ pub(super) async fn serve(arguments: Arguments) -> Result<()> {
 }
 
 #[derive(clap::Args)]
-pub(super) struct Check {
+pub(super) struct CheckArguments {
     /// The file to check, if not --config
     path: Option<PathBuf>,
     #[command(flatten)]
     file: ConfigFile,
 }
 
-pub(super) fn check(arguments: &Check) -> Result<()> {
+pub(super) fn check(arguments: &CheckArguments) -> Result<()> {
     let config = Config::load(arguments.path.as_ref().unwrap_or(&arguments.file.config))?;
     Connectors::new(&config, &Clock::system())?;
     for warning in warnings(&config) {
         eprintln!("warning: {warning}");
     }
-    let (t8, admin, diameter) = (config.t8.listen, config.admin.listen, &config.diameter);
+
     output::print(format_args!(
-        "The configuration is valid: T8 on {t8}, admin on {admin}, Diameter as {} with {} peers.",
-        diameter.host,
-        diameter.peers.len()
+        "The configuration is valid: T8 on {}, admin on {}, Diameter as {} with {} peers.",
+        config.t8.listen,
+        config.admin.listen,
+        config.diameter.host,
+        config.diameter.peers.len()
     ))
 }
 
-/// What is allowed, and probably not meant.
-fn warnings(config: &Config) -> impl Iterator<Item = &'static str> {
-    let lacks =
-        |roles: &[Role]| config.diameter.peers.iter().all(|peer| !roles.contains(&peer.role));
-    [
-        (
-            lacks(&[Role::Hss, Role::Relay]),
-            "no peer is an HSS or a relay, so no device can be configured",
-        ),
-        (
-            config.nidd.apn.is_none(),
-            "nidd.apn is not set, and an HSS may refuse a request that names no APN",
-        ),
-        (
-            config.t8.listen.ip().is_unspecified() && config.t8.api_root.is_none(),
-            "t8.api_root is not set, so links will name an address that partners cannot use",
-        ),
-    ]
-    .into_iter()
-    .filter_map(|(applies, warning)| {
-        (applies && config.diameter.role == Role::Scef).then_some(warning)
-    })
+/// Lists the settings that are allowed, but probably not meant.
+fn warnings(config: &Config) -> Vec<&'static str> {
+    let mut warnings = Vec::new();
+    if config.diameter.role != Role::Scef {
+        return warnings;
+    }
+
+    if !config.diameter.peers.iter().any(|peer| [Role::Hss, Role::Relay].contains(&peer.role)) {
+        warnings.push("no peer is an HSS or a relay, so no device can be configured");
+    }
+    if config.nidd.apn.is_none() {
+        warnings.push("nidd.apn is not set, and an HSS may refuse a request that names no APN");
+    }
+    if config.t8.listen.ip().is_unspecified() && config.t8.api_root.is_none() {
+        warnings
+            .push("t8.api_root is not set, so links will name an address that partners cannot use");
+    }
+    warnings
 }

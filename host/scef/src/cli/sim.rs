@@ -13,7 +13,9 @@ use scef_sim::{Application, Order, Peers, Pfdf};
 use scef_web::{RouteLabels, Server, observed};
 use tokio::net::TcpListener;
 
-use super::{ConfigFile, output, stop_signal};
+use super::arguments::ConfigFile;
+use super::output;
+use super::process::stop_signal;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -41,7 +43,7 @@ enum Command {
         #[command(subcommand)]
         order: Option<Order>,
     },
-    /// Show the notifications that the simulator's application server has had
+    /// Show what the simulator's application server has received
     Inbox,
 }
 
@@ -49,13 +51,14 @@ pub(super) async fn run(Arguments { file, control, command }: Arguments) -> Resu
     let Some(command) = command else {
         return simulate(&Config::load(&file.config)?, control).await;
     };
+
     let client = ApiClient::new(&format!("http://{control}"), None)?;
-    let device = |name: &UserId| format!("/devices/{}", escape(name.as_str()));
+    let device_path = |name: &UserId| format!("/devices/{}", escape(name.as_str()));
     let reply = match command {
         Command::Device { name, order: Some(order) } => {
-            client.post(&device(&name), &serde_json::to_value(order)?).await
+            client.post(&device_path(&name), &serde_json::to_value(order)?).await
         }
-        Command::Device { name, order: None } => client.get(&device(&name)).await,
+        Command::Device { name, order: None } => client.get(&device_path(&name)).await,
         Command::Inbox => client.get("/inbox").await,
     };
     output::json(&reply?.success()?.body)
@@ -66,21 +69,23 @@ async fn simulate(config: &Config, control: SocketAddr) -> Result<()> {
     let stop = stop_signal()?;
     let listener =
         TcpListener::bind(control).await.with_context(|| format!("cannot listen on {control}"))?;
+
     let apn = config.nidd.apn.clone().map_or_else(|| "iot.example".parse(), Ok)?;
     let peers = Peers::start(&[&config.diameter], apn, Clock::system(), HashMap::new()).await?;
     let pfdf = Pfdf::default();
-    let _nu = match &config.pfdf.url {
-        Some(url) => Some(
-            serve_pfdf(&pfdf, url)
-                .await
-                .with_context(|| format!("cannot play the PFDF at {url}"))?,
-        ),
+    let _pfdf_server = match &config.pfdf.url {
+        Some(url) => {
+            let server = serve_pfdf(&pfdf, url).await;
+            Some(server.with_context(|| format!("cannot play the PFDF at {url}"))?)
+        }
         None => None,
     };
+
     let routes = scef_sim::control::routes(peers.network.clone(), pfdf)
         .merge(Application::default().routes());
     let server = Server::start(listener, observed("sim", routes, RouteLabels::new()))?;
     tracing::info!(control = %server.address, "simulating; partners can be notified at /inbox");
+
     stop.await;
     peers.shut_down().await;
     Ok(())

@@ -1,14 +1,16 @@
 //! `scef store check` and `salvage`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use scef_server::config::Config;
 use scef_server::salvage::{Findings, Salvage, Unsalvageable};
 use scef_store::Damage;
-use serde_json::json;
+use serde::Serialize;
 
-use super::{ConfigFile, Unmet, output};
+use super::arguments::ConfigFile;
+use super::output;
+use super::process::CheckFailed;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -23,7 +25,7 @@ pub(super) struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Say what is damaged and what is lost, and change nothing
+    /// Report what is damaged or lost, and change nothing
     Check {
         /// A folder with room for two copies of the store; data_dir by default
         #[arg(long, value_name = "FOLDER")]
@@ -33,51 +35,71 @@ enum Command {
     Salvage,
 }
 
-pub(super) async fn run(Arguments { command, json, configuration }: Arguments) -> Result<()> {
-    let config = Config::load(&configuration.config)?;
-    match command {
-        Command::Check { scratch } => check(&config, scratch, json).await,
-        Command::Salvage => salvage(&config, json).await,
+/// The outcome of a salvage, as `--json` prints it.
+#[derive(Serialize)]
+struct Salvaged {
+    #[serde(flatten)]
+    findings: serde_json::Value,
+    /// The findings, for people to read.
+    #[serde(skip)]
+    description: String,
+    /// The folder that the damaged files were moved to, unless the store was whole.
+    damaged_files: Option<PathBuf>,
+}
+
+pub(super) async fn run(arguments: Arguments) -> Result<()> {
+    let config = Config::load(&arguments.configuration.config)?;
+    match &arguments.command {
+        Command::Check { scratch } => {
+            let findings = examine(&config, scratch.as_ref().unwrap_or(&config.data_dir)).await?;
+            if arguments.json {
+                output::json(&findings)?;
+            } else {
+                output::print(describe(&findings))?;
+            }
+            check_whole(&findings)
+        }
+        Command::Salvage => {
+            let salvaged = salvage(&config).await?;
+            if arguments.json { output::json(&salvaged) } else { print_salvaged(&salvaged) }
+        }
     }
 }
 
-async fn check(config: &Config, scratch: Option<PathBuf>, json: bool) -> Result<()> {
-    let findings = match Salvage::prepare(config, scratch.as_ref().unwrap_or(&config.data_dir))
-        .await
-    {
-        Ok(salvage) => salvage.findings,
-        Err(error) if error.is::<Unsalvageable>() => return Err(Unmet(error.to_string()).into()),
-        Err(error) => return Err(error),
-    };
-    if json {
-        output::json(&json!(findings))?;
-    } else {
-        output::print(describe(&findings))?;
+async fn examine(config: &Config, scratch: &Path) -> Result<Findings> {
+    match Salvage::prepare(config, scratch).await {
+        Ok(salvage) => Ok(salvage.findings),
+        Err(error) if error.is::<Unsalvageable>() => Err(CheckFailed(error.to_string()).into()),
+        Err(error) => Err(error),
     }
+}
+
+fn check_whole(findings: &Findings) -> Result<()> {
     let advice = "the store is damaged; restore a backup, or run `scef store salvage` to go on with what can be read";
-    ensure!(findings.is_store_whole(), Unmet(advice.to_owned()));
+    ensure!(findings.is_store_whole(), CheckFailed(advice.to_owned()));
+
     let advice = "a module is damaged; put a good copy in its place in data_dir/modules";
-    ensure!(findings.damaged_modules.is_empty(), Unmet(advice.to_owned()));
+    ensure!(findings.damaged_modules.is_empty(), CheckFailed(advice.to_owned()));
     Ok(())
 }
 
-async fn salvage(config: &Config, json: bool) -> Result<()> {
+async fn salvage(config: &Config) -> Result<Salvaged> {
     let salvage = Salvage::prepare(config, &config.data_dir).await?;
-    let mut report = json!(salvage.findings);
-    let text = describe(&salvage.findings);
-    let kept =
-        if salvage.findings.is_store_whole() { None } else { Some(salvage.install(config)?) };
-    if json {
-        if let Some(members) = report.as_object_mut() {
-            members.insert("damaged_files".to_owned(), json!(kept));
-        }
-        return output::json(&report);
-    }
-    output::print(text)?;
-    match kept {
-        Some(kept) => output::print(format_args!(
+    // Installing consumes the findings.
+    let findings = serde_json::to_value(&salvage.findings)?;
+    let description = describe(&salvage.findings);
+
+    let is_whole = salvage.findings.is_store_whole();
+    let damaged_files = if is_whole { None } else { Some(salvage.install(config)?) };
+    Ok(Salvaged { findings, description, damaged_files })
+}
+
+fn print_salvaged(salvaged: &Salvaged) -> Result<()> {
+    output::print(&salvaged.description)?;
+    match &salvaged.damaged_files {
+        Some(folder) => output::print(format_args!(
             "The store now has what could be read. The damaged files are in {}.",
-            kept.display()
+            folder.display()
         )),
         None => output::print("Nothing was changed."),
     }
@@ -89,8 +111,9 @@ fn describe(findings: &Findings) -> String {
     lines.extend(
         damaged_modules.iter().map(|digest| format!("Damage: module {digest} has changed.")),
     );
+
     for loss in losses {
-        let whose = output::line(&format!("of {} for {}", loss.partner, loss.device));
+        let whose = output::printable(&format!("of {} for {}", loss.partner, loss.device));
         if loss.is_gone {
             lines.push(format!("Lost: configuration {} {whose}.", loss.configuration));
         }
@@ -99,6 +122,7 @@ fn describe(findings: &Findings) -> String {
             lines.push(format!("Lost: {} of the notifications {whose}.", loss.notifications));
         }
     }
+
     lines.push(if findings.is_store_whole() && !has_checksums {
         format!("No damage is seen in {records} records, but a store of format 1 has no checksums.")
     } else if findings.is_store_whole() {

@@ -1,24 +1,22 @@
 //! `scef token` and `scef audit`.
 
 use anyhow::Result;
-use scef_admin::client::escape;
+use scef_admin::types::{AuditQuery, Input, IssuedToken, NewToken, Role, Rotation};
 use scef_core::identity::TokenName;
-use serde_json::{Value, json};
 
-use super::output::cell;
-use super::remote::Connection;
-
-const TOKENS: &str = "/admin/v1/tokens";
+use super::arguments::one_of;
+use super::connection::Connection;
+use super::output::{cell, printable, row};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// List the named tokens
     List,
-    /// Make a token, and print it once
+    /// Create a token, and print it once
     Create {
         name: TokenName,
-        #[arg(long, value_parser = ["viewer", "policy-author", "admin"])]
-        role: String,
+        #[arg(long, value_parser = one_of::<Role>(&["viewer", "policy-author", "admin"]))]
+        role: Role,
         /// Such as 90d [default: for ever]
         #[arg(long, value_name = "DURATION")]
         lifetime: Option<String>,
@@ -26,44 +24,46 @@ pub(super) enum Command {
     /// Replace a token, and print the new one once
     Rotate {
         name: TokenName,
-        /// Keep the old one good for this long
+        /// Keep the old one valid for this long
         #[arg(long, value_name = "DURATION")]
         overlap: Option<String>,
     },
-    /// End a token at once
+    /// Revoke a token at once
     Revoke { name: TokenName },
     /// Show the name and the role of the token in use
     Whoami,
 }
 
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
-    let (client, token) = (connection.client()?, |body: &Value| cell(body, "token"));
+    let client = connection.client()?;
+    let token_text = |issued: IssuedToken| printable(&issued.token);
     match command {
         Command::List => {
-            connection.list(TOKENS, &["name", "role", "issued_at", "expires_at"]).await
+            let headings = ["name", "role", "issued at", "expires at"];
+            connection.report_table(&client.tokens().await?, &headings, |token| {
+                row![token.operator.name, token.operator.role, token.issued_at, token.expires_at]
+            })
         }
         Command::Create { name, role, lifetime } => {
-            let body = json!({"name": name, "role": role, "lifetime": lifetime});
-            connection.report(client.post(TOKENS, &body).await?, token)
+            let token = NewToken { name, role, lifetime: lifetime.map(Input::raw) };
+            connection.report(&client.create_token(&token).await?, token_text)
         }
         Command::Rotate { name, overlap } => {
-            let reply = client
-                .post(&format!("{TOKENS}/{name}/rotate"), &json!({"overlap": overlap}))
-                .await?;
-            connection.report(reply, token)
+            let rotation = Rotation { overlap: overlap.map(Input::raw) };
+            connection.report(&client.rotate_token(&name, &rotation).await?, token_text)
         }
         Command::Revoke { name } => {
-            let reply = client.delete(&format!("{TOKENS}/{name}")).await?;
-            connection.report(reply, |_| format!("Revoked token {name}."))
+            client.revoke_token(&name).await?;
+            connection.confirm(format_args!("Revoked token {name}."))
         }
-        Command::Whoami => connection.report(client.get("/admin/v1/me").await?, |body| {
-            format!("{} ({})", cell(body, "name"), cell(body, "role"))
+        Command::Whoami => connection.report(&client.me().await?, |operator| {
+            format!("{} ({})", cell(&operator.name), cell(&operator.role))
         }),
     }
 }
 
 #[derive(clap::Args)]
-pub(super) struct Audit {
+pub(super) struct AuditArguments {
     /// Only entries up to this time
     #[arg(long, value_name = "TIME")]
     until: Option<String>,
@@ -74,9 +74,21 @@ pub(super) struct Audit {
     connection: Connection,
 }
 
-pub(super) async fn audit(Audit { until, limit, connection }: Audit) -> Result<()> {
-    let until = until.map(|time| format!("&until={}", escape(&time))).unwrap_or_default();
-    let columns = ["at", "operator", "from", "method", "path", "status", "reason"];
-    let reply = connection.client()?.get(&format!("/admin/v1/audit?limit={limit}{until}")).await?;
-    connection.report(reply, |body| super::output::table(body, &columns))
+pub(super) async fn audit(
+    AuditArguments { until, limit, connection }: AuditArguments,
+) -> Result<()> {
+    let query = AuditQuery { until: until.map(Input::raw), after: None, limit: Some(limit) };
+    let entries = connection.client()?.audit(&query).await?;
+    let headings = ["at", "operator", "from", "method", "path", "status", "reason"];
+    connection.report_table(&entries, &headings, |entry| {
+        row![
+            entry.at,
+            entry.operator,
+            entry.from,
+            entry.method,
+            entry.path,
+            entry.status,
+            entry.reason
+        ]
+    })
 }

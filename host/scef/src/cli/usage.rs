@@ -1,19 +1,18 @@
 //! `scef usage`.
 
 use anyhow::Result;
-use scef_admin::client::escape;
-use serde_json::json;
+use scef_admin::types::{DeviceTotal, Traffic, UsageQuery};
 
-use super::output;
-use super::remote::Connection;
+use super::connection::Connection;
+use super::output::{self, row};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// Show this partner's devices, and not the partners
+    /// List this partner's devices instead
     partner: Option<String>,
     /// Show only this device
     device: Option<String>,
-    /// Go on after this name; a listing holds 1000
+    /// Continue after this name; a page has 1000
     #[arg(long, value_name = "NAME", conflicts_with = "device")]
     after: Option<String>,
     #[command(flatten)]
@@ -21,21 +20,49 @@ pub(super) struct Arguments {
 }
 
 pub(super) async fn run(Arguments { partner, device, after, connection }: Arguments) -> Result<()> {
-    let name = if partner.is_some() { "device" } else { "partner" };
-    let columns = [
+    let client = connection.client()?;
+    let query = UsageQuery { after, limit: None };
+    match (partner, device) {
+        (None, _) => {
+            let totals = client.usage(&query).await?;
+            connection.report_table(&totals, &headings("partner"), |total| {
+                traffic_row(&total.partner, total.traffic)
+            })
+        }
+        (Some(partner), None) => {
+            let totals = client.partner_usage(&partner, &query).await?;
+            connection.report_table(&totals, &headings("device"), device_row)
+        }
+        (Some(partner), Some(device)) => {
+            let total = client.device_usage(&partner, &device).await?;
+            connection
+                .report(&total, |total| output::table(&headings("device"), [device_row(total)]))
+        }
+    }
+}
+
+fn headings(first: &str) -> [&str; 6] {
+    [
+        first,
+        "downlink messages",
+        "downlink bytes",
+        "uplink messages",
+        "uplink bytes",
+        "exception count",
+    ]
+}
+
+fn device_row(total: DeviceTotal) -> Vec<String> {
+    traffic_row(&total.device, total.traffic)
+}
+
+fn traffic_row(name: &str, traffic: Traffic) -> Vec<String> {
+    row![
         name,
-        "downlink_messages",
-        "downlink_bytes",
-        "uplink_messages",
-        "uplink_bytes",
-        "exception_count",
-    ];
-    let path: String =
-        partner.iter().chain(&device).map(|part| format!("/{}", escape(part))).collect();
-    let query = after.map(|name| format!("?after={}", escape(&name))).unwrap_or_default();
-    let reply = connection.client()?.get(&format!("/admin/v1/usage{path}{query}")).await?;
-    connection.report(reply, |body| match device {
-        Some(_) => output::table(&json!([body]), &columns),
-        None => output::table(body, &columns),
-    })
+        traffic.downlink_messages,
+        traffic.downlink_bytes,
+        traffic.uplink_messages,
+        traffic.uplink_bytes,
+        traffic.exception_count,
+    ]
 }
