@@ -117,10 +117,10 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
         paths.update(re.findall(r'\.route\(\s*"(/[^"]*)"', text))
         paths.update(re.findall(r'utoipa::path\([^"]*?\bpath = "(/[^"]*)"', text))
         name = source.relative_to(ROOT / "host")
-        if name.parts[0] in ("admin", "sandbox", "scef", "server"):
+        if name.parts[0] in ("admin", "nu", "sandbox", "scef", "server"):
             computed += [str(name)] * len(re.findall(r'\.(route\(\s*[^"\s]|nest|route_serv)', text))
     # A path that is not written out cannot be found here. These are T8's, and the PFDF's.
-    assert sorted(computed) == ["sandbox/src/api.rs", "server/src/signalling/pfdf.rs"]
+    assert sorted(computed) == ["nu/src/reports.rs", "sandbox/src/api.rs"]
 
     host = closing(Host(tmp_path)).configure([]).start()
     t8 = closing(httpx.Client(base_url=host.t8, headers=bearer(host.add_partner("acme"))))
