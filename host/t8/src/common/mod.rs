@@ -12,4 +12,5 @@ pub(crate) mod oauth;
 pub(crate) mod problems;
 pub(crate) mod query;
 pub(crate) mod routes;
+pub(crate) mod sockets;
 pub(crate) mod wire;

@@ -12,7 +12,7 @@ use scef_web::{Guard, RouteLabels};
 use super::authentication::Authenticator;
 use super::features::Features;
 use super::links::Links;
-use super::notify::Sockets;
+use super::sockets::Sockets;
 
 /// What every route needs from the listener that serves it.
 pub struct Frontend {

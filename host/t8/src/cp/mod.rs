@@ -1,8 +1,9 @@
 //! The CP parameter provisioning API (TS 29.122 clause 5.10).
 
-mod cancellation;
 mod links;
+mod requests;
 mod routes;
+mod schedule;
 mod service;
 
 use async_trait::async_trait;

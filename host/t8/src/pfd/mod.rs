@@ -2,6 +2,7 @@
 
 mod bodies;
 mod links;
+mod requests;
 mod routes;
 mod service;
 

@@ -3,7 +3,6 @@
 mod notifier;
 mod settings;
 mod signature;
-mod sockets;
 pub mod undelivered;
 mod websocket;
 
@@ -13,7 +12,6 @@ use axum::routing::{delete, get, post};
 use scef_core::api::Procedure;
 
 pub use self::notifier::HttpNotifier;
-pub use self::sockets::{SocketAddress, Sockets};
 pub use self::websocket::HeldElsewhere;
 use super::api::Api;
 use super::routes::{RouteKind, Routes};

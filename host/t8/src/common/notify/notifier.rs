@@ -20,7 +20,8 @@ use serde_json::Value;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::{Sockets, signature};
+use super::signature;
+use crate::common::sockets::Sockets;
 use crate::common::links::Links;
 
 /// The same on each retry, so that a partner can drop duplicates.

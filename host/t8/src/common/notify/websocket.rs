@@ -18,7 +18,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::Call;
-use super::sockets::{Outgoing, SocketAddress, Sockets};
+use crate::common::sockets::{Outgoing, SocketAddress, Sockets};
 use crate::common::api::Api;
 use crate::common::authentication::Authenticator;
 use crate::common::problems::problem;

@@ -1,7 +1,6 @@
 //! The PFD management API's routes (TS 29.122 clause 5.11.3).
 
 mod answers;
-mod requests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,7 +19,7 @@ use scef_engine::Shedding;
 use scef_web::Problem;
 
 use self::answers::{answer, is_long};
-use self::requests::{PfdData, PfdManagement};
+use super::requests::{PfdData, PfdManagement};
 use super::bodies::{self, report};
 use super::service::Pfd;
 use crate::common::features::Features;

@@ -11,7 +11,7 @@ use scef_web::Problem;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::FEATURES;
+use super::routes::FEATURES;
 use super::schedule::{self, ScheduledCommunicationTime};
 use crate::common::features::Features;
 use crate::common::links::Links;

@@ -10,7 +10,7 @@ use scef_engine::Driver;
 use scef_store::{Key, StoreError};
 use serde::de::IgnoredAny;
 
-use super::service::{Cp, Owner, PatternsDriver, name_index};
+use super::{Cp, Owner, PatternsDriver, name_index};
 
 /// How many records a search reads at a time.
 const PAGE: usize = 256;

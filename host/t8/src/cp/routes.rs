@@ -1,8 +1,5 @@
 //! The CP parameter provisioning API's routes (TS 29.122 clause 5.10.3).
 
-mod schedule;
-mod wire;
-
 use std::collections::BTreeMap;
 
 use axum::response::{IntoResponse, Response};
@@ -20,7 +17,7 @@ use scef_engine::Pager;
 use scef_web::{Problem, streaming};
 use serde_json::Value;
 
-use self::wire::{CpInfo, CpParameterSet, Offer};
+use super::requests::{self as wire, CpInfo, CpParameterSet, Offer};
 use super::service::Cp;
 use crate::common::features::Features;
 use crate::common::idempotency::Keyed;
@@ -30,7 +27,7 @@ use crate::common::query;
 use crate::common::routes::{RouteKind, Routes};
 
 /// None of the API's optional features applies to an SCEF (clause 5.10.4).
-const FEATURES: Features = Features(0);
+pub(super) const FEATURES: Features = Features(0);
 
 type Call = crate::common::call::Call<Cp>;
 

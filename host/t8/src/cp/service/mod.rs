@@ -1,5 +1,7 @@
 //! Runs CP provisioning on the engine: partners' requests, and repairs.
 
+mod cancellation;
+
 use std::sync::Arc;
 
 use scef_core::api::Api;
