@@ -8,6 +8,8 @@
 //! decodes both directions, so the host and the simulated network use the same code.
 //! [`adapters`] joins those commands to the procedures' network ports.
 
+#![warn(missing_docs)]
+
 pub mod adapters;
 pub mod codec;
 mod command;

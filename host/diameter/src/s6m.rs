@@ -10,10 +10,12 @@ use crate::values::{
 };
 use crate::{Application, Body, Command};
 
+/// Bit 0 of SIR-Flags: the request comes over S6m, and not S6n.
 const OVER_S6M: u32 = 1;
+/// The Service-ID of device triggering.
 const DEVICE_TRIGGER: u32 = 0;
 
-/// HSS-Cause: teleservice not provisioned, and call barred.
+/// The bits of HSS-Cause that rule out an SMS: teleservice not provisioned, and call barred.
 const NO_SMS: u32 = 0b110;
 
 impl Command for SubscriberQuery {
@@ -60,7 +62,8 @@ impl Body for SubscriberInformation {
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
-        let data = avps.get(&SERVICE_DATA)?.unwrap_or_default().get(&T4_DATA)?.unwrap_or_default();
+        let service = avps.get(&SERVICE_DATA)?.unwrap_or_default();
+        let data = service.get(&T4_DATA)?.unwrap_or_default();
         // The identities may be spread over several User-Identifiers.
         let identities = avps.all(&USER_IDENTIFIER)?.into_iter().fold(Avps::new(), Avps::and);
         Ok(SubscriberInformation {
@@ -70,12 +73,14 @@ impl Body for SubscriberInformation {
     }
 }
 
+/// The AVPs that name the nodes which can reach a device by SMS. T4 passes them on.
 pub(crate) fn encode_nodes(target: &SubscriberInformation) -> Avps {
     Avps::new()
         .with_each(&SERVING_NODE, &target.serving_node)
         .with_each(&ADDITIONAL_SERVING_NODE, &target.additional_nodes)
 }
 
+/// Reads a subscriber from `identities`, and its serving nodes from `nodes`.
 pub(crate) fn decode_nodes(
     identities: &Avps,
     nodes: &Avps,

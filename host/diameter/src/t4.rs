@@ -1,7 +1,7 @@
 //! T4: device triggers to the SMS-SC.
 //!
-//! TS 29.337 itself could not be read. The codes are those of TS 29.230, and of the dictionaries
-//! of python-diameter and Wireshark.
+//! This module has not been checked against TS 29.337, whose text was not available. The codes are
+//! from TS 29.230, and from the dictionaries of python-diameter and Wireshark.
 
 use std::time::Duration;
 
@@ -16,11 +16,16 @@ use crate::s6m::{decode_nodes, encode_nodes};
 use crate::values::{decode_subscriber, encode_address, encode_subscriber};
 use crate::{Application, Command};
 
+// The values of SM-Delivery-Outcome-T4.
 const ABSENT_SUBSCRIBER: u32 = 0;
 const SUCCESSFUL_TRANSFER: u32 = 2;
 
+/// The number in SM-RP-SMEA, if that AVP is present and can be read.
 fn decode_address(avps: &Avps) -> Option<Msisdn> {
-    Msisdn::decode(&Bytes::copy_from_slice(avps.get(&SM_RP_SMEA).ok()??.get(2..)?)).ok()
+    let address = avps.get(&SM_RP_SMEA).ok().flatten()?;
+    // The digits follow an octet for their count, and one for the type of address.
+    let digits = address.get(2..)?;
+    Msisdn::decode(&Bytes::copy_from_slice(digits)).ok()
 }
 
 impl Command for TriggerRequest {
@@ -34,7 +39,7 @@ impl Command for TriggerRequest {
         Avps::new()
             .with(&USER_IDENTIFIER, &encode_subscriber(&self.target.subscriber))
             .with(&SM_RP_SMEA, &encode_address(&self.from))
-            // The port says it all, and the grammar requires a payload.
+            // The port alone tells the device what to do, but the grammar requires a payload.
             .with(&PAYLOAD, &Bytes::from_static(&[0]))
             .and(encode_nodes(&self.target))
             .with(&REFERENCE_NUMBER, &self.reference)
@@ -66,13 +71,11 @@ impl Command for TriggerReport {
     type Answer = ();
 
     fn encode(&self) -> Avps {
+        let outcome = if self.delivered { SUCCESSFUL_TRANSFER } else { ABSENT_SUBSCRIBER };
         Avps::new()
             .with(&USER_IDENTIFIER, &encode_subscriber(&self.subscriber))
             .with_each(&SM_RP_SMEA, self.from.as_ref().map(encode_address))
-            .with(
-                &SM_DELIVERY_OUTCOME_T4,
-                if self.delivered { &SUCCESSFUL_TRANSFER } else { &ABSENT_SUBSCRIBER },
-            )
+            .with(&SM_DELIVERY_OUTCOME_T4, &outcome)
             .with_each(&REFERENCE_NUMBER, self.reference)
     }
 

@@ -12,12 +12,19 @@ use crate::dictionary::*;
 use crate::result::ProtocolError;
 use crate::{Application, Body, Command};
 
+// The values of Connection-Action.
 const ESTABLISH: u32 = 0;
 const RELEASE: u32 = 1;
 const UPDATE: u32 = 2;
 
+/// Bit 0 of CMR-Flags.
 const UE_REACHABLE: u32 = 1;
+/// Bit 0 of TDA-Flags.
 const ACKNOWLEDGED_DELIVERY: u32 = 1;
+
+/// The longest 3GPP-Charging-Characteristics that is kept. TS 29.061 gives it four hexadecimal
+/// digits, so one that is much longer is not worth storing.
+const MAX_CHARGING_CHARACTERISTICS: usize = 16;
 
 /// The two AVPs that follow Session-Id in every request.
 fn encode_connection(imsi: &Imsi, bearer: &BearerId) -> Avps {
@@ -26,7 +33,9 @@ fn encode_connection(imsi: &Imsi, bearer: &BearerId) -> Avps {
 }
 
 fn decode_connection(avps: &Avps) -> Result<(Imsi, BearerId), ProtocolError> {
-    Ok((avps.require(&USER_IDENTIFIER)?.require(&USER_NAME)?, avps.require(&BEARER_IDENTIFIER)?))
+    let imsi = avps.require(&USER_IDENTIFIER)?.require(&USER_NAME)?;
+    let bearer = avps.require(&BEARER_IDENTIFIER)?;
+    Ok((imsi, bearer))
 }
 
 impl Command for ConnectionRequest {
@@ -45,15 +54,14 @@ impl Command for ConnectionRequest {
             ConnectionAction::Release => (RELEASE, None, None),
             ConnectionAction::Unknown(action) => (*action, None, None),
         };
+        let rate_control =
+            self.plmn_downlink_limit.map(|limit| Avps::new().with(&DOWNLINK_RATE_LIMIT, &limit));
+
         encode_connection(&self.imsi, &self.bearer)
             .with_each(&CMR_FLAGS, flags)
             .with(&CONNECTION_ACTION, &action)
             .with_each(&SERVICE_SELECTION, apn)
-            .with_each(
-                &SERVING_PLMN_RATE_CONTROL,
-                self.plmn_downlink_limit
-                    .map(|limit| Avps::new().with(&DOWNLINK_RATE_LIMIT, &limit)),
-            )
+            .with_each(&SERVING_PLMN_RATE_CONTROL, rate_control)
             .with_each(&EXTENDED_PCO, &self.pco)
             .with_each(&CHARGING_CHARACTERISTICS, &self.access.charging_characteristics)
             .with_each(&RAT_TYPE, self.access.rat_type)
@@ -61,11 +69,11 @@ impl Command for ConnectionRequest {
             .with_each(&PACKET_REPORT, &self.reports)
     }
 
-    /// The procedure wants more of an establishment than is required here. A connection works
-    /// without the rest, so its absence is no reason to keep a device off the network.
+    /// TS 29.128 asks for more AVPs in an establishment than are required here. A connection works
+    /// without the others, so their absence is no reason to keep a device off the network.
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
         let (imsi, bearer) = decode_connection(avps)?;
-        // The grammar lets it be absent, and clause 5.7.3 then has it refused as any unknown one.
+        // The grammar lets the action be absent. Clause 5.7.3 then refuses it like an unknown one.
         let action = match avps.get(&CONNECTION_ACTION)?.unwrap_or(u32::MAX) {
             ESTABLISH => ConnectionAction::Establish { apn: avps.require(&SERVICE_SELECTION)? },
             RELEASE => ConnectionAction::Release,
@@ -75,16 +83,18 @@ impl Command for ConnectionRequest {
             }
             other => ConnectionAction::Unknown(other),
         };
+
         let access = Access {
             rat_type: avps.get(&RAT_TYPE)?,
             visited_plmn: avps.get(&VISITED_PLMN_ID)?,
-            // Four hexadecimal digits (TS 29.061); anything much longer is not worth storing.
-            charging_characteristics: (avps.get(&CHARGING_CHARACTERISTICS)?)
-                .filter(|text| text.len() <= 16),
+            charging_characteristics: avps
+                .get(&CHARGING_CHARACTERISTICS)?
+                .filter(|text| text.len() <= MAX_CHARGING_CHARACTERISTICS),
         };
-        let plmn_downlink_limit =
-            avps.get(&SERVING_PLMN_RATE_CONTROL)?.unwrap_or_default().get(&DOWNLINK_RATE_LIMIT)?;
-        let (pco, reports) = (avps.get(&EXTENDED_PCO)?, avps.all(&PACKET_REPORT)?);
+        let rate_control = avps.get(&SERVING_PLMN_RATE_CONTROL)?.unwrap_or_default();
+        let plmn_downlink_limit = rate_control.get(&DOWNLINK_RATE_LIMIT)?;
+        let pco = avps.get(&EXTENDED_PCO)?;
+        let reports = avps.all(&PACKET_REPORT)?;
         Ok(Self { imsi, bearer, action, access, pco, plmn_downlink_limit, reports })
     }
 }
@@ -112,25 +122,22 @@ impl Command for MoData {
     type Answer = ();
 
     fn encode(&self) -> Avps {
+        let counter = self.exception_count.map(|count| Avps::new().with(&COUNTER_VALUE, &count));
         encode_connection(&self.imsi, &self.bearer)
             .with_each(&NON_IP_DATA, &self.data)
-            .with_each(
-                &RRC_CAUSE_COUNTER,
-                self.exception_count.map(|count| Avps::new().with(&COUNTER_VALUE, &count)),
-            )
+            .with_each(&RRC_CAUSE_COUNTER, counter)
             .with_each(&EXCEPTION_DATA, self.exception_mark.map(u32::from))
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
         let (imsi, bearer) = decode_connection(avps)?;
+        let data = avps.get(&NON_IP_DATA)?;
+        let counter = avps.get(&RRC_CAUSE_COUNTER)?.unwrap_or_default();
         Ok(Self {
             imsi,
             bearer,
-            data: avps.get(&NON_IP_DATA)?,
-            exception_count: avps
-                .get(&RRC_CAUSE_COUNTER)?
-                .unwrap_or_default()
-                .get(&COUNTER_VALUE)?,
+            data,
+            exception_count: counter.get(&COUNTER_VALUE)?,
             exception_mark: avps.get(&EXCEPTION_DATA)?.map(|mark| mark != 0),
         })
     }
@@ -173,7 +180,7 @@ impl Body for Delivered {
         Avps::new().with_each(&TDA_FLAGS, self.acknowledged.then_some(ACKNOWLEDGED_DELIVERY))
     }
 
-    /// The packet has gone, whatever state the flags are in.
+    /// Flags that cannot be read are ignored, because the packet has been sent all the same.
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
         let flags = avps.get(&TDA_FLAGS).ok().flatten().unwrap_or(0);
         Ok(Delivered { acknowledged: flags & ACKNOWLEDGED_DELIVERY != 0 })

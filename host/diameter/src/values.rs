@@ -5,9 +5,13 @@ use scef_core::identity::{Apn, ExternalId, Imsi, Msisdn, NodeName, UserId};
 use scef_core::network::{BearerId, Plmn, Subscriber};
 
 use crate::codec::{Avps, Malformed, Value};
-use crate::dictionary::{EXTERNAL_IDENTIFIER, MSISDN, TYPE_OF_EXTERNAL_IDENTIFIER, USER_NAME};
+use crate::dictionary::{
+    EXTERNAL_IDENTIFIER, MSISDN, MTC_PROVIDER_ID, MTC_PROVIDER_INFO, TYPE_OF_EXTERNAL_IDENTIFIER,
+    USER_NAME,
+};
 use crate::result::ProtocolError;
 
+/// Implements [`Value`] for identifiers that are carried as UTF-8 text.
 macro_rules! textual {
     ($($type:ty),*) => {$(
         impl Value for $type {
@@ -24,6 +28,7 @@ macro_rules! textual {
 
 textual!(Apn, ExternalId, Imsi, NodeName);
 
+/// The half-octet that stands for no digit.
 const FILLER: u8 = 0xf;
 
 /// TBCD (TS 29.002): two digits to an octet, the first in the low half.
@@ -33,11 +38,13 @@ fn pack_digits(digits: &str) -> Vec<u8> {
     digits.as_bytes().chunks(2).map(octet).collect()
 }
 
+/// The halves of each octet, the low one first.
 fn nibbles(data: &[u8]) -> impl Iterator<Item = u8> {
     data.iter().flat_map(|octet| [octet & 0xf, octet >> 4])
 }
 
-fn digits(nibbles: impl IntoIterator<Item = u8>) -> Result<String, Malformed> {
+/// Reads TBCD half-octets as decimal digits, and skips the fillers.
+fn unpack_digits(nibbles: impl IntoIterator<Item = u8>) -> Result<String, Malformed> {
     let digits = nibbles.into_iter().filter(|nibble| *nibble != FILLER);
     digits.map(|digit| char::from_digit(digit.into(), 10).ok_or(Malformed::Value)).collect()
 }
@@ -48,15 +55,16 @@ impl Value for Msisdn {
     }
 
     fn decode(data: &Bytes) -> Result<Self, Malformed> {
-        digits(nibbles(data))?.parse().map_err(|_| Malformed::Value)
+        unpack_digits(nibbles(data))?.parse().map_err(|_| Malformed::Value)
     }
 }
 
-/// An SM-RP-SMEA (TS 23.040 clause 9.1.2.5): the count of digits, the type of address, and the digits.
+/// An SM-RP-SMEA (TS 23.040 clause 9.1.2.5): the count of digits, the type of address, and the
+/// digits.
 pub(crate) fn encode_address(number: &Msisdn) -> Bytes {
     const INTERNATIONAL_E164: u8 = 0x91;
-    let digits = u8::try_from(number.as_str().len()).unwrap_or(0);
-    [digits, INTERNATIONAL_E164].into_iter().chain(number.encode()).collect()
+    let count = u8::try_from(number.as_str().len()).unwrap_or(0);
+    [count, INTERNATIONAL_E164].into_iter().chain(number.encode()).collect()
 }
 
 /// TS 29.272 clause 7.3.9: the network code's third digit, if any, follows the country code.
@@ -64,19 +72,20 @@ impl Value for Plmn {
     const SHORTEST: usize = 3;
 
     fn encode(&self) -> Bytes {
-        let digit = |place: usize| self.0.as_bytes().get(place).map_or(FILLER, |digit| digit & 0xf);
+        let Self(digits) = self;
+        let digit = |place: usize| digits.as_bytes().get(place).map_or(FILLER, |digit| digit & 0xf);
         vec![digit(1) << 4 | digit(0), digit(5) << 4 | digit(2), digit(4) << 4 | digit(3)].into()
     }
 
     fn decode(data: &Bytes) -> Result<Self, Malformed> {
         match nibbles(data).take(7).collect::<Vec<_>>()[..] {
-            [c1, c2, c3, n3, n1, n2] => digits([c1, c2, c3, n1, n2, n3]).map(Self),
+            [c1, c2, c3, n3, n1, n2] => unpack_digits([c1, c2, c3, n1, n2, n3]).map(Self),
             _ => Err(Malformed::Length),
         }
     }
 }
 
-/// The specifications leave the layout open, so it is kept as it came and sent back the same.
+/// The specifications leave a bearer id's layout open, so it is kept and sent back as it came.
 impl Value for BearerId {
     const SHORTEST: usize = 1;
 
@@ -90,6 +99,7 @@ impl Value for BearerId {
     }
 }
 
+/// The Type-Of-External-Identifier of a group.
 const GROUP: u32 = 1;
 
 /// The members of a User-Identifier that names a user as a partner does.
@@ -104,13 +114,16 @@ pub(crate) fn encode_user(user: &UserId) -> Avps {
 }
 
 pub(crate) fn decode_user(members: &Avps) -> Result<UserId, ProtocolError> {
-    Ok(match (members.get(&EXTERNAL_IDENTIFIER)?, members.get(&TYPE_OF_EXTERNAL_IDENTIFIER)?) {
+    let external_id = members.get(&EXTERNAL_IDENTIFIER)?;
+    let id_type = members.get(&TYPE_OF_EXTERNAL_IDENTIFIER)?;
+    Ok(match (external_id, id_type) {
         (Some(id), Some(GROUP)) => UserId::Group(id),
         (Some(id), _) => UserId::External(id),
         (None, _) => UserId::Msisdn(members.require(&MSISDN)?),
     })
 }
 
+/// The members of a User-Identifier that names a subscriber as the network does.
 pub(crate) fn encode_subscriber(subscriber: &Subscriber) -> Avps {
     Avps::new()
         .with(&USER_NAME, &subscriber.imsi)
@@ -126,4 +139,14 @@ pub(crate) fn decode_subscriber(members: &Avps) -> Result<Subscriber, ProtocolEr
         msisdn: members.all(&MSISDN).unwrap_or_default().into_iter().next(),
         external_id: external_ids.into_iter().next(),
     })
+}
+
+/// An MTC-Provider-Info, or no AVP if there is no provider.
+pub(crate) fn encode_provider(id: Option<&String>) -> Avps {
+    let info = id.map(|id| Avps::new().with(&MTC_PROVIDER_ID, id));
+    Avps::new().with_each(&MTC_PROVIDER_INFO, info)
+}
+
+pub(crate) fn decode_provider(avps: &Avps) -> Result<Option<String>, ProtocolError> {
+    avps.get(&MTC_PROVIDER_INFO)?.unwrap_or_default().get(&MTC_PROVIDER_ID)
 }

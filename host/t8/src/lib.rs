@@ -1,10 +1,16 @@
 //! The T8 APIs of 3GPP TS 29.122.
 //!
-//! Each API is one folder: [`nidd`], [`pfd`] and [`cp`]. In it, `routes` speaks HTTP and JSON, and
-//! `service` runs the procedures of `scef_core` on the engine. The folders do not use each other.
-//! What they share is in `common`: tokens, problems, idempotency keys and notifications.
+//! Each API is one folder: [`nidd`], [`pfd`] and [`cp`]. The folders do not use each other. What
+//! they share is in `common`: tokens, problems, idempotency keys and notifications. Each has:
+//!
+//! - `routes`, the HTTP handlers;
+//! - `requests`, the JSON that partners send, and `bodies`, the JSON that they receive;
+//! - `links`, the addresses of its resources;
+//! - `service`, which runs the procedures of `scef_core` on the engine.
 //!
 //! [`Apis`] is the only list of them. Start with `nidd/routes/deliveries.rs` to follow a downlink.
+
+#![warn(missing_docs)]
 
 mod common;
 pub mod cp;
@@ -13,6 +19,7 @@ pub mod pfd;
 
 use std::sync::Arc;
 
+use scef_core::api::Procedure;
 use scef_core::cp::network::CpNetwork;
 use scef_core::identity::PartnerId;
 use scef_core::nidd::network::NiddNetwork;
@@ -25,10 +32,10 @@ pub use self::common::authentication::Authenticator;
 pub use self::common::links::Links;
 use self::common::notify;
 pub use self::common::notify::{HeldElsewhere, HttpNotifier, undelivered};
-pub use self::common::sockets::{SocketAddress, Sockets};
 pub use self::common::oauth::token_route;
 pub use self::common::problems::problem;
 pub use self::common::routes::{Frontend, Routes};
+pub use self::common::sockets::{SocketAddress, Sockets};
 use self::cp::Cp;
 use self::nidd::{Nidd, OtherHosts};
 use self::pfd::Pfd;
@@ -44,6 +51,10 @@ pub struct Networks {
     /// The other hosts on the same store, if it is shared.
     pub other_hosts: Option<Arc<dyn OtherHosts>>,
 }
+
+/// The names of the optional members in each API's requests.
+const OPTIONAL_MEMBERS: &[&[&str]] =
+    &[nidd::OPTIONAL_MEMBERS, pfd::OPTIONAL_MEMBERS, cp::OPTIONAL_MEMBERS];
 
 /// All the APIs, on one engine. It is cheap to clone.
 #[derive(Clone)]
@@ -80,7 +91,8 @@ impl Apis {
         for api in &apis {
             api.add_routes(&mut routes);
         }
-        notify::add_routes(&mut routes, apis.into());
+        // Policies know no class for these routes, and they are most like managing a configuration.
+        notify::add_routes(&mut routes, apis.into(), Procedure::NiddConfiguration);
         routes
     }
 

@@ -4,16 +4,19 @@ use scef_core::nidd::messages::{
     AuthorizationRequest, AuthorizationUpdate, Grant, Grantee, MemberSegment, Members, Validity,
 };
 
-use super::{decode_provider, encode_provider};
 use crate::codec::{Avps, Definition};
 use crate::dictionary::*;
 use crate::result::ProtocolError;
-use crate::values::{decode_subscriber, decode_user, encode_subscriber, encode_user};
+use crate::values::{
+    decode_provider, decode_subscriber, decode_user, encode_provider, encode_subscriber,
+    encode_user,
+};
 use crate::{Application, Body, Command};
 
+/// The command code of every NIR, in either direction.
 const NIDD_INFORMATION: u32 = 8_388_726;
 
-/// Bit 0, of NIR-Flags and of NIA-Flags alike.
+/// Bit 0 of both NIR-Flags and NIA-Flags: more members will follow.
 const INCOMPLETE_LIST: u32 = 1;
 
 fn encode_members(members: &Members, flags: &Definition<u32>) -> Avps {
@@ -23,7 +26,8 @@ fn encode_members(members: &Members, flags: &Definition<u32>) -> Avps {
 }
 
 fn decode_members(avps: &Avps, flags: &Definition<u32>) -> Result<Members, ProtocolError> {
-    // The grammar lets a member go without an IMSI. That one cannot be served, but the others can.
+    // The grammar lets a member go without an IMSI. Such a member cannot be served, but the
+    // others can.
     let listed = avps.all(&GROUP_USER_IDENTIFIER)?;
     let subscribers: Vec<_> =
         listed.iter().filter_map(|member| decode_subscriber(member).ok()).collect();
@@ -31,7 +35,9 @@ fn decode_members(avps: &Avps, flags: &Definition<u32>) -> Result<Members, Proto
         let count = listed.len() - subscribers.len();
         tracing::warn!(count, "left out members of a group that the HSS gave no IMSI for");
     }
-    Ok(Members { subscribers, incomplete: avps.get(flags)?.unwrap_or(0) & INCOMPLETE_LIST != 0 })
+
+    let incomplete = avps.get(flags)?.unwrap_or(0) & INCOMPLETE_LIST != 0;
+    Ok(Members { subscribers, incomplete })
 }
 
 /// The NIR that the SCEF sends.
@@ -69,25 +75,24 @@ impl Body for Grant {
             Grantee::Device(subscriber) => (encode_subscriber(subscriber), Avps::new()),
             Grantee::Group(members) => (Avps::new(), encode_members(members, &NIA_FLAGS)),
         };
-        let response = Some(response.with_each(&GRANTED_VALIDITY_TIME, self.until))
-            .filter(|it| !it.0.is_empty());
+        let response = response.with_each(&GRANTED_VALIDITY_TIME, self.until);
+        let response = (!response.0.is_empty()).then_some(response);
         Avps::new().with_each(&NIDD_AUTHORIZATION_RESPONSE, response).and(members)
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
-        let (response, members) = (
-            avps.get(&NIDD_AUTHORIZATION_RESPONSE)?.unwrap_or_default(),
-            decode_members(avps, &NIA_FLAGS)?,
-        );
-        let grantee = match members == Members::default() {
-            true => Grantee::Device(decode_subscriber(&response)?),
-            false => Grantee::Group(members),
+        let response = avps.get(&NIDD_AUTHORIZATION_RESPONSE)?.unwrap_or_default();
+        let members = decode_members(avps, &NIA_FLAGS)?;
+        let grantee = if members == Members::default() {
+            Grantee::Device(decode_subscriber(&response)?)
+        } else {
+            Grantee::Group(members)
         };
         Ok(Grant { grantee, until: response.get(&GRANTED_VALIDITY_TIME)? })
     }
 }
 
-/// The NIR with which the HSS goes on with a group's members.
+/// The NIR with which the HSS sends more of a group's members.
 impl Command for MemberSegment {
     const APPLICATION: Application = Application::S6t;
     const CODE: u32 = NIDD_INFORMATION;
@@ -99,7 +104,8 @@ impl Command for MemberSegment {
     fn recognises(avps: &Avps) -> bool {
         let has_flags = !avps.only(&NIR_FLAGS).0.is_empty();
         let is_update = !avps.only(&NIDD_AUTHORIZATION_UPDATE).0.is_empty();
-        (has_flags && !is_update) || !avps.only(&GROUP_USER_IDENTIFIER).0.is_empty()
+        let has_members = !avps.only(&GROUP_USER_IDENTIFIER).0.is_empty();
+        (has_flags && !is_update) || has_members
     }
 
     fn encode(&self) -> Avps {
@@ -127,10 +133,10 @@ impl Command for AuthorizationUpdate {
         let validities = self.validities.iter().map(|Validity { apn, until }| {
             Avps::new().with(&GRANTED_VALIDITY_TIME, until).with_each(&SERVICE_SELECTION, apn)
         });
-        Avps::new().with(&USER_IDENTIFIER, &encode_subscriber(&self.subscriber)).with(
-            &NIDD_AUTHORIZATION_UPDATE,
-            &Avps::new().with_each(&APN_VALIDITY_TIME, validities),
-        )
+        let update = Avps::new().with_each(&APN_VALIDITY_TIME, validities);
+        Avps::new()
+            .with(&USER_IDENTIFIER, &encode_subscriber(&self.subscriber))
+            .with(&NIDD_AUTHORIZATION_UPDATE, &update)
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
@@ -139,7 +145,7 @@ impl Command for AuthorizationUpdate {
         let mut validities = Vec::new();
         for members in update.all(&APN_VALIDITY_TIME)? {
             let until = members.require(&GRANTED_VALIDITY_TIME)?;
-            // A name that is no APN of ours must not keep the others from taking effect.
+            // An APN that cannot be read must not keep the others from taking effect.
             if let Ok(apn) = members.get(&SERVICE_SELECTION) {
                 validities.push(Validity { apn, until });
             }

@@ -10,11 +10,14 @@ use crate::result::{Code, ProtocolError, Reply};
 use crate::values::{decode_user, encode_user};
 use crate::{Application, Command};
 
+/// The command code of the Reporting-Information-Request.
 const RIR: u32 = 8_388_719;
 
+/// The result that says that the SCEF does not know an SCEF-Reference-ID.
 const REFERENCE_UNKNOWN: u32 = 5515;
 
-// These groups are not in the dictionary, which would refuse their members that are about monitoring.
+// These grouped AVPs are kept out of the dictionary. If they were in it, their members would be
+// checked, and those about monitoring would be refused as unknown.
 const MONITORING_EVENT_REPORT: Definition<Avps> =
     Definition::new("Monitoring-Event-Report", 3123, TGPP, true);
 const SERVICE_REPORT: Definition<Avps> = Definition::new("Service-Report", 3152, TGPP, true);
@@ -23,7 +26,7 @@ const GROUP_REPORT_ITEM: Definition<Avps> = Definition::new("Group-Report-Item",
 const MONITORING_EVENT_REPORT_STATUS: Definition<Avps> =
     Definition::new("Monitoring-Event-Report-Status", 3171, TGPP, false);
 
-/// The one RIR that changes anything here.
+/// The RIR with which the HSS cancels all of a user's CP sets. No other RIR changes anything here.
 impl Command for PatternsCancelled {
     const APPLICATION: Application = Application::S6t;
     const CODE: u32 = RIR;
@@ -36,11 +39,8 @@ impl Command for PatternsCancelled {
     }
 
     fn encode(&self) -> Avps {
-        let user = self
-            .names
-            .iter()
-            .map(encode_user)
-            .fold(Avps::new().with_each(&USER_NAME, &self.imsi), Avps::and);
+        let imsi = Avps::new().with_each(&USER_NAME, &self.imsi);
+        let user = self.names.iter().map(encode_user).fold(imsi, Avps::and);
         Avps::new().with(&USER_IDENTIFIER, &user).with(&RIR_FLAGS, &ALL_PATTERNS)
     }
 
@@ -59,9 +59,11 @@ impl Command for PatternsCancelled {
     }
 }
 
-/// Any other RIR. Clause 7.2.2.3 has it answered with success, unless it is about monitoring.
+/// An RIR that cancels no CP sets. Clause 7.2.2.3 has it answered with success, unless it is about
+/// monitoring.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HssReport {
+    /// The results of configuring groups.
     pub groups: Vec<GroupReport>,
     /// The monitoring events that it reports, each by its reference and the SCEF that it names.
     events: Vec<(u32, Option<NodeName>)>,
@@ -72,14 +74,15 @@ pub struct HssReport {
 pub struct GroupReport {
     /// The configuration's SCEF-Reference-ID.
     pub reference: u32,
+    /// How many members this report covers.
     pub members: usize,
-    /// How many of those members it failed for.
+    /// For how many of those members the configuration failed.
     pub failed: usize,
 }
 
 impl HssReport {
-    /// The answer of `scef`, if the HSS reports monitoring events. This SCEF configures none, and the
-    /// answer makes the HSS delete them.
+    /// The answer that `scef` must give if the report has monitoring events. This SCEF configures
+    /// none, and the answer makes the HSS delete them.
     pub fn refusal(&self, scef: &NodeName) -> Option<Reply> {
         let statuses = self.events.iter().map(|(reference, named)| {
             Avps::new()
@@ -99,19 +102,23 @@ impl Command for HssReport {
 
     type Answer = ();
 
-    /// Only the references, since the members' names are not kept.
+    /// Writes only the references, since the members' names are not kept.
     fn encode(&self) -> Avps {
-        let naming = |reference| Avps::new().with(&SCEF_REFERENCE_ID, reference);
-        let events =
-            self.events.iter().map(|(reference, scef)| naming(reference).with_each(&SCEF_ID, scef));
-        Avps::new()
-            .with_each(&MONITORING_EVENT_REPORT, events)
-            .with_each(&GROUP_REPORT, self.groups.iter().map(|group| naming(&group.reference)))
+        let with_reference = |reference| Avps::new().with(&SCEF_REFERENCE_ID, reference);
+        let events = self
+            .events
+            .iter()
+            .map(|(reference, scef)| with_reference(reference).with_each(&SCEF_ID, scef));
+        Avps::new().with_each(&MONITORING_EVENT_REPORT, events).with_each(
+            &GROUP_REPORT,
+            self.groups.iter().map(|group| with_reference(&group.reference)),
+        )
     }
 
     fn decode(avps: &Avps) -> Result<Self, ProtocolError> {
-        // Flags that cannot be read may have been meant to cancel the sets.
+        // Flags that cannot be read are an error, because they may have been meant to cancel sets.
         avps.get(&RIR_FLAGS)?;
+
         let mut events = Vec::new();
         for event in avps.all(&MONITORING_EVENT_REPORT)? {
             events.push((event.require(&SCEF_REFERENCE_ID)?, event.get(&SCEF_ID)?));

@@ -1,4 +1,4 @@
-//! Whose token it is.
+//! Finding the partner that a bearer token belongs to.
 
 use std::sync::Arc;
 
@@ -7,14 +7,18 @@ use scef_control::access::Issuer;
 use scef_core::identity::PartnerId;
 use scef_web::Problem;
 
+/// Checks the bearer tokens that partners present.
 #[derive(Clone)]
 pub struct Authenticator {
+    /// The partners, with the credentials that our own tokens are checked against.
     pub registry: Arc<Registry>,
+    /// The operator's authorization server, if its tokens are accepted too.
     pub issuer: Option<Arc<Issuer>>,
 }
 
 impl Authenticator {
-    /// The partner, if the token is ours or the issuer's, is in date, and names one that exists.
+    /// Returns the token's partner. The token must be ours or the issuer's, must not have expired,
+    /// and must name a partner that exists.
     pub async fn partner(&self, token: &str) -> Result<PartnerId, Problem> {
         let mut partner = self.registry.authenticate(token);
         if let (None, Some(issuer)) = (&partner, &self.issuer) {
@@ -25,6 +29,7 @@ impl Authenticator {
     }
 }
 
+/// Counts a failed authentication, and returns the 401 for it.
 pub(crate) fn invalid() -> Problem {
     metrics::counter!("scef_authentication_failures_total", "door" => "t8").increment(1);
     Problem::unauthenticated("the token is not valid, or has expired")

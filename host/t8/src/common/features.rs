@@ -7,10 +7,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 pub(crate) struct Features(pub u32);
 
 impl Features {
+    /// The set of the features with these numbers, which start at 1.
     pub(crate) const fn numbered(mut numbers: &[u32]) -> Self {
         let mut bits = 0;
         while let [number, rest @ ..] = numbers {
-            (bits, numbers) = (bits | 1 << (*number - 1), rest);
+            bits |= 1 << (*number - 1);
+            numbers = rest;
         }
         Self(bits)
     }

@@ -2,6 +2,7 @@
 
 use axum::extract::{FromRequest, Request};
 use http::{HeaderName, Method};
+use scef_core::id::ResourceId;
 use scef_core::receipt::IdempotencyKey;
 use scef_engine::{EarlierRequest, Error};
 use scef_web::{Problem, body};
@@ -12,44 +13,57 @@ use crate::common::call::Call;
 use crate::common::members;
 
 const HEADER: HeaderName = HeaderName::from_static("idempotency-key");
-const LONGEST: usize = 255;
+const MAX_KEY_LENGTH: usize = 255;
 
-/// A JSON body and, for a POST, its key.
-pub(crate) struct Keyed<T>(pub T, pub Option<Key>);
+/// A JSON body and, for a POST that has the header, its idempotency key.
+pub(crate) struct IdempotentBody<T>(pub T, pub Option<RequestKey>);
 
-pub(crate) struct Key {
-    text: Vec<u8>,
+/// An idempotency key as the request gave it, before it is tied to a partner.
+pub(crate) struct RequestKey {
+    text: String,
+    /// A hash of the path and the body, which shows whether a repeat is the same request.
     content: u128,
 }
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Keyed<T> {
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for IdempotentBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let mut given = request.headers().get_all(HEADER).iter();
-        let text = given.next().filter(|_| request.method() == Method::POST);
-        // The IETF's draft puts it in quotes, and most clients do not.
-        let text = text.map(|text| text.to_str().unwrap_or_default().trim_matches('"').to_owned());
-        if text
-            .as_ref()
-            .is_some_and(|it| !(1..=LONGEST).contains(&it.len()) || given.next().is_some())
-        {
-            let detail =
-                format!("Idempotency-Key must come once, with 1 to {LONGEST} ASCII characters");
-            return Err(Problem::malformed(&detail).about("Idempotency-Key", detail));
-        }
-        let key = text.map(|text| (text, request.uri().path().to_owned()));
+        let text_and_path = key_text(&request)?.map(|text| (text, request.uri().path().to_owned()));
         let bytes = body::read_json(request).await?;
         let value = members::parse(&bytes)?;
-        let key = key.map(|(text, path)| {
-            // A client may well write the same members in another order.
-            let members = body::parse::<serde_json::Value>(&bytes)?.to_string();
-            Ok::<_, Problem>(Key { text: text.into(), content: hash(&path, members.as_bytes()) })
-        });
+        let key = text_and_path.map(|(text, path)| RequestKey::new(text, &path, &bytes));
         Ok(Self(value, key.transpose()?))
     }
 }
 
+impl RequestKey {
+    fn new(text: String, path: &str, json: &[u8]) -> Result<Self, Problem> {
+        // The body is written out again, because a client may repeat its members in another order.
+        let canonical = body::parse::<serde_json::Value>(json)?.to_string();
+        Ok(Self { text, content: hash(path, canonical.as_bytes()) })
+    }
+}
+
+/// The value of the header, if the request is a POST and has it.
+fn key_text(request: &Request) -> Result<Option<String>, Problem> {
+    if request.method() != Method::POST {
+        return Ok(None);
+    }
+    let mut values = request.headers().get_all(HEADER).iter();
+    let Some(value) = values.next() else { return Ok(None) };
+
+    // The IETF's draft puts the key in quotes, and most clients do not.
+    let text = value.to_str().unwrap_or_default().trim_matches('"');
+    if !(1..=MAX_KEY_LENGTH).contains(&text.len()) || values.next().is_some() {
+        let detail =
+            format!("Idempotency-Key must come once, with 1 to {MAX_KEY_LENGTH} ASCII characters");
+        return Err(Problem::malformed(&detail).about("Idempotency-Key", detail));
+    }
+    Ok(Some(text.to_owned()))
+}
+
+/// The first 128 bits of the SHA-256 of both parts, with a zero byte between them.
 fn hash(first: &str, second: &[u8]) -> u128 {
     let digest =
         Sha256::new().chain_update(first).chain_update([0]).chain_update(second).finalize();
@@ -57,15 +71,20 @@ fn hash(first: &str, second: &[u8]) -> u128 {
 }
 
 impl<A> Call<A> {
-    /// Puts the request under its key. Returns the earlier one that it repeats, if it does.
-    pub(crate) async fn repeats(
+    /// Gives the caller its idempotency key. Returns the earlier request with that key, if any.
+    pub(crate) async fn find_earlier(
         &mut self,
-        key: Option<Key>,
+        key: Option<RequestKey>,
     ) -> Result<Option<EarlierRequest>, Error> {
-        self.caller.key = key.map(|Key { text, content }| IdempotencyKey {
-            name: hash(self.caller.partner.as_str(), &text),
+        self.caller.key = key.map(|RequestKey { text, content }| IdempotencyKey {
+            name: hash(self.caller.partner.as_str(), text.as_bytes()),
             content,
         });
         self.engine().earlier_request(&self.caller).await
+    }
+
+    /// The id of the resource that a POST creates. It comes from the first request with the key.
+    pub(crate) fn created_id(&self, earlier: Option<&EarlierRequest>) -> ResourceId {
+        earlier.map_or(self.caller.request, |earlier| earlier.request).into()
     }
 }

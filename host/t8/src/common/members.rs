@@ -11,54 +11,39 @@ use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer};
 
-/// The members that no request needs. TS 29.500 clause 5.2.7.2 gives their faults a cause of their own.
-const OPTIONAL: [&str; 27] = [
-    "allowedDelay",
-    "batteryInds",
-    "communicationDurationTime",
-    "daysOfWeek",
-    "dnProtocol",
-    "duration",
-    "maximumLatency",
+/// The optional members that several APIs have. Each API lists the rest of its own.
+const SHARED_OPTIONAL_MEMBERS: &[&str] = &[
     "mtcProviderId",
-    "niddDownlinkDataTransfers",
-    "pdnEstablishmentOption",
-    "periodicCommunicationIndicator",
-    "periodicTime",
-    "priority",
-    "rdsPort",
-    "rdsPorts",
-    "reliableDataService",
     "requestTestNotification",
     "requestWebsocketUri",
-    "scheduledCommunicationTime",
-    "skipUeInquiry",
-    "stationaryIndication",
     "supportedFeatures",
-    "timeOfDayEnd",
-    "timeOfDayStart",
-    "trafficProfile",
-    "validityTime",
     "websockNotifConfig",
 ];
 
-/// The member at `at` is wrong.
+/// The 400 that says why the member at `at` is wrong.
 pub(crate) fn invalid(at: &Pointer, reason: impl Display) -> Problem {
-    with_its_cause(Problem::invalid_at(at, reason))
+    mark_if_optional(Problem::invalid_at(at, reason))
 }
 
-fn with_its_cause(mut problem: Problem) -> Problem {
+/// Gives a fault in an optional member its own cause (TS 29.500 clause 5.2.7.2).
+fn mark_if_optional(mut problem: Problem) -> Problem {
+    // A fault in an item of a list counts as a fault in the list.
     let is_name = |part: &&str| part.parse::<usize>().is_err();
     let name = problem.incorrect_member().and_then(|at| at.rsplit('/').find(is_name));
-    if name.is_some_and(|name| OPTIONAL.contains(&name)) {
+    if name.is_some_and(is_optional) {
         problem.cause = "OPTIONAL_IE_INCORRECT";
     }
     problem
 }
 
+fn is_optional(name: &str) -> bool {
+    SHARED_OPTIONAL_MEMBERS.contains(&name)
+        || crate::OPTIONAL_MEMBERS.iter().any(|names| names.contains(&name))
+}
+
 /// Reads a request's JSON.
 pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Problem> {
-    body::parse(bytes).map_err(with_its_cause)
+    body::parse(bytes).map_err(mark_if_optional)
 }
 
 /// The JSON body of a request that takes no `Idempotency-Key`.
@@ -82,7 +67,8 @@ pub(crate) fn nullable<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     Option::deserialize(from).map(Some)
 }
 
-/// What a patch gives for the member `name` of the object at `at`, which the resource must keep.
+/// Refuses `null` for a member that a patch may change but not remove. The member is called `name`,
+/// and is in the object at `at`.
 pub(crate) fn not_null<T>(
     at: &Pointer,
     name: &str,
@@ -93,19 +79,23 @@ pub(crate) fn not_null<T>(
         .transpose()
 }
 
-/// A value of an enumeration that later releases may add to. One that is unknown is ignored
-/// (TS 29.500 clause 6.6.2).
+/// A value of an enumeration that later 3GPP releases may add to. An unknown value is ignored (TS
+/// 29.500 clause 6.6.2).
 #[derive(Clone, Copy)]
 pub(crate) struct Extensible<T>(Option<T>);
 
 impl<T> Extensible<T> {
+    /// The value, unless it is unknown.
     pub(crate) fn known(self) -> Option<T> {
         self.0
     }
 
     /// In a patch, an unknown value leaves the member as it is.
     pub(crate) fn patch(member: Patchable<Self>) -> Patchable<T> {
-        member?.map_or(Some(None), |value| value.0.map(Some))
+        match member? {
+            Some(value) => value.known().map(Some),
+            None => Some(None),
+        }
     }
 }
 
@@ -116,7 +106,8 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Extensible<T> {
     }
 }
 
-/// An object whose keys are the partner's. None may come twice, since the first would be lost.
+/// An object whose keys the partner chooses. A repeated key is refused, since its first value would
+/// be lost.
 pub(crate) struct Entries<T>(pub BTreeMap<String, T>);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
@@ -138,7 +129,7 @@ impl<'de, T: Deserialize<'de>> de::Visitor<'de> for EntriesVisitor<T> {
         let mut entries = BTreeMap::new();
         while let Some(key) = from.next_key::<String>()? {
             if entries.contains_key(&key) {
-                // In serde's words for a struct's member, from which the error gets its pointer.
+                // The error's pointer is read from this wording, which is serde's own for a struct.
                 return Err(de::Error::custom(format_args!("duplicate field `{key}`")));
             }
             entries.insert(key, from.next_value()?);
@@ -147,10 +138,10 @@ impl<'de, T: Deserialize<'de>> de::Visitor<'de> for EntriesVisitor<T> {
     }
 }
 
-/// Free text that is stored, and perhaps passed to the network.
+/// Checks free text that will be stored, and perhaps passed to the network.
 pub(crate) fn short_text(at: &Pointer, text: String) -> Result<String, Problem> {
-    match (1..=256).contains(&text.len()) && !text.contains(char::is_control) {
-        true => Ok(text),
-        false => Err(invalid(at, "must be one line of 1 to 256 bytes")),
+    if !(1..=256).contains(&text.len()) || text.contains(char::is_control) {
+        return Err(invalid(at, "must be one line of 1 to 256 bytes"));
     }
+    Ok(text)
 }

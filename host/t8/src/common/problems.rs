@@ -12,6 +12,7 @@ use scef_web::Problem;
 
 use crate::common::members::invalid;
 
+/// The answer that T8 gives for a refusal, or for a failure of the store.
 pub fn problem(error: impl Into<Error>) -> Problem {
     let refusal = match error.into() {
         Error::Refused(refusal) => refusal,
@@ -77,12 +78,12 @@ pub fn problem(error: impl Into<Error>) -> Problem {
             (StatusCode::SERVICE_UNAVAILABLE, "TARGET_NF_NOT_REACHABLE")
         }
         Refusal::Hss(_) => (StatusCode::INTERNAL_SERVER_ERROR, "UNSPECIFIED_NF_FAILURE"),
-        Refusal::Undelivered(why) => (StatusCode::INTERNAL_SERVER_ERROR, undelivered(*why)),
+        Refusal::Undelivered(why) => (StatusCode::INTERNAL_SERVER_ERROR, undelivered_cause(*why)),
     };
     Problem::new(status, cause, refusal)
 }
 
-fn undelivered(why: Undelivered) -> &'static str {
+fn undelivered_cause(why: Undelivered) -> &'static str {
     match why {
         Undelivered::NoBearer => "NO_PDN_CONNECTION",
         Undelivered::Unreachable { .. } => "TEMPORARILY_NOT_REACHABLE",

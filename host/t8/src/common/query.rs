@@ -8,10 +8,11 @@ use scef_core::identity::{UserId, excerpt};
 use scef_web::Problem;
 use serde_json::json;
 
-use crate::common::features::Features;
+use super::features::Features;
+use super::wire::ONE_USER;
 
 /// The parameters that name a user.
-pub(crate) const USER: [&str; 3] = ["externalId", "msisdn", "externalGroupId"];
+pub(crate) const USER_PARAMETERS: [&str; 3] = ["externalId", "msisdn", "externalGroupId"];
 
 /// The names and values in a query.
 pub(crate) fn parameters(uri: &Uri) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
@@ -23,30 +24,33 @@ pub(crate) fn check(uri: &Uri, known: &[&str], features: Features) -> Result<(),
     let Some((name, _)) = parameters(uri).find(|(name, _)| !known.contains(&name.as_ref())) else {
         return Ok(());
     };
-    let problem = wrong("INVALID_QUERY_PARAM", &name, "this operation has no such parameter");
+    let problem =
+        bad_parameter("INVALID_QUERY_PARAM", &name, "this operation has no such parameter");
     Err(problem.with_member("supportedFeatures", json!(features)))
 }
 
 /// The user that a [checked](check) query names.
 pub(crate) fn user(uri: &Uri) -> Result<UserId, Problem> {
     const INCORRECT: &str = "MANDATORY_QUERY_PARAM_INCORRECT";
+
     let mut given = parameters(uri);
-    let (name, value) = given.next().ok_or_else(|| {
-        wrong("MANDATORY_QUERY_PARAM_MISSING", "externalId", crate::common::wire::ONE_USER)
-    })?;
+    let (name, value) = given
+        .next()
+        .ok_or_else(|| bad_parameter("MANDATORY_QUERY_PARAM_MISSING", "externalId", ONE_USER))?;
     if let Some((second, _)) = given.next() {
-        return Err(wrong(INCORRECT, &second, crate::common::wire::ONE_USER));
+        return Err(bad_parameter(INCORRECT, &second, ONE_USER));
     }
+
     // A plus sign that was not escaped has become a space.
     let user = match name.as_ref() {
         "msisdn" => value.trim().parse().map(UserId::Msisdn),
         "externalGroupId" => value.trim().parse().map(UserId::Group),
         _ => value.trim().parse().map(UserId::External),
     };
-    user.map_err(|error| wrong(INCORRECT, &name, error))
+    user.map_err(|error| bad_parameter(INCORRECT, &name, error))
 }
 
-fn wrong(cause: &'static str, name: &str, reason: impl Display) -> Problem {
+fn bad_parameter(cause: &'static str, name: &str, reason: impl Display) -> Problem {
     let param = format!("query {}", excerpt(name));
     Problem::new(StatusCode::BAD_REQUEST, cause, format!("{param}: {reason}")).about(param, reason)
 }

@@ -18,12 +18,16 @@ use serde_json::{Value, json};
 use crate::common::links::Links;
 use crate::common::members::{Patchable, invalid, nullable, short_text};
 
+/// The longest destination that is stored beside a WebSocket, where the guard does not check it.
+const MAX_UNUSED_DESTINATION: usize = 2048;
+
 /// Writes padding, and reads with or without it.
 const BASE64: GeneralPurpose = GeneralPurpose::new(
     &STANDARD,
     GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
 );
 
+/// A payload, which JSON carries in base64. It is never empty.
 pub(crate) struct Base64(pub Bytes);
 
 impl<'de> Deserialize<'de> for Base64 {
@@ -43,6 +47,7 @@ impl Serialize for Base64 {
     }
 }
 
+/// A time, written as in RFC 3339.
 #[derive(Clone, Copy)]
 pub(crate) struct DateTime(pub Timestamp);
 
@@ -58,6 +63,7 @@ impl Serialize for DateTime {
     }
 }
 
+/// The reason that is given when a request names no user, or more than one.
 pub(crate) const ONE_USER: &str = "give exactly one of externalId, msisdn and externalGroupId";
 
 /// The user that the object at `at` names, with exactly one of its three members.
@@ -71,7 +77,7 @@ pub(crate) fn user(
         .ok_or_else(|| Problem::missing_at(&at.member("externalId"), ONE_USER))
 }
 
-/// The same for a patch, which need name none.
+/// Like [`user`], but for a patch, which need not name a user.
 pub(crate) fn optional_user(
     at: &Pointer,
     external_id: Option<ExternalId>,
@@ -87,10 +93,12 @@ pub(crate) fn optional_user(
     }
 }
 
+/// Checks an `mtcProviderId`.
 pub(crate) fn mtc_provider(id: Option<String>) -> Result<Option<String>, Problem> {
     id.map(|id| short_text(&Pointer::to("mtcProviderId"), id)).transpose()
 }
 
+/// Says whether the partner wants its notifications on a WebSocket.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(crate) struct WebsockNotifConfig {
@@ -99,18 +107,22 @@ pub(crate) struct WebsockNotifConfig {
 }
 
 impl WebsockNotifConfig {
-    pub(crate) fn is_wanted(config: &Option<Self>) -> bool {
+    /// Whether the member is present and asks for a WebSocket.
+    pub(crate) fn is_requested(config: &Option<Self>) -> bool {
         config.as_ref().is_some_and(|config| config.request_websocket_uri == Some(Some(true)))
     }
 }
 
-/// What a patch says of how its resource is notified, apart from the destination.
-pub(crate) fn fixed_callback(
+/// Reads the notification settings that a patch may repeat but not change.
+pub(crate) fn immutable_callback_members(
     websocket: Patchable<WebsockNotifConfig>,
     test: Patchable<bool>,
 ) -> ImmutableMembers {
-    let websocket = websocket
-        .and_then(|config| config.map_or(Some(None), |config| config.request_websocket_uri));
+    let websocket = match websocket {
+        Some(Some(config)) => config.request_websocket_uri,
+        Some(None) => Some(None),
+        None => None,
+    };
     let is_on = |flag: Option<bool>| flag == Some(true);
     ImmutableMembers {
         websocket: websocket.map(is_on),
@@ -119,44 +131,55 @@ pub(crate) fn fixed_callback(
     }
 }
 
-/// With a WebSocket the destination is never called, so it may be anywhere.
+/// Reads how a new resource is to be notified.
 pub(crate) fn callback(
     guard: &Guard,
     url: String,
     websocket: &Option<WebsockNotifConfig>,
     test: Option<bool>,
 ) -> Result<Callback, Problem> {
-    let websocket = WebsockNotifConfig::is_wanted(websocket);
-    let destination = if websocket && url.len() <= 2048 { url } else { destination(guard, url)? };
+    let websocket = WebsockNotifConfig::is_requested(websocket);
+    // With a WebSocket the destination is never called, so it may be anywhere.
+    let is_unused = websocket && url.len() <= MAX_UNUSED_DESTINATION;
+    let destination = if is_unused { url } else { destination(guard, url)? };
     Ok(Callback { destination, websocket, test: test == Some(true) })
+}
+
+/// Checks that the operator allows a `notificationDestination`.
+pub(crate) fn destination(guard: &Guard, url: String) -> Result<String, Problem> {
+    guard.check(&url).map_err(|reason| Problem::invalid("notificationDestination", reason))?;
+    Ok(url)
 }
 
 /// The members of a resource that say how it is notified.
 pub(crate) fn callback_members(links: &Links, api: Api, outbox: &Outbox) -> Value {
     let Callback { destination, websocket, test } = outbox.callback();
     let uri = websocket.then(|| links.websocket(&outbox.partner, api, outbox.resource));
+    let config = uri.map(|uri| json!({"requestWebsocketUri": true, "websocketUri": uri}));
     json!({
-        "notificationDestination": Some(destination).filter(|destination| !destination.is_empty()),
+        "notificationDestination": (!destination.is_empty()).then_some(destination),
         "requestTestNotification": test.then_some(true),
-        "websockNotifConfig": uri.map(|uri| json!({"requestWebsocketUri": true, "websocketUri": uri})),
+        "websockNotifConfig": config,
     })
 }
 
-/// The schemas allow no empty list.
-pub(crate) fn some<T>(items: &[T]) -> Option<&[T]> {
-    Some(items).filter(|items| !items.is_empty())
+/// Turns an empty list into `None`, because the schemas allow no empty list.
+pub(crate) fn non_empty<T>(items: &[T]) -> Option<&[T]> {
+    (!items.is_empty()).then_some(items)
 }
 
-/// An object for the wire: without its `null` members, and with the one that names `user`.
-pub(crate) fn object(mut value: Value, user: Option<&UserId>) -> Value {
-    if let Value::Object(members) = &mut value {
+/// Removes an object's `null` members, which stand for those that are absent.
+pub(crate) fn without_nulls(mut object: Value) -> Value {
+    if let Value::Object(members) = &mut object {
         members.retain(|_, member| !member.is_null());
-        members.extend(user.map(|user| (user.member().to_owned(), user.as_str().into())));
     }
-    value
+    object
 }
 
-pub(crate) fn destination(guard: &Guard, url: String) -> Result<String, Problem> {
-    guard.check(&url).map_err(|reason| Problem::invalid("notificationDestination", reason))?;
-    Ok(url)
+/// Adds the `externalId`, `msisdn` or `externalGroupId` that names `user` to an object.
+pub(crate) fn with_user(mut object: Value, user: &UserId) -> Value {
+    if let Value::Object(members) = &mut object {
+        members.insert(user.member().to_owned(), user.as_str().into());
+    }
+    object
 }

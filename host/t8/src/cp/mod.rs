@@ -1,5 +1,6 @@
 //! The CP parameter provisioning API (TS 29.122 clause 5.10).
 
+mod bodies;
 mod links;
 mod requests;
 mod routes;
@@ -14,6 +15,7 @@ use scef_core::notification::Callback;
 use scef_engine::{Caller, Driver, Error};
 use scef_store::{Key, StoreError};
 
+pub(crate) use self::requests::OPTIONAL_MEMBERS;
 pub use self::service::Cp;
 use self::service::PatternsDriver;
 use crate::common::api::Api;

@@ -1,7 +1,5 @@
 //! The CP parameter provisioning API's routes (TS 29.122 clause 5.10.3).
 
-use std::collections::BTreeMap;
-
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use futures_util::{TryStreamExt, stream};
@@ -17,17 +15,14 @@ use scef_engine::Pager;
 use scef_web::{Problem, streaming};
 use serde_json::Value;
 
-use super::requests::{self as wire, CpInfo, CpParameterSet, Offer};
+use super::bodies::{self, Failures};
+use super::requests::{CpInfo, CpParameterSet, FEATURES, ValidCpInfo};
 use super::service::Cp;
-use crate::common::features::Features;
-use crate::common::idempotency::Keyed;
+use crate::common::idempotency::IdempotentBody;
 use crate::common::members::Body;
 use crate::common::problems::problem;
 use crate::common::query;
 use crate::common::routes::{RouteKind, Routes};
-
-/// None of the API's optional features applies to an SCEF (clause 5.10.4).
-pub(super) const FEATURES: Features = Features(0);
 
 type Call = crate::common::call::Call<Cp>;
 
@@ -38,14 +33,15 @@ pub(super) fn add(routes: &mut Routes, cp: &Cp) {
             RouteKind::Standard { procedure: Procedure::Cp, features: FEATURES, delete_parameters };
         routes.add(cp, &path, kind, handlers);
     };
-    add("", &query::USER, get(list).post(change).delete(delete_all));
-    add("/{subscriptionId}", &[], get(read).put(change).delete(delete));
+    add("", &query::USER_PARAMETERS, get(list).post(create_or_replace).delete(delete_all));
+    add("/{subscriptionId}", &[], get(read).put(create_or_replace).delete(delete));
     add("/{subscriptionId}/cpSets/{setId}", &[], get(read_set).put(replace_set).delete(delete));
 }
 
 async fn list(call: Call) -> Result<Response, Problem> {
     call.engine().authorize_reading(&call.caller, Api::Cp).await.map_err(problem)?;
     let (cp, links, partner) = call.finish();
+
     let pages = stream::try_unfold(Pager::new(Api::Cp, partner), move |mut pager| {
         let cp = cp.clone();
         async move {
@@ -56,93 +52,49 @@ async fn list(call: Call) -> Result<Response, Problem> {
             Ok(Some((stream::iter(page.into_iter().map(Ok)), pager)))
         }
     });
-    let show = move |subscription| wire::subscription(&links, &subscription, &BTreeMap::new());
-    streaming::array(pages.try_flatten().map_ok(show)).await
+    let body = move |subscription| bodies::subscription(&links, &subscription, &Failures::new());
+    streaming::array(pages.try_flatten().map_ok(body)).await
 }
 
 async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {
-    let subscription =
-        call.api().subscription(&call.caller, call.id("subscriptionId")?).await.map_err(problem)?;
-    Ok(axum::Json(wire::subscription(call.links(), &subscription, &BTreeMap::new())))
+    let subscription = subscription_in_path(&call).await?;
+    Ok(axum::Json(bodies::subscription(call.links(), &subscription, &Failures::new())))
 }
 
 async fn read_set(call: Call) -> Result<Response, Problem> {
-    show_set(
-        &call,
-        &call
-            .api()
-            .subscription(&call.caller, call.id("subscriptionId")?)
-            .await
-            .map_err(problem)?,
-    )
+    let subscription = subscription_in_path(&call).await?;
+    respond_with_set(&call, &subscription)
 }
 
-fn show_set(call: &Call, subscription: &Subscription) -> Result<Response, Problem> {
-    let id: String = call.id("setId")?;
-    let found = subscription
-        .sets
-        .iter()
-        .find(|it| it.set.id == id)
-        .ok_or_else(|| Problem::not_found("no such CP set"))?;
-    Ok(axum::Json(wire::set(call.links(), subscription, &found.set)).into_response())
-}
-
-/// The sets that failed, and the subscription if anything was stored in it.
-async fn provision(
-    call: &Call,
-    request: Request,
-) -> Result<(BTreeMap<String, FailureCode>, Option<Subscription>), Problem> {
-    let (outcome, subscription) =
-        call.api().provision(&call.caller, &request).await.map_err(problem)?;
-    let applied = outcome.applied.map_err(|failure| problem(Refusal::Hss(failure)))?;
-    Ok((outcome.failed, subscription.filter(|_| applied)))
-}
-
-fn bare(subscription: ResourceId, scope: Scope) -> Request {
-    Request { subscription, user: None, mtc_provider: None, scope, sets: Vec::new() }
-}
-
-async fn change(
+/// Creates a subscription for a POST, and replaces one for a PUT.
+async fn create_or_replace(
     method: Method,
     mut call: Call,
-    Keyed(body, key): Keyed<CpInfo>,
+    IdempotentBody(body, key): IdempotentBody<CpInfo>,
 ) -> Result<Response, Problem> {
-    let earlier = call.repeats(key).await.map_err(problem)?;
+    let earlier = call.find_earlier(key).await.map_err(problem)?;
     let (id, scope) = match method {
-        Method::POST => {
-            (earlier.as_ref().map_or(call.caller.request, |it| it.request).into(), Scope::Create)
-        }
+        Method::POST => (call.created_id(earlier.as_ref()), Scope::Create),
         _ => (call.id("subscriptionId")?, Scope::Replace),
     };
-    let Offer { user, mtc_provider, sets } = body.into_offer()?;
-    let (failed, subscription) = match earlier {
-        None => {
-            provision(&call, Request { user: Some(user), mtc_provider, sets, ..bare(id, scope) })
-                .await?
-        }
-        Some(_) => {
-            let subscription = call.api().subscription(&call.caller, id).await.map_err(problem)?;
-            // Why a set was refused the first time is not kept.
-            let offered = sets.into_iter().map(|(_, set)| set.id);
-            let absent =
-                offered.filter(|id| subscription.sets.iter().all(|held| held.set.id != *id));
-            (absent.map(|id| (id, FailureCode::Other)).collect(), Some(subscription))
-        }
+    let ValidCpInfo { user, mtc_provider, sets } = body.validate()?;
+    let request = Request { subscription: id, user: Some(user), mtc_provider, scope, sets };
+
+    let Provisioned { failed, subscription } = match earlier {
+        None => provision(&call, request).await?,
+        Some(_) => replay(&call, request).await?,
     };
     let Some(subscription) = subscription else {
-        let reports: Vec<_> = wire::reports(&failed).into_values().collect();
+        let reports: Vec<_> = bodies::reports(&failed).into_values().collect();
         return Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(reports)).into_response());
     };
-    let body = axum::Json(wire::subscription(call.links(), &subscription, &failed));
-    Ok(match method {
-        Method::POST => (
-            StatusCode::CREATED,
-            [(LOCATION, call.links().subscription(&call.caller.partner, id))],
-            body,
-        )
-            .into_response(),
-        _ => body.into_response(),
-    })
+
+    let body = axum::Json(bodies::subscription(call.links(), &subscription, &failed));
+    if method != Method::POST {
+        return Ok(body.into_response());
+    }
+    let location = call.links().subscription(&call.caller.partner, id);
+    Ok((StatusCode::CREATED, [(LOCATION, location)], body).into_response())
 }
 
 async fn replace_set(call: Call, Body(body): Body<CpParameterSet>) -> Result<Response, Problem> {
@@ -151,36 +103,75 @@ async fn replace_set(call: Call, Body(body): Body<CpParameterSet>) -> Result<Res
     if set.id != id {
         return Err(Problem::invalid("setId", "must be as in the path"));
     }
-    let request = Request {
-        sets: vec![(id.clone(), set)],
-        ..bare(call.id("subscriptionId")?, Scope::Set(id))
+    let mut request = empty_request(call.id("subscriptionId")?, Scope::Set(id.clone()));
+    request.sets.push((id, set));
+
+    let Provisioned { failed, subscription } = provision(&call, request).await?;
+    let Some(subscription) = subscription else {
+        let report = bodies::reports(&failed).into_values().next();
+        return Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(report)).into_response());
     };
-    match provision(&call, request).await? {
-        (_, Some(subscription)) => show_set(&call, &subscription),
-        (failed, None) => {
-            let report = wire::reports(&failed).into_values().next();
-            Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(report)).into_response())
-        }
-    }
+    respond_with_set(&call, &subscription)
 }
 
-/// Of a subscription, or of one set.
+/// Deletes the set in the path or, if the path names none, the whole subscription.
 async fn delete(call: Call) -> Result<StatusCode, Problem> {
-    provision(
-        &call,
-        bare(call.id("subscriptionId")?, call.id("setId").map_or(Scope::Replace, Scope::Set)),
-    )
-    .await?;
+    let id = call.id("subscriptionId")?;
+    let scope = call.id("setId").map_or(Scope::Replace, Scope::Set);
+    provision(&call, empty_request(id, scope)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Beyond TS 29.122, for TS 23.682 clause 5.10.2, step 1: all the sets of the user in the query.
+/// Deletes all the sets of the user in the query.
+///
+/// TS 23.682 clause 5.10.2, step 1, asks for this, though TS 29.122 has no such operation.
 async fn delete_all(call: Call, uri: Uri) -> Result<StatusCode, Problem> {
-    let user = query::user(&uri)?;
-    provision(
-        &call,
-        Request { user: Some(user), ..bare(call.caller.request.into(), Scope::DeleteAll) },
-    )
-    .await?;
+    let mut request = empty_request(call.caller.request.into(), Scope::DeleteAll);
+    request.user = Some(query::user(&uri)?);
+    provision(&call, request).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// What a request has achieved.
+struct Provisioned {
+    failed: Failures,
+    /// The subscription, if anything was stored in it.
+    subscription: Option<Subscription>,
+}
+
+async fn provision(call: &Call, request: Request) -> Result<Provisioned, Problem> {
+    let (outcome, subscription) =
+        call.api().provision(&call.caller, &request).await.map_err(problem)?;
+    let applied = outcome.applied.map_err(|failure| problem(Refusal::Hss(failure)))?;
+    Ok(Provisioned { failed: outcome.failed, subscription: subscription.filter(|_| applied) })
+}
+
+/// Works out the result of a repeated POST from the subscription that the first one made.
+async fn replay(call: &Call, request: Request) -> Result<Provisioned, Problem> {
+    let subscription =
+        call.api().subscription(&call.caller, request.subscription).await.map_err(problem)?;
+
+    // The reason why a set was refused the first time is not kept.
+    let requested = request.sets.into_iter().map(|(_, set)| set.id);
+    let absent = requested.filter(|id| subscription.sets.iter().all(|stored| stored.set.id != *id));
+    let failed = absent.map(|id| (id, FailureCode::Other)).collect();
+    Ok(Provisioned { failed, subscription: Some(subscription) })
+}
+
+/// A request with no sets. As it stands, it deletes whatever is in its scope.
+fn empty_request(subscription: ResourceId, scope: Scope) -> Request {
+    Request { subscription, user: None, mtc_provider: None, scope, sets: Vec::new() }
+}
+
+async fn subscription_in_path(call: &Call) -> Result<Subscription, Problem> {
+    let id = call.id("subscriptionId")?;
+    call.api().subscription(&call.caller, id).await.map_err(problem)
+}
+
+/// Answers with the set that the path names.
+fn respond_with_set(call: &Call, subscription: &Subscription) -> Result<Response, Problem> {
+    let id: String = call.id("setId")?;
+    let stored = subscription.sets.iter().find(|stored| stored.set.id == id);
+    let stored = stored.ok_or_else(|| Problem::not_found("no such CP set"))?;
+    Ok(axum::Json(bodies::set(call.links(), subscription, &stored.set)).into_response())
 }

@@ -1,7 +1,5 @@
-//! The bodies that partners receive (clause 5.6.2).
+//! The bodies that partners receive from the NIDD API (TS 29.122 clause 5.6.2).
 
-use super::links::delivery_url;
-use super::service::Delivery;
 use scef_core::api::Api;
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
@@ -10,50 +8,65 @@ use scef_core::nidd::buffer::Downlink;
 use scef_core::nidd::configuration::Configuration;
 use scef_core::nidd::event::{ConfigurationStatus, Event};
 use scef_core::nidd::ports::Reservation;
-use scef_core::nidd::rds::Ports;
 use scef_web::body::joined;
 use serde_json::{Value, json};
 
+use super::delivery::Delivery;
+use super::links::{delivery_url, port_url};
 use super::requests::{PdnEstablishmentOption, RdsPort};
 use crate::common::features::Features;
 use crate::common::links::Links;
-use crate::common::wire::{Base64, DateTime, callback_members, object, some};
+use crate::common::wire::{
+    Base64, DateTime, callback_members, non_empty, with_user, without_nulls,
+};
 
-pub(super) fn configuration(links: &Links, it: &Configuration, deliveries: &[Delivery]) -> Value {
+/// A NiddConfiguration, with these pending deliveries in configuration.
+pub(super) fn configuration(
+    links: &Links,
+    configuration: &Configuration,
+    deliveries: &[Delivery],
+) -> Value {
+    let partner = configuration.partner();
+    let id = configuration.id();
     let transfers: Vec<_> =
-        deliveries.iter().map(|each| delivery(links, it.partner(), it.id(), each)).collect();
-    // Ports do nothing for a partner that the operator allows no RDS.
-    let ports = it.rds.static_ports.iter().filter(|_| it.terms.reliable_data_service);
+        deliveries.iter().map(|pending| delivery(links, partner, id, pending)).collect();
+    // Ports are not shown if the operator allows the partner no RDS, since they then do nothing.
+    let is_rds_allowed = configuration.terms.reliable_data_service;
+    let ports = configuration.rds.static_ports.iter().filter(|_| is_rds_allowed);
     let ports: Vec<_> = ports.copied().map(RdsPort::from).collect();
+
     let body = json!({
-        "self": links.configuration(it.partner(), it.id()),
-        "supportedFeatures": Features(it.features),
-        "mtcProviderId": it.mtc_provider,
-        "duration": it.expiry().map(DateTime),
-        "pdnEstablishmentOption": it.preference.map(PdnEstablishmentOption::from),
-        "reliableDataService": it.rds.reliable,
-        "rdsPorts": some(&ports),
-        // In bits.
-        "maximumPacketSize": u32::from(it.terms.max_packet_size) * 8,
-        "niddDownlinkDataTransfers": some(&transfers),
-        "status": configuration_status(it.status),
+        "self": links.configuration(partner, id),
+        "supportedFeatures": Features(configuration.features),
+        "mtcProviderId": configuration.mtc_provider,
+        "duration": configuration.expiry().map(DateTime),
+        "pdnEstablishmentOption": configuration.preference.map(PdnEstablishmentOption::from),
+        "reliableDataService": configuration.rds.reliable,
+        "rdsPorts": non_empty(&ports),
+        // T8 counts it in bits.
+        "maximumPacketSize": u32::from(configuration.terms.max_packet_size) * 8,
+        "niddDownlinkDataTransfers": non_empty(&transfers),
+        "status": configuration_status(configuration.status),
     });
+
     // The schema requires a destination, even of a configuration that has a WebSocket.
-    let destination = json!({"notificationDestination": it.outbox.callback().destination});
-    let callback = joined(callback_members(links, Api::Nidd, &it.outbox), destination);
-    object(joined(body, callback), Some(&it.user))
+    let destination =
+        json!({"notificationDestination": configuration.outbox.callback().destination});
+    let callback = joined(callback_members(links, Api::Nidd, &configuration.outbox), destination);
+    with_user(without_nulls(joined(body, callback)), &configuration.user)
 }
 
+/// A NiddDownlinkDataTransfer.
 pub(super) fn delivery(
     links: &Links,
     partner: &PartnerId,
     configuration: ResourceId,
-    it: &Delivery,
+    delivery: &Delivery,
 ) -> Value {
-    let (Downlink { data, options }, (status, retry_at)) =
-        (&it.downlink, delivery_status(it.status));
+    let Downlink { data, options } = &delivery.downlink;
+    let (status, retry_at) = delivery_status(delivery.status);
     let body = json!({
-        "self": links.delivery(partner, configuration, it.id),
+        "self": links.delivery(partner, configuration, delivery.id),
         "data": Base64(data.clone()),
         "maximumLatency": options.maximum_latency.map(|latency| latency.as_secs()),
         "reliableDataService": options.reliable,
@@ -63,28 +76,30 @@ pub(super) fn delivery(
         "deliveryStatus": status,
         "requestedRetransmissionTime": retry_at,
     });
-    object(body, Some(&it.user))
+    with_user(without_nulls(body), &delivery.user)
 }
 
 /// The body of a notification about the configuration at this URL.
-pub(super) fn notification(configuration: &str, event: &Event) -> Value {
+pub(super) fn notification(configuration_url: &str, event: &Event) -> Value {
     let about = |device, members| {
-        object(joined(json!({"niddConfiguration": configuration}), members), Some(device))
+        let body = joined(json!({"niddConfiguration": configuration_url}), members);
+        with_user(without_nulls(body), device)
     };
     let outcome = |status| {
         let (status, retry_at) = delivery_status(status);
         json!({"deliveryStatus": status, "requestedRetransmissionTime": retry_at})
     };
     let transfer =
-        |packet| json!({"niddDownlinkDataTransfer": delivery_url(configuration, packet)});
+        |packet| json!({"niddDownlinkDataTransfer": delivery_url(configuration_url, packet)});
+
     match event {
-        Event::Test => json!({"subscription": configuration}),
+        Event::Test => json!({"subscription": configuration_url}),
         Event::Uplink { device, data, transport } => about(
             device,
             json!({
                 "data": Base64(data.clone()),
-                "reliableDataService": transport.map(|it| it.reliable),
-                "rdsPort": transport.and_then(|it| it.ports).map(RdsPort::from),
+                "reliableDataService": transport.map(|transport| transport.reliable),
+                "rdsPort": transport.and_then(|transport| transport.ports).map(RdsPort::from),
             }),
         ),
         Event::Configuration { device, status, rds } => {
@@ -94,32 +109,30 @@ pub(super) fn notification(configuration: &str, event: &Event) -> Value {
             about(device, json!({"status": "RDS_PORT_UNKNOWN", "rdsPort": RdsPort::from(*ports)}))
         }
         Event::Ports { device, reserved } => {
-            let ports: Vec<_> = reserved.iter().map(|it| port(configuration, it)).collect();
-            about(device, json!({"managedPorts": some(&ports)}))
+            let ports: Vec<_> =
+                reserved.iter().map(|reservation| port(configuration_url, reservation)).collect();
+            about(device, json!({"managedPorts": non_empty(&ports)}))
         }
         Event::Delivery { packet, status } => {
-            object(joined(transfer(*packet), outcome(*status)), None)
+            without_nulls(joined(transfer(*packet), outcome(*status)))
         }
         Event::GroupDelivery { packet, results } => {
             let results: Vec<_> = results
                 .iter()
-                .map(|(member, status)| object(outcome(*status), Some(member)))
+                .map(|(member, status)| with_user(without_nulls(outcome(*status)), member))
                 .collect();
             joined(transfer(*packet), json!({"gmdResults": results}))
         }
     }
 }
 
-pub(super) fn port_link(configuration: &str, ports: Ports) -> String {
-    format!("{configuration}/rds-ports/ue{}-ef{}", ports.ue, ports.scef)
-}
-
-pub(super) fn port(configuration: &str, it: &Reservation) -> Value {
+/// A ManagePort.
+pub(super) fn port(configuration_url: &str, reservation: &Reservation) -> Value {
     json!({
-        "self": port_link(configuration, it.ports),
-        "appId": it.application,
-        "manageEntity": if it.by_device { "UE" } else { "AS" },
-        "skipUeInquiry": it.skip_inquiry,
+        "self": port_url(configuration_url, reservation.ports),
+        "appId": reservation.application,
+        "manageEntity": if reservation.by_device { "UE" } else { "AS" },
+        "skipUeInquiry": reservation.skip_inquiry,
     })
 }
 
@@ -131,12 +144,12 @@ fn configuration_status(status: ConfigurationStatus) -> &'static str {
     }
 }
 
-/// The `deliveryStatus`, and the `requestedRetransmissionTime` that goes with it.
-/// As T8 writes it.
+/// The name that T8 gives a status in `deliveryStatus`.
 pub fn status_name(status: DeliveryStatus) -> &'static str {
     delivery_status(status).0
 }
 
+/// The `deliveryStatus`, and the `requestedRetransmissionTime` that goes with it.
 fn delivery_status(status: DeliveryStatus) -> (&'static str, Option<DateTime>) {
     match status {
         DeliveryStatus::Buffering => ("BUFFERING", None),

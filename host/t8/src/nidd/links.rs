@@ -2,6 +2,7 @@
 
 use scef_core::id::{PacketId, ResourceId};
 use scef_core::identity::PartnerId;
+use scef_core::nidd::rds::Ports;
 
 use crate::common::links::Links;
 
@@ -11,6 +12,10 @@ pub(super) fn configuration_path(partner: &PartnerId, id: ResourceId) -> String 
 
 pub(super) fn delivery_url(configuration_url: &str, id: PacketId) -> String {
     format!("{configuration_url}/downlink-data-deliveries/{id}")
+}
+
+pub(super) fn port_url(configuration_url: &str, ports: Ports) -> String {
+    format!("{configuration_url}/rds-ports/ue{}-ef{}", ports.ue, ports.scef)
 }
 
 impl Links {

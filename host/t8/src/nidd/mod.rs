@@ -1,6 +1,7 @@
 //! The NIDD API (TS 29.122 clause 5.6).
 
 mod bodies;
+mod delivery;
 mod links;
 mod requests;
 mod routes;
@@ -15,9 +16,11 @@ use scef_engine::{Caller, Error};
 use scef_store::{Key, StoreError};
 
 pub use self::bodies::status_name;
+pub use self::delivery::Delivery;
+pub(crate) use self::requests::OPTIONAL_MEMBERS;
 pub use self::service::{
-    ClusterMessage, ConfigurationView, Delivery, DeviceStatus, Nidd, OtherHosts,
-    StoredConfiguration, integrity,
+    ClusterMessage, ConfigurationView, DeviceStatus, Nidd, OtherHosts, StoredConfiguration,
+    integrity,
 };
 use crate::common::api::Api;
 use crate::common::routes::Routes;

@@ -1,5 +1,6 @@
-//! The bodies that partners send (clause 5.6.2). Unknown and read-only members are ignored, and so
-//! are those of features that are never agreed.
+//! The bodies that partners send to the NIDD API (TS 29.122 clause 5.6.2).
+//!
+//! Unknown and read-only members are ignored, and so are those of features that are never agreed.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -9,7 +10,7 @@ use scef_core::identity::{ExternalId, Msisdn, UserId};
 use scef_core::nidd::amendment::{Amendment, OptionsPatch};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::{Patch, Request};
-use scef_core::nidd::ports::RdsConfiguration;
+use scef_core::nidd::ports::{RdsConfiguration, Reservation};
 use scef_core::nidd::rds::Ports;
 use scef_core::pointer::Pointer;
 use scef_core::policy::Preference;
@@ -18,12 +19,25 @@ use scef_web::{Guard, Problem};
 use serde::{Deserialize, Serialize};
 
 use crate::common::features::Features;
-use crate::common::members::{Extensible, Patchable, invalid, not_null, nullable};
+use crate::common::members::{Extensible, Patchable, invalid, not_null, nullable, short_text};
 use crate::common::problems::problem;
 use crate::common::wire::{self, Base64, DateTime, WebsockNotifConfig};
 
 /// All the features of clause 5.6.4 but number 7, Rds_serialization_format.
 pub(super) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 5, 6, 8]);
+
+/// The optional members that only this API's requests have.
+pub(crate) const OPTIONAL_MEMBERS: &[&str] = &[
+    "duration",
+    "maximumLatency",
+    "niddDownlinkDataTransfers",
+    "pdnEstablishmentOption",
+    "priority",
+    "rdsPort",
+    "rdsPorts",
+    "reliableDataService",
+    "skipUeInquiry",
+];
 
 const TRANSFERS: &str = "niddDownlinkDataTransfers";
 
@@ -65,6 +79,7 @@ pub(super) struct RdsPort {
 }
 
 impl RdsPort {
+    /// Checks the port numbers. `at` gives the pair's place in the request, if one is wrong.
     fn into_ports(self, at: impl FnOnce() -> Pointer) -> Result<Ports, Problem> {
         Ports::new(self.ue, self.scef).ok_or_else(|| {
             let wrong = if Ports::new(self.ue, 0).is_none() { "portUE" } else { "portSCEF" };
@@ -79,6 +94,7 @@ impl From<Ports> for RdsPort {
     }
 }
 
+/// Checks `rdsPorts`, and returns them in order and without repeats.
 fn static_ports(listed: Option<Vec<RdsPort>>) -> Result<Vec<Ports>, Problem> {
     let listed = listed.into_iter().flatten().enumerate();
     let ports = listed.map(|(index, port)| port.into_ports(|| Pointer::to("rdsPorts").item(index)));
@@ -111,7 +127,8 @@ impl NiddConfiguration {
     pub(super) fn into_request(self, guard: &Guard) -> Result<Request, Problem> {
         let user =
             wire::user(&Pointer::ROOT, self.external_id, self.msisdn, self.external_group_id)?;
-        let downlink = carried(self.nidd_downlink_data_transfers.unwrap_or_default(), &user)?;
+        let downlink =
+            initial_downlink(self.nidd_downlink_data_transfers.unwrap_or_default(), &user)?;
         Ok(Request {
             user,
             callback: wire::callback(
@@ -121,7 +138,7 @@ impl NiddConfiguration {
                 self.request_test_notification,
             )?,
             rds: RdsConfiguration::new(self.reliable_data_service, static_ports(self.rds_ports)?),
-            duration: self.duration.map(|time| time.0),
+            duration: self.duration.map(|DateTime(time)| time),
             preference: self.pdn_establishment_option.and_then(Extensible::known).map(Into::into),
             mtc_provider: wire::mtc_provider(self.mtc_provider_id)?,
             features: FEATURES.negotiate(self.supported_features),
@@ -130,8 +147,8 @@ impl NiddConfiguration {
     }
 }
 
-/// The downlink that a configuration request for `user` carries.
-fn carried(
+/// The downlink that a request to configure `user` carries, if it has one.
+fn initial_downlink(
     mut transfers: Vec<DownlinkDataTransfer>,
     user: &UserId,
 ) -> Result<Option<Downlink>, Problem> {
@@ -143,6 +160,7 @@ fn carried(
     if matches!(user, UserId::Group(_)) {
         return Err(invalid(&list, "is not allowed for a group"));
     }
+
     let (named, downlink) = transfer.into_parts(&list.item(0))?;
     if named != *user {
         let at = list.item(0).member(named.member());
@@ -175,53 +193,64 @@ pub(super) struct NiddConfigurationPatch {
     request_test_notification: Patchable<bool>,
     #[serde(default, deserialize_with = "nullable")]
     websock_notif_config: Patchable<WebsockNotifConfig>,
-    nidd_downlink_data_transfers: Option<Vec<ShownTransfer>>,
+    nidd_downlink_data_transfers: Option<Vec<TransferInPatch>>,
 }
 
-/// A downlink in a patch. With its link it is one that a GET has shown, and without it a new one.
+/// A downlink in a patch. If it has a link, the patch only repeats what a GET has shown.
 #[derive(Deserialize)]
 #[serde(expecting = "an object")]
-struct ShownTransfer {
+struct TransferInPatch {
     #[serde(rename = "self")]
     link: Option<String>,
 }
 
 impl NiddConfigurationPatch {
     pub(super) fn into_patch(self, guard: &Guard) -> Result<Patch, Problem> {
-        if self.nidd_downlink_data_transfers.iter().flatten().any(|shown| shown.link.is_none()) {
+        if self
+            .nidd_downlink_data_transfers
+            .iter()
+            .flatten()
+            .any(|transfer| transfer.link.is_none())
+        {
             let reason = "a patch cannot carry a downlink; post it to downlink-data-deliveries";
             return Err(problem(Refusal::Unchangeable { field: TRANSFERS, reason }));
         }
-        let top = &Pointer::ROOT;
-        let destination = not_null(top, "notificationDestination", self.notification_destination)?;
-        // With a WebSocket it is never called, and can only be repeated.
-        let destination =
-            match self.websock_notif_config.as_ref().is_some_and(WebsockNotifConfig::is_wanted) {
-                true => destination,
-                false => destination.map(|url| wire::destination(guard, url)).transpose()?,
-            };
+
+        let root = &Pointer::ROOT;
+        let mut destination =
+            not_null(root, "notificationDestination", self.notification_destination)?;
+        // With a WebSocket the destination is never called and can only be repeated, so it is
+        // not checked.
+        if !self.websock_notif_config.as_ref().is_some_and(WebsockNotifConfig::is_requested) {
+            destination = destination.map(|url| wire::destination(guard, url)).transpose()?;
+        }
+
         Ok(Patch {
             destination,
             reliable: self.reliable_data_service,
             static_ports: self.rds_ports.map(static_ports).transpose()?,
             terms: None,
-            duration: self.duration.map(|time| time.map(|time| time.0)),
+            duration: self.duration.map(|duration| duration.map(|DateTime(time)| time)),
             preference: preference(self.pdn_establishment_option),
             fixed: ImmutableMembers {
                 user: wire::optional_user(
-                    top,
+                    root,
                     self.external_id,
                     self.msisdn,
                     self.external_group_id,
                 )?,
                 mtc_provider: self.mtc_provider_id,
-                ..wire::fixed_callback(self.websock_notif_config, self.request_test_notification)
+                ..wire::immutable_callback_members(
+                    self.websock_notif_config,
+                    self.request_test_notification,
+                )
             },
         })
     }
 }
 
-/// NiddDownlinkDataTransfer, and NiddDownlinkDataTransferPatch, which is the same with nothing required.
+/// A NiddDownlinkDataTransfer, or a NiddDownlinkDataTransferPatch, which has the same members but
+/// requires none.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(super) struct DownlinkDataTransfer {
@@ -243,21 +272,23 @@ pub(super) struct DownlinkDataTransfer {
 }
 
 impl DownlinkDataTransfer {
-    /// `at` is where it lies in the request.
+    /// Returns the user and the downlink. `at` is the place of the transfer in the request.
     pub(super) fn into_parts(self, at: &Pointer) -> Result<(UserId, Downlink), Problem> {
         let options = self.options(at)?.over(Options::default());
         let user = wire::user(at, self.external_id, self.msisdn, self.external_group_id)?;
-        let data = self.data.flatten();
-        let data = data.ok_or_else(|| Problem::missing_at(&at.member("data"), "is required"))?.0;
+        let Some(Base64(data)) = self.data.flatten() else {
+            return Err(Problem::missing_at(&at.member("data"), "is required"));
+        };
         Ok((user, Downlink { data, options }))
     }
 
-    /// With the device, if the patch names one.
+    /// Reads the body as a patch. The user is returned too, if the patch names one.
     pub(super) fn into_modification(self) -> Result<(Option<UserId>, Amendment), Problem> {
-        let top = &Pointer::ROOT;
-        let options = self.options(top)?;
-        let user = wire::optional_user(top, self.external_id, self.msisdn, self.external_group_id)?;
-        let data = not_null(top, "data", self.data)?.map(|data| data.0);
+        let root = &Pointer::ROOT;
+        let options = self.options(root)?;
+        let user =
+            wire::optional_user(root, self.external_id, self.msisdn, self.external_group_id)?;
+        let data = not_null(root, "data", self.data)?.map(|Base64(data)| data);
         Ok((user, Amendment::Modify { data, options }))
     }
 
@@ -271,6 +302,25 @@ impl DownlinkDataTransfer {
             ports: self.rds_port.map(ports).transpose()?,
             maximum_latency: self.maximum_latency.map(|seconds| seconds.map(Duration::from_secs)),
             preference: preference(self.pdn_establishment_option),
+        })
+    }
+}
+
+/// A request to reserve a pair of RDS ports.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", expecting = "an object")]
+pub(super) struct ManagePort {
+    app_id: String,
+    skip_ue_inquiry: Option<bool>,
+}
+
+impl ManagePort {
+    pub(super) fn into_reservation(self, ports: Ports) -> Result<Reservation, Problem> {
+        Ok(Reservation {
+            ports,
+            application: short_text(&Pointer::to("appId"), self.app_id)?,
+            by_device: false,
+            skip_inquiry: self.skip_ue_inquiry == Some(true),
         })
     }
 }

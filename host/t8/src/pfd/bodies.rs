@@ -1,4 +1,4 @@
-//! The bodies that partners receive from the PFD management API (clause 5.11.2).
+//! The bodies that partners receive from the PFD management API (TS 29.122 clause 5.11.2).
 
 use std::collections::BTreeMap;
 
@@ -13,70 +13,77 @@ use serde_json::{Map, Value, json};
 
 use crate::common::features::Features;
 use crate::common::links::Links;
-use crate::common::wire::{self, object, some};
+use crate::common::wire::{self, non_empty, without_nulls};
 
+/// A PfdManagement, with reports on the applications that have failed.
 pub(super) fn transaction(
     links: &Links,
     partner: &PartnerId,
-    it: &PfdTransaction,
+    transaction: &PfdTransaction,
     failures: &[Report],
 ) -> Value {
-    let applications = it
-        .applications
-        .iter()
-        .map(|(id, each)| (id.clone(), application(links, partner, it.id, id, each)));
-    let by_code: Map<_, _> =
-        merged(failures).iter().map(|it| (code(it.code).to_owned(), report(it))).collect();
+    let mut applications = Map::new();
+    for (id, stored) in &transaction.applications {
+        applications.insert(id.clone(), application(links, partner, transaction.id, id, stored));
+    }
+    let mut reports = Map::new();
+    for failure in merge_by_code(failures) {
+        reports.insert(code_name(failure.code).to_owned(), report(&failure));
+    }
+
     let body = json!({
-        "self": links.transaction(partner, it.id),
-        "supportedFeatures": Features(it.features),
-        "pfdDatas": applications.collect::<Map<_, _>>(),
-        "pfdReports": Some(by_code).filter(|all| !all.is_empty()),
+        "self": links.transaction(partner, transaction.id),
+        "supportedFeatures": Features(transaction.features),
+        "pfdDatas": applications,
+        "pfdReports": (!reports.is_empty()).then_some(reports),
     });
-    let callback = it.outbox.as_ref().map(|outbox| wire::callback_members(links, Api::Pfd, outbox));
-    object(joined(body, callback.unwrap_or_default()), None)
+    let outbox = transaction.outbox.as_ref();
+    let callback = outbox.map(|outbox| wire::callback_members(links, Api::Pfd, outbox));
+    without_nulls(joined(body, callback.unwrap_or_default()))
 }
 
+/// A PfdData.
 pub(super) fn application(
     links: &Links,
     partner: &PartnerId,
     transaction: ResourceId,
     id: &str,
-    it: &Application,
+    application: &Application,
 ) -> Value {
     let pfd = |pfd: &Pfd| {
         let body = json!({
             "pfdId": pfd.id,
-            "flowDescriptions": some(&pfd.flow_descriptions),
-            "urls": some(&pfd.urls),
-            "domainNames": some(&pfd.domain_names),
+            "flowDescriptions": non_empty(&pfd.flow_descriptions),
+            "urls": non_empty(&pfd.urls),
+            "domainNames": non_empty(&pfd.domain_names),
             "dnProtocol": pfd.domain_name_protocol,
         });
-        (pfd.id.clone(), object(body, None))
+        (pfd.id.clone(), without_nulls(body))
     };
     let body = json!({
         "externalAppId": id,
         "self": links.application(partner, transaction, id),
-        "pfds": it.pfds.iter().map(pfd).collect::<Map<_, _>>(),
-        "allowedDelay": it.allowed_delay.map(|delay| delay.as_secs()),
-        "cachingTime": it.caching_time.map(|time| time.as_secs()),
+        "pfds": application.pfds.iter().map(pfd).collect::<Map<_, _>>(),
+        "allowedDelay": application.allowed_delay.map(|delay| delay.as_secs()),
+        "cachingTime": application.caching_time.map(|time| time.as_secs()),
     });
-    object(body, None)
+    without_nulls(body)
 }
 
-/// One report for each failure code.
-pub(super) fn merged(reports: &[Report]) -> Vec<Report> {
+/// Merges the reports that have the same failure code.
+pub(super) fn merge_by_code(reports: &[Report]) -> Vec<Report> {
     let mut by_code = BTreeMap::<FailureCode, Report>::new();
     for report in reports {
-        let all = by_code
+        let merged = by_code
             .entry(report.code)
             .or_insert_with(|| Report { applications: Vec::new(), ..report.clone() });
-        all.applications.extend(report.applications.iter().cloned());
-        all.caching_time = all.caching_time.max(report.caching_time);
+        merged.applications.extend(report.applications.iter().cloned());
+        merged.caching_time = merged.caching_time.max(report.caching_time);
     }
     by_code.into_values().collect()
 }
 
+/// A PfdReport.
 pub(super) fn report(report: &Report) -> Value {
     let member = |kind: &AreaKind| match kind {
         AreaKind::Cell => "cellIds",
@@ -88,14 +95,14 @@ pub(super) fn report(report: &Report) -> Value {
         report.area.iter().map(|(kind, ids)| (member(kind).to_owned(), json!(ids))).collect();
     let body = json!({
         "externalAppIds": report.applications,
-        "failureCode": code(report.code),
+        "failureCode": code_name(report.code),
         "cachingTime": report.caching_time.map(|time| time.as_secs()),
         "locationArea": (!area.is_empty()).then(|| json!({"locationArea": area})),
     });
-    object(body, None)
+    without_nulls(body)
 }
 
-fn code(code: FailureCode) -> &'static str {
+fn code_name(code: FailureCode) -> &'static str {
     match code {
         FailureCode::Malfunction => "MALFUNCTION",
         FailureCode::ResourceLimitation => "RESOURCE_LIMITATION",

@@ -14,6 +14,7 @@ use scef_core::notification::Callback;
 use scef_engine::{Caller, Driver, Error};
 use scef_store::{Key, StoreError};
 
+pub(crate) use self::requests::OPTIONAL_MEMBERS;
 use self::service::Catalogues;
 pub use self::service::Pfd;
 use crate::common::api::Api;

@@ -1,6 +1,4 @@
-//! The bodies that partners send to the PFD management API (clause 5.11.2).
-//!
-//! With `merge`, a body is a merge patch (RFC 7396), in which `null` removes.
+//! The bodies that partners send to the PFD management API (TS 29.122 clause 5.11.2).
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -17,10 +15,26 @@ use crate::common::features::Features;
 use crate::common::members::{Entries, Patchable, invalid, not_null, nullable, short_text};
 use crate::common::wire::{self, WebsockNotifConfig};
 
-/// DomainNameProtocol, which is extensible. Its table says that `TSL_SCN` stands for `TLS_SCN`.
+/// DomainNameProtocol, PfdMgmtNotification, Notification_websocket, Notification_test_event and
+/// PatchUpdate (clause 5.11.4).
+pub(super) const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 7]);
+
+/// The optional members that only this API's requests have.
+pub(crate) const OPTIONAL_MEMBERS: &[&str] = &["allowedDelay", "dnProtocol"];
+
+/// The known values of DomainNameProtocol. Its table says that `TSL_SCN` stands for `TLS_SCN`.
 const PROTOCOLS: [&str; 5] = ["DNS_QNAME", "TLS_SNI", "TLS_SAN", "TSL_SCN", "TLS_SCN"];
 
-/// PfdManagement, and PfdManagementPatch.
+/// How a body is to be read. The same types serve for both.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum BodyKind {
+    /// The whole resource, in a POST or a PUT.
+    Whole,
+    /// A merge patch (RFC 7396), in which `null` removes a member.
+    Patch,
+}
+
+/// A PfdManagement or a PfdManagementPatch.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an object")]
 pub(super) struct PfdManagement {
@@ -59,7 +73,7 @@ struct PfdBody {
     dn_protocol: Patchable<String>,
 }
 
-/// An entry of a map that has its id inside it too.
+/// An entry of a map, which may also hold its own id.
 trait Identified {
     /// The member that holds the id.
     const MEMBER: &'static str;
@@ -83,21 +97,25 @@ impl Identified for PfdBody {
     }
 }
 
-/// Converts each entry of the map `name` of the object at `parent`. An entry goes by the id inside it,
-/// if it has one, and otherwise by its key.
-fn by_id<T: Identified, U>(
+/// Converts each entry of the map `name` in the object at `parent`. The result is keyed by the id
+/// inside each entry or, if it has none, by the entry's key.
+fn convert_entries<T: Identified, U>(
     parent: &Pointer,
     name: &str,
     map: Patchable<Entries<Option<T>>>,
-    merge: bool,
+    kind: BodyKind,
     convert: impl Fn(Pointer, &str, Option<T>) -> Result<U, Problem>,
 ) -> Result<BTreeMap<String, U>, Problem> {
     let map_at = parent.member(name);
-    let entries = if merge { not_null(parent, name, map)? } else { map.flatten() };
-    let entries = entries.map(|entries| entries.0).unwrap_or_default();
-    if !merge && entries.is_empty() {
+    let entries = match kind {
+        BodyKind::Whole => map.flatten(),
+        BodyKind::Patch => not_null(parent, name, map)?,
+    };
+    let entries = entries.map(|Entries(entries)| entries).unwrap_or_default();
+    if kind == BodyKind::Whole && entries.is_empty() {
         return Err(Problem::missing_at(&map_at, "must hold at least one entry"));
     }
+
     let mut converted = BTreeMap::new();
     for (key, entry) in entries {
         let at = map_at.member(&key);
@@ -114,31 +132,33 @@ fn by_id<T: Identified, U>(
 }
 
 impl PfdManagement {
+    /// Returns the change to each application, by its id, and the change to where reports go.
     pub(super) fn into_parts(
         mut self,
         guard: &Guard,
-        merge: bool,
+        kind: BodyKind,
     ) -> Result<(BTreeMap<String, ApplicationChange>, CallbackChange), Problem> {
-        let wish = |at: Pointer, id: &str, data: Option<PfdData>| match data {
-            Some(data) => data.into_wish(at, id, merge),
-            None if merge => Ok(ApplicationChange::Remove),
+        let convert = |at: Pointer, id: &str, data: Option<PfdData>| match data {
+            Some(data) => data.into_change(at, id, kind),
+            None if kind == BodyKind::Patch => Ok(ApplicationChange::Remove),
             None => Err(invalid(&at, "may be null only in a patch")),
         };
-        // It is optional in a patch, and clients write `null` for a list that they have not set.
+        // `pfdDatas` is optional in a patch, and clients write `null` for what they have not set.
         let applications = self.pfd_datas.take().filter(Option::is_some);
-        let wishes = by_id(&Pointer::ROOT, "pfdDatas", applications, merge, wish)?;
-        let callback = match merge {
-            true => self.into_callback_patch(guard)?,
-            false => CallbackChange::Set(self.into_callback(guard)?),
+        let changes = convert_entries(&Pointer::ROOT, "pfdDatas", applications, kind, convert)?;
+
+        let callback = match kind {
+            BodyKind::Patch => self.into_callback_patch(guard)?,
+            BodyKind::Whole => CallbackChange::Set(self.into_callback(guard)?),
         };
-        Ok((wishes, callback))
+        Ok((changes, callback))
     }
 
     fn into_callback(self, guard: &Guard) -> Result<Callback, Problem> {
         let url = self.notification_destination.flatten();
         let websocket = self.websock_notif_config.flatten();
         let test = self.request_test_notification.flatten();
-        if url.is_some() || WebsockNotifConfig::is_wanted(&websocket) {
+        if url.is_some() || WebsockNotifConfig::is_requested(&websocket) {
             wire::callback(guard, url.unwrap_or_default(), &websocket, test)
         } else if test == Some(true) {
             Err(Problem::missing("notificationDestination", "is required for a test notification"))
@@ -148,7 +168,10 @@ impl PfdManagement {
     }
 
     fn into_callback_patch(self, guard: &Guard) -> Result<CallbackChange, Problem> {
-        let fixed = wire::fixed_callback(self.websock_notif_config, self.request_test_notification);
+        let fixed = wire::immutable_callback_members(
+            self.websock_notif_config,
+            self.request_test_notification,
+        );
         let destination = match self.notification_destination {
             None if fixed == ImmutableMembers::default() => return Ok(CallbackChange::Keep),
             None => None,
@@ -160,12 +183,12 @@ impl PfdManagement {
 }
 
 impl PfdData {
-    /// `at` is where it lies in the request.
-    pub(super) fn into_wish(
+    /// Checks and converts the application called `id`. `at` is its place in the request.
+    pub(super) fn into_change(
         self,
         at: Pointer,
         id: &str,
-        merge: bool,
+        kind: BodyKind,
     ) -> Result<ApplicationChange, Problem> {
         if self.external_app_id.is_some_and(|named| named != id) {
             return Err(invalid(
@@ -173,25 +196,31 @@ impl PfdData {
                 format!("must be {id:?}, as in the path"),
             ));
         }
+
         let patch = |at: Pointer, _: &str, pfd: Option<PfdBody>| {
-            pfd.map(|pfd| pfd.into_patch(at, merge)).transpose()
+            pfd.map(|pfd| pfd.into_patch(at, kind)).transpose()
         };
-        let pfds = by_id(&at, "pfds", self.pfds, merge, patch)?;
+        let pfds = convert_entries(&at, "pfds", self.pfds, kind, patch)?;
         let allowed_delay = self
             .allowed_delay
             .map(|delay| delay.map(|seconds| Duration::from_secs(seconds.into())));
-        Ok(ApplicationChange::Set { at, pfds, allowed_delay, merge })
+        Ok(ApplicationChange::Set { at, pfds, allowed_delay, merge: kind == BodyKind::Patch })
     }
 }
 
 impl PfdBody {
-    fn into_patch(self, at: Pointer, merge: bool) -> Result<PfdPatch, Problem> {
-        // On Nu that deletes the PFD, and in a merge patch it changes nothing. Either may be meant.
+    fn into_patch(self, at: Pointer, kind: BodyKind) -> Result<PfdPatch, Problem> {
+        // A PFD with only its id is a deletion on Nu, but changes nothing in a merge patch. Either
+        // may be meant, so it is refused.
         let lists = [&self.flow_descriptions, &self.urls, &self.domain_names];
-        if merge && lists.iter().all(|list| list.is_none()) && self.dn_protocol.is_none() {
+        if kind == BodyKind::Patch
+            && lists.iter().all(|list| list.is_none())
+            && self.dn_protocol.is_none()
+        {
             let reason = "has nothing to change; to remove the PFD, give null in its place";
             return Err(invalid(&at, reason));
         }
+
         let checked =
             |name, list: Patchable<Vec<String>>, check: fn(&str) -> Result<(), String>| {
                 let list = list.map(Option::unwrap_or_default);
@@ -203,6 +232,7 @@ impl PfdBody {
         let is_known = |protocol: &Option<String>| {
             protocol.as_deref().is_none_or(|name| PROTOCOLS.contains(&name))
         };
+
         Ok(PfdPatch {
             flow_descriptions: checked(
                 "flowDescriptions",

@@ -20,9 +20,9 @@ use super::routes::{RouteKind, Routes};
 type AllApis = Arc<[Arc<dyn Api>]>;
 type Call = super::call::Call<AllApis>;
 
-pub(crate) fn add_routes(routes: &mut Routes, apis: AllApis) {
-    // Policies know no class for these routes, and they are most like managing a configuration.
-    let kind = RouteKind::Extension { ranks_as: Procedure::NiddConfiguration };
+/// Adds the routes for managing notifications. Under overload they rank with the given class.
+pub(crate) fn add_routes(routes: &mut Routes, apis: AllApis, ranks_as: Procedure) {
+    let kind = RouteKind::Extension { ranks_as };
     let mut add = |path, handlers| {
         routes.add(&apis, &format!("/notifications/v1/{{scsAsId}}/{path}"), kind, handlers);
     };

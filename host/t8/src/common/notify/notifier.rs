@@ -21,51 +21,55 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::signature;
-use crate::common::sockets::Sockets;
 use crate::common::links::Links;
+use crate::common::sockets::Sockets;
 
-/// The same on each retry, so that a partner can drop duplicates.
+/// This header is the same on each retry, so that a partner can drop duplicates.
 const NOTIFICATION_ID: HeaderName = HeaderName::from_static("scef-notification-id");
 
-/// Posts that may be open to one partner. A dead callback then holds up only its own partner.
-const OPEN_POSTS: usize = 64;
+/// How many attempts may be open to one partner. A dead callback then holds up only its own
+/// partner.
+const MAX_OPEN_ATTEMPTS: usize = 64;
 
-/// How long a post waits for one of those. It is within the grace of its lease.
-const TURN: Duration = Duration::from_secs(2);
+/// How long an attempt waits for one of its partner's permits. This is within its lease's grace.
+const PERMIT_WAIT: Duration = Duration::from_secs(2);
 
-/// The way to partners' callbacks and WebSockets.
+/// Sends notifications to partners' callbacks and WebSockets.
 pub struct HttpNotifier {
     client: Client,
     links: Links,
     sockets: Sockets,
     timeout: Duration,
-    open: Mutex<HashMap<PartnerId, Weak<Semaphore>>>,
+    /// Limits each partner's open attempts. A semaphore lives only while an attempt uses it.
+    semaphores: Mutex<HashMap<PartnerId, Weak<Semaphore>>>,
 }
 
 impl HttpNotifier {
-    /// `timeout` is for one attempt.
+    /// A notifier that gives each attempt `timeout` to be answered.
     pub fn new(client: Client, links: Links, sockets: Sockets, timeout: Duration) -> Self {
-        // Each outbox keeps its own pause, on disk.
+        // The client need not wait for a busy server, since each outbox stores its own pause.
         let client = client.when_busy(WhenBusy::Return);
-        Self { client, links, sockets, timeout, open: Mutex::default() }
+        Self { client, links, sockets, timeout, semaphores: Mutex::default() }
     }
 
-    fn lane(&self, partner: &PartnerId) -> Arc<Semaphore> {
-        let mut open = self.open.lock();
-        open.get(partner).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let lane = Arc::new(Semaphore::new(OPEN_POSTS));
-            open.retain(|_, lane| lane.strong_count() > 0);
-            open.insert(partner.clone(), Arc::downgrade(&lane));
-            lane
-        })
+    fn semaphore(&self, partner: &PartnerId) -> Arc<Semaphore> {
+        let mut semaphores = self.semaphores.lock();
+        if let Some(semaphore) = semaphores.get(partner).and_then(Weak::upgrade) {
+            return semaphore;
+        }
+
+        let semaphore = Arc::new(Semaphore::new(MAX_OPEN_ATTEMPTS));
+        semaphores.retain(|_, semaphore| semaphore.strong_count() > 0);
+        semaphores.insert(partner.clone(), Arc::downgrade(&semaphore));
+        semaphore
     }
 
-    /// What the partner is sent.
+    /// The JSON that the partner is sent.
     pub fn body(&self, attempt: &Attempt, notification: &AnyNotification) -> Value {
         notification.event.body(self.links.root(), &attempt.partner, attempt.id.resource)
     }
 
-    /// One attempt: the partner's answer without its body, or why there is none.
+    /// Makes one attempt. Returns the partner's answer without its body, or why there is none.
     pub async fn deliver(
         &self,
         attempt: &Attempt,
@@ -73,15 +77,16 @@ impl HttpNotifier {
         secrets: &[Secret],
     ) -> Result<Response<Bytes>, AttemptError> {
         let body = self.body(attempt, notification).to_string();
-        let lane = self.lane(&attempt.partner);
-        let _permit = timeout(TURN, lane.acquire())
+        let semaphore = self.semaphore(&attempt.partner);
+        let _permit = timeout(PERMIT_WAIT, semaphore.acquire())
             .await
             .map_err(|_| unsent("too many notifications are open"))?;
         if !attempt.callback.websocket {
             return self.post(attempt, notification, secrets, body.into()).await;
         }
-        let status = timeout(self.timeout, self.sockets.send(&attempt.partner, attempt.id, body));
-        let status = status.await.map_err(|_| {
+
+        let sending = self.sockets.send(&attempt.partner, attempt.id, body);
+        let status = timeout(self.timeout, sending).await.map_err(|_| {
             AttemptError::new(
                 AttemptErrorKind::Unacknowledged,
                 format!("no answer in {:?}", self.timeout),
@@ -101,6 +106,7 @@ impl HttpNotifier {
     ) -> Result<Response<Bytes>, AttemptError> {
         let uri = self.client.guard().check(&attempt.callback.destination);
         let uri = uri.map_err(|reason| unsent(format!("the destination {reason}")))?;
+
         let name = NotificationName { id: attempt.id, queued_at: notification.queued_at };
         let name = name.to_string();
         let mut request = Request::post(uri)
@@ -108,10 +114,11 @@ impl HttpNotifier {
             .header(NOTIFICATION_ID, &name)
             .header(REQUEST_ID, notification.request.to_string());
         if !secrets.is_empty() {
-            // The partner compares it with its own clock, whatever a sandbox's says.
+            // The partner checks the time against its own clock, so a sandbox's clock will not do.
             request = signature::sign(request, secrets, &name, Clock::wall(), &body);
         }
         let request = request.body(body).map_err(unsent)?;
+
         self.client.send(request, self.timeout).await.map_err(|error| match error {
             ClientError::Unreachable(_) => unsent(error),
             ClientError::Unanswered(_) => {
@@ -125,8 +132,8 @@ fn unsent(error: impl ToString) -> AttemptError {
     AttemptError::new(AttemptErrorKind::Unsent, error.to_string())
 }
 
-/// What an answer other than 2xx means.
-fn setback(answer: &Response<Bytes>) -> AttemptError {
+/// Classifies an answer other than 2xx.
+fn answer_error(answer: &Response<Bytes>) -> AttemptError {
     let retry_after = retry_after(answer.headers());
     let status = answer.status();
     let kind = match status.as_u16() {
@@ -153,13 +160,13 @@ impl Notifier for HttpNotifier {
         notification: &AnyNotification,
         secrets: &[Secret],
     ) -> Outcome {
-        let setback = match self.deliver(attempt, notification, secrets).await {
+        let failure = match self.deliver(attempt, notification, secrets).await {
             Ok(answer) if answer.status().is_success() => return Outcome::Acknowledged,
-            Ok(answer) => setback(&answer),
-            Err(setback) => setback,
+            Ok(answer) => answer_error(&answer),
+            Err(failure) => failure,
         };
-        let reason = &setback.error;
+        let reason = &failure.error;
         tracing::info!(notification = %attempt.id, reason, "a notification was not acknowledged");
-        Outcome::Failed(setback)
+        Outcome::Failed(failure)
     }
 }

@@ -8,8 +8,8 @@ use scef_core::notification::Secret;
 use scef_core::time::Timestamp;
 use sha2::Sha256;
 
-/// A secret as that project's libraries take it.
-pub(super) fn written(secret: &Secret) -> String {
+/// Writes a secret in the form that the Standard Webhooks libraries take.
+pub(super) fn encode_secret(secret: &Secret) -> String {
     format!("whsec_{}", BASE64_STANDARD.encode(&secret.key))
 }
 

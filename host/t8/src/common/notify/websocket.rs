@@ -18,23 +18,28 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::Call;
-use crate::common::sockets::{Outgoing, SocketAddress, Sockets};
 use crate::common::api::Api;
 use crate::common::authentication::Authenticator;
 use crate::common::problems::problem;
+use crate::common::sockets::{Outgoing, SocketAddress, Sockets};
 
 const NO_SOCKET: Refusal = Refusal::NotFound("WebSocket");
 
-const SEQUENCE: &str = "3GPP-WS-Notif-Seq:";
+const SEQUENCE_HEADER: &str = "3GPP-WS-Notif-Seq:";
 
-/// How often a socket is pinged and its token is looked at, and how long a write may take.
+/// How often a socket is pinged and its token is checked, and how long a write may take.
 const HEARTBEAT: Duration = Duration::from_secs(30);
 
-/// An extension of a request whose connection is on another host. If the socket is allowed, the
-/// response's extension is the [`SocketAddress`] with which that host can [`Sockets::accept`] it.
+/// The largest message that is read. A partner sends only acknowledgements.
+const MAX_MESSAGE_BYTES: usize = 16 << 10;
+
+/// A request extension which says that the partner's connection is on another host. If the socket
+/// is allowed, the response has a [`SocketAddress`] extension, with which that host can
+/// [`Sockets::accept`] it.
 #[derive(Clone)]
 pub struct HeldElsewhere;
 
+/// Opens the WebSocket for one resource's notifications.
 pub(super) async fn connect(
     call: Call,
     headers: HeaderMap,
@@ -52,15 +57,16 @@ pub(super) async fn connect(
     if elsewhere.is_some() {
         return Ok((StatusCode::SWITCHING_PROTOCOLS, Extension(address)).into_response());
     }
+
     let upgrade = upgrade.map_err(|rejection| Problem::malformed(rejection.body_text()))?;
-    let opened = hurry(call.engine().clone(), api.clone(), call.caller.partner.clone(), resource);
-    frontend.sockets.accept(
-        address,
-        upgrade,
-        frontend.authenticator.clone(),
-        bearer(&headers)?,
-        opened,
-    )
+    let opened = resume_notifications(
+        call.engine().clone(),
+        api.clone(),
+        call.caller.partner.clone(),
+        resource,
+    );
+    let token = bearer(&headers)?;
+    frontend.sockets.accept(address, upgrade, frontend.authenticator.clone(), token, opened)
 }
 
 /// Checks that the caller may open a WebSocket for this resource's notifications. It may after the
@@ -79,9 +85,14 @@ async fn check_access(call: &Call, api: &dyn Api, resource: ResourceId) -> Resul
     if callback.is_some_and(|callback| callback.websocket) { Ok(()) } else { Err(NO_SOCKET.into()) }
 }
 
-/// The partner can be reached again, so what waits for it is sent at once. If the store fails, the
-/// outbox's pause ends by itself.
-async fn hurry(engine: Engine, api: Arc<dyn Api>, partner: PartnerId, resource: ResourceId) {
+/// Sends waiting notifications at once, because the partner can be reached again. If the store
+/// fails, the outbox's pause ends by itself.
+async fn resume_notifications(
+    engine: Engine,
+    api: Arc<dyn Api>,
+    partner: PartnerId,
+    resource: ResourceId,
+) {
     // An outbox that an older host has paused is in no list of backlogs.
     if let Ok(false) = engine.hurry_backlogs(&partner, Some(resource)).await
         && let Ok(Some(subject)) = api.subject_of(&partner, resource).await
@@ -91,7 +102,8 @@ async fn hurry(engine: Engine, api: Arc<dyn Api>, partner: PartnerId, resource: 
 }
 
 impl Sockets {
-    /// Runs `opened` once the socket is open, and keeps it so while `authenticator` honours `token`.
+    /// Completes the upgrade, and runs `opened` once the socket is open. The socket stays open only
+    /// while `authenticator` accepts `token`.
     pub fn accept(
         &self,
         address: SocketAddress,
@@ -100,15 +112,17 @@ impl Sockets {
         token: &str,
         opened: impl Future<Output = ()> + Send + 'static,
     ) -> Result<Response, Problem> {
-        let (queue, token) = (self.open(address).map_err(problem)?, token.to_owned());
-        let upgrade = upgrade.max_message_size(16 << 10).max_frame_size(16 << 10);
+        let queue = self.open(address).map_err(problem)?;
+        let token = token.to_owned();
+        let upgrade = upgrade.max_message_size(MAX_MESSAGE_BYTES).max_frame_size(MAX_MESSAGE_BYTES);
         Ok(upgrade.on_upgrade(async move |socket| {
             tokio::join!(opened, relay(socket, queue, &authenticator, &token));
         }))
     }
 }
 
-/// Ends when either side closes, when another socket takes over, or with the token.
+/// Writes notifications to the socket, and passes their acknowledgements back. It ends when either
+/// side closes, when another socket takes over, or when the token is no longer valid.
 async fn relay(
     mut socket: WebSocket,
     mut queue: mpsc::Receiver<Outgoing>,
@@ -124,30 +138,40 @@ async fn relay(
                 let Some(Outgoing { sequence, body, status }) = outgoing else { break };
                 awaiting.retain(|_, status| !status.is_closed());
                 awaiting.insert(sequence, status);
-                let head = format!("{SEQUENCE} {sequence}\r\nContent-Type: application/json\r\nContent-Length: {}", body.len());
-                Message::binary(format!("{head}\r\n\r\n{body}"))
+                notification_frame(sequence, &body)
             }
             incoming = socket.recv() => {
                 let Some(Ok(incoming)) = incoming else { return };
-                if let Some((sequence, status)) = acknowledgement(&incoming.into_data()) {
+                if let Some((sequence, status)) = parse_acknowledgement(&incoming.into_data()) {
                     awaiting.remove(&sequence).map(|sender| sender.send(status));
                 }
                 continue;
             }
             _ = heartbeat.tick() => Message::Ping(Default::default()),
         };
-        if authenticator.partner(token).await.is_err()
-            || !matches!(timeout(HEARTBEAT, socket.send(message)).await, Ok(Ok(())))
-        {
+
+        if authenticator.partner(token).await.is_err() {
             break;
         }
+        let Ok(Ok(())) = timeout(HEARTBEAT, socket.send(message)).await else { break };
     }
     let _ = timeout(HEARTBEAT, socket.send(Message::Close(None))).await;
 }
 
-fn acknowledgement(frame: &[u8]) -> Option<(u32, StatusCode)> {
+fn notification_frame(sequence: u32, body: &str) -> Message {
+    let length = body.len();
+    Message::binary(format!(
+        "{SEQUENCE_HEADER} {sequence}\r\n\
+         Content-Type: application/json\r\n\
+         Content-Length: {length}\r\n\r\n{body}"
+    ))
+}
+
+/// Reads the sequence number from the first line, and the status from the second.
+fn parse_acknowledgement(frame: &[u8]) -> Option<(u32, StatusCode)> {
     let text = String::from_utf8_lossy(frame);
     let mut lines = text.lines();
-    let sequence = lines.next()?.strip_prefix(SEQUENCE)?.trim().parse().ok()?;
-    Some((sequence, lines.next()?.split(' ').next()?.parse().ok()?))
+    let sequence = lines.next()?.strip_prefix(SEQUENCE_HEADER)?.trim().parse().ok()?;
+    let status = lines.next()?.split(' ').next()?.parse().ok()?;
+    Some((sequence, status))
 }

@@ -1,6 +1,5 @@
-//! The downlink data delivery resources (clauses 5.6.3.4 and 5.6.3.5).
+//! The downlink data delivery resources (TS 29.122 clauses 5.6.3.4 and 5.6.3.5).
 
-use crate::nidd::service::Delivery;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
 use http::header::LOCATION;
@@ -15,35 +14,39 @@ use scef_web::Problem;
 use scef_web::body::JSON;
 use serde_json::{Value, json};
 
-use super::listing::Shape;
-use super::{Call, configurations};
-use crate::common::idempotency::Keyed;
+use super::Call;
+use super::listing::{self, Shape};
+use crate::common::idempotency::IdempotentBody;
 use crate::common::members::Body;
 use crate::common::problems::problem;
-use crate::common::wire::{DateTime, object};
+use crate::common::wire::{DateTime, without_nulls};
 use crate::nidd::bodies;
+use crate::nidd::delivery::Delivery;
 use crate::nidd::requests::DownlinkDataTransfer;
 
-fn ids(call: &Call) -> Result<(ResourceId, PacketId), Problem> {
+fn path_ids(call: &Call) -> Result<(ResourceId, PacketId), Problem> {
     Ok((call.id("configurationId")?, call.id("downlinkDataDeliveryId")?))
 }
 
-fn render(call: &Call, configuration: ResourceId, delivery: &Delivery) -> Value {
+fn delivery_body(call: &Call, configuration: ResourceId, delivery: &Delivery) -> Value {
     bodies::delivery(call.links(), &call.caller.partner, configuration, delivery)
 }
 
 pub(super) async fn list(call: Call) -> Result<Response, Problem> {
-    let stored = call.api().configuration(&call.caller, call.id("configurationId")?).await;
-    configurations::show(call, stored.map_err(problem)?, Shape::Deliveries).await
+    let id = call.id("configurationId")?;
+    let stored = call.api().configuration(&call.caller, id).await.map_err(problem)?;
+    listing::respond_with_one(call, stored, Shape::Deliveries).await
 }
 
+/// Takes a downlink. The answer is 200 if it has been delivered, and 201 if it is pending.
 pub(super) async fn submit(
     mut call: Call,
-    Keyed(body, key): Keyed<DownlinkDataTransfer>,
+    IdempotentBody(body, key): IdempotentBody<DownlinkDataTransfer>,
 ) -> Result<Response, Problem> {
     let id = call.id("configurationId")?;
     let (user, downlink) = body.into_parts(&Pointer::ROOT)?;
-    let outcome = match call.repeats(key).await {
+
+    let outcome = match call.find_earlier(key).await {
         Ok(Some(EarlierRequest { request, status: Some(status) })) => {
             Ok(Delivery { id: request.into(), user, downlink, status })
         }
@@ -52,9 +55,10 @@ pub(super) async fn submit(
     };
     let delivery = match outcome {
         Ok(delivery) => delivery,
-        Err(error) => return Ok(failure(error)),
+        Err(error) => return Ok(failure_response(error)),
     };
-    let body = axum::Json(render(&call, id, &delivery));
+
+    let body = axum::Json(delivery_body(&call, id, &delivery));
     if !delivery.status.is_pending() {
         return Ok(body.into_response());
     }
@@ -63,9 +67,9 @@ pub(super) async fn submit(
 }
 
 pub(super) async fn read(call: Call) -> Result<axum::Json<Value>, Problem> {
-    let (configuration, id) = ids(&call)?;
+    let (configuration, id) = path_ids(&call)?;
     let delivery = call.api().delivery(&call.caller, configuration, id).await.map_err(problem)?;
-    Ok(axum::Json(render(&call, configuration, &delivery)))
+    Ok(axum::Json(delivery_body(&call, configuration, &delivery)))
 }
 
 pub(super) async fn replace(
@@ -89,34 +93,36 @@ async fn amend(
     user: Option<UserId>,
     amendment: Amendment,
 ) -> Result<Response, Problem> {
-    let (configuration, id) = ids(call)?;
+    let (configuration, id) = path_ids(call)?;
     Ok(match call.api().amend(&call.caller, configuration, id, user, amendment).await {
-        Ok(Some(delivery)) => axum::Json(render(call, configuration, &delivery)).into_response(),
+        Ok(Some(delivery)) => {
+            axum::Json(delivery_body(call, configuration, &delivery)).into_response()
+        }
         Ok(None) => StatusCode::NO_CONTENT.into_response(),
-        Err(error) => failure(error),
+        Err(error) => failure_response(error),
     })
 }
 
 pub(super) async fn cancel(call: Call) -> Result<StatusCode, Problem> {
-    let (configuration, id) = ids(&call)?;
+    let (configuration, id) = path_ids(&call)?;
     call.api().cancel(&call.caller, configuration, id).await.map_err(problem)?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Sending differs from the rest of the API in two ways: clause 4.4.5.3.1 makes a denial a 401, and
-/// a 500 has a body of its own, NiddDownlinkDataDeliveryFailure.
-fn failure(error: Error) -> Response {
-    let denied = matches!(error, Error::Refused(Refusal::Denied { .. }));
+/// The answer to a downlink that has failed. It differs from the API's other errors in two ways:
+/// clause 4.4.5.3.1 makes a denial a 401, and a 500 has a NiddDownlinkDataDeliveryFailure body.
+fn failure_response(error: Error) -> Response {
+    let is_denied = matches!(error, Error::Refused(Refusal::Denied { .. }));
     let retry_at = retry_time(&error);
     let mut problem = problem(error);
-    if denied {
+    if is_denied {
         problem.status = StatusCode::UNAUTHORIZED;
     }
     if problem.status != StatusCode::INTERNAL_SERVER_ERROR {
         return problem.into_response();
     }
     let body = json!({"problemDetail": problem, "requestedRetransmissionTime": retry_at});
-    problem.respond_with(JSON, &object(body, None))
+    problem.respond_with(JSON, &without_nulls(body))
 }
 
 /// When the device is expected to be reachable.

@@ -1,6 +1,5 @@
 //! Answers that hold buffered packets. T8 has no paging, so they are streamed, and never held whole.
 
-use crate::nidd::service::{Entry, Reader};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
 use http::header::CONTENT_TYPE;
@@ -8,19 +7,33 @@ use scef_core::nidd::configuration::Configuration;
 use scef_web::body::JSON;
 use scef_web::{Problem, streaming};
 
+use super::Call;
 use crate::common::links::Links;
 use crate::nidd::bodies;
+use crate::nidd::service::{Entry, Reader, StoredConfiguration};
 
 /// Which resource the entries are shown as.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Shape {
     /// An array of configurations, each with its packets.
     Configurations,
+    /// One configuration, with its packets.
     Configuration,
     /// An array of one configuration's packets.
     Deliveries,
 }
 
+/// Answers with one configuration, or with its packets.
+pub(super) async fn respond_with_one(
+    call: Call,
+    stored: StoredConfiguration,
+    shape: Shape,
+) -> Result<Response, Problem> {
+    let (nidd, links, _) = call.finish();
+    respond(links, Reader::one(nidd, stored), shape).await
+}
+
+/// Answers with all that `reader` gives. A short answer goes in one piece, with its length.
 pub(super) async fn respond(
     links: Links,
     reader: Reader,
@@ -31,6 +44,7 @@ pub(super) async fn respond(
     if is_short {
         return Ok(([(CONTENT_TYPE, JSON)], writer.next_piece().await?).into_response());
     }
+
     let pieces = stream::try_unfold(writer, async |mut writer| {
         if writer.reader.is_done() {
             return Ok(None);
@@ -40,13 +54,16 @@ pub(super) async fn respond(
     streaming::json(pieces).await
 }
 
+/// Writes the JSON of one answer, a batch of entries at a time.
 struct Writer {
     links: Links,
     reader: Reader,
     shape: Shape,
-    /// The configuration whose packets come next, and how many of them have been written.
+    /// The configuration whose packets come next.
     current: Option<Box<Configuration>>,
+    /// How many of its packets have been written.
     packets: usize,
+    /// Whether the first piece has been written.
     begun: bool,
 }
 
@@ -58,6 +75,7 @@ impl Writer {
             text.push('[');
         }
         self.begun = true;
+
         for entry in self.reader.next_batch().await.map_err(Problem::system)? {
             self.write(entry, &mut text);
         }

@@ -16,26 +16,28 @@ use super::{Nidd, Shared};
 /// The other hosts on the same store.
 #[async_trait]
 pub trait OtherHosts: Send + Sync {
-    /// Sends a message to all of them. It may be lost. This must not block.
+    /// Sends a message to all the other hosts, without blocking. The message may be lost.
     fn broadcast(&self, message: ClusterMessage);
 
-    /// Sends a message at once. The result is whether one of them has taken it.
+    /// Sends a message at once, and resolves to whether another host has taken it.
     fn hand_over(&self, message: ClusterMessage) -> BoxFuture<'static, bool>;
 
     /// Takes the cluster's lock on `key`. It is held until the result is dropped, or for `longest`.
     async fn lock(&self, key: Key, longest: Duration) -> Result<Box<dyn Send>, StoreError>;
 }
 
-/// What one host has for a request that may be open on another.
+/// A message for a request that may be open on another host. Hosts of two releases exchange these,
+/// so their serialized form must not change.
 #[derive(Serialize, Deserialize)]
 pub enum ClusterMessage {
     /// The answer to a request that submitted a packet.
-    Answer(RequestId, Result<DeliveryStatus, Reason>),
+    Answer(RequestId, Result<DeliveryStatus, RefusalReason>),
     /// The work that a request started has ended.
     Done(RequestId),
     /// More of a group's members, for the request that is gathering them.
     Members(MemberSegment),
-    /// The partner has refused this request's uplink, which can still be withdrawn. Format 2.
+    /// The partner has refused this request's uplink, which can still be withdrawn. This is
+    /// sent only from format 2 on.
     Refused(RequestId),
 }
 
@@ -46,16 +48,21 @@ pub(super) enum Completion {
     Refused,
 }
 
-/// Why a packet that had been taken in was refused.
+/// Why a packet was refused after it had been accepted. This is the part of [`Refusal`] that can
+/// pass between hosts.
 #[derive(Serialize, Deserialize)]
-pub enum Reason {
+pub enum RefusalReason {
+    /// The network could not deliver it.
     Undelivered(Undelivered),
+    /// A policy failed to decide.
     PolicyFault(Fault),
+    /// Its configuration has ended.
     Ended,
+    /// Any other refusal, as text.
     Denied(String),
 }
 
-impl From<Refusal> for Reason {
+impl From<Refusal> for RefusalReason {
     fn from(refusal: Refusal) -> Self {
         match refusal {
             Refusal::Undelivered(why) => Self::Undelivered(why),
@@ -66,13 +73,13 @@ impl From<Refusal> for Reason {
     }
 }
 
-impl From<Reason> for Refusal {
-    fn from(reason: Reason) -> Self {
+impl From<RefusalReason> for Refusal {
+    fn from(reason: RefusalReason) -> Self {
         match reason {
-            Reason::Undelivered(why) => why.into(),
-            Reason::PolicyFault(fault) => Self::PolicyFault(fault),
-            Reason::Ended => Self::NotFound("NIDD configuration"),
-            Reason::Denied(reason) => Self::Denied { reason },
+            RefusalReason::Undelivered(why) => why.into(),
+            RefusalReason::PolicyFault(fault) => Self::PolicyFault(fault),
+            RefusalReason::Ended => Self::NotFound("NIDD configuration"),
+            RefusalReason::Denied(reason) => Self::Denied { reason },
         }
     }
 }
@@ -88,31 +95,34 @@ impl Shared {
     fn deliver(&self, message: ClusterMessage) -> Option<ClusterMessage> {
         match message {
             ClusterMessage::Answer(request, outcome) => {
-                let unwanted = self.submitters.answer(request, outcome.map_err(Into::into))?;
-                Some(ClusterMessage::Answer(request, unwanted.map_err(Into::into)))
+                let unclaimed = self.submitters.answer(request, outcome.map_err(Into::into))?;
+                Some(ClusterMessage::Answer(request, unclaimed.map_err(Into::into)))
             }
-            ClusterMessage::Done(request) => self
-                .completions
-                .answer(request, Completion::Done)
-                .map(|_| ClusterMessage::Done(request)),
+            ClusterMessage::Done(request) => {
+                let unclaimed = self.completions.answer(request, Completion::Done);
+                unclaimed.map(|_| ClusterMessage::Done(request))
+            }
             ClusterMessage::Refused(request) => {
-                let unwanted = self.completions.answer(request, Completion::Refused);
-                unwanted.map(|_| ClusterMessage::Refused(request))
+                let unclaimed = self.completions.answer(request, Completion::Refused);
+                unclaimed.map(|_| ClusterMessage::Refused(request))
             }
-            ClusterMessage::Members(segment) => match self.segments.lock().get(&segment.group) {
-                Some(gatherer) => gatherer
-                    .try_send(segment)
-                    .err()
-                    .map(|full| ClusterMessage::Members(full.into_inner())),
-                None => Some(ClusterMessage::Members(segment)),
-            },
+            ClusterMessage::Members(segment) => {
+                let segments = self.segments.lock();
+                let unclaimed = match segments.get(&segment.group) {
+                    Some(sender) => sender.try_send(segment).err()?.into_inner(),
+                    None => segment,
+                };
+                Some(ClusterMessage::Members(unclaimed))
+            }
         }
     }
 
     /// Gives a message to the request that waits for it, on whichever host.
     pub(super) fn announce(&self, message: ClusterMessage) {
-        if let Some((message, other_hosts)) = self.deliver(message).zip(self.other_hosts.as_ref()) {
-            other_hosts.broadcast(message);
+        if let Some(unclaimed) = self.deliver(message)
+            && let Some(other_hosts) = &self.other_hosts
+        {
+            other_hosts.broadcast(unclaimed);
         }
     }
 }

@@ -18,7 +18,8 @@ use scef_engine::{Caller, Error, Listing, new_request_id};
 
 use super::Nidd;
 use super::drivers::Owner;
-use super::reading::{Delivery, DeviceOrGroup, StoredConfiguration};
+use super::reading::{DeviceOrGroup, StoredConfiguration};
+use crate::nidd::delivery::Delivery;
 
 /// A new configuration, with the downlink that came with it.
 #[derive(Clone, Debug)]

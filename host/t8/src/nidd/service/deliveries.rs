@@ -13,8 +13,9 @@ use scef_engine::{Caller, Error, Rules};
 
 use super::Nidd;
 use super::drivers::Owner;
-use super::reading::{Delivery, DeviceOrGroup, StoredConfiguration};
+use super::reading::{DeviceOrGroup, StoredConfiguration};
 use super::waiters::Waiter;
+use crate::nidd::delivery::Delivery;
 
 type Outcome = Result<DeliveryStatus, Refusal>;
 

@@ -142,7 +142,7 @@ impl Nidd {
         let id = packet.into();
         let is_taken = match to {
             Recipient::Group { id: group, member } => {
-                self.tally(group, packet, &[member], status).await.is_some()
+                self.record_outcomes(group, packet, &[member], status).await.is_some()
             }
             Recipient::Home { scef, bearer } => {
                 let update = ConnectionAction::Update { reachable: false };

@@ -107,7 +107,7 @@ impl Driver for Devices {
     }
 
     fn pinned_rules(&self, request: RequestId) -> Option<Rules> {
-        self.shared.submitters.note(request).flatten()
+        self.shared.submitters.context(request).flatten()
     }
 
     fn count(effects: &Effects<Device>) {
@@ -166,10 +166,10 @@ impl Driver for Groups {
                 commit.set(Self::members_key(*id, page), members.as_ref())
             }
             GroupWrite::OpenTally { packet, members } => {
-                Tally::new(*id, packet).open(commit, members)
+                Tally::new(&Self::key(id), packet).open(commit, members)
             }
             GroupWrite::CloseTally { packet, members } => {
-                Tally::new(*id, packet).close(commit, members);
+                Tally::new(&Self::key(id), packet).close(commit, members);
                 Ok(())
             }
         }

@@ -1,4 +1,4 @@
-//! Carrying a group's tasks to its members.
+//! Running a group's tasks on its members, a page of members at a time.
 
 use std::time::Duration;
 
@@ -17,16 +17,17 @@ use super::cluster::ClusterMessage;
 use super::drivers::Groups;
 use super::tally::Tally;
 
-/// Pages of members, with their outcomes, that a conclusion reads at a time.
+/// How many pages of members, with their outcomes, are read at a time for a delivery's
+/// notification.
 const PAGES_PER_READ: usize = 8;
 
 /// A full page of downlinks waits while the host has this many under way. It is a quarter of what
 /// a Diameter connection may have open, so a large group leaves room there for other traffic.
 const BUSY_TRANSMISSIONS: usize = 1024;
-/// How often a page that waits looks again.
+/// How often a waiting page checks the load again.
 const BUSY_POLL: Duration = Duration::from_millis(10);
-/// With only this much of its lease left, a page goes however busy the host is.
-const TIME_FOR_VISITS: Duration = Duration::from_secs(8);
+/// When only this much of its lease is left, a page is sent however busy the host is.
+const TIME_FOR_PAGE: Duration = Duration::from_secs(8);
 
 impl Nidd {
     /// Starts an action that a transaction on a group has asked for.
@@ -40,7 +41,8 @@ impl Nidd {
         }
     }
 
-    /// After any failure, the task's lease brings it round again.
+    /// Runs one task, and then advances the group. After any failure, the task is started again
+    /// when its lease expires.
     async fn run_task(self, id: ResourceId, work: Box<GroupTask>) -> Option<()> {
         let outcomes = match work.task {
             Task::Notify(packet) => self
@@ -53,15 +55,15 @@ impl Nidd {
                 Vec::new()
             }
         };
-        self.groups()
-            .apply(id, work.request, |group, tx| {
-                group::advance(group, tx, &work, &outcomes);
-            })
-            .await
-            .ok()
+
+        let groups = self.groups();
+        let advanced = groups.apply(id, work.request, |group, tx| {
+            group::advance(group, tx, &work, &outcomes);
+        });
+        advanced.await.ok()
     }
 
-    /// Has each member of the task's page take its task.
+    /// Runs the task on each member of its page. Returns `None` if the page must be repeated.
     async fn visit_page(&self, id: ResourceId, work: &GroupTask) -> Option<()> {
         let members: Vec<Member> =
             self.engine.read_attached(&Groups::members_key(id, work.page)).await.ok()?;
@@ -72,8 +74,11 @@ impl Nidd {
             _ => Bytes::new(),
         };
         // A small group adds little load, and is not kept waiting behind large ones.
-        let _place =
-            if members.len() < PAGE as usize { None } else { Some(self.await_room(work).await?) };
+        let _lock = if members.len() < PAGE as usize {
+            None
+        } else {
+            Some(self.wait_for_capacity(work).await?)
+        };
 
         let devices = self.devices();
         let indexes = work.page * PAGE..;
@@ -83,6 +88,7 @@ impl Nidd {
                 membership::apply_task(device, tx, work, index, name, data)
             })
         });
+
         let mut absent = Vec::new();
         for (index, visit) in indexes.zip(join_all(visits).await) {
             match visit.ok()? {
@@ -93,38 +99,74 @@ impl Nidd {
         }
         match work.task {
             Task::Deliver { packet, .. } if !absent.is_empty() => {
-                self.tally(id, packet, &absent, DeliveryStatus::Failure).await
+                self.record_outcomes(id, packet, &absent, DeliveryStatus::Failure).await
             }
             _ => Some(()),
         }
     }
 
-    /// Keeps a partner's groups to one full page at a time on this host, until the result is
-    /// dropped, and paces their downlinks. `None` if the lease ran out meanwhile.
-    async fn await_room(&self, work: &GroupTask) -> Option<KeyLock> {
+    /// Waits until a full page may be sent, and returns `None` if the lease expires first. The lock
+    /// keeps a partner's groups to one full page at a time on this host.
+    async fn wait_for_capacity(&self, work: &GroupTask) -> Option<KeyLock> {
         let partner = work.configuration.partner();
-        let mut place = self.engine.lock(Key::new(Table::Tally).text(partner.as_str()));
-        place.acquire().await;
+        let mut lock = self.engine.lock(Key::new(Table::Tally).text(partner.as_str()));
+        lock.acquire().await;
+
         let time_left = || work.lease.expiry().since(self.clock().now());
         while matches!(work.task, Task::Deliver { .. })
             && self.shared.transmissions.len() >= BUSY_TRANSMISSIONS
-            && time_left() > TIME_FOR_VISITS
+            && time_left() > TIME_FOR_PAGE
         {
             tokio::time::sleep(BUSY_POLL).await;
         }
-        (!time_left().is_zero()).then_some(place)
+        (!time_left().is_zero()).then_some(lock)
     }
 
-    /// Every member's name, with its outcome if that is a record of its own.
+    /// Gives each of `members` this outcome, unless it has one already.
+    ///
+    /// Returns `None` after a failure, and the caller must then try again.
+    pub(super) async fn record_outcomes(
+        &self,
+        id: ResourceId,
+        packet: PacketId,
+        members: &[u32],
+        status: DeliveryStatus,
+    ) -> Option<()> {
+        let tally = Tally::new(&Groups::key(&id), packet);
+        let missing = tally
+            .record(self.store(), members, status)
+            .await
+            .inspect_err(|error| tracing::error!(%error, "a member's outcome was not stored"))
+            .ok()?;
+        if missing.is_some_and(|missing| missing > 0) {
+            return Some(());
+        }
+
+        let has_tally_record = missing.is_some();
+        let groups = self.groups();
+        let recorded = groups.apply(id, packet.into(), |group, _| {
+            if has_tally_record {
+                group::counted(group, packet);
+            } else {
+                for member in members {
+                    group::tally(group, packet, *member, status);
+                }
+            }
+        });
+        recorded.await.ok()
+    }
+
+    /// Reads every member's name, with its outcome if that is a record of its own.
     async fn read_outcomes(
         &self,
         id: ResourceId,
         packet: PacketId,
         size: u32,
     ) -> Result<Vec<MemberOutcome>, StoreError> {
-        let tally = Tally::new(id, packet);
+        let tally = Tally::new(&Groups::key(&id), packet);
         let pages =
             Vec::from_iter((0..size.div_ceil(PAGE)).map(|page| Groups::members_key(id, page)));
+
         let mut indexes = 0..size;
         let mut outcomes = Vec::new();
         for pages in pages.chunks(PAGES_PER_READ) {
@@ -133,7 +175,8 @@ impl Nidd {
                 let gone = || StoreError::Corrupt("a page of members is not there".to_owned());
                 members.extend(page.ok_or_else(gone)?.value);
             }
-            let keys = indexes.by_ref().take(members.len()).map(|index| tally.outcome(index));
+
+            let keys = indexes.by_ref().take(members.len()).map(|index| tally.outcome_key(index));
             let statuses = self.store().get_many(&Vec::from_iter(keys)).await?;
             outcomes.extend(members.into_iter().zip(statuses).map(|(member, status)| {
                 MemberOutcome { name: member.name, status: status.map(|stored| stored.value) }

@@ -8,20 +8,21 @@ use scef_core::identity::{ExternalId, UserId};
 use scef_core::network::{Failure, FutureAnswer};
 use scef_core::nidd::messages::{AuthorizationRequest, Grant, Grantee, MemberSegment};
 use scef_core::refusal::Refusal;
+use scef_engine::Error;
 use scef_store::{Key, Table};
 use tokio::sync::mpsc;
 
 use super::Nidd;
 use super::cluster::ClusterMessage;
-use scef_engine::Error;
 
-/// Segments that may come before the last is read.
-const SEGMENTS: usize = 1024;
-/// How many of the network's timeouts they may take together.
+/// How many of a group's segments may wait to be read.
+const MAX_QUEUED_SEGMENTS: usize = 1024;
+/// How many network timeouts all the segments of a group may take together.
 const SEGMENT_TIMEOUTS: u32 = 4;
 
 impl Nidd {
-    /// Step 3 of TS 23.682 clause 5.13.2, with all of a group's segments (step 5).
+    /// Asks the HSS for a grant (TS 23.682 clause 5.13.2, step 3). For a group, this also waits for
+    /// every segment of its list of members (step 5).
     pub(super) async fn ask_hss(
         &self,
         id: RequestId,
@@ -31,27 +32,33 @@ impl Nidd {
             let grant = self.shared.network.authorize(request, id).await;
             return Ok(grant.map_err(Refusal::Hss)?);
         };
+
         // A segment names only its group, so one list is gathered at a time.
         let mut lock = self.engine.lock(Key::new(Table::Members).text(name.as_str()));
         lock.acquire().await;
-        let _alone = self.exclude_other_hosts(&name).await?;
-        let (sender, segments) = mpsc::channel(SEGMENTS);
+        let _cluster_lock = self.lock_in_cluster(&name).await?;
+
+        let (sender, segments) = mpsc::channel(MAX_QUEUED_SEGMENTS);
         self.shared.segments.lock().insert(name.clone(), sender);
         let grant = self.gather(id, request, segments).await;
         self.shared.segments.lock().remove(&name);
         Ok(grant?)
     }
 
-    async fn exclude_other_hosts(&self, group: &ExternalId) -> Result<Box<dyn Send>, Error> {
+    /// Keeps other hosts from gathering this group's members, until the result is dropped.
+    async fn lock_in_cluster(&self, group: &ExternalId) -> Result<Box<dyn Send>, Error> {
         let Some(other_hosts) = &self.shared.other_hosts else { return Ok(Box::new(())) };
         let key = Key::new(Table::Host).text("gathering").text(group.as_str());
         let timeout = self.settings().network_timeout;
-        // Longer than the request and its segments may take.
-        let excluding = other_hosts.lock(key, timeout * (SEGMENT_TIMEOUTS + 2));
-        let excluded = self.clock().before(self.clock().now() + timeout * 2, excluding).await;
-        Ok(excluded.ok_or(Refusal::Busy)??)
+
+        // The lock must outlast the request and all its segments.
+        let locking = other_hosts.lock(key, timeout * (SEGMENT_TIMEOUTS + 2));
+        let deadline = self.clock().now() + timeout * 2;
+        let locked = self.clock().before(deadline, locking).await.ok_or(Refusal::Busy)?;
+        Ok(locked?)
     }
 
+    /// Sends the request, and adds the segments that follow its answer to the grant.
     async fn gather(
         &self,
         id: RequestId,
@@ -59,21 +66,22 @@ impl Nidd {
         mut segments: mpsc::Receiver<MemberSegment>,
     ) -> Result<Grant, Refusal> {
         let mut grant = self.shared.network.authorize(request, id).await.map_err(Refusal::Hss)?;
-        let (limit, deadline) = (
-            self.settings().max_group_members,
-            self.clock().now() + self.settings().network_timeout * SEGMENT_TIMEOUTS,
-        );
         let Grantee::Group(members) = &mut grant.grantee else { return Ok(grant) };
-        // One that is too long is still read to its end, or the next request would get its tail.
+
+        let limit = self.settings().max_group_members;
+        let deadline = self.clock().now() + self.settings().network_timeout * SEGMENT_TIMEOUTS;
+        // A list that is too long is still read to its end, or the next request would get its tail.
         while members.incomplete {
-            let Some(more) = self.clock().before(deadline, segments.recv()).await.flatten() else {
+            let Some(segment) = self.clock().before(deadline, segments.recv()).await.flatten()
+            else {
                 break;
             };
-            members.incomplete = more.members.incomplete;
+            members.incomplete = segment.members.incomplete;
             if members.subscribers.len() <= limit {
-                members.subscribers.extend(more.members.subscribers);
+                members.subscribers.extend(segment.members.subscribers);
             }
         }
+
         if members.subscribers.len() > limit {
             return Err(Refusal::Full { what: "members of a group", limit });
         }
@@ -82,8 +90,8 @@ impl Nidd {
 
     /// Gives a segment to the request that is gathering its group, on whichever host.
     ///
-    /// It is passed on in this call, and not when the future is first polled, which keeps segments in
-    /// order.
+    /// To keep segments in order, this happens during the call, and not when the future is first
+    /// polled.
     pub(super) fn pass_on_segment(&self, segment: MemberSegment) -> FutureAnswer<()> {
         let unclaimed = self.receive(ClusterMessage::Members(segment));
         let is_taken = match (unclaimed, &self.shared.other_hosts) {

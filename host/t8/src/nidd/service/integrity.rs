@@ -1,4 +1,4 @@
-//! What devices' records refer to and a salvaged store lacks.
+//! Checking a salvaged store for records that devices refer to, but that are missing.
 
 use scef_core::api::Api;
 use scef_core::id::{PacketId, ResourceId};
@@ -14,14 +14,17 @@ use serde::{Deserialize, Serialize};
 
 use super::drivers::{Devices, Owner};
 
+/// How many records a scan reads at a time.
 const PAGE: usize = 256;
 
 /// What one NIDD configuration has lost.
 #[derive(Debug, Serialize)]
 pub struct Loss {
+    /// The partner that owns the configuration.
     pub partner: String,
-    /// Its name, or its IMSI if the configuration is gone.
+    /// The device's name, or its IMSI if the configuration is gone.
     pub device: String,
+    /// The configuration's id.
     pub configuration: String,
     /// Whether the configuration itself is gone.
     pub is_gone: bool,
@@ -31,14 +34,14 @@ pub struct Loss {
     pub notifications: u64,
 }
 
-/// Reads any API's owner, and keeps only a device.
+/// The owner in any API's listing. Only an owner that is a device is kept.
 #[derive(Deserialize)]
 struct AnyOwner {
     device: Option<Imsi>,
 }
 
-/// Finds the configurations, packets and notifications that are gone. It also lists each
-/// configuration that is not listed, since its partner could neither find nor delete it.
+/// Finds the configurations, packets and notifications that are gone. It also restores each missing
+/// listing, without which a partner could neither find nor delete its configuration.
 pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
     let mut losses = Vec::new();
     for_each(store, Table::Listing, async |key, listing: Listing<AnyOwner>| {
@@ -48,11 +51,12 @@ pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
         Ok(())
     })
     .await?;
+
     for_each(store, Table::Device, async |key, head: Device| {
         let device = pieces::read_offline(store, key, head).await?;
         for configuration in &device.configurations {
-            relist(store, &device, configuration).await?;
-            losses.extend(loss(store, &device, configuration).await?);
+            restore_listing(store, &device, configuration).await?;
+            losses.extend(lost_contents(store, &device, configuration).await?);
         }
         Ok(())
     })
@@ -60,6 +64,7 @@ pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
     Ok(losses)
 }
 
+/// Visits every record of a table, in the order of their keys.
 async fn for_each<T: DeserializeOwned>(
     store: &Store,
     table: Table,
@@ -78,6 +83,7 @@ async fn for_each<T: DeserializeOwned>(
     }
 }
 
+/// The loss to report if the listing at `key` names a configuration that its device lacks.
 async fn lost_configuration(
     store: &Store,
     key: &Key,
@@ -89,6 +95,7 @@ async fn lost_configuration(
         Some(head) => pieces::read_offline(store, &device_key, head.value).await?,
         None => Device::empty(imsi.clone()),
     };
+
     let is_gone = device.configurations.iter().all(|known| known.id() != resource);
     Ok(is_gone.then(|| Loss {
         partner: key.first_text().unwrap_or_default().to_owned(),
@@ -100,7 +107,8 @@ async fn lost_configuration(
     }))
 }
 
-async fn loss(
+/// The loss to report if a configuration refers to payloads or notifications that are gone.
+async fn lost_contents(
     store: &Store,
     device: &Device,
     configuration: &Configuration,
@@ -112,9 +120,11 @@ async fn loss(
             packets.push(packet.id);
         }
     }
+
     let outbox = keys::notifications(&key, configuration.id());
     let stored = store.all::<IgnoredAny>(&outbox).await?.len() as u64;
     let notifications = configuration.outbox.len().saturating_sub(stored);
+
     Ok((notifications > 0 || !packets.is_empty()).then(|| Loss {
         partner: configuration.partner().to_string(),
         device: configuration.device_name().to_string(),
@@ -125,7 +135,7 @@ async fn loss(
     }))
 }
 
-async fn relist(
+async fn restore_listing(
     store: &Store,
     device: &Device,
     configuration: &Configuration,

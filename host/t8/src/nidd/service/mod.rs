@@ -43,7 +43,7 @@ use self::cluster::Completion;
 pub use self::cluster::{ClusterMessage, OtherHosts};
 pub use self::configurations::ConfigurationView;
 use self::drivers::{Devices, Groups, Owner};
-pub use self::reading::{Delivery, StoredConfiguration};
+pub use self::reading::StoredConfiguration;
 pub(super) use self::reading::{Entry, Reader};
 pub use self::status::DeviceStatus;
 use self::waiters::Waiters;

@@ -6,19 +6,19 @@ use scef_core::nidd::ports::{self, Progress, Reservation};
 use scef_core::nidd::rds::Ports;
 use scef_core::refusal::Refusal;
 use scef_core::transaction::Transaction;
+use scef_engine::{Caller, Error};
 
 use super::Nidd;
-use scef_engine::{Caller, Error};
 
 impl Nidd {
     pub(in crate::nidd) async fn reserve_port(
         &self,
         caller: &Caller,
         id: ResourceId,
-        wanted: &Reservation,
+        reservation: &Reservation,
     ) -> Result<Progress, Error> {
         self.change_port(caller, id, |device, tx| {
-            ports::reserve(device, tx, &caller.partner, id, wanted.clone())
+            ports::reserve(device, tx, &caller.partner, id, reservation.clone())
         })
         .await
     }
@@ -35,7 +35,8 @@ impl Nidd {
         .await
     }
 
-    /// If the device must be asked, returns once the serving node has taken the question.
+    /// Runs `change` on the configuration's device. If the device must be asked, this returns once
+    /// the serving node has accepted the request.
     async fn change_port(
         &self,
         caller: &Caller,

@@ -12,30 +12,17 @@ use scef_core::nidd::configuration::{Configuration, ConfigurationHolder};
 use scef_core::nidd::device::Device;
 use scef_core::nidd::group::Group;
 use scef_core::nidd::{amendment, mobile_terminated};
-use scef_engine::{Listing, keys};
+use scef_engine::{Listing, Pager, keys};
 use scef_store::{Key, Store, StoreError};
 
 use super::Nidd;
 use super::drivers::Owner;
-use scef_engine::Pager;
+use crate::nidd::delivery::Delivery;
 
-/// About how much one batch holds.
+/// Roughly how many bytes one batch holds.
 const BATCH_BYTES: usize = 64 << 10;
-/// About what an entry takes to describe, besides a packet's data.
+/// Roughly how many bytes of JSON an entry takes, apart from a packet's data.
 const ENTRY_BYTES: usize = 400;
-
-/// A downlink, as its partner may see it.
-#[derive(Clone, Debug)]
-pub struct Delivery {
-    /// The packet's id.
-    pub id: PacketId,
-    /// The device or group that it is for.
-    pub user: UserId,
-    /// Its data and options.
-    pub downlink: Downlink,
-    /// Where it stands.
-    pub status: DeliveryStatus,
-}
 
 /// A subject that holds configurations, as it was read.
 pub(super) enum DeviceOrGroup {
@@ -82,13 +69,13 @@ impl Nidd {
 
 /// A configuration as it is stored. Its packets' data has not been read.
 pub struct StoredConfiguration {
-    /// Without its packets.
+    /// The configuration itself, without its packets.
     pub configuration: Configuration,
-    packets: Vec<Pending>,
+    packets: Vec<UnreadPacket>,
 }
 
 /// A packet whose data has not been read.
-struct Pending {
+struct UnreadPacket {
     owner: Owner,
     id: PacketId,
     user: UserId,
@@ -105,9 +92,10 @@ pub enum Entry {
     Delivery(Delivery),
 }
 
+/// An [`Entry`] that has not been given out, and whose packet's data has not been read.
 enum Unread {
     Configuration(Box<Configuration>),
-    Packet(Pending),
+    Packet(UnreadPacket),
 }
 
 /// Reads [`Entry`]s in batches. A packet that has gone since its subject was read is left out.
@@ -120,7 +108,7 @@ pub struct Reader {
 
 impl StoredConfiguration {
     pub(super) fn new(subject: &DeviceOrGroup, configuration: &Configuration) -> Self {
-        let pending = |id, options, status, size| Pending {
+        let pending = |id, options, status, size| UnreadPacket {
             owner: subject.owner(),
             id,
             user: configuration.user.clone(),
@@ -136,12 +124,16 @@ impl StoredConfiguration {
                 })
                 .collect(),
             DeviceOrGroup::Group(group) => {
-                let most = configuration.terms.max_packet_size.into();
+                // A group does not keep its packets' sizes, so the largest possible is assumed.
+                let max_size = configuration.terms.max_packet_size.into();
                 let sending = DeliveryStatus::Sending;
                 let deliveries = group.deliveries.iter();
-                deliveries.map(|packet| pending(packet.id, packet.options, sending, most)).collect()
+                deliveries
+                    .map(|packet| pending(packet.id, packet.options, sending, max_size))
+                    .collect()
             }
         };
+
         let configuration = match subject {
             DeviceOrGroup::Device(device) => device.partner_view(configuration),
             DeviceOrGroup::Group(_) => configuration.clone(),
@@ -149,7 +141,7 @@ impl StoredConfiguration {
         Self { configuration, packets }
     }
 
-    /// One packet, unless it has gone.
+    /// Reads one of the configuration's packets, unless it has gone.
     pub(super) async fn delivery(
         self,
         store: &Store,
@@ -159,7 +151,7 @@ impl StoredConfiguration {
             return Ok(None);
         };
         let data = store.get::<Bytes>(&packet.key()).await?;
-        Ok(data.map(|data| packet.with(data.value)))
+        Ok(data.map(|data| packet.with_data(data.value)))
     }
 
     fn into_unread(self) -> impl Iterator<Item = Unread> {
@@ -168,12 +160,12 @@ impl StoredConfiguration {
     }
 }
 
-impl Pending {
+impl UnreadPacket {
     fn key(&self) -> Key {
         keys::payload(&self.owner.key(), self.id)
     }
 
-    fn with(self, data: Bytes) -> Delivery {
+    fn with_data(self, data: Bytes) -> Delivery {
         let Self { id, user, options, status, .. } = self;
         Delivery { id, user, downlink: Downlink { data, options }, status }
     }
@@ -189,12 +181,12 @@ impl Unread {
 }
 
 impl Reader {
-    /// For one configuration.
+    /// Reads one configuration.
     pub fn one(nidd: Nidd, stored: StoredConfiguration) -> Self {
         Self { nidd, unread: stored.into_unread().collect(), pager: None }
     }
 
-    /// For all of a partner's configurations.
+    /// Reads all of a partner's configurations.
     pub fn all(nidd: Nidd, partner: PartnerId) -> Self {
         Self { nidd, unread: VecDeque::new(), pager: Some(Pager::new(Api::Nidd, partner)) }
     }
@@ -209,11 +201,13 @@ impl Reader {
         self.pager.is_none() && self.unread.iter().map(Unread::bytes).sum::<usize>() <= BATCH_BYTES
     }
 
-    /// Its packets' data takes one trip to the store. It may be empty without being the last.
+    /// Reads the next entries, with one trip to the store for all their packets' data. A batch may
+    /// be empty without being the last.
     pub async fn next_batch(&mut self) -> Result<Vec<Entry>, StoreError> {
         if self.unread.is_empty() {
             self.read_page().await?;
         }
+
         let mut batch = Vec::new();
         let mut keys = Vec::new();
         let mut bytes = 0;
@@ -226,18 +220,24 @@ impl Reader {
             }
             batch.push(unread);
         }
-        let payloads = match keys.is_empty() {
-            true => Vec::new(),
-            false => self.nidd.store().get_many::<Bytes>(&keys).await?,
+
+        let payloads = if keys.is_empty() {
+            Vec::new()
+        } else {
+            self.nidd.store().get_many::<Bytes>(&keys).await?
         };
         let mut payloads = payloads.into_iter();
         let entry = |unread| match unread {
             Unread::Configuration(configuration) => Some(Entry::Configuration(configuration)),
-            Unread::Packet(packet) => Some(Entry::Delivery(packet.with(payloads.next()??.value))),
+            Unread::Packet(packet) => {
+                let payload = payloads.next().flatten()?;
+                Some(Entry::Delivery(packet.with_data(payload.value)))
+            }
         };
         Ok(batch.into_iter().filter_map(entry).collect())
     }
 
+    /// Queues the next page of a listing's configurations, with their packets.
     async fn read_page(&mut self) -> Result<(), StoreError> {
         let Self { nidd, unread, pager: Some(pager) } = self else { return Ok(()) };
         let candidates = pager.candidates::<Owner>(&nidd.engine).await?;
@@ -245,9 +245,11 @@ impl Reader {
         let group_ids = candidates.iter().filter_map(|listing| listing.owner.group()).collect();
         let devices = nidd.devices().read_many(imsis).await?;
         let groups = nidd.groups().read_many(group_ids).await?;
+
         let mut subjects = HashMap::<Key, DeviceOrGroup>::new();
         subjects.extend(devices.into_iter().map(|(key, device)| (key, device.into())));
         subjects.extend(groups.into_iter().map(|(key, group)| (key, group.into())));
+
         let partner = pager.partner().clone();
         let now = nidd.clock().now();
         pager.fill(&candidates, |Listing { resource, owner }| {

@@ -7,50 +7,65 @@ use parking_lot::Mutex;
 use scef_core::id::RequestId;
 use tokio::sync::oneshot;
 
-type Table<Note, T> = Arc<Mutex<HashMap<RequestId, (Note, oneshot::Sender<T>)>>>;
+type Entries<Context, T> = Arc<Mutex<HashMap<RequestId, Entry<Context, T>>>>;
 
-/// Each waiter leaves a `Note` for the transactions that act on its behalf, and gets a `T`.
-pub(super) struct Waiters<Note, T>(Table<Note, T>);
+struct Entry<Context, T> {
+    context: Context,
+    sender: oneshot::Sender<T>,
+}
 
-/// Leaves the table when it is dropped.
-pub(super) struct Waiter<Note, T> {
-    table: Table<Note, T>,
+/// The requests on this host that wait for a `T`.
+///
+/// Each leaves a `Context` for the transactions that act on its behalf.
+pub(super) struct Waiters<Context, T> {
+    entries: Entries<Context, T>,
+}
+
+/// One request's place among the [`Waiters`], which it gives up when this is dropped.
+pub(super) struct Waiter<Context, T> {
+    entries: Entries<Context, T>,
     request: RequestId,
-    answer: oneshot::Receiver<T>,
+    receiver: oneshot::Receiver<T>,
 }
 
-impl<Note, T> Default for Waiters<Note, T> {
+impl<Context, T> Default for Waiters<Context, T> {
     fn default() -> Self {
-        Self(Arc::default())
+        Self { entries: Arc::default() }
     }
 }
 
-impl<Note: Clone, T> Waiters<Note, T> {
-    pub(super) fn register(&self, request: RequestId, note: Note) -> Waiter<Note, T> {
-        let (sender, answer) = oneshot::channel();
-        self.0.lock().insert(request, (note, sender));
-        Waiter { table: self.0.clone(), request, answer }
+impl<Context: Clone, T> Waiters<Context, T> {
+    /// Starts to wait. Call this before the transaction that may lead to the answer.
+    pub(super) fn register(&self, request: RequestId, context: Context) -> Waiter<Context, T> {
+        let (sender, receiver) = oneshot::channel();
+        self.entries.lock().insert(request, Entry { context, sender });
+        Waiter { entries: self.entries.clone(), request, receiver }
     }
 
-    pub(super) fn note(&self, request: RequestId) -> Option<Note> {
-        self.0.lock().get(&request).map(|(note, _)| note.clone())
+    /// What a request has left, if it is waiting on this host.
+    pub(super) fn context(&self, request: RequestId) -> Option<Context> {
+        self.entries.lock().get(&request).map(|entry| entry.context.clone())
     }
 
-    /// Returns the answer if no such request is open here.
+    /// Gives a request its answer. The answer is returned if no such request is waiting here.
     pub(super) fn answer(&self, request: RequestId, answer: T) -> Option<T> {
-        let Some((_, sender)) = self.0.lock().remove(&request) else { return Some(answer) };
-        sender.send(answer).err()
+        let entry = self.entries.lock().remove(&request);
+        match entry {
+            Some(entry) => entry.sender.send(answer).err(),
+            None => Some(answer),
+        }
     }
 }
 
-impl<Note, T> Waiter<Note, T> {
+impl<Context, T> Waiter<Context, T> {
+    /// Waits for the answer.
     pub(super) async fn answer(mut self) -> Option<T> {
-        (&mut self.answer).await.ok()
+        (&mut self.receiver).await.ok()
     }
 }
 
-impl<Note, T> Drop for Waiter<Note, T> {
+impl<Context, T> Drop for Waiter<Context, T> {
     fn drop(&mut self) {
-        self.table.lock().remove(&self.request);
+        self.entries.lock().remove(&self.request);
     }
 }

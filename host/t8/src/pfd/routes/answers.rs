@@ -11,7 +11,7 @@ use super::Call;
 use crate::common::links::Links;
 use crate::common::problems::problem;
 
-/// PFDs of about this size take a millisecond.
+/// Writing PFDs of about this size takes a millisecond.
 const LONG_BYTES: usize = 32 << 10;
 
 /// Whether an answer that shows these applications is too long to write on a serving thread.
@@ -20,8 +20,8 @@ pub(super) fn is_long<'a>(applications: impl IntoIterator<Item = &'a Application
     sizes.sum::<usize>() > LONG_BYTES
 }
 
-/// A 200 with the body that `write` makes.
-pub(super) async fn answer(
+/// Answers 200 with the body that `write` makes. A long body is made off the serving threads.
+pub(super) async fn respond(
     call: &Call,
     is_long: bool,
     shedding: Shedding,
@@ -29,9 +29,9 @@ pub(super) async fn answer(
 ) -> Result<Response, Problem> {
     let links = call.links().clone();
     let partner = call.caller.partner.clone();
-    let respond = move || axum::Json(write(&links, &partner)).into_response();
+    let serialize = move || axum::Json(write(&links, &partner)).into_response();
     if !is_long {
-        return Ok(respond());
+        return Ok(serialize());
     }
-    call.engine().run_aside(&call.caller.partner, shedding, respond).await.map_err(problem)
+    call.engine().run_aside(&call.caller.partner, shedding, serialize).await.map_err(problem)
 }

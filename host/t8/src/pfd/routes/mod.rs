@@ -18,20 +18,15 @@ use scef_core::pointer::Pointer;
 use scef_engine::Shedding;
 use scef_web::Problem;
 
-use self::answers::{answer, is_long};
-use super::requests::{PfdData, PfdManagement};
+use self::answers::{is_long, respond};
 use super::bodies::{self, report};
+use super::requests::{BodyKind, FEATURES, PfdData, PfdManagement};
 use super::service::Pfd;
-use crate::common::features::Features;
-use crate::common::idempotency::Keyed;
+use crate::common::idempotency::IdempotentBody;
 use crate::common::members::Body;
 use crate::common::problems::problem;
 use crate::common::query;
 use crate::common::routes::{RouteKind, Routes};
-
-/// DomainNameProtocol, PfdMgmtNotification, Notification_websocket, Notification_test_event and
-/// PatchUpdate (clause 5.11.4).
-const FEATURES: Features = Features::numbered(&[1, 2, 3, 4, 7]);
 
 type Call = crate::common::call::Call<Pfd>;
 
@@ -51,23 +46,30 @@ pub(super) fn add(routes: &mut Routes, pfd: &Pfd) {
     );
 }
 
-/// `external-app-ids` may be repeated, or hold several ids with commas between.
+/// Lists the partner's transactions. The parameter `external-app-ids` narrows them to some
+/// applications. It may be repeated, or hold several ids with commas between.
 async fn list(call: Call, uri: Uri) -> Result<Response, Problem> {
     let query = query::parameters(&uri).filter(|(name, _)| name == "external-app-ids");
     let mut wanted = BTreeSet::new();
     for (_, value) in query {
         wanted.extend(value.split(',').map(str::to_owned));
+        // An id may itself hold a comma.
         wanted.insert(value.to_string());
     }
+
     let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
     let mut shown: Vec<_> = catalogue.transactions().cloned().collect();
     shown.retain_mut(|transaction| {
         transaction.applications.retain(|id, _| wanted.is_empty() || wanted.contains(id));
         !transaction.applications.is_empty()
     });
+
     let is_long = is_long(shown.iter().flat_map(|transaction| transaction.applications.values()));
-    answer(&call, is_long, Shedding::MayShed, move |links, partner| {
-        shown.iter().map(|each| bodies::transaction(links, partner, each, &[])).collect()
+    respond(&call, is_long, Shedding::MayShed, move |links, partner| {
+        shown
+            .iter()
+            .map(|transaction| bodies::transaction(links, partner, transaction, &[]))
+            .collect()
     })
     .await
 }
@@ -75,16 +77,16 @@ async fn list(call: Call, uri: Uri) -> Result<Response, Problem> {
 async fn read(call: Call) -> Result<Response, Problem> {
     let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
     let transaction = catalogue.transaction(call.id("transactionId")?).map_err(problem)?;
-    show_transaction(&call, transaction.clone(), Vec::new(), Shedding::MayShed).await
+    respond_with_transaction(&call, transaction.clone(), Vec::new(), Shedding::MayShed).await
 }
 
-async fn show_transaction(
+async fn respond_with_transaction(
     call: &Call,
     transaction: PfdTransaction,
     reports: Vec<Report>,
     shedding: Shedding,
 ) -> Result<Response, Problem> {
-    answer(call, is_long(transaction.applications.values()), shedding, move |links, partner| {
+    respond(call, is_long(transaction.applications.values()), shedding, move |links, partner| {
         bodies::transaction(links, partner, &transaction, &reports)
     })
     .await
@@ -92,10 +94,10 @@ async fn show_transaction(
 
 async fn read_application(call: Call) -> Result<Response, Problem> {
     let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
-    show_application(&call, &catalogue, Shedding::MayShed).await
+    respond_with_application(&call, &catalogue, Shedding::MayShed).await
 }
 
-async fn show_application(
+async fn respond_with_application(
     call: &Call,
     catalogue: &Catalogue,
     shedding: Shedding,
@@ -106,77 +108,83 @@ async fn show_application(
     let application = application
         .ok_or_else(|| Problem::not_found("no such application in this transaction"))?
         .clone();
-    answer(call, is_long([&application]), shedding, move |links, partner| {
+    respond(call, is_long([&application]), shedding, move |links, partner| {
         bodies::application(links, partner, transaction, &id, &application)
     })
     .await
 }
 
+/// Creates a transaction for a POST, replaces one for a PUT, and modifies one for a PATCH.
 async fn change_transaction(
     method: Method,
     mut call: Call,
-    Keyed(body, key): Keyed<PfdManagement>,
+    IdempotentBody(body, key): IdempotentBody<PfdManagement>,
 ) -> Result<Response, Problem> {
-    let earlier = call.repeats(key).await.map_err(problem)?;
+    let earlier = call.find_earlier(key).await.map_err(problem)?;
     let (transaction, scope) = match method {
-        Method::POST => (
-            earlier.as_ref().map_or(call.caller.request, |it| it.request).into(),
-            Scope::Create { features: FEATURES.negotiate(body.supported_features) },
-        ),
+        Method::POST => {
+            let features = FEATURES.negotiate(body.supported_features);
+            (call.created_id(earlier.as_ref()), Scope::Create { features })
+        }
         Method::PUT => (call.id("transactionId")?, Scope::Replace),
         _ => (call.id("transactionId")?, Scope::Modify),
     };
-    let (wishes, callback) = body.into_parts(&call.frontend().guard, scope == Scope::Modify)?;
-    let callback = match callback {
-        // Clause 4.4.10: a PUT replaces the PFDs, and need not repeat where reports go.
-        CallbackChange::Set(none) if scope == Scope::Replace && none == Callback::default() => {
-            CallbackChange::Keep
-        }
-        change => change,
-    };
-    let request = Request { transaction, scope, wishes, callback };
+    let (changes, mut callback) = body.into_parts(&call.frontend().guard, body_kind(&method))?;
+    // Clause 4.4.10: a PUT replaces the PFDs, and need not repeat where reports go.
+    if scope == Scope::Replace && callback == CallbackChange::Set(Callback::default()) {
+        callback = CallbackChange::Keep;
+    }
+    let request = Request { transaction, scope, wishes: changes, callback };
+
     let (Outcome { applied, reports }, catalogue) = match earlier {
         None => call.api().manage(&call.caller, &request).await.map_err(problem)?,
-        Some(_) => {
-            let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
-            let held = &catalogue.transaction(transaction).map_err(problem)?.applications;
-            // Why an application was refused the first time is not kept.
-            let absent = request.wishes.keys().filter(|id| !held.contains_key(*id));
-            let reports = absent.map(|id| Report::new(id, FailureCode::Other)).collect();
-            (Outcome { applied: true, reports }, catalogue)
-        }
+        Some(_) => replay(&call, &request).await?,
     };
     if !applied {
-        let reports: Vec<_> = bodies::merged(&reports).iter().map(report).collect();
+        let reports: Vec<_> = bodies::merge_by_code(&reports).iter().map(report).collect();
         return Ok((StatusCode::INTERNAL_SERVER_ERROR, axum::Json(reports)).into_response());
     }
+
     // A patch may have removed the last application, and the transaction with it.
     let Ok(changed) = catalogue.transaction(transaction) else {
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
-    let body = show_transaction(&call, changed.clone(), reports, Shedding::MustRun).await?;
-    Ok(match method {
-        Method::POST => (
-            StatusCode::CREATED,
-            [(LOCATION, call.links().transaction(&call.caller.partner, transaction))],
-            body,
-        )
-            .into_response(),
-        _ => body,
-    })
+    let body = respond_with_transaction(&call, changed.clone(), reports, Shedding::MustRun).await?;
+    if method != Method::POST {
+        return Ok(body);
+    }
+    let location = call.links().transaction(&call.caller.partner, transaction);
+    Ok((StatusCode::CREATED, [(LOCATION, location)], body).into_response())
 }
 
+/// Works out the result of a repeated POST from the transaction that the first one made.
+async fn replay(call: &Call, request: &Request) -> Result<(Outcome, Catalogue), Problem> {
+    let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
+    let stored = &catalogue.transaction(request.transaction).map_err(problem)?.applications;
+
+    // The reason why an application was refused the first time is not kept.
+    let absent = request.wishes.keys().filter(|id| !stored.contains_key(*id));
+    let reports = absent.map(|id| Report::new(id, FailureCode::Other)).collect();
+    Ok((Outcome { applied: true, reports }, catalogue))
+}
+
+fn body_kind(method: &Method) -> BodyKind {
+    if method == Method::PATCH { BodyKind::Patch } else { BodyKind::Whole }
+}
+
+/// Replaces an application for a PUT, and modifies one for a PATCH.
 async fn change_application(
     method: Method,
     call: Call,
     Body(body): Body<PfdData>,
 ) -> Result<Response, Problem> {
     let id: String = call.id("appId")?;
-    let wish = body.into_wish(Pointer::ROOT, &id, method == Method::PATCH)?;
-    let (outcome, catalogue) =
-        manage(&call, Scope::Applications, BTreeMap::from([(id, wish)])).await?;
+    let change = body.into_change(Pointer::ROOT, &id, body_kind(&method))?;
+    let changes = BTreeMap::from([(id, change)]);
+
+    let (outcome, catalogue) = manage(&call, Scope::Applications, changes).await?;
     let Some(failure) = outcome.reports.first() else {
-        return show_application(&call, &catalogue, Shedding::MustRun).await;
+        return respond_with_application(&call, &catalogue, Shedding::MustRun).await;
     };
     let status = match failure.code {
         FailureCode::ShortDelay | FailureCode::Other => StatusCode::FORBIDDEN,
@@ -186,15 +194,14 @@ async fn change_application(
     Ok((status, axum::Json(report(failure))).into_response())
 }
 
-/// Of a transaction, or of one application.
+/// Deletes the application in the path or, if the path names none, the whole transaction.
 async fn delete(call: Call) -> Result<StatusCode, Problem> {
-    let (outcome, _) = match call.id::<String>("appId") {
-        Ok(id) => {
-            manage(&call, Scope::Applications, BTreeMap::from([(id, ApplicationChange::Remove)]))
-                .await?
-        }
-        Err(_) => manage(&call, Scope::Replace, BTreeMap::new()).await?,
+    let (scope, changes) = match call.id::<String>("appId") {
+        Ok(id) => (Scope::Applications, BTreeMap::from([(id, ApplicationChange::Remove)])),
+        Err(_) => (Scope::Replace, BTreeMap::new()),
     };
+
+    let (outcome, _) = manage(&call, scope, changes).await?;
     let Some(failure) = outcome.reports.first() else { return Ok(StatusCode::NO_CONTENT) };
     let detail = format!(
         "{:?} could not be removed, and nothing has changed",
@@ -206,15 +213,16 @@ async fn delete(call: Call) -> Result<StatusCode, Problem> {
     })
 }
 
+/// Changes applications of the transaction in the path, and leaves its callback as it is.
 async fn manage(
     call: &Call,
     scope: Scope,
-    wishes: BTreeMap<String, ApplicationChange>,
+    changes: BTreeMap<String, ApplicationChange>,
 ) -> Result<(Outcome, Catalogue), Problem> {
     let request = Request {
         transaction: call.id("transactionId")?,
         scope,
-        wishes,
+        wishes: changes,
         callback: CallbackChange::Keep,
     };
     call.api().manage(&call.caller, &request).await.map_err(problem)
