@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::buffer::{Custody, Options, Packet, PacketState, Reply};
 use super::rds::Ports;
-use super::{configuration, mobile_terminated};
+use super::state::buffer::{Location, Options, Packet, PacketState, Reply, payload_size};
+use super::state::device::Device;
+use super::{access, mobile_terminated};
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
-use crate::nidd::device::Device;
 use crate::policy::{Preference, Verb};
 use crate::refusal::{Refusal, Undelivered};
 use crate::transaction::{Transaction, Write};
@@ -17,23 +17,38 @@ use crate::transaction::{Transaction, Write};
 /// What a partner changes in a buffered packet.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Amendment {
-    /// The packet is new in all but its id and its place in the queue.
-    Replace { data: Bytes, options: Options },
-    /// Only what is given changes.
-    Modify { data: Option<Bytes>, options: OptionsPatch },
+    /// Replaces everything but the packet's id and its place in the queue.
+    Replace {
+        /// The new payload.
+        data: Bytes,
+        /// The new options.
+        options: Options,
+    },
+    /// Changes only what is given.
+    Modify {
+        /// A new payload, if there is one.
+        data: Option<Bytes>,
+        /// The changes to the options.
+        options: OptionsPatch,
+    },
 }
 
 /// Changes to a packet's options. The outer `None` leaves one alone; the inner one removes it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct OptionsPatch {
+    /// A new [`Options::priority`].
     pub priority: Option<Option<i64>>,
+    /// A new [`Options::maximum_latency`].
     pub maximum_latency: Option<Option<Duration>>,
+    /// A new [`Options::preference`].
     pub preference: Option<Option<Preference>>,
+    /// A new [`Options::reliable`].
     pub reliable: Option<Option<bool>>,
+    /// New [`Options::ports`].
     pub ports: Option<Option<Ports>>,
 }
 
-/// A packet that is a T8 resource: one that the partner has been given the address of.
+/// Finds a packet that is a T8 resource, which is one whose address the partner has been given.
 pub fn find(device: &Device, configuration: ResourceId, id: PacketId) -> Result<&Packet, Refusal> {
     match pending(device, configuration).find(|packet| packet.id == id) {
         Some(packet) => Ok(packet),
@@ -47,16 +62,23 @@ pub fn pending(device: &Device, configuration: ResourceId) -> impl Iterator<Item
     device.buffer.of(configuration).filter(|packet| packet.reply() == Reply::Notification)
 }
 
-fn at_rest(device: &Device, configuration: ResourceId, id: PacketId) -> Result<&Packet, Refusal> {
+/// Like [`find`], but refuses a packet that is being sent, or that another node has.
+fn find_changeable(
+    device: &Device,
+    configuration: ResourceId,
+    id: PacketId,
+) -> Result<&Packet, Refusal> {
     let packet = find(device, configuration, id)?;
-    if device.buffer.is_sending(id) || packet.custody != Custody::Ours {
+    if device.buffer.is_sending(id) || packet.location != Location::Local {
         Err(Refusal::Sending)
     } else {
         Ok(packet)
     }
 }
 
-/// New data is charged in place of the old. A new Maximum Latency runs from now. A change after
+/// Replaces or modifies a buffered packet.
+///
+/// New data is charged in place of the old, and a new Maximum Latency runs from now. A change after
 /// which the packet could not wait is refused, and the packet waits on as it was.
 pub fn amend(
     device: &mut Device,
@@ -66,9 +88,10 @@ pub fn amend(
     id: PacketId,
     amendment: Amendment,
 ) -> Result<(), Refusal> {
-    let owner = configuration::open(device, tx, partner, configuration, Verb::Downlink)?;
-    let mut packet = at_rest(device, configuration, id)?.clone();
+    let owner = access::open(device, tx, partner, configuration, Verb::Downlink)?;
+    let mut packet = find_changeable(device, configuration, id)?.clone();
     let had_asked_for_trigger = packet.options.preference == Some(Preference::Trigger);
+
     let (data, restart) = match amendment {
         Amendment::Replace { data, options } => {
             packet.options = options;
@@ -82,13 +105,16 @@ pub fn amend(
     if restart {
         packet.submitted_at = tx.now;
     }
+
     mobile_terminated::check_packet(owner, data.as_ref().map_or(0, Bytes::len), &packet.options)?;
     if let Some(data) = data {
         tx.refund(std::mem::take(&mut packet.charged));
-        (packet.size, packet.charged) = mobile_terminated::measure(device, tx, owner, &data)?;
+        packet.size = payload_size(&data);
+        packet.charged = mobile_terminated::charge(device, tx, owner, &data)?;
         tx.write(Write::Payload(id, Some(data)));
     }
     mobile_terminated::check_link(device, owner, packet.size as usize, &packet.options)?;
+
     let why = mobile_terminated::obstacle(device).unwrap_or(Undelivered::Timeout);
     let asks_for_trigger = packet.options.preference == Some(Preference::Trigger);
     let until = if why == Undelivered::NoBearer && asks_for_trigger && !had_asked_for_trigger {
@@ -100,6 +126,7 @@ pub fn amend(
         Refusal::Undelivered(why) => cannot_wait(&packet.options, why),
         other => other,
     })?;
+
     packet.state = match packet.state {
         PacketState::Buffered { until: before } if !restart => {
             PacketState::Buffered { until: until.min(before) }
@@ -125,7 +152,8 @@ fn cannot_wait(options: &Options, why: Undelivered) -> Refusal {
     }
 }
 
-/// The packet was accepted, so it stays charged. The partner's own request is its final status.
+/// Cancels a buffered packet. It was accepted, so it stays charged. No notification follows, since
+/// the answer to this request tells the partner the outcome.
 pub fn cancel(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -133,14 +161,14 @@ pub fn cancel(
     configuration: ResourceId,
     id: PacketId,
 ) -> Result<(), Refusal> {
-    configuration::open(device, tx, partner, configuration, Verb::Delete)?;
-    at_rest(device, configuration, id)?;
+    access::open(device, tx, partner, configuration, Verb::Delete)?;
+    find_changeable(device, configuration, id)?;
     mobile_terminated::discard(device, tx, id);
     Ok(())
 }
 
 impl OptionsPatch {
-    /// What it makes of the `earlier` options.
+    /// The `earlier` options with these changes made.
     pub fn over(self, earlier: Options) -> Options {
         Options {
             priority: self.priority.unwrap_or(earlier.priority),

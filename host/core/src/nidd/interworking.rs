@@ -1,18 +1,18 @@
 //! The IWK-SCEF's part in clauses 5.13.3 and 5.13.4 of TS 23.682: it stands between a visited
 //! network's serving nodes and the home SCEF, and buffers in the home SCEF's place (note 4).
 //!
-//! The buffering is [`mobile_terminated`]'s, with the home SCEF as the sender. A visitor has no
-//! configuration here, and is known only while it has packets, and for a while after.
+//! The buffering is done by [`mobile_terminated`], with the home SCEF as the sender. A visitor
+//! has no configuration here, and is known only while it has packets, and for a while after.
 
-use super::buffer::{Options, Packet, Reply, Sender};
-use super::connection::{self, Bearer};
-use super::mobile_originated;
-use super::mobile_terminated::{self, Reachability};
+use super::action::Action;
+use super::messages::{ConnectionAction, ConnectionRequest, Delivered, MoData, MtData};
+use super::state::bearer::Bearer;
+use super::state::buffer::{Options, Packet, Reply, Sender, payload_size};
+use super::state::device::Device;
+use super::state::reachability::Reachability;
+use super::{connection, mobile_originated, mobile_terminated};
 use crate::accounting::{Payer, Record};
 use crate::network::{Answer, DeliveryStatus, Failure, Node};
-use crate::nidd::action::Action;
-use crate::nidd::device::Device;
-use crate::nidd::messages::{ConnectionAction, ConnectionRequest, Delivered, MoData, MtData};
 use crate::policy::Direction;
 use crate::refusal::{Refusal, Undelivered};
 use crate::transaction::{Transaction, Write};
@@ -27,7 +27,7 @@ pub enum Disposition {
     Relayed,
 }
 
-/// Clause 5.13.3, step 3: a downlink from `home` for a device at `node`.
+/// Clause 5.13.3, step 3: takes in a downlink from `home` for a device at `node`.
 pub fn receive_downlink(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -35,11 +35,12 @@ pub fn receive_downlink(
     node: &Node,
     downlink: &MtData,
 ) -> Answer<Disposition> {
-    let unkept = match device.reachability {
+    let unbuffered = match device.reachability {
         Reachability::Asleep { until } => Err(Failure::Asleep { retry_at: until, kept: false }),
         _ => Ok(Disposition::Relayed),
     };
-    let Some(keep) = downlink.keep else { return unkept };
+    let Some(keep) = downlink.keep else { return unbuffered };
+
     // The home SCEF sends a packet again when our answer is lost, and when the device moves.
     let id = keep.packet;
     let delivered = device.buffer.was_delivered(id) || device.reports.owes_success(id);
@@ -52,8 +53,9 @@ pub fn receive_downlink(
         tx.act(Action::Answer(id.for_visitor(&device.imsi), Ok(status)));
         return Ok(Disposition::Buffered);
     }
+
     if device.buffer.iter().count() + device.reports.len() >= tx.settings.max_buffered_packets {
-        return unkept;
+        return unbuffered;
     }
     if device
         .bearer()
@@ -62,17 +64,20 @@ pub fn receive_downlink(
         connection::add(device, Bearer::new(downlink.bearer.clone(), node.clone()));
         mobile_terminated::reachable(device);
     }
+
     let maximum_latency = Some(downlink.retransmit_until.unwrap_or(tx.now).since(tx.now));
     let options = Options { priority: Some(keep.priority), maximum_latency, ..Options::default() };
     let sender = Sender::Home { scef: home.clone(), bearer: downlink.bearer.clone() };
-    let size = downlink.data.len().try_into().unwrap_or(u32::MAX);
+    let size = payload_size(&downlink.data);
     tx.write(Write::Payload(id, Some(downlink.data.clone())));
     device.buffer.push(Packet { options, ..Packet::new(tx, id, sender, size, Reply::Answer) });
     Ok(Disposition::Buffered)
 }
 
 /// Steps 4 and 9: the answer to the home SCEF, from a buffered packet's [`Action::Answer`].
-/// [`Failure::Timeout`] means that the packet may have been sent, and so that no answer is true.
+///
+/// [`Failure::Timeout`] means that the packet may have been sent, so neither success nor failure
+/// can be reported.
 pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
     match outcome {
         Ok(DeliveryStatus::BufferingUnreachable { retry_at }) => {
@@ -88,8 +93,8 @@ pub fn answer(outcome: Result<DeliveryStatus, Refusal>) -> Answer<Delivered> {
     }
 }
 
-/// Step 6: a connection request on its way between the serving node and the home SCEF. `node` is
-/// absent when the home SCEF is the one asking.
+/// Step 6: takes note of a connection request that is being relayed between the serving node and
+/// the home SCEF. `node` is absent when the home SCEF is the one asking.
 pub fn observe_connection(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -122,7 +127,8 @@ pub fn observe_connection(
     }
 }
 
-/// An uplink on its way home shows which node has the device, and that it is awake.
+/// Takes note of an uplink that is being relayed, which shows that the device is awake and at
+/// `node`.
 pub fn observe_uplink(device: &mut Device, tx: &mut Transaction<'_, Device>, node: &Node) {
     let Some(bearer) = device.bearers.last_mut() else { return };
     let relocated = bearer.node.host != node.host;
@@ -133,7 +139,7 @@ pub fn observe_uplink(device: &mut Device, tx: &mut Transaction<'_, Device>, nod
     mobile_terminated::reachable(device);
 }
 
-/// The accounting record of an uplink that the home SCEF has accepted.
+/// Writes the accounting record of an uplink that the home SCEF has accepted.
 pub fn relayed_uplink(
     device: &Device,
     tx: &mut Transaction<'_, Device>,
@@ -141,12 +147,13 @@ pub fn relayed_uplink(
     node: &Node,
     uplink: &MoData,
 ) {
-    let bytes = uplink.data.as_ref().map(|data| data.len().try_into().unwrap_or(u32::MAX));
-    let record = mobile_originated::record(device, tx, Payer::home(home), uplink, bytes);
+    let bytes = uplink.data.as_deref().map(payload_size);
+    let record = mobile_originated::accounting_record(device, tx, Payer::home(home), uplink, bytes);
     tx.write(Write::Accounting(Record { node: Some(node.host.clone()), ..record }));
 }
 
-/// The accounting record of a [`Disposition::Relayed`] downlink that the serving node has sent.
+/// Writes the accounting record of a [`Disposition::Relayed`] downlink that the serving node has
+/// sent.
 pub fn relayed_downlink(
     tx: &mut Transaction<'_, Device>,
     home: &Node,
@@ -164,15 +171,16 @@ pub fn relayed_downlink(
     tx.write(Write::Accounting(Record { bytes, node: Some(node.host.clone()), ..record }));
 }
 
+/// Gives the buffered packets back to the home SCEF, by reporting them as still pending.
 fn hand_back(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     for id in device.buffer.waiting(|packet| packet.sender.home().is_some() && !packet.is_new()) {
-        mobile_terminated::conclude(device, tx, id, Ok(DeliveryStatus::Buffering));
+        mobile_terminated::complete(device, tx, id, Ok(DeliveryStatus::Buffering));
     }
 }
 
-/// With no bearer here, packets go back to the home SCEF, which knows what else to do with them.
-/// With no packets, the route is forgotten.
-pub(crate) fn tidy(device: &mut Device, tx: &mut Transaction<'_, Device>) {
+/// Hands the packets back if the device has no bearer here, since the home SCEF knows what else to
+/// do with them. Forgets a visitor's route once it has no packets.
+pub(crate) fn clean_up(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     if device.bearer().is_none() {
         hand_back(device, tx);
     }

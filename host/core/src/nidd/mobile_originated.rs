@@ -3,36 +3,39 @@
 
 use bytes::Bytes;
 
-use super::buffer::Reply;
-use super::configuration::Configuration;
+use super::event::{Event, Transport};
+use super::messages::MoData;
 use super::rds::frame::{Body, Frame};
 use super::rds::{Ports, Rds, Side};
-use super::{connection, mobile_terminated, ports};
+use super::state::buffer::{Reply, payload_size};
+use super::state::configuration::{Configuration, NO_CONFIGURATION};
+use super::state::device::Device;
+use super::{mobile_terminated, ports, route};
 use crate::accounting::{Payer, Record};
 use crate::id::ResourceId;
 use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node};
-use crate::nidd::device::Device;
-use crate::nidd::event::{Event, Transport};
-use crate::nidd::messages::MoData;
 use crate::outbox::Outboxes;
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
 use crate::repeats::Fingerprint;
 use crate::transaction::{Transaction, Write};
 
-/// What became of an uplink on a known bearer. Of several copies, the first kind here counts.
+/// What became of an uplink on a known bearer. If it went to several partners, the earliest of
+/// these variants that applies to any of them counts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reception {
     /// It is on its way to the partner, whose acknowledgement (step 4) is worth a short wait.
     Forwarded,
     /// It is stored behind notifications that the partner is not taking, or held no new data.
     Stored,
-    /// It was discarded. The transaction still counts, since the device has shown itself to be awake.
+    /// It was discarded. The transaction is still committed, since the device has shown that it is
+    /// awake.
     Refused(Refusal),
 }
 
 impl Reception {
-    /// Step 5. A refusal is never a permanent failure, which would detach the device.
+    /// Step 5: the answer to the serving node. A refusal is never a permanent failure, which would
+    /// detach the device.
     pub fn into_answer(self) -> Answer<()> {
         match self {
             Self::Forwarded | Self::Stored => Ok(()),
@@ -51,20 +54,28 @@ pub fn receive(
     if !device.is_known() {
         return Err(Failure::UserUnknown);
     }
-    connection::follow_uplink(device, &uplink.bearer, from);
+    route::follow_uplink(device, &uplink.bearer, from);
     // Clause 5.13.3, step 6: after this request, even with no data, the node need not send its
     // indication.
     mobile_terminated::reachable(device);
-    connection::contact(device);
+    route::retry_new_terms(device);
+
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
     let bearer = bearer.ok_or(Failure::InvalidBearer)?;
     let framed = bearer.rds.is_some();
     let served = bearer.apn.as_ref().is_none_or(|apn| device.apns.serves(tx, apn));
     let newest = device.active(tx.now).next_back().filter(|_| served);
     let newest = newest.ok_or(Failure::NoConfiguration)?;
+
     let Some(data) = &uplink.data else {
         if let Some(count) = uplink.exception_count {
-            tx.write(Write::Accounting(record(device, tx, newest.payer(), uplink, None)));
+            tx.write(Write::Accounting(accounting_record(
+                device,
+                tx,
+                newest.payer(),
+                uplink,
+                None,
+            )));
             device.rates.announce_exceptions(bearer, count);
         }
         return Ok(Reception::Stored);
@@ -80,7 +91,7 @@ fn rds<'d>(device: &'d mut Device, id: &BearerId) -> Option<&'d mut Rds> {
     device.bearers.iter_mut().find(|bearer| bearer.id == *id)?.rds.as_mut()
 }
 
-/// The Reliable Data Service's part. Data that is refused goes unacknowledged, so it comes again.
+/// Handles an RDS frame. Data that is refused goes unacknowledged, so the device sends it again.
 fn unframe(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -89,7 +100,7 @@ fn unframe(
 ) -> Option<Reception> {
     let received = rds(device, &uplink.bearer)?.receive(frame)?;
     if let Some(packet) = received.confirms {
-        mobile_terminated::conclude(device, tx, packet, Ok(DeliveryStatus::Acknowledged));
+        mobile_terminated::complete(device, tx, packet, Ok(DeliveryStatus::Acknowledged));
     }
     let transport =
         Transport { reliable: matches!(frame.body, Body::Information { .. }), ports: frame.ports };
@@ -107,7 +118,7 @@ fn unframe(
     reception
 }
 
-/// APN rate control, and then a copy for each recipient.
+/// Applies APN rate control, and then queues a copy of the data for each recipient.
 fn forward(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -120,8 +131,10 @@ fn forward(
         Some(Err(refusal)) => return Reception::Refused(refusal),
         rates => rates.and_then(Result::ok),
     };
+
     let recipients = recipients(device, tx, transport.and_then(|transport| transport.ports));
-    // RDS takes a frame for good, and no partner may refuse what is another's too.
+    // RDS cannot take back a frame that it has accepted, and no partner may refuse a packet that
+    // another is sent too.
     let may_be_refused = transport.is_none() && recipients.len() == 1;
     let receptions = recipients.into_iter().map(|id| {
         indicate(device, tx, id, uplink, data, transport, may_be_refused)
@@ -132,25 +145,29 @@ fn forward(
         Reception::Stored => 1,
         Reception::Refused(_) => 2,
     });
+
     if let Some(rates) = rates.filter(|_| !matches!(best, Some(Reception::Refused(_)))) {
         device.rates = rates;
     }
     best.unwrap_or(Reception::Stored)
 }
 
-/// Each partner's newest configuration, among those that have the packet's ports if any has. With
-/// no ports nothing says whose a packet is, and one partner must not take another's uplinks away.
+/// The configurations that are sent an uplink: each partner's newest, among those that have the
+/// packet's ports if any has.
+///
+/// Without ports nothing says whose a packet is, and one partner must not take another's uplinks
+/// away.
 fn recipients(
     device: &Device,
     tx: &Transaction<'_, Device>,
     ports: Option<Ports>,
 ) -> Vec<ResourceId> {
-    let claimed = ports.filter(|ports| device.active(tx.now).any(|it| it.has_ports(*ports)));
+    let claimed = ports
+        .filter(|ports| device.active(tx.now).any(|configuration| configuration.has_ports(*ports)));
     let mut chosen: Vec<&Configuration> = Vec::new();
-    for configuration in
-        device.active(tx.now).rev().filter(|it| claimed.is_none_or(|ports| it.has_ports(ports)))
-    {
-        if chosen.iter().all(|other| other.partner() != configuration.partner()) {
+    for configuration in device.active(tx.now).rev() {
+        let has_ports = claimed.is_none_or(|ports| configuration.has_ports(ports));
+        if has_ports && chosen.iter().all(|other| other.partner() != configuration.partner()) {
             chosen.push(configuration);
         }
     }
@@ -167,41 +184,47 @@ fn indicate(
     transport: Option<Transport>,
     may_be_refused: bool,
 ) -> Result<Reception, Refusal> {
-    let gone = || Refusal::NotFound("NIDD configuration");
-    let configuration = device.active(tx.now).find(|it| it.id() == id).ok_or_else(gone)?;
-    let (context, name) = (device.context(tx, configuration), configuration.device_name().clone());
+    let configuration = device.active(tx.now).find(|configuration| configuration.id() == id);
+    let configuration = configuration.ok_or(NO_CONFIGURATION)?;
+    let context = device.context(tx, configuration);
     tx.policy.authorize(&context, Operation::nidd(Verb::Uplink, &configuration.user))?;
     configuration.outbox.check_room(tx)?;
-    let (event, bill) = match transport.and_then(|transport| transport.ports) {
+
+    let name = configuration.device_name().clone();
+    let (event, accounting) = match transport.and_then(|transport| transport.ports) {
         Some(ports) if configuration.verifies_ports() && !configuration.has_ports(ports) => {
             (Event::UnknownPorts { device: name, ports }, None)
         }
         _ => {
-            let (size, exception_data) =
-                (data.len().try_into().unwrap_or(u32::MAX), uplink.is_exception_data());
+            let size = payload_size(data);
             let packet = Traffic {
                 device: &configuration.user,
                 direction: Direction::Uplink,
                 size,
-                exception_data,
+                exception_data: uplink.is_exception_data(),
             };
             tx.charge(&context, &device.imsi, packet)?;
-            let bill = record(device, tx, configuration.payer(), uplink, Some(size));
-            (Event::Uplink { device: name, data: data.clone(), transport }, Some(bill))
+            let accounting =
+                accounting_record(device, tx, configuration.payer(), uplink, Some(size));
+            (Event::Uplink { device: name, data: data.clone(), transport }, Some(accounting))
         }
     };
-    let outbox = device.outbox(id).ok_or_else(gone)?;
-    match bill {
-        Some(bill) if may_be_refused => outbox.push_provisional(tx, event, bill),
-        bill => {
-            bill.into_iter().for_each(|bill| tx.write(Write::Accounting(bill)));
+
+    let outbox = device.outbox(id).ok_or(NO_CONFIGURATION)?;
+    match accounting {
+        Some(accounting) if may_be_refused => outbox.push_provisional(tx, event, accounting),
+        accounting => {
+            if let Some(accounting) = accounting {
+                tx.write(Write::Accounting(accounting));
+            }
             outbox.push(tx, event);
         }
     }
     Ok(if outbox.is_flowing() { Reception::Forwarded } else { Reception::Stored })
 }
 
-/// A copy of a request that has taken effect. It is told of success, so that can no longer be undone.
+/// Handles a retransmission of a request that has taken effect. It is answered with success, so the
+/// partner can no longer refuse the uplink.
 pub fn repeated(device: &mut Device, tx: &mut Transaction<'_, Device>) -> Reception {
     for configuration in &mut device.configurations {
         configuration.outbox.confirm_all(tx);
@@ -209,8 +232,8 @@ pub fn repeated(device: &mut Device, tx: &mut Transaction<'_, Device>) -> Recept
     Reception::Stored
 }
 
-/// Steps 4 and 5: the partner has refused the uplink of the transaction's request, which is still open.
-/// It stays counted against the limits, or a refusal would be a way round them.
+/// Steps 4 and 5: the partner has refused the uplink of this transaction's request, which is still
+/// open. The uplink stays counted against the limits, or a refusal would be a way round them.
 pub fn withdraw(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -223,7 +246,8 @@ pub fn withdraw(
     Reception::Refused(Refusal::RefusedByPartner)
 }
 
-pub(super) fn record(
+/// The accounting record of an uplink. `bytes` is absent if it had no data.
+pub(super) fn accounting_record(
     device: &Device,
     tx: &Transaction<'_, Device>,
     payer: Payer,
@@ -231,8 +255,8 @@ pub(super) fn record(
     bytes: Option<u32>,
 ) -> Record {
     let bearer = device.bearers.iter().find(|bearer| bearer.id == uplink.bearer);
-    let record =
-        Record::new(tx.request, tx.now, Direction::Uplink, payer, device.imsi.clone()).on(bearer);
+    let record = Record::new(tx.request, tx.now, Direction::Uplink, payer, device.imsi.clone())
+        .with_bearer(bearer);
     Record {
         bytes,
         exception_data: uplink.is_exception_data(),

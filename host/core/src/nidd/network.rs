@@ -5,11 +5,11 @@
 
 use async_trait::async_trait;
 
+use super::action::Submission;
 use super::messages::{
     AuthorizationRequest, AuthorizationUpdate, ConnectionAnswer, ConnectionRequest, Delivered,
     Grant, MemberSegment, MoData, MtData,
 };
-use super::trigger::Submission;
 use crate::id::RequestId;
 use crate::identity::Imsi;
 use crate::network::{Answer, FutureAnswer, Node, TriggerReport};

@@ -22,37 +22,47 @@ const EXCEPTION_REPORTS_ALLOWED: u8 = 0x08;
 /// What a UE asks for or supports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RequestedOptions {
+    /// Whether it asks for the non-IP link MTU.
     pub mtu: bool,
+    /// Whether it supports APN rate control.
     pub apn_rate: bool,
+    /// Whether it supports additional APN rate control for exception data.
     pub exception_rate: bool,
+    /// Whether it asks for the Reliable Data Service.
     pub rds: bool,
 }
 
 /// What the SCEF tells a UE.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Offer {
+    /// The non-IP link MTU.
     pub mtu: Option<u16>,
-    /// The inner `None` lifts the limit.
+    /// The APN's uplink rate. The inner `None` lifts the limit.
     pub uplink_rate: Option<Option<Allowance>>,
     /// Whether MO exception data may go beyond `uplink_rate`.
     pub exception_reports: bool,
+    /// The additional rate for exception data.
     pub exception_rate: Option<Allowance>,
+    /// Whether the Reliable Data Service is accepted.
     pub rds: bool,
 }
 
-/// The containers, up to any that is cut short: a UE's mistake costs it an option, not its attach.
+/// The containers of a PCO, up to the first that is cut short. A UE that makes such a mistake loses
+/// an option, and can still attach.
 fn containers(pco: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     let mut rest = pco.get(1..).unwrap_or_default();
     std::iter::from_fn(move || {
         let id = rest.try_get_u16().ok()?;
-        let length = match LONG_FROM_UE.contains(&id) {
-            true => rest.try_get_u16().ok()?,
-            false => rest.try_get_u8().ok()?.into(),
+        let length = if LONG_FROM_UE.contains(&id) {
+            rest.try_get_u16().ok()?
+        } else {
+            rest.try_get_u8().ok()?.into()
         };
         Some((id, rest.split_off(..usize::from(length))?))
     })
 }
 
+/// A PCO of the containers that are present, or `None` if there are none.
 fn assemble(containers: impl IntoIterator<Item = Option<(u16, Vec<u8>)>>) -> Option<Bytes> {
     let mut pco = vec![FIRST_OCTET];
     for (id, contents) in containers.into_iter().flatten() {
@@ -64,6 +74,7 @@ fn assemble(containers: impl IntoIterator<Item = Option<(u16, Vec<u8>)>>) -> Opt
 }
 
 impl RequestedOptions {
+    /// Reads a UE's PCO. Unknown containers are ignored.
     pub fn decode(pco: &[u8]) -> Self {
         let has = |wanted| containers(pco).any(|(id, _)| id == wanted);
         Self {
@@ -74,7 +85,8 @@ impl RequestedOptions {
         }
     }
 
-    /// A later PCO may be about something else, so it takes no wish back.
+    /// These options and those of a later PCO. That may be about something else, so it withdraws
+    /// none.
     pub(crate) fn and(self, more: Self) -> Self {
         Self {
             mtu: self.mtu || more.mtu,
@@ -84,14 +96,15 @@ impl RequestedOptions {
         }
     }
 
+    /// The PCO that a UE would send, or `None` if it asks for nothing.
     pub fn encode(self) -> Option<Bytes> {
-        let wishes = [
+        let options = [
             (self.mtu, NON_IP_MTU),
             (self.apn_rate, APN_RATE),
             (self.rds, RDS),
             (self.exception_rate, EXCEPTION_RATE),
         ];
-        assemble(wishes.map(|(wanted, id)| wanted.then(|| (id, Vec::new()))))
+        assemble(options.map(|(wanted, id)| wanted.then(|| (id, Vec::new()))))
     }
 }
 
@@ -115,7 +128,7 @@ fn decode_rate(contents: &[u8]) -> Option<Allowance> {
 }
 
 impl Offer {
-    /// `None` if there is nothing to say.
+    /// The PCO for the UE, or `None` if there is nothing to say.
     pub fn encode(self) -> Option<Bytes> {
         let flags = if self.exception_reports { EXCEPTION_REPORTS_ALLOWED } else { 0 };
         assemble([
@@ -126,6 +139,7 @@ impl Offer {
         ])
     }
 
+    /// Reads a PCO as the UE would.
     pub fn decode(pco: &[u8]) -> Self {
         let find =
             |wanted| containers(pco).find(|(id, _)| *id == wanted).map(|(_, contents)| contents);

@@ -6,47 +6,31 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
-use super::configuration::{self, Configuration};
-use crate::id::ResourceId;
+pub use super::action::Renewal;
+use super::configuration;
+use super::messages::{AuthorizationRequest, Grant, Grantee};
+use super::state::configuration::{Configuration, RenewalSchedule};
+use super::state::device::Device;
 use crate::network::{Answer, Failure};
-use crate::nidd::device::Device;
-use crate::nidd::messages::{AuthorizationRequest, Grant, Grantee};
 use crate::settings::Settings;
 use crate::time::{Timestamp, earliest};
 use crate::transaction::Transaction;
 
-/// With less than this left, the grant is let run out.
+/// A grant with less than this left is allowed to run out.
 const TOO_LATE: Duration = Duration::from_secs(1);
 
-/// An HSS that only repeats the end is asked less often, and no more once it is this near.
-const FINAL: Duration = Duration::from_mins(1);
+/// An HSS that only repeats the same end is asked less often, and not at all once the end is this
+/// near.
+const LAST_REPEAT: Duration = Duration::from_mins(1);
 
-/// When the HSS is next asked about a grant. Without one, it is worked out again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Schedule {
-    /// The end of that grant.
-    end: Timestamp,
-    pub next: Option<Timestamp>,
-}
-
-/// A NIDD Authorization Request to make, for a configuration that is in force.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Renewal {
-    pub configuration: ResourceId,
-    pub request: AuthorizationRequest,
-    /// The end of the grant that it is to replace.
-    end: Timestamp,
-}
-
+/// The time halfway to `end`, unless it is too late to ask.
 fn halfway(now: Timestamp, end: Timestamp) -> Option<Timestamp> {
     let left = end.since(now);
     (left >= TOO_LATE).then(|| now + left / 2)
 }
 
-/// The end of a grant that would cut the configuration short. A member leaves its group's grant to
-/// the group.
+/// The end of the configuration's grant, if that would cut the configuration short. A member's copy
+/// does not renew its group's grant.
 fn early_end(configuration: &Configuration, now: Timestamp) -> Option<Timestamp> {
     let end = configuration.authorized_until?;
     let wanted = earliest(configuration.duration, configuration.group_until());
@@ -66,7 +50,7 @@ pub(crate) fn proceed(
     let schedule = configuration.renewal.filter(|schedule| schedule.end == end);
     let is_due = schedule.and_then(|schedule| schedule.next).is_some_and(|next| next <= now);
     if is_due || schedule.is_none() {
-        configuration.renewal = Some(Schedule { end, next: halfway(now, end) });
+        configuration.renewal = Some(RenewalSchedule { end, next: halfway(now, end) });
     }
     is_due.then(|| {
         let request = AuthorizationRequest {
@@ -86,7 +70,7 @@ impl Renewal {
 
     /// Takes in the end that the HSS has granted now. Returns whether it is a new one. After a
     /// refusal the old grant runs its course, since the HSS has not revoked it.
-    pub(crate) fn conclude(
+    pub(crate) fn apply(
         &self,
         configuration: &mut Configuration,
         now: Timestamp,
@@ -102,16 +86,16 @@ impl Renewal {
                 configuration.authorized_until = earliest(until, configuration.group_until());
                 return true;
             }
-            Ok(_) => (end.since(now) > FINAL).then(|| now + end.since(now) / 8 * 7),
+            Ok(_) => (end.since(now) > LAST_REPEAT).then(|| now + end.since(now) / 8 * 7),
             Err(Failure::UserUnknown | Failure::Unauthorized | Failure::NoApnSubscription) => None,
             Err(_) => return false,
         };
-        configuration.renewal = Some(Schedule { end, next });
+        configuration.renewal = Some(RenewalSchedule { end, next });
         false
     }
 }
 
-/// The HSS's answer to a [`Renewal`] for one device.
+/// Takes in the HSS's answer to a [`Renewal`] for one device.
 pub fn answered(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -129,7 +113,7 @@ pub fn answered(
         Err(failure) => Err(failure.clone()),
     };
     if let Some(configuration) = device.configuration_mut(renewal.configuration) {
-        renewal.conclude(configuration, tx.now, granted);
+        renewal.apply(configuration, tx.now, granted);
     }
     configuration::expire(device, tx);
 }

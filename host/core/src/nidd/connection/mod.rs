@@ -3,28 +3,26 @@
 //!
 //! This file has the serving node's requests, and `requests` has the SCEF's.
 
-mod bearer;
 mod requests;
-mod route;
 
-pub use self::bearer::Bearer;
 pub use self::requests::answered;
-pub(crate) use self::requests::{contact, proceed};
-pub(crate) use self::route::{confirm, disowned, follow_uplink, is_in_doubt};
+pub(crate) use self::requests::proceed;
+use super::event::{ConfigurationStatus, Event};
+use super::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
 use super::rds::Rds;
-use super::{authorization, mobile_terminated};
+pub use super::state::bearer::Bearer;
+use super::state::device::Device;
+use super::{authorization, mobile_terminated, route};
 use crate::identity::Apn;
 use crate::network::{Answer, BearerId, Failure, Node, NodeBuffering};
-use crate::nidd::device::Device;
-use crate::nidd::event::{ConfigurationStatus, Event};
-use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
 use crate::policy::Terms;
 use crate::transaction::Transaction;
 
-/// A UE has at most 15 bearers (TS 24.007 clause 11.2.3.1.5). One more means that the oldest is stale.
+/// A UE has at most 15 bearers (TS 24.007 clause 11.2.3.1.5). If another comes, the oldest is
+/// stale.
 const MAX_BEARERS: usize = 15;
 
-/// A Connection-Management-Request from the MME or SGSN.
+/// Handles a Connection-Management-Request from the MME or SGSN.
 pub fn manage(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -40,7 +38,7 @@ pub fn manage(
     match &request.action {
         // An IWK-SCEF that speaks in its own name only reports; it serves no device.
         ConnectionAction::Update { .. } if from.is_iwk_scef() => Ok(ConnectionAnswer::default()),
-        // Behind a relay, it is known by saying nothing else.
+        // Behind a relay, such a report is recognized by having nothing else in it.
         ConnectionAction::Update { reachable: false }
             if !request.reports.is_empty() && request.access.rat_type.is_none() =>
         {
@@ -69,7 +67,7 @@ pub fn repeated(device: &Device, request: &ConnectionRequest) -> ConnectionAnswe
     }
 }
 
-/// Clause 5.13.1.2.
+/// Establishes a connection (clause 5.13.1.2).
 fn establish(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -79,15 +77,16 @@ fn establish(
 ) -> Answer<ConnectionAnswer> {
     let served = device.apns.serves(tx, apn);
     let terms = current_terms(device, tx).filter(|_| served).ok_or(Failure::NoConfiguration)?;
+
     let mut bearer = Bearer {
         apn: Some(apn.clone()),
         charging_id: Some(tx.new_reference()),
         terms,
         ..Bearer::new(request.bearer.clone(), from.clone())
     };
-    bearer.learn(request);
-    let rds =
-        bearer.wishes.rds && device.active(tx.now).any(|configuration| configuration.wants_rds());
+    bearer.update_from(request);
+    let rds = bearer.requested.rds
+        && device.active(tx.now).any(|configuration| configuration.wants_rds());
     bearer.rds = rds.then(Rds::default);
     let answer = ConnectionAnswer { charging_id: bearer.charging_id, pco: bearer.offer().encode() };
 
@@ -99,7 +98,8 @@ fn establish(
     Ok(answer)
 }
 
-/// One node serves a UE at a time, so a bearer at any other is left over from an earlier attach.
+/// Adds a bearer. One node serves a UE at a time, so bearers at any other are left over from an
+/// earlier attach, and are dropped.
 pub(crate) fn add(device: &mut Device, bearer: Bearer) {
     device.bearers.retain(|other| other.id != bearer.id && other.node.host == bearer.node.host);
     if device.bearers.len() >= MAX_BEARERS {
@@ -108,18 +108,23 @@ pub(crate) fn add(device: &mut Device, bearer: Bearer) {
     device.bearers.push(bearer);
 }
 
-/// A connection has one set of terms, and takes those of the oldest configuration. The policies
-/// are asked for its rates again; if one fails, the device still connects, on the rates it had.
+/// The terms for a connection, which are those of the oldest configuration.
+///
+/// The policies are asked for the rates again. If one fails, the device still connects, with the
+/// rates that it had.
 fn current_terms(device: &mut Device, tx: &mut Transaction<'_, Device>) -> Option<Terms> {
     let oldest = device.active(tx.now).next()?;
-    let (id, terms) = (oldest.id(), oldest.renewed_terms(tx, &device.context(tx, oldest)));
+    let id = oldest.id();
+    let context = device.context(tx, oldest);
+    let terms = oldest.renewed_terms(tx, &context);
+
     let oldest = device.configuration_mut(id)?;
     oldest.terms = terms.unwrap_or(oldest.terms);
     Some(oldest.terms)
 }
 
-/// TS 29.122 clause 4.4.5.5: a partner that counts on RDS hears when the device lacks it, and when
-/// it has it again.
+/// Notifies the partners that rely on RDS when the device lacks it, and when it has it again (TS
+/// 29.122 clause 4.4.5.5).
 fn announce_rds(device: &mut Device, tx: &mut Transaction<'_, Device>, capable: bool) {
     for configuration in &mut device.configurations {
         if configuration.is_active(tx.now)
@@ -127,16 +132,18 @@ fn announce_rds(device: &mut Device, tx: &mut Transaction<'_, Device>, capable: 
             && configuration.lacks_rds == capable
         {
             configuration.lacks_rds = !capable;
-            let (device, status) =
-                (configuration.device_name().clone(), ConfigurationStatus::Active);
-            configuration
-                .outbox
-                .push_if_room(tx, Event::Configuration { device, status, rds: Some(capable) });
+            let event = Event::Configuration {
+                device: configuration.device_name().clone(),
+                status: ConfigurationStatus::Active,
+                rds: Some(capable),
+            };
+            configuration.outbox.push_if_room(tx, event);
         }
     }
 }
 
-/// Clause 5.13.6, and the NIDD Submit Indication of clause 5.13.3, step 6.
+/// Updates a connection (clause 5.13.6). This is also the NIDD Submit Indication of clause 5.13.3,
+/// step 6.
 fn update(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -147,35 +154,37 @@ fn update(
     let terms = current_terms(device, tx);
     let bearer = device.bearers.iter_mut().find(|bearer| bearer.id == request.bearer);
     let bearer = bearer.ok_or(Failure::InvalidBearer)?;
+
     let before = bearer.node.clone();
-    let found = std::mem::take(&mut bearer.lost);
-    bearer.learn(request);
+    let was_lost = std::mem::take(&mut bearer.lost);
+    bearer.update_from(request);
     if let Some(terms) = terms {
-        bearer.adopt(terms);
+        bearer.set_terms(terms);
     }
     let offer = bearer.offer();
-    let pco = offer.encode().filter(|_| bearer.outdated.is_some() || request.pco.is_some());
+    let pco = offer.encode().filter(|_| bearer.previous_limits.is_some() || request.pco.is_some());
     // Clause 5.7.2 of TS 29.128: the node passes the answer's PCO on.
-    bearer.heard(offer);
+    bearer.offer_delivered(offer);
+
     route::redirect(device, from, None);
-    contact(device);
-    mobile_terminated::resume(device);
+    route::retry_new_terms(device);
+    device.reachability.end_pause();
 
     let relocated = before.host != from.host;
     // An IWK-SCEF hands back what it holds when it passes on such an update.
     if from.keeps == NodeBuffering::All && (!reachable || relocated) {
-        mobile_terminated::take_back_handed(device);
+        device.buffer.take_back_from_iwk_scef();
     }
     // A new node knows nothing of the old one's promise to report reachability.
     if before.via != from.via && (relocated || before.keeps == NodeBuffering::All) {
         mobile_terminated::moved(device, tx);
-    } else if reachable || found || relocated {
+    } else if reachable || was_lost || relocated {
         mobile_terminated::reachable(device);
     }
     Ok(ConnectionAnswer { charging_id: None, pco })
 }
 
-/// Clause 5.13.5.2. What is buffered waits for the next connection.
+/// Releases a connection (clause 5.13.5.2). Buffered packets wait for the next one.
 fn release(device: &mut Device, from: &Node, id: &BearerId) -> Answer<ConnectionAnswer> {
     // A node that the device has left must not take down the bearer that its new node holds.
     let held = |bearer: &Bearer| bearer.id == *id && bearer.node.host == from.host;

@@ -3,33 +3,24 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
-use super::Bearer;
 use crate::identity::Imsi;
 use crate::lease::Lease;
 use crate::network::{Answer, Failure};
 use crate::nidd::action::Action;
-use crate::nidd::device::Device;
 use crate::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest};
-use crate::nidd::mobile_terminated;
 use crate::nidd::pco::Offer;
+use crate::nidd::state::bearer::{Bearer, Purpose};
+use crate::nidd::state::device::Device;
 use crate::policy::Terms;
 use crate::retry::Retry;
 use crate::transaction::Transaction;
 
-/// A request that nobody answers is given up after this many tries, a few minutes. After a release,
-/// the node then learns of it from the answer to its next uplink.
+/// A request that nobody answers is given up after this many tries, which take a few minutes. If it
+/// was a release, the node learns of it from the answer to its next uplink.
 const TRIES: u32 = 10;
 
+/// The longest pause between those tries.
 const LONGEST_PAUSE: Duration = Duration::from_mins(1);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Purpose {
-    NewTerms,
-    Release,
-}
 
 /// Starts the requests that the device's connections call for.
 pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
@@ -45,17 +36,19 @@ pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
         send(&device.imsi, bearer, tx)
     });
     if downlink_rate(device) != rate_before {
-        mobile_terminated::resume(device);
+        device.reachability.end_pause();
     }
 }
 
-/// `terms` is absent if nothing needs the connection.
+/// Decides what the bearer's node has to be asked, if anything. `terms` is absent if no
+/// configuration needs the connection.
 fn plan(bearer: &mut Bearer, terms: Option<Terms>) {
-    // A bearer without a charging id is an IWK-SCEF's note of a route, and not its to manage.
+    // A bearer without a charging id only records a visitor's route, and an IWK-SCEF does not
+    // manage it.
     if bearer.charging_id.is_none() {
         return;
     }
-    // A new configuration needs it after all, and the node has not let it go.
+    // A release that has not succeeded is called off if a new configuration needs the connection.
     if terms.is_some() {
         bearer
             .request
@@ -66,7 +59,7 @@ fn plan(bearer: &mut Bearer, terms: Option<Terms>) {
     }
     let purpose = match terms {
         None => Purpose::Release,
-        Some(terms) if bearer.adopt(terms) => Purpose::NewTerms,
+        Some(terms) if bearer.set_terms(terms) => Purpose::NewTerms,
         Some(_) => return,
     };
     bearer.request = Some((purpose, Retry::default()));
@@ -81,6 +74,7 @@ fn send(imsi: &Imsi, bearer: &mut Bearer, tx: &mut Transaction<'_, Device>) -> b
         bearer.request = None;
         return purpose != Purpose::Release;
     }
+
     let ask = |action| ConnectionRequest::new(imsi.clone(), bearer.id.clone(), action);
     let request = match purpose {
         Purpose::Release => ask(ConnectionAction::Release),
@@ -93,17 +87,7 @@ fn send(imsi: &Imsi, bearer: &mut Bearer, tx: &mut Transaction<'_, Device>) -> b
     true
 }
 
-/// The device can be reached now, so it is told the terms that it has missed.
-pub(crate) fn contact(device: &mut Device) {
-    for bearer in &mut device.bearers {
-        if bearer.outdated.is_some() && bearer.is_open() {
-            let (_, retry) = bearer.request.get_or_insert((Purpose::NewTerms, Retry::default()));
-            retry.hurry();
-        }
-    }
-}
-
-/// The serving node's answer to a request of the SCEF's.
+/// Takes in the serving node's answer to an [`Action::ManageConnection`].
 pub fn answered(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -116,8 +100,9 @@ pub fn answered(
             return true;
         }
         if let (Ok(_), Some(pco)) = (answer, &request.pco) {
-            bearer.heard(Offer::decode(pco));
+            bearer.offer_delivered(Offer::decode(pco));
         }
+
         let asked = match request.action {
             ConnectionAction::Release => Purpose::Release,
             _ if request.pco == bearer.offer().encode() => Purpose::NewTerms,
@@ -128,8 +113,9 @@ pub fn answered(
         if *purpose != asked || !retry.holds(lease) {
             return true;
         }
+
         let tries_again = match (answer, asked) {
-            // The next contact brings it round, and asking sooner would only page the device.
+            // The terms go when the device is next heard from. Asking sooner would only page it.
             (Err(Failure::Asleep { .. } | Failure::Unreachable), Purpose::NewTerms) => false,
             (answer, _) => answer.as_ref().is_err_and(Failure::is_transient),
         };

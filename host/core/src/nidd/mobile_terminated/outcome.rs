@@ -1,20 +1,22 @@
-//! Step 10: a packet leaves the buffer, and its sender hears of it exactly once.
+//! Step 10: a packet leaves the buffer, and its sender is told the outcome exactly once.
 
-use super::Reachability;
 use crate::accounting::{Payer, Record};
 use crate::id::PacketId;
 use crate::network::DeliveryStatus;
 use crate::nidd::action::Action;
-use crate::nidd::buffer::{Custody, Packet, Reply, Sender};
-use crate::nidd::device::Device;
 use crate::nidd::event::Event;
-use crate::nidd::reports::Recipient;
+use crate::nidd::state::buffer::{Location, Packet, Reply, Sender};
+use crate::nidd::state::device::Device;
+use crate::nidd::state::reachability::Reachability;
+use crate::nidd::state::reports::Recipient;
 use crate::policy::Direction;
 use crate::receipt::Stage;
 use crate::refusal::{Refusal, Undelivered};
 use crate::transaction::{Transaction, Write};
 
-pub(crate) fn conclude(
+/// Takes a packet out of the buffer, accounts for it or refunds it, and tells its sender the
+/// outcome.
+pub(crate) fn complete(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     id: PacketId,
@@ -23,25 +25,33 @@ pub(crate) fn conclude(
     let Some(packet) = discard(device, tx, id) else { return };
     // Whatever ends the wait for an RDS acknowledgement, the network has sent the packet.
     let outcome = match outcome {
-        Err(_) if packet.custody == Custody::Unconfirmed => Ok(DeliveryStatus::Unacknowledged),
+        Err(_) if packet.location == Location::AwaitingAck => Ok(DeliveryStatus::Unacknowledged),
         outcome => outcome,
     };
+
     match &outcome {
-        Ok(status) if status.is_success() => delivered(device, tx, &packet),
+        Ok(status) if status.is_success() => account(device, tx, &packet),
         Err(_) if packet.is_new() => tx.refund(packet.charged.clone()),
         _ => {}
     }
+
     match packet.reply() {
         Reply::Answer => answer(device, tx, &packet, outcome),
         Reply::Notification => {
-            notify(
-                device,
-                tx,
-                &packet.sender,
-                id,
-                outcome.unwrap_or_else(|refusal| failure_status(&refusal)),
-            );
+            let status = outcome.unwrap_or_else(|refusal| failure_status(&refusal));
+            notify(device, tx, &packet.sender, id, status);
         }
+    }
+}
+
+/// Whether a node's report of `status` ends the packet.
+///
+/// While the packet's request is open, only a success does. Any other outcome is left to the answer
+/// to its transmission, or to the lack of one.
+pub(super) fn is_final(packet: &Packet, status: DeliveryStatus) -> bool {
+    match packet.reply() {
+        Reply::Answer => status.is_success(),
+        Reply::Notification => !status.is_pending(),
     }
 }
 
@@ -83,16 +93,14 @@ pub(crate) fn discard(
 ) -> Option<Packet> {
     let packet = device.buffer.remove(id)?;
     tx.write(Write::Payload(id, None));
-    device
-        .bearers
-        .iter_mut()
-        .filter_map(|bearer| bearer.rds.as_mut())
-        .for_each(|rds| rds.abandon(id));
+    for rds in device.bearers.iter_mut().filter_map(|bearer| bearer.rds.as_mut()) {
+        rds.abandon(id);
+    }
     Some(packet)
 }
 
-/// Steps 8 and 9: the accounting information.
-fn delivered(device: &mut Device, tx: &mut Transaction<'_, Device>, packet: &Packet) {
+/// Writes the accounting information of steps 8 and 9 for a delivered packet.
+fn account(device: &mut Device, tx: &mut Transaction<'_, Device>, packet: &Packet) {
     let payer = match (&packet.sender, device.owner(packet)) {
         (Sender::Home { scef, .. }, _) => Payer::home(scef),
         (_, Some(configuration)) => configuration.payer(),
@@ -100,13 +108,18 @@ fn delivered(device: &mut Device, tx: &mut Transaction<'_, Device>, packet: &Pac
     };
     let record =
         Record::new(packet.id.into(), tx.now, Direction::Downlink, payer, device.imsi.clone());
-    tx.write(Write::Accounting(Record { bytes: Some(packet.size), ..record.on(device.bearer()) }));
+    tx.write(Write::Accounting(Record {
+        bytes: Some(packet.size),
+        ..record.with_bearer(device.bearer())
+    }));
+
     // Whoever knows the packet's id may ask about it again.
     if packet.reply() == Reply::Notification || packet.sender.home().is_some() {
         device.buffer.remember_delivery(packet.id);
     }
 }
 
+/// Queues a packet's outcome for its partner, its group or its home SCEF.
 pub(super) fn notify(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -130,6 +143,7 @@ pub(super) fn notify(
     device.reports.push(tx, to, packet, status);
 }
 
+/// The delivery status by which a notification tells of `refusal`.
 pub(super) fn failure_status(refusal: &Refusal) -> DeliveryStatus {
     match *refusal {
         Refusal::Undelivered(Undelivered::NextHop | Undelivered::Busy) => {
@@ -144,11 +158,11 @@ pub(super) fn failure_status(refusal: &Refusal) -> DeliveryStatus {
     }
 }
 
-/// Where a packet in the buffer stands.
+/// The delivery status of a packet that is still in the buffer.
 pub fn status(device: &Device, id: PacketId) -> DeliveryStatus {
-    let custody = device.buffer.get(id).map(|packet| packet.custody);
+    let location = device.buffer.get(id).map(|packet| packet.location);
     match (device.bearer(), device.reachability) {
-        _ if device.buffer.is_sending(id) || custody == Some(Custody::Unconfirmed) => {
+        _ if device.buffer.is_sending(id) || location == Some(Location::AwaitingAck) => {
             DeliveryStatus::Sending
         }
         (None, _) if device.trigger.is_some_and(|trigger| trigger.is_sent()) => {
@@ -157,7 +171,7 @@ pub fn status(device: &Device, id: PacketId) -> DeliveryStatus {
         (Some(_), Reachability::Asleep { until }) => {
             DeliveryStatus::BufferingUnreachable { retry_at: until }
         }
-        (Some(_), _) if custody == Some(Custody::Handed) => {
+        (Some(_), _) if location == Some(Location::AtIwkScef) => {
             DeliveryStatus::BufferingUnreachable { retry_at: None }
         }
         _ => DeliveryStatus::Buffering,

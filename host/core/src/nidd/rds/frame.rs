@@ -14,8 +14,9 @@
 
 use bytes::{Buf, Bytes};
 
-use super::{Ports, Side};
+use super::address::{Ports, Side};
 
+/// The Address bit, which says that the frame has ports.
 const ADS: u8 = 0x08;
 const SACK: u8 = 0x03;
 
@@ -26,53 +27,78 @@ const SET_ACK_MODE: u8 = 0b0111;
 const MANAGE_PORT: u8 = 0b1010;
 const SET_PARAMETERS: u8 = 0b1011;
 
+/// One RDS frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
-    /// Absent between a single pair of applications.
+    /// Its ports. They are absent between a single pair of applications.
     pub ports: Option<Ports>,
+    /// Its kind and contents.
     pub body: Body,
 }
 
+/// The kinds of frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Body {
-    /// I: acknowledged data. `expected` is N(R).
+    /// An I frame, which carries data that is acknowledged.
     Information {
+        /// N(S), this frame's number.
         sequence: u8,
+        /// N(R), the number of the next I frame that the sender expects.
         expected: u8,
+        /// The A bit, which asks for an acknowledgement.
         wants_answer: bool,
+        /// The payload.
         data: Bytes,
     },
-    /// S: an acknowledgement of everything before `expected`.
+    /// An S frame, which acknowledges I frames.
     Supervisory {
+        /// N(R). Every I frame before it is acknowledged.
         expected: u8,
+        /// The A bit, which asks for an acknowledgement.
         wants_answer: bool,
     },
-    /// UI: unacknowledged data.
+    /// A UI frame, which carries data that is not acknowledged.
     Unconfirmed {
+        /// N(U), by which duplicates are recognized.
         sequence: u8,
+        /// The payload.
         data: Bytes,
     },
+    /// SET_ACK_MODE, which establishes acknowledged transfer.
     SetAckMode,
+    /// DISCONNECT, which ends acknowledged transfer.
     Disconnect,
+    /// ACCEPT, the positive response to a command.
     Accept,
+    /// ERROR, the negative response to a command or a frame.
     Error,
+    /// SET_PARAMETERS, which the SCEF refuses.
     SetParameters,
+    /// MANAGE_PORT, as a command or a response.
     ManagePort(PortMessage),
 }
 
+/// The contents of a MANAGE_PORT frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortMessage {
+    /// What is asked about the frame's ports.
     pub action: PortAction,
-    /// A response says whether the command succeeded.
+    /// In a response, whether the command succeeded. A command has none.
     pub outcome: Option<bool>,
+    /// The application's id.
     pub application: String,
 }
 
+/// What a MANAGE_PORT command asks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PortAction {
+    /// Asks to reserve the ports.
     Reserve = 1,
+    /// Asks to release them.
     Release = 2,
+    /// Asks whether they are free.
     Query = 3,
+    /// Says that they are reserved, and has no response.
     Notify = 4,
 }
 
@@ -82,21 +108,25 @@ fn command_bit(from: Side, command: bool) -> u8 {
 }
 
 impl Frame {
-    /// The octets before the data in an I frame, or else in a UI frame.
+    /// The number of octets before the data: in an I frame if `acknowledged`, and otherwise in a UI
+    /// frame.
     pub fn header_length(acknowledged: bool, ports: Option<Ports>) -> u16 {
         1 + u16::from(acknowledged) + u16::from(ports.is_some())
     }
 
+    /// The frame's bytes, as sent by the side `from`.
     pub fn encode(&self, from: Side) -> Bytes {
         let unnumbered =
             |code, command| (0x70 | command_bit(from, command), Some(code), Bytes::new());
-        let receipt = |expected: &u8| Some(expected << 5 | SACK);
+        let acknowledgement = |expected: &u8| Some(expected << 5 | SACK);
         let (first, second, information) = match &self.body {
-            Body::Information { sequence, expected, wants_answer, data } => {
-                (u8::from(*wants_answer) << 5 | sequence & 7, receipt(expected), data.clone())
-            }
+            Body::Information { sequence, expected, wants_answer, data } => (
+                u8::from(*wants_answer) << 5 | sequence & 7,
+                acknowledgement(expected),
+                data.clone(),
+            ),
             Body::Supervisory { expected, wants_answer } => {
-                (0x60 | u8::from(*wants_answer) << 2, receipt(expected), Bytes::new())
+                (0x60 | u8::from(*wants_answer) << 2, acknowledgement(expected), Bytes::new())
             }
             Body::Unconfirmed { sequence, data } => (0x40 | sequence & 7, None, data.clone()),
             Body::SetAckMode => unnumbered(SET_ACK_MODE, true),
@@ -110,14 +140,17 @@ impl Frame {
                 (first, second, [&start, application.as_bytes()].concat().into())
             }
         };
-        let ports = self.ports.map(
-            |Ports { ue, scef }| if from == Side::Ue { ue << 4 | scef } else { scef << 4 | ue },
-        );
+
+        let ports = self.ports.map(|Ports { ue, scef }| match from {
+            Side::Ue => ue << 4 | scef,
+            Side::Network => scef << 4 | ue,
+        });
         let first = first | if ports.is_some() { ADS } else { 0 };
         [first].into_iter().chain(second).chain(ports).chain(information).collect()
     }
 
-    /// `None` for an invalid frame, which the protocol discards without a word.
+    /// Reads a frame that the side `from` has sent. Returns `None` for an invalid one, which the
+    /// protocol silently discards.
     pub fn decode(mut bytes: Bytes, from: Side) -> Option<Self> {
         let first = bytes.try_get_u8().ok().filter(|first| first & 0x80 == 0)?;
         let second = if first & 0x60 == 0x40 { 0 } else { bytes.try_get_u8().ok()? };
@@ -126,7 +159,9 @@ impl Frame {
             Side::Ue => Ports { ue: octet >> 4, scef: octet & 0xf },
             Side::Network => Ports { ue: octet & 0xf, scef: octet >> 4 },
         });
-        let (sequence, expected) = (first & 7, second >> 5);
+
+        let sequence = first & 7;
+        let expected = second >> 5;
         let body = match (first >> 4, second & 0xf) {
             (0..=3, _) => Body::Information {
                 sequence,

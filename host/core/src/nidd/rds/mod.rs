@@ -6,6 +6,7 @@
 //! The SCEF sends one acknowledged frame at a time, which any window size allows. It takes frames
 //! only in order, and its acknowledgement asks for the rest again.
 
+mod address;
 pub mod frame;
 
 use std::collections::VecDeque;
@@ -14,6 +15,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub use self::address::{Ports, Side};
 use self::frame::{Body, Frame, PortMessage};
 use crate::id::PacketId;
 use crate::time::Timestamp;
@@ -24,39 +26,21 @@ pub const ANSWER_TIME: Duration = Duration::from_secs(250);
 /// N200: retransmissions after the first try.
 const RETRANSMISSIONS: u8 = 3;
 
-/// Unacknowledged frames this far back are known for duplicates.
+/// How many UI frames back a duplicate is still recognized.
 const WINDOW: usize = 3;
 
+/// Sequence numbers have three bits.
 const MODULUS: u8 = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
-    Ue,
-    Network,
-}
-
-/// A pair of applications, each numbered from 0 to 15.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Ports {
-    pub ue: u8,
-    pub scef: u8,
-}
-
-impl Ports {
-    pub fn new(ue: u16, scef: u16) -> Option<Self> {
-        let port = |number: u16| u8::try_from(number).ok().filter(|port| *port < 16);
-        Some(Self { ue: port(ue)?, scef: port(scef)? })
-    }
-}
 
 /// The network's end of RDS on one PDN connection.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rds {
-    /// At most 257: there are no more pairs of ports.
+    /// One link for each pair of ports that has been used, so at most 257.
     links: Vec<Link>,
     pending: Option<Pending>,
 }
 
+/// The sequence numbers of one pair of ports.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 struct Link {
     ports: Option<Ports>,
@@ -64,6 +48,7 @@ struct Link {
     counters: Option<(u8, u8)>,
     /// V(U).
     next_unconfirmed: u8,
+    /// The numbers of the latest UI frames that were accepted, newest first.
     seen_unconfirmed: VecDeque<u8>,
 }
 
@@ -89,10 +74,11 @@ impl Link {
 struct Pending {
     packet: PacketId,
     ports: Option<Ports>,
+    /// Whether the frame is a SET_ACK_MODE, and not an I frame.
     handshake: bool,
-    /// Frames that the next hop has taken.
+    /// How many times the next hop has taken the frame.
     sent: u8,
-    /// Absent while a frame is yet to go.
+    /// When the device's answer is due. It is absent while the frame is yet to go.
     answer_by: Option<Timestamp>,
 }
 
@@ -110,6 +96,7 @@ pub enum Framing {
 }
 
 impl Framing {
+    /// The bytes to send for `payload`.
     pub fn apply(&self, payload: Bytes) -> Bytes {
         match self {
             Self::None => payload,
@@ -134,6 +121,7 @@ pub(crate) struct Received {
 }
 
 impl Rds {
+    /// The link for `ports`, which is created if there is none.
     fn link(&mut self, ports: Option<Ports>) -> Option<&mut Link> {
         if self.links.iter().all(|link| link.ports != ports) {
             self.links.push(Link { ports, ..Link::default() });
@@ -146,6 +134,7 @@ impl Rds {
         self.pending.map(|pending| (pending.packet, pending.answer_by.is_none()))
     }
 
+    /// Decides how `packet` is sent next. An `acknowledged` packet becomes the pending one.
     pub(crate) fn frame(
         &mut self,
         packet: PacketId,
@@ -156,7 +145,9 @@ impl Rds {
         if !acknowledged || self.pending.is_some_and(|pending| pending.ports != ports) {
             self.abandon(packet);
         }
-        let (link, data) = (self.link(ports)?, Bytes::new());
+
+        let link = self.link(ports)?;
+        let data = Bytes::new();
         let framing = match link.counters {
             _ if !acknowledged => {
                 return Some(Framing::Unconfirmed(encode(Body::Unconfirmed {
@@ -172,13 +163,15 @@ impl Rds {
                 data,
             })),
         };
+
         let handshake = matches!(framing, Framing::Handshake(_));
         self.pending.take_if(|pending| pending.packet != packet || pending.handshake != handshake);
         self.pending.get_or_insert(Pending { packet, ports, handshake, sent: 0, answer_by: None });
         Some(framing)
     }
 
-    /// The next hop has taken a frame, or may have. The device's answer may have come already.
+    /// Records that the next hop has taken a frame, or may have. The device's answer may have come
+    /// already.
     pub(crate) fn sent(
         &mut self,
         packet: PacketId,
@@ -195,19 +188,19 @@ impl Rds {
                 }
             }
             Framing::Acknowledged(_) | Framing::Handshake(_) => {
-                if let Some(it) = self
-                    .pending
-                    .as_mut()
-                    .filter(|it| it.packet == packet && it.handshake == handshake)
+                if let Some(pending) = &mut self.pending
+                    && pending.packet == packet
+                    && pending.handshake == handshake
                 {
-                    (it.sent, it.answer_by) = (it.sent + 1, Some(now + ANSWER_TIME));
+                    pending.sent += 1;
+                    pending.answer_by = Some(now + ANSWER_TIME);
                 }
             }
         }
     }
 
-    /// Nothing is known of a packet's transmission, as after a crash. If it was a UI frame, the next
-    /// must not have the same number, or the device would drop that as a duplicate.
+    /// Records a transmission whose outcome is unknown, as after a crash. If it was a UI frame, the
+    /// next must not have the same number, or the device would drop that as a duplicate.
     pub(crate) fn perhaps_sent(&mut self, packet: PacketId, ports: Option<Ports>) {
         if self.pending.is_none_or(|pending| pending.packet != packet)
             && let Some(link) = self.link(ports)
@@ -216,8 +209,8 @@ impl Rds {
         }
     }
 
-    /// A packet has left the buffer. If it went unanswered, nobody knows the device's count, so the
-    /// link must be established again.
+    /// Forgets a packet that has left the buffer. If it went unanswered, the device's count is
+    /// unknown, so the link must be established again.
     pub(crate) fn abandon(&mut self, packet: PacketId) {
         if let Some(pending) = self.pending.take_if(|pending| pending.packet == packet)
             && let Some(link) = self.link(pending.ports)
@@ -237,6 +230,7 @@ impl Rds {
         self.pending?.answer_by
     }
 
+    /// Takes in a frame from the device, and says what the caller has to do about it.
     pub(crate) fn receive(&mut self, Frame { ports, body }: &Frame) -> Option<Received> {
         let ports = *ports;
         let reply = |body| Some(Frame { ports, body });
@@ -244,6 +238,7 @@ impl Rds {
         if let Body::Information { expected, .. } | Body::Supervisory { expected, .. } = body {
             received.confirms = self.acknowledged(ports, *expected);
         }
+
         let pending = self.pending.filter(|pending| pending.ports == ports);
         let link = self.link(ports)?;
         match (body, link.counters) {
@@ -267,7 +262,8 @@ impl Rds {
             (Body::Accept, counters) if pending.is_none_or(|pending| !pending.handshake) => {
                 link.counters = counters.map(|(sequence, _)| (sequence, 0));
             }
-            // A refused SET_ACK_MODE is left to its timer, so that the two ends do not chase each other.
+            // A refused SET_ACK_MODE is left to its timer, so that the two ends do not chase each
+            // other.
             (Body::Error, None) => {}
             (Body::Accept | Body::SetAckMode | Body::Disconnect | Body::Error, _) => {
                 link.counters = matches!(body, Body::Accept | Body::SetAckMode).then_some((0, 0));
@@ -282,6 +278,7 @@ impl Rds {
         Some(received)
     }
 
+    /// The pending packet, if N(R) = `expected` acknowledges it.
     fn acknowledged(&mut self, ports: Option<Ports>, expected: u8) -> Option<PacketId> {
         self.pending.filter(|pending| pending.ports == ports && !pending.handshake)?;
         let (sequence, _) = self.link(ports)?.counters.as_mut()?;

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::connection::Bearer;
-use super::told::Exceptions;
+use super::bearer::Bearer;
+use super::ue_limits::Exceptions;
 use crate::is_default;
 use crate::meter::Usage;
 use crate::nidd::messages::MoData;
@@ -19,6 +19,7 @@ use crate::time::Timestamp;
 /// The serving PLMN's limits are for a tenth of an hour.
 const DECIHOUR: Duration = Duration::from_mins(6);
 
+/// What a device has sent and been sent, as rate control counts it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rates {
     apn_downlink: Usage,
@@ -30,12 +31,13 @@ pub struct Rates {
     announced: u32,
 }
 
-/// A UE counts in fixed periods. A sliding window would discard packets that it had a right to send.
+/// The uplinks of one period. A UE counts in fixed periods, so a sliding window would discard
+/// packets that it had a right to send.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 struct Window {
     ends: Timestamp,
     used: u32,
-    /// What was sent under one rate does not count against another.
+    /// The rate that they were counted under. They do not count against another.
     #[serde(default, skip_serializing_if = "is_default")]
     rate: Option<Allowance>,
 }
@@ -43,15 +45,15 @@ struct Window {
 impl Window {
     /// This window with one more message, if it fits.
     fn with_another(self, rate: Allowance, now: Timestamp) -> Option<Self> {
-        let fresh = Self { ends: now + rate.per.length(), used: 0, rate: None };
+        let empty = Self { ends: now + rate.per.length(), used: 0, rate: None };
         let goes_on = self.ends > now && self.rate.is_none_or(|counted| counted == rate);
-        let Self { ends, used, .. } = if goes_on { self } else { fresh };
+        let Self { ends, used, .. } = if goes_on { self } else { empty };
         (used < rate.messages).then(|| Self { ends, used: used + 1, rate: Some(rate) })
     }
 }
 
 impl Period {
-    pub(super) fn length(self) -> Duration {
+    pub(crate) fn length(self) -> Duration {
         match self {
             Self::Minute => Duration::from_mins(1),
             Self::Hour => Duration::from_hours(1),
@@ -66,7 +68,8 @@ impl Rates {
         *self == Self::default()
     }
 
-    /// When `packets` more downlinks fit under both limits, if that is not now.
+    /// When `packets` more downlinks fit under both limits, if that is not now, and whose limit
+    /// holds them back.
     fn downlinks_wait(
         &self,
         bearer: &Bearer,
@@ -99,6 +102,7 @@ impl Rates {
         self.downlinks_wait(bearer, 1, now).map(|(_, at)| at)
     }
 
+    /// Counts a downlink against the limits that the bearer has.
     pub(crate) fn count_downlink(&mut self, bearer: &Bearer, now: Timestamp) {
         if let Some(rate) = bearer.terms.downlink_rate {
             self.apn_downlink.add(1, rate.per.length(), now);
@@ -108,10 +112,10 @@ impl Rates {
         }
     }
 
-    /// An MO Exception Data Counter has come with no packet. It matters only for a UE that knows of
-    /// no limit on exception data.
+    /// Takes in an MO Exception Data Counter that has come with no packet. It matters only for a UE
+    /// that knows of no limit on exception data.
     pub(crate) fn announce_exceptions(&mut self, bearer: &Bearer, count: u32) {
-        if bearer.told().exceptions == Exceptions::Unlimited {
+        if bearer.ue_limits().exceptions == Exceptions::Unlimited {
             self.announced = self.announced.saturating_add(count);
         }
     }
@@ -127,7 +131,7 @@ impl Rates {
         packet: &MoData,
         now: Timestamp,
     ) -> Result<Self, Refusal> {
-        let told = bearer.told();
+        let told = bearer.ue_limits();
         let Some(rate) = told.uplink_rate else { return Ok(self.clone()) };
         if let Some(uplink) = self.uplink.with_another(rate, now) {
             return Ok(Self { uplink, ..self.clone() });

@@ -11,7 +11,9 @@ use crate::network::DeliveryStatus;
 /// A downlink to a group whose notification has yet to be queued.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct GroupDelivery {
+    /// The downlink.
     pub id: PacketId,
+    /// How it is to be delivered.
     pub options: Options,
     #[serde(default, skip_serializing_if = "is_default")]
     tally: Tally,
@@ -36,7 +38,7 @@ enum Tally {
 
 impl GroupDelivery {
     /// A delivery to `members` devices, in the best shape that the store's format allows.
-    pub(super) fn new(id: PacketId, options: Options, members: u32, format: Format) -> Self {
+    pub(crate) fn new(id: PacketId, options: Options, members: u32, format: Format) -> Self {
         let mut delivery = Self {
             id,
             options,
@@ -52,12 +54,12 @@ impl GroupDelivery {
     }
 
     /// Whether the outcomes are in the group's record, and not in records of their own.
-    pub(super) fn is_inline(&self) -> bool {
+    pub(crate) fn is_inline(&self) -> bool {
         self.tally == Tally::Inline
     }
 
-    /// Notes that every outcome has its record. Returns whether that is news.
-    pub(super) fn mark_counted(&mut self) -> bool {
+    /// Notes that every outcome has its record. Returns `false` if that was known already.
+    pub(crate) fn mark_counted(&mut self) -> bool {
         let was_counting = self.tally == Tally::Counting;
         if was_counting {
             self.tally = Tally::Counted;
@@ -66,7 +68,7 @@ impl GroupDelivery {
     }
 
     /// Keeps a member's first outcome inline. Returns whether it was the last that was missing.
-    pub(super) fn keep_inline(&mut self, member: u32, mut status: DeliveryStatus) -> bool {
+    pub(crate) fn record_inline(&mut self, member: u32, mut status: DeliveryStatus) -> bool {
         let Some(outcome @ 0) = self.outcomes.get_mut(member as usize) else { return false };
         // Retransmission times are all that could use up the 255 places.
         if let DeliveryStatus::FailureUnreachable { retry_at } = &mut status
@@ -77,15 +79,13 @@ impl GroupDelivery {
         if !self.statuses.contains(&status) {
             self.statuses.push(status);
         }
-        *outcome = (1..=u8::MAX)
-            .zip(&self.statuses)
-            .find(|(_, known)| **known == status)
-            .map_or(0, |(place, _)| place);
+        let place = (1..=u8::MAX).zip(&self.statuses).find(|(_, known)| **known == status);
+        *outcome = place.map_or(0, |(place, _)| place);
         !self.outcomes.contains(&0)
     }
 
-    /// The outcome that [`GroupDelivery::keep_inline`] kept for a member.
-    pub(super) fn inline_outcome(&self, member: usize) -> Option<DeliveryStatus> {
+    /// The outcome that [`GroupDelivery::record_inline`] kept for a member.
+    pub(crate) fn inline_outcome(&self, member: usize) -> Option<DeliveryStatus> {
         let place = usize::from(*self.outcomes.get(member)?).checked_sub(1)?;
         self.statuses.get(place).copied()
     }

@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use super::outcome::answer;
-use super::{Reachability, conclude, status};
+use super::outcome;
 use crate::id::PacketId;
-use crate::nidd::buffer::{Custody, Packet, PacketState, Reply, Sender};
-use crate::nidd::device::Device;
-use crate::nidd::trigger::{self, Stage, Trigger};
+use crate::nidd::state::buffer::{Location, Packet, PacketState, Reply, Sender};
+use crate::nidd::state::configuration::NO_CONFIGURATION;
+use crate::nidd::state::device::Device;
+use crate::nidd::state::reachability::Reachability;
+use crate::nidd::state::trigger::{Trigger, TriggerStage};
+use crate::nidd::trigger;
 use crate::policy::{BlockedDownlink, Handling, Obstacle};
 use crate::refusal::{Refusal, Undelivered};
 use crate::time::Timestamp;
@@ -22,42 +24,37 @@ pub(crate) fn obstacle(device: &Device) -> Option<Undelivered> {
     }
 }
 
-pub(super) fn decide_obstructed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
-    let Some(why) = obstacle(device) else { return };
-    for id in device.buffer.waiting(Packet::is_new) {
-        hold_or_refuse(device, tx, id, why);
-    }
-}
-
-fn hold_or_refuse(
+/// Asks the policies about a new packet that cannot go now, and then buffers or refuses it. Either
+/// way, a request that is waiting for it is answered.
+pub(super) fn buffer_or_refuse(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     id: PacketId,
     mut why: Undelivered,
 ) {
     let Some(packet) = device.buffer.get(id).cloned() else { return };
-    let handling = handling(device, tx, &packet, why);
+    let handling = ask_policies(device, tx, &packet, why);
+
     if let Some(trigger) = trigger_for(device, tx, &packet, &handling) {
         // The answer says whether the device was triggered, so it waits until that is known.
-        if let (Stage::Submitting(lease), Some(waiting)) =
-            (trigger.stage, device.buffer.get_mut(id))
-        {
-            waiting.state = PacketState::New { reply: packet.reply(), decide_at: lease.expiry() };
+        if let TriggerStage::Submitting(lease) = trigger.stage {
+            let state = PacketState::New { reply: packet.reply(), decide_at: lease.expiry() };
+            device.buffer.set_state(id, state);
             return;
         }
-        why = if trigger.is_sent() { Undelivered::Triggered } else { why };
-    }
-    match (
-        handling.and_then(|handling| limit(tx, &packet, handling, why)),
-        device.buffer.get_mut(id),
-    ) {
-        (Ok(until), Some(held)) => held.state = PacketState::Buffered { until },
-        (outcome, _) => {
-            return conclude(device, tx, id, Err(outcome.err().unwrap_or(why.into())));
+        if trigger.is_sent() {
+            why = Undelivered::Triggered;
         }
     }
-    if packet.reply() == Reply::Answer {
-        answer(device, tx, &packet, Ok(status(device, id)));
+
+    match handling.and_then(|handling| buffer_limit(tx, &packet, handling, why)) {
+        Ok(until) => {
+            device.buffer.set_state(id, PacketState::Buffered { until });
+            if packet.reply() == Reply::Answer {
+                outcome::answer(device, tx, &packet, Ok(outcome::status(device, id)));
+            }
+        }
+        Err(refusal) => outcome::complete(device, tx, id, Err(refusal)),
     }
 }
 
@@ -68,18 +65,20 @@ pub(crate) fn hold_until(
     packet: &Packet,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
-    let handling = handling(device, tx, packet, why)?;
-    limit(tx, packet, handling, why)
+    let handling = ask_policies(device, tx, packet, why)?;
+    buffer_limit(tx, packet, handling, why)
 }
 
-/// Step 3: the Maximum-Retransmission-Time, which promises no more than the packet would be buffered
-/// for. With `kept`, the next hop may buffer it until then, so a grant that can yet be renewed does
-/// not cut that short.
+/// Step 3: the Maximum-Retransmission-Time, which is no later than the packet would be buffered
+/// until.
+///
+/// If `node_buffers`, the next hop may keep the packet until that time. The end of the HSS's grant
+/// does not shorten it then, since the grant may yet be renewed.
 pub(super) fn retransmission_limit(
     device: &Device,
     tx: &mut Transaction<'_, Device>,
     packet: &Packet,
-    kept: bool,
+    node_buffers: bool,
 ) -> Option<Timestamp> {
     let until = match packet.state {
         PacketState::Buffered { until } => until,
@@ -88,27 +87,29 @@ pub(super) fn retransmission_limit(
         }
         PacketState::New { .. } => hold_until(device, tx, packet, Undelivered::Timeout).ok()?,
     };
+
     let owner = device.owner(packet);
-    let end = owner.and_then(|owner| if kept { owner.duration } else { owner.expiry() });
+    let end = owner.and_then(|owner| if node_buffers { owner.duration } else { owner.expiry() });
     let until = end.map_or(until, |end| end.min(until));
     // The node may ask for the very time that it is given, and the wire rounds that up.
     let until = Timestamp::from_seconds(until.seconds_ceil().saturating_sub(1));
     (until > tx.now).then_some(until)
 }
 
-/// [`hold_until`], for a buffered packet whose partner now asks for a trigger.
+/// Like [`hold_until`], but also triggers the device if the policies want that. It is for a
+/// buffered packet whose partner has changed it to ask for a trigger.
 pub(crate) fn trigger_and_hold(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     packet: &Packet,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
-    let handling = handling(device, tx, packet, why);
+    let handling = ask_policies(device, tx, packet, why);
     trigger_for(device, tx, packet, &handling);
-    limit(tx, packet, handling?, why)
+    buffer_limit(tx, packet, handling?, why)
 }
 
-/// The device's trigger, if the policies want one for this packet.
+/// The device's trigger, started if need be, when the policies want one for this packet.
 fn trigger_for(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
@@ -122,7 +123,8 @@ fn trigger_for(
     Some(trigger::ensure(device, tx, user, validity, urgent))
 }
 
-fn handling(
+/// What the policies want done with a packet that cannot go now.
+fn ask_policies(
     device: &Device,
     tx: &mut Transaction<'_, Device>,
     packet: &Packet,
@@ -137,9 +139,10 @@ fn handling(
         (_, Some(configuration)) => configuration,
         (_, None) => return Ok(Handling::Refuse),
     };
+
     let mut context = device.context(tx, configuration);
     context.request = packet.id.into();
-    let stalled = BlockedDownlink {
+    let blocked = BlockedDownlink {
         device: &configuration.user,
         obstacle,
         size: packet.size,
@@ -147,23 +150,19 @@ fn handling(
         maximum_latency: packet.options.maximum_latency,
         preference: packet.options.preference.or(configuration.preference),
     };
-    tx.policy.delivery(&context, stalled)
+    tx.policy.delivery(&context, blocked)
 }
 
-fn limit(
+/// The time until which `handling` lets the packet wait, or `why` as a refusal if it may not wait.
+fn buffer_limit(
     tx: &Transaction<'_, Device>,
     packet: &Packet,
     handling: Handling,
     why: Undelivered,
 ) -> Result<Timestamp, Refusal> {
-    match handling {
-        Handling::Wait(hold) | Handling::Trigger(hold)
-            if latest_delivery(tx, packet, hold) > tx.now =>
-        {
-            Ok(latest_delivery(tx, packet, hold))
-        }
-        _ => Err(why.into()),
-    }
+    let (Handling::Wait(hold) | Handling::Trigger(hold)) = handling else { return Err(why.into()) };
+    let until = latest_delivery(tx, packet, hold);
+    if until > tx.now { Ok(until) } else { Err(why.into()) }
 }
 
 fn latest_delivery(tx: &Transaction<'_, Device>, packet: &Packet, hold: Duration) -> Timestamp {
@@ -171,28 +170,28 @@ fn latest_delivery(tx: &Transaction<'_, Device>, packet: &Packet, hold: Duration
     (packet.submitted_at + latency).min(tx.now + hold.min(tx.settings.max_buffer_time))
 }
 
-/// A buffered packet that has waited too long fails. A fresh one that is still behind others is
-/// treated as if the device slept, so that its request does not stay open.
+/// Fails the buffered packets that have waited too long. A new packet that is still queued behind
+/// others is treated as if the device were asleep, so that its request gets an answer.
 pub(super) fn expire(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     let now = tx.now;
     for id in device.buffer.waiting(|packet| !packet.is_new() && packet.deadline() <= now) {
-        conclude(device, tx, id, Err(Undelivered::Timeout.into()));
+        outcome::complete(device, tx, id, Err(Undelivered::Timeout.into()));
     }
     if obstacle(device).is_none() {
         for id in device.buffer.waiting(|packet| packet.deadline() <= now) {
-            hold_or_refuse(device, tx, id, Undelivered::Timeout);
+            buffer_or_refuse(device, tx, id, Undelivered::Timeout);
         }
     }
 }
 
-/// Fails the packets whose configuration has ended. One in flight is left to its answer, and one
-/// that an IWK-SCEF has to its report.
-pub(crate) fn abandon_orphans(device: &mut Device, tx: &mut Transaction<'_, Device>) {
-    let orphan = |packet: &Packet| {
+/// Fails the packets whose configuration has ended. A packet in flight waits for its answer, and
+/// one at an IWK-SCEF waits for its report.
+pub(crate) fn fail_without_configuration(device: &mut Device, tx: &mut Transaction<'_, Device>) {
+    let is_affected = |packet: &Packet| {
         let ended = device.owner(packet).is_some_and(|owner| !owner.is_active(tx.now));
-        ended && packet.custody != Custody::Handed
+        ended && packet.location != Location::AtIwkScef
     };
-    for id in device.buffer.waiting(orphan) {
-        conclude(device, tx, id, Err(Refusal::NotFound("NIDD configuration")));
+    for id in device.buffer.waiting(is_affected) {
+        outcome::complete(device, tx, id, Err(NO_CONFIGURATION));
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::requests::Purpose;
+use super::ue_limits::UeLimits;
 use crate::accounting::Record;
 use crate::identity::Apn;
 use crate::is_default;
@@ -10,7 +10,6 @@ use crate::network::{Access, BearerId, Node};
 use crate::nidd::messages::ConnectionRequest;
 use crate::nidd::pco::{Offer, RequestedOptions};
 use crate::nidd::rds::Rds;
-use crate::nidd::told::Told;
 use crate::policy::Terms;
 use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
@@ -18,39 +17,44 @@ use crate::time::{Timestamp, earliest};
 /// One PDN connection between a UE and the SCEF.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Bearer {
+    /// The EPS Bearer ID, or the NSAPI.
     pub id: BearerId,
+    /// The MME or SGSN that serves the connection.
     pub node: Node,
-    /// Not known of a connection that an older host established, or at an IWK-SCEF.
+    /// Its APN. That is unknown at an IWK-SCEF, and for a connection that an older host
+    /// established.
     #[serde(default, skip_serializing_if = "is_default")]
     pub apn: Option<Apn>,
+    /// How the UE is attached.
     #[serde(default, skip_serializing_if = "is_default")]
     pub access: Access,
-    /// An IWK-SCEF gives none.
+    /// The PDN Connection Charging ID. An IWK-SCEF assigns none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub charging_id: Option<u32>,
-    /// The operator's latest terms, which the UE may not have heard yet.
+    /// The operator's latest terms, which the UE may not have been told yet.
     pub terms: Terms,
     /// The serving PLMN's limit, in downlinks for a tenth of an hour.
     #[serde(default, skip_serializing_if = "is_default")]
     pub plmn_downlink_limit: Option<u32>,
-    /// Present if the Reliable Data Service was agreed.
+    /// The state of the Reliable Data Service, if that was agreed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rds: Option<Rds>,
-    /// Its node has said that it does not have it. That also happens in the middle of a relocation,
-    /// so the context is kept for the new node's update.
+    /// Whether its node has said that it does not have the bearer. That also happens in the middle
+    /// of a relocation, so the context is kept for the new node's update.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) lost: bool,
-    /// The node that had it before an uplink came from another.
+    /// The node that had the bearer before an uplink came from another.
+    #[serde(rename = "former", default, skip_serializing_if = "is_default")]
+    pub(crate) former_node: Option<Node>,
+    /// The options that the UE has asked for in its PCO.
+    #[serde(rename = "wishes", default, skip_serializing_if = "is_default")]
+    pub(crate) requested: RequestedOptions,
+    /// What the UE was last told, for as long as it is not known to have received `terms`.
+    #[serde(rename = "outdated", default, skip_serializing_if = "is_default")]
+    pub(crate) previous_limits: Option<UeLimits>,
+    /// The request that the SCEF has yet to complete with the node.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) former: Option<Node>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) wishes: RequestedOptions,
-    /// What the UE last heard, for as long as it is not known to have heard `terms`.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) outdated: Option<Told>,
-    /// What the SCEF has to ask of the node.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) request: Option<(Purpose, Retry)>,
+    pub(crate) request: Option<(Purpose, Retry)>,
 }
 
 impl Bearer {
@@ -65,9 +69,9 @@ impl Bearer {
             plmn_downlink_limit: None,
             rds: None,
             lost: false,
-            former: None,
-            wishes: RequestedOptions::default(),
-            outdated: None,
+            former_node: None,
+            requested: RequestedOptions::default(),
+            previous_limits: None,
             request: None,
         }
     }
@@ -78,49 +82,49 @@ impl Bearer {
     }
 
     /// The terms, as far as the UE has asked for them.
-    pub(super) fn offer(&self) -> Offer {
-        let Self { terms, wishes, .. } = self;
+    pub(crate) fn offer(&self) -> Offer {
+        let Self { terms, requested, .. } = self;
         let exception_rate =
             terms.exception_rate.filter(|rate| rate.messages > 0 && terms.uplink_rate.is_some());
         Offer {
-            mtu: wishes.mtu.then_some(terms.max_packet_size),
-            uplink_rate: wishes.apn_rate.then_some(terms.uplink_rate),
-            exception_reports: wishes.apn_rate && exception_rate.is_some(),
-            exception_rate: exception_rate.filter(|_| wishes.exception_rate),
+            mtu: requested.mtu.then_some(terms.max_packet_size),
+            uplink_rate: requested.apn_rate.then_some(terms.uplink_rate),
+            exception_reports: requested.apn_rate && exception_rate.is_some(),
+            exception_rate: exception_rate.filter(|_| requested.exception_rate),
             rds: self.rds.is_some(),
         }
     }
 
-    /// The limits that are right whichever terms the UE has heard.
-    pub(crate) fn told(&self) -> Told {
-        let latest = Told::from(self.offer());
-        self.outdated.map_or(latest, |outdated| outdated.or(latest))
+    /// The limits that the UE can be held to, whether or not it has received the latest terms.
+    pub(crate) fn ue_limits(&self) -> UeLimits {
+        let latest = UeLimits::from(self.offer());
+        self.previous_limits.map_or(latest, |previous_limits| previous_limits.or(latest))
     }
 
     /// Takes new terms. Returns whether the UE has to be told.
-    pub(super) fn adopt(&mut self, terms: Terms) -> bool {
+    pub(crate) fn set_terms(&mut self, terms: Terms) -> bool {
         let before = self.offer();
         self.terms = terms;
         let differs = self.offer() != before;
         if differs {
-            self.outdated.get_or_insert(before.into());
+            self.previous_limits.get_or_insert(before.into());
         }
         differs
     }
 
-    /// The node has taken `offer` for the UE.
-    pub(super) fn heard(&mut self, offer: Offer) {
-        if self.outdated.is_none() {
+    /// Records that the node has accepted `offer`, to pass it on to the UE.
+    pub(crate) fn offer_delivered(&mut self, offer: Offer) {
+        if self.previous_limits.is_none() {
             return;
         }
-        self.outdated = (offer != self.offer()).then(|| offer.into());
-        if self.outdated.is_none() {
+        self.previous_limits = (offer != self.offer()).then(|| offer.into());
+        if self.previous_limits.is_none() {
             self.request.take_if(|(purpose, _)| *purpose == Purpose::NewTerms);
         }
     }
 
-    /// What a request leaves out stays as it was.
-    pub(super) fn learn(&mut self, request: &ConnectionRequest) {
+    /// Takes in what a request says of the connection. What it leaves out stays as it was.
+    pub(crate) fn update_from(&mut self, request: &ConnectionRequest) {
         let new = request.access.clone();
         let old = std::mem::take(&mut self.access);
         self.access = Access {
@@ -131,7 +135,7 @@ impl Bearer {
         self.plmn_downlink_limit =
             request.plmn_downlink_limit.or(self.plmn_downlink_limit).filter(|limit| *limit > 0);
         if let Some(pco) = &request.pco {
-            self.wishes = self.wishes.and(RequestedOptions::decode(pco));
+            self.requested = self.requested.and(RequestedOptions::decode(pco));
         }
     }
 
@@ -143,9 +147,18 @@ impl Bearer {
 
 impl Record {
     /// Adds what the bearer says about the packet: its node, its charging id and its access.
-    pub(crate) fn on(self, bearer: Option<&Bearer>) -> Self {
+    pub(crate) fn with_bearer(self, bearer: Option<&Bearer>) -> Self {
         let Some(bearer) = bearer else { return self };
-        let (node, access) = (Some(bearer.node.host.clone()), bearer.access.clone());
+        let node = Some(bearer.node.host.clone());
+        let access = bearer.access.clone();
         Self { node, charging_id: bearer.charging_id, access, ..self }
     }
+}
+
+/// Why the SCEF sends a Connection-Management-Request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Purpose {
+    NewTerms,
+    Release,
 }

@@ -22,65 +22,91 @@ use crate::transaction::{Subject, Transaction};
 /// How many deliveries are remembered, to tell "already delivered" from "no such packet".
 const REMEMBERED: usize = 16;
 
-/// How long after a packet's time is up an IWK-SCEF's report on it is waited for.
+/// How long past a packet's deadline the SCEF waits for an IWK-SCEF's report on it.
 const REPORT_TIME: Duration = Duration::from_mins(1);
+
+/// A payload's length, as packets, meters and accounting records count it.
+pub(crate) fn payload_size(data: &[u8]) -> u32 {
+    data.len().try_into().unwrap_or(u32::MAX)
+}
 
 /// A packet as a partner submits it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Downlink {
+    /// The payload.
     pub data: Bytes,
+    /// How it is to be delivered.
     pub options: Options,
 }
 
+/// What a partner may ask for one downlink.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Options {
-    /// Higher goes first. Without one it is 0.
+    /// Packets with a higher priority go first. The default is 0.
     #[serde(default, skip_serializing_if = "is_default")]
     pub priority: Option<i64>,
-    /// Zero forbids buffering.
+    /// How long the packet may be buffered. Zero forbids buffering.
     #[serde(default, skip_serializing_if = "is_default")]
     pub maximum_latency: Option<Duration>,
+    /// What to do if the device has no connection. It overrides the configuration's.
     #[serde(default, skip_serializing_if = "is_default")]
     pub preference: Option<Preference>,
-    /// Whether the device is to acknowledge it, if that is not as the configuration says.
+    /// Whether the device is to acknowledge the packet by RDS. It overrides the configuration's.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reliable: Option<bool>,
+    /// The RDS ports that the packet goes between.
     #[serde(default, skip_serializing_if = "is_default")]
     pub ports: Option<Ports>,
 }
 
+/// A downlink in the buffer, without its payload.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Packet {
+    /// The id of the request that submitted it.
     pub id: PacketId,
+    /// Who is told the outcome.
     pub sender: Sender,
+    /// The payload's length in bytes. It is 0 for an RDS frame of the SCEF's own.
     #[serde(default, skip_serializing_if = "is_default")]
     pub size: u32,
+    /// How it is to be delivered.
     #[serde(default, skip_serializing_if = "is_default")]
     pub options: Options,
+    /// When its Maximum Latency began to run.
     pub submitted_at: Timestamp,
+    /// Whether it has been accepted for buffering.
     #[serde(rename = "standing")]
     pub state: PacketState,
-    pub custody: Custody,
-    /// What it was charged.
+    /// Which other node has it, if any.
+    #[serde(rename = "custody")]
+    pub location: Location,
+    /// What it was charged, in case that has to be refunded.
     #[serde(default, skip_serializing_if = "is_default")]
     pub charged: Vec<Entry>,
-    /// That of the request which is waiting for an answer.
+    /// The idempotency key of the request that is waiting for an answer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub key: Option<IdempotencyKey>,
 }
 
+/// Where a packet came from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Sender {
-    /// Through this configuration.
+    /// A partner, through the configuration with this id.
     Partner(ResourceId),
     /// The SCEF itself: the packet is a frame of the Reliable Data Service.
     Rds,
-    /// At an IWK-SCEF.
-    Home { scef: Node, bearer: BearerId },
+    /// A visiting device's home SCEF. This host is then the IWK-SCEF.
+    Home {
+        /// The home SCEF.
+        scef: Node,
+        /// The bearer that it named.
+        bearer: BearerId,
+    },
 }
 
 impl Sender {
+    /// The home SCEF and its bearer, for a visitor's packet.
     pub(crate) fn home(&self) -> Option<(&Node, &BearerId)> {
         match self {
             Self::Home { scef, bearer } => Some((scef, bearer)),
@@ -89,41 +115,57 @@ impl Sender {
     }
 }
 
-/// Who else has a packet. Only one that is `Ours` alone can still be changed.
+/// Which other node has a packet. Only a [`Location::Local`] packet can still be changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Custody {
-    Ours,
-    /// The MME has a copy. Unless it says that it has delivered that, we send ours.
-    Copied,
-    /// An IWK-SCEF has it, and will report.
-    Handed,
+pub enum Location {
+    /// Only this SCEF has it.
+    #[serde(rename = "ours")]
+    Local,
+    /// The MME has a copy. Unless the MME reports that it has delivered that, the SCEF sends its
+    /// own.
+    #[serde(rename = "copied")]
+    CopiedToMme,
+    /// An IWK-SCEF has it, and will report the outcome.
+    #[serde(rename = "handed")]
+    AtIwkScef,
     /// It has been sent, and the device has yet to acknowledge it.
-    Unconfirmed,
+    #[serde(rename = "unconfirmed")]
+    AwaitingAck,
 }
 
-/// What has been promised about a packet.
+/// Whether a packet has been accepted for buffering.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PacketState {
-    /// Nothing has stood in its way yet, so no policy has been asked about buffering it.
+    /// Nothing has delayed it yet, so no policy has been asked about buffering it.
     #[serde(rename = "fresh")]
-    New { reply: Reply, decide_at: Timestamp },
-    /// It is buffered, and a notification will give its outcome.
+    New {
+        /// How its sender is told the outcome.
+        reply: Reply,
+        /// When it is buffered or refused, if it has not been sent by then.
+        decide_at: Timestamp,
+    },
+    /// It is waiting for the device, and a notification will give its outcome.
     #[serde(rename = "held")]
-    Buffered { until: Timestamp },
+    Buffered {
+        /// When it fails, if it has not been delivered by then.
+        until: Timestamp,
+    },
 }
 
-/// How the partner hears of a packet's outcome.
+/// How a sender is told a packet's outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Reply {
     /// In the answer to its request, which is still open.
     Answer,
+    /// In a notification.
     Notification,
 }
 
 impl Packet {
+    /// A packet that has just arrived, with no options and no charges.
     pub(crate) fn new(
         tx: &Transaction<'_, impl Subject>,
         id: PacketId,
@@ -132,24 +174,25 @@ impl Packet {
         reply: Reply,
     ) -> Self {
         let state = PacketState::New { reply, decide_at: tx.now + tx.settings.wait_time };
-        let (options, charged) = Default::default();
         Self {
             id,
             sender,
             size,
-            options,
+            options: Options::default(),
             submitted_at: tx.now,
             state,
-            custody: Custody::Ours,
-            charged,
+            location: Location::Local,
+            charged: Vec::new(),
             key: tx.key.filter(|_| reply == Reply::Answer),
         }
     }
 
+    /// Whether no policy has yet been asked about buffering it.
     pub fn is_new(&self) -> bool {
         matches!(self.state, PacketState::New { .. })
     }
 
+    /// How its sender is to be told the outcome.
     pub fn reply(&self) -> Reply {
         match self.state {
             PacketState::New { reply, .. } => reply,
@@ -157,10 +200,10 @@ impl Packet {
         }
     }
 
-    /// When it must stop standing as it does.
+    /// When its present state ends by itself.
     pub fn deadline(&self) -> Timestamp {
         match self.state {
-            PacketState::Buffered { until } if self.custody == Custody::Handed => {
+            PacketState::Buffered { until } if self.location == Location::AtIwkScef => {
                 until + REPORT_TIME
             }
             PacketState::New { decide_at: deadline, .. }
@@ -169,30 +212,37 @@ impl Packet {
     }
 }
 
-/// The one packet that is with the serving node.
+/// The one packet that has been sent to the serving node, and not yet answered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Flight {
+pub struct InFlight {
+    /// The packet. It may since have left the buffer.
     pub packet: PacketId,
+    /// When the answer is given up for lost.
     pub lease: Lease,
-    /// The device has shown itself since the packet left, so "unreachable" would be old news.
-    pub overtaken: bool,
+    /// Whether the device has been heard from since the packet left. If so, an answer of
+    /// "unreachable" is out of date.
+    #[serde(rename = "overtaken")]
+    pub device_seen: bool,
 }
 
+/// A device's queue of downlinks.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Buffer {
-    /// In order of arrival. Copies of a buffer share the packets that neither has changed.
+    /// The packets in order of arrival. Copies of a buffer share those that neither has changed.
     #[serde(default, skip_serializing_if = "is_default")]
     packets: Vec<Arc<Packet>>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(crate) flight: Option<Flight>,
-    /// Transmissions in a row that came to nothing.
+    #[serde(rename = "flight", default, skip_serializing_if = "is_default")]
+    pub(crate) in_flight: Option<InFlight>,
+    /// How many transmissions in a row have failed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) failures: u32,
+    /// The most recent deliveries, newest first.
     #[serde(default, skip_serializing_if = "is_default")]
     delivered: VecDeque<PacketId>,
 }
 
 impl Buffer {
+    /// The packets, in order of arrival.
     pub fn iter(&self) -> impl Iterator<Item = &Packet> {
         self.packets.iter().map(Arc::as_ref)
     }
@@ -202,22 +252,25 @@ impl Buffer {
         self.iter().filter(move |packet| packet.sender == Sender::Partner(configuration))
     }
 
+    /// The packet with this id.
     pub fn get(&self, id: PacketId) -> Option<&Packet> {
         self.iter().find(|packet| packet.id == id)
     }
 
+    /// Whether this packet is in flight.
     pub fn is_sending(&self, id: PacketId) -> bool {
-        self.flight.is_some_and(|flight| flight.packet == id)
+        self.in_flight.is_some_and(|in_flight| in_flight.packet == id)
     }
 
+    /// Whether there are no packets.
     pub fn is_empty(&self) -> bool {
         self.packets.is_empty()
     }
 
-    /// How many have yet to be counted by rate control.
+    /// How many packets rate control has yet to count.
     pub(crate) fn unsent(&self) -> usize {
         self.iter()
-            .filter(|packet| matches!(packet.custody, Custody::Ours | Custody::Copied))
+            .filter(|packet| matches!(packet.location, Location::Local | Location::CopiedToMme))
             .count()
     }
 
@@ -233,7 +286,42 @@ impl Buffer {
         self.packets.push(Arc::new(packet));
     }
 
-    /// A copy that is in flight stays so. The next packet could otherwise overtake it.
+    /// Records where a packet is, if it is still in the buffer.
+    pub(crate) fn set_location(&mut self, id: PacketId, location: Location) {
+        if let Some(packet) = self.get_mut(id) {
+            packet.location = location;
+        }
+    }
+
+    /// Sets a packet's state, if it is still in the buffer.
+    pub(crate) fn set_state(&mut self, id: PacketId, state: PacketState) {
+        if let Some(packet) = self.get_mut(id) {
+            packet.state = state;
+        }
+    }
+
+    /// Ends the transmission in flight, if it is this packet's and has this lease.
+    pub(crate) fn take_in_flight(&mut self, packet: PacketId, lease: Lease) -> Option<InFlight> {
+        self.in_flight.take_if(|in_flight| in_flight.packet == packet && in_flight.lease == lease)
+    }
+
+    /// Notes that the device has been heard from since the packet in flight was sent.
+    pub(crate) fn mark_device_seen(&mut self) {
+        if let Some(in_flight) = &mut self.in_flight {
+            in_flight.device_seen = true;
+        }
+    }
+
+    /// Takes back every packet that an IWK-SCEF has. It hands them all back at once but reports
+    /// them one by one, and waiting for each report would let a later packet go first.
+    pub(crate) fn take_back_from_iwk_scef(&mut self) {
+        for packet in self.iter_mut().filter(|packet| packet.location == Location::AtIwkScef) {
+            packet.location = Location::Local;
+        }
+        self.mark_device_seen();
+    }
+
+    /// Removes a packet. If it is in flight, it stays marked so, or the next could overtake it.
     pub(crate) fn remove(&mut self, id: PacketId) -> Option<Packet> {
         let place = self.packets.iter().position(|packet| packet.id == id)?;
         Some(Arc::unwrap_or_clone(self.packets.remove(place)))
@@ -242,7 +330,7 @@ impl Buffer {
     /// The oldest packet of the highest priority.
     pub(crate) fn next(&self) -> Option<&Packet> {
         self.iter()
-            .filter(|packet| packet.custody != Custody::Handed)
+            .filter(|packet| packet.location != Location::AtIwkScef)
             .min_by_key(|packet| Reverse(packet.options.priority.unwrap_or(0)))
     }
 
@@ -263,7 +351,10 @@ impl Buffer {
 
     pub(crate) fn due(&self) -> Option<Timestamp> {
         let waiting = self.iter().filter(|packet| !self.is_sending(packet.id));
-        waiting.map(Packet::deadline).chain(self.flight.map(|flight| flight.lease.expiry())).min()
+        waiting
+            .map(Packet::deadline)
+            .chain(self.in_flight.map(|in_flight| in_flight.lease.expiry()))
+            .min()
     }
 }
 

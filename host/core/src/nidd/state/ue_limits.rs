@@ -3,11 +3,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pco::Offer;
+use crate::nidd::pco::Offer;
 use crate::policy::Allowance;
 
+/// The packet size and the uplink rates that a UE has been told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Told {
+pub(crate) struct UeLimits {
     /// The longest that a packet may be, with any RDS header.
     pub mtu: Option<u16>,
     pub uplink_rate: Option<Allowance>,
@@ -20,22 +21,24 @@ pub(crate) struct Told {
 pub(crate) enum Exceptions {
     Forbidden,
     Limited(Allowance),
-    /// The UE can be told only that they are allowed.
+    /// The UE knows that exception data is allowed, but cannot be told a limit.
     Unlimited,
 }
 
-impl From<Offer> for Told {
+impl From<Offer> for UeLimits {
     fn from(offer: Offer) -> Self {
-        let exceptions = match offer.exception_reports {
-            true => offer.exception_rate.map_or(Exceptions::Unlimited, Exceptions::Limited),
-            false => Exceptions::Forbidden,
+        let exceptions = if offer.exception_reports {
+            offer.exception_rate.map_or(Exceptions::Unlimited, Exceptions::Limited)
+        } else {
+            Exceptions::Forbidden
         };
         Self { mtu: offer.mtu, uplink_rate: offer.uplink_rate.flatten(), exceptions }
     }
 }
 
-impl Told {
-    /// For a UE that has heard one of the two: the smaller packet, and the higher rates.
+impl UeLimits {
+    /// The limits for a UE that may know either `self` or `other`: the smaller packet size, and the
+    /// higher rates.
     pub(crate) fn or(self, other: Self) -> Self {
         use Exceptions::{Forbidden, Limited, Unlimited};
 
