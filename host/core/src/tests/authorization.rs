@@ -180,9 +180,10 @@ fn sending_back_the_end_of_a_grant_does_not_make_it_the_configurations() {
     let mut bench = granted_for(100);
     let id = bench.id;
     let echo = Patch { duration: Some(Some(bench.now + seconds(100))), ..Patch::default() };
-    let judged = bench
-        .step(|device, tx| configuration::authorize_patch(device, tx, &acme(), id, echo.clone()));
-    assert_eq!(judged.unwrap().0.duration, None);
+    let authorized = bench.transact(|device, tx| {
+        configuration::authorize_patch(device, tx, &acme(), id, echo.clone())
+    });
+    assert_eq!(authorized.unwrap().0.duration, None);
 }
 
 #[test]

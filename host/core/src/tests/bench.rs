@@ -175,7 +175,7 @@ impl Bench {
     }
 
     /// Runs a transaction as the engine does: whole or not at all, and again if a meter is full.
-    pub fn step<T, E>(
+    pub fn transact<T, E>(
         &mut self,
         event: impl Fn(&mut Device, &mut Transaction<'_, Device>) -> Result<T, E>,
     ) -> Result<T, E> {
@@ -238,7 +238,7 @@ impl Bench {
         &mut self,
         event: impl Fn(&mut Device, &mut Transaction<'_, Device>) -> T,
     ) -> T {
-        let Ok(value) = self.step(|device, tx| Ok::<_, Infallible>(event(device, tx)));
+        let Ok(value) = self.transact(|device, tx| Ok::<_, Infallible>(event(device, tx)));
         value
     }
 
@@ -264,12 +264,12 @@ impl Bench {
         let mut request =
             configuration::Request::new("m1@acme.example".parse().unwrap(), Default::default());
         adjust(&mut request);
-        self.id = self.step(|device, tx| {
-            let judged = configuration::authorize(tx, &partner.parse().unwrap(), &request)?;
+        self.id = self.transact(|device, tx| {
+            let authorized = configuration::authorize(tx, &partner.parse().unwrap(), &request)?;
             configuration::create(
                 device,
                 tx,
-                judged,
+                authorized,
                 configuration::HssGrant { until: None, asked_at: tx.now },
                 request.downlink.clone(),
             )?;
@@ -280,7 +280,7 @@ impl Bench {
 
     pub fn delete(&mut self) {
         let id = self.id;
-        self.step(|device, tx| configuration::delete(device, tx, &acme(), id)).unwrap();
+        self.transact(|device, tx| configuration::delete(device, tx, &acme(), id)).unwrap();
     }
 
     pub fn request(&self, action: ConnectionAction) -> ConnectionRequest {
@@ -288,7 +288,7 @@ impl Bench {
     }
 
     pub fn manage(&mut self, from: &str, request: &ConnectionRequest) -> Answer<ConnectionAnswer> {
-        self.step(|device, tx| connection::manage(device, tx, &node(from), request))
+        self.transact(|device, tx| connection::manage(device, tx, &node(from), request))
     }
 
     pub fn tell(&mut self, from: &str, action: ConnectionAction) -> Answer<ConnectionAnswer> {
@@ -304,7 +304,7 @@ impl Bench {
     }
 
     pub fn receive(&mut self, uplink: &MoData) -> Answer<mobile_originated::Reception> {
-        self.step(|device, tx| mobile_originated::receive(device, tx, &node("mme"), uplink))
+        self.transact(|device, tx| mobile_originated::receive(device, tx, &node("mme"), uplink))
     }
 
     pub fn uplink(&mut self, data: impl Into<Bytes>) -> Answer<mobile_originated::Reception> {
@@ -317,7 +317,7 @@ impl Bench {
         options: Options,
     ) -> Result<PacketId, Refusal> {
         let id = self.id;
-        self.step(|device, tx| {
+        self.transact(|device, tx| {
             mobile_terminated::submit(
                 device,
                 tx,

@@ -164,8 +164,9 @@ fn a_replacement_is_charged_in_place_of_the_original_or_not_at_all() {
     let (id, packet) = (bench.id, bench.submit("abc"));
     let mut replace = |data: &'static str| {
         let amendment = Amendment::Replace { data: data.into(), options: Options::default() };
-        bench
-            .step(|device, tx| amendment::amend(device, tx, &acme(), id, packet, amendment.clone()))
+        bench.transact(|device, tx| {
+            amendment::amend(device, tx, &acme(), id, packet, amendment.clone())
+        })
     };
     assert_eq!(replace("abcde"), Ok(()));
     assert!(matches!(replace("abcdef"), Err(Refusal::Exceeded(_))));

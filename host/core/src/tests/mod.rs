@@ -17,7 +17,7 @@ mod pieces;
 mod rds;
 mod roaming;
 mod route;
-mod told;
+mod ue_limits;
 
 fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(23_682);

@@ -23,7 +23,7 @@ fn establishment() -> ConnectionAction {
 fn tell_from_abroad(home: &mut Bench, action: ConnectionAction) {
     let mme = Node { via: Some(node("iwk").host), keeps: NodeBuffering::All, ..node("mme") };
     let request = home.request(action);
-    home.step(|device, tx| connection::manage(device, tx, &mme, &request)).unwrap();
+    home.transact(|device, tx| connection::manage(device, tx, &mme, &request)).unwrap();
 }
 
 fn report_from_abroad(home: &mut Bench, packet: PacketId, status: DeliveryStatus) {
@@ -53,7 +53,7 @@ fn take(iwk: &mut Bench, packet: PacketId) {
         keep: Some(BufferingPermission { packet, priority: 0 }),
         last: true,
     };
-    iwk.step(|device, tx| {
+    iwk.transact(|device, tx| {
         interworking::receive_downlink(device, tx, &node("scef"), &node("mme"), &downlink)
     })
     .unwrap();

@@ -10,7 +10,7 @@ use crate::nidd::mobile_originated;
 fn uplink_from(bench: &mut Bench, from: &Node, data: Option<&'static str>) {
     let uplink = MoData::new(bench.device.imsi.clone(), BEARER, Bytes::new());
     let uplink = MoData { data: data.map(Bytes::from), exception_count: Some(1), ..uplink };
-    bench.step(|device, tx| mobile_originated::receive(device, tx, from, &uplink)).unwrap();
+    bench.transact(|device, tx| mobile_originated::receive(device, tx, from, &uplink)).unwrap();
 }
 
 #[test]

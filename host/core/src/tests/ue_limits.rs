@@ -47,7 +47,7 @@ fn connected(terms: Terms, wishes: RequestedOptions) -> Bench {
 fn change(bench: &mut Bench, terms: Terms) {
     bench.policy.terms = terms;
     let id = bench.id;
-    let patched = bench.step(|device, tx| {
+    let patched = bench.transact(|device, tx| {
         let (patch, _) = configuration::authorize_patch(device, tx, &acme(), id, Patch::default())?;
         configuration::modify(device, tx, id, patch, HssGrant { until: None, asked_at: tx.now })
     });
@@ -202,7 +202,7 @@ fn small() -> Terms {
 fn submit(bench: &mut Bench, partner: &str, size: usize, options: Options) -> Result<(), Refusal> {
     let id = bench.id;
     let downlink = Downlink { data: Bytes::from(vec![0; size]), options };
-    bench.step(|device, tx| {
+    bench.transact(|device, tx| {
         mobile_terminated::submit(device, tx, &partner.parse().unwrap(), id, downlink.clone())
     })
 }
@@ -254,7 +254,7 @@ fn a_buffered_packet_cannot_be_changed_so_that_it_no_longer_fits() {
     submit(&mut bench, "acme", 127, unacknowledged).unwrap();
     let packet = bench.answer(ASLEEP);
     let id = bench.id;
-    let refusal = bench.step(|device, tx| {
+    let refusal = bench.transact(|device, tx| {
         let data = Bytes::from(vec![0; 127]);
         let acknowledged = Amendment::Replace { data, options: Options::default() };
         amendment::amend(device, tx, &acme(), id, packet, acknowledged)
@@ -272,7 +272,8 @@ fn a_port_command_that_is_longer_than_the_mtu_is_refused() {
         by_device: false,
         skip_inquiry: false,
     };
-    let refusal = bench.step(|device, tx| ports::reserve(device, tx, &acme(), id, wanted.clone()));
+    let refusal =
+        bench.transact(|device, tx| ports::reserve(device, tx, &acme(), id, wanted.clone()));
     assert!(matches!(refusal, Err(Refusal::TooLarge { limit: 128, .. })));
 }
 
