@@ -43,7 +43,8 @@ async fn a_module_that_was_built_into_release_1_still_needs_no_signature() {
     world.stage.home.config.policy.trusted_keys = vec![file.path().into()];
     let world = world.restart().await;
 
-    world.put_policy("barring", json!({"module": Digest::of(barring)})).await.is(201);
+    let policy = json!({"module": Digest::of(barring), "settings": {"partners": []}});
+    world.put_policy("barring", policy).await.is(201);
 }
 
 #[tokio::test]
