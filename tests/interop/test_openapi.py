@@ -115,6 +115,7 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
     for source in (ROOT / "host").glob("*/src/**/*.rs"):
         text = source.read_text()
         paths.update(re.findall(r'\.route\(\s*"(/[^"]*)"', text))
+        paths.update(re.findall(r'\badd\(\s*"(/notifications/[^"]*)"', text))
         paths.update(re.findall(r'utoipa::path\([^"]*?\bpath = "(/[^"]*)"', text))
         name = source.relative_to(ROOT / "host")
         if name.parts[0] in ("admin", "nu", "sandbox", "scef", "server"):

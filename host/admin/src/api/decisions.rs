@@ -128,7 +128,7 @@ async fn replay(
         Some(name) => {
             let Candidate { revision, before } =
                 find_candidate(&registry, name, request.candidate, request.revision).await?;
-            Some((registry.link(revision).await.map_err(problem)?, before))
+            Some((registry.load_policy(revision).await.map_err(problem)?, before))
         }
         None if request.candidate.is_some() || request.revision.is_some() => {
             return Err(Problem::missing("policy", "is required with a candidate or a revision"));

@@ -36,7 +36,9 @@ pub(super) fn routes() -> OpenApiRouter<Admin> {
 async fn list(State(Admin { registry, .. }): State<Admin>) -> Sorted<Vec<Rollout>> {
     registry.flush_comparisons().await;
     match registry.chain().rollout() {
-        Some(rollout) => Sorted(vec![Rollout::new(rollout, &registry.tally(rollout).await)]),
+        Some(rollout) => {
+            Sorted(vec![Rollout::new(rollout, &registry.rollout_stats(rollout).await)])
+        }
         None => Sorted(Vec::new()),
     }
 }
@@ -163,6 +165,6 @@ async fn respond(
     let rollout = chain.rollout().filter(|rollout| rollout.candidate.revision.name == *name);
     let rollout =
         rollout.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
-    let tally = registry.tally(rollout).await;
+    let tally = registry.rollout_stats(rollout).await;
     Ok(versioned(status, rollout.candidate.revision.number, Rollout::new(rollout, &tally)))
 }

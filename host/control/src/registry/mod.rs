@@ -135,7 +135,7 @@ impl Registry {
     }
 
     /// Makes a revision ready to answer questions, compiling its module if need be.
-    pub async fn link(&self, revision: Revision) -> Result<Arc<LoadedPolicy>, ControlError> {
+    pub async fn load_policy(&self, revision: Revision) -> Result<Arc<LoadedPolicy>, ControlError> {
         let module = self.modules.get(revision.spec.module).await?;
         Ok(Arc::new(LoadedPolicy::new(&self.modules.runtime, revision, module)))
     }

@@ -27,7 +27,7 @@ impl Registry {
             replay.run(&registry.decisions, &|recorded: &InChain| {
                 runtime.block_on(async {
                     let revision = registry.revision(&recorded.policy, recorded.revision).await?;
-                    registry.link(revision).await
+                    registry.load_policy(revision).await
                 })
             })
         };

@@ -155,7 +155,7 @@ impl Registry {
             if let Some(policy) = loaded(name, number) {
                 policies.push(policy);
             } else if let Some(revision) = revisions.next() {
-                policies.push(self.link(revision).await?);
+                policies.push(self.load_policy(revision).await?);
             }
         }
         Ok(policies)
@@ -230,7 +230,7 @@ impl Registry {
     }
 
     /// A rollout's counts, summed over all the hosts that answer in time.
-    pub async fn tally(&self, rollout: &Rollout) -> RolloutStats {
+    pub async fn rollout_stats(&self, rollout: &Rollout) -> RolloutStats {
         let revision = &rollout.candidate.revision;
         let request = StatsRequest(revision.name.clone(), revision.number);
         let others: Vec<_> = self.cluster.ask_others(&request, REPLY_TIMEOUT).collect().await;

@@ -59,7 +59,7 @@ impl Draft<'_> {
         };
 
         let revision = self.registry.revision(name, previous).await?;
-        let policy = self.registry.link(revision.clone()).await?;
+        let policy = self.registry.load_policy(revision.clone()).await?;
         self.policies.insert(position, policy);
         self.add_to_history(HistoryAction::Rollback, &revision)?;
         Ok(revision)
@@ -118,7 +118,7 @@ impl Draft<'_> {
             Revision { name, number, previous, created_at: self.registry.clock.now(), spec };
 
         self.commit.put(key, Expect::Absent, &revision, None)?;
-        self.registry.link(revision).await
+        self.registry.load_policy(revision).await
     }
 
     pub(super) fn add_to_history(

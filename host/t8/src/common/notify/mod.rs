@@ -23,15 +23,22 @@ type Call = super::call::Call<AllApis>;
 /// Adds the routes for managing notifications. Under overload they rank with the given class.
 pub(crate) fn add_routes(routes: &mut Routes, apis: AllApis, ranks_as: Procedure) {
     let kind = RouteKind::Extension { ranks_as };
-    let mut add = |path, handlers| {
-        routes.add(&apis, &format!("/notifications/v1/{{scsAsId}}/{path}"), kind, handlers);
-    };
-    add("{api}/{resourceId}", get(websocket::connect));
-    add("settings", get(settings::read).put(settings::put));
-    add("secrets", get(settings::list_secrets).post(settings::add_secret));
-    add("secrets/{secretId}", delete(settings::remove_secret));
-    add("undelivered", get(undelivered::list));
-    add("undelivered/{notificationId}", get(undelivered::read).delete(undelivered::delete));
-    add("undelivered/{notificationId}/skip", post(undelivered::skip));
-    add("undelivered/{notificationId}/resend", post(undelivered::resend));
+    let mut add = |path, handlers| routes.add(&apis, path, kind, handlers);
+    add("/notifications/v1/{scsAsId}/{api}/{resourceId}", get(websocket::connect));
+    add("/notifications/v1/{scsAsId}/settings", get(settings::read).put(settings::put));
+    add(
+        "/notifications/v1/{scsAsId}/secrets",
+        get(settings::list_secrets).post(settings::add_secret),
+    );
+    add("/notifications/v1/{scsAsId}/secrets/{secretId}", delete(settings::remove_secret));
+    add("/notifications/v1/{scsAsId}/undelivered", get(undelivered::list));
+    add(
+        "/notifications/v1/{scsAsId}/undelivered/{notificationId}",
+        get(undelivered::read).delete(undelivered::delete),
+    );
+    add("/notifications/v1/{scsAsId}/undelivered/{notificationId}/skip", post(undelivered::skip));
+    add(
+        "/notifications/v1/{scsAsId}/undelivered/{notificationId}/resend",
+        post(undelivered::resend),
+    );
 }
