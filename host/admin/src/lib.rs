@@ -11,11 +11,11 @@
 mod api;
 pub mod archive;
 pub mod client;
+mod cluster_status;
 pub mod console;
 mod oci;
-mod roster;
 pub mod types;
 
 pub use self::api::access::AccessControl;
 pub use self::api::{Admin, RenderMetrics};
-pub use self::roster::Roster;
+pub use self::cluster_status::ClusterStatus;

@@ -17,7 +17,7 @@ use super::Admin;
 use super::error::{Conflict, problem};
 use super::lists::List;
 use super::response::Sorted;
-use crate::roster::{self, Status};
+use crate::cluster_status::{self, Status};
 use crate::types::{Host, ListQuery, Peer, Serving, Upgraded};
 
 pub(super) fn routes() -> OpenApiRouter<Admin> {
@@ -40,7 +40,7 @@ pub(super) fn routes() -> OpenApiRouter<Admin> {
     ),
 )]
 async fn list_peers(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let peers = admin.roster.node.cluster_peers().into_iter().map(|peer| Peer {
+    let peers = admin.cluster_status.node.cluster_peers().into_iter().map(|peer| Peer {
         host: peer.host.to_string(),
         realm: peer.realm.to_string(),
         role: peer.role.to_string(),
@@ -61,14 +61,14 @@ async fn list_peers(State(admin): State<Admin>, list: List) -> Result<Response, 
     ),
 )]
 async fn list_hosts(State(admin): State<Admin>, list: List) -> Result<Response, Problem> {
-    let statuses = admin.roster.all().await;
+    let statuses = admin.cluster_status.all().await;
     let store_format = admin.store.format().number();
     list.of(statuses, |status| status.id.clone(), move |status| describe(status, store_format))
         .await
 }
 
 fn describe(status: Status, store_format: u8) -> Host {
-    let serving = |roster::Serving { name, revision }| Serving { name, revision };
+    let serving = |cluster_status::Serving { name, revision }| Serving { name, revision };
     Host {
         id: status.id,
         name: status.name,
@@ -107,11 +107,11 @@ async fn upgrade(State(admin): State<Admin>) -> Result<Sorted<Upgraded>, Problem
 /// Checks that every host that is present has said that it reads this host's format.
 async fn check_hosts(admin: &Admin) -> Result<(), String> {
     let other_hosts = || {
-        let others = admin.roster.cluster.others().into_iter();
+        let others = admin.cluster_status.cluster.others().into_iter();
         others.map(|(member, _)| member).collect::<BTreeSet<_>>()
     };
     let asked = other_hosts();
-    let statuses = admin.roster.all().await;
+    let statuses = admin.cluster_status.all().await;
     statuses.iter().try_for_each(check_format)?;
 
     // The statuses include this host's own.

@@ -36,7 +36,7 @@ use scef_store::Store;
 use utoipa_axum::router::OpenApiRouter;
 
 use self::access::AccessControl;
-use crate::roster::Roster;
+use crate::cluster_status::ClusterStatus;
 
 /// Renders the host's metrics in Prometheus's text format.
 pub type RenderMetrics = Arc<dyn Fn() -> String + Send + Sync>;
@@ -57,7 +57,7 @@ pub struct Admin {
     /// Makes the URLs of partners' T8 resources.
     pub links: scef_t8::Links,
     /// The cluster's hosts.
-    pub roster: Roster,
+    pub cluster_status: ClusterStatus,
     /// Partners' sandboxes, which are removed with their partners.
     pub sandboxes: scef_sandbox::Sandboxes,
     /// The totals of delivered traffic.

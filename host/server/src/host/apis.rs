@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use axum::Router;
 use scef_accounting::Accounting;
-use scef_admin::{Admin, Roster, console};
+use scef_admin::{Admin, ClusterStatus, console};
 use scef_control::access::{Audit, Issuer, TokenHash};
 use scef_diameter::node::Role;
 use scef_sandbox::Sandboxes;
@@ -83,7 +83,7 @@ pub(super) struct AdminParts {
 pub(super) struct AdminApis {
     pub routes: Router,
     pub access: Arc<scef_admin::AccessControl>,
-    pub roster: Roster,
+    pub cluster_status: ClusterStatus,
 }
 
 impl AdminApis {
@@ -101,7 +101,7 @@ impl AdminApis {
             audit,
             clock.clone(),
         ));
-        let roster = Roster {
+        let cluster_status = ClusterStatus {
             id: parts.host_id,
             cluster: cluster.clone(),
             registry: registry.clone(),
@@ -115,7 +115,7 @@ impl AdminApis {
             apis: services.apis.clone(),
             engine: engine.clone(),
             links: links.clone(),
-            roster: roster.clone(),
+            cluster_status: cluster_status.clone(),
             sandboxes: parts.sandboxes,
             accounting: parts.accounting,
             max_module_bytes: config.policy.max_module_bytes,
@@ -123,6 +123,6 @@ impl AdminApis {
             metrics: telemetry::metrics::renderer(engine.clone(), store.clone(), node.clone()),
         };
         let routes = admin.routes().merge(console::routes("operator.html"));
-        Self { routes, access, roster }
+        Self { routes, access, cluster_status }
     }
 }

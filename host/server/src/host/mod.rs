@@ -203,7 +203,7 @@ async fn join_cluster(
 ) -> Result<Option<Membership>> {
     let Some(context) = &storage.cluster else { return Ok(None) };
 
-    admin.roster.serve();
+    admin.cluster_status.serve();
     cluster::register_handlers(
         &services.cluster,
         services.node.clone(),

@@ -48,7 +48,7 @@ pub(crate) struct Serving {
 
 /// Collects the status of each host in the cluster, and gives this host's to the others.
 #[derive(Clone)]
-pub struct Roster {
+pub struct ClusterStatus {
     /// This host's id.
     pub id: String,
     /// The channel to the other hosts.
@@ -59,11 +59,11 @@ pub struct Roster {
     pub node: Node,
 }
 
-impl Roster {
+impl ClusterStatus {
     /// Answers the other hosts' requests for this one's status.
     pub fn serve(&self) {
-        let roster = self.clone();
-        self.cluster.register_handler(move |GetStatus| ready(roster.own()));
+        let cluster_status = self.clone();
+        self.cluster.register_handler(move |GetStatus| ready(cluster_status.own()));
     }
 
     /// Returns this host's status, and then those of the other hosts that answer within a second.
