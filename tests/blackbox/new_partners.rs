@@ -26,12 +26,12 @@ impl RuleSource for Lagging {
         self.has_heard.load(Ordering::Relaxed).then(|| self.rules.clone())
     }
 
-    fn catch_up_with_store(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+    fn reload(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         self.has_heard.store(true, Ordering::Relaxed);
         Box::pin(async { Ok(()) })
     }
 
-    fn note(&self, _: Vec<Decision>) {}
+    fn record_decisions(&self, _: Vec<Decision>) {}
 }
 
 /// Puts a host that lags in the place of the rig's.

@@ -247,7 +247,7 @@ async fn a_long_list_of_pfds_waits_for_the_same_threads_and_a_short_one_does_not
         let engine = engine.clone();
         let block = move || (begin.send(()), released.blocking_recv());
         tokio::spawn(async move {
-            engine.run_aside(&"acme".parse().unwrap(), Shedding::MustRun, block).await
+            engine.offload(&"acme".parse().unwrap(), Shedding::Forbidden, block).await
         });
         begun.await.unwrap();
         releases.push(release);

@@ -87,7 +87,7 @@ impl<K: Ord + Clone> Mirror<K> {
                 limit: MAX_DOUBTS,
             });
         }
-        self.retry.hurry();
+        self.retry.resume();
         self.ticket(tx, keys).ok_or(Refusal::Busy)
     }
 

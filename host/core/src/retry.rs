@@ -73,7 +73,7 @@ impl Retry {
     }
 
     /// Ends a pause. A try that is out is left alone.
-    pub(crate) fn hurry(&mut self) {
+    pub(crate) fn resume(&mut self) {
         if let State::Paused { .. } = self.state {
             self.state = State::Idle;
         }

@@ -42,7 +42,7 @@ impl<'a> DecisionBuffer<'a> {
 impl Drop for DecisionBuffer<'_> {
     fn drop(&mut self) {
         if !self.decisions.is_empty() {
-            self.rule_source.note(mem::take(&mut self.decisions));
+            self.rule_source.record_decisions(mem::take(&mut self.decisions));
         }
     }
 }

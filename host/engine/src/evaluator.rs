@@ -207,7 +207,7 @@ impl Decide for Evaluator<'_> {
         self.record(answered)
     }
 
-    fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded> {
+    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded> {
         let exceeded = self.engine.store().precheck_charges(charges)?;
         self.decisions.last_mut()?.exceeded = Some(exceeded.clone());
         Some(exceeded)

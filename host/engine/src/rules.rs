@@ -22,10 +22,10 @@ pub trait RuleSource: Send + Sync {
     fn rules(&self, partner: &PartnerId) -> Option<Rules>;
 
     /// Loads what other hosts have changed. Only then is an unknown partner sure to be gone.
-    fn catch_up_with_store(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+    fn reload(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         Box::pin(std::future::ready(Ok(())))
     }
 
     /// Takes the decisions of a transaction that has ended. It must not block.
-    fn note(&self, decisions: Vec<Decision>);
+    fn record_decisions(&self, decisions: Vec<Decision>);
 }

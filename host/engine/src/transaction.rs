@@ -150,7 +150,7 @@ impl<'a, D: Driver> Runner<'a, D> {
     ) -> Result<(), Error> {
         let Rerun::Deferred(deferred) = rerun else {
             self.has_reloaded_rules = true;
-            return Ok(self.engine.inner.rule_source.catch_up_with_store().await?);
+            return Ok(self.engine.inner.rule_source.reload().await?);
         };
         match self.cause {
             Cause::Deadline(_) => {

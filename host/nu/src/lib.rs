@@ -54,7 +54,7 @@ impl PfdNetwork for Pfdf {
         let body = serde_json::from_slice(response.body()).unwrap_or_default();
         let reports = wire::decode_reports(&body);
         if status.is_success() || !reports.is_empty() {
-            return Ok(Provisioned { reports, doubtful: !status.is_success() });
+            return Ok(Provisioned { reports, uncertain: !status.is_success() });
         }
 
         tracing::warn!(%status, "the PFDF refused a request");

@@ -31,8 +31,8 @@ pub trait Decide {
         question: Question,
     ) -> Result<Option<Answer>, Refusal>;
 
-    /// See [`Policy::foresee`].
-    fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded>;
+    /// See [`Policy::precheck_charges`].
+    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded>;
 }
 
 /// The [`Policy`] that puts every question to a [`Decide`].
@@ -91,8 +91,8 @@ impl Policy for AsPolicy<'_> {
         }
     }
 
-    fn foresee(&mut self, charges: &[Charge]) -> Option<Exceeded> {
-        self.decider.foresee(charges)
+    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded> {
+        self.decider.precheck_charges(charges)
     }
 
     fn terms(&mut self, context: &RequestContext, device: &UserId) -> Result<Terms, Refusal> {

@@ -148,7 +148,7 @@ impl NiddNetwork for Outbound {
 #[async_trait]
 impl PfdNetwork for Outbound {
     async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
-        Ok(Provisioned { reports: self.pfdf.provision(orders.to_vec()), doubtful: false })
+        Ok(Provisioned { reports: self.pfdf.provision(orders.to_vec()), uncertain: false })
     }
 }
 

@@ -142,7 +142,7 @@ impl RuleSource for SandboxRules {
         self.apply(&self.choice()).filter(|_| *partner == self.partner)
     }
 
-    fn note(&self, decisions: Vec<Decision>) {
+    fn record_decisions(&self, decisions: Vec<Decision>) {
         let mut kept = self.decisions.lock();
         kept.extend(decisions);
         kept.truncate(MAX_DECISIONS);

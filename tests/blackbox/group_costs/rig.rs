@@ -199,7 +199,7 @@ impl RuleSource for Peers {
         Some(self.rules.clone())
     }
 
-    fn note(&self, _: Vec<Decision>) {}
+    fn record_decisions(&self, _: Vec<Decision>) {}
 }
 
 pub struct Rig {

@@ -182,7 +182,7 @@ impl RuleSource for Life {
         Some(self.run().rules.clone())
     }
 
-    fn note(&self, _: Vec<Decision>) {}
+    fn record_decisions(&self, _: Vec<Decision>) {}
 }
 
 #[async_trait]

@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use scef_core::duplicates::Fingerprint;
 use scef_core::id::RequestId;
 use scef_core::identity::UserId;
 use scef_core::network::*;
 use scef_core::nidd::messages::*;
 use scef_core::nidd::network::{NiddHandler, NiddNetwork};
 use scef_core::nidd::trigger::Submission;
-use scef_core::repeats::Fingerprint;
 use scef_t8::Apis;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;

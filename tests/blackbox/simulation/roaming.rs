@@ -4,12 +4,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use scef_core::duplicates::Fingerprint;
 use scef_core::network::{Answer, Failure, Node, NodeBuffering};
 use scef_core::nidd::messages::{
     ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, MtData,
 };
 use scef_core::nidd::network::InterworkingHandler;
-use scef_core::repeats::Fingerprint;
 use scef_core::settings::Settings;
 use scef_t8::Apis;
 use tokio::time::timeout;

@@ -160,7 +160,7 @@ impl RuleSource for Registry {
         Some(Rules { chain: in_force.chain.clone(), sla })
     }
 
-    fn catch_up_with_store(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+    fn reload(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         Box::pin(async {
             self.refresh().await.map_err(|error| match error {
                 ControlError::Store(error) => error,
@@ -169,7 +169,7 @@ impl RuleSource for Registry {
         })
     }
 
-    fn note(&self, decisions: Vec<Decision>) {
+    fn record_decisions(&self, decisions: Vec<Decision>) {
         for decision in &decisions {
             self.rollout_monitor.record(decision);
         }

@@ -31,7 +31,8 @@ pub enum PatternsId {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Patterns {
-    pub whose: PatternsId,
+    #[serde(rename = "whose")]
+    pub id: PatternsId,
     /// The name that the HSS was last given.
     pub(super) user: Option<UserId>,
     /// The names that lead to a subscriber's sets. The HSS gives no IMSI when it cancels them, and
@@ -86,8 +87,8 @@ impl claim::Claim for Claim {
 pub struct Repair {
     /// What the HSS is asked.
     pub request: PatternRequest,
-    /// The ticket that its answer must name.
-    pub ticket: PendingUpdate<u32>,
+    /// The update that its answer must name.
+    pub update: PendingUpdate<u32>,
 }
 
 /// A change to the index that finds a subscriber's CP sets by the subscriber's names.
@@ -96,7 +97,7 @@ pub struct PatternName {
     /// The name.
     pub name: UserId,
     /// Whether the name is added, and not removed.
-    pub known: bool,
+    pub listed: bool,
 }
 
 impl Patterns {
@@ -136,7 +137,7 @@ impl Patterns {
 
     fn set_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: BTreeSet<UserId>) {
         for name in self.names.symmetric_difference(&names) {
-            tx.write(Write::Own(PatternName { name: name.clone(), known: names.contains(name) }));
+            tx.write(Write::Own(PatternName { name: name.clone(), listed: names.contains(name) }));
         }
         self.names = names;
     }
@@ -165,9 +166,9 @@ impl Subject for Patterns {
     type Write = PatternName;
     type Event = TestOnly;
 
-    fn empty(whose: PatternsId) -> Self {
+    fn empty(id: PatternsId) -> Self {
         Self {
-            whose,
+            id,
             user: None,
             names: BTreeSet::new(),
             subscriptions: Vec::new(),

@@ -60,7 +60,7 @@ impl Divisible for Patterns {
             deletes_all: self.deletes_all,
             offered: self.offered.clone(),
             division: self.division.clone(),
-            ..Self::empty(self.whose.clone())
+            ..Self::empty(self.id.clone())
         }
     }
 

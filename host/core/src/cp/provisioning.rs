@@ -60,7 +60,7 @@ pub struct Plan {
     overrides: Overrides,
     deleted: Vec<u32>,
     refused: BTreeMap<String, FailureCode>,
-    ticket: PendingUpdate<u32>,
+    update: PendingUpdate<u32>,
 }
 
 /// Step 6: the Update Response.
@@ -149,11 +149,11 @@ pub fn begin(
     let delete_all = request.scope == Scope::DeleteAll && patterns.deletes_all;
     let order =
         (!entries.is_empty()).then(|| PatternRequest { user: user.clone(), entries, delete_all });
-    let ticket = patterns.mirror.begin(tx, keys)?;
+    let update = patterns.mirror.begin(tx, keys)?;
     patterns.user = Some(user.clone());
     patterns.offered =
         accepted.iter().map(|it| Claim::CpSet(partner.clone(), it.set.id.clone())).collect();
-    Ok(Plan { order, user, mtc_provider, accepted, overrides, deleted, refused, ticket })
+    Ok(Plan { order, user, mtc_provider, accepted, overrides, deleted, refused, update })
 }
 
 /// What the request works on: its user and MTC provider, and the sets that it may replace.
@@ -213,7 +213,7 @@ pub fn finish(
     answer: &Answer<PatternResults>,
 ) -> Outcome {
     let mut failed = plan.refused.clone();
-    if !patterns.mirror.in_time(&plan.ticket) {
+    if !patterns.mirror.in_time(&plan.update) {
         // With nothing to ask of the HSS, a record that holds nothing else was not even stored.
         let applied =
             plan.order.as_ref().map_or(Ok(request.sets.is_empty()), |_| Err(Failure::Timeout));
@@ -231,7 +231,7 @@ pub fn finish(
                 }
                 _ => RemoteState::Untouched,
             };
-            patterns.mirror.finish(tx, &plan.ticket, |_| known);
+            patterns.mirror.finish(tx, &plan.update, |_| known);
             return Outcome { applied: Err(failure.clone()), failed };
         }
     };
@@ -264,7 +264,7 @@ pub fn finish(
         .filter(|old| overridden(old) && results.failed.contains(&old.reference))
         .map(|it| it.reference)
         .collect();
-    patterns.mirror.finish(tx, &plan.ticket, |reference| {
+    patterns.mirror.finish(tx, &plan.update, |reference| {
         match results.failed.contains(reference) {
             _ if unsure.contains(reference) || leftover.contains(reference) => RemoteState::Unknown,
             true => RemoteState::Untouched,
@@ -315,16 +315,16 @@ pub(super) fn repair(patterns: &mut Patterns, tx: &mut Transaction<'_, Patterns>
     if patterns.mirror.doubtful().is_empty() {
         patterns.offered.clear();
     }
-    let (Some(ticket), Some(user)) = (patterns.mirror.repair(tx), patterns.user.clone()) else {
+    let (Some(update), Some(user)) = (patterns.mirror.repair(tx), patterns.user.clone()) else {
         return;
     };
     patterns.offered.clear();
     // Deletions first, so that the HSS never holds a set beside the one that is to replace it.
     let mut entries: Vec<_> =
-        ticket.keys().map(|reference| order::restatement(patterns, *reference)).collect();
+        update.keys().map(|reference| order::restatement(patterns, *reference)).collect();
     entries.sort_by_key(|entry| entry.set.is_some());
     let request = PatternRequest { user, entries, delete_all: false };
-    tx.act(Repair { request, ticket });
+    tx.act(Repair { request, update });
 }
 
 /// The HSS's answer to a repair. A set that it will not take back is dropped here too, and a final
@@ -332,22 +332,22 @@ pub(super) fn repair(patterns: &mut Patterns, tx: &mut Transaction<'_, Patterns>
 pub fn repaired(
     patterns: &mut Patterns,
     tx: &mut Transaction<'_, Patterns>,
-    ticket: &PendingUpdate<u32>,
+    update: &PendingUpdate<u32>,
     answer: &Answer<PatternResults>,
 ) {
-    if !patterns.mirror.in_time(ticket) {
+    if !patterns.mirror.in_time(update) {
         return;
     }
     let refused: Vec<_> = match answer {
         Ok(results) => results.failed.clone(),
         Err(Failure::UserUnknown | Failure::Unauthorized | Failure::OperationNotAllowed) => {
-            ticket.keys().copied().collect()
+            update.keys().copied().collect()
         }
-        Err(_) => return patterns.mirror.finish(tx, ticket, |_| RemoteState::Unknown),
+        Err(_) => return patterns.mirror.finish(tx, update, |_| RemoteState::Unknown),
     };
     patterns.remove(|it| refused.contains(&it.reference));
     let unsure = |reference: &u32| answer.is_ok() && refused.contains(reference);
-    patterns.mirror.finish(tx, ticket, |it| {
+    patterns.mirror.finish(tx, update, |it| {
         if unsure(it) { RemoteState::Unknown } else { RemoteState::Agreed }
     });
 }

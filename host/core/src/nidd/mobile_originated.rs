@@ -12,12 +12,12 @@ use super::state::configuration::{Configuration, NO_CONFIGURATION};
 use super::state::device::Device;
 use super::{mobile_terminated, ports, route};
 use crate::accounting::{Payer, Record};
+use crate::duplicates::Fingerprint;
 use crate::id::ResourceId;
 use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node};
 use crate::outbox::Outboxes;
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
-use crate::repeats::Fingerprint;
 use crate::transaction::{Transaction, Write};
 
 /// What became of an uplink on a known bearer. If it went to several partners, the earliest of

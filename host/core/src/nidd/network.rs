@@ -10,10 +10,10 @@ use super::messages::{
     AuthorizationRequest, AuthorizationUpdate, ConnectionAnswer, ConnectionRequest, Delivered,
     Grant, MemberSegment, MoData, MtData,
 };
+use crate::duplicates::Fingerprint;
 use crate::id::RequestId;
 use crate::identity::Imsi;
 use crate::network::{Answer, FutureAnswer, Node, TriggerReport};
-use crate::repeats::Fingerprint;
 
 /// The SCEF's NIDD requests to the network.
 ///

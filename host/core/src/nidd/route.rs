@@ -69,7 +69,7 @@ pub(crate) fn retry_new_terms(device: &mut Device) {
     for bearer in &mut device.bearers {
         if bearer.previous_limits.is_some() && bearer.is_open() {
             let (_, retry) = bearer.request.get_or_insert((Purpose::NewTerms, Retry::default()));
-            retry.hurry();
+            retry.resume();
         }
     }
 }

@@ -20,10 +20,10 @@ use super::state::trigger::Trigger;
 use super::{
     configuration, connection, group, interworking, mobile_terminated, ports, renewal, trigger,
 };
+use crate::duplicates::RecentRequests;
 use crate::format::Format;
 use crate::id::ResourceId;
 use crate::identity::Imsi;
-use crate::repeats::RecentRequests;
 use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
 use crate::transaction::{Subject, Transaction};
@@ -179,7 +179,7 @@ fn proceed_configuration(
     let renewal = renewal::proceed(configuration, tx.now, tx.settings);
     configuration.outbox.proceed(tx);
     if !configuration.is_active(tx.now) {
-        configuration.outbox.outlive(tx);
+        configuration.outbox.resource_ended(tx);
     }
     renewal
 }

@@ -17,7 +17,8 @@ pub struct Abandoned<E> {
     /// The resource's, at the time.
     pub callback: Callback,
     pub notification: Notification<E>,
-    pub trouble: Option<FailedAttempts>,
+    #[serde(rename = "trouble")]
+    pub failures: Option<FailedAttempts>,
     pub reason: Reason,
     pub at: Timestamp,
     /// When it is dropped.

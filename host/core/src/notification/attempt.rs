@@ -85,11 +85,11 @@ pub struct FailedAttempts {
 
 impl FailedAttempts {
     /// With one more failure than `earlier`.
-    pub fn after(earlier: Option<&Self>, setback: &AttemptError, now: Timestamp) -> Self {
+    pub fn after(earlier: Option<&Self>, error: &AttemptError, now: Timestamp) -> Self {
         Self {
             attempts: earlier.map_or(1, |earlier| earlier.attempts.saturating_add(1)),
             at: now,
-            error: setback.error.chars().take(LONGEST_ERROR).collect(),
+            error: error.error.chars().take(LONGEST_ERROR).collect(),
         }
     }
 }

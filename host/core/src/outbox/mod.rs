@@ -66,7 +66,8 @@ pub struct Outbox {
     strikes: u32,
     /// The head's.
     #[serde(default, skip_serializing_if = "is_default")]
-    trouble: Option<Box<FailedAttempts>>,
+    #[serde(rename = "trouble")]
+    failures: Option<Box<FailedAttempts>>,
     /// Whether it has a [`Write::Backlog`].
     #[serde(default, skip_serializing_if = "is_default")]
     listed: bool,
@@ -90,7 +91,7 @@ impl Outbox {
             tail: 1,
             rejections: 0,
             strikes: 0,
-            trouble: None,
+            failures: None,
             listed: false,
             provisional: Vec::new(),
             retry: Retry::default(),
@@ -118,8 +119,8 @@ impl Outbox {
     }
 
     /// How the attempts at the first have gone, if any has failed.
-    pub fn trouble(&self) -> Option<&FailedAttempts> {
-        self.trouble.as_deref()
+    pub fn failures(&self) -> Option<&FailedAttempts> {
+        self.failures.as_deref()
     }
 
     /// When the first is next tried, unless that is under way.
@@ -188,12 +189,12 @@ impl Outbox {
         self.callback = callback;
         self.rejections = 0;
         self.strikes = 0;
-        self.hurry();
+        self.resume();
     }
 
     /// Ends the pause before the next attempt.
-    pub fn hurry(&mut self) {
-        self.retry.hurry();
+    pub fn resume(&mut self) {
+        self.retry.resume();
     }
 
     /// Starts an attempt, if one is called for.
@@ -222,7 +223,7 @@ impl Outbox {
     }
 
     /// Its resource has ended, so the list of backlogs is the only way to what still waits.
-    pub(crate) fn outlive(&mut self, tx: &mut Transaction<'_, impl Subject>) {
+    pub(crate) fn resource_ended(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         if self.callback.websocket && !self.is_empty() {
             self.list(tx, true);
         }
@@ -251,7 +252,7 @@ impl Outbox {
         if attempt.id.sequence != self.head {
             return None;
         }
-        let Outcome::Failed(setback) = outcome else {
+        let Outcome::Failed(error) = outcome else {
             self.retry.succeeded();
             self.pop(tx);
             return None;
@@ -259,8 +260,8 @@ impl Outbox {
         if !attempt.lease.is_some_and(|lease| self.retry.holds(lease)) {
             return None;
         }
-        self.note(tx, setback, attempt.callback == self.callback);
-        if setback.kind == AttemptErrorKind::Rejected && self.is_head_provisional() {
+        self.note(tx, error, attempt.callback == self.callback);
+        if error.kind == AttemptErrorKind::Rejected && self.is_head_provisional() {
             // The serving node's request is to withdraw it.
             return None;
         }
@@ -268,7 +269,7 @@ impl Outbox {
         let reason = self.reason_to_give_up(tx, notification, limits)?;
         let retries = &tx.settings.retries;
         let longest = retries.give_up_after.saturating_add(retries.keep_abandoned_for);
-        let fate = if !limits.is_full {
+        let disposal = if !limits.is_full {
             self.abandon(tx, notification, reason);
             Disposal::Abandoned(reason)
         } else if tx.now.since(notification.queued_at) >= longest {
@@ -278,33 +279,28 @@ impl Outbox {
             return Some(Disposal::Overflowed);
         };
         // The next is not to blame for this one, but a server that has asked for a pause gets it.
-        match (setback.retry_after, reason) {
+        match (error.retry_after, reason) {
             (Some(_), _) => {}
-            (None, Reason::TooOld) => self.retry.hurry(),
+            (None, Reason::TooOld) => self.retry.resume(),
             (None, _) => self.retry.succeeded(),
         }
-        Some(fate)
+        Some(disposal)
     }
 
     /// Records a failure, and sets the pause. `is_current` is false if the callback has changed since.
-    fn note(
-        &mut self,
-        tx: &Transaction<'_, impl Subject>,
-        setback: &AttemptError,
-        is_current: bool,
-    ) {
-        self.trouble = Some(Box::new(FailedAttempts::after(self.trouble(), setback, tx.now)));
+    fn note(&mut self, tx: &Transaction<'_, impl Subject>, error: &AttemptError, is_current: bool) {
+        self.failures = Some(Box::new(FailedAttempts::after(self.failures(), error, tx.now)));
         let retries = &tx.settings.retries;
         self.retry.failed(tx, retries.longest_pause);
         if !is_current {
-            return self.retry.hurry();
+            return self.retry.resume();
         }
-        if let Some(wait) = setback.retry_after {
+        if let Some(wait) = error.retry_after {
             self.retry.put_off(tx.now + wait.min(retries.give_up_after));
-        } else if setback.kind != AttemptErrorKind::Unsent {
+        } else if error.kind != AttemptErrorKind::Unsent {
             self.strikes = self.strikes.saturating_add(1);
         }
-        if setback.kind == AttemptErrorKind::Rejected {
+        if error.kind == AttemptErrorKind::Rejected {
             self.rejections = self.rejections.saturating_add(1);
         }
     }
@@ -373,7 +369,7 @@ impl Outbox {
             partner: self.partner.clone(),
             callback: self.callback.clone(),
             notification: notification.clone(),
-            trouble: self.trouble().cloned(),
+            failures: self.failures().cloned(),
             reason,
             at: tx.now,
             until: tx.now + tx.settings.retries.keep_abandoned_for,
@@ -388,7 +384,7 @@ impl Outbox {
         self.head += 1;
         self.rejections = 0;
         self.strikes = 0;
-        self.trouble = None;
+        self.failures = None;
     }
 
     pub fn due(&self) -> Option<Timestamp> {

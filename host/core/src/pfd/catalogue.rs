@@ -88,8 +88,8 @@ impl claim::Claim for Claim {
 pub struct Repair {
     /// What the PFDF is asked.
     pub orders: Vec<Order>,
-    /// The ticket that its answer must name.
-    pub ticket: PendingUpdate<String>,
+    /// The update that its answer must name.
+    pub update: PendingUpdate<String>,
 }
 
 impl Catalogue {
@@ -147,7 +147,7 @@ impl Subject for Catalogue {
                 if let Some(outbox) = &mut Arc::make_mut(transaction).outbox {
                     outbox.proceed(tx);
                     if has_ended {
-                        outbox.outlive(tx);
+                        outbox.resource_ended(tx);
                     }
                 }
             }

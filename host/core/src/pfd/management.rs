@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::report::{Content, FailureCode, Order, Provisioned, Report};
 use super::{Application, ApplicationChange, Catalogue, PfdTransaction};
 use crate::api::Api;
-use crate::fixed::ImmutableMembers;
 use crate::id::ResourceId;
+use crate::immutable::ImmutableMembers;
 use crate::mirror::{PendingUpdate, RemoteState};
 use crate::network::{Answer, Failure};
 use crate::notification::Callback;
@@ -29,7 +29,7 @@ pub struct Request {
     pub transaction: ResourceId,
     pub scope: Scope,
     /// By external application id.
-    pub wishes: BTreeMap<String, ApplicationChange>,
+    pub changes: BTreeMap<String, ApplicationChange>,
     pub callback: CallbackChange,
 }
 
@@ -53,7 +53,7 @@ pub enum CallbackChange {
     /// From a patch, in which an empty destination removes it.
     Patch {
         destination: Option<String>,
-        fixed: ImmutableMembers,
+        immutable: ImmutableMembers,
     },
 }
 
@@ -65,7 +65,7 @@ pub struct Plan {
     /// By external id, with the PFDF's id; `None` removes the application.
     changes: Vec<(String, String, Option<Application>)>,
     refused: Vec<Report>,
-    ticket: PendingUpdate<String>,
+    update: PendingUpdate<String>,
 }
 
 /// Step 6: the PFD Management Response.
@@ -84,7 +84,7 @@ pub fn begin(
     request: &Request,
 ) -> Result<Plan, Refusal> {
     let present = present(catalogue, request)?;
-    let wishes = &request.wishes;
+    let wishes = &request.changes;
     let verb = match request.scope {
         Scope::Create { .. } => Verb::Create,
         _ if request.callback == CallbackChange::Keep && !request.sets_any() => Verb::Delete,
@@ -92,9 +92,9 @@ pub fn begin(
     };
     let context = tx.context(&catalogue.partner);
     tx.policy.authorize(&context, Operation { api: Api::Pfd, verb, device: None })?;
-    if let CallbackChange::Patch { destination, fixed } = &request.callback {
+    if let CallbackChange::Patch { destination, immutable } = &request.callback {
         let callback = catalogue.transaction(request.transaction)?.callback();
-        fixed.check_callback(&callback, destination.as_deref())?;
+        immutable.check_callback(&callback, destination.as_deref())?;
     }
 
     let dropped =
@@ -156,15 +156,15 @@ pub fn begin(
         (changes, orders) = Default::default();
     }
     check_room(catalogue, &changes)?;
-    let ticket = catalogue
+    let update = catalogue
         .mirror
         .begin(tx, orders.iter().map(|order| order.application.clone()).collect())?;
-    Ok(Plan { orders, changes, refused, ticket })
+    Ok(Plan { orders, changes, refused, update })
 }
 
 impl Request {
     fn sets_any(&self) -> bool {
-        self.wishes.values().any(|wish| *wish != ApplicationChange::Remove)
+        self.changes.values().any(|wish| *wish != ApplicationChange::Remove)
     }
 }
 
@@ -179,7 +179,7 @@ fn present<'a>(
     }
     let present = &catalogue.transaction(request.transaction)?.applications;
     if request.scope == Scope::Applications
-        && request.wishes.keys().any(|id| !present.contains_key(id))
+        && request.changes.keys().any(|id| !present.contains_key(id))
     {
         return Err(Refusal::NotFound("application in this transaction"));
     }
@@ -204,7 +204,7 @@ impl<'a> Names<'a> {
             internal.insert(application.internal_id.as_str(), id.as_str());
         }
         Self {
-            external: external.filter(|id| request.wishes.contains_key(*id)).collect(),
+            external: external.filter(|id| request.changes.contains_key(*id)).collect(),
             internal,
             ordered: HashSet::new(),
         }
@@ -271,7 +271,7 @@ pub fn finish(
     plan: &Plan,
     answer: &Answer<Provisioned>,
 ) -> Outcome {
-    let in_time = catalogue.mirror.in_time(&plan.ticket);
+    let in_time = catalogue.mirror.in_time(&plan.update);
     let answer = if in_time { answer } else { &Err(Failure::Timeout) };
     let (mut reports, mut done) = (plan.refused.clone(), Vec::new());
     for (id, internal_id, after) in &plan.changes {
@@ -291,7 +291,7 @@ pub fn finish(
     if in_time {
         let agreed: BTreeSet<_> =
             done.iter().filter(|_| applied).map(|(_, internal_id, _)| *internal_id).collect();
-        catalogue.mirror.finish(tx, &plan.ticket, |id| knowledge(answer, id, agreed.contains(id)));
+        catalogue.mirror.finish(tx, &plan.update, |id| knowledge(answer, id, agreed.contains(id)));
     }
     if applied {
         apply(catalogue, tx, request, done.into_iter().map(|(id, _, after)| (id, after)));
@@ -311,7 +311,7 @@ fn verdict(
         .find(|report| report.applications.iter().any(|id| id == internal_id))
     {
         None => Ok(None),
-        Some(report) if report.code == FailureCode::ShortDelay && !answer.doubtful => {
+        Some(report) if report.code == FailureCode::ShortDelay && !answer.uncertain => {
             Ok(report.caching_time)
         }
         Some(report) => Err(report.clone()),
@@ -321,7 +321,7 @@ fn verdict(
 /// `adopted` says whether our state now has what the PFDF was sent.
 fn knowledge(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> RemoteState {
     match answer {
-        Ok(answer) if adopted && !answer.doubtful => RemoteState::Agreed,
+        Ok(answer) if adopted && !answer.uncertain => RemoteState::Agreed,
         Ok(_)
             if verdict(answer, internal_id).is_err_and(|it| {
                 matches!(it.code, FailureCode::ResourceLimitation | FailureCode::Other)
@@ -386,11 +386,11 @@ fn apply<'a>(
 
 /// Sends the PFDF what we hold of each application that is in doubt.
 pub(super) fn repair(catalogue: &mut Catalogue, tx: &mut Transaction<'_, Catalogue>) {
-    let Some(ticket) = catalogue.mirror.repair(tx) else { return };
+    let Some(update) = catalogue.mirror.repair(tx) else { return };
     let held =
         |id: &str| catalogue.applications().map(|(_, it)| it).find(|it| it.internal_id == id);
-    let orders = ticket.keys().map(|id| order(id, None, held(id))).collect();
-    tx.act(Repair { orders, ticket });
+    let orders = update.keys().map(|id| order(id, None, held(id))).collect();
+    tx.act(Repair { orders, update });
 }
 
 /// The PFDF's answer to a repair. If it refuses a removal outright, there was nothing to remove.
@@ -398,14 +398,14 @@ pub fn repaired(
     catalogue: &mut Catalogue,
     tx: &mut Transaction<'_, Catalogue>,
     orders: &[Order],
-    ticket: &PendingUpdate<String>,
+    update: &PendingUpdate<String>,
     answer: &Answer<Provisioned>,
 ) {
-    if catalogue.mirror.in_time(ticket) {
+    if catalogue.mirror.in_time(update) {
         let removal = |id: &str| {
             orders.iter().any(|order| order.application == id && order.content == Content::Remove)
         };
-        catalogue.mirror.finish(tx, ticket, |id| {
+        catalogue.mirror.finish(tx, update, |id| {
             match knowledge(answer, id, verdict(answer, id).is_ok()) {
                 RemoteState::Untouched if removal(id) && *answer != Err(Failure::NoRoute) => {
                     RemoteState::Agreed
@@ -419,7 +419,11 @@ pub fn repaired(
 /// The PFDF's later word that PFDs could not be enforced, passed on under the partner's own ids.
 /// They are still provisioned, so whatever the PFDF's code, it is a partial failure (TS 29.122
 /// clause 4.4.10).
-pub fn pass_on(catalogue: &mut Catalogue, tx: &mut Transaction<'_, Catalogue>, reports: &[Report]) {
+pub fn notify_failures(
+    catalogue: &mut Catalogue,
+    tx: &mut Transaction<'_, Catalogue>,
+    reports: &[Report],
+) {
     let mut holders = HashMap::new();
     for transaction in catalogue.transactions().filter(|transaction| transaction.is_notified()) {
         for (id, application) in &transaction.applications {

@@ -28,7 +28,7 @@ pub enum Content {
 pub struct Provisioned {
     pub reports: Vec<Report>,
     /// The answer's status said failure, so what it implies of the other applications is not sure.
-    pub doubtful: bool,
+    pub uncertain: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

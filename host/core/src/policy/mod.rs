@@ -41,7 +41,7 @@ pub trait Policy {
     ) -> Result<Vec<Meter>, Refusal>;
 
     /// The charge that is known already not to fit, if any. Only a commit can say that all do.
-    fn foresee(&mut self, _: &[Charge]) -> Option<Exceeded> {
+    fn precheck_charges(&mut self, _: &[Charge]) -> Option<Exceeded> {
         None
     }
 

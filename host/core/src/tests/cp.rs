@@ -56,16 +56,16 @@ impl Rig {
         let (value, effects) = tx.run(&mut patterns, event).ok()?;
         self.store.store(&patterns);
         self.patterns = patterns;
-        for Repair { request, ticket } in effects.actions {
+        for Repair { request, update } in effects.actions {
             let answer = Ok(self.store(&request, 0));
-            self.repaired(&ticket, &answer);
+            self.repaired(&update, &answer);
         }
         Some(value)
     }
 
-    fn repaired(&mut self, ticket: &PendingUpdate<u32>, answer: &Result<PatternResults, Failure>) {
+    fn repaired(&mut self, update: &PendingUpdate<u32>, answer: &Result<PatternResults, Failure>) {
         self.step(|patterns, tx| {
-            provisioning::repaired(patterns, tx, ticket, answer);
+            provisioning::repaired(patterns, tx, update, answer);
             Ok(())
         });
     }

@@ -21,8 +21,8 @@ fn wait_for_attempt(bench: &mut Bench) {
 }
 
 fn asks_to_wait(length: u64) -> Outcome {
-    let setback = AttemptError::new(AttemptErrorKind::Unacknowledged, "busy");
-    Outcome::Failed(AttemptError { retry_after: Some(seconds(length)), ..setback })
+    let error = AttemptError::new(AttemptErrorKind::Unacknowledged, "busy");
+    Outcome::Failed(AttemptError { retry_after: Some(seconds(length)), ..error })
 }
 
 #[test]
@@ -45,7 +45,7 @@ fn a_notification_is_abandoned_when_it_is_old_or_thrice_rejected_or_has_failed_o
         assert_eq!(bench.attempts[0].id.sequence, 2);
         let [abandoned] = &bench.abandoned[..] else { panic!("{:?}", bench.abandoned) };
         assert_eq!(abandoned.reason, reason);
-        assert_eq!(abandoned.trouble.as_ref().unwrap().attempts, tries);
+        assert_eq!(abandoned.failures.as_ref().unwrap().attempts, tries);
     }
 }
 
@@ -123,7 +123,7 @@ fn an_uplink_is_either_withdrawn_or_billed() {
     let too_late: [fn(&mut Bench); 3] = [
         |bench| bench.wait(seconds(1)),
         |bench| drop(bench.happen(mobile_originated::repeated)),
-        |bench| bench.happen(|device, _| device.configurations[0].outbox.hurry()),
+        |bench| bench.happen(|device, _| device.configurations[0].outbox.resume()),
     ];
     for confirm in too_late {
         let (mut bench, request) = rejected(Format::Two, &[]);

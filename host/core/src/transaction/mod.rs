@@ -134,7 +134,7 @@ impl<'a, S: Subject> Transaction<'a, S> {
         }
         // A refund in the same commit could make room.
         if self.effects.refunds.is_empty()
-            && let Some(exceeded) = self.policy.foresee(&charges)
+            && let Some(exceeded) = self.policy.precheck_charges(&charges)
         {
             return Err(Refusal::Exceeded(Box::new(exceeded)));
         }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use scef_core::duplicates::Fingerprint;
 use scef_core::network::{self, Answer};
-use scef_core::repeats::Fingerprint;
 use sha2::{Digest, Sha256};
 use tokio::sync::OwnedSemaphorePermit;
 

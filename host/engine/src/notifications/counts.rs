@@ -6,8 +6,8 @@ use scef_core::notification::{Disposal, NotificationName, Outcome};
 use crate::Engine;
 
 impl Engine {
-    pub(super) fn count_attempt(&self, outcome: &Outcome, fate: Option<Disposal>) {
-        let outcome = match (outcome, fate) {
+    pub(super) fn count_attempt(&self, outcome: &Outcome, disposal: Option<Disposal>) {
+        let outcome = match (outcome, disposal) {
             (Outcome::Acknowledged, _) => "acknowledged",
             (_, Some(Disposal::Abandoned(_) | Disposal::Dropped)) => "given_up",
             _ => "failed",
@@ -18,11 +18,16 @@ impl Engine {
         }
     }
 
-    pub(super) fn count_fate(&self, partner: &PartnerId, name: NotificationName, fate: Disposal) {
+    pub(super) fn count_disposal(
+        &self,
+        partner: &PartnerId,
+        name: NotificationName,
+        disposal: Disposal,
+    ) {
         if !self.inner.live {
             return;
         }
-        match fate {
+        match disposal {
             Disposal::Abandoned(reason) => {
                 let reason = reason.name();
                 tracing::warn!(%partner, notification = %name, reason, "gave up a notification");

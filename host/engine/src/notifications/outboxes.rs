@@ -18,7 +18,7 @@ use crate::{Engine, Error, keys, new_request_id};
 #[derive(Clone, Copy)]
 pub(crate) enum OutboxChange {
     /// Ends the pause before this resource's next attempt.
-    Hurry(ResourceId),
+    Resume(ResourceId),
     /// Abandons the first notification.
     Skip(NotificationId),
     /// Deletes the first notification.
@@ -96,8 +96,8 @@ impl<D: Driver> AnyOutboxes for D {
         // The outbox changes nothing if it refuses.
         let changed =
             subjects.apply(D::parse_key(subject)?, new_request_id(), |subject, tx| match change {
-                OutboxChange::Hurry(resource) => {
-                    subject.outbox(resource).into_iter().for_each(Outbox::hurry);
+                OutboxChange::Resume(resource) => {
+                    subject.outbox(resource).into_iter().for_each(Outbox::resume);
                     Ok(())
                 }
                 OutboxChange::Skip(id) => {

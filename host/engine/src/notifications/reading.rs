@@ -58,7 +58,7 @@ pub struct Summary {
     pub resource_path: String,
     pub kind: String,
     pub device: Option<UserId>,
-    pub trouble: Option<FailedAttempts>,
+    pub failures: Option<FailedAttempts>,
     pub status: Status,
 }
 
@@ -76,7 +76,7 @@ impl Summary {
             resource_path: driver.path(&outbox.partner, outbox.resource),
             kind: notification.event.kind().to_owned(),
             device: notification.event.device().cloned(),
-            trouble: outbox.trouble().filter(|_| ahead == 0).cloned(),
+            failures: outbox.failures().filter(|_| ahead == 0).cloned(),
             status: Status::Waiting { ahead, next_attempt },
         }
     }
@@ -88,7 +88,7 @@ impl Summary {
             resource_path: driver.path(&header.abandoned.partner, id.resource),
             kind: header.kind,
             device: header.device,
-            trouble: header.abandoned.trouble,
+            failures: header.abandoned.failures,
             status: Status::Abandoned { reason, at, until },
         }
     }

@@ -17,7 +17,7 @@ use crate::{Engine, Error};
 #[derive(Debug)]
 pub enum Resent {
     /// It waits in its queue, whose pause has been ended.
-    Hurried,
+    Resumed,
     /// It had been abandoned, and was tried once. It is kept unless it was acknowledged.
     Tried(Outcome),
 }
@@ -36,7 +36,7 @@ impl Engine {
             return Err(Refusal::Full { what: "abandoned notifications", limit }.into());
         }
         self.change_outbox(&subject, OutboxChange::Skip(name.id)).await?;
-        self.count_fate(partner, name, Disposal::Abandoned(Reason::Skipped));
+        self.count_disposal(partner, name, Disposal::Abandoned(Reason::Skipped));
         Ok(())
     }
 
@@ -62,8 +62,8 @@ impl Engine {
     ) -> Result<Resent, Error> {
         match self.find_notification(partner, name).await? {
             Found::Waiting { subject, .. } => {
-                self.hurry_outbox(&subject, name.id.resource).await?;
-                Ok(Resent::Hurried)
+                self.resume_outbox(&subject, name.id.resource).await?;
+                Ok(Resent::Resumed)
             }
             Found::Abandoned { key, header } => {
                 let driver = self.inner.drivers.require(&header.subject())?;
@@ -95,7 +95,7 @@ impl Engine {
         partner: &PartnerId,
     ) -> Result<(), StoreError> {
         if self.inner.rule_source.rules(partner).is_none() {
-            self.hurry_backlogs(partner, None).await?;
+            self.resume_backlogs(partner, None).await?;
         }
         self.forget_notifications(partner).await
     }
@@ -117,7 +117,7 @@ impl Engine {
 
     /// Ends the pause of each of the partner's backlogs, or of each for one resource. Returns
     /// whether there is any.
-    pub async fn hurry_backlogs(
+    pub async fn resume_backlogs(
         &self,
         partner: &PartnerId,
         resource: Option<ResourceId>,
@@ -129,19 +129,19 @@ impl Engine {
             let Some((last, _)) = batch.last() else { return Ok(after.is_some()) };
             after = Some(last.clone());
             let hurried = batch.iter().map(async |(_, backlog)| {
-                self.hurry_outbox(&backlog.value.subject(), backlog.value.resource).await
+                self.resume_outbox(&backlog.value.subject(), backlog.value.resource).await
             });
             join_all(hurried).await.into_iter().collect::<Result<(), _>>()?;
         }
     }
 
     /// Ends the pause of a resource's outbox, in the subject at this key.
-    pub async fn hurry_outbox(
+    pub async fn resume_outbox(
         &self,
         subject: &Key,
         resource: ResourceId,
     ) -> Result<(), StoreError> {
-        match self.change_outbox(subject, OutboxChange::Hurry(resource)).await {
+        match self.change_outbox(subject, OutboxChange::Resume(resource)).await {
             Err(Error::Store(error)) => Err(error),
             // An outbox that has gone has no pause.
             Ok(()) | Err(Error::Refused(_)) => Ok(()),

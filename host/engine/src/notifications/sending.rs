@@ -63,16 +63,16 @@ impl<D: Driver> Subjects<D> {
         };
         let applied = self.apply(id, request, |subject, tx| {
             let outbox = subject.outbox(attempt.id.resource)?;
-            let fate = outbox.attempted(tx, &attempt, &notification, &outcome, limits);
-            Some((fate, outbox.is_refused(request)))
+            let disposal = outbox.attempted(tx, &attempt, &notification, &outcome, limits);
+            Some((disposal, outbox.is_refused(request)))
         });
-        let (fate, is_refused) = applied.await.ok().flatten().unwrap_or_default();
+        let (disposal, is_refused) = applied.await.ok().flatten().unwrap_or_default();
 
         self.driver().attempt_ended(engine, &notification, is_refused);
-        engine.count_attempt(&outcome, fate);
-        if let Some(fate) = fate {
+        engine.count_attempt(&outcome, disposal);
+        if let Some(disposal) = disposal {
             let name = NotificationName { id: attempt.id, queued_at: notification.queued_at };
-            engine.count_fate(&attempt.partner, name, fate);
+            engine.count_disposal(&attempt.partner, name, disposal);
         }
     }
 
@@ -112,10 +112,10 @@ impl Engine {
 
         match &outcome {
             Outcome::Acknowledged => self.delete_abandoned(&attempt.partner, [key.clone()]).await?,
-            Outcome::Failed(setback) => {
+            Outcome::Failed(error) => {
                 let now = self.clock().now();
-                abandoned.trouble =
-                    Some(FailedAttempts::after(abandoned.trouble.as_ref(), setback, now));
+                abandoned.failures =
+                    Some(FailedAttempts::after(abandoned.failures.as_ref(), error, now));
                 let mut commit = Commit::default();
                 record.put(&mut commit, Expect::Version(version))?;
                 self.store().commit_unless_changed(commit).await?;
@@ -130,7 +130,7 @@ impl Engine {
         if rule_source.rules(partner).is_some() {
             return Ok(false);
         }
-        rule_source.catch_up_with_store().await?;
+        rule_source.reload().await?;
         Ok(rule_source.rules(partner).is_none())
     }
 

@@ -9,9 +9,9 @@
 //! exactly.
 
 mod account;
-mod aside;
 mod deferral;
 mod demand;
+mod offload;
 mod places;
 #[cfg(test)]
 mod tests;
@@ -28,8 +28,8 @@ use scef_policy::threads;
 use tokio::sync::Semaphore;
 
 pub(crate) use self::account::Account;
-pub use self::aside::Shedding;
 pub(crate) use self::deferral::{Answers, Deferral, Deferred};
+pub use self::offload::Shedding;
 use self::places::Places;
 use self::workers::Workers;
 use crate::Engine;

@@ -98,7 +98,7 @@ impl RuleSource for Observer {
         Some(self.rules.clone())
     }
 
-    fn note(&self, decisions: Vec<Decision>) {
+    fn record_decisions(&self, decisions: Vec<Decision>) {
         let mut report = self.report.lock();
         for decision in decisions {
             report.record_decision(decision);

@@ -5,8 +5,8 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use scef_core::fixed::ImmutableMembers;
 use scef_core::identity::{ExternalId, Msisdn, UserId};
+use scef_core::immutable::ImmutableMembers;
 use scef_core::nidd::amendment::{Amendment, OptionsPatch};
 use scef_core::nidd::buffer::{Downlink, Options};
 use scef_core::nidd::configuration::{Patch, Request};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use scef_core::fixed::ImmutableMembers;
+use scef_core::immutable::ImmutableMembers;
 use scef_core::notification::Callback;
 use scef_core::pfd::management::CallbackChange;
 use scef_core::pfd::{ApplicationChange, PfdPatch, filter};
@@ -168,17 +168,17 @@ impl PfdManagement {
     }
 
     fn into_callback_patch(self, guard: &Guard) -> Result<CallbackChange, Problem> {
-        let fixed = wire::immutable_callback_members(
+        let immutable = wire::immutable_callback_members(
             self.websock_notif_config,
             self.request_test_notification,
         );
         let destination = match self.notification_destination {
-            None if fixed == ImmutableMembers::default() => return Ok(CallbackChange::Keep),
+            None if immutable == ImmutableMembers::default() => return Ok(CallbackChange::Keep),
             None => None,
             Some(None) => Some(String::new()),
             Some(Some(url)) => Some(wire::destination(guard, url)?),
         };
-        Ok(CallbackChange::Patch { destination, fixed })
+        Ok(CallbackChange::Patch { destination, immutable })
     }
 }
 

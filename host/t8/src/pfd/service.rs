@@ -65,7 +65,7 @@ impl Driver for Catalogues {
 
     fn perform(&self, engine: &Engine, partner: &PartnerId, _: RequestId, repair: Repair) {
         let pfd = Pfd { catalogues: Subjects::new(engine.clone(), self.clone()) };
-        engine.spawn_leased(repair.ticket.lease(), pfd.repair(partner.clone(), repair));
+        engine.spawn_leased(repair.update.lease(), pfd.repair(partner.clone(), repair));
     }
 
     fn resource_path(partner: &PartnerId, transaction: ResourceId) -> String {
@@ -127,14 +127,14 @@ impl Pfd {
         withdrawal.await
     }
 
-    async fn repair(self, partner: PartnerId, Repair { orders, ticket }: Repair) {
+    async fn repair(self, partner: PartnerId, Repair { orders, update }: Repair) {
         let answer = self.network().provision(&orders).await;
         let applications = orders.len();
         let answered = answer.is_ok();
         tracing::info!(%partner, applications, answered, "sent the PFDF what it may have missed");
 
         let outcome = self.catalogues.apply(partner, new_request_id(), |catalogue, tx| {
-            management::repaired(catalogue, tx, &orders, &ticket, &answer);
+            management::repaired(catalogue, tx, &orders, &update, &answer);
         });
         _ = outcome.await;
     }
@@ -162,7 +162,7 @@ impl PfdHandler for Pfd {
             })?;
             let transactions = partners.into_iter().map(|partner| {
                 pfd.catalogues.apply(partner, id, |catalogue, tx| {
-                    management::pass_on(catalogue, tx, &reports);
+                    management::notify_failures(catalogue, tx, &reports);
                 })
             });
             Ok(join_all(transactions).await.into_iter().collect::<Result<(), _>>()?)

@@ -10,6 +10,7 @@ use super::rate_control::Rates;
 use super::reachability::Reachability;
 use super::reports::Reports;
 use super::trigger::Trigger;
+use crate::duplicates::RecentRequests;
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId};
 use crate::is_default;
@@ -19,7 +20,6 @@ use crate::outbox::{Outbox, Outboxes};
 use crate::pieces::Division;
 use crate::policy::RequestContext;
 use crate::refusal::Refusal;
-use crate::repeats::RecentRequests;
 use crate::time::Timestamp;
 use crate::transaction::{Subject, Transaction};
 

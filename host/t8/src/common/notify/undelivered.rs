@@ -81,7 +81,7 @@ impl Undelivered {
     /// Tries an abandoned notification once, or ends the pause of one that waits.
     pub async fn resend(&self, name: NotificationName) -> Result<StatusCode, Problem> {
         match self.engine.resend_notification(&self.partner, name).await.map_err(problem)? {
-            Resent::Hurried => Ok(StatusCode::ACCEPTED),
+            Resent::Resumed => Ok(StatusCode::ACCEPTED),
             Resent::Tried(Outcome::Acknowledged) => Ok(StatusCode::NO_CONTENT),
             Resent::Tried(Outcome::Failed(setback)) => {
                 let detail = format!("it was not acknowledged, and is kept: {}", setback.error);
@@ -96,7 +96,7 @@ impl Undelivered {
     }
 
     fn describe(&self, summary: &Summary) -> Notification {
-        let trouble = summary.trouble.as_ref();
+        let trouble = summary.failures.as_ref();
         let waiting = Notification {
             id: NotificationId(summary.name.to_string()),
             resource: self.links.absolute(&summary.resource_path),

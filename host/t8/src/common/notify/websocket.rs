@@ -94,10 +94,10 @@ async fn resume_notifications(
     resource: ResourceId,
 ) {
     // An outbox that an older host has paused is in no list of backlogs.
-    if let Ok(false) = engine.hurry_backlogs(&partner, Some(resource)).await
+    if let Ok(false) = engine.resume_backlogs(&partner, Some(resource)).await
         && let Ok(Some(subject)) = api.subject_of(&partner, resource).await
     {
-        _ = engine.hurry_outbox(&subject, resource).await;
+        _ = engine.resume_outbox(&subject, resource).await;
     }
 }
 

@@ -106,6 +106,6 @@ impl Cp {
             return Ok(None);
         }
         let patterns = self.patterns.read(id).await?;
-        Ok(names.iter().any(|name| patterns.goes_by(name)).then_some(patterns.whose))
+        Ok(names.iter().any(|name| patterns.goes_by(name)).then_some(patterns.id))
     }
 }

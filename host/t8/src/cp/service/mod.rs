@@ -82,12 +82,12 @@ impl Driver for PatternsDriver {
 
     fn write(id: &PatternsId, write: &PatternName, commit: &mut Commit) -> Result<(), StoreError> {
         let key = name_index(&write.name).owner(&Self::key(id));
-        commit.set(key, write.known.then(|| Self::owner(id)).as_ref())
+        commit.set(key, write.listed.then(|| Self::owner(id)).as_ref())
     }
 
     fn perform(&self, engine: &Engine, id: &PatternsId, _: RequestId, repair: Repair) {
         let cp = Cp { patterns: Subjects::new(engine.clone(), self.clone()) };
-        engine.spawn_leased(repair.ticket.lease(), cp.repair(id.clone(), repair));
+        engine.spawn_leased(repair.update.lease(), cp.repair(id.clone(), repair));
     }
 
     fn resource_path(partner: &PartnerId, subscription: ResourceId) -> String {
@@ -238,14 +238,14 @@ impl Cp {
         self.engine().for_each_listing(Api::Cp, partner, withdraw).await
     }
 
-    async fn repair(self, patterns: PatternsId, Repair { request, ticket }: Repair) {
+    async fn repair(self, patterns: PatternsId, Repair { request, update }: Repair) {
         let id = new_request_id();
         let answer = self.network().provision(request, id).await;
         let answered = answer.is_ok();
         tracing::info!(%id, answered, "sent the HSS the CP sets that it may have missed");
 
         let outcome = self.patterns.apply(patterns, id, |patterns, tx| {
-            provisioning::repaired(patterns, tx, &ticket, &answer);
+            provisioning::repaired(patterns, tx, &update, &answer);
         });
         _ = outcome.await;
     }

@@ -1,5 +1,6 @@
 //! The network's requests to an SCEF.
 
+use scef_core::duplicates::Fingerprint;
 use scef_core::id::RequestId;
 use scef_core::network::{Answer, Failure, FutureAnswer, Node, TriggerReport};
 use scef_core::nidd::messages::{
@@ -8,7 +9,6 @@ use scef_core::nidd::messages::{
 use scef_core::nidd::mobile_originated::{self, Reception};
 use scef_core::nidd::network::NiddHandler;
 use scef_core::nidd::{authorization, connection, trigger};
-use scef_core::repeats::Fingerprint;
 
 use super::cluster::Completion;
 use super::{Nidd, counts};

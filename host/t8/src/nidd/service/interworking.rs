@@ -1,12 +1,12 @@
 //! An IWK-SCEF's part in the requests that pass through it.
 
+use scef_core::duplicates::Fingerprint;
 use scef_core::id::{PacketId, RequestId};
 use scef_core::identity::Imsi;
 use scef_core::network::{Failure, FutureAnswer, Node};
 use scef_core::nidd::interworking::{self, Disposition};
 use scef_core::nidd::messages::{ConnectionRequest, Delivered, MoData, MtData};
 use scef_core::nidd::network::InterworkingHandler;
-use scef_core::repeats::Fingerprint;
 
 use super::Nidd;
 

@@ -33,5 +33,5 @@ pub(super) async fn respond(
     if !is_long {
         return Ok(serialize());
     }
-    call.engine().run_aside(&call.caller.partner, shedding, serialize).await.map_err(problem)
+    call.engine().offload(&call.caller.partner, shedding, serialize).await.map_err(problem)
 }

@@ -65,7 +65,7 @@ async fn list(call: Call, uri: Uri) -> Result<Response, Problem> {
     });
 
     let is_long = is_long(shown.iter().flat_map(|transaction| transaction.applications.values()));
-    respond(&call, is_long, Shedding::MayShed, move |links, partner| {
+    respond(&call, is_long, Shedding::Allowed, move |links, partner| {
         shown
             .iter()
             .map(|transaction| bodies::transaction(links, partner, transaction, &[]))
@@ -77,7 +77,7 @@ async fn list(call: Call, uri: Uri) -> Result<Response, Problem> {
 async fn read(call: Call) -> Result<Response, Problem> {
     let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
     let transaction = catalogue.transaction(call.id("transactionId")?).map_err(problem)?;
-    respond_with_transaction(&call, transaction.clone(), Vec::new(), Shedding::MayShed).await
+    respond_with_transaction(&call, transaction.clone(), Vec::new(), Shedding::Allowed).await
 }
 
 async fn respond_with_transaction(
@@ -94,7 +94,7 @@ async fn respond_with_transaction(
 
 async fn read_application(call: Call) -> Result<Response, Problem> {
     let catalogue = call.api().catalogue(&call.caller).await.map_err(problem)?;
-    respond_with_application(&call, &catalogue, Shedding::MayShed).await
+    respond_with_application(&call, &catalogue, Shedding::Allowed).await
 }
 
 async fn respond_with_application(
@@ -134,7 +134,7 @@ async fn change_transaction(
     if scope == Scope::Replace && callback == CallbackChange::Set(Callback::default()) {
         callback = CallbackChange::Keep;
     }
-    let request = Request { transaction, scope, wishes: changes, callback };
+    let request = Request { transaction, scope, changes, callback };
 
     let (Outcome { applied, reports }, catalogue) = match earlier {
         None => call.api().manage(&call.caller, &request).await.map_err(problem)?,
@@ -149,7 +149,8 @@ async fn change_transaction(
     let Ok(changed) = catalogue.transaction(transaction) else {
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
-    let body = respond_with_transaction(&call, changed.clone(), reports, Shedding::MustRun).await?;
+    let body =
+        respond_with_transaction(&call, changed.clone(), reports, Shedding::Forbidden).await?;
     if method != Method::POST {
         return Ok(body);
     }
@@ -163,7 +164,7 @@ async fn replay(call: &Call, request: &Request) -> Result<(Outcome, Catalogue), 
     let stored = &catalogue.transaction(request.transaction).map_err(problem)?.applications;
 
     // The reason why an application was refused the first time is not kept.
-    let absent = request.wishes.keys().filter(|id| !stored.contains_key(*id));
+    let absent = request.changes.keys().filter(|id| !stored.contains_key(*id));
     let reports = absent.map(|id| Report::new(id, FailureCode::Other)).collect();
     Ok((Outcome { applied: true, reports }, catalogue))
 }
@@ -184,7 +185,7 @@ async fn change_application(
 
     let (outcome, catalogue) = manage(&call, Scope::Applications, changes).await?;
     let Some(failure) = outcome.reports.first() else {
-        return respond_with_application(&call, &catalogue, Shedding::MustRun).await;
+        return respond_with_application(&call, &catalogue, Shedding::Forbidden).await;
     };
     let status = match failure.code {
         FailureCode::ShortDelay | FailureCode::Other => StatusCode::FORBIDDEN,
@@ -222,7 +223,7 @@ async fn manage(
     let request = Request {
         transaction: call.id("transactionId")?,
         scope,
-        wishes: changes,
+        changes,
         callback: CallbackChange::Keep,
     };
     call.api().manage(&call.caller, &request).await.map_err(problem)

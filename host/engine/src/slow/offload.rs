@@ -10,15 +10,15 @@ use crate::Engine;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shedding {
     /// For a request that has changed nothing.
-    MayShed,
+    Allowed,
     /// For the answer to a change.
-    MustRun,
+    Forbidden,
 }
 
 impl Engine {
     /// Runs `work` where it holds up no other partner. The caller must have been admitted, which is
     /// what bounds the queue.
-    pub async fn run_aside<T: Send + 'static>(
+    pub async fn offload<T: Send + 'static>(
         &self,
         partner: &PartnerId,
         shedding: Shedding,
@@ -26,10 +26,10 @@ impl Engine {
     ) -> Result<T, Refusal> {
         let Some(slow) = self.inner.slow.get() else { return Ok(work()) };
         let (urgency, deadline) = match shedding {
-            Shedding::MayShed => {
+            Shedding::Allowed => {
                 (Urgency::InOrder, Some(self.clock().now() + self.inner.overload.max_wait))
             }
-            Shedding::MustRun => (Urgency::First, None),
+            Shedding::Forbidden => (Urgency::First, None),
         };
         let (ticket, output) = slow.workers.submit(partner, urgency, work);
         let _withdrawal = Withdrawal(|| slow.workers.withdraw(partner, ticket));
