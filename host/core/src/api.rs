@@ -6,12 +6,16 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Api {
+    /// Non-IP Data Delivery.
     Nidd,
+    /// Packet Flow Description management.
     Pfd,
+    /// Communication Pattern parameters provisioning.
     Cp,
 }
 
 impl Api {
+    /// The API's name in metrics and logs.
     pub fn name(self) -> &'static str {
         match self {
             Self::Nidd => "nidd",
@@ -21,17 +25,22 @@ impl Api {
     }
 }
 
-/// What a request asks for, as far as its rank under overload goes.
+/// The kinds of request that policies rank under overload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Procedure {
+    /// A request about a NIDD configuration.
     NiddConfiguration,
+    /// A request about a downlink packet.
     NiddDownlink,
+    /// Any PFD management request.
     Pfd,
+    /// Any CP provisioning request.
     Cp,
 }
 
 impl Procedure {
+    /// The procedure's name in metrics and logs.
     pub fn name(self) -> &'static str {
         match self {
             Self::NiddConfiguration => "nidd-configuration",

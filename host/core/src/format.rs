@@ -4,11 +4,12 @@
 ///
 /// A store has a format, and so has each record. A record takes the oldest format whose hosts read
 /// and rewrite it without loss, so that an older host refuses it otherwise. A procedure may use a
-/// format's shapes only once the store has that format: see [`Step::format`](crate::transaction::Transaction).
+/// format's shapes only once the store has that format: see
+/// [`Transaction::format`](crate::transaction::Transaction::format).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
 pub enum Format {
-    /// That of release 1.
+    /// The format of release 1.
     One = 1,
     /// Adds group deliveries whose members' outcomes are records of their own, subjects that
     /// are [stored in pieces](crate::pieces), uplinks that a partner may still refuse, and partners'
@@ -17,10 +18,10 @@ pub enum Format {
 }
 
 impl Format {
-    /// The newest that this version reads and writes.
+    /// The newest format that this version reads and writes.
     pub const LATEST: Self = Self::Two;
 
-    /// The number that stands for it in records, files and answers.
+    /// The number that stands for the format in records, files and answers.
     pub const fn number(self) -> u8 {
         self as u8
     }

@@ -23,10 +23,12 @@ macro_rules! id {
         pub struct $name(u128);
 
         impl $name {
+            /// The id with these bits.
             pub const fn new(bits: u128) -> Self {
                 Self(bits)
             }
 
+            /// The id as a number.
             pub const fn bits(self) -> u128 {
                 self.0
             }
@@ -73,8 +75,8 @@ id! {
 }
 
 impl PacketId {
-    /// What an IWK-SCEF knows the request for this packet by. A group's packet has the same id for
-    /// every member, and each member's request needs its own answer.
+    /// The id by which an IWK-SCEF knows the request for this packet. A group's packet has the same
+    /// id for every member, and each member's request needs its own answer.
     pub fn for_visitor(self, imsi: &Imsi) -> Self {
         // An IMSI has at most 15 digits, so no two give the same number.
         let digits = imsi.as_str().bytes().fold(0, |sum, digit| sum << 8 | u128::from(digit));

@@ -26,10 +26,10 @@ pub fn excerpt(text: &str) -> String {
     quoted
 }
 
-/// Parses text where it lies, with no copy of it.
-struct Parsing<T>(PhantomData<T>);
+/// Parses a string straight from the deserializer's buffer, without copying it.
+struct ParseVisitor<T>(PhantomData<T>);
 
-impl<T: FromStr<Err = InvalidName>> de::Visitor<'_> for Parsing<T> {
+impl<T: FromStr<Err = InvalidName>> de::Visitor<'_> for ParseVisitor<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -48,6 +48,7 @@ macro_rules! name {
         pub struct $name(Arc<str>);
 
         impl $name {
+            /// The name in its normal form.
             pub fn as_str(&self) -> &str {
                 &self.0
             }
@@ -65,7 +66,7 @@ macro_rules! name {
 
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                from.deserialize_str(Parsing(PhantomData))
+                from.deserialize_str(ParseVisitor(PhantomData))
             }
         }
 
@@ -134,7 +135,7 @@ fn digits(text: &str) -> Option<Arc<str>> {
     valid.then(|| text.into())
 }
 
-/// Safe as it stands in a path, a header and a store key.
+/// Accepts a name that needs no escaping in a path, a header or a store key.
 fn label(text: &str) -> Option<Arc<str>> {
     let valid = text.len() <= 64
         && text.starts_with(|c: char| c.is_ascii_alphanumeric())
@@ -148,9 +149,10 @@ fn domain_name(text: &str) -> Option<Cow<'_, str>> {
             && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
     };
     (text.len() <= 255 && text.split('.').all(valid_label)).then(|| {
-        match text.bytes().any(|byte| byte.is_ascii_uppercase()) {
-            true => text.to_ascii_lowercase().into(),
-            false => text.into(),
+        if text.bytes().any(|byte| byte.is_ascii_uppercase()) {
+            text.to_ascii_lowercase().into()
+        } else {
+            text.into()
         }
     })
 }
@@ -159,8 +161,11 @@ fn domain_name(text: &str) -> Option<Cow<'_, str>> {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum UserId {
+    /// A device's external identifier.
     External(ExternalId),
+    /// A device's telephone number.
     Msisdn(Msisdn),
+    /// An external group identifier.
     Group(ExternalId),
 }
 
@@ -174,6 +179,7 @@ impl UserId {
         }
     }
 
+    /// The name without its kind.
     pub fn as_str(&self) -> &str {
         match self {
             Self::External(id) | Self::Group(id) => id.as_str(),

@@ -10,6 +10,8 @@
 //!
 //! Start with [`transaction`], and then [`nidd::mobile_terminated`].
 
+#![warn(missing_docs)]
+
 pub mod cp;
 pub mod nidd;
 pub mod pfd;

@@ -13,14 +13,19 @@ use crate::time::{Timestamp, format_duration, millis, written};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Scope {
+    /// Each of a partner's devices has its own usage.
     Device,
+    /// All of a partner's devices share the usage.
     Partner,
 }
 
+/// What a meter counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Unit {
+    /// The bytes of packets' data.
     Bytes,
+    /// Packets.
     Messages,
 }
 
@@ -38,34 +43,48 @@ impl fmt::Display for Unit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
+    /// A limit on bursts, which frees soon.
     Rate,
+    /// A limit on volume.
     Quota,
 }
 
 /// A limit over a sliding window, as a policy declares it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Meter {
+    /// The policy's name for the meter.
     pub key: String,
+    /// Who shares the usage.
     pub scope: Scope,
+    /// What is counted.
     pub unit: Unit,
+    /// The most that any window may hold.
     pub limit: u64,
+    /// How long usage counts for.
     #[serde(with = "written")]
     pub window: Duration,
+    /// Whether a full meter is reported as a rate or as a quota.
     pub kind: Kind,
 }
 
 /// Whose usage a meter counts. It names no policy, revision or limit, so usage outlives them all.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Account {
+    /// The partner that is charged.
     pub partner: PartnerId,
-    /// By IMSI, so that a device's several names share one allowance.
+    /// The device, for a meter of [`Scope::Device`]. It is named by IMSI, so that its several names
+    /// share one allowance.
     pub device: Option<Imsi>,
+    /// The meter's [key](Meter::key).
     pub key: String,
+    /// What is counted.
     pub unit: Unit,
+    /// How long usage counts for.
     pub window: Duration,
 }
 
 impl Account {
+    /// The account in which `meter` counts this partner's traffic with this device.
     pub fn of(meter: &Meter, partner: &PartnerId, device: &Imsi) -> Self {
         let Meter { ref key, scope, unit, window, .. } = *meter;
         let device = (scope == Scope::Device).then(|| device.clone());
@@ -76,16 +95,22 @@ impl Account {
 /// An amount counted against an account at some time.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
+    /// The account that is charged.
     pub account: Account,
+    /// The amount, in the account's unit.
     pub amount: u64,
+    /// When the amount began to count.
     pub at: Timestamp,
 }
 
 /// An entry that may be made only while its account stays within a limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Charge {
+    /// What is to be counted.
     pub entry: Entry,
+    /// The most that the account may hold afterwards.
     pub limit: u64,
+    /// Whether the limit is a rate or a quota.
     pub kind: Kind,
 }
 
@@ -101,8 +126,8 @@ impl Charge {
     ) -> Vec<Self> {
         meters.sort_by_key(|meter| (meter.limit, std::cmp::Reverse(meter.kind)));
         let mut charges: Vec<Self> = Vec::with_capacity(meters.len());
-        for meter @ Meter { unit, limit, kind, .. } in &meters {
-            let (account, limit, kind) = (Account::of(meter, partner, device), *limit, *kind);
+        for meter @ &Meter { unit, limit, kind, .. } in &meters {
+            let account = Account::of(meter, partner, device);
             let amount = match unit {
                 Unit::Bytes => size.into(),
                 Unit::Messages => 1,
@@ -118,7 +143,9 @@ impl Charge {
 /// A charge that does not fit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Exceeded {
+    /// The charge that was refused.
     pub charge: Charge,
+    /// What the account held at the time.
     pub used: u64,
     /// When the same charge would fit; never, if it is larger than the limit.
     pub fits_at: Option<Timestamp>,
@@ -143,10 +170,10 @@ impl fmt::Display for Exceeded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Charge { entry: Entry { account, amount, .. }, limit, kind } = &self.charge;
         let kind = if *kind == Kind::Quota { "quota" } else { "rate" };
-        let whose = if account.device.is_some() { "device" } else { "partner" };
+        let owner = if account.device.is_some() { "device" } else { "partner" };
         write!(
             f,
-            "the {whose}'s {kind} of {limit} {} in {} has {} left, and this packet needs {amount}",
+            "the {owner}'s {kind} of {limit} {} in {} has {} left, and this packet needs {amount}",
             account.unit,
             format_duration(account.window),
             limit.saturating_sub(self.used),
@@ -178,7 +205,8 @@ impl Usage {
             if excess == 0 {
                 break;
             }
-            (at, excess) = (frees, excess.saturating_sub(amount));
+            at = frees;
+            excess = excess.saturating_sub(amount);
         }
         Some(at)
     }
@@ -186,11 +214,13 @@ impl Usage {
     /// Counts `amount` from `now` until a `window` later.
     pub fn add(&mut self, amount: u64, window: Duration, now: Timestamp) {
         self.buckets.retain(|(frees, _)| *frees > now);
-        let (frees, ours) = (now + window, slot(now + window, window));
-        let place = self.buckets.partition_point(|(time, _)| slot(*time, window) < ours);
+        let frees = now + window;
+        let own_slot = slot(frees, window);
+        let place = self.buckets.partition_point(|(time, _)| slot(*time, window) < own_slot);
         match self.buckets.get_mut(place) {
-            Some((time, total)) if slot(*time, window) == ours => {
-                (*time, *total) = (frees.max(*time), total.saturating_add(amount));
+            Some((time, total)) if slot(*time, window) == own_slot => {
+                *time = frees.max(*time);
+                *total = total.saturating_add(amount);
             }
             _ => self.buckets.insert(place, (frees, amount)),
         }
@@ -211,19 +241,19 @@ impl Usage {
         Ok(())
     }
 
-    /// Takes back an entry, unless it has freed already.
+    /// Takes back an entry, unless it has already left the window.
     pub fn refund(&mut self, entry: &Entry) {
         let window = entry.account.window;
-        let ours = slot(entry.at + window, window);
+        let own_slot = slot(entry.at + window, window);
         if let Some((_, total)) =
-            self.buckets.iter_mut().find(|(time, _)| slot(*time, window) == ours)
+            self.buckets.iter_mut().find(|(time, _)| slot(*time, window) == own_slot)
         {
             *total = total.saturating_sub(entry.amount);
         }
         self.buckets.retain(|(_, total)| *total > 0);
     }
 
-    /// When the last of it frees, and the record can go.
+    /// When all of the usage has left the window, so that the record can be deleted.
     pub fn clear_at(&self) -> Option<Timestamp> {
         self.buckets.back().map(|(frees, _)| *frees)
     }
@@ -233,6 +263,7 @@ impl Usage {
     }
 }
 
+/// The number of the bucket for usage that frees at this time.
 fn slot(frees: Timestamp, window: Duration) -> u64 {
     frees.millis().div_ceil((millis(window) / 100).max(1))
 }

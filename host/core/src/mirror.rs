@@ -1,8 +1,9 @@
-//! Keeping another node's copy of our state true, when its answers can be lost.
+//! Keeping another node's copy of our state correct, when its answers can be lost.
 //!
-//! Whatever a request is about to change is first written down as doubtful. A clear answer removes
-//! the doubt. Without one, the partner is told that the request failed, and our state, which has not
-//! changed, is sent again until the node confirms it. A crash is just one more lost answer.
+//! Whatever a request is about to change is first stored as unconfirmed, and a clear answer
+//! confirms it. Without one, the partner is told that the request failed. Our state, which has not
+//! changed, is then sent again in a *repair* until the node confirms it. A crash is handled as one
+//! more lost answer.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -15,25 +16,26 @@ use crate::retry::Retry;
 use crate::time::Timestamp;
 use crate::transaction::{Subject, Transaction};
 
-const MAX_DOUBTS: usize = 4096;
+const MAX_UNCONFIRMED: usize = 4096;
 const REPAIR_BATCH: usize = 64;
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
-/// `K` names one thing that the other node holds.
+/// Tracks which parts of another node's copy may differ from our state. A `K` names one such part.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Mirror<K: Ord> {
-    doubtful: BTreeSet<K>,
+    #[serde(rename = "doubtful")]
+    unconfirmed: BTreeSet<K>,
     #[serde(rename = "errand")]
     retry: Retry,
 }
 
-/// The right to make the one request that may be out.
+/// A request that the other node has yet to answer. A mirror has at most one at a time.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PendingUpdate<K> {
     lease: Lease,
     keys: BTreeSet<K>,
-    /// Those of the keys that were in doubt already.
-    doubted_before: BTreeSet<K>,
+    /// The keys that were already unconfirmed when the request began.
+    unconfirmed_before: BTreeSet<K>,
 }
 
 impl<K> PendingUpdate<K> {
@@ -55,95 +57,102 @@ pub(crate) enum RemoteState {
     Agreed,
     /// The node holds what it held before, and so do we.
     Untouched,
+    /// The request may or may not have taken effect.
     Unknown,
 }
 
 impl<K: Ord + Clone> Mirror<K> {
-    pub(crate) fn doubtful(&self) -> &BTreeSet<K> {
-        &self.doubtful
+    /// The keys under which the node may hold something other than what we hold.
+    pub(crate) fn unconfirmed(&self) -> &BTreeSet<K> {
+        &self.unconfirmed
     }
 
-    pub(crate) fn doubt(&mut self, key: K) {
-        self.doubtful.insert(key);
+    /// Makes a repair send `key` to the node.
+    pub(crate) fn mark_unconfirmed(&mut self, key: K) {
+        self.unconfirmed.insert(key);
     }
 
-    /// The other node has changed by itself, so an answer that is on its way may be out of date.
-    /// It will not count as [in time](Self::in_time).
-    pub(crate) fn overtake(&mut self, tx: &Transaction<'_, impl Subject>) {
-        if !self.doubtful.is_empty() {
+    /// Records that the other node has changed by itself. An answer that is on its way may be out
+    /// of date, and will not be [accepted](Self::accept_answer).
+    pub(crate) fn invalidate_pending(&mut self, tx: &Transaction<'_, impl Subject>) {
+        if !self.unconfirmed.is_empty() {
             self.retry.failed(tx, LONGEST_PAUSE);
         }
     }
 
-    /// Before a partner's request, which need not sit out a repair's pause.
+    /// Starts the update for a partner's request, which need not wait out the pause between
+    /// repairs.
     pub(crate) fn begin(
         &mut self,
         tx: &Transaction<'_, impl Subject>,
         keys: BTreeSet<K>,
     ) -> Result<PendingUpdate<K>, Refusal> {
-        if self.doubtful.union(&keys).count() > MAX_DOUBTS {
+        if self.unconfirmed.union(&keys).count() > MAX_UNCONFIRMED {
             return Err(Refusal::Full {
                 what: "changes that the network has not confirmed",
-                limit: MAX_DOUBTS,
+                limit: MAX_UNCONFIRMED,
             });
         }
         self.retry.resume();
-        self.ticket(tx, keys).ok_or(Refusal::Busy)
+        self.start_update(tx, keys).ok_or(Refusal::Busy)
     }
 
-    /// Before a repair, if one is called for.
+    /// Starts the update for a repair, if one is needed and may start now.
     pub(crate) fn repair(
         &mut self,
         tx: &Transaction<'_, impl Subject>,
     ) -> Option<PendingUpdate<K>> {
-        if self.doubtful.is_empty() {
+        if self.unconfirmed.is_empty() {
             self.retry.succeeded();
             return None;
         }
-        self.ticket(tx, self.doubtful.iter().take(REPAIR_BATCH).cloned().collect())
+        self.start_update(tx, self.unconfirmed.iter().take(REPAIR_BATCH).cloned().collect())
     }
 
-    fn ticket(
+    fn start_update(
         &mut self,
         tx: &Transaction<'_, impl Subject>,
         keys: BTreeSet<K>,
     ) -> Option<PendingUpdate<K>> {
         let lease = self.retry.start(tx, tx.settings.network_timeout)?;
-        let doubted_before = self.doubtful.intersection(&keys).cloned().collect();
-        self.doubtful.extend(keys.iter().cloned());
-        Some(PendingUpdate { lease, keys, doubted_before })
+        let unconfirmed_before = self.unconfirmed.intersection(&keys).cloned().collect();
+        self.unconfirmed.extend(keys.iter().cloned());
+        Some(PendingUpdate { lease, keys, unconfirmed_before })
     }
 
-    /// Whether the answer came in time to be acted on. If not, others may have written since, and
-    /// nobody knows in which order the node saw it all.
-    pub(crate) fn in_time(&mut self, ticket: &PendingUpdate<K>) -> bool {
-        let in_time = self.retry.holds(ticket.lease);
-        if !in_time {
-            self.doubtful.extend(ticket.keys.iter().cloned());
+    /// Returns whether the answer to `update` came in time to be acted on. If not, its keys become
+    /// unconfirmed: others may have written since, and the order in which the node saw the requests
+    /// is unknown.
+    pub(crate) fn accept_answer(&mut self, update: &PendingUpdate<K>) -> bool {
+        let is_current = self.retry.holds(update.lease);
+        if !is_current {
+            self.unconfirmed.extend(update.keys.iter().cloned());
         }
-        in_time
+        is_current
     }
 
-    /// After an answer that came [in time](Self::in_time).
+    /// Ends an update whose answer was [accepted](Self::accept_answer).
     pub(crate) fn finish(
         &mut self,
         tx: &Transaction<'_, impl Subject>,
-        ticket: &PendingUpdate<K>,
-        known: impl Fn(&K) -> RemoteState,
+        update: &PendingUpdate<K>,
+        remote_state: impl Fn(&K) -> RemoteState,
     ) {
-        for key in &ticket.keys {
-            match known(key) {
-                RemoteState::Untouched if ticket.doubted_before.contains(key) => {}
-                RemoteState::Agreed | RemoteState::Untouched => drop(self.doubtful.remove(key)),
+        for key in &update.keys {
+            match remote_state(key) {
+                RemoteState::Untouched if update.unconfirmed_before.contains(key) => {}
+                RemoteState::Agreed | RemoteState::Untouched => drop(self.unconfirmed.remove(key)),
                 RemoteState::Unknown => {}
             }
         }
-        match self.doubtful.is_disjoint(&ticket.keys) {
-            true => self.retry.succeeded(),
-            false => self.retry.failed(tx, LONGEST_PAUSE),
+        if self.unconfirmed.is_disjoint(&update.keys) {
+            self.retry.succeeded();
+        } else {
+            self.retry.failed(tx, LONGEST_PAUSE);
         }
     }
 
+    /// When a repair may next be needed.
     pub(crate) fn due(&self) -> Option<Timestamp> {
         self.retry.due()
     }

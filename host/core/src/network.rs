@@ -20,40 +20,51 @@ pub type FutureAnswer<T> = Pin<Box<dyn Future<Output = Answer<T>> + Send>>;
 /// Why a request between network nodes failed. The numbers are Diameter's.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure {
-    /// 5001.
+    /// DIAMETER_ERROR_USER_UNKNOWN (5001).
     #[error("the user is unknown")]
     UserUnknown,
-    /// 5101.
+    /// DIAMETER_ERROR_OPERATION_NOT_ALLOWED (5101).
     #[error("the operation is not allowed")]
     OperationNotAllowed,
-    /// 5451.
+    /// DIAMETER_ERROR_USER_NO_APN_SUBSCRIPTION (5451).
     #[error("the user has no subscription to the APN")]
     NoApnSubscription,
-    /// 5510, 5511 and 5516.
+    /// The requesting entity or the service is not authorized (5510, 5511 and 5516).
     #[error("the service is not authorized for the user")]
     Unauthorized,
-    /// 5651.
+    /// DIAMETER_ERROR_INVALID_EPS_BEARER (5651).
     #[error("the bearer is unknown")]
     InvalidBearer,
-    /// 5652.
+    /// DIAMETER_ERROR_NIDD_CONFIGURATION_NOT_AVAILABLE (5652).
     #[error("there is no NIDD configuration")]
     NoConfiguration,
-    /// 5653: the node will tell when the device is reachable, unless `retry_at` comes first.
-    /// With `kept`, it has the packet, and will say what becomes of it.
+    /// DIAMETER_ERROR_USER_TEMPORARILY_UNREACHABLE (5653). The node will report when the device is
+    /// reachable, unless `retry_at` comes first.
     #[error("the device is saving power")]
-    Asleep { retry_at: Option<Timestamp>, kept: bool },
-    /// 4221: the node promises no later word.
+    Asleep {
+        /// When the node asks for the packet to be sent again.
+        retry_at: Option<Timestamp>,
+        /// Whether the node has buffered the packet, and will report what becomes of it.
+        kept: bool,
+    },
+    /// DIAMETER_ERROR_UNREACHABLE_USER (4221). The node does not promise a later report.
     #[error("the device is unreachable")]
     Unreachable,
-    /// 3004.
+    /// DIAMETER_TOO_BUSY (3004).
     #[error("the node is too busy")]
     TooBusy,
-    /// Any other 4xxx. The reason is for the peer's logs and ours, never for a partner.
+    /// Any other transient failure (4xxx).
     #[error("the node cannot do it for now")]
-    Transient { reason: String },
+    Transient {
+        /// Text for the peer's logs and ours. A partner never sees it.
+        reason: String,
+    },
     /// Any other failure, or an answer that could not be read.
     #[error("the node refused with result {code}")]
-    Rejected { code: u32 },
+    Rejected {
+        /// The result code.
+        code: u32,
+    },
     /// The request reached nobody who could act on it.
     #[error("the node cannot be reached")]
     NoRoute,
@@ -63,7 +74,8 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// The store's trouble is no fault of the device's, and must not detach it.
+    /// The answer when the store has failed. It is transient, so that the serving node does not
+    /// detach a device that is not at fault.
     pub fn cannot_store() -> Self {
         Self::Transient { reason: "the SCEF cannot store it".to_owned() }
     }
@@ -85,11 +97,14 @@ impl Failure {
 /// Where a request came from, and so where requests about the same device must go.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Node {
+    /// The node's Origin-Host.
     pub host: NodeName,
+    /// The node's Origin-Realm.
     pub realm: NodeName,
     /// The agent that it was heard through, if it is not a peer itself.
     #[serde(default, skip_serializing_if = "is_default")]
     pub via: Option<NodeName>,
+    /// Which downlinks the node buffers for a sleeping device.
     #[serde(default, skip_serializing_if = "is_default")]
     pub keeps: NodeBuffering,
 }
@@ -106,6 +121,7 @@ impl Node {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NodeBuffering {
+    /// The node buffers no downlinks.
     #[default]
     Nothing,
     /// An MME may keep the one that it could not deliver (TS 23.682 clause 5.13.3, step 4).
@@ -136,8 +152,10 @@ pub struct Access {
     /// A RAT-Type value of TS 29.212.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rat_type: Option<u32>,
+    /// The network that serves the device.
     #[serde(default, skip_serializing_if = "is_default")]
     pub visited_plmn: Option<Plmn>,
+    /// The 3GPP-Charging-Characteristics, as the serving node gave them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub charging_characteristics: Option<String>,
 }
@@ -145,13 +163,16 @@ pub struct Access {
 /// A subscriber's identities, as the HSS knows them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Subscriber {
+    /// The network's own name for the subscriber.
     pub imsi: Imsi,
+    /// The telephone number, if there is one.
     pub msisdn: Option<Msisdn>,
+    /// The external identifier, if there is one.
     pub external_id: Option<ExternalId>,
 }
 
 impl Subscriber {
-    /// What a partner may call it.
+    /// A name for the subscriber that a partner may see.
     pub fn name(&self) -> Option<UserId> {
         self.external_id
             .clone()
@@ -163,6 +184,7 @@ impl Subscriber {
 /// Asks the HSS who a device is, and where an SMS would reach it (TS 29.336 clause 5.2.1).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SubscriberQuery {
+    /// The partner's name for the device.
     pub user: UserId,
     /// The number that a trigger would come from. The HSS answers only about a service, so it is
     /// given even when nothing but the identities is wanted.
@@ -171,33 +193,47 @@ pub struct SubscriberQuery {
     pub urgent: bool,
 }
 
+/// The HSS's answer to a [`SubscriberQuery`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SubscriberInformation {
+    /// Who the device is.
     pub subscriber: Subscriber,
-    /// The user has no SMS, or it is barred.
+    /// Whether the user has no SMS service, or has it barred.
     pub barred: bool,
-    /// As the HSS encoded them, for the SMS-SC. With none, the SMS-SC stores the trigger.
+    /// The serving node as the HSS encoded it, to pass on to the SMS-SC. With no node, the SMS-SC
+    /// stores the trigger.
     pub serving_node: Option<Bytes>,
+    /// Any further serving nodes, in the same encoding.
     pub additional_nodes: Vec<Bytes>,
 }
 
 /// A device trigger for the SMS-SC, over T4.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TriggerRequest {
+    /// The device, and where it can be reached.
     pub target: SubscriberInformation,
+    /// The number that the trigger comes from.
     pub from: Msisdn,
+    /// The port of the device's application.
     pub port: u16,
+    /// The number by which the delivery report will name the trigger.
     pub reference: u32,
+    /// How long the SMS-SC keeps trying.
     pub validity: Duration,
+    /// Whether the trigger has priority.
     pub urgent: bool,
 }
 
 /// The SMS-SC's delivery report.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TriggerReport {
+    /// The device that the trigger was for.
     pub subscriber: Subscriber,
+    /// The number that the trigger came from.
     pub from: Option<Msisdn>,
+    /// The [reference](TriggerRequest::reference) of the trigger.
     pub reference: Option<u32>,
+    /// Whether the trigger reached the device.
     pub delivered: bool,
 }
 
@@ -205,22 +241,37 @@ pub struct TriggerReport {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum DeliveryStatus {
+    /// The packet is buffered until the device has a PDN connection.
     Buffering,
+    /// The packet is buffered until the device can be reached.
     BufferingUnreachable {
+        /// When the serving node expects the device to be reachable.
         retry_at: Option<Timestamp>,
     },
+    /// The packet is buffered, and the device has been triggered to connect.
     Triggered,
+    /// The packet is on its way to the device.
     Sending,
-    /// By the device, through the Reliable Data Service.
+    /// The device acknowledged the packet, through the Reliable Data Service.
     Acknowledged,
+    /// The packet was sent through the Reliable Data Service, and the device did not acknowledge
+    /// it.
     Unacknowledged,
+    /// The serving node sent the packet, and the radio network acknowledged it.
     NextHopAcknowledged,
+    /// The serving node sent the packet, with no acknowledgement from the radio network.
     NextHopUnacknowledged,
+    /// Delivery failed for a reason that has no status of its own.
     Failure,
+    /// The packet needs the Reliable Data Service, which the connection does not have.
     FailureRdsDisabled,
+    /// The serving node did not take the packet.
     FailureNextHop,
+    /// The serving node did not answer in time, or the packet expired before it could be sent.
     FailureTimeout,
+    /// The device could not be reached, and the packet is not buffered.
     FailureUnreachable {
+        /// When the serving node expects the device to be reachable.
         retry_at: Option<Timestamp>,
     },
 }

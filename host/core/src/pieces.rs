@@ -13,7 +13,8 @@ use crate::id::ResourceId;
 /// One of a subject's collections of items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct List {
-    /// What tells it from the subject's other lists. It is a part of its pieces' keys.
+    /// Distinguishes the list from the subject's other lists. It is a part of the keys of its
+    /// pieces.
     pub tag: &'static str,
     /// The item that it belongs to, if it is a list within another.
     pub parent: Option<ResourceId>,
@@ -63,15 +64,15 @@ pub trait Divisible: Clone {
         None
     }
 
-    /// `None` if it is stored whole.
+    /// How the subject is divided, or `None` if it is stored whole.
     fn division(&self) -> Option<&Division> {
         None
     }
 
-    /// Only [`divide`] and [`assemble`] need call it.
+    /// Sets the division. Only [`divide`] and [`assemble`] need to call this.
     fn set_division(&mut self, _: Option<Division>) {}
 
-    /// How many items it has.
+    /// How many items the subject has.
     fn items(&self) -> usize {
         0
     }
@@ -86,7 +87,7 @@ pub trait Divisible: Clone {
         self.clone()
     }
 
-    /// Notes the items that are not as they were `before`.
+    /// Records the items that differ from those of `before`.
     fn compare(&self, _before: &Self, _: &mut Changes<Self::Piece>) {}
 
     /// Gives a head its items, which come in the order of their [places](Place).

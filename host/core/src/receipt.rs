@@ -9,29 +9,37 @@ use crate::id::RequestId;
 use crate::network::DeliveryStatus;
 use crate::time::Timestamp;
 
-/// Both parts are hashes.
+/// A request's `Idempotency-Key`, with a digest of the request that it came with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct IdempotencyKey {
-    /// Of the partner's id and its key.
+    /// A hash of the partner's id and its key.
     pub name: u128,
-    /// Of the request's path and body.
+    /// A hash of the request's path and body.
     pub content: u128,
 }
 
+/// The record that a request with an idempotency key has been made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Receipt {
+    /// The request's key.
     pub key: IdempotencyKey,
-    /// Whose id the resource or the packet has.
+    /// The request's id, which is also the id of the resource or packet that it made.
     pub request: RequestId,
+    /// How far the request has come.
     pub stage: Stage,
+    /// When the receipt expires.
     pub until: Timestamp,
 }
 
+/// How far a request with an idempotency key has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Stage {
+    /// The request is under way.
     Begun,
+    /// The request has created its resource.
     Created,
+    /// The request has submitted a downlink, with this result.
     Submitted(DeliveryStatus),
     /// The serving node did not answer, so the packet may have been delivered.
     Uncertain,

@@ -1,4 +1,4 @@
-//! Work outside a transaction that must get done: one try at a time, each under a lease, with back-off.
+//! Retrying work outside a transaction: one attempt at a time, each under a lease, with back-off.
 
 use std::time::Duration;
 
@@ -9,10 +9,11 @@ use crate::lease::Lease;
 use crate::time::{Timestamp, back_off};
 use crate::transaction::{Subject, Transaction};
 
+/// The state of one piece of work that is retried until it succeeds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Retry {
     state: State,
-    /// Tries in a row that failed, or whose lease ran out.
+    /// How many attempts in a row have failed, or have let their lease expire.
     #[serde(default, skip_serializing_if = "is_default")]
     failures: u32,
 }
@@ -22,14 +23,16 @@ pub struct Retry {
 enum State {
     #[default]
     Idle,
-    Out(Lease),
+    #[serde(rename = "out")]
+    Running(Lease),
     Paused {
         until: Timestamp,
     },
 }
 
 impl Retry {
-    /// Starts a try that ends by itself within `timeout`, unless one is out or it is too soon.
+    /// Starts an attempt that ends by itself within `timeout`, unless one is running or a pause
+    /// lasts.
     pub(crate) fn start(
         &mut self,
         tx: &Transaction<'_, impl Subject>,
@@ -38,31 +41,32 @@ impl Retry {
         if self.due().is_some_and(|due| due > tx.now) {
             return None;
         }
-        if let State::Out(_) = self.state {
+        if let State::Running(_) = self.state {
             self.failures = self.failures.saturating_add(1);
         }
         let lease = tx.lease(timeout);
-        self.state = State::Out(lease);
+        self.state = State::Running(lease);
         Some(lease)
     }
 
-    /// Whether `lease` is that of the try that is out.
+    /// Whether `lease` belongs to the attempt that is running.
     pub(crate) fn holds(&self, lease: Lease) -> bool {
-        self.state == State::Out(lease)
+        self.state == State::Running(lease)
     }
 
-    /// Makes way for the next try at once.
+    /// Ends the attempt, and lets the next start at once.
     pub(crate) fn succeeded(&mut self) {
         *self = Self::default();
     }
 
+    /// Ends the attempt, and starts a pause that doubles with each failure.
     pub(crate) fn failed(&mut self, tx: &Transaction<'_, impl Subject>, longest_pause: Duration) {
         self.failures = self.failures.saturating_add(1);
         self.state = State::Paused { until: tx.now + back_off(self.failures, longest_pause) };
     }
 
-    /// Makes a pause last until then at least.
-    pub(crate) fn put_off(&mut self, earliest: Timestamp) {
+    /// Makes the present pause last at least until `earliest`.
+    pub(crate) fn extend_pause(&mut self, earliest: Timestamp) {
         if let State::Paused { until } = &mut self.state {
             *until = earliest.max(*until);
         }
@@ -72,7 +76,7 @@ impl Retry {
         self.due().filter(|_| matches!(self.state, State::Paused { .. }))
     }
 
-    /// Ends a pause. A try that is out is left alone.
+    /// Ends a pause. An attempt that is running is left alone.
     pub(crate) fn resume(&mut self) {
         if let State::Paused { .. } = self.state {
             self.state = State::Idle;
@@ -83,10 +87,11 @@ impl Retry {
         self.failures
     }
 
+    /// When the lease or the pause ends.
     pub(crate) fn due(&self) -> Option<Timestamp> {
         match self.state {
             State::Idle => None,
-            State::Out(lease) => Some(lease.expiry()),
+            State::Running(lease) => Some(lease.expiry()),
             State::Paused { until } => Some(until),
         }
     }

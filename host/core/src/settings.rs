@@ -8,6 +8,7 @@ use serde::Deserialize;
 use crate::identity::Apn;
 use crate::time::written;
 
+/// The protocol timers and the host's limits, as procedures see them.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
@@ -26,6 +27,7 @@ pub struct Settings {
     pub max_buffered_packets: usize,
     /// Configurations that one partner may have for one device.
     pub max_configurations: usize,
+    /// The most devices that a group's configuration may have.
     pub max_group_members: usize,
     /// The longest that a request to the HSS, the SMS-SC or the PFDF takes. Set from their sections.
     #[serde(skip)]
@@ -36,7 +38,7 @@ pub struct Settings {
     /// Resources that one partner may have in one API. Set from `[t8]`.
     #[serde(skip)]
     pub max_resources: u64,
-    /// Set from the `[notifications]` section.
+    /// How notifications are retried. Set from the `[notifications]` section.
     #[serde(skip)]
     pub retries: Retries,
 }
@@ -64,6 +66,7 @@ impl Default for Settings {
 pub struct Retries {
     /// The time allowed for one attempt.
     pub timeout: Duration,
+    /// The limit of the back-off between attempts.
     pub longest_pause: Duration,
     /// The age at which a notification that fails again is abandoned.
     pub give_up_after: Duration,

@@ -15,14 +15,17 @@ impl Timestamp {
     /// 9999-12-30T00:00:00Z, which RFC 3339 can still write at any offset.
     pub const MAX: Self = Self(253_402_128_000_000);
 
+    /// The time this many milliseconds after the epoch, or [`Timestamp::MAX`] if that is earlier.
     pub const fn from_millis(millis: u64) -> Self {
         if millis > Self::MAX.0 { Self::MAX } else { Self(millis) }
     }
 
+    /// The time this many seconds after the epoch, or [`Timestamp::MAX`] if that is earlier.
     pub const fn from_seconds(seconds: u64) -> Self {
         Self::from_millis(seconds.saturating_mul(1000))
     }
 
+    /// The milliseconds since the epoch.
     pub const fn millis(self) -> u64 {
         self.0
     }
@@ -62,9 +65,10 @@ impl Serialize for Timestamp {
 
 impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        match from.is_human_readable() {
-            true => String::deserialize(from)?.parse().map_err(de::Error::custom),
-            false => u64::deserialize(from).map(Self::from_millis),
+        if from.is_human_readable() {
+            String::deserialize(from)?.parse().map_err(de::Error::custom)
+        } else {
+            u64::deserialize(from).map(Self::from_millis)
         }
     }
 }
@@ -78,10 +82,13 @@ impl fmt::Debug for Timestamp {
 /// Text that is not a time or a duration.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum InvalidTime {
+    /// The text is not an RFC 3339 time.
     #[error("{0:?} is not an RFC 3339 time with an offset, such as \"2030-01-31T12:00:00Z\"")]
     Instant(String),
+    /// The text is not a duration.
     #[error("{0:?} is not a duration, such as \"90s\", \"15m\", \"24h\" or \"30d\"")]
     Duration(String),
+    /// The text has the unit `M`, which could mean minutes or months.
     #[error("{0:?} could mean minutes or months; write \"min\" or a number of days")]
     Ambiguous(String),
 }
@@ -129,10 +136,12 @@ pub mod written {
 
     use serde::{Deserialize, Deserializer, Serializer, de};
 
+    /// Reads a duration with [`parse_duration`](super::parse_duration).
     pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Duration, D::Error> {
         super::parse_duration(&String::deserialize(from)?).map_err(de::Error::custom)
     }
 
+    /// Writes a duration with [`format_duration`](super::format_duration).
     pub fn serialize<S: Serializer>(duration: &Duration, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_str(&super::format_duration(*duration))
     }

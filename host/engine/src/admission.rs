@@ -26,9 +26,11 @@ use crate::{Caller, Engine};
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Overload {
-    /// Partners' requests that are served at once.
+    /// How many of partners' requests are served at once.
     pub max_requests: usize,
+    /// How many requests may wait to be served.
     pub max_waiting: usize,
+    /// How long a request may wait before it is shed.
     #[serde(with = "written")]
     pub max_wait: Duration,
 }
@@ -39,26 +41,30 @@ impl Default for Overload {
     }
 }
 
+/// The count of the requests that are being served, and the queue of those that wait.
 #[derive(Clone)]
-pub(crate) struct Admission(Arc<Mutex<Hall>>);
+pub(crate) struct Admission {
+    state: Arc<Mutex<State>>,
+}
 
-struct Hall {
+struct State {
     limits: Overload,
     serving: usize,
     /// Requests that have been answered, and whose responses have yet to go.
     sending: usize,
-    /// Only partners with something being served or sent.
+    /// How many requests each partner has being served or sent. A partner with none has no entry.
     shares: HashMap<PartnerId, usize>,
-    /// Only partners with something waiting. A queue's last has the best claim.
+    /// Each partner's waiting requests, with the next to be served last. A partner with none has no
+    /// entry.
     queues: HashMap<PartnerId, BTreeMap<Place, oneshot::Sender<Permit>>>,
     waiting: usize,
     arrivals: u64,
 }
 
-/// A rank, and when it came.
+/// A waiting request's rank and its number in the order of arrival.
 type Place = (u8, Reverse<u64>);
 
-/// Gives up its place in the queue when it is dropped.
+/// A waiting request, which leaves the queue when this is dropped.
 struct Waiting<'a> {
     admission: &'a Admission,
     partner: &'a PartnerId,
@@ -67,7 +73,7 @@ struct Waiting<'a> {
 
 impl Drop for Waiting<'_> {
     fn drop(&mut self) {
-        self.admission.0.lock().leave(self.partner, self.place);
+        self.admission.state.lock().dequeue(self.partner, self.place);
     }
 }
 
@@ -80,7 +86,7 @@ pub struct Permit {
 
 impl Admission {
     pub(crate) fn new(limits: Overload) -> Self {
-        Self(Arc::new(Mutex::new(Hall {
+        let state = State {
             limits,
             serving: 0,
             sending: 0,
@@ -88,71 +94,67 @@ impl Admission {
             queues: HashMap::new(),
             waiting: 0,
             arrivals: 0,
-        })))
+        };
+        Self { state: Arc::new(Mutex::new(state)) }
     }
 
-    fn pass(&self, hall: &mut Hall, partner: &PartnerId) -> Option<Permit> {
-        if !hall.has_room_for(partner) {
+    fn try_admit(&self, state: &mut State, partner: &PartnerId) -> Option<Permit> {
+        if !state.has_room_for(partner) {
             return None;
         }
-        hall.serving += 1;
-        *hall.shares.entry(partner.clone()).or_default() += 1;
+        state.serving += 1;
+        *state.shares.entry(partner.clone()).or_default() += 1;
         Some(Permit { admission: self.clone(), partner: partner.clone(), answered: false })
     }
 
-    /// The sender of whoever is turned away is dropped.
-    fn join<'a>(
+    /// Puts a request in the queue. If it is shed, the receiver finds its sender dropped.
+    fn enqueue<'a>(
         &'a self,
         partner: &'a PartnerId,
         rank: u8,
     ) -> (Waiting<'a>, oneshot::Receiver<Permit>) {
-        let ((admit, admitted), mut hall) = (oneshot::channel(), self.0.lock());
-        (hall.waiting, hall.arrivals) = (hall.waiting + 1, hall.arrivals + 1);
-        let (place, most) = ((rank, Reverse(hall.arrivals)), hall.limits.max_waiting);
-        let own = hall.queues.entry(partner.clone()).or_default();
-        own.insert(place, admit);
-        let greedy = own.len() > most.div_ceil(2);
-        if greedy || hall.waiting > most {
-            let candidates = hall.queues.iter().filter(|(it, _)| !greedy || *it == partner);
-            let lasts =
-                candidates.filter_map(|(it, queue)| Some((it, *queue.first_key_value()?.0)));
-            if let Some((loser, place)) = lasts.min_by_key(|(it, place)| hall.claim(it, *place)) {
-                let loser = loser.clone();
-                hall.leave(&loser, place);
-            }
-        }
-        drop(hall);
+        let (admit, admitted) = oneshot::channel();
+
+        let mut state = self.state.lock();
+        state.waiting += 1;
+        state.arrivals += 1;
+        let place = (rank, Reverse(state.arrivals));
+        state.queues.entry(partner.clone()).or_default().insert(place, admit);
+        state.shed_excess(partner);
+        drop(state);
+
         // A place may have freed while the policies were being asked.
         self.admit_next();
         (Waiting { admission: self, partner, place }, admitted)
     }
 
-    /// Ends a change that has made room.
-    fn admit_after(&self, hall: MutexGuard<'_, Hall>) {
-        let anyone_waiting = hall.waiting > 0;
-        drop(hall);
+    /// Releases the lock after a change that has made room, and admits a request if any waits.
+    fn admit_after(&self, state: MutexGuard<'_, State>) {
+        let anyone_waiting = state.waiting > 0;
+        drop(state);
         if anyone_waiting {
             self.admit_next();
         }
     }
 
     fn admit_next(&self) {
-        let mut hall = self.0.lock();
-        let eligible = hall.queues.iter().filter(|(partner, _)| hall.has_room_for(partner));
-        let firsts = eligible.filter_map(|(it, queue)| Some((it, *queue.last_key_value()?.0)));
-        let Some((partner, place)) = firsts.max_by_key(|(it, place)| hall.claim(it, *place)) else {
-            return;
-        };
+        let mut state = self.state.lock();
+        let eligible = state.queues.iter().filter(|(partner, _)| state.has_room_for(partner));
+        let firsts =
+            eligible.filter_map(|(partner, queue)| Some((partner, *queue.last_key_value()?.0)));
+        let best = firsts.max_by_key(|(partner, place)| state.precedence(partner, *place));
+        let Some((partner, place)) = best else { return };
+
         let partner = partner.clone();
-        let Some(admit) = hall.leave(&partner, place) else { return };
-        let pass = self.pass(&mut hall, &partner);
-        // If its request has just given up, dropping the pass admits another, which needs the lock.
-        drop(hall);
-        drop(pass.map(|pass| admit.send(pass)));
+        let Some(admit) = state.dequeue(&partner, place) else { return };
+        let permit = self.try_admit(&mut state, &partner);
+        // If its request has just given up, dropping the permit admits another, which needs the lock.
+        drop(state);
+        drop(permit.map(|permit| admit.send(permit)));
     }
 }
 
-impl Hall {
+impl State {
     fn share(&self, partner: &PartnerId) -> usize {
         self.shares.get(partner).copied().unwrap_or(0)
     }
@@ -162,12 +164,32 @@ impl Hall {
             && self.share(partner) < self.limits.max_requests.div_ceil(2)
     }
 
-    /// Rank first, then the partner that has least, then who came first.
-    fn claim(&self, partner: &PartnerId, (rank, arrival): Place) -> impl Ord + use<> {
+    /// Orders requests by rank, then by whose partner has least being served, then by arrival.
+    fn precedence(&self, partner: &PartnerId, (rank, arrival): Place) -> impl Ord + use<> {
         (rank, Reverse(self.share(partner)), arrival)
     }
 
-    fn leave(&mut self, partner: &PartnerId, place: Place) -> Option<oneshot::Sender<Permit>> {
+    /// Sheds the request of least precedence, if `arriving` has just made the queue too long. A
+    /// partner that has more than half of the queue loses one of its own.
+    fn shed_excess(&mut self, arriving: &PartnerId) {
+        let limit = self.limits.max_waiting;
+        let is_over_share = self.queues.get(arriving).map_or(0, BTreeMap::len) > limit.div_ceil(2);
+        if !is_over_share && self.waiting <= limit {
+            return;
+        }
+
+        let candidates =
+            self.queues.iter().filter(|(partner, _)| !is_over_share || *partner == arriving);
+        let lasts =
+            candidates.filter_map(|(partner, queue)| Some((partner, *queue.first_key_value()?.0)));
+        let worst = lasts.min_by_key(|(partner, place)| self.precedence(partner, *place));
+        if let Some((partner, place)) = worst {
+            let partner = partner.clone();
+            self.dequeue(&partner, place);
+        }
+    }
+
+    fn dequeue(&mut self, partner: &PartnerId, place: Place) -> Option<oneshot::Sender<Permit>> {
         let queue = self.queues.get_mut(partner)?;
         let admit = queue.remove(&place)?;
         if queue.is_empty() {
@@ -182,10 +204,10 @@ impl Permit {
     /// Frees the place for other partners. It still counts towards this partner's share.
     pub fn answered(mut self) -> Self {
         if !std::mem::replace(&mut self.answered, true) {
-            let mut hall = self.admission.0.lock();
-            hall.serving -= 1;
-            hall.sending += 1;
-            self.admission.admit_after(hall);
+            let mut state = self.admission.state.lock();
+            state.serving -= 1;
+            state.sending += 1;
+            self.admission.admit_after(state);
         }
         self
     }
@@ -193,41 +215,48 @@ impl Permit {
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        let mut hall = self.admission.0.lock();
+        let mut state = self.admission.state.lock();
         if self.answered {
-            hall.sending -= 1;
+            state.sending -= 1;
         } else {
-            hall.serving -= 1;
+            state.serving -= 1;
         }
-        match hall.shares.get_mut(&self.partner) {
+        match state.shares.get_mut(&self.partner) {
             Some(share) if *share > 1 => *share -= 1,
-            _ => drop(hall.shares.remove(&self.partner)),
+            _ => drop(state.shares.remove(&self.partner)),
         }
-        self.admission.admit_after(hall);
+        self.admission.admit_after(state);
     }
 }
 
 impl Engine {
+    /// Returns a permit to serve the caller's request, after a short wait if the host is full.
+    /// Fails with [`Refusal::Overloaded`] if the request is shed.
     pub async fn admit(&self, caller: &Caller, procedure: Procedure) -> Result<Permit, Refusal> {
         let admission = &self.inner.admission;
-        if let Some(pass) = admission.pass(&mut admission.0.lock(), &caller.partner) {
-            return Ok(pass);
+        {
+            let mut state = admission.state.lock();
+            if let Some(permit) = admission.try_admit(&mut state, &caller.partner) {
+                return Ok(permit);
+            }
         }
+
         let rank = Box::pin(self.rank(caller, procedure)).await?;
         let deadline = self.clock().now() + self.inner.overload.max_wait;
-        let (_waiting, admitted) = admission.join(&caller.partner, rank);
+        let (_waiting, admitted) = admission.enqueue(&caller.partner, rank);
         let admitted = self.clock().before(deadline, admitted).await;
         admitted.and_then(Result::ok).ok_or(Refusal::Overloaded)
     }
 
     /// Whether half of the places are taken, which is as many as one partner can fill.
     pub fn is_busy(&self) -> bool {
-        self.inner.admission.0.lock().serving >= self.inner.overload.max_requests.div_ceil(2)
+        let state = self.inner.admission.state.lock();
+        state.serving >= self.inner.overload.max_requests.div_ceil(2)
     }
 
     /// How many requests are being served or sent their responses, and how many wait.
     pub fn load(&self) -> (usize, usize) {
-        let hall = self.inner.admission.0.lock();
-        (hall.serving + hall.sending, hall.waiting)
+        let state = self.inner.admission.state.lock();
+        (state.serving + state.sending, state.waiting)
     }
 }

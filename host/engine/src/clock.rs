@@ -1,4 +1,4 @@
-//! The time, as everything that drives the procedures must tell it.
+//! The clock that transactions and timers go by.
 
 use std::time::{Duration, SystemTime};
 
@@ -6,7 +6,7 @@ use scef_core::time::{Timestamp, millis};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-/// Clones tell the same time.
+/// A source of the time. Clones tell the same time.
 #[derive(Clone)]
 pub enum Clock {
     /// Counts on from one reading. Setting the system's clock does not move it, and so can neither
@@ -17,14 +17,17 @@ pub enum Clock {
 }
 
 impl Clock {
+    /// A steady clock that starts from the system's time.
     pub fn system() -> Self {
         Self::steady(Self::wall())
     }
 
+    /// A steady clock that starts from `start`.
     pub fn steady(start: Timestamp) -> Self {
         Self::Steady(start, Instant::now())
     }
 
+    /// A clock that stands at `start` until it is [advanced](Clock::advance).
     pub fn manual(start: Timestamp) -> Self {
         Self::Manual(watch::Sender::new(start))
     }
@@ -36,6 +39,7 @@ impl Clock {
         Timestamp::from_millis(millis(elapsed.unwrap_or_default()))
     }
 
+    /// The present time.
     pub fn now(&self) -> Timestamp {
         match self {
             Self::Steady(start, since) => *start + since.elapsed(),
@@ -43,13 +47,14 @@ impl Clock {
         }
     }
 
-    /// Moves a manual clock forward. A steady one takes no orders.
+    /// Moves a manual clock forward. This does nothing to a steady clock.
     pub fn advance(&self, by: Duration) {
         if let Self::Manual(time) = self {
             time.send_modify(|time| *time = *time + by);
         }
     }
 
+    /// Returns once the clock has reached `deadline`.
     pub async fn sleep_until(&self, deadline: Timestamp) {
         match self {
             Self::Steady(..) => tokio::time::sleep(deadline.since(self.now())).await,

@@ -13,37 +13,40 @@ use scef_policy::{Answer, AsPolicy, Budget, Decide, Decision, Question};
 
 use crate::cause::{Caller, Cause};
 use crate::decisions::DecisionBuffer;
-use crate::sessions::{Answered, Asker, Query};
+use crate::sessions::{Answered, Query, SessionCache};
 use crate::slow::{Account, Answers, Deferral, Deferred};
 use crate::{Engine, Rules};
 
 /// A transaction that needs this many runs has met a fault.
 pub(crate) const MAX_RUNS: usize = 64;
 
-/// A shorter time is charged as the wall clock tells it, which saves a system call.
-const WORTH_A_SYSTEM_CALL: Duration = Duration::from_micros(50);
+/// A shorter time than this is charged by the wall clock, which saves the system call that reads
+/// processor time.
+const MIN_CPU_TIMED: Duration = Duration::from_micros(50);
 
 /// Puts each question to the rules of the request that it is about.
 pub(crate) struct Evaluator<'a> {
     engine: &'a Engine,
     cause: Cause<'a>,
     pinned_rules: &'a dyn Fn(RequestId) -> Option<Rules>,
-    asker: Asker,
+    sessions: SessionCache,
     timing: Option<Timing>,
     decisions: Vec<Decision>,
     earlier: &'a Answers,
     /// How far through `earlier` this run has come.
     cursor: usize,
-    /// Once there is any, this run will be thrown away.
+    /// The questions that are left to the threads for slow policies. If there is any, this run is
+    /// thrown away.
     deferred: Vec<Query>,
-    /// The first partner that the transaction is found to concern, and whether there are others.
+    /// The first partner that the transaction is found to concern.
     partner: Option<PartnerId>,
+    /// Whether the transaction concerns other partners too.
     shared: bool,
     /// Whether it has been asked about a partner that this host does not know.
     met_unknown_partner: bool,
 }
 
-/// The time that one partner's questions have taken in place.
+/// The time that one partner's questions have taken on the serving thread.
 struct Timing {
     partner: PartnerId,
     account: Arc<Account>,
@@ -63,7 +66,7 @@ impl<'a> Evaluator<'a> {
             engine,
             cause,
             pinned_rules,
-            asker: Asker::new(engine.inner.live),
+            sessions: SessionCache::new(engine.inner.live),
             timing: None,
             decisions: Vec::new(),
             earlier,
@@ -110,7 +113,8 @@ impl<'a> Evaluator<'a> {
         answered.outcome.map(Some)
     }
 
-    /// Whether the partner's policies are too slow to run here. If not, their time is being taken.
+    /// Whether the partner's policies are too slow to run on this thread. If not, this starts
+    /// timing them.
     fn must_defer(&mut self, context: &RequestContext) -> bool {
         let Some(slow) = self.engine.inner.slow.get() else { return false };
         let partner = &context.partner;
@@ -129,7 +133,7 @@ impl<'a> Evaluator<'a> {
         }
         if self.deferred.is_empty() {
             let partner = partner.clone();
-            slow.note_fast_transaction();
+            slow.count_fast_transaction();
             let budget = Budget::start();
             self.timing = Some(Timing { partner, account, budget, elapsed: Duration::ZERO });
         }
@@ -138,18 +142,15 @@ impl<'a> Evaluator<'a> {
 
     fn stop_timing(&mut self) {
         let Some(Timing { account, budget, mut elapsed, .. }) = self.timing.take() else { return };
-        // Resetting the instances' memory is part of the cost.
+        // Resetting the instances' memory is procedure of the cost.
         let began = Instant::now();
-        self.asker.close();
+        self.sessions.close();
         elapsed += began.elapsed();
-        account.charge(if elapsed < WORTH_A_SYSTEM_CALL {
-            elapsed
-        } else {
-            elapsed.min(budget.used())
-        });
+        let cost = if elapsed < MIN_CPU_TIMED { elapsed } else { elapsed.min(budget.used()) };
+        account.charge(cost);
     }
 
-    /// Those of the question before, if that was about the same request.
+    /// The rules of the previous question, if that was about the same request.
     fn last_rules(&self, context: &RequestContext) -> Option<Rules> {
         let last = self.decisions.last()?;
         let same =
@@ -193,14 +194,14 @@ impl Decide for Evaluator<'_> {
             return Ok(None);
         }
         let Some(timing) = &mut self.timing else {
-            let answered = self.asker.ask(query, None);
+            let answered = self.sessions.ask(query, None);
             return self.record(answered);
         };
         let began = Instant::now();
-        let answered = self.asker.ask(query, Some(timing.budget));
+        let answered = self.sessions.ask(query, Some(timing.budget));
         timing.elapsed += began.elapsed();
         if answered.was_abandoned() {
-            timing.account.note_overrun();
+            timing.account.record_overrun();
             self.deferred.push(answered.into_query());
             return Ok(None);
         }
@@ -233,18 +234,18 @@ impl Engine {
         .await
     }
 
-    /// Runs `part`, which changes nothing, again and again until none of its questions is deferred.
+    /// Runs `procedure`, which changes nothing, again and again until none of its questions is deferred.
     pub(crate) async fn evaluate<T>(
         &self,
         caller: &Caller,
-        mut part: impl FnMut(&mut Evaluator<'_>) -> Result<T, Refusal>,
+        mut procedure: impl FnMut(&mut Evaluator<'_>) -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
         let cause = Cause::Partner(caller);
         let mut deferral = Deferral::default();
         for _ in 0..MAX_RUNS {
             let deferred = {
                 let mut evaluator = Evaluator::new(self, cause, &deferral.answers, &|_| None);
-                let outcome = part(&mut evaluator);
+                let outcome = procedure(&mut evaluator);
                 match evaluator.finish() {
                     Err(deferred) => deferred,
                     Ok(decisions) => {

@@ -20,62 +20,69 @@ use crate::Engine;
 use crate::driver::Record;
 
 /// Room for some hundreds of devices with full buffers, or a few partners with the most PFDs.
-const KEPT_BYTES: usize = 64 << 20;
+const CAPACITY_BYTES: usize = 64 << 20;
 
-/// Each retry follows another commit to the subject, so this many means a fault.
-const TRIES: usize = 64;
+/// A subject is read again only after another commit to it, so this many reads mean a fault.
+const MAX_READS: usize = 64;
 
 /// Whole copies of divided subjects, by their keys.
-pub(crate) struct SubjectCache(Mutex<Kept>);
+pub(crate) struct SubjectCache {
+    state: Mutex<CacheState>,
+}
 
-struct Kept {
-    /// Each with its weight.
+struct CacheState {
+    /// The subjects, each with its weight in bytes.
     subjects: LruCache<Key, (Arc<dyn Any + Send + Sync>, usize)>,
     weight: usize,
 }
 
 impl Default for SubjectCache {
     fn default() -> Self {
-        Self(Mutex::new(Kept { subjects: LruCache::unbounded(), weight: 0 }))
+        Self { state: Mutex::new(CacheState { subjects: LruCache::unbounded(), weight: 0 }) }
     }
 }
 
 impl SubjectCache {
     fn get<S: Record>(&self, key: &Key, stamp: u64) -> Option<S> {
-        let copy = self.0.lock().subjects.get(key)?.0.clone();
+        let mut state = self.state.lock();
+        let (copy, _) = state.subjects.get(key)?;
+        let copy = copy.clone();
+        drop(state);
+
         let copy = copy.downcast_ref::<S>()?;
         (copy.division()?.stamp == stamp).then(|| copy.clone())
     }
 
-    /// Takes note of a subject as it is now stored. `before` is what that replaced.
+    /// Records a subject as it is now stored. `before` is what that replaced.
     pub(crate) fn update<S: Record>(&self, key: &Key, before: Option<&Stored<S>>, subject: &S) {
         if subject.division().is_some() {
-            self.keep(key, subject);
+            self.insert(key, subject);
         } else if before.is_some_and(|before| before.value.division().is_some()) {
-            let mut kept = self.0.lock();
-            let old = kept.subjects.pop(key);
-            kept.weight -= old.as_ref().map_or(0, |(_, weight)| *weight);
+            let mut state = self.state.lock();
+            let old = state.subjects.pop(key);
+            state.weight -= old.as_ref().map_or(0, |(_, weight)| *weight);
         }
     }
 
-    /// The latest is kept whatever its weight, since it would be the dearest to read again.
-    fn keep<S: Record>(&self, key: &Key, subject: &S) {
+    /// Caches a subject, and evicts the least recently used while the cache is too full. The newest
+    /// stays whatever its weight, since it would cost most to read again.
+    fn insert<S: Record>(&self, key: &Key, subject: &S) {
         let weight = size_of::<S>() + subject.weight();
         let copy: Arc<dyn Any + Send + Sync> = Arc::new(subject.clone());
         // Declared first, so that these are dropped after the lock is released.
         let mut dropped = Vec::new();
-        let mut kept = self.0.lock();
-        kept.weight += weight;
-        let mut old = kept.subjects.put(key.clone(), (copy, weight));
+        let mut state = self.state.lock();
+        state.weight += weight;
+        let mut old = state.subjects.put(key.clone(), (copy, weight));
         loop {
             if let Some((copy, weight)) = old {
-                kept.weight -= weight;
+                state.weight -= weight;
                 dropped.push(copy);
             }
-            if kept.weight <= KEPT_BYTES || kept.subjects.len() <= 1 {
+            if state.weight <= CAPACITY_BYTES || state.subjects.len() <= 1 {
                 break;
             }
-            old = kept.subjects.pop_lru().map(|(_, entry)| entry);
+            old = state.subjects.pop_lru().map(|(_, entry)| entry);
         }
     }
 }
@@ -87,7 +94,7 @@ impl Engine {
         key: &Key,
     ) -> Result<Option<Stored<S>>, StoreError> {
         let record = self.store().get(key).await?;
-        self.whole(key, record).await
+        self.complete_if_divided(key, record).await
     }
 
     /// The whole subject at each key, in the keys' order.
@@ -98,12 +105,12 @@ impl Engine {
         let records = self.store().get_many::<S>(keys).await?;
         let mut subjects = Vec::with_capacity(keys.len());
         for (key, record) in keys.iter().zip(records) {
-            subjects.push(self.whole(key, record));
+            subjects.push(self.complete_if_divided(key, record));
         }
         try_join_all(subjects).await
     }
 
-    async fn whole<S: Record>(
+    async fn complete_if_divided<S: Record>(
         &self,
         key: &Key,
         record: Option<Stored<S>>,
@@ -123,7 +130,7 @@ impl Engine {
         key: &Key,
         mut head: Stored<S>,
     ) -> Result<Option<Stored<S>>, StoreError> {
-        for _ in 0..TRIES {
+        for _ in 0..MAX_READS {
             let Some(division) = head.value.division() else { return Ok(Some(head)) };
             if let Some(value) = self.inner.large_subjects.get(key, division.stamp) {
                 return Ok(Some(Stored { value, version: head.version }));
@@ -133,7 +140,7 @@ impl Engine {
             let Some(again) = self.store().get::<S>(key).await? else { return Ok(None) };
             if again.version == head.version {
                 head.value = pieces::assemble(&head.value, found);
-                self.inner.large_subjects.keep(key, &head.value);
+                self.inner.large_subjects.insert(key, &head.value);
                 return Ok(Some(head));
             }
             head = again;

@@ -1,4 +1,4 @@
-//! Putting one question after another to the policies, on whichever thread.
+//! Putting one question after another to the policies, in a session that is reused while it can be.
 
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
@@ -15,16 +15,18 @@ pub(crate) struct Query {
     pub rules: Rules,
 }
 
+/// A question with its answer.
 #[derive(Clone)]
 pub(crate) struct Answered {
-    /// For the log.
+    /// The record for the decision log.
     pub decision: Decision,
-    /// For the procedure.
+    /// The answer for the procedure.
     pub outcome: Result<Answer, Refusal>,
 }
 
 impl Answered {
-    /// The time is left out, since a transaction that runs again does so later.
+    /// Whether this answers the same question. The time is not compared, since a transaction that
+    /// runs again does so later.
     pub(crate) fn is_for(&self, context: &RequestContext, question: &Question) -> bool {
         let asked = &self.decision.context;
         asked.request == context.request
@@ -44,7 +46,8 @@ impl Answered {
     }
 }
 
-pub(crate) struct Asker {
+/// Asks questions, and keeps the policy session open for the next about the same request.
+pub(crate) struct SessionCache {
     live: bool,
     /// The most recent session. Only one is kept, so a transaction holds few Wasm instances.
     open: Option<OpenSession>,
@@ -57,7 +60,7 @@ struct OpenSession {
     session: Session,
 }
 
-impl Asker {
+impl SessionCache {
     pub(crate) fn new(live: bool) -> Self {
         Self { live, open: None }
     }
@@ -97,7 +100,7 @@ impl Asker {
         Answered { decision, outcome }
     }
 
-    /// Gives up the instances.
+    /// Closes the session, which frees its Wasm instances.
     pub(crate) fn close(&mut self) {
         self.open = None;
     }

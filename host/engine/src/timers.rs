@@ -18,19 +18,20 @@ use crate::notifications::records::AbandonedHeader;
 use crate::subjects::Subjects;
 use crate::{Engine, Error, new_request_id};
 
-/// Subjects that are woken side by side: enough to fill a group commit.
+/// How many subjects are woken concurrently: enough to fill a group commit.
 const BATCH: usize = 256;
 
 /// The longest sleep. It finds what no transaction announces, such as usage that has freed.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
-/// Another host's deadlines set no alarm here, and are ours if it dies.
+/// The longest sleep on a shared store. Another host's deadlines set no alarm here, and are ours if
+/// it dies.
 const LONGEST_SHARED_SLEEP: Duration = Duration::from_secs(1);
-/// While another host has the due records locked.
-const PAUSE_FOR_ANOTHER: Duration = Duration::from_millis(20);
+/// The pause while another host has the due records locked.
+const PAUSE_WHILE_LOCKED: Duration = Duration::from_millis(20);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
-/// Wakes the timekeeper when a transaction sets a deadline that it would sleep through.
+/// Wakes the timer task when a transaction sets a deadline that the task would sleep through.
 #[derive(Default)]
 pub(crate) struct Alarm {
     set_for: AtomicU64,
@@ -38,7 +39,8 @@ pub(crate) struct Alarm {
 }
 
 impl Alarm {
-    pub(crate) fn note(&self, due: Option<Timestamp>) {
+    /// Makes sure that the timer task is awake by `due`.
+    pub(crate) fn schedule(&self, due: Option<Timestamp>) {
         if due.is_some_and(|due| due.millis() < self.set_for.load(Ordering::SeqCst)) {
             self.earlier.notify_one();
         }
@@ -93,14 +95,14 @@ impl Engine {
         }
         let claimed = self.store().claim_due(now, BATCH).await?;
         if claimed.is_empty() && self.store().is_shared() {
-            return Ok(Some(now + PAUSE_FOR_ANOTHER));
+            return Ok(Some(now + PAUSE_WHILE_LOCKED));
         }
         let woken =
             join_all(claimed.into_iter().map(|(key, version)| self.wake(key, version))).await;
         woken.into_iter().collect::<Result<(), _>>().map(|()| Some(now))
     }
 
-    /// A record that is due and is not a subject has expired, and is deleted.
+    /// Acts on one record that is due. If it is not a subject, it has expired and is deleted.
     async fn wake(&self, key: Key, version: Version) -> Result<(), StoreError> {
         if let Some(partner) = AbandonedHeader::partner_of(&key) {
             return self.expire_abandoned(&partner, key, version).await;
@@ -113,21 +115,21 @@ impl Engine {
 }
 
 /// Every transaction begins by acting on its subject's deadlines, so a timer needs no procedure.
-fn nothing<S: Record>(_: &mut S, _: &mut Transaction<'_, S>) {}
+fn no_op<S: Record>(_: &mut S, _: &mut Transaction<'_, S>) {}
 
 impl<D: Driver> Subjects<D> {
     /// Acts on a subject's deadlines. If that needs a slow policy, it goes on in the background.
     pub(crate) async fn wake(self, id: IdOf<D>) -> Result<(), StoreError> {
         let request = new_request_id();
         let span = tracing::info_span!("timer", id = %request);
-        let run = self.run_infallible(id.clone(), Cause::Deadline(request), nothing);
+        let run = self.run_infallible(id.clone(), Cause::Deadline(request), no_op);
         match run.instrument(span.clone()).await {
             Ok(()) => Ok(()),
             Err(Error::Refused(Refusal::Overloaded)) => {
                 let engine = self.engine().clone();
                 let slow = engine.inner.slow.get();
                 if !slow.is_some_and(|slow| slow.is_catching_up(&D::key(&id))) {
-                    let run = async move { self.apply(id, request, nothing).await };
+                    let run = async move { self.apply(id, request, no_op).await };
                     engine.spawn(run.instrument(span));
                 }
                 Ok(())

@@ -210,7 +210,7 @@ impl<'a, D: Driver> Runner<'a, D> {
         }
 
         self.engine.inner.large_subjects.update(&self.key, before.as_ref(), after);
-        self.engine.inner.alarm.note(after.due());
+        self.engine.inner.alarm.schedule(after.due());
         self.start(effects);
         Ok(true)
     }

@@ -6,6 +6,7 @@ mod order;
 mod patterns;
 mod pieces;
 pub mod provisioning;
+mod subject;
 
 pub use patterns::{PatternName, Patterns, PatternsId, Provisioned, Repair, Subscription};
 

@@ -9,10 +9,12 @@ use crate::cp::messages::PatternEntry;
 /// Pairs of references: a set of the request, and one that it overrides.
 pub(super) type Overrides = BTreeSet<(u32, u32)>;
 
-/// `own` are the sets that the request's subscription has now.
+/// Finds the stored sets that the `accepted` ones override. `own` are the sets that the request's
+/// subscription has now.
 ///
-/// The sets of one subscription follow each other, however they came to be in it. And a set that is
-/// replaced keeps its place behind those that it already follows. Only a tie ends either.
+/// The sets of one subscription follow each other in time, and do not override each other.
+/// Likewise, a set that is replaced keeps its place behind the sets that it already follows. In
+/// both cases, a set is overridden only by one with the same end.
 pub(super) fn overrides(
     patterns: &Patterns,
     own: &[Provisioned],
@@ -33,8 +35,8 @@ pub(super) fn overrides(
     overrides
 }
 
-/// An overridden set is deleted in the same entry as the set that overrides it, so that the HSS can
-/// do both or neither.
+/// The entries of the request to the HSS. An overridden set is deleted in the same entry as the set
+/// that overrides it, so that the HSS can do both or neither.
 pub(super) fn entries(
     patterns: &Patterns,
     accepted: &[Provisioned],
@@ -42,12 +44,12 @@ pub(super) fn entries(
     overrides: &Overrides,
     deleted: &[u32],
 ) -> Vec<PatternEntry> {
-    let mut spoken_for: BTreeSet<_> =
+    let mut mentioned: BTreeSet<_> =
         accepted.iter().map(|new| new.reference).chain(deleted.iter().copied()).collect();
     let mut entries = Vec::new();
     for new in accepted {
         let overridden = overrides.iter().filter(|(by, _)| *by == new.reference);
-        let deletions = overridden.map(|(_, old)| *old).filter(|old| spoken_for.insert(*old));
+        let deletions = overridden.map(|(_, old)| *old).filter(|old| mentioned.insert(*old));
         entries.push(PatternEntry {
             set: Some((new.reference, new.set.clone())),
             deletions: deletions.collect(),

@@ -7,30 +7,31 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::CpSet;
 use super::messages::PatternRequest;
-use super::{CpSet, provisioning};
-use crate::api::Api;
 use crate::claim::{self, ClaimKey};
 use crate::id::ResourceId;
 use crate::identity::{Imsi, PartnerId, UserId};
 use crate::mirror::{Mirror, PendingUpdate};
-use crate::notification::TestOnly;
-use crate::outbox::{Outbox, Outboxes};
 use crate::pieces::Division;
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
-use crate::transaction::{Subject, Transaction, Write};
+use crate::transaction::{Transaction, Write};
 
 /// Whose sets they are: a subscriber's, if the HSS is asked who a name is, and otherwise a name's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PatternsId {
+    /// The sets of a subscriber, under all of its names.
     Subscriber(Imsi),
+    /// The sets that were provisioned under one name.
     Name(UserId),
 }
 
+/// The subject of CP provisioning: all the subscriptions for one device or group.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Patterns {
+    /// Whose sets these are.
     #[serde(rename = "whose")]
     pub id: PatternsId,
     /// The name that the HSS was last given.
@@ -40,31 +41,41 @@ pub struct Patterns {
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(super) names: BTreeSet<UserId>,
     pub(super) subscriptions: Vec<Subscription>,
-    /// By SCEF Reference ID.
+    /// The sets that the HSS has not confirmed, by SCEF Reference ID.
     pub(super) mirror: Mirror<u32>,
     /// Whether the HSS has said that it can delete all of a user's sets with one flag.
     pub(super) deletes_all: bool,
     /// The set ids of the request that is with the HSS.
     pub(super) offered: BTreeSet<Claim>,
+    /// The set ids that this subject holds.
     pub(super) claims: BTreeSet<Claim>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) division: Option<Division>,
 }
 
+/// A partner's CP provisioning subscription. It ends with its last set.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Subscription {
+    /// The `subscriptionId`.
     pub id: ResourceId,
+    /// The partner that made the subscription.
     pub partner: PartnerId,
+    /// The partner's name for the device or group.
     pub user: UserId,
+    /// The MTC provider that the partner named.
     pub mtc_provider: Option<String>,
+    /// The sets that the HSS has accepted.
     pub sets: Vec<Provisioned>,
 }
 
+/// A CP set that belongs to a subscription.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Provisioned {
     /// The key that the partner gave it in `cpParameterSets`.
     pub label: String,
+    /// The SCEF Reference ID by which the HSS knows it.
     pub reference: u32,
+    /// The parameters, as the policies left them.
     pub set: CpSet,
 }
 
@@ -87,7 +98,7 @@ impl claim::Claim for Claim {
 pub struct Repair {
     /// What the HSS is asked.
     pub request: PatternRequest,
-    /// The update that its answer must name.
+    /// The update that the answer belongs to.
     pub update: PendingUpdate<u32>,
 }
 
@@ -108,14 +119,15 @@ impl Patterns {
         id: ResourceId,
         now: Timestamp,
     ) -> Result<Subscription, Refusal> {
-        let mut found =
-            self.subscriptions.iter().find(|it| it.id == id && it.partner == *partner).cloned();
-        found.iter_mut().for_each(|subscription| subscription.sets.retain(|it| it.set.end() > now));
-        found
-            .filter(|subscription| !subscription.sets.is_empty())
-            .ok_or(Refusal::NotFound("CP subscription"))
+        let is_wanted = |held: &&Subscription| held.id == id && held.partner == *partner;
+        let not_found = || Refusal::NotFound("CP subscription");
+        let mut found = self.subscriptions.iter().find(is_wanted).ok_or_else(not_found)?.clone();
+
+        found.sets.retain(|held| held.set.end() > now);
+        if found.sets.is_empty() { Err(not_found()) } else { Ok(found) }
     }
 
+    /// The sets of all subscriptions.
     pub fn sets(&self) -> impl Iterator<Item = &Provisioned> {
         self.subscriptions.iter().flat_map(|subscription| &subscription.sets)
     }
@@ -126,7 +138,8 @@ impl Patterns {
         in_use.chain(&self.user).chain(&self.names).any(|known| known == name)
     }
 
-    /// Takes the names that the subscriber has now. One that it had stays while a subscription uses it.
+    /// Records the names that the subscriber has now. An earlier name stays while a subscription
+    /// uses it.
     pub fn learn_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: &[UserId]) {
         if names.is_empty() || self.sets().next().is_none() {
             return;
@@ -135,14 +148,19 @@ impl Patterns {
         self.set_names(tx, in_use.chain(names).cloned().collect());
     }
 
-    fn set_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: BTreeSet<UserId>) {
+    /// Changes the names, and the index that finds the sets by them.
+    pub(super) fn set_names(
+        &mut self,
+        tx: &mut Transaction<'_, Patterns>,
+        names: BTreeSet<UserId>,
+    ) {
         for name in self.names.symmetric_difference(&names) {
             tx.write(Write::Own(PatternName { name: name.clone(), listed: names.contains(name) }));
         }
         self.names = names;
     }
 
-    /// What `claims` is after every transaction.
+    /// The claims that the subject must hold after a transaction.
     pub(super) fn wanted_claims(&self) -> BTreeSet<Claim> {
         let held = self.subscriptions.iter().flat_map(|subscription| {
             subscription
@@ -153,62 +171,9 @@ impl Patterns {
         held.chain(self.offered.iter().cloned()).collect()
     }
 
-    pub(super) fn remove(&mut self, gone: impl Fn(&Provisioned) -> bool) {
+    pub(super) fn remove(&mut self, is_gone: impl Fn(&Provisioned) -> bool) {
         self.subscriptions
             .iter_mut()
-            .for_each(|subscription| subscription.sets.retain(|it| !gone(it)));
-    }
-}
-
-impl Subject for Patterns {
-    type Id = PatternsId;
-    type Action = Repair;
-    type Write = PatternName;
-    type Event = TestOnly;
-
-    fn empty(id: PatternsId) -> Self {
-        Self {
-            id,
-            user: None,
-            names: BTreeSet::new(),
-            subscriptions: Vec::new(),
-            mirror: Mirror::default(),
-            deletes_all: false,
-            offered: BTreeSet::new(),
-            claims: BTreeSet::new(),
-            division: None,
-        }
-    }
-
-    /// The HSS drops a set at the same time, by itself.
-    fn catch_up(&mut self, tx: &mut Transaction<'_, Patterns>) {
-        self.remove(|it| it.set.end() <= tx.now);
-    }
-
-    fn proceed(&mut self, tx: &mut Transaction<'_, Patterns>) {
-        provisioning::repair(self, tx);
-        for ended in self.subscriptions.extract_if(.., |subscription| subscription.sets.is_empty())
-        {
-            tx.unlist(Api::Cp, &ended.partner, ended.id);
-        }
-        if self.subscriptions.is_empty() {
-            self.set_names(tx, BTreeSet::new());
-        }
-        let wanted = self.wanted_claims();
-        tx.set_claims(&mut self.claims, wanted);
-    }
-
-    fn due(&self) -> Option<Timestamp> {
-        self.sets().filter_map(|it| it.set.valid_until).chain(self.mirror.due()).min()
-    }
-
-    fn is_vacant(&self) -> bool {
-        self.subscriptions.is_empty() && self.mirror.doubtful().is_empty()
-    }
-}
-
-impl Outboxes for Patterns {
-    fn outbox(&mut self, _: ResourceId) -> Option<&mut Outbox> {
-        None
+            .for_each(|subscription| subscription.sets.retain(|held| !is_gone(held)));
     }
 }

@@ -3,11 +3,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::messages::{PatternEntry, PatternRequest, PatternResults};
 use super::order::{self, Overrides};
+use super::patterns::{Claim, Repair};
 use super::{CpSet, Patterns, Provisioned, Subscription};
 use crate::api::Api;
-use crate::cp::messages::{PatternEntry, PatternRequest, PatternResults};
-use crate::cp::patterns::{Claim, Repair};
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
 use crate::mirror::{PendingUpdate, RemoteState};
@@ -22,17 +22,22 @@ pub const MAX_SETS: usize = 64;
 /// Step 1: the Update Request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
+    /// The subscription to create or change.
     pub subscription: ResourceId,
-    /// Absent when the request names only a subscription.
+    /// The device or group. It is absent when the request names only a subscription.
     pub user: Option<UserId>,
+    /// The MTC provider that the partner names.
     pub mtc_provider: Option<String>,
+    /// Which stored sets the request replaces.
     pub scope: Scope,
-    /// With their keys in `cpParameterSets`.
+    /// The offered sets, each with its key in `cpParameterSets`.
     pub sets: Vec<(String, CpSet)>,
 }
 
+/// Which stored sets a [`Request`] replaces.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Scope {
+    /// None: the request makes a new subscription.
     Create,
     /// The subscription's other sets are deleted; with none offered, that deletes it.
     Replace,
@@ -42,17 +47,22 @@ pub enum Scope {
     DeleteAll,
 }
 
+/// Why one set was not provisioned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FailureCode {
+    /// The HSS could not store the set.
     Malfunction,
+    /// The partner already uses the set's id.
     Duplicated,
+    /// The policies removed the set, or it is empty, expired, or ends together with one that it
+    /// overlaps.
     Other,
 }
 
 /// What [`begin`] has decided.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
-    /// Step 3. Absent if there is nothing to tell the HSS.
+    /// The request of step 3. It is absent if there is nothing to tell the HSS.
     pub order: Option<PatternRequest>,
     user: UserId,
     mtc_provider: Option<String>,
@@ -68,11 +78,12 @@ pub struct Plan {
 pub struct Outcome {
     /// Whether anything was done, or why the HSS refused it all.
     pub applied: Result<bool, Failure>,
-    /// By set id.
+    /// The sets that were not provisioned, by their ids.
     pub failed: BTreeMap<String, FailureCode>,
 }
 
-/// Step 2, first part: is the partner authorized? It is asked before the HSS is troubled at all.
+/// Step 2, first part: asks the policies whether the partner is authorized. This comes before any
+/// request to the HSS.
 pub fn authorize(
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
@@ -82,82 +93,38 @@ pub fn authorize(
     tx.policy.authorize(&tx.context(partner), Operation { api: Api::Cp, verb, device: Some(user) })
 }
 
-/// Step 2 and note 2: the policies filter the sets, and overlaps are settled.
+/// Steps 2 and 3, with note 2: the policies filter the sets, overlaps are settled, and the request
+/// to the HSS is drawn up.
 pub fn begin(
     patterns: &mut Patterns,
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
 ) -> Result<Plan, Refusal> {
-    let Subscription { user, mtc_provider, sets: present, .. } =
-        open(patterns, tx, partner, request)?;
-    let context = tx.context(partner).with("mtc-provider-id", mtc_provider.as_ref());
-    let offered: Vec<_> = request.sets.iter().map(|(_, set)| set.clone()).collect();
-    let kept =
-        if offered.is_empty() { offered } else { tx.policy.cp_filter(&context, &user, offered)? };
+    let target = target(patterns, tx, partner, request)?;
+    let allowed = filter_sets(tx, request, &target)?;
+    let Selection { accepted, refused } = select_sets(patterns, tx, request, &target, &allowed);
 
-    let (mut accepted, mut refused) = (Vec::<Provisioned>::new(), BTreeMap::new());
-    for (label, offered) in &request.sets {
-        let before = present.iter().find(|it| it.set.id == offered.id);
-        let elsewhere = |subscription: &Subscription| {
-            subscription.partner == *partner
-                && subscription.sets.iter().any(|it| it.set.id == offered.id)
-        };
-        let claim = Claim::CpSet(partner.clone(), offered.id.clone());
-        let duplicate = before.is_none()
-            && (patterns.subscriptions.iter().any(elsewhere) || tx.is_taken(&claim));
-        // A set that is replaced by itself leaves the rest of its subscription as it is.
-        let staying = present
-            .iter()
-            .filter(|held| matches!(&request.scope, Scope::Set(id) if *id != held.set.id));
-        let usable = |set: &&CpSet| {
-            let mut others = accepted.iter().chain(staying.clone());
-            let rival = others.any(|other| other.set.overlaps(set) && other.set.end() == set.end());
-            set.has_parameters() && set.end() > tx.now && !rival
-        };
-        match kept.iter().find(|set| set.id == offered.id).filter(usable) {
-            Some(set) if !duplicate => {
-                let reference = before
-                    .map_or_else(|| new_reference(patterns, tx, &accepted), |it| it.reference);
-                let label = before
-                    .filter(|_| request.scope != Scope::Replace)
-                    .map_or(label, |it| &it.label)
-                    .clone();
-                accepted.push(Provisioned { label, reference, set: set.clone() });
-            }
-            _ => drop(refused.insert(
-                offered.id.clone(),
-                if duplicate { FailureCode::Duplicated } else { FailureCode::Other },
-            )),
-        }
-    }
-    let doomed = |it: &&Provisioned| match &request.scope {
-        _ if accepted.is_empty() && !request.sets.is_empty() => false,
-        Scope::Set(id) => *id == it.set.id && request.sets.is_empty(),
-        _ => request.sets.iter().all(|(_, set)| set.id != it.set.id),
-    };
-    let deleted: Vec<_> = present.iter().filter(doomed).map(|it| it.reference).collect();
-
+    let Subscription { user, mtc_provider, sets: present, .. } = target;
+    let deleted = deleted_sets(request, &present, &accepted);
     let overrides = order::overrides(patterns, &present, &accepted);
+
     let entries = order::entries(patterns, &accepted, mtc_provider.as_ref(), &overrides, &deleted);
-    let keys: BTreeSet<_> = entries.iter().flat_map(PatternEntry::references).collect();
-    if patterns.sets().filter(|it| !keys.contains(&it.reference)).count() + accepted.len()
-        > MAX_SETS
-    {
-        return Err(Refusal::Full { what: "CP sets for one device", limit: MAX_SETS });
-    }
+    let references: BTreeSet<_> = entries.iter().flat_map(PatternEntry::references).collect();
+    check_room(patterns, &references, &accepted)?;
     let delete_all = request.scope == Scope::DeleteAll && patterns.deletes_all;
     let order =
         (!entries.is_empty()).then(|| PatternRequest { user: user.clone(), entries, delete_all });
-    let update = patterns.mirror.begin(tx, keys)?;
+
+    let update = patterns.mirror.begin(tx, references)?;
     patterns.user = Some(user.clone());
     patterns.offered =
-        accepted.iter().map(|it| Claim::CpSet(partner.clone(), it.set.id.clone())).collect();
+        accepted.iter().map(|new| Claim::CpSet(partner.clone(), new.set.id.clone())).collect();
     Ok(Plan { order, user, mtc_provider, accepted, overrides, deleted, refused, update })
 }
 
-/// What the request works on: its user and MTC provider, and the sets that it may replace.
-fn open(
+/// The subscription that the request works on, with the sets that it may replace.
+fn target(
     patterns: &Patterns,
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
@@ -189,6 +156,111 @@ fn open(
     }
 }
 
+/// Step 2: returns what the policies leave of the offered sets.
+fn filter_sets(
+    tx: &mut Transaction<'_, Patterns>,
+    request: &Request,
+    target: &Subscription,
+) -> Result<Vec<CpSet>, Refusal> {
+    if request.sets.is_empty() {
+        return Ok(Vec::new());
+    }
+    let context = tx.context(&target.partner).with("mtc-provider-id", target.mtc_provider.as_ref());
+    let offered = request.sets.iter().map(|(_, set)| set.clone()).collect();
+    tx.policy.cp_filter(&context, &target.user, offered)
+}
+
+/// The offered sets, divided into those that go to the HSS and those that do not.
+#[derive(Default)]
+struct Selection {
+    accepted: Vec<Provisioned>,
+    refused: BTreeMap<String, FailureCode>,
+}
+
+/// Step 2: accepts or refuses each offered set, and gives each new one a SCEF Reference ID.
+fn select_sets(
+    patterns: &Patterns,
+    tx: &mut Transaction<'_, Patterns>,
+    request: &Request,
+    target: &Subscription,
+    allowed: &[CpSet],
+) -> Selection {
+    // A request for a single set leaves the rest of its subscription as it is.
+    let is_staying =
+        |held: &&Provisioned| matches!(&request.scope, Scope::Set(id) if *id != held.set.id);
+
+    let mut selection = Selection::default();
+    for (label, offered) in &request.sets {
+        let replaced = target.sets.iter().find(|held| held.set.id == offered.id);
+        if replaced.is_none() && is_id_in_use(patterns, tx, &target.partner, &offered.id) {
+            selection.refused.insert(offered.id.clone(), FailureCode::Duplicated);
+            continue;
+        }
+
+        let is_usable = |set: &&CpSet| {
+            let staying = target.sets.iter().filter(is_staying);
+            let mut others = selection.accepted.iter().chain(staying);
+            let has_tie =
+                others.any(|other| other.set.overlaps(set) && other.set.end() == set.end());
+            set.has_parameters() && set.end() > tx.now && !has_tie
+        };
+        let Some(set) = allowed.iter().find(|set| set.id == offered.id).filter(is_usable) else {
+            selection.refused.insert(offered.id.clone(), FailureCode::Other);
+            continue;
+        };
+
+        let reference = match replaced {
+            Some(replaced) => replaced.reference,
+            None => new_reference(patterns, tx, &selection.accepted),
+        };
+        let label = match replaced {
+            Some(replaced) if request.scope != Scope::Replace => &replaced.label,
+            _ => label,
+        };
+        selection.accepted.push(Provisioned { label: label.clone(), reference, set: set.clone() });
+    }
+    selection
+}
+
+/// Whether the partner already has a set with this id, for this device or another.
+fn is_id_in_use(
+    patterns: &Patterns,
+    tx: &Transaction<'_, Patterns>,
+    partner: &PartnerId,
+    id: &str,
+) -> bool {
+    let own = patterns.subscriptions.iter().filter(|subscription| subscription.partner == *partner);
+    own.flat_map(|subscription| &subscription.sets).any(|held| held.set.id == id)
+        || tx.is_taken(&Claim::CpSet(partner.clone(), id.to_owned()))
+}
+
+/// The references of the `present` sets that the request deletes. If all that it offers is refused,
+/// it deletes nothing.
+fn deleted_sets(request: &Request, present: &[Provisioned], accepted: &[Provisioned]) -> Vec<u32> {
+    if accepted.is_empty() && !request.sets.is_empty() {
+        return Vec::new();
+    }
+    let is_deleted = |held: &&Provisioned| match &request.scope {
+        Scope::Set(id) => *id == held.set.id && request.sets.is_empty(),
+        _ => request.sets.iter().all(|(_, set)| set.id != held.set.id),
+    };
+    present.iter().filter(is_deleted).map(|held| held.reference).collect()
+}
+
+/// Refuses a request that would leave too many sets. `changed` are the references that it touches.
+fn check_room(
+    patterns: &Patterns,
+    changed: &BTreeSet<u32>,
+    accepted: &[Provisioned],
+) -> Result<(), Refusal> {
+    let untouched = patterns.sets().filter(|held| !changed.contains(&held.reference)).count();
+    if untouched + accepted.len() > MAX_SETS {
+        return Err(Refusal::Full { what: "CP sets for one device", limit: MAX_SETS });
+    }
+    Ok(())
+}
+
+/// A SCEF Reference ID that the HSS cannot know for this user.
 fn new_reference(
     patterns: &Patterns,
     tx: &mut Transaction<'_, Patterns>,
@@ -196,8 +268,8 @@ fn new_reference(
 ) -> u32 {
     loop {
         let reference = tx.new_reference();
-        let in_use = patterns.sets().chain(accepted).any(|it| it.reference == reference);
-        if !in_use && !patterns.mirror.doubtful().contains(&reference) {
+        let in_use = patterns.sets().chain(accepted).any(|held| held.reference == reference);
+        if !in_use && !patterns.mirror.unconfirmed().contains(&reference) {
             return reference;
         }
     }
@@ -213,25 +285,20 @@ pub fn finish(
     answer: &Answer<PatternResults>,
 ) -> Outcome {
     let mut failed = plan.refused.clone();
-    if !patterns.mirror.in_time(&plan.update) {
+    if !patterns.mirror.accept_answer(&plan.update) {
         // With nothing to ask of the HSS, a record that holds nothing else was not even stored.
         let applied =
             plan.order.as_ref().map_or(Ok(request.sets.is_empty()), |_| Err(Failure::Timeout));
         return Outcome { applied, failed };
     }
     patterns.offered.clear();
+
     let results = match answer {
         Ok(results) => results,
         // The sets have gone with the subscriber.
         Err(Failure::UserUnknown) if request.sets.is_empty() => &PatternResults::default(),
         Err(failure) => {
-            let known = match failure {
-                Failure::Timeout | Failure::Rejected { .. } | Failure::Transient { .. } => {
-                    RemoteState::Unknown
-                }
-                _ => RemoteState::Untouched,
-            };
-            patterns.mirror.finish(tx, &plan.update, |_| known);
+            patterns.mirror.finish(tx, &plan.update, |_| state_after(failure));
             return Outcome { applied: Err(failure.clone()), failed };
         }
     };
@@ -241,46 +308,78 @@ pub fn finish(
         patterns.deletes_all = results.deletes_all;
         flag_ignored = order.delete_all && !results.deletes_all;
     }
+
     let (refused, stored): (Vec<_>, Vec<_>) =
-        plan.accepted.iter().cloned().partition(|it| results.failed.contains(&it.reference));
-    failed.extend(refused.iter().map(|it| (it.set.id.clone(), FailureCode::Malfunction)));
+        plan.accepted.iter().cloned().partition(|new| results.failed.contains(&new.reference));
+    failed.extend(refused.into_iter().map(|new| (new.set.id, FailureCode::Malfunction)));
     let applied = request.sets.is_empty() || !stored.is_empty();
 
-    // What the HSS is known to have done: all that its successful entries asked for.
-    let entries = plan.order.iter().flat_map(|order| &order.entries);
-    let unsure = entries.filter(|entry| {
-        flag_ignored || entry.references().any(|reference| results.failed.contains(&reference))
-    });
-    let unsure: BTreeSet<_> = unsure.flat_map(|entry| entry.deletions.clone()).collect();
-    let replaced = |old: &Provisioned| stored.iter().any(|new| new.reference == old.reference);
-    let overridden = |old: &Provisioned| {
-        let overrides =
-            |new: &Provisioned| plan.overrides.contains(&(new.reference, old.reference));
-        !replaced(old) && stored.iter().any(overrides)
-    };
-    // A set whose replacement failed is still at the HSS, and may yet be overridden by another.
-    let leftover: BTreeSet<_> = patterns
-        .sets()
-        .filter(|old| overridden(old) && results.failed.contains(&old.reference))
-        .map(|it| it.reference)
-        .collect();
+    let uncertain = uncertain_references(patterns, plan, results, &stored, flag_ignored);
     patterns.mirror.finish(tx, &plan.update, |reference| {
-        match results.failed.contains(reference) {
-            _ if unsure.contains(reference) || leftover.contains(reference) => RemoteState::Unknown,
-            true => RemoteState::Untouched,
-            false if applied => RemoteState::Agreed,
-            false => RemoteState::Unknown,
+        if uncertain.contains(reference) {
+            RemoteState::Unknown
+        } else if results.failed.contains(reference) {
+            RemoteState::Untouched
+        } else if applied {
+            RemoteState::Agreed
+        } else {
+            RemoteState::Unknown
         }
     });
+
     if applied {
         patterns.remove(|old| {
-            replaced(old) || overridden(old) || plan.deleted.contains(&old.reference)
+            is_replaced(old, &stored)
+                || is_overridden(old, &stored, plan)
+                || plan.deleted.contains(&old.reference)
         });
         store(patterns, tx, partner, request, plan, stored);
     }
     Outcome { applied: Ok(applied), failed }
 }
 
+/// What the HSS holds after a whole request has failed.
+fn state_after(failure: &Failure) -> RemoteState {
+    match failure {
+        Failure::Timeout | Failure::Rejected { .. } | Failure::Transient { .. } => {
+            RemoteState::Unknown
+        }
+        _ => RemoteState::Untouched,
+    }
+}
+
+/// The references under which the HSS may still hold a set that should be gone. `flag_ignored` says
+/// that it was sent the flag to delete all sets, and did not understand it.
+fn uncertain_references(
+    patterns: &Patterns,
+    plan: &Plan,
+    results: &PatternResults,
+    stored: &[Provisioned],
+    flag_ignored: bool,
+) -> BTreeSet<u32> {
+    let has_failed = |reference: u32| results.failed.contains(&reference);
+
+    // A deletion is certain only if its whole entry succeeded.
+    let entries = plan.order.iter().flat_map(|order| &order.entries);
+    let failed_entries = entries.filter(|entry| flag_ignored || entry.references().any(has_failed));
+    let deletions = failed_entries.flat_map(|entry| entry.deletions.iter().copied());
+
+    // A set whose replacement failed is still at the HSS, and may yet be overridden by another.
+    let left_over =
+        patterns.sets().filter(|old| is_overridden(old, stored, plan) && has_failed(old.reference));
+    deletions.chain(left_over.map(|old| old.reference)).collect()
+}
+
+fn is_replaced(old: &Provisioned, stored: &[Provisioned]) -> bool {
+    stored.iter().any(|new| new.reference == old.reference)
+}
+
+fn is_overridden(old: &Provisioned, stored: &[Provisioned], plan: &Plan) -> bool {
+    let overrides = |new: &Provisioned| plan.overrides.contains(&(new.reference, old.reference));
+    !is_replaced(old, stored) && stored.iter().any(overrides)
+}
+
+/// Adds the sets that the HSS has stored to their subscription, which is made if it is new.
 fn store(
     patterns: &mut Patterns,
     tx: &mut Transaction<'_, Patterns>,
@@ -310,14 +409,13 @@ fn store(
     }
 }
 
-/// Sends the HSS what we hold of each set that is in doubt.
+/// Sends the HSS what we hold of each set that it has not confirmed.
 pub(super) fn repair(patterns: &mut Patterns, tx: &mut Transaction<'_, Patterns>) {
-    if patterns.mirror.doubtful().is_empty() {
+    if patterns.mirror.unconfirmed().is_empty() {
         patterns.offered.clear();
     }
-    let (Some(update), Some(user)) = (patterns.mirror.repair(tx), patterns.user.clone()) else {
-        return;
-    };
+    let Some(update) = patterns.mirror.repair(tx) else { return };
+    let Some(user) = patterns.user.clone() else { return };
     patterns.offered.clear();
     // Deletions first, so that the HSS never holds a set beside the one that is to replace it.
     let mut entries: Vec<_> =
@@ -327,15 +425,15 @@ pub(super) fn repair(patterns: &mut Patterns, tx: &mut Transaction<'_, Patterns>
     tx.act(Repair { request, update });
 }
 
-/// The HSS's answer to a repair. A set that it will not take back is dropped here too, and a final
-/// refusal means that it holds none of them.
+/// Records the HSS's answer to a repair. A set that it will not take back is dropped here too, and
+/// a final refusal means that it holds none of them.
 pub fn repaired(
     patterns: &mut Patterns,
     tx: &mut Transaction<'_, Patterns>,
     update: &PendingUpdate<u32>,
     answer: &Answer<PatternResults>,
 ) {
-    if !patterns.mirror.in_time(update) {
+    if !patterns.mirror.accept_answer(update) {
         return;
     }
     let refused: Vec<_> = match answer {
@@ -345,17 +443,17 @@ pub fn repaired(
         }
         Err(_) => return patterns.mirror.finish(tx, update, |_| RemoteState::Unknown),
     };
-    patterns.remove(|it| refused.contains(&it.reference));
-    let unsure = |reference: &u32| answer.is_ok() && refused.contains(reference);
-    patterns.mirror.finish(tx, update, |it| {
-        if unsure(it) { RemoteState::Unknown } else { RemoteState::Agreed }
+    patterns.remove(|held| refused.contains(&held.reference));
+    let is_uncertain = |reference: &u32| answer.is_ok() && refused.contains(reference);
+    patterns.mirror.finish(tx, update, |reference| {
+        if is_uncertain(reference) { RemoteState::Unknown } else { RemoteState::Agreed }
     });
 }
 
 /// The HSS says that it has dropped all of the user's sets (TS 29.336 clause 7.2.2.2).
 pub fn cancelled(patterns: &mut Patterns, tx: &Transaction<'_, Patterns>) {
     patterns.remove(|_| true);
-    patterns.mirror.overtake(tx);
+    patterns.mirror.invalidate_pending(tx);
 }
 
 /// Deletes a subscription, for an operator who is removing its partner. The HSS is told by a repair.
@@ -363,6 +461,8 @@ pub fn withdraw(patterns: &mut Patterns, id: ResourceId) {
     for subscription in
         patterns.subscriptions.iter_mut().filter(|subscription| subscription.id == id)
     {
-        subscription.sets.drain(..).for_each(|it| patterns.mirror.doubt(it.reference));
+        for held in subscription.sets.drain(..) {
+            patterns.mirror.mark_unconfirmed(held.reference);
+        }
     }
 }

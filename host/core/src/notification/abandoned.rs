@@ -8,25 +8,33 @@ use crate::identity::PartnerId;
 use crate::notification::Notification;
 use crate::time::Timestamp;
 
-/// It has all that is needed to send it again, since its resource may end.
+/// A notification that is no longer tried. It has all that is needed to send it again, since its
+/// resource may end.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Abandoned<E> {
+    /// The place that it had in its outbox.
     pub id: NotificationId,
+    /// The API of its resource.
     pub api: Api,
+    /// The partner that it is for.
     pub partner: PartnerId,
-    /// The resource's, at the time.
+    /// The callback that its resource had when it was abandoned.
     pub callback: Callback,
+    /// Its content.
     pub notification: Notification<E>,
+    /// The attempts that failed, if any was made.
     #[serde(rename = "trouble")]
     pub failures: Option<FailedAttempts>,
+    /// Why it was abandoned.
     pub reason: Reason,
+    /// When it was abandoned.
     pub at: Timestamp,
     /// When it is dropped.
     pub until: Timestamp,
 }
 
 impl<E> Abandoned<E> {
-    /// The same as while it waited.
+    /// The notification's name, which is the same as while it waited.
     pub fn name(&self) -> NotificationName {
         NotificationName { id: self.id, queued_at: self.notification.queued_at }
     }
@@ -47,7 +55,7 @@ pub enum Reason {
 }
 
 impl Reason {
-    /// As answers and metrics write it.
+    /// The reason's name in answers and metrics.
     pub fn name(self) -> &'static str {
         match self {
             Self::Rejected => "rejected",
@@ -61,9 +69,11 @@ impl Reason {
 /// What became of a notification that was due to be given up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Disposal {
+    /// It has left its queue, and is kept as an [`Abandoned`] record.
     Abandoned(Reason),
     /// Its partner has no room for more abandoned ones, so it stays in its queue.
     Overflowed,
-    /// There was no room, and it has been kept for as long as any is.
+    /// It has been deleted: there was no room, and it has waited as long as an abandoned one is
+    /// kept.
     Dropped,
 }

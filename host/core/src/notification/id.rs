@@ -11,9 +11,11 @@ use crate::time::Timestamp;
 /// A notification's place in its outbox, the same on each retry: the TTRI of TS 23.682.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct NotificationId {
+    /// The resource whose outbox it is.
     pub resource: ResourceId,
-    /// A group's members each have an outbox under the group's resource.
+    /// The member's number, if the resource is a group's. Each member has an outbox of its own.
     pub member: Option<u32>,
+    /// The position in the outbox, counted from 1.
     pub sequence: u64,
 }
 
@@ -28,7 +30,9 @@ impl fmt::Display for NotificationId {
 /// again, and the times do not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct NotificationName {
+    /// The notification's place in its outbox.
     pub id: NotificationId,
+    /// When it entered the outbox.
     pub queued_at: Timestamp,
 }
 

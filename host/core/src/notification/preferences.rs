@@ -10,25 +10,29 @@ use crate::time::Timestamp;
 /// Two are enough for a rotation. Each costs a signature on every notification.
 const MAX_SECRETS: usize = 4;
 
-/// Format 2, since an older host would not heed them.
+/// A partner's choices for its notifications. They need format 2, since an older host would ignore
+/// them.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Preferences {
     /// The failures after which a notification makes way for the next. Without it, order is strict.
     pub set_aside_after: Option<u32>,
-    /// Oldest first. Each signs every notification that is posted.
+    /// The signing keys, oldest first. Each signs every notification that is posted.
     pub secrets: Vec<Secret>,
 }
 
-/// A key that the partner knows too.
+/// A signing key that is shared with the partner.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Secret {
+    /// The id by which the partner deletes the key.
     pub id: ResourceId,
+    /// The key's bytes.
     pub key: Bytes,
+    /// When the key was made.
     pub created_at: Timestamp,
 }
 
 impl Preferences {
-    /// Signs with this one too.
+    /// Adds a signing key, unless the partner has as many as it may.
     pub fn add_secret(&mut self, secret: Secret) -> Result<(), Refusal> {
         if self.secrets.len() >= MAX_SECRETS {
             return Err(Refusal::Full { what: "signing secrets", limit: MAX_SECRETS });
@@ -37,7 +41,7 @@ impl Preferences {
         Ok(())
     }
 
-    /// Signs with this one no more.
+    /// Removes a signing key.
     pub fn remove_secret(&mut self, id: ResourceId) -> Result<(), Refusal> {
         let place = self.secrets.iter().position(|secret| secret.id == id);
         self.secrets.remove(place.ok_or(Refusal::NotFound("signing secret"))?);

@@ -25,12 +25,12 @@ use crate::retry::Retry;
 use crate::time::{Timestamp, earliest};
 use crate::transaction::{Subject, Transaction, Write};
 
-/// A partner that says this many times that it cannot read a notification is believed, so that
-/// one bad message does not hold up the rest for a day.
-const REJECTIONS: u32 = 3;
+/// A notification is abandoned once the partner has rejected it this many times, so that one bad
+/// message does not hold up the rest for a day.
+const MAX_REJECTIONS: u32 = 3;
 
-/// A queue this long is listed although nothing has failed. Listing each would cost every uplink
-/// two more writes.
+/// A queue this long is listed as a backlog although nothing has failed. Listing every queue would
+/// cost each uplink two more writes.
 const LISTED_FROM: u64 = 32;
 
 /// A subject whose resources have outboxes.
@@ -44,13 +44,16 @@ pub trait Outboxes {
 pub struct AbandonLimits {
     /// From the partner's [`Preferences`](crate::notification::Preferences).
     pub set_aside_after: Option<u32>,
-    /// The partner has as many abandoned notifications as it may.
+    /// Whether the partner has as many abandoned notifications as it may.
     pub is_full: bool,
 }
 
+/// The queue of one resource's notifications. The first in the queue is its head.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Outbox {
+    /// The resource that the notifications are about.
     pub resource: ResourceId,
+    /// The partner that they are for.
     pub partner: PartnerId,
     api: Api,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -58,20 +61,21 @@ pub struct Outbox {
     callback: Callback,
     head: u64,
     tail: u64,
-    /// The head's, at this callback.
+    /// How often the present callback has rejected the head.
     #[serde(default, skip_serializing_if = "is_default")]
     rejections: u32,
-    /// The head's failures that count towards setting it aside, at this callback.
+    /// The head's failures at the present callback that count towards setting it aside.
     #[serde(default, skip_serializing_if = "is_default")]
-    strikes: u32,
-    /// The head's.
+    #[serde(rename = "strikes")]
+    counted_failures: u32,
+    /// All the failed attempts at the head.
     #[serde(default, skip_serializing_if = "is_default")]
     #[serde(rename = "trouble")]
     failures: Option<Box<FailedAttempts>>,
-    /// Whether it has a [`Write::Backlog`].
+    /// Whether the outbox is in its partner's index of [backlogs](Write::Backlog).
     #[serde(default, skip_serializing_if = "is_default")]
     listed: bool,
-    /// Oldest first. Format 2.
+    /// The uplinks that the partner may still refuse, oldest first. They need format 2.
     #[serde(default, skip_serializing_if = "is_default")]
     provisional: Vec<Provisional>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -80,6 +84,7 @@ pub struct Outbox {
 }
 
 impl Outbox {
+    /// An empty outbox.
     pub fn new(api: Api, resource: ResourceId, partner: PartnerId, callback: Callback) -> Self {
         Self {
             resource,
@@ -90,7 +95,7 @@ impl Outbox {
             head: 1,
             tail: 1,
             rejections: 0,
-            strikes: 0,
+            counted_failures: 0,
             failures: None,
             listed: false,
             provisional: Vec::new(),
@@ -109,29 +114,32 @@ impl Outbox {
         self.api
     }
 
+    /// Where and how the notifications are sent.
     pub fn callback(&self) -> &Callback {
         &self.callback
     }
 
-    /// The sequence numbers of those that wait.
+    /// The sequence numbers of the notifications that wait.
     pub fn waiting(&self) -> Range<u64> {
         self.head..self.tail
     }
 
-    /// How the attempts at the first have gone, if any has failed.
+    /// The failed attempts at the head, if there are any.
     pub fn failures(&self) -> Option<&FailedAttempts> {
         self.failures.as_deref()
     }
 
-    /// When the first is next tried, unless that is under way.
+    /// When the head is next tried, unless an attempt is under way.
     pub fn next_attempt(&self) -> Option<Timestamp> {
         self.retry.paused_until()
     }
 
+    /// How many notifications wait.
     pub fn len(&self) -> u64 {
         self.tail.saturating_sub(self.head)
     }
 
+    /// Whether no notification waits.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -160,13 +168,15 @@ impl Outbox {
         Ok(())
     }
 
+    /// Queues a notification of `event`.
     pub fn push<S: Subject>(&mut self, tx: &mut Transaction<'_, S>, event: S::Event) {
         let notification = Notification { request: tx.request, queued_at: tx.now, event };
         tx.write(Write::Notification(self.id(self.tail), Some(notification)));
         self.tail += 1;
     }
 
-    /// For news that the partner could also ask for, and whose source cannot be refused.
+    /// Queues a notification unless the queue is full. This is for news that the partner could also
+    /// ask for, and whose source cannot be refused.
     pub(crate) fn push_if_room<S: Subject>(
         &mut self,
         tx: &mut Transaction<'_, S>,
@@ -184,11 +194,11 @@ impl Outbox {
         }
     }
 
-    /// What waits goes to the new callback, and at once.
+    /// Changes the callback. The notifications that wait go to the new one, with no pause.
     pub fn redirect(&mut self, callback: Callback) {
         self.callback = callback;
         self.rejections = 0;
-        self.strikes = 0;
+        self.counted_failures = 0;
         self.resume();
     }
 
@@ -200,7 +210,7 @@ impl Outbox {
     /// Starts an attempt, if one is called for.
     pub fn proceed(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         if self.is_empty() {
-            self.list(tx, false);
+            self.set_listed(tx, false);
             return self.retry.succeeded();
         }
         self.confirm_overdue(tx);
@@ -218,18 +228,19 @@ impl Outbox {
             });
         }
         if !self.is_flowing() || self.len() >= LISTED_FROM {
-            self.list(tx, true);
+            self.set_listed(tx, true);
         }
     }
 
-    /// Its resource has ended, so the list of backlogs is the only way to what still waits.
+    /// Lists the outbox of a resource that has ended. A WebSocket that opens later has no other way
+    /// to find what still waits.
     pub(crate) fn resource_ended(&mut self, tx: &mut Transaction<'_, impl Subject>) {
         if self.callback.websocket && !self.is_empty() {
-            self.list(tx, true);
+            self.set_listed(tx, true);
         }
     }
 
-    fn list(&mut self, tx: &mut Transaction<'_, impl Subject>, listed: bool) {
+    fn set_listed(&mut self, tx: &mut Transaction<'_, impl Subject>, listed: bool) {
         if std::mem::replace(&mut self.listed, listed) != listed {
             tx.write(Write::Backlog {
                 partner: self.partner.clone(),
@@ -240,7 +251,8 @@ impl Outbox {
         }
     }
 
-    /// Takes in an attempt's outcome. Returns what became of a notification that is due to be given up.
+    /// Records an attempt's outcome. If the notification is due to be given up, returns what became
+    /// of it.
     pub fn attempted<S: Subject>(
         &mut self,
         tx: &mut Transaction<'_, S>,
@@ -260,9 +272,9 @@ impl Outbox {
         if !attempt.lease.is_some_and(|lease| self.retry.holds(lease)) {
             return None;
         }
-        self.note(tx, error, attempt.callback == self.callback);
+        self.record_failure(tx, error, attempt.callback == self.callback);
         if error.kind == AttemptErrorKind::Rejected && self.is_head_provisional() {
-            // The serving node's request is to withdraw it.
+            // The serving node's request is still waiting, and will withdraw the uplink.
             return None;
         }
         self.confirm_all(tx);
@@ -288,7 +300,12 @@ impl Outbox {
     }
 
     /// Records a failure, and sets the pause. `is_current` is false if the callback has changed since.
-    fn note(&mut self, tx: &Transaction<'_, impl Subject>, error: &AttemptError, is_current: bool) {
+    fn record_failure(
+        &mut self,
+        tx: &Transaction<'_, impl Subject>,
+        error: &AttemptError,
+        is_current: bool,
+    ) {
         self.failures = Some(Box::new(FailedAttempts::after(self.failures(), error, tx.now)));
         let retries = &tx.settings.retries;
         self.retry.failed(tx, retries.longest_pause);
@@ -296,9 +313,9 @@ impl Outbox {
             return self.retry.resume();
         }
         if let Some(wait) = error.retry_after {
-            self.retry.put_off(tx.now + wait.min(retries.give_up_after));
+            self.retry.extend_pause(tx.now + wait.min(retries.give_up_after));
         } else if error.kind != AttemptErrorKind::Unsent {
-            self.strikes = self.strikes.saturating_add(1);
+            self.counted_failures = self.counted_failures.saturating_add(1);
         }
         if error.kind == AttemptErrorKind::Rejected {
             self.rejections = self.rejections.saturating_add(1);
@@ -311,9 +328,9 @@ impl Outbox {
         notification: &Notification<S::Event>,
         limits: AbandonLimits,
     ) -> Option<Reason> {
-        if self.rejections >= REJECTIONS {
+        if self.rejections >= MAX_REJECTIONS {
             Some(Reason::Rejected)
-        } else if limits.set_aside_after.is_some_and(|most| self.strikes >= most) {
+        } else if limits.set_aside_after.is_some_and(|most| self.counted_failures >= most) {
             Some(Reason::SetAside)
         } else if tx.now.since(notification.queued_at) >= tx.settings.retries.give_up_after {
             Some(Reason::TooOld)
@@ -322,7 +339,7 @@ impl Outbox {
         }
     }
 
-    /// Abandons the first at somebody's request, so that the next goes at once.
+    /// Abandons the head at a partner's or an operator's request, so that the next goes at once.
     pub fn skip<S: Subject>(
         &mut self,
         tx: &mut Transaction<'_, S>,
@@ -335,7 +352,7 @@ impl Outbox {
         Ok(())
     }
 
-    /// Deletes the first, so that the next goes at once.
+    /// Deletes the head, so that the next goes at once.
     pub fn discard(
         &mut self,
         tx: &mut Transaction<'_, impl Subject>,
@@ -383,15 +400,16 @@ impl Outbox {
         tx.write(Write::Notification(self.id(self.head), None));
         self.head += 1;
         self.rejections = 0;
-        self.strikes = 0;
+        self.counted_failures = 0;
         self.failures = None;
     }
 
+    /// When the outbox next needs a transaction.
     pub fn due(&self) -> Option<Timestamp> {
         earliest(self.retry.due(), self.provisional.first().map(|uplink| uplink.until))
     }
 
-    /// That of the notification with this number.
+    /// The id of the notification with this sequence number.
     pub fn id(&self, sequence: u64) -> NotificationId {
         NotificationId { resource: self.resource, member: self.member, sequence }
     }

@@ -13,9 +13,11 @@ use crate::id::RequestId;
 use crate::time::Timestamp;
 use crate::transaction::{Subject, Transaction, Write};
 
-/// They are in the device's record, which must stay small. Further uplinks are confirmed at once.
+/// Provisional uplinks are in the device's record, which must stay small. Any more than this are
+/// confirmed at once.
 const MAX_PROVISIONAL: usize = 8;
 
+/// An uplink that is queued and not yet billed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Provisional {
     sequence: u64,

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Application;
 use crate::pointer::Pointer;
 use crate::policy::pfd::Pfd;
 use crate::refusal::Refusal;
@@ -21,8 +20,7 @@ pub struct Pfds {
 }
 
 impl Pfds {
-    /// What they count for against a partner's limit, in bytes.
-    /// About how many bytes they take.
+    /// Roughly how many bytes the PFDs take, which is what counts against a partner's limit.
     pub fn size(&self) -> usize {
         self.size
     }
@@ -48,37 +46,62 @@ impl Deref for Pfds {
     }
 }
 
-/// `None` leaves a member as it is.
+/// A change to one PFD. `None` leaves a member as it is.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PfdPatch {
     /// Where it is in the request.
     pub at: Pointer,
+    /// The new `flowDescriptions`.
     pub flow_descriptions: Option<Vec<String>>,
+    /// The new `urls`.
     pub urls: Option<Vec<String>>,
+    /// The new `domainNames`.
     pub domain_names: Option<Vec<String>>,
+    /// The new `dnProtocol`, which `Some(None)` removes.
     pub domain_name_protocol: Option<Option<String>>,
 }
 
-/// PFDs, and the Allowed Delay.
-type Desired = (Vec<Pfd>, Option<Duration>);
+/// One application's PFDs, as the PFDF has stored them.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Application {
+    /// The PFDF's name for the application, which the partner never sees.
+    pub internal_id: String,
+    /// The PFDs.
+    pub pfds: Pfds,
+    /// The time within which the partner wanted them deployed.
+    pub allowed_delay: Option<Duration>,
+    /// How long the PFDF needs to deploy the PFDs, if that is longer than the allowed delay.
+    pub caching_time: Option<Duration>,
+}
+
+/// The PFDs and the Allowed Delay that a change leaves an application with.
+pub(super) type Desired = (Vec<Pfd>, Option<Duration>);
 
 /// The PFD operation for one application.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ApplicationChange {
-    /// With `merge`, it is laid over what the application has; otherwise it is all there is.
-    /// A PFD of `None` is removed.
+    /// Creates or changes the application.
     Set {
         /// Where it is in the request.
         at: Pointer,
+        /// The changes by PFD id. `None` removes a PFD.
         pfds: BTreeMap<String, Option<PfdPatch>>,
+        /// The new `allowedDelay`, if the request has that member.
         allowed_delay: Option<Option<Duration>>,
+        /// Whether the change is merged into what the application has, and does not replace it.
         merge: bool,
     },
+    /// Removes the application.
     Remove,
 }
 
 impl ApplicationChange {
-    /// What it leaves; `None` if it removes the application.
+    /// Whether the change is merged into what the application has.
+    pub(super) fn is_merge(&self) -> bool {
+        matches!(self, Self::Set { merge: true, .. })
+    }
+
+    /// What the change leaves of the application, or `None` if it removes it.
     pub(super) fn applied(&self, before: Option<&Application>) -> Result<Option<Desired>, Refusal> {
         let Self::Set { at, pfds: patches, allowed_delay, merge } = self else { return Ok(None) };
         let before = before.filter(|_| *merge);
@@ -87,7 +110,7 @@ impl ApplicationChange {
         for (id, patch) in patches {
             let old = pfds.remove(id).unwrap_or_default();
             if let Some(patch) = patch {
-                pfds.insert(id.clone(), patch.clone().over(id, old)?);
+                pfds.insert(id.clone(), patch.clone().apply_to(id, old)?);
             }
         }
         if pfds.is_empty() {
@@ -102,7 +125,7 @@ impl ApplicationChange {
 
 impl PfdPatch {
     /// The patched PFD, if TS 29.122 clause 5.11.2.1.4 allows it.
-    fn over(self, id: &str, old: Pfd) -> Result<Pfd, Refusal> {
+    fn apply_to(self, id: &str, old: Pfd) -> Result<Pfd, Refusal> {
         let pfd = Pfd {
             id: id.to_owned(),
             flow_descriptions: self.flow_descriptions.unwrap_or(old.flow_descriptions),

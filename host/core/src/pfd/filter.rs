@@ -35,8 +35,8 @@ const ICMP_TYPES: [&str; 15] = [
     "address mask reply",
 ];
 
-/// A URL, or a regular expression. No dialect is laid down for those, so their syntax is the network's
-/// to judge.
+/// Checks a URL or a regular expression. The specification names no dialect for expressions, so
+/// their syntax is left to the network.
 pub fn check_url(text: &str) -> Result<(), String> {
     if text.is_empty() {
         return Err("must not be empty".into());
@@ -49,7 +49,7 @@ pub fn check_url(text: &str) -> Result<(), String> {
     Ok(())
 }
 
-/// A domain name, or a regular expression.
+/// Checks a domain name or a regular expression.
 pub fn check_domain(text: &str) -> Result<(), String> {
     if text.contains("://") {
         return Err("is a URL; give its host alone, or put it in urls".into());
@@ -57,33 +57,37 @@ pub fn check_domain(text: &str) -> Result<(), String> {
     check_url(text)
 }
 
-/// An IPFilterRule (RFC 6733 section 4.3.1): `action dir proto from src to dst [options]`.
+/// Checks an IPFilterRule (RFC 6733 section 4.3.1): `action dir proto from src to dst [options]`.
 pub fn check_flow(text: &str) -> Result<(), String> {
     let text = text.to_ascii_lowercase().replace('!', " ! ");
-    let mut rule = Rule(text.split(' ').filter(|word| !word.is_empty()).peekable());
-    rule.check().map_err(|fault| format!("is not an IPFilterRule: {fault}; {FORM}"))
+    let words = text.split(' ').filter(|word| !word.is_empty()).peekable();
+    let mut parser = RuleParser { words };
+    parser.check().map_err(|fault| format!("is not an IPFilterRule: {fault}; {FORM}"))
 }
 
 /// The words of a rule that have yet to be read.
-struct Rule<'a, Words: Iterator<Item = &'a str>>(Peekable<Words>);
+struct RuleParser<'a, Words: Iterator<Item = &'a str>> {
+    words: Peekable<Words>,
+}
 
-impl<'a, Words: Iterator<Item = &'a str>> Rule<'a, Words> {
+impl<'a, Words: Iterator<Item = &'a str>> RuleParser<'a, Words> {
     fn check(&mut self) -> Result<(), String> {
         self.take("permit or deny", |word| ["permit", "deny"].contains(&word).then_some(()))?;
         self.take("in or out", |word| ["in", "out"].contains(&word).then_some(()))?;
         let protocol = self.take("ip or a protocol's number", protocol)?;
         for side in ["from", "to"] {
             self.take(side, |word| (word == side).then_some(()))?;
-            self.0.next_if_eq(&"!");
+            self.words.next_if_eq(&"!");
             self.take("an address, any or assigned", address)?;
-            if self.0.peek().is_some_and(|word| word.starts_with(|c: char| c.is_ascii_digit())) {
+            if self.words.peek().is_some_and(|word| word.starts_with(|c: char| c.is_ascii_digit()))
+            {
                 self.take("a list of ports from 0 to 65535", ports)?;
                 if protocol.is_some_and(|number| !PROTOCOLS_WITH_PORTS.contains(&number)) {
                     return Err("only TCP, UDP and SCTP have ports".into());
                 }
             }
         }
-        while self.0.peek().is_some() {
+        while self.words.peek().is_some() {
             self.option()?;
         }
         Ok(())
@@ -91,7 +95,7 @@ impl<'a, Words: Iterator<Item = &'a str>> Rule<'a, Words> {
 
     /// Reads the next word, which must be `wanted`.
     fn take<T>(&mut self, wanted: &str, read: impl Fn(&'a str) -> Option<T>) -> Result<T, String> {
-        let word = self.0.next().ok_or_else(|| format!("it ends where it needs {wanted}"))?;
+        let word = self.words.next().ok_or_else(|| format!("it ends where it needs {wanted}"))?;
         read(word).ok_or_else(|| format!("it has {:?} where it needs {wanted}", excerpt(word)))
     }
 
@@ -104,7 +108,7 @@ impl<'a, Words: Iterator<Item = &'a str>> Rule<'a, Words> {
             "icmptypes" => |item| ICMP_TYPES.contains(&item) || is_range::<u8>(item),
             _ => return Ok(()),
         };
-        let words = std::iter::from_fn(|| self.0.next_if(|word| !OPTIONS.contains(word)));
+        let words = std::iter::from_fn(|| self.words.next_if(|word| !OPTIONS.contains(word)));
         let list = words.collect::<Vec<_>>().join(" ");
         match list.split(',').map(str::trim).find(|item| !is_item(item)) {
             Some(item) => Err(format!("{name} cannot have {:?}", excerpt(item))),
@@ -119,7 +123,8 @@ fn protocol(word: &str) -> Option<Option<u8>> {
     if word == "ip" { Some(None) } else { named.or_else(|| number(word)).map(Some) }
 }
 
-/// Bits beyond the mask are let pass, as in the RFC's own example.
+/// Accepts an address with an optional mask. Bits beyond the mask are allowed, as in the RFC's own
+/// example.
 fn address(word: &str) -> Option<()> {
     if ["any", "assigned"].contains(&word) {
         return Some(());

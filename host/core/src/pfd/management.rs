@@ -3,7 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::catalogue::{Claim, Repair};
+use super::event::Event;
 use super::report::{Content, FailureCode, Order, Provisioned, Report};
 use super::{Application, ApplicationChange, Catalogue, PfdTransaction};
 use crate::api::Api;
@@ -13,46 +16,55 @@ use crate::mirror::{PendingUpdate, RemoteState};
 use crate::network::{Answer, Failure};
 use crate::notification::Callback;
 use crate::outbox::Outbox;
-use crate::pfd::catalogue::{Claim, Repair};
-use crate::pfd::event::Event;
-use crate::policy::{Operation, PfdChange, PfdOperation, PfdRuling, Verb};
+use crate::policy::{Operation, PfdChange, PfdOperation, PfdRuling, RequestContext, Verb};
 use crate::refusal::Refusal;
 use crate::transaction::Transaction;
 
-/// What one partner may keep, since a store transaction holds it all in memory.
+/// The limits on what one partner may keep, since its whole catalogue is read into memory.
 const MAX_APPLICATIONS: usize = 1024;
 const MAX_BYTES: usize = 4 << 20;
 
 /// Step 1: the PFD Management Request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
+    /// The PFD transaction to create or change.
     pub transaction: ResourceId,
+    /// What becomes of the applications that the request does not name.
     pub scope: Scope,
-    /// By external application id.
+    /// The changes, by external application id.
     pub changes: BTreeMap<String, ApplicationChange>,
+    /// The change to how the partner is notified.
     pub callback: CallbackChange,
 }
 
+/// How much of a PFD transaction a [`Request`] covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
-    /// A new transaction.
-    Create { features: u32 },
-    /// The transaction's other applications are removed.
+    /// The request makes a new PFD transaction.
+    Create {
+        /// The optional features that were negotiated, as a bit mask.
+        features: u32,
+    },
+    /// The applications that the request does not name are removed.
     Replace,
-    /// Its other applications stay.
+    /// The applications that the request does not name stay.
     Modify,
-    /// Likewise, and those that are named must exist.
+    /// As [`Scope::Modify`], and the applications that are named must exist.
     Applications,
 }
 
+/// What a [`Request`] does to its PFD transaction's callback.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CallbackChange {
+    /// The callback stays as it is.
     Keep,
-    /// With neither a destination nor a WebSocket, the partner is notified no more.
+    /// The callback is replaced. With neither a destination nor a WebSocket, notifications stop.
     Set(Callback),
-    /// From a patch, in which an empty destination removes it.
+    /// The callback is patched.
     Patch {
+        /// The new destination, if the patch has one. An empty one removes the destination.
         destination: Option<String>,
+        /// The members that the patch may repeat but not change.
         immutable: ImmutableMembers,
     },
 }
@@ -60,10 +72,9 @@ pub enum CallbackChange {
 /// What [`begin`] has decided.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
-    /// Step 3. If there are none, the PFDF need not be asked.
+    /// The request of step 3. If it is empty, the PFDF need not be asked.
     pub orders: Vec<Order>,
-    /// By external id, with the PFDF's id; `None` removes the application.
-    changes: Vec<(String, String, Option<Application>)>,
+    changes: Vec<AcceptedChange>,
     refused: Vec<Report>,
     update: PendingUpdate<String>,
 }
@@ -77,98 +88,153 @@ pub struct Outcome {
     pub reports: Vec<Report>,
 }
 
-/// Step 2: the policies authorize the request, and judge and translate each application.
+/// A change to one application that the policies have accepted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct AcceptedChange {
+    external_id: String,
+    internal_id: String,
+    /// The application as it is to be, or `None` if it is removed.
+    after: Option<Application>,
+}
+
+/// Steps 2 and 3: the policies authorize the request and decide on each application, and the
+/// request to the PFDF is drawn up.
 pub fn begin(
     catalogue: &mut Catalogue,
     tx: &mut Transaction<'_, Catalogue>,
     request: &Request,
 ) -> Result<Plan, Refusal> {
     let present = present(catalogue, request)?;
-    let wishes = &request.changes;
-    let verb = match request.scope {
-        Scope::Create { .. } => Verb::Create,
-        _ if request.callback == CallbackChange::Keep && !request.sets_any() => Verb::Delete,
-        _ => Verb::Update,
-    };
     let context = tx.context(&catalogue.partner);
-    tx.policy.authorize(&context, Operation { api: Api::Pfd, verb, device: None })?;
+    authorize(tx, &context, request)?;
     if let CallbackChange::Patch { destination, immutable } = &request.callback {
         let callback = catalogue.transaction(request.transaction)?.callback();
         immutable.check_callback(&callback, destination.as_deref())?;
     }
 
-    let dropped =
-        present.keys().filter(|id| request.scope == Scope::Replace && !wishes.contains_key(*id));
-    let (mut changes, mut orders, mut refused) = (Vec::new(), Vec::<Order>::new(), Vec::new());
-    let mut names = Names::of(catalogue, request);
-    for (id, wish) in wishes.iter().chain(dropped.map(|id| (id, &ApplicationChange::Remove))) {
+    let mut changes = Vec::new();
+    let mut orders = Vec::new();
+    let mut refused = Vec::new();
+    let mut ids = IdsInUse::of(catalogue, request);
+    for (id, change) in request.all_changes(present) {
         let before = present.get(id);
-        let (after, partial) =
-            (wish.applied(before)?, matches!(wish, ApplicationChange::Set { merge: true, .. }));
-        let operation = match (before, &after) {
-            (None, None) => continue,
-            (None, _) => PfdOperation::Create,
-            (_, None) => PfdOperation::Remove,
-            _ if partial => PfdOperation::PartialUpdate,
-            _ => PfdOperation::Update,
-        };
-        let (pfds, allowed_delay) = after.unwrap_or_default();
-        let ruling = tx
-            .policy
-            .pfd(&context, PfdChange { external_id: id, operation, pfds: &pfds, allowed_delay })?;
-        let internal_id = match (ruling, before) {
-            (PfdRuling::Accept(_), Some(before)) if operation == PfdOperation::Remove => {
-                Ok(before.internal_id.clone())
-            }
-            (PfdRuling::Accept(internal), _) if names.is_duplicate(tx, id, &internal, before) => {
-                Err(Report::new(id, FailureCode::Duplicated))
-            }
-            (PfdRuling::Accept(internal), _) => Ok(internal),
-            (PfdRuling::DelayTooShort { minimum }, _) => Err(Report {
-                caching_time: Some(minimum),
-                ..Report::new(id, FailureCode::ShortDelay)
-            }),
-            (PfdRuling::Refuse { .. }, _) => Err(Report::new(id, FailureCode::Other)),
-        };
-        match internal_id {
-            Err(report) => refused.push(report),
-            Ok(internal_id) => {
-                let after = Application {
-                    internal_id: internal_id.clone(),
-                    pfds: Arc::new(pfds).into(),
-                    allowed_delay,
-                    caching_time: None,
-                };
-                let after = Some(after).filter(|_| operation != PfdOperation::Remove);
+        match decide(tx, &context, &ids, id, change, before)? {
+            Ruling::NothingToDo => {}
+            Ruling::Refused(report) => refused.push(report),
+            Ruling::Accepted(accepted) => {
+                let internal_id = &accepted.internal_id;
                 // A difference means something only to a PFDF that is known to hold the original.
-                let base = before.filter(|it| {
-                    partial
-                        && it.internal_id == internal_id
-                        && !catalogue.mirror.doubtful().contains(&internal_id)
+                let base = before.filter(|before| {
+                    change.is_merge()
+                        && before.internal_id == *internal_id
+                        && !catalogue.mirror.unconfirmed().contains(internal_id)
                 });
-                names.ordered.insert(internal_id.clone());
-                orders.push(order(&internal_id, base, after.as_ref()));
-                changes.push((id.clone(), internal_id, after));
+                ids.ordered.insert(internal_id.clone());
+                orders.push(order(internal_id, base, accepted.after.as_ref()));
+                changes.push(accepted);
             }
         }
     }
-    if request.sets_any() && changes.iter().all(|(.., after)| after.is_none()) {
-        (changes, orders) = Default::default();
+    if request.sets_any() && changes.iter().all(|change| change.after.is_none()) {
+        changes.clear();
+        orders.clear();
     }
+
     check_room(catalogue, &changes)?;
-    let update = catalogue
-        .mirror
-        .begin(tx, orders.iter().map(|order| order.application.clone()).collect())?;
+    let ordered = orders.iter().map(|order| order.application.clone()).collect();
+    let update = catalogue.mirror.begin(tx, ordered)?;
     Ok(Plan { orders, changes, refused, update })
 }
 
+/// Step 2: asks the policies whether the partner may make the request at all.
+fn authorize(
+    tx: &mut Transaction<'_, Catalogue>,
+    context: &RequestContext,
+    request: &Request,
+) -> Result<(), Refusal> {
+    let verb = match request.scope {
+        Scope::Create { .. } => Verb::Create,
+        _ if request.callback == CallbackChange::Keep && !request.sets_any() => Verb::Delete,
+        _ => Verb::Update,
+    };
+    tx.policy.authorize(context, Operation { api: Api::Pfd, verb, device: None })
+}
+
+/// What step 2 decides about one application.
+enum Ruling {
+    /// The change removes an application that does not exist.
+    NothingToDo,
+    Refused(Report),
+    Accepted(AcceptedChange),
+}
+
+/// Step 2: the policies decide on one application's change, and translate its external `id`.
+fn decide(
+    tx: &mut Transaction<'_, Catalogue>,
+    context: &RequestContext,
+    ids: &IdsInUse<'_>,
+    id: &str,
+    change: &ApplicationChange,
+    before: Option<&Application>,
+) -> Result<Ruling, Refusal> {
+    let desired = change.applied(before)?;
+    let operation = match (before, &desired) {
+        (None, None) => return Ok(Ruling::NothingToDo),
+        (None, _) => PfdOperation::Create,
+        (_, None) => PfdOperation::Remove,
+        _ if change.is_merge() => PfdOperation::PartialUpdate,
+        _ => PfdOperation::Update,
+    };
+    let (pfds, allowed_delay) = desired.unwrap_or_default();
+
+    let question = PfdChange { external_id: id, operation, pfds: &pfds, allowed_delay };
+    let internal_id = match tx.policy.pfd(context, question)? {
+        PfdRuling::Accept(internal_id) => internal_id,
+        PfdRuling::DelayTooShort { minimum } => {
+            let report = Report::new(id, FailureCode::ShortDelay);
+            return Ok(Ruling::Refused(Report { caching_time: Some(minimum), ..report }));
+        }
+        PfdRuling::Refuse { .. } => {
+            return Ok(Ruling::Refused(Report::new(id, FailureCode::Other)));
+        }
+    };
+
+    let external_id = id.to_owned();
+    if let Some(removed) = before.filter(|_| operation == PfdOperation::Remove) {
+        let internal_id = removed.internal_id.clone();
+        return Ok(Ruling::Accepted(AcceptedChange { external_id, internal_id, after: None }));
+    }
+    if ids.is_duplicate(tx, id, &internal_id, before) {
+        return Ok(Ruling::Refused(Report::new(id, FailureCode::Duplicated)));
+    }
+    let after = Application {
+        internal_id: internal_id.clone(),
+        pfds: Arc::new(pfds).into(),
+        allowed_delay,
+        caching_time: None,
+    };
+    Ok(Ruling::Accepted(AcceptedChange { external_id, internal_id, after: Some(after) }))
+}
+
 impl Request {
+    /// The changes that the request names, and then the removals that its scope implies.
+    fn all_changes<'a>(
+        &'a self,
+        present: &'a BTreeMap<String, Application>,
+    ) -> impl Iterator<Item = (&'a String, &'a ApplicationChange)> {
+        let omitted = present
+            .keys()
+            .filter(|id| self.scope == Scope::Replace && !self.changes.contains_key(*id));
+        self.changes.iter().chain(omitted.map(|id| (id, &ApplicationChange::Remove)))
+    }
+
+    /// Whether the request creates or changes any application, and does not only remove.
     fn sets_any(&self) -> bool {
-        self.changes.values().any(|wish| *wish != ApplicationChange::Remove)
+        self.changes.values().any(|change| *change != ApplicationChange::Remove)
     }
 }
 
-/// The applications that the request's transaction has now.
+/// The applications that the request's PFD transaction has now.
 fn present<'a>(
     catalogue: &'a Catalogue,
     request: &Request,
@@ -187,7 +253,7 @@ fn present<'a>(
 }
 
 /// The ids that are in use, gathered once for all the applications of a request.
-struct Names<'a> {
+struct IdsInUse<'a> {
     /// Those of the request's external ids that some transaction has.
     external: BTreeSet<&'a str>,
     /// From the PFDF's ids to external ones.
@@ -196,7 +262,7 @@ struct Names<'a> {
     ordered: HashSet<String>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> IdsInUse<'a> {
     fn of(catalogue: &'a Catalogue, request: &Request) -> Self {
         let external = catalogue.applications().map(|(id, _)| id.as_str());
         let mut internal = HashMap::with_capacity(catalogue.claims.len());
@@ -225,16 +291,15 @@ impl<'a> Names<'a> {
     }
 }
 
-fn check_room(
-    catalogue: &Catalogue,
-    changes: &[(String, String, Option<Application>)],
-) -> Result<(), Refusal> {
-    let changed: BTreeSet<_> = changes.iter().map(|(id, ..)| id).collect();
+/// Refuses changes that would take the partner over its limits.
+fn check_room(catalogue: &Catalogue, changes: &[AcceptedChange]) -> Result<(), Refusal> {
+    let changed: BTreeSet<_> = changes.iter().map(|change| &change.external_id).collect();
     let untouched = catalogue.applications().filter(|(id, _)| !changed.contains(id));
     let all: Vec<_> = untouched
-        .map(|(_, it)| it)
-        .chain(changes.iter().filter_map(|(.., it)| it.as_ref()))
+        .map(|(_, application)| application)
+        .chain(changes.iter().filter_map(|change| change.after.as_ref()))
         .collect();
+
     if all.len() > MAX_APPLICATIONS {
         return Err(Refusal::Full { what: "applications", limit: MAX_APPLICATIONS });
     }
@@ -258,7 +323,7 @@ fn order(internal_id: &str, base: Option<&Application>, wanted: Option<&Applicat
     };
     Order {
         application: internal_id.to_owned(),
-        allowed_delay: wanted.and_then(|it| it.allowed_delay),
+        allowed_delay: wanted.and_then(|wanted| wanted.allowed_delay),
         content,
     }
 }
@@ -271,39 +336,47 @@ pub fn finish(
     plan: &Plan,
     answer: &Answer<Provisioned>,
 ) -> Outcome {
-    let in_time = catalogue.mirror.in_time(&plan.update);
+    let in_time = catalogue.mirror.accept_answer(&plan.update);
     let answer = if in_time { answer } else { &Err(Failure::Timeout) };
-    let (mut reports, mut done) = (plan.refused.clone(), Vec::new());
-    for (id, internal_id, after) in &plan.changes {
-        match verdict(answer, internal_id) {
-            Ok(caching_time) => done.push((
-                id,
-                internal_id,
-                after.clone().map(|it| Application { caching_time, ..it }),
-            )),
-            Err(report) => reports.push(Report { applications: vec![id.clone()], ..report }),
+
+    let mut reports = plan.refused.clone();
+    let mut done = Vec::new();
+    for change in &plan.changes {
+        match result_for(answer, &change.internal_id) {
+            Ok(caching_time) => {
+                let mut change = change.clone();
+                if let Some(after) = &mut change.after {
+                    after.caching_time = caching_time;
+                }
+                done.push(change);
+            }
+            Err(report) => {
+                reports.push(Report { applications: vec![change.external_id.clone()], ..report });
+            }
         }
     }
-    let applied = match request.sets_any() {
-        true => done.iter().any(|(.., after)| after.is_some()),
-        false => reports.is_empty(),
+    let applied = if request.sets_any() {
+        done.iter().any(|change| change.after.is_some())
+    } else {
+        reports.is_empty()
     };
+
     if in_time {
-        let agreed: BTreeSet<_> =
-            done.iter().filter(|_| applied).map(|(_, internal_id, _)| *internal_id).collect();
-        catalogue.mirror.finish(tx, &plan.update, |id| knowledge(answer, id, agreed.contains(id)));
+        let adopted: BTreeSet<_> =
+            done.iter().filter(|_| applied).map(|change| &change.internal_id).collect();
+        catalogue
+            .mirror
+            .finish(tx, &plan.update, |id| remote_state(answer, id, adopted.contains(id)));
     }
     if applied {
-        apply(catalogue, tx, request, done.into_iter().map(|(id, _, after)| (id, after)));
+        store_applications(catalogue, request, done);
+        change_callback(catalogue, tx, request);
     }
     Outcome { applied, reports }
 }
 
 /// The caching time of an application that the PFDF has stored, or its report.
-fn verdict(
-    answer: &Answer<Provisioned>,
-    internal_id: &str,
-) -> Result<Option<std::time::Duration>, Report> {
+fn result_for(answer: &Answer<Provisioned>, internal_id: &str) -> Result<Option<Duration>, Report> {
     let answer = answer.as_ref().map_err(|_| Report::new(internal_id, FailureCode::Malfunction))?;
     match answer
         .reports
@@ -318,15 +391,15 @@ fn verdict(
     }
 }
 
-/// `adopted` says whether our state now has what the PFDF was sent.
-fn knowledge(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> RemoteState {
+/// What the PFDF holds of an application after `answer`. `adopted` says whether our own state has
+/// taken on what the PFDF was sent.
+fn remote_state(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> RemoteState {
+    let is_outright_refusal = |report: Report| {
+        matches!(report.code, FailureCode::ResourceLimitation | FailureCode::Other)
+    };
     match answer {
         Ok(answer) if adopted && !answer.uncertain => RemoteState::Agreed,
-        Ok(_)
-            if verdict(answer, internal_id).is_err_and(|it| {
-                matches!(it.code, FailureCode::ResourceLimitation | FailureCode::Other)
-            }) =>
-        {
+        Ok(_) if result_for(answer, internal_id).is_err_and(is_outright_refusal) => {
             RemoteState::Untouched
         }
         Err(Failure::NoRoute | Failure::Rejected { .. }) => RemoteState::Untouched,
@@ -334,34 +407,39 @@ fn knowledge(answer: &Answer<Provisioned>, internal_id: &str, adopted: bool) -> 
     }
 }
 
-fn apply<'a>(
+/// Makes the changes that the PFDF has accepted. The PFD transaction is made first, if it is new.
+fn store_applications(catalogue: &mut Catalogue, request: &Request, changes: Vec<AcceptedChange>) {
+    let id = request.transaction;
+    if let Scope::Create { features } = request.scope {
+        let created = PfdTransaction { id, features, applications: BTreeMap::new(), outbox: None };
+        catalogue.transactions.push(Arc::new(created));
+    }
+    let Some(transaction) = catalogue.transactions.iter_mut().find(|held| held.id == id) else {
+        return;
+    };
+
+    let transaction = Arc::make_mut(transaction);
+    for AcceptedChange { external_id, after, .. } in changes {
+        let before = transaction.applications.remove(&external_id);
+        let Some(after) = after else { continue };
+        // If the policies translate the id differently than before, the PFDF must drop the old one.
+        if let Some(renamed) = before.filter(|before| before.internal_id != after.internal_id) {
+            catalogue.mirror.mark_unconfirmed(renamed.internal_id);
+        }
+        transaction.applications.insert(external_id, after);
+    }
+}
+
+/// Makes the request's change to how its PFD transaction is notified.
+fn change_callback(
     catalogue: &mut Catalogue,
     tx: &mut Transaction<'_, Catalogue>,
     request: &Request,
-    changes: impl Iterator<Item = (&'a String, Option<Application>)>,
 ) {
     let id = request.transaction;
-    if let Scope::Create { features } = request.scope {
-        catalogue.transactions.push(Arc::new(PfdTransaction {
-            id,
-            features,
-            applications: BTreeMap::new(),
-            outbox: None,
-        }));
-    }
-    let Some(transaction) = catalogue.transactions.iter_mut().find(|it| it.id == id) else {
-        return;
-    };
-    let transaction = Arc::make_mut(transaction);
-    for (external_id, after) in changes {
-        let before = transaction.applications.remove(external_id);
-        let Some(after) = after else { continue };
-        // The policies now translate it otherwise, so the old name must go from the PFDF.
-        if let Some(renamed) = before.filter(|before| before.internal_id != after.internal_id) {
-            catalogue.mirror.doubt(renamed.internal_id);
-        }
-        transaction.applications.insert(external_id.clone(), after);
-    }
+    let partner = catalogue.partner.clone();
+    let Some(transaction) = catalogue.transaction_mut(id) else { return };
+
     let present = transaction.callback();
     let callback = match request.callback.clone() {
         CallbackChange::Keep | CallbackChange::Patch { destination: None, .. } => return,
@@ -375,25 +453,28 @@ fn apply<'a>(
     if transaction.outbox.is_none() && callback == Callback::default() {
         return;
     }
-    let outbox = transaction.outbox.get_or_insert_with(|| {
-        Outbox::new(Api::Pfd, id, catalogue.partner.clone(), callback.clone())
-    });
+    let outbox = transaction
+        .outbox
+        .get_or_insert_with(|| Outbox::new(Api::Pfd, id, partner, callback.clone()));
     outbox.redirect(callback);
     if let CallbackChange::Set(_) = request.callback {
         outbox.test(tx);
     }
 }
 
-/// Sends the PFDF what we hold of each application that is in doubt.
+/// Sends the PFDF what we hold of each application that it has not confirmed.
 pub(super) fn repair(catalogue: &mut Catalogue, tx: &mut Transaction<'_, Catalogue>) {
     let Some(update) = catalogue.mirror.repair(tx) else { return };
-    let held =
-        |id: &str| catalogue.applications().map(|(_, it)| it).find(|it| it.internal_id == id);
+    let held = |id: &str| {
+        let mut applications = catalogue.applications().map(|(_, application)| application);
+        applications.find(|application| application.internal_id == id)
+    };
     let orders = update.keys().map(|id| order(id, None, held(id))).collect();
     tx.act(Repair { orders, update });
 }
 
-/// The PFDF's answer to a repair. If it refuses a removal outright, there was nothing to remove.
+/// Records the PFDF's answer to a repair. If it refuses a removal outright, there was nothing to
+/// remove.
 pub fn repaired(
     catalogue: &mut Catalogue,
     tx: &mut Transaction<'_, Catalogue>,
@@ -401,24 +482,24 @@ pub fn repaired(
     update: &PendingUpdate<String>,
     answer: &Answer<Provisioned>,
 ) {
-    if catalogue.mirror.in_time(update) {
+    if catalogue.mirror.accept_answer(update) {
         let removal = |id: &str| {
             orders.iter().any(|order| order.application == id && order.content == Content::Remove)
         };
         catalogue.mirror.finish(tx, update, |id| {
-            match knowledge(answer, id, verdict(answer, id).is_ok()) {
+            match remote_state(answer, id, result_for(answer, id).is_ok()) {
                 RemoteState::Untouched if removal(id) && *answer != Err(Failure::NoRoute) => {
                     RemoteState::Agreed
                 }
-                known => known,
+                state => state,
             }
         });
     }
 }
 
-/// The PFDF's later word that PFDs could not be enforced, passed on under the partner's own ids.
-/// They are still provisioned, so whatever the PFDF's code, it is a partial failure (TS 29.122
-/// clause 4.4.10).
+/// Passes on the PFDF's later reports that PFDs could not be enforced, under the partner's own ids.
+/// The PFDs are still provisioned, so whatever the PFDF's code, this is a partial failure (TS
+/// 29.122 clause 4.4.10).
 pub fn notify_failures(
     catalogue: &mut Catalogue,
     tx: &mut Transaction<'_, Catalogue>,
@@ -456,7 +537,7 @@ pub fn notify_failures(
 pub fn withdraw(catalogue: &mut Catalogue) {
     for transaction in catalogue.transactions.iter_mut().map(Arc::make_mut) {
         for application in std::mem::take(&mut transaction.applications).into_values() {
-            catalogue.mirror.doubt(application.internal_id);
+            catalogue.mirror.mark_unconfirmed(application.internal_id);
         }
     }
 }

@@ -8,8 +8,9 @@ pub mod management;
 pub mod network;
 mod pieces;
 pub mod report;
+mod subject;
 
-pub use catalogue::{Application, Catalogue, Claim, PfdTransaction, Repair};
-pub use description::{ApplicationChange, PfdPatch, Pfds};
+pub use catalogue::{Catalogue, Claim, PfdTransaction, Repair};
+pub use description::{Application, ApplicationChange, PfdPatch, Pfds};
 
 pub use crate::policy::pfd::Pfd;

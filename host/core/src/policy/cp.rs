@@ -4,21 +4,31 @@ use serde::{Deserialize, Serialize};
 
 use crate::time::Timestamp;
 
+/// One set of Communication Pattern parameters.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CpSet {
+    /// The partner's `setId`.
     pub id: String,
+    /// When the set expires, if ever.
     pub valid_until: Option<Timestamp>,
-    /// Periodic communication, as against on demand.
+    /// Whether the device communicates periodically, and not on demand.
     pub periodic: Option<bool>,
+    /// How long each communication lasts.
     pub duration_seconds: Option<u32>,
+    /// The interval between periodic communications.
     pub period_seconds: Option<u32>,
+    /// When in the week the device communicates.
     pub schedule: Option<Schedule>,
+    /// Whether the device stays in one place.
     pub stationary: Option<bool>,
+    /// How the device is powered.
     pub battery: Option<Battery>,
+    /// Which packets a communication has.
     pub traffic: Option<TrafficProfile>,
 }
 
 impl CpSet {
+    /// When the set expires, which is [`Timestamp::MAX`] for never.
     pub fn end(&self) -> Timestamp {
         self.valid_until.unwrap_or(Timestamp::MAX)
     }
@@ -39,16 +49,18 @@ impl CpSet {
     }
 }
 
-/// In seconds.
+/// The seconds in a day.
 pub const DAY: u32 = 24 * 60 * 60;
 
 /// A weekly schedule, in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Schedule {
-    /// Bit 0 is Monday, and bit 6 Sunday.
+    /// The days as a bit mask, in which bit 0 is Monday and bit 6 Sunday.
     pub days: u8,
-    /// Seconds after midnight. An end that is not after the start falls on the next day.
+    /// The start, in seconds after midnight.
     pub start: u32,
+    /// The end, in seconds after midnight. An end that is not after the start falls on the next
+    /// day.
     pub end: u32,
 }
 
@@ -68,7 +80,7 @@ impl Schedule {
         [evening].into_iter().chain(Some(morning).filter(|_| wraps && self.end > 0))
     }
 
-    /// In seconds from Monday's midnight.
+    /// The periods that the schedule covers, in seconds from the start of Monday.
     pub fn spans(self) -> impl Iterator<Item = std::ops::Range<u32>> {
         self.within_days().flat_map(|part| {
             part.day_numbers()
@@ -84,19 +96,29 @@ impl Schedule {
     }
 }
 
+/// The battery indication.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Battery {
+    /// Whether the device runs on a battery.
     pub present: bool,
+    /// Whether the battery can be replaced.
     pub replaceable: bool,
+    /// Whether the battery can be recharged.
     pub rechargeable: bool,
 }
 
+/// The packets that one communication has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TrafficProfile {
+    /// One uplink packet.
     SingleUplink,
+    /// One downlink packet.
     SingleDownlink,
+    /// An uplink packet, and then a downlink packet.
     UplinkFirst,
+    /// A downlink packet, and then an uplink packet.
     DownlinkFirst,
+    /// Several packets.
     Multiple,
 }

@@ -18,8 +18,9 @@ use crate::meter::{Charge, Exceeded, Meter};
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
 
-/// The operator's judgement. An `Err` is a denial, or the fault of a policy that failed.
+/// The operator's policies. An `Err` is a denial, or the fault of a policy that failed.
 pub trait Policy {
+    /// Decides whether the partner may perform an operation.
     fn authorize(
         &mut self,
         context: &RequestContext,
@@ -34,32 +35,39 @@ pub trait Policy {
         requested: Option<Timestamp>,
     ) -> Result<Option<Timestamp>, Refusal>;
 
+    /// The quotas and rates that a packet counts against.
     fn meters(
         &mut self,
         context: &RequestContext,
         packet: Traffic<'_>,
     ) -> Result<Vec<Meter>, Refusal>;
 
-    /// The charge that is known already not to fit, if any. Only a commit can say that all do.
+    /// Returns a charge that is already known not to fit its meter.
+    ///
+    /// This lets a packet that is over a full meter be refused without a commit. `None` promises
+    /// nothing, since only a commit can tell that all the charges fit.
     fn precheck_charges(&mut self, _: &[Charge]) -> Option<Exceeded> {
         None
     }
 
+    /// The packet size, rate control and services that a device's connection gets.
     fn terms(&mut self, context: &RequestContext, device: &UserId) -> Result<Terms, Refusal>;
 
+    /// Decides what becomes of a downlink that cannot be sent now.
     fn delivery(
         &mut self,
         context: &RequestContext,
         downlink: BlockedDownlink<'_>,
     ) -> Result<Handling, Refusal>;
 
+    /// Decides on a change to one application's PFDs.
     fn pfd(
         &mut self,
         context: &RequestContext,
         change: PfdChange<'_>,
     ) -> Result<PfdRuling, Refusal>;
 
-    /// What is left of the offered sets.
+    /// Filters and changes the offered CP sets, and returns those that may be provisioned.
     fn cp_filter(
         &mut self,
         context: &RequestContext,
@@ -67,14 +75,18 @@ pub trait Policy {
         offered: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal>;
 
+    /// The rank of a request under overload. A higher rank is served first.
     fn priority(&mut self, context: &RequestContext, procedure: Procedure) -> Result<u8, Refusal>;
 }
 
 /// Whose request a question is about.
 #[derive(Clone, Debug)]
 pub struct RequestContext {
+    /// The request's id.
     pub request: RequestId,
+    /// The time of the transaction.
     pub now: Timestamp,
+    /// The partner that the request is from or for.
     pub partner: PartnerId,
     /// Named facts beyond each question's own fields.
     pub attributes: Vec<(Cow<'static, str>, String)>,
@@ -88,44 +100,62 @@ impl RequestContext {
     }
 }
 
+/// What an [`Operation`] does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verb {
+    /// Creates a resource.
     Create,
+    /// Reads or lists resources.
     Read,
+    /// Changes a resource.
     Update,
+    /// Deletes a resource.
     Delete,
+    /// Sends a packet to a device.
     Downlink,
+    /// Receives a packet from a device.
     Uplink,
 }
 
-/// Something that needs the operator's leave.
+/// Something that the policies must authorize.
 #[derive(Clone, Copy, Debug)]
 pub struct Operation<'a> {
+    /// The API that the operation belongs to.
     pub api: Api,
+    /// What is done.
     pub verb: Verb,
+    /// The device or group, if the operation is about one.
     pub device: Option<&'a UserId>,
 }
 
 impl<'a> Operation<'a> {
+    /// A NIDD operation on a device or group.
     pub fn nidd(verb: Verb, device: &'a UserId) -> Self {
         Self { api: Api::Nidd, verb, device: Some(device) }
     }
 }
 
+/// Which way a packet goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Direction {
+    /// From the partner to the device: mobile terminated.
     Downlink,
+    /// From the device to the partner: mobile originated.
     Uplink,
 }
 
 /// A packet, as far as a policy may know it.
 #[derive(Clone, Copy, Debug)]
 pub struct Traffic<'a> {
+    /// The partner's name for the device.
     pub device: &'a UserId,
+    /// Which way the packet goes.
     pub direction: Direction,
+    /// The size of its data, in bytes.
     pub size: u32,
+    /// Whether the device sent it as an exception report.
     pub exception_data: bool,
 }
 
@@ -133,28 +163,40 @@ pub struct Traffic<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Period {
+    /// One minute.
     Minute,
+    /// One hour.
     Hour,
+    /// One day.
     Day,
+    /// One week.
     Week,
 }
 
+/// A limit of APN rate control.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Allowance {
+    /// The packets that are allowed in each period.
     pub messages: u32,
+    /// The period.
     pub per: Period,
 }
 
 /// What a device is told when it connects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Terms {
+    /// The largest packet, in bytes.
     pub max_packet_size: u16,
+    /// The limit on uplinks, if any.
     #[serde(default, skip_serializing_if = "is_default")]
     pub uplink_rate: Option<Allowance>,
+    /// The limit on downlinks, if any.
     #[serde(default, skip_serializing_if = "is_default")]
     pub downlink_rate: Option<Allowance>,
+    /// The exception reports that are allowed beyond the limit on uplinks.
     #[serde(default, skip_serializing_if = "is_default")]
     pub exception_rate: Option<Allowance>,
+    /// Whether the connection may use the Reliable Data Service.
     pub reliable_data_service: bool,
 }
 
@@ -175,7 +217,9 @@ impl Default for Terms {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Obstacle {
+    /// The device has no PDN connection.
     NoBearer,
+    /// The device has a connection, but cannot be reached for now.
     Asleep,
 }
 
@@ -183,26 +227,38 @@ pub enum Obstacle {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Preference {
+    /// Buffer the packet until the device connects.
     Wait,
+    /// Answer with an error.
     Refuse,
+    /// Trigger the device, so that it connects.
     Trigger,
 }
 
 /// A downlink that cannot go now.
 #[derive(Clone, Copy, Debug)]
 pub struct BlockedDownlink<'a> {
+    /// The partner's name for the device.
     pub device: &'a UserId,
+    /// Why the packet cannot be sent.
     pub obstacle: Obstacle,
+    /// The size of its data, in bytes.
     pub size: u32,
+    /// The priority that the partner gave it.
     pub priority: Option<i64>,
+    /// The longest that the partner wants it buffered.
     pub maximum_latency: Option<Duration>,
+    /// What the partner wants done if the device has no connection.
     pub preference: Option<Preference>,
 }
 
-/// What becomes of a [`BlockedDownlink`] downlink, and how long it may be buffered.
+/// What becomes of a [`BlockedDownlink`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Handling {
+    /// The packet is refused.
     Refuse,
+    /// The packet is buffered for at most this long.
     Wait(Duration),
+    /// The device is triggered, and the packet is buffered for at most this long.
     Trigger(Duration),
 }

@@ -23,7 +23,7 @@ struct Rig {
     bench: Bench,
     patterns: Patterns,
     hss: BTreeMap<u32, CpSet>,
-    steps: u128,
+    transactions: u128,
     store: PieceStore<Patterns>,
 }
 
@@ -34,21 +34,22 @@ impl Rig {
             bench: Bench::new(),
             patterns,
             hss: BTreeMap::new(),
-            steps: 0,
+            transactions: 0,
             store: PieceStore::new(),
         }
     }
 
     /// Repairs are carried out, and answered, at once.
-    fn step<T>(
+    fn transact<T>(
         &mut self,
         event: impl FnOnce(&mut Patterns, &mut Transaction<'_, Patterns>) -> Result<T, Refusal>,
     ) -> Option<T> {
-        self.steps += 1;
-        let (mut patterns, conflicts) = (self.patterns.clone(), Conflicts::default());
+        self.transactions += 1;
+        let mut patterns = self.patterns.clone();
+        let conflicts = Conflicts::default();
         let tx = Transaction::new(
             self.bench.now,
-            RequestId::new(self.steps),
+            RequestId::new(self.transactions),
             &self.bench.settings,
             &mut self.bench.policy,
             &conflicts,
@@ -64,7 +65,7 @@ impl Rig {
     }
 
     fn repaired(&mut self, update: &PendingUpdate<u32>, answer: &Result<PatternResults, Failure>) {
-        self.step(|patterns, tx| {
+        self.transact(|patterns, tx| {
             provisioning::repaired(patterns, tx, update, answer);
             Ok(())
         });
@@ -91,7 +92,7 @@ impl Rig {
     fn wait(&mut self, count: u64) {
         self.bench.now = self.bench.now + seconds(count);
         self.hss.retain(|_, set| set.end() > self.bench.now);
-        self.step(|_, _| Ok(()));
+        self.transact(|_, _| Ok(()));
     }
 }
 
@@ -131,7 +132,8 @@ proptest! {
     ) {
         let user: UserId = "m1@acme.example".parse().unwrap();
         let mut rig = Rig::new(&user);
-        let (start, mut made) = (rig.bench.now, Vec::<(PartnerId, ResourceId)>::new());
+        let start = rig.bench.now;
+        let mut made = Vec::<(PartnerId, ResourceId)>::new();
         for (number, (kind, other, offered, [luck, refusals, pick])) in (1..).zip(requests) {
             let offered: BTreeMap<_, _> = offered.into_iter().map(|(id, days, schedule)| {
                 let valid_until = days.map(|days| start + seconds(days * 86_400));
@@ -149,14 +151,14 @@ proptest! {
             sets.truncate(match kind { 3 | 5 | 7 => 0, 6 => 1, _ => 9 });
             made.push((partner.clone(), subscription));
             let request = Request { subscription, user: Some(user.clone()), mtc_provider: None, scope, sets };
-            if let Some(plan) = rig.step(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request)) {
+            if let Some(plan) = rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request)) {
                 let results = plan.order.as_ref().map(|order| rig.store(order, if luck < 64 { refusals } else { 0 }));
                 let answer = if luck > 224 { Err(Failure::Timeout) } else { Ok(results.unwrap_or_default()) };
-                rig.step(|patterns, tx| Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer)));
+                rig.transact(|patterns, tx| Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer)));
             }
             rig.wait(if pick < 32 { 86_400 } else { 60 });
 
-            let ours: BTreeMap<_, _> = rig.patterns.sets().map(|it| (it.reference, it.set.clone())).collect();
+            let ours: BTreeMap<_, _> = rig.patterns.sets().map(|held| (held.reference, held.set.clone())).collect();
             prop_assert_eq!(&ours, &rig.hss);
             prop_assert!(rig.patterns.due().is_none_or(|due| due > rig.bench.now));
             let sets: Vec<_> = rig.hss.values().collect();
@@ -180,14 +182,14 @@ fn a_set_whose_answer_the_hsss_cancellation_overtakes_is_not_kept() {
         scope: Scope::Create,
         sets: vec![("a".into(), set)],
     };
-    let plan = rig.step(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request));
+    let plan = rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request));
     let plan = plan.unwrap();
     let answer = Ok(rig.store(plan.order.as_ref().unwrap(), 0));
-    rig.step(|patterns, tx| {
+    rig.transact(|patterns, tx| {
         provisioning::cancelled(patterns, tx);
         Ok(())
     });
-    let outcome = rig.step(|patterns, tx| {
+    let outcome = rig.transact(|patterns, tx| {
         Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer))
     });
     assert_eq!(outcome.unwrap().applied, Err(Failure::Timeout));

@@ -56,10 +56,12 @@ proptest! {
         limit in 1..200_u64,
         packets in prop::collection::vec((0..2000_u64, 1..30_u32), 1..150),
     ) {
-        let (mut usage, mut admitted, mut now) = (Usage::default(), Vec::<(u64, u64)>::new(), 0);
+        let mut usage = Usage::default();
+        let mut admitted = Vec::<(u64, u64)>::new();
+        let mut now = 0;
         for (gap, size) in packets {
             now += gap;
-            let within = |span: u64| admitted.iter().filter(|(at, _)| now - at < span).map(|it| it.1).sum::<u64>();
+            let within = |span: u64| admitted.iter().filter(|(at, _)| now - at < span).map(|(_, amount)| amount).sum::<u64>();
             let charge = |at| charges(vec![quota(limit, Duration::from_millis(window))], size, at).remove(0);
             match usage.charge(&charge(now)) {
                 Ok(()) => {

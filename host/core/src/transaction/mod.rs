@@ -23,7 +23,7 @@ use crate::time::Timestamp;
 
 /// State that is stored as one record, and changed by one transaction at a time, such as a device.
 pub trait Subject: Sized {
-    /// What tells it from other subjects of its kind.
+    /// What distinguishes a subject from the others of its kind.
     type Id: Clone;
     /// The work that its transactions can start, such as a request to the network.
     type Action;

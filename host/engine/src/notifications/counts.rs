@@ -42,7 +42,7 @@ impl Engine {
         }
     }
 
-    /// They are gone for good.
+    /// Logs and counts notifications that have been deleted undelivered.
     pub(super) fn count_dropped(&self, partner: &PartnerId, reason: &'static str, count: usize) {
         if self.inner.live {
             tracing::warn!(%partner, reason, count, "dropped notifications");

@@ -1,4 +1,4 @@
-//! Partners' preferences. Every attempt needs them, so each host remembers what it has read.
+//! Partners' preferences. Every attempt needs them, so each host caches what it has read.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,28 +14,30 @@ use tokio::time::Instant;
 
 use crate::{Engine, Error};
 
-/// How long a host believes what it has read from a store that others may write to.
-const BELIEVED_FOR: Duration = Duration::from_millis(500);
+/// How long a host uses what it has read from a store that other hosts may write to.
+const CACHED_FOR: Duration = Duration::from_millis(500);
 
-/// Each retry follows another change by the same partner.
-const TRIES: usize = 16;
-
-#[derive(Default)]
-pub(crate) struct PreferenceCache(RwLock<Known>);
+/// The most attempts at a change. One fails only if the same partner has made another meanwhile.
+const MAX_ATTEMPTS: usize = 16;
 
 #[derive(Default)]
-struct Known {
-    /// Each with the time at which its reading began.
+pub(crate) struct PreferenceCache {
+    state: RwLock<CacheState>,
+}
+
+#[derive(Default)]
+struct CacheState {
+    /// Each partner's preferences, with the time at which their read began.
     partners: HashMap<PartnerId, (Arc<Preferences>, Instant)>,
-    /// Counts this host's changes, so that a reading which one has overtaken is not remembered.
+    /// Counts this host's changes, so that a read which overlaps one is not cached.
     changes: u64,
 }
 
 impl PreferenceCache {
     fn forget(&self, partner: &PartnerId) {
-        let mut known = self.0.write();
-        known.partners.remove(partner);
-        known.changes += 1;
+        let mut cache = self.state.write();
+        cache.partners.remove(partner);
+        cache.changes += 1;
     }
 }
 
@@ -47,25 +49,25 @@ impl Engine {
     /// What the partner has chosen for its notifications.
     pub async fn preferences(&self, partner: &PartnerId) -> Result<Arc<Preferences>, StoreError> {
         let changes = {
-            let known = self.inner.preferences.0.read();
-            if let Some((preferences, read_at)) = known.partners.get(partner)
-                && (!self.store().is_shared() || read_at.elapsed() < BELIEVED_FOR)
+            let cache = self.inner.preferences.state.read();
+            if let Some((preferences, read_at)) = cache.partners.get(partner)
+                && (!self.store().is_shared() || read_at.elapsed() < CACHED_FOR)
             {
                 return Ok(preferences.clone());
             }
-            known.changes
+            cache.changes
         };
         let read_at = Instant::now();
         let stored = self.store().get::<Preferences>(&key(partner)).await?;
         let preferences = Arc::new(stored.map(|stored| stored.value).unwrap_or_default());
-        let mut known = self.inner.preferences.0.write();
-        if known.changes == changes {
-            known.partners.insert(partner.clone(), (preferences.clone(), read_at));
+        let mut cache = self.inner.preferences.state.write();
+        if cache.changes == changes {
+            cache.partners.insert(partner.clone(), (preferences.clone(), read_at));
         }
         Ok(preferences)
     }
 
-    /// Returns the new preferences, once every host goes by them.
+    /// Changes a partner's preferences. Returns the new ones, once no host has the old ones cached.
     pub async fn change_preferences(
         &self,
         partner: &PartnerId,
@@ -75,7 +77,7 @@ impl Engine {
             let reason = "this must wait until the operator has finished upgrading the SCEF";
             return Err(Refusal::Prohibited(reason).into());
         }
-        for _ in 0..TRIES {
+        for _ in 0..MAX_ATTEMPTS {
             let stored = self.store().get::<Preferences>(&key(partner)).await?;
             let expect = Expect::as_read(stored.as_ref());
             let mut preferences = stored.map(|stored| stored.value).unwrap_or_default();
@@ -85,7 +87,7 @@ impl Engine {
             let committed = self.store().commit(commit).await;
             self.inner.preferences.forget(partner);
             match committed {
-                Ok(()) if self.store().is_shared() => tokio::time::sleep(BELIEVED_FOR).await,
+                Ok(()) if self.store().is_shared() => tokio::time::sleep(CACHED_FOR).await,
                 Ok(()) => {}
                 Err(CommitError::Store(error)) => return Err(error.into()),
                 Err(_) => continue,

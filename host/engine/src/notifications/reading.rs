@@ -15,15 +15,19 @@ use super::records::{AbandonedHeader, Backlog};
 use crate::registry::AnyDriver;
 use crate::{Engine, Error, keys};
 
-/// Records that are read at a time. A large group's notification has some megabytes.
+/// How many records are read at a time. A large group's notification has some megabytes.
 pub(super) const BATCH: usize = 32;
 
 /// Which of a partner's notifications to list.
 #[derive(Clone, Copy, Debug)]
 pub struct Search {
+    /// Lists only the notifications in this state.
     pub state: Option<State>,
+    /// Lists only this resource's notifications.
     pub resource: Option<ResourceId>,
+    /// The last notification of the previous page.
     pub after: Option<NotificationName>,
+    /// The most to list.
     pub limit: usize,
 }
 
@@ -31,21 +35,29 @@ pub struct Search {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
+    /// The notification is in its outbox, and is still tried.
     Waiting,
+    /// The notification has been given up, and is kept for a while.
     Abandoned,
 }
 
 /// Where an undelivered notification stands.
 #[derive(Clone, Copy, Debug)]
 pub enum Status {
-    /// `next_attempt` is there for the first of a queue, during its pause.
+    /// The notification is in its outbox.
     Waiting {
+        /// How many notifications are before it in the queue.
         ahead: u64,
+        /// When it is next tried. Only the first of a queue has this, during its pause.
         next_attempt: Option<Timestamp>,
     },
+    /// The notification has been given up.
     Abandoned {
+        /// Why it was given up.
         reason: Reason,
+        /// When it was given up.
         at: Timestamp,
+        /// When it is deleted.
         until: Timestamp,
     },
 }
@@ -53,12 +65,17 @@ pub enum Status {
 /// An undelivered notification, without its content.
 #[derive(Clone, Debug)]
 pub struct Summary {
+    /// The id by which partners and operators know it.
     pub name: NotificationName,
     /// The path of its resource, below the `apiRoot`.
     pub resource_path: String,
+    /// The kind of event.
     pub kind: String,
+    /// The device that the event is about, if any.
     pub device: Option<UserId>,
+    /// The attempts that have failed, if any.
     pub failures: Option<FailedAttempts>,
+    /// Where it stands.
     pub status: Status,
 }
 
@@ -101,7 +118,8 @@ pub(super) enum Found {
 }
 
 impl Engine {
-    /// Up to `search.limit`, by resource and then in the order in which they arose.
+    /// Lists up to `search.limit` of a partner's undelivered notifications, by resource and then in
+    /// the order in which they arose.
     pub async fn undelivered(
         &self,
         partner: &PartnerId,
@@ -162,7 +180,8 @@ impl Engine {
         Ok(Found::Abandoned { key, header })
     }
 
-    /// It may have a few more than the limit, as may [`Engine::waiting`].
+    /// Lists abandoned notifications. Like [`Engine::waiting`], it may return a few more than the
+    /// limit.
     async fn abandoned(
         &self,
         partner: &PartnerId,

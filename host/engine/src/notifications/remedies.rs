@@ -16,9 +16,10 @@ use crate::{Engine, Error};
 /// What came of asking for a notification to be sent again.
 #[derive(Debug)]
 pub enum Resent {
-    /// It waits in its queue, whose pause has been ended.
+    /// The notification waits in its queue, whose pause has been ended.
     Resumed,
-    /// It had been abandoned, and was tried once. It is kept unless it was acknowledged.
+    /// The notification had been abandoned, and was tried once. It is kept unless it was
+    /// acknowledged.
     Tried(Outcome),
 }
 
@@ -89,7 +90,8 @@ impl Engine {
         Ok(())
     }
 
-    /// For a partner that is being removed. Once it is gone, what waits is dropped at its next attempt.
+    /// Clears up after a partner that is being removed. Once the partner is gone, each notification
+    /// that waits is dropped at its next attempt.
     pub(crate) async fn withdraw_notifications(
         &self,
         partner: &PartnerId,
@@ -128,10 +130,10 @@ impl Engine {
             let batch = self.store().scan::<Backlog>(&prefix, after.as_ref(), BATCH).await?;
             let Some((last, _)) = batch.last() else { return Ok(after.is_some()) };
             after = Some(last.clone());
-            let hurried = batch.iter().map(async |(_, backlog)| {
+            let resumed = batch.iter().map(async |(_, backlog)| {
                 self.resume_outbox(&backlog.value.subject(), backlog.value.resource).await
             });
-            join_all(hurried).await.into_iter().collect::<Result<(), _>>()?;
+            join_all(resumed).await.into_iter().collect::<Result<(), _>>()?;
         }
     }
 

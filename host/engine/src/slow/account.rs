@@ -8,23 +8,25 @@ use scef_core::time::Timestamp;
 use scef_policy::BUILD_SLOWDOWN;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// What a transaction's policies may cost on average: several times what `standard` needs, and about
-/// what the rest of a request does. A dearer transaction runs up a debt, and a cheaper one pays some of it off.
+/// What a transaction's policies may cost on average: several times what `standard` needs, and
+/// about what the rest of a request does. A transaction that costs more runs up a debt, and one
+/// that costs less pays some of it off.
 pub(super) const ALLOWANCE: Duration = Duration::from_micros(200).saturating_mul(BUILD_SLOWDOWN);
 
 /// The debt at which a partner becomes slow. It stays slow until it has none.
 const SLOW_DEBT: Duration = ALLOWANCE.saturating_mul(50);
 
-/// So that about a thousand cheap transactions clear any debt.
+/// The largest debt, which about a thousand cheap transactions clear.
 const MAX_DEBT: Duration = ALLOWANCE.saturating_mul(1000);
 
 /// Time alone clears the largest debt in this many seconds.
 const FORGIVEN_IN_SECONDS: u32 = 100;
 
-/// Transactions that no request waits for, and that may wait for one partner's policies. Any more are left
-/// to their leases and deadlines, which are on disk.
-const MAX_BACKGROUND_STEPS: usize = 4096;
+/// How many transactions that no request waits for may wait for one partner's policies. Any more
+/// are left to their leases and deadlines, which are on disk.
+const MAX_BACKGROUND_TRANSACTIONS: usize = 4096;
 
+/// The processor time that one partner's policies have used.
 pub(crate) struct Account {
     balance: Mutex<Balance>,
     background: Arc<Semaphore>,
@@ -40,7 +42,7 @@ struct Balance {
 
 impl Default for Account {
     fn default() -> Self {
-        let background = Arc::new(Semaphore::new(MAX_BACKGROUND_STEPS));
+        let background = Arc::new(Semaphore::new(MAX_BACKGROUND_TRANSACTIONS));
         Self { balance: Mutex::default(), background }
     }
 }
@@ -54,8 +56,9 @@ impl Account {
         balance.set_debt(debt);
     }
 
-    /// A call has had to be abandoned, which makes the partner slow at once.
-    pub(crate) fn note_overrun(&self) {
+    /// Records that a call went over its budget and was abandoned, which makes the partner slow at
+    /// once.
+    pub(crate) fn record_overrun(&self) {
         let mut balance = self.balance.lock();
         let debt = balance.debt + SLOW_DEBT;
         balance.set_debt(debt);
@@ -77,7 +80,7 @@ impl Account {
         self.balance.lock().total
     }
 
-    pub(super) fn background_place(&self) -> Option<OwnedSemaphorePermit> {
+    pub(super) fn background_permit(&self) -> Option<OwnedSemaphorePermit> {
         self.background.clone().try_acquire_owned().ok()
     }
 }

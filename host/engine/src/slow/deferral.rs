@@ -1,4 +1,4 @@
-//! One transaction's wait for the answers that it could not get in place.
+//! One transaction's wait for the answers that it could not get on the serving thread.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -17,12 +17,12 @@ use super::{Account, SlowPolicies};
 use crate::Engine;
 use crate::cause::Cause;
 use crate::locks::KeyLock;
-use crate::sessions::{Answered, Asker, Query};
+use crate::sessions::{Answered, Query, SessionCache};
 
 /// After this long, a transaction with more questions lets another partner have the thread.
 const SLICE: Duration = Duration::from_millis(100);
 
-/// The questions that one run of a transaction could not answer in place.
+/// The questions that one run of a transaction could not answer on the serving thread.
 #[derive(Default)]
 pub(crate) struct Deferred {
     pub queries: Vec<Query>,
@@ -30,7 +30,7 @@ pub(crate) struct Deferred {
     pub shared: bool,
 }
 
-/// What a transaction's earlier runs have deferred, and how it ended.
+/// The answers to the questions that a transaction's earlier runs have deferred.
 #[derive(Default)]
 pub(crate) struct Answers {
     answered: Vec<Answered>,
@@ -40,7 +40,8 @@ pub(crate) struct Answers {
 }
 
 impl Answers {
-    /// A transaction asks in the same order each time, so the search begins at `cursor`, and moves it on.
+    /// Finds the answer to a question. A transaction asks in the same order each time, so the
+    /// search begins at `cursor`, and moves it on.
     pub(crate) fn find(
         &self,
         context: &RequestContext,
@@ -50,7 +51,7 @@ impl Answers {
         let mut order = (*cursor..self.answered.len()).chain(0..*cursor);
         order.find_map(|index| {
             let answered =
-                self.answered.get(index).filter(|known| known.is_for(context, question))?;
+                self.answered.get(index).filter(|earlier| earlier.is_for(context, question))?;
             *cursor = index + 1;
             Some(answered)
         })
@@ -105,8 +106,9 @@ impl Deferral {
         }
     }
 
-    /// Returns when the transaction is worth running again. It fails only for a transaction that no request waits
-    /// for, when too many such are waiting.
+    /// Has the deferred questions answered, and returns when the transaction is worth running
+    /// again. This fails only for a transaction that no request waits for, when too many such are
+    /// waiting.
     pub(crate) async fn resolve(
         &mut self,
         engine: &Engine,
@@ -120,8 +122,8 @@ impl Deferral {
             && self.backlog_lock.is_none()
         {
             if matches!(cause, Cause::Outcome(_)) {
-                let place = slow.account(&other.context.partner).background_place();
-                self.permit = Some(place.ok_or(Refusal::Overloaded)?);
+                let permit = slow.account(&other.context.partner).background_permit();
+                self.permit = Some(permit.ok_or(Refusal::Overloaded)?);
             }
             let lock = self.backlog_lock.insert(slow.backlog_queues.enqueue(subject.clone()));
             if !lock.is_first() {
@@ -160,7 +162,8 @@ impl SlowPolicies {
         self.backlog_queues.is_busy(subject)
     }
 
-    /// With a `deadline`, gives up if there is no place to wait in, or no thread by then.
+    /// Has a batch of one partner's questions answered. With a `deadline`, gives up if there is no
+    /// place to wait in, or no thread by then.
     async fn answer(
         &self,
         engine: &Engine,
@@ -198,10 +201,10 @@ fn answer_for_a_slice(
     live: bool,
 ) -> (Vec<Answered>, VecDeque<Query>) {
     let stopwatch = Budget::start();
-    let mut asker = Asker::new(live);
+    let mut sessions = SessionCache::new(live);
     let mut all = Vec::new();
     while let Some(query) = batch.pop_front() {
-        let answered = asker.ask(query, None);
+        let answered = sessions.ask(query, None);
         if answered.outcome.is_err() {
             // The request's later questions were put on the guess that this one would pass.
             batch.retain(|query| query.context.request != answered.decision.context.request);
@@ -212,7 +215,7 @@ fn answer_for_a_slice(
         }
     }
     // Resetting the instances' memory is part of the cost.
-    asker.close();
+    sessions.close();
     account.charge(stopwatch.used());
     (all, batch)
 }

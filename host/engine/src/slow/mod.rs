@@ -1,11 +1,12 @@
 //! Keeps slow policies off the threads that serve other partners.
 //!
-//! A question is normally answered where its transaction runs, within a small budget. If a call goes over
-//! that, or the partner's policies have been slow of late, the question is deferred: the transaction's run
-//! is thrown away, a thread of low priority answers the question, and the transaction runs again with the
-//! answer at hand. Meanwhile the transaction holds neither a serving thread nor its subject's lock.
+//! A question is normally answered on the thread that runs its transaction, within a small budget.
+//! If a call goes over that, or the partner's policies have recently been slow, the question is
+//! deferred. The transaction's run is thrown away, a thread of low priority answers the question,
+//! and the transaction runs again with the answer at hand. Meanwhile it holds neither a serving
+//! thread nor its subject's lock.
 //!
-//! Sandboxes and simulations have none of this. They answer every question in place, and so repeat
+//! Sandboxes and simulations have none of this. They answer every question at once, and so repeat
 //! exactly.
 
 mod account;
@@ -39,6 +40,7 @@ use crate::locks::KeyLocks;
 /// device. Together they are half of what one Diameter peer may have open.
 const MAX_WAITING: usize = 1024;
 
+/// The threads for slow policies, with the queues and accounts that share them out.
 pub(crate) struct SlowPolicies {
     accounts: RwLock<HashMap<PartnerId, Arc<Account>>>,
     workers: Workers,
@@ -47,14 +49,14 @@ pub(crate) struct SlowPolicies {
     peer_queues: KeyLocks,
     /// One permit for each request that waits in such a queue behind another.
     followers: Arc<Semaphore>,
-    /// Transactions on one subject would all defer the same questions about its earlier packets, so they
-    /// do it one at a time.
+    /// Transactions on one subject would all defer the same questions about its earlier packets, so
+    /// they do it one at a time.
     backlog_queues: KeyLocks,
 }
 
 /// What one partner's policies have cost this host.
 pub struct PolicyTime {
-    /// Whose live traffic the policies were judging.
+    /// The partner whose live traffic the policies evaluated.
     pub partner: PartnerId,
     /// Processor time, since the host started.
     pub total: Duration,
@@ -64,13 +66,15 @@ pub struct PolicyTime {
 
 impl SlowPolicies {
     pub(crate) fn account(&self, partner: &PartnerId) -> Arc<Account> {
-        let known = self.accounts.read().get(partner).cloned();
-        known.unwrap_or_else(|| self.accounts.write().entry(partner.clone()).or_default().clone())
+        let existing = self.accounts.read().get(partner).cloned();
+        existing
+            .unwrap_or_else(|| self.accounts.write().entry(partner.clone()).or_default().clone())
     }
 
-    /// Counts a transaction that a serving thread has judged, as a sign that the host is in demand.
-    pub(crate) fn note_fast_transaction(&self) {
-        self.workers.note_fast_transaction();
+    /// Counts a transaction that a serving thread has evaluated, as a sign that the host is in
+    /// demand.
+    pub(crate) fn count_fast_transaction(&self) {
+        self.workers.count_fast_transaction();
     }
 
     pub(crate) fn forget(&self, partner: &PartnerId) {
@@ -79,7 +83,8 @@ impl SlowPolicies {
 }
 
 impl Engine {
-    /// Starts the threads for slow policies. Without them, every policy runs where its transaction does.
+    /// Starts the threads for slow policies. Without them, every policy runs on its transaction's
+    /// thread.
     pub fn isolate_slow_policies(&self) -> io::Result<()> {
         let slow = SlowPolicies {
             accounts: RwLock::default(),
@@ -93,7 +98,7 @@ impl Engine {
         Ok(())
     }
 
-    /// For each partner whose traffic has been judged.
+    /// The policy time of each partner whose traffic has been evaluated.
     pub fn policy_time(&self) -> Vec<PolicyTime> {
         let Some(slow) = self.inner.slow.get() else { return Vec::new() };
         let now = self.clock().now();
@@ -108,7 +113,7 @@ impl Engine {
         accounts.iter().map(describe).collect()
     }
 
-    /// Transactions that wait for a thread for slow policies.
+    /// How many jobs wait for one of the threads for slow policies.
     pub fn waiting_for_policies(&self) -> usize {
         self.inner.slow.get().map_or(0, |slow| slow.workers.waiting())
     }

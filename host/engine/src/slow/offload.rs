@@ -1,4 +1,5 @@
-//! A partner's other long work, such as writing out a large answer, on the threads for slow policies.
+//! Running a partner's other long work, such as encoding a large answer, on the threads for slow
+//! policies.
 
 use scef_core::identity::PartnerId;
 use scef_core::refusal::Refusal;
@@ -9,9 +10,9 @@ use crate::Engine;
 /// Whether work may be refused when it has waited too long for a thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shedding {
-    /// For a request that has changed nothing.
+    /// The work may be refused. This is for a request that has changed nothing.
     Allowed,
-    /// For the answer to a change.
+    /// The work must run, and goes first. This is for the answer to a change.
     Forbidden,
 }
 
@@ -31,17 +32,18 @@ impl Engine {
             }
             Shedding::Forbidden => (Urgency::First, None),
         };
-        let (ticket, output) = slow.workers.submit(partner, urgency, work);
-        let _withdrawal = Withdrawal(|| slow.workers.withdraw(partner, ticket));
-        let output = slow.workers.wait(self.clock(), partner, (ticket, output), deadline).await;
+
+        let (job_id, output) = slow.workers.submit(partner, urgency, work);
+        let _withdrawal = WithdrawOnDrop(|| slow.workers.withdraw(partner, job_id));
+        let output = slow.workers.wait(self.clock(), partner, (job_id, output), deadline).await;
         output.ok_or(Refusal::Overloaded)
     }
 }
 
 /// Takes a job out of the queue when its client has gone.
-struct Withdrawal<F: Fn() -> bool>(F);
+struct WithdrawOnDrop<F: Fn() -> bool>(F);
 
-impl<F: Fn() -> bool> Drop for Withdrawal<F> {
+impl<F: Fn() -> bool> Drop for WithdrawOnDrop<F> {
     fn drop(&mut self) {
         self.0();
     }

@@ -16,11 +16,11 @@ pub(super) struct Places {
 #[derive(Default)]
 struct Taken {
     total: usize,
-    /// Only partners that have a place.
+    /// How many places each partner has. A partner with none has no entry.
     by_partner: HashMap<PartnerId, usize>,
 }
 
-/// Given back when it is dropped.
+/// One request's place among those that wait. It is given back when this is dropped.
 pub(super) struct Place<'a> {
     places: &'a Places,
     partner: PartnerId,

@@ -6,7 +6,7 @@ use scef_core::time::Timestamp;
 use super::account::{ALLOWANCE, Account};
 use super::demand::Demand;
 use super::places::Places;
-use super::workers::{Schedule, Ticket, Urgency};
+use super::workers::{JobId, Schedule, Urgency};
 
 const NOW: Timestamp = Timestamp::MAX;
 
@@ -20,7 +20,7 @@ fn account() -> Account {
     account
 }
 
-fn add(schedule: &mut Schedule, name: &str) -> Ticket {
+fn add(schedule: &mut Schedule, name: &str) -> JobId {
     schedule.add(&partner(name), Urgency::InOrder, Box::new(|| {}))
 }
 
@@ -29,7 +29,7 @@ fn next(schedule: &mut Schedule) -> Option<String> {
 }
 
 #[test]
-fn many_moderately_slow_steps_make_a_partner_slow_until_cheap_ones_make_up_for_them() {
+fn many_moderately_slow_transactions_make_a_partner_slow_until_cheap_ones_make_up_for_them() {
     let account = account();
     (0..10_000).for_each(|_| account.charge(ALLOWANCE));
     assert!(!account.is_slow(NOW));
@@ -43,10 +43,10 @@ fn many_moderately_slow_steps_make_a_partner_slow_until_cheap_ones_make_up_for_t
 }
 
 #[test]
-fn a_partner_that_is_slow_once_in_a_hundred_steps_stays_slow() {
+fn a_partner_that_is_slow_once_in_a_hundred_transactions_stays_slow() {
     let account = account();
-    for step in 0..1000 {
-        account.charge(if step % 100 == 0 { ALLOWANCE * 500 } else { ALLOWANCE / 5 });
+    for transaction in 0..1000 {
+        account.charge(if transaction % 100 == 0 { ALLOWANCE * 500 } else { ALLOWANCE / 5 });
         assert!(account.is_slow(NOW));
     }
 }
@@ -127,10 +127,11 @@ fn while_others_need_the_processor_slow_policies_keep_to_an_eighth_of_it() {
 }
 
 #[test]
-fn demand_follows_the_recent_rate_of_steps() {
+fn demand_follows_the_recent_rate_of_transactions() {
     let start = Instant::now();
     let mut demand = Demand::new(2, start);
-    let mut after = |millis, steps| demand.is_high(steps, start + Duration::from_millis(millis));
+    let mut after =
+        |millis, transactions| demand.is_high(transactions, start + Duration::from_millis(millis));
     assert!(!after(100, 40));
     assert!(after(200, 100));
     assert!(after(250, 100));

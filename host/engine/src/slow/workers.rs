@@ -20,18 +20,21 @@ use crate::Clock;
 /// is not enough: a serving thread that wakes still waits for the end of their time slice.
 const SHARE: u32 = 8;
 
-/// So that a partner with very long calls is still served.
+/// The longest pause after a job, so that a partner with very long calls is still served.
 const LONGEST_REST: Duration = Duration::from_secs(1);
 
-/// The threads end when it is dropped. Callers bound what they submit.
-pub(super) struct Workers(Arc<Shared>);
+/// The pool of threads, which end when it is dropped. Its queue is unbounded, so callers must bound
+/// what they submit.
+pub(super) struct Workers {
+    shared: Arc<Shared>,
+}
 
 struct Shared {
     schedule: Mutex<Schedule>,
     work: Condvar,
     /// Ends a thread's rest early.
     closing: Condvar,
-    /// Transactions that serving threads have judged.
+    /// How many transactions the serving threads have evaluated.
     fast_transactions: AtomicU64,
     demand: Mutex<Demand>,
 }
@@ -45,14 +48,14 @@ pub(super) enum Urgency {
 
 /// Names a job that has been submitted.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Ticket(Urgency, u64);
+pub(super) struct JobId(Urgency, u64);
 
 type Job = Box<dyn FnOnce() + Send>;
 
 /// Which job runs next.
 #[derive(Default)]
 pub(super) struct Schedule {
-    /// Only partners with a job that waits or runs.
+    /// The jobs of each partner that has any waiting or running.
     queues: HashMap<PartnerId, Queue>,
     cores: usize,
     running: usize,
@@ -65,22 +68,23 @@ pub(super) struct Schedule {
 }
 
 struct Queue {
-    jobs: BTreeMap<Ticket, Job>,
+    jobs: BTreeMap<JobId, Job>,
     running: usize,
     used: Duration,
 }
 
 impl Workers {
     pub(super) fn start(threads: usize, cores: usize) -> io::Result<Self> {
-        let workers = Self(Arc::new(Shared {
+        let shared = Arc::new(Shared {
             schedule: Mutex::new(Schedule::new(cores)),
             work: Condvar::new(),
             closing: Condvar::new(),
             fast_transactions: AtomicU64::new(0),
             demand: Mutex::new(Demand::new(cores, Instant::now())),
-        }));
+        });
+        let workers = Self { shared };
         for _ in 0..threads {
-            let shared = workers.0.clone();
+            let shared = workers.shared.clone();
             std::thread::Builder::new().name("slow-policy".into()).spawn(move || shared.run())?;
         }
         Ok(workers)
@@ -91,17 +95,17 @@ impl Workers {
         partner: &PartnerId,
         urgency: Urgency,
         work: impl FnOnce() -> T + Send + 'static,
-    ) -> (Ticket, oneshot::Receiver<T>) {
+    ) -> (JobId, oneshot::Receiver<T>) {
         let (sender, output) = oneshot::channel();
         let job = Box::new(move || drop(sender.send(work())));
-        let ticket = self.0.schedule.lock().add(partner, urgency, job);
-        self.0.work.notify_one();
-        (ticket, output)
+        let job_id = self.shared.schedule.lock().add(partner, urgency, job);
+        self.shared.work.notify_one();
+        (job_id, output)
     }
 
-    /// Returns `false` if it is too late, since the job has begun.
-    pub(super) fn withdraw(&self, partner: &PartnerId, ticket: Ticket) -> bool {
-        self.0.schedule.lock().withdraw(partner, ticket)
+    /// Takes a job out of the queue. Returns `false` if the job has already begun.
+    pub(super) fn withdraw(&self, partner: &PartnerId, job_id: JobId) -> bool {
+        self.shared.schedule.lock().withdraw(partner, job_id)
     }
 
     /// Waits for a job's output. With a `deadline`, withdraws the job if it has not begun by then.
@@ -109,33 +113,33 @@ impl Workers {
         &self,
         clock: &Clock,
         partner: &PartnerId,
-        (ticket, mut output): (Ticket, oneshot::Receiver<T>),
+        (job_id, mut output): (JobId, oneshot::Receiver<T>),
         deadline: Option<Timestamp>,
     ) -> Option<T> {
         if let Some(deadline) = deadline {
             match clock.before(deadline, &mut output).await {
                 Some(output) => return output.ok(),
-                None if self.withdraw(partner, ticket) => return None,
+                None if self.withdraw(partner, job_id) => return None,
                 None => {}
             }
         }
         output.await.ok()
     }
 
-    pub(super) fn note_fast_transaction(&self) {
-        self.0.fast_transactions.fetch_add(1, Ordering::Relaxed);
+    pub(super) fn count_fast_transaction(&self) {
+        self.shared.fast_transactions.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn waiting(&self) -> usize {
-        self.0.schedule.lock().queues.values().map(|queue| queue.jobs.len()).sum()
+        self.shared.schedule.lock().queues.values().map(|queue| queue.jobs.len()).sum()
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.0.schedule.lock().closed = true;
-        self.0.work.notify_all();
-        self.0.closing.notify_all();
+        self.shared.schedule.lock().closed = true;
+        self.shared.work.notify_all();
+        self.shared.closing.notify_all();
     }
 }
 
@@ -175,16 +179,16 @@ impl Schedule {
         Self { cores, ..Self::default() }
     }
 
-    pub(super) fn add(&mut self, partner: &PartnerId, urgency: Urgency, job: Job) -> Ticket {
+    pub(super) fn add(&mut self, partner: &PartnerId, urgency: Urgency, job: Job) -> JobId {
         self.submitted += 1;
-        let ticket = Ticket(urgency, self.submitted);
+        let job_id = JobId(urgency, self.submitted);
         let new = || Queue { jobs: BTreeMap::new(), running: 0, used: self.baseline };
-        self.queues.entry(partner.clone()).or_insert_with(new).jobs.insert(ticket, job);
-        ticket
+        self.queues.entry(partner.clone()).or_insert_with(new).jobs.insert(job_id, job);
+        job_id
     }
 
-    pub(super) fn withdraw(&mut self, partner: &PartnerId, ticket: Ticket) -> bool {
-        let job = self.queues.get_mut(partner).and_then(|queue| queue.jobs.remove(&ticket));
+    pub(super) fn withdraw(&mut self, partner: &PartnerId, job_id: JobId) -> bool {
+        let job = self.queues.get_mut(partner).and_then(|queue| queue.jobs.remove(&job_id));
         self.forget_if_idle(partner);
         job.is_some()
     }
