@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const APIS: [&str; 3] = ["nidd", "pfd", "cp"];
+use scef_core::api::Api;
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let mut found = Vec::new();
@@ -25,7 +25,7 @@ fn apis_used_by(code: &str) -> Vec<&'static str> {
         let paths = ["crate", "scef_core"].map(|root| format!("{root}::{api}"));
         lines.iter().any(|line| paths.iter().any(|path| line.contains(path)))
     };
-    APIS.into_iter().filter(is_used).collect()
+    Api::ALL.iter().map(|api| api.name()).filter(is_used).collect()
 }
 
 #[test]

@@ -68,7 +68,7 @@ async fn a_slow_partner_gets_the_same_answers_and_each_decision_is_logged_once()
     world.order(ATTACH).await;
     assert_eq!(world.received().await, ["a"]);
 
-    // More questions than a step has tries, so they must be deferred together.
+    // More questions than a transaction has runs, so they must be deferred together.
     let application = |id: &String| {
         let pfds = json!({"p": {"pfdId": "p", "domainNames": ["p.example"]}});
         (id.clone(), json!({"externalAppId": id, "pfds": pfds}))

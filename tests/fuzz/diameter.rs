@@ -8,8 +8,9 @@ use scef_core::network::{SubscriberQuery, TriggerReport, TriggerRequest};
 use scef_core::nidd::messages::{
     AuthorizationRequest, AuthorizationUpdate, ConnectionRequest, MemberSegment, MoData, MtData,
 };
+use scef_diameter::adapters::cp::{ConfigurePatterns, HssReport};
 use scef_diameter::codec::{Avp, AvpInfo, Avps, Frame, Framing, Header, Message, Value};
-use scef_diameter::{Body, Command, ConfigurePatterns, HssReport, dictionary};
+use scef_diameter::{Body, Command, dictionary};
 use tokio_util::codec::Decoder;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -15,6 +15,9 @@ pub enum Api {
 }
 
 impl Api {
+    /// Every API.
+    pub const ALL: &[Self] = &[Self::Nidd, Self::Pfd, Self::Cp];
+
     /// The API's name in metrics and logs.
     pub fn name(self) -> &'static str {
         match self {
@@ -40,6 +43,9 @@ pub enum Procedure {
 }
 
 impl Procedure {
+    /// Every procedure.
+    pub const ALL: &[Self] = &[Self::NiddConfiguration, Self::NiddDownlink, Self::Pfd, Self::Cp];
+
     /// The procedure's name in metrics and logs.
     pub fn name(self) -> &'static str {
         match self {

@@ -6,7 +6,8 @@
 //!
 //! Each application is a module that implements [`Command`] for the core's messages. It encodes and
 //! decodes both directions, so the host and the simulated network use the same code.
-//! [`adapters`] joins those commands to the procedures' network ports.
+//! [`adapters`] joins those commands to each API's network ports, and has the commands that only one
+//! API uses.
 
 #![warn(missing_docs)]
 
@@ -28,4 +29,3 @@ mod values;
 mod tests;
 
 pub use command::{Application, Body, Command};
-pub use s6t::{ConfigurePatterns, GroupReport, HssReport};

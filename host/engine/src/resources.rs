@@ -65,6 +65,22 @@ impl<O: Serialize> Listing<O> {
     }
 }
 
+impl<O: DeserializeOwned> Listing<O> {
+    /// Reads the entry at `key`, unless it belongs to another API than `api`.
+    pub async fn read_if_in(
+        store: &Store,
+        api: Api,
+        key: &Key,
+    ) -> Result<Option<Self>, StoreError> {
+        let partner = key.first_text().and_then(|partner| partner.parse().ok());
+        let is_in_api = |partner| key.as_bytes().starts_with(prefix(api, &partner).as_bytes());
+        if !partner.is_some_and(is_in_api) {
+            return Ok(None);
+        }
+        Ok(store.get(key).await?.map(|stored| stored.value))
+    }
+}
+
 impl Engine {
     /// The subject that holds a partner's resource, if there is such a resource.
     pub async fn locate<O: DeserializeOwned>(

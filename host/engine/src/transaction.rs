@@ -74,7 +74,7 @@ impl<'a, D: Driver> Runner<'a, D> {
     /// Runs `procedure` until it refuses or its effects are committed. Returns its result, with the
     /// subject as it left it.
     ///
-    /// This is compiled again for each procedure, so it only calls stages that are not.
+    /// This is compiled again for each procedure, so keep it small, and put the work in its stages.
     pub(crate) async fn run<T, E>(
         mut self,
         mut procedure: impl FnMut(&mut D::Subject, &mut Transaction<'_, D::Subject>) -> Result<T, E>,

@@ -2,6 +2,7 @@
 //!
 //! A handler's doc comment and `#[utoipa::path]` become its entry in `docs/api/sandbox.yaml`.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,10 +31,6 @@ use crate::types::{
     SandboxStatus, StartedRun, TimelineQuery,
 };
 
-/// The first path segments of the T8 APIs that a sandbox serves.
-const T8_APIS: [&str; 4] =
-    ["3gpp-nidd", "3gpp-pfd-management", "3gpp-cp-parameter-provisioning", "notifications"];
-
 const LONGEST_ADVANCE: Duration = Duration::from_hours(10 * 366 * 24);
 
 /// The pages of configurations that are read to list devices, in a sandbox and in production.
@@ -60,14 +57,16 @@ pub(crate) fn operations() -> OpenApiRouter<Sandboxes> {
 impl Sandboxes {
     /// All routes under `/sandbox`. There are none if `max_sandboxes` is zero.
     ///
+    /// `t8_prefixes` are the first segments of the T8 paths, which a sandbox serves too.
+    ///
     /// In a cluster, this also starts to serve the calls that other hosts forward.
-    pub fn routes(&self) -> Router {
+    pub fn routes(&self, t8_prefixes: &BTreeSet<String>) -> Router {
         if self.parts.settings.max_sandboxes == 0 {
             return Router::new();
         }
 
         let mut routes = Router::from(operations());
-        for api in T8_APIS {
+        for api in t8_prefixes {
             routes = routes.route(&format!("/sandbox/{api}/{{*rest}}"), any(serve_t8));
         }
         let routes = routes.with_state(self.clone());

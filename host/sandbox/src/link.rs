@@ -4,22 +4,18 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use scef_core::cp::messages::{PatternRequest, PatternResults};
-use scef_core::cp::network::{CpHandler, CpNetwork};
 use scef_core::id::RequestId;
 use scef_core::identity::{InvalidName, Msisdn, NodeName, UserId};
-use scef_core::network::{Answer, Failure, Node, NodeBuffering, Plmn, Subscriber, SubscriberQuery};
+use scef_core::network::{Answer, Failure, Node, NodeBuffering, Plmn};
 use scef_core::nidd::messages::{
     AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Grant, Grantee, MoData,
     MtData,
 };
 use scef_core::nidd::network::{NiddHandler, NiddNetwork};
 use scef_core::nidd::trigger::Submission;
-use scef_core::pfd::network::PfdNetwork;
-use scef_core::pfd::report::{Order, Provisioned};
 use scef_engine::new_request_id;
-use scef_sim::{Network, Pfdf, Scef, ServingNode, Signal};
-use scef_t8::{Apis, Networks};
+use scef_sim::{Network, Scef, ServingNode, Signal};
+use scef_t8::Apis;
 
 pub(crate) const VISITED_MME: &str = "mme.visited.example";
 
@@ -80,31 +76,15 @@ impl Scef for Inbound {
     }
 
     async fn signal(&self, signal: Signal) -> Answer<()> {
-        let apis = self.apis()?;
-        let id = new_request_id();
-        match signal {
-            Signal::Authorization(update) => apis.nidd.authorization_update(update, id).await,
-            Signal::Members(segment) => apis.nidd.member_segment(segment).await,
-            Signal::PatternsCancelled(cancelled) => apis.cp.patterns_cancelled(cancelled, id).await,
-            Signal::TriggerReport(report) => apis.nidd.trigger_report(report, id).await,
-        }
+        signal.deliver(&self.apis()?).await
     }
 }
 
-/// Passes the APIs' requests to the simulated network.
+/// Passes NIDD's requests to the simulated network.
 pub(crate) struct Outbound {
     pub network: Network,
-    pub pfdf: Pfdf,
     /// The devices of the HSS's latest grant.
     pub granted: Arc<Mutex<Vec<UserId>>>,
-}
-
-impl Outbound {
-    /// Every API's port to this network.
-    pub(crate) fn into_networks(self) -> Networks {
-        let outbound = Arc::new(self);
-        Networks { nidd: outbound.clone(), pfd: outbound.clone(), cp: outbound, other_hosts: None }
-    }
 }
 
 #[async_trait]
@@ -142,24 +122,5 @@ impl NiddNetwork for Outbound {
         _: RequestId,
     ) -> Answer<ConnectionAnswer> {
         self.network.manage_connection(&to.host, &request)
-    }
-}
-
-#[async_trait]
-impl PfdNetwork for Outbound {
-    async fn provision(&self, orders: &[Order]) -> Answer<Provisioned> {
-        Ok(Provisioned { reports: self.pfdf.provision(orders.to_vec()), uncertain: false })
-    }
-}
-
-#[async_trait]
-impl CpNetwork for Outbound {
-    async fn identify(&self, user: UserId, _: RequestId) -> Answer<Subscriber> {
-        let query = SubscriberQuery { user, from: trigger_sender()?, urgent: false };
-        Ok(self.network.look_up(&query)?.subscriber)
-    }
-
-    async fn provision(&self, request: PatternRequest, _: RequestId) -> Answer<PatternResults> {
-        self.network.provision_patterns(request)
     }
 }

@@ -7,7 +7,7 @@ use scef_core::identity::{InvalidName, UserId};
 use scef_core::settings::Settings;
 use scef_core::time::{Timestamp, earliest};
 use scef_engine::{Clock, Engine, Notifier, Overload, Parts, RuleSource};
-use scef_sim::{Network, Order, OrderError, Pfdf};
+use scef_sim::{Network, Order, OrderError};
 use scef_store::{Memory, Store, StoreError};
 use scef_t8::Apis;
 
@@ -39,8 +39,7 @@ impl Simulation {
         let apn = settings.apn.clone().map_or_else(|| "iot.example".parse(), Ok)?;
         let network =
             Network::new(clock.clone(), apn, link::serving_nodes()?, inbound.clone(), max_devices);
-        let outbound =
-            Outbound { network: network.clone(), pfdf: Pfdf::default(), granted: Arc::default() };
+        let outbound = Outbound { network: network.clone(), granted: Arc::default() };
         let granted = outbound.granted.clone();
 
         let engine = Engine::new(Parts {
@@ -52,7 +51,7 @@ impl Simulation {
             rule_source,
             notifier,
         });
-        let apis = Apis::new(engine.clone(), outbound.into_networks());
+        let apis = Apis::new(engine.clone(), network.ports(Arc::new(outbound)));
         inbound.connect(apis.clone());
         Ok(Self { apis, engine, network, memory, inbound, granted })
     }

@@ -1,14 +1,14 @@
 //! The HSS's side of S6t and S6m (TS 29.336 clauses 5.2 and 7.2).
 
 use bytes::Bytes;
-use scef_core::cp::messages::{PatternRequest, PatternResults};
 use scef_core::identity::{ExternalId, UserId};
 use scef_core::network::{Answer, Failure, Subscriber, SubscriberInformation, SubscriberQuery};
 use scef_core::nidd::messages::{AuthorizationRequest, Grant, Grantee, MemberSegment, Members};
 use scef_core::time::earliest;
 
+use crate::apis::Signal;
 use crate::device::{Device, Power};
-use crate::network::{Network, Signal};
+use crate::network::Network;
 
 /// The number of a group's members that one message lists.
 const SEGMENT: usize = 100;
@@ -18,7 +18,7 @@ const SERVING_NODE: &[u8] = b"\0\0\x09\x63\xc0\0\0\x10\0\0\x28\xaf\x51\x55\x10\x
 
 impl Network {
     /// Serves a request about a device, if the HSS has a subscription for it.
-    fn with_subscriber<T>(
+    pub(crate) fn with_subscriber<T>(
         &self,
         user: &UserId,
         serve: impl FnOnce(&mut Device) -> Answer<T>,
@@ -87,39 +87,5 @@ impl Network {
                 additional_nodes: Vec::new(),
             })
         })
-    }
-
-    /// Answers a Configuration-Information-Request (clause 7.2.1.2, and steps 4 and 7 of TS 23.682
-    /// clause 5.10.2). A group's sets are kept under the group's name, and go to no MME.
-    pub fn provision_patterns(&self, request: PatternRequest) -> Answer<PatternResults> {
-        let results = self.with_subscriber(&request.user, |device| {
-            let mut results = PatternResults { deletes_all: true, ..PatternResults::default() };
-            device
-                .patterns
-                .retain(|_, set| !request.delete_all && set.end() > self.shared.clock.now());
-            for entry in request.entries {
-                let mut patterns = device.patterns.clone();
-                patterns.retain(|reference, _| !entry.deletions.contains(reference));
-                patterns.extend(entry.set.clone());
-                match entry.set.filter(|_| patterns.len() > device.room_for_patterns) {
-                    Some((reference, _)) => results.failed.push(reference),
-                    None => device.patterns = patterns,
-                }
-            }
-            self.insert_subscriber_data(device);
-            Ok(results)
-        });
-        if self.loses_answer() { Err(Failure::Rejected { code: 5012 }) } else { results }
-    }
-
-    /// Copies the CP sets to the device's MME. An SGSN gets none (TS 23.682 clause 5.10.2, note 3).
-    pub(crate) fn insert_subscriber_data(&self, device: &mut Device) {
-        let is_mme = self
-            .shared
-            .nodes
-            .iter()
-            .any(|node| Some(&node.name) == device.node.as_ref() && node.is_mme);
-        device.node_patterns = device.patterns.values().filter(|_| is_mme).cloned().collect();
-        device.node_patterns.sort_by_key(|set| set.end());
     }
 }

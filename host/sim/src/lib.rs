@@ -7,6 +7,7 @@
 
 #![warn(missing_docs)]
 
+mod apis;
 mod application;
 pub mod control;
 mod device;
@@ -19,9 +20,10 @@ mod rds;
 mod serving_node;
 mod sms_centre;
 
+pub use apis::Signal;
 pub use application::{Application, Behaviour, Received};
 pub use device::{Device, Power};
-pub use network::{Network, Scef, ServingNode, Signal};
+pub use network::{Network, Scef, ServingNode};
 pub use orders::{Order, OrderError, Uplink};
 pub use peers::Peers;
 pub use pfdf::{Pfdf, PfdfState};

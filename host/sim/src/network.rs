@@ -4,20 +4,17 @@
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use scef_core::cp::messages::PatternsCancelled;
 use scef_core::identity::{Apn, ExternalId, Imsi, NodeName, UserId};
-use scef_core::network::{Answer, Subscriber, TriggerReport};
-use scef_core::nidd::messages::{
-    AuthorizationUpdate, ConnectionAnswer, ConnectionRequest, MemberSegment, MoData,
-};
+use scef_core::network::{Answer, Subscriber};
+use scef_core::nidd::messages::{ConnectionAnswer, ConnectionRequest, MoData};
 use scef_core::time::Timestamp;
 use scef_engine::Clock;
 use tokio::sync::watch;
 
+use crate::apis::{self, Signal};
 use crate::device::{Device, imsi_of};
 
 /// The requests that the simulated network sends to the SCEF.
@@ -35,18 +32,6 @@ pub trait Scef: Send + Sync {
 
     /// Sends a request from the HSS or the SMS-SC.
     async fn signal(&self, signal: Signal) -> Answer<()>;
-}
-
-/// What the HSS or the SMS-SC tells the SCEF.
-pub enum Signal {
-    /// A device's authorization for NIDD has changed.
-    Authorization(AuthorizationUpdate),
-    /// A further segment of a group's list of members.
-    Members(MemberSegment),
-    /// The HSS has dropped a device's CP sets.
-    PatternsCancelled(PatternsCancelled),
-    /// A device trigger has been delivered, or has failed.
-    TriggerReport(TriggerReport),
 }
 
 /// A simulated MME or SGSN.
@@ -77,7 +62,7 @@ pub(crate) struct Shared {
     changed: watch::Sender<()>,
     /// When devices are to get their triggers.
     pub trigger_times: watch::Sender<BTreeSet<(Timestamp, Imsi)>>,
-    answers_to_lose: AtomicU32,
+    pub apis: apis::State,
 }
 
 impl Network {
@@ -98,7 +83,7 @@ impl Network {
             devices: Mutex::default(),
             changed: watch::Sender::default(),
             trigger_times: watch::Sender::default(),
-            answers_to_lose: AtomicU32::default(),
+            apis: apis::State::default(),
         };
         Self { shared: Arc::new(shared) }
     }
@@ -112,19 +97,6 @@ impl Network {
     /// Applies `pick` to every device, in no particular order.
     pub(crate) fn select<T>(&self, pick: impl Fn(&Device) -> Option<T>) -> Vec<T> {
         self.shared.devices.lock().values().filter_map(pick).collect()
-    }
-
-    /// Has the HSS carry out its next `count` CP requests, but answer them with an error.
-    pub fn lose_answers(&self, count: u32) {
-        self.shared.answers_to_lose.store(count, Ordering::Relaxed);
-    }
-
-    /// Whether the next answer is one of those to lose. Asking counts it off.
-    pub(crate) fn loses_answer(&self) -> bool {
-        self.shared
-            .answers_to_lose
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
-            .is_ok()
     }
 
     /// Whether the network has no room for another device.

@@ -11,8 +11,9 @@ use scef_core::nidd::rds::Ports;
 use scef_core::time::{Timestamp, parse_duration};
 use serde::{Deserialize, Serialize};
 
+use crate::apis::Signal;
 use crate::device::{Device, Power};
-use crate::network::{Network, Signal};
+use crate::network::Network;
 use crate::serving_node::UplinkCause;
 
 const MAX_GROUPS: usize = 16;

@@ -1,7 +1,6 @@
 //! The simulated network on sockets: one Diameter node for each peer in a host's configuration.
 
 use std::collections::HashMap;
-use std::future::ready;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -9,20 +8,16 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use scef_core::identity::{Apn, NodeName};
-use scef_core::network::{Answer, Failure, SubscriberQuery, TriggerRequest};
-use scef_core::nidd::messages::{
-    AuthorizationRequest, ConnectionAnswer, ConnectionRequest, MoData, MtData,
-};
-use scef_diameter::node::{
-    Destination, Endpoint, Handler, Listener, Node, Peer, Request, Role, Served, Settings,
-    Transport,
-};
-use scef_diameter::{Command, ConfigurePatterns};
+use scef_core::network::{Answer, Failure};
+use scef_core::nidd::messages::{ConnectionAnswer, ConnectionRequest, MoData};
+use scef_diameter::Command;
+use scef_diameter::node::{Destination, Endpoint, Listener, Node, Peer, Role, Settings, Transport};
 use scef_engine::{Clock, new_request_id};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use crate::network::{Network, Scef, ServingNode, Signal};
+use crate::apis::{DiameterSender, Signal};
+use crate::network::{Network, Scef, ServingNode};
 
 /// This many devices take about a gigabyte.
 const MAX_DEVICES: usize = 2_000_000;
@@ -79,7 +74,7 @@ impl Peers {
         for ((host, peer), simulated) in peers.iter().zip(&nodes.all) {
             let socket = bound.remove(&peer.host);
             let listener = listener_for(peer, host.transport_of(peer), socket).await?;
-            let handler = NodeHandler { network: network.clone(), host: peer.host.clone() };
+            let handler = network.commands(peer.host.clone());
             Endpoint::new(simulated.node.clone(), handler).start(listener, None);
         }
 
@@ -209,39 +204,16 @@ impl Scef for Nodes {
     }
 
     async fn signal(&self, signal: Signal) -> Answer<()> {
-        match signal {
-            Signal::Authorization(update) => ask(self.in_role(Role::Hss), update).await,
-            Signal::Members(segment) => ask(self.in_role(Role::Hss), segment).await,
-            Signal::PatternsCancelled(cancelled) => ask(self.in_role(Role::Hss), cancelled).await,
-            Signal::TriggerReport(report) => ask(self.in_role(Role::SmsSc), report).await,
-        }
+        signal.send(self).await
     }
 }
 
-/// Serves one node's requests. Its role has already decided which applications reach it.
-#[derive(Clone)]
-struct NodeHandler {
-    network: Network,
-    host: NodeName,
-}
-
-impl Handler for NodeHandler {
-    fn handle(&self, request: &Request<'_>) -> Served {
-        let Self { network, host } = self.clone();
-        if request.is::<MtData>() {
-            request.serve(|downlink: MtData| async move { network.downlink(&host, downlink).await })
-        } else if request.is::<ConnectionRequest>() {
-            request.serve(|cmr: ConnectionRequest| ready(network.manage_connection(&host, &cmr)))
-        } else if request.is::<AuthorizationRequest>() {
-            request.serve(|nir: AuthorizationRequest| async move { network.authorize(nir).await })
-        } else if request.is::<ConfigurePatterns>() {
-            request.serve(|cir: ConfigurePatterns| ready(network.provision_patterns(cir.request)))
-        } else if request.is::<SubscriberQuery>() {
-            request.serve(|query: SubscriberQuery| ready(network.look_up(&query)))
-        } else if request.is::<TriggerRequest>() {
-            request.serve(|trigger: TriggerRequest| ready(network.submit_trigger(trigger)))
-        } else {
-            Err(request.unsupported())
-        }
+impl DiameterSender for Nodes {
+    async fn send<C: Command<Answer = ()> + Send + Sync>(
+        &self,
+        from: Role,
+        command: C,
+    ) -> Answer<()> {
+        ask(self.in_role(from), command).await
     }
 }

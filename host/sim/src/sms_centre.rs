@@ -6,8 +6,9 @@ use scef_core::identity::Imsi;
 use scef_core::network::{Answer, Failure, TriggerReport, TriggerRequest};
 use scef_core::time::Timestamp;
 
+use crate::apis::Signal;
 use crate::device::Power;
-use crate::network::{Network, Signal};
+use crate::network::Network;
 
 /// How long an SMS takes to reach a device that is awake.
 const SMS_TIME: Duration = Duration::from_secs(1);

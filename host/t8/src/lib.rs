@@ -8,7 +8,7 @@
 //! - `links`, the addresses of its resources;
 //! - `service`, which runs the procedures of `scef_core` on the engine.
 //!
-//! [`Apis`] is the only list of them. Start with `nidd/routes/deliveries.rs` to follow a downlink.
+//! [`Apis`] is the list of them. Start with `nidd/routes/deliveries.rs` to follow a downlink.
 
 #![warn(missing_docs)]
 

@@ -87,6 +87,7 @@ async fn read_page(
         let _permit = permit;
         runtime.block_on(nidd.device_statuses(&partner, name.as_ref().map(UserId::as_str), after))
     };
-    let outcome = tokio::task::spawn_blocking(|| threads::at_low_priority("survey", read)).await;
+    let outcome =
+        tokio::task::spawn_blocking(|| threads::at_low_priority("device-status", read)).await;
     outcome.map_err(Problem::system)?.map_err(Problem::system)?.map_err(Problem::system)
 }

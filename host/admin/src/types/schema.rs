@@ -1,14 +1,15 @@
 //! Schemas for members whose Rust types have none, for use as `#[schema(value_type = ...)]`.
 #![expect(dead_code, reason = "these types only describe JSON, and are never constructed")]
 
+use scef_core::api;
 pub(crate) use scef_sandbox::types::schemas::Answer;
 use scef_sandbox::types::schemas::{CpSet, Direction};
 use scef_web::openapi::AnyObject;
 pub(crate) use scef_web::openapi::{DeviceName, Duration, Id, Name, Sla, Time};
 use serde_json::{Value, json};
-use utoipa::ToSchema;
 use utoipa::openapi::schema::{AdditionalProperties, AllOfBuilder, ArrayBuilder, SchemaType};
-use utoipa::openapi::{ObjectBuilder, Ref, Type};
+use utoipa::openapi::{ObjectBuilder, Ref, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 /// A SHA-256 digest.
 #[derive(ToSchema)]
@@ -154,13 +155,15 @@ pub(crate) enum Question {
     },
 }
 
-/// The T8 API that a request is made to.
-#[derive(ToSchema)]
-#[schema(rename_all = "kebab-case")]
-pub(crate) enum T8Api {
-    Nidd,
-    Pfd,
-    Cp,
+pub(crate) struct T8Api;
+
+impl ToSchema for T8Api {}
+
+impl PartialSchema for T8Api {
+    fn schema() -> RefOr<Schema> {
+        let names = api::Api::ALL.iter().map(|each| each.name());
+        one_of(names, "The T8 API that a request is made to.")
+    }
 }
 
 /// What a request does.
@@ -213,14 +216,21 @@ pub(crate) struct Pfd {
     domain_name_protocol: Option<String>,
 }
 
-/// The kind of request that is being ranked.
-#[derive(ToSchema)]
-#[schema(rename_all = "kebab-case")]
-pub(crate) enum Procedure {
-    NiddConfiguration,
-    NiddDownlink,
-    Pfd,
-    Cp,
+pub(crate) struct Procedure;
+
+impl ToSchema for Procedure {}
+
+impl PartialSchema for Procedure {
+    fn schema() -> RefOr<Schema> {
+        let names = api::Procedure::ALL.iter().map(|each| each.name());
+        one_of(names, "The kind of request that is being ranked.")
+    }
+}
+
+/// The schema of a string that is one of `names`.
+fn one_of(names: impl Iterator<Item = &'static str>, description: &str) -> RefOr<Schema> {
+    let string = ObjectBuilder::new().schema_type(Type::String);
+    string.description(Some(description)).enum_values(Some(names)).into()
 }
 
 /// The schema of `Apply::policies`.

@@ -64,7 +64,7 @@ impl PartnerApis {
                 config.t8.token_lifetime,
             ))
             .merge(networks::nu_routes(&services.apis, &services.nu_secret))
-            .merge(sandboxes.routes())
+            .merge(sandboxes.routes(&t8.prefixes))
             .merge(console::routes("partner.html"));
         Ok(Self { routes, labels: t8.labels, sandboxes })
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Router;
 use scef_core::pfd::network::{NoPfdf, PfdNetwork};
 use scef_diameter::adapters::Commands;
-use scef_diameter::adapters::cp::{CpClient, CpCommands};
+use scef_diameter::adapters::cp::{CpClient, CpCommands, OtherReports};
 use scef_diameter::adapters::interworking::InterworkingCommands;
 use scef_diameter::adapters::nidd::{NiddClient, NiddCommands};
 use scef_diameter::node::{Endpoint, Node, Role};
@@ -66,6 +66,7 @@ pub(super) fn diameter_endpoint(config: &Config, node: &Node, apis: &Apis) -> En
         vec![
             Box::new(NiddCommands { handler: Box::new(apis.nidd.clone()) }),
             Box::new(CpCommands { handler: Box::new(apis.cp.clone()) }),
+            Box::new(OtherReports),
         ]
     };
     Endpoint::new(node.clone(), commands)

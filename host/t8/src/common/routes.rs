@@ -1,5 +1,6 @@
 //! Collecting the APIs' routes, each with what its requests need to know about it.
 
+use std::collections::BTreeSet;
 use std::mem;
 use std::sync::Arc;
 
@@ -71,6 +72,8 @@ pub struct Routes {
     pub router: Router,
     /// The procedure of each, for metrics.
     pub labels: RouteLabels,
+    /// The first segments of their paths, such as `3gpp-nidd`.
+    pub prefixes: BTreeSet<String>,
     engine: Engine,
     frontend: Arc<Frontend>,
 }
@@ -78,7 +81,13 @@ pub struct Routes {
 impl Routes {
     pub(crate) fn new(engine: Engine, frontend: Frontend) -> Self {
         let frontend = Arc::new(frontend);
-        Self { router: Router::new(), labels: RouteLabels::new(), engine, frontend }
+        Self {
+            router: Router::new(),
+            labels: RouteLabels::new(),
+            prefixes: BTreeSet::new(),
+            engine,
+            frontend,
+        }
     }
 
     /// Adds a route whose handlers take a `Call<A>`, and are given `api` in it.
@@ -92,6 +101,8 @@ impl Routes {
         if let RouteKind::Standard { procedure, .. } = kind {
             self.labels.insert(path.to_owned(), procedure.name());
         }
+        self.prefixes.extend(path.split('/').nth(1).map(str::to_owned));
+
         let context =
             RouteContext { engine: self.engine.clone(), frontend: self.frontend.clone(), kind };
         let route = Arc::new(Route { api: api.clone(), context });

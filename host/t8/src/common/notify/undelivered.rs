@@ -96,7 +96,7 @@ impl Undelivered {
     }
 
     fn describe(&self, summary: &Summary) -> Notification {
-        let trouble = summary.failures.as_ref();
+        let failures = summary.failures.as_ref();
         let waiting = Notification {
             id: NotificationId(summary.name.to_string()),
             resource: self.links.absolute(&summary.resource_path),
@@ -104,9 +104,9 @@ impl Undelivered {
             device: summary.device.as_ref().map(|device| device.as_str().to_owned()),
             queued_at: summary.name.queued_at,
             state: "waiting".to_owned(),
-            attempts: trouble.map_or(0, |trouble| trouble.attempts),
-            last_attempt_at: trouble.map(|trouble| trouble.at),
-            last_error: trouble.map(|trouble| trouble.error.clone()),
+            attempts: failures.map_or(0, |failures| failures.attempts),
+            last_attempt_at: failures.map(|failures| failures.at),
+            last_error: failures.map(|failures| failures.error.clone()),
             ahead: None,
             next_attempt_at: None,
             reason: None,

@@ -1,4 +1,7 @@
 //! Does what a transaction on a device has asked for, and applies the outcome in another.
+//!
+//! If that second transaction fails, its error is logged and dropped. The action's lease then expires,
+//! and the device acts on that.
 
 use bytes::Bytes;
 use scef_core::id::RequestId;
@@ -83,6 +86,7 @@ impl Nidd {
         let payload = keys::payload(&Devices::key(imsi), transmission.packet);
         let data = match self.engine.read_attached::<Bytes>(&payload).await {
             Ok(data) => data,
+            // The data will never be read. A failure that is not transient ends the packet.
             Err(_) if self.engine.is_lost(&payload).await => {
                 return Err(Failure::OperationNotAllowed);
             }

@@ -9,8 +9,8 @@ use scef_core::nidd::event::ConfigurationStatus;
 use scef_core::transaction::Subject;
 use scef_engine::{Driver, Listing, keys, pieces};
 use scef_store::{Key, Store, StoreError, Stored, Table};
+use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use serde::{Deserialize, Serialize};
 
 use super::drivers::{Devices, Owner};
 
@@ -34,19 +34,14 @@ pub struct Loss {
     pub notifications: u64,
 }
 
-/// The owner in any API's listing. Only an owner that is a device is kept.
-#[derive(Deserialize)]
-struct AnyOwner {
-    device: Option<Imsi>,
-}
-
 /// Finds the configurations, packets and notifications that are gone. It also restores each missing
 /// listing, without which a partner could neither find nor delete its configuration.
 pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
     let mut losses = Vec::new();
-    for_each(store, Table::Listing, async |key, listing: Listing<AnyOwner>| {
-        if let Some(imsi) = listing.owner.device {
-            losses.extend(lost_configuration(store, key, listing.resource, imsi).await?);
+    for_each(store, Table::Listing, async |key, _: IgnoredAny| {
+        let listing = Listing::read_if_in(store, Api::Nidd, key).await?;
+        if let Some(Listing { resource, owner: Owner::Device(imsi) }) = listing {
+            losses.extend(lost_configuration(store, key, resource, imsi).await?);
         }
         Ok(())
     })

@@ -3,7 +3,7 @@
 use scef_core::cp::messages::PatternsCancelled;
 use scef_core::identity::{NodeName, UserId};
 
-use super::patterns::ALL_PATTERNS;
+use super::configure::ALL_PATTERNS;
 use crate::codec::{Avps, Definition};
 use crate::dictionary::*;
 use crate::result::{Code, ProtocolError, Reply};

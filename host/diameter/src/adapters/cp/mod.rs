@@ -1,5 +1,8 @@
 //! CP provisioning over Diameter: S6t and S6m to the HSS.
 
+mod configure;
+mod reports;
+
 use std::future::ready;
 use std::time::Duration;
 
@@ -13,9 +16,11 @@ use scef_core::identity::{Msisdn, UserId};
 use scef_core::network::{Answer, Failure, Subscriber, SubscriberQuery};
 use scef_core::time::Timestamp;
 
+pub use self::configure::ConfigurePatterns;
+pub use self::reports::{GroupReport, HssReport};
 use super::{Commands, serve};
+use crate::Command;
 use crate::node::{Node, Request, Response, Role, Served, Settings};
-use crate::{Command, ConfigurePatterns, GroupReport, HssReport};
 
 /// DIAMETER_ERROR_CONFIGURATION_EVENT_NON_EXISTANT.
 const NOTHING_TO_DELETE: u32 = 5514;
@@ -92,7 +97,15 @@ pub struct CpCommands {
 impl Commands for CpCommands {
     fn serve(&self, request: &Request<'_>) -> Option<Served> {
         serve(request, |cancelled, id| self.handler.patterns_cancelled(cancelled, id))
-            .or_else(|| request.is::<HssReport>().then(|| take_report(request)))
+    }
+}
+
+/// Answers every Reporting-Information-Request, so it must come after the APIs that serve any.
+pub struct OtherReports;
+
+impl Commands for OtherReports {
+    fn serve(&self, request: &Request<'_>) -> Option<Served> {
+        request.is::<HssReport>().then(|| take_report(request))
     }
 }
 
