@@ -24,8 +24,8 @@ pub(crate) struct Signature(String);
 /// Up to 256 KiB that only the plugin interprets.
 pub(crate) struct Settings;
 
-impl utoipa::PartialSchema for Settings {
-    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+impl PartialSchema for Settings {
+    fn schema() -> RefOr<Schema> {
         let description = "Up to 256 KiB that only the plugin interprets.";
         AllOfBuilder::new().item(AnyObject::schema()).description(Some(description)).into()
     }
