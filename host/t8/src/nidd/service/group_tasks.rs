@@ -33,7 +33,7 @@ impl Nidd {
     /// Starts an action that a transaction on a group has asked for.
     pub(super) fn perform_for_group(self, engine: &Engine, id: ResourceId, action: GroupAction) {
         match action {
-            GroupAction::Run(work) => engine.spawn_leased(work.lease, self.run_task(id, work)),
+            GroupAction::Run(work) => engine.spawn(self.run_task(id, work)),
             GroupAction::Renew(renewal) => {
                 engine.spawn(self.renew_group(renewal, new_request_id()).in_current_span());
             }
