@@ -142,7 +142,7 @@ impl<'a> Evaluator<'a> {
 
     fn stop_timing(&mut self) {
         let Some(Timing { account, budget, mut elapsed, .. }) = self.timing.take() else { return };
-        // Resetting the instances' memory is procedure of the cost.
+        // Resetting the instances' memory is part of the cost.
         let began = Instant::now();
         self.sessions.close();
         elapsed += began.elapsed();
@@ -223,12 +223,8 @@ impl Engine {
         question: impl Fn(&mut dyn Policy, &RequestContext) -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
         self.evaluate(caller, |evaluator| {
-            let context = RequestContext {
-                request: caller.request,
-                now: self.clock().now(),
-                partner: caller.partner.clone(),
-                attributes: Vec::new(),
-            };
+            let context =
+                RequestContext::new(caller.request, self.clock().now(), caller.partner.clone());
             question(&mut AsPolicy::new(evaluator), &context)
         })
         .await

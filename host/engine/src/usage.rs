@@ -44,12 +44,7 @@ impl Engine {
         };
         let chain = chain.answering(chain.is_canary(partner, Some(device)));
         let mut session = Session::new(chain.clone(), partner.clone(), sla).not_live();
-        let context = RequestContext {
-            request: new_request_id(),
-            now: self.clock().now(),
-            partner: partner.clone(),
-            attributes: Vec::new(),
-        };
+        let context = RequestContext::new(new_request_id(), self.clock().now(), partner.clone());
 
         let mut meters: Vec<(Meter, Option<Direction>)> = Vec::new();
         for direction in [Direction::Downlink, Direction::Uplink] {

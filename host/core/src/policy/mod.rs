@@ -93,6 +93,11 @@ pub struct RequestContext {
 }
 
 impl RequestContext {
+    /// A context with no attributes.
+    pub fn new(request: RequestId, now: Timestamp, partner: PartnerId) -> Self {
+        Self { request, now, partner, attributes: Vec::new() }
+    }
+
     /// Adds an attribute, if there is a value for it.
     pub fn with(mut self, name: &'static str, value: Option<impl ToString>) -> Self {
         self.attributes.extend(value.map(|value| (name.into(), value.to_string())));

@@ -111,8 +111,7 @@ impl<'a, S: Subject> Transaction<'a, S> {
 
     /// What the policies are told about this transaction's request.
     pub fn context(&self, partner: &PartnerId) -> RequestContext {
-        let partner = partner.clone();
-        RequestContext { request: self.request, now: self.now, partner, attributes: Vec::new() }
+        RequestContext::new(self.request, self.now, partner.clone())
     }
 
     /// Counts a packet against every meter that the policies declare for it, or against none.

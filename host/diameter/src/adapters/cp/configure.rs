@@ -19,7 +19,8 @@ const GROUP_GUARD_TIME: u32 = 60;
 
 // Values of Service-Result-Code.
 const COULD_NOT_STORE: u32 = 5513;
-const NOTHING_TO_DELETE: u32 = 5514;
+/// DIAMETER_ERROR_CONFIGURATION_EVENT_NON_EXISTANT, which may also be a whole answer's result.
+pub(super) const NOTHING_TO_DELETE: u32 = 5514;
 
 // The bits of Battery-Indicator.
 const NO_BATTERY: u32 = 1;

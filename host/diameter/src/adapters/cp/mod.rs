@@ -17,13 +17,11 @@ use scef_core::network::{Answer, Failure, Subscriber, SubscriberQuery};
 use scef_core::time::Timestamp;
 
 pub use self::configure::ConfigurePatterns;
+use self::configure::NOTHING_TO_DELETE;
 pub use self::reports::{GroupReport, HssReport};
 use super::{Commands, serve};
 use crate::Command;
 use crate::node::{Node, Request, Response, Role, Served, Settings};
-
-/// DIAMETER_ERROR_CONFIGURATION_EVENT_NON_EXISTANT.
-const NOTHING_TO_DELETE: u32 = 5514;
 
 /// How long an HSS that has said that it knows no CP sets is believed. It may be upgraded.
 const BELIEVED_FOR: Duration = Duration::from_mins(5);
