@@ -211,6 +211,19 @@ async fn a_journal_that_lacks_an_acknowledged_commit_is_refused() {
     }
 }
 
+/// The size of a segment of sled's log.
+const SEGMENT: usize = 512 << 10;
+
+/// The segment that sled wrote last. Each header has its position in the log, inverted, after a
+/// checksum. A free segment's header is zeros.
+fn last_segment(db: &[u8]) -> &[u8] {
+    let position = |segment: &&[u8]| {
+        let inverted = i64::from_le_bytes(segment.get(4..12)?.try_into().unwrap());
+        (inverted != 0).then_some(inverted ^ i64::MAX)
+    };
+    db.chunks(SEGMENT).max_by_key(position).unwrap()
+}
+
 #[tokio::test]
 async fn a_page_that_cannot_be_read_costs_a_salvage_only_that_page() {
     let (directory, model) = stopped(false).await;
@@ -220,12 +233,17 @@ async fn a_page_that_cannot_be_read_costs_a_salvage_only_that_page() {
     store.close().await;
     let read = || fs::read(directory.path().join("db")).unwrap();
     let places = |db: &[u8]| Vec::from_iter(db.windows(10).positions(|text| text == b"packet 030"));
-    // sled may move the page after it has made the snapshot, and then it takes another.
+    // sled may move the page after it has made the snapshot, and then it takes another. If the page
+    // has moved to the log's last segment, which sled reads as it opens, it takes more filler too.
     let mut db = read();
-    for _ in 0..20 {
-        Store::sled(directory.path(), CACHE).await.unwrap().close().await;
+    for round in 0..20 {
+        let store = Store::sled(directory.path(), CACHE).await.unwrap();
+        if !places(last_segment(&db)).is_empty() {
+            store.put(key("filler").number(round), &"x".repeat(SEGMENT), None).await.unwrap();
+        }
+        store.close().await;
         let before = std::mem::replace(&mut db, read());
-        if places(&before) == places(&db) {
+        if places(&before) == places(&db) && places(last_segment(&before)).is_empty() {
             break;
         }
     }
