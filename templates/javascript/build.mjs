@@ -1,6 +1,6 @@
 // Turns policy.js into policy.wasm. `scef policy build` runs this in the project's folder.
 
-import { readFile, writeFile } from "node:fs/promises";
+import { readFile, readdir, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import process from "node:process";
 
@@ -14,7 +14,8 @@ const read = (path) => readFile(path, "utf8");
  * componentize-js cannot read a WIT folder under Node 20.
  */
 async function world() {
-  const files = await Promise.all([".scef/wit/types.wit", ".scef/wit/decisions.wit"].map(read));
+  const names = (await readdir(".scef/wit")).filter((file) => file.endsWith(".wit")).sort();
+  const files = await Promise.all(names.map((file) => read(`.scef/wit/${file}`)));
   const declaration = /^package (\S+);$/gm;
   const [[, name]] = files[0].matchAll(declaration);
   const items = files.join("\n").replace(declaration, "");

@@ -11,6 +11,17 @@ pub mod base {
     });
 }
 
+/// A component has one of these imports only if its code calls it.
+#[cfg(target_family = "wasm")]
+pub mod imports {
+    wit_bindgen::generate!({
+        path: "../../wit",
+        inline: "package scef:sdk; world imports { import scef:policy/tables@1.0.0; import scef:policy/time-zones@1.0.0; }",
+        with: { "scef:policy/types@1.0.0": crate::bindings::base::scef::policy::types },
+        generate_all,
+    });
+}
+
 macro_rules! interface {
     ($module:ident, $world:tt) => {
         pub mod $module {
@@ -43,3 +54,5 @@ interface!(delivery, "package scef:sdk; world delivery { export scef:policy/deli
 interface!(pfd, "package scef:sdk; world pfd { export scef:policy/pfd@1.0.0; }");
 interface!(cp_filter, "package scef:sdk; world cp-filter { export scef:policy/cp-filter@1.0.0; }");
 interface!(priority, "package scef:sdk; world priority { export scef:policy/priority@1.0.0; }");
+interface!(tariffs, "package scef:sdk; world tariffs { export scef:policy/tariffs@1.0.0; }");
+interface!(describe, "package scef:sdk; world describe { export scef:policy/describe@1.0.0; }");

@@ -13,13 +13,16 @@
 //! | [`authorize`] | May this partner do this? |
 //! | [`nidd_duration`] | How long may a NIDD configuration last? |
 //! | [`limits`] | How much traffic may pass? |
+//! | [`tariffs`] | The same, with calendar periods, tiers, pools, thresholds and tags |
 //! | [`delivery`] | What happens to a downlink that cannot be sent now? |
 //! | [`pfd`] | May these PFDs be provisioned, and under which name? |
 //! | [`cp_filter`] | Which communication patterns reach the HSS? |
 //! | [`priority`] | Who is served first under overload? |
+//! | [`describe`] | Which tables does the plugin need, and what should the operator be warned of? |
 //!
-//! A plugin has no clock, network, files or state: all that it knows is in its [`Context`] and the
-//! question. So its rules are plain functions, and `cargo test` runs them without Wasm.
+//! A plugin has no clock, network, files or state: all that it knows is in its [`Context`], the
+//! question, the operator's [`tables`] and the host's [`time_zones`]. So its rules are plain
+//! functions, and `cargo test` runs them without Wasm.
 //!
 //! # Example
 //!
@@ -69,17 +72,23 @@
 pub mod bindings;
 mod context;
 mod decisions;
+pub mod describe;
 mod documents;
 mod duration;
+mod facts;
 #[cfg(any(target_family = "wasm", test))]
 mod heap;
 pub mod log;
+pub mod tables;
+pub mod tariffs;
+pub mod time_zones;
 
 pub use bindings::base::scef::policy::types::{Attribute, Denial, Device, Flaw};
 pub use context::{Context, Policy};
 pub use decisions::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, priority};
 pub use documents::Ignored;
 pub use duration::Duration;
+pub use facts::RADIO_TYPES;
 
 impl Denial {
     /// A denial with this reason, which must be one line of at most 512 bytes. The partner reads
@@ -112,8 +121,8 @@ impl Device {
 
 /// Exports a policy's decisions from the component.
 ///
-/// List any of `authorize`, `nidd_duration`, `limits`, `delivery`, `pfd`, `cp_filter` and
-/// `priority`. The checks of [`Policy`] are always exported.
+/// List any of `authorize`, `nidd_duration`, `limits`, `tariffs`, `delivery`, `pfd`, `cp_filter`,
+/// `priority` and `describe`. The checks of [`Policy`] are always exported.
 ///
 /// With `prepare` in the list too, the settings and the SLA are parsed once, and not for each
 /// request. Both of their types must then be `Serialize`, and must not use serde's `flatten`,
