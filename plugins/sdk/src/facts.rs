@@ -2,8 +2,21 @@
 
 use crate::{Attribute, Context, Device, Policy};
 
-/// The names that [`Context::rat`] can give.
-pub const RADIO_TYPES: &[&str] = &["nb-iot", "lte-m", "eutran", "utran", "geran"];
+/// The host's names for the RAT-Type values of TS 29.212.
+pub const RADIO_TYPES: &[&str] = &[
+    "nb-iot",
+    "lte-m",
+    "eutran",
+    "utran",
+    "geran",
+    "gan",
+    "hspa-evolution",
+    "nr",
+    "wlan",
+    "nb-iot-satellite",
+    "lte-m-satellite",
+    "eutran-satellite",
+];
 
 impl<P: Policy> Context<P> {
     /// Sets an attribute, for a test.
@@ -46,7 +59,7 @@ impl<P: Policy> Context<P> {
         self.attribute("roaming").map(|value| value == "true")
     }
 
-    /// The device's radio type, if that is known. It is one of [`RADIO_TYPES`].
+    /// The device's radio type, if that is known. It is one of [`RADIO_TYPES`], or `other`.
     pub fn rat(&self) -> Option<&str> {
         self.attribute("rat")
     }

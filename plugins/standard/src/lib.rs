@@ -1,7 +1,9 @@
 //! Enforces the standard SLA, which `docs/sla.md` describes.
 
 mod applications;
+mod checks;
 mod index;
+mod limits;
 mod pattern;
 mod sla;
 
@@ -11,10 +13,12 @@ mod tests;
 use scef_sdk::authorize::{Action, Authorize, Request};
 use scef_sdk::cp_filter::{CpFilter, ParameterSet, Parameters, Selection};
 use scef_sdk::delivery::{Delivery, Downlink, Handling, Obstacle, Preference};
-use scef_sdk::limits::{Limits, Meter, Packet, Terms};
+use scef_sdk::describe::{Describe, OTHER_NAMES};
+use scef_sdk::limits::{Limits, Terms};
 use scef_sdk::nidd_duration::{Expiry, NiddDuration};
 use scef_sdk::pfd::{Change, Operation, Pfd, Ruling};
 use scef_sdk::priority::Priority;
+use scef_sdk::tariffs::{Listing, Packet, Tariff, Tariffs};
 use scef_sdk::{Context, Denial, Device, Flaw, Policy};
 use serde::{Deserialize, Serialize};
 
@@ -63,9 +67,24 @@ impl NiddDuration for Standard {
     }
 }
 
+impl Tariffs for Standard {
+    fn charge(context: &Context<Self>, packet: Packet) -> Tariff {
+        let mut tariff = context.sla.limits.tariff(context, packet.direction);
+        if !context.sla.tags.is_empty() {
+            tariff.tags.extend_from_slice(&context.sla.tags);
+        }
+        tariff
+    }
+
+    fn all_limits(context: &Context<Self>, _: Option<Device>) -> Vec<Listing> {
+        context.sla.limits.listings()
+    }
+}
+
 impl Limits for Standard {
-    fn meters(context: &Context<Self>, packet: Packet) -> Vec<Meter> {
-        context.sla.limits.iter().filter_map(|limit| limit.meter(packet.direction)).collect()
+    /// The host asks [`Tariffs::charge`] instead.
+    fn meters(_: &Context<Self>, _: scef_sdk::limits::Packet) -> Vec<scef_sdk::limits::Meter> {
+        Vec::new()
     }
 
     fn connection(context: &Context<Self>, _: Device) -> Terms {
@@ -131,4 +150,17 @@ impl Priority for Standard {
     }
 }
 
-scef_sdk::export!(Standard: prepare, authorize, nidd_duration, limits, delivery, pfd, cp_filter, priority);
+impl Describe for Standard {
+    /// `devices` only allows, so a device's other names could not get round it. It goes by the name
+    /// that the partner used, which for a member is its group's.
+    const FEATURES: &'static [&'static str] = &[OTHER_NAMES];
+
+    fn sla_warnings(_: &Settings, sla: &Sla) -> Vec<Flaw> {
+        sla.limits.warnings()
+    }
+}
+
+scef_sdk::export!(
+    Standard: prepare, authorize, nidd_duration, limits, tariffs, delivery, pfd, cp_filter, priority,
+    describe,
+);

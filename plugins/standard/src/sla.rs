@@ -1,11 +1,13 @@
 //! The standard SLA. An unknown key is an error, so that a misspelt limit is never a missing one.
 
 use scef_sdk::cp_filter::Parameters;
-use scef_sdk::limits::{self, Allowance, Meter};
+use scef_sdk::limits::{self, Allowance};
 use scef_sdk::{Duration, Flaw, Ignored};
 use serde::{Deserialize, Serialize};
 
 use crate::applications::Applications;
+use crate::checks::{check_label, require};
+use crate::limits::Limits;
 use crate::pattern::Devices;
 
 /// A partner's SLA. `docs/sla.md` describes each key.
@@ -16,7 +18,9 @@ pub struct Sla {
     pub devices: Devices,
     pub max_nidd_duration: Option<Duration>,
     #[serde(default)]
-    pub limits: Vec<Limit>,
+    pub limits: Limits,
+    #[serde(default)]
+    pub tags: Vec<String>,
     #[serde(default = "default_packet_size")]
     pub max_packet_size: u32,
     #[serde(default)]
@@ -55,13 +59,18 @@ impl Sla {
         let size_in_range = (128..=65_535).contains(&self.max_packet_size);
         require(size_in_range, "max_packet_size", "must be from 128 to 65535 bytes")?;
 
-        require(self.limits.len() <= 16, "limits", "there may be at most 16")?;
-        for (index, limit) in self.limits.iter().enumerate() {
-            limit.check(&format!("limits[{index}]"))?;
-        }
-
+        self.limits.check()?;
+        self.check_tags()?;
         self.apn_rate_control.check()?;
         self.check_applications()
+    }
+
+    fn check_tags(&self) -> Result<(), Flaw> {
+        for (index, tag) in self.tags.iter().enumerate() {
+            check_label(tag, &format!("tags[{index}]"))?;
+        }
+        let count = self.tags.len() + self.limits.bare_tags();
+        require(count <= 8, "tags", "there may be at most 8, counting the limits that only tag")
     }
 
     fn check_applications(&self) -> Result<(), Flaw> {
@@ -72,10 +81,6 @@ impl Sla {
         let Some((external, _)) = invalid.min() else { return Ok(()) };
         Err(Flaw::new(format!("applications.{external}"), "must be 1 to 256 bytes on one line"))
     }
-}
-
-fn require(condition: bool, path: &str, message: &str) -> Result<(), Flaw> {
-    if condition { Ok(()) } else { Err(Flaw::new(path, message)) }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -93,75 +98,6 @@ impl Api {
             Self::Pfd => "pfd",
             Self::Cp => "cp",
         }
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Limit {
-    kind: Kind,
-    direction: Direction,
-    per: Per,
-    bytes: Option<u64>,
-    messages: Option<u64>,
-    window: Duration,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Kind {
-    Quota,
-    Rate,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Direction {
-    Downlink,
-    Uplink,
-    Both,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Per {
-    Device,
-    Partner,
-}
-
-impl Limit {
-    fn check(&self, path: &str) -> Result<(), Flaw> {
-        let has_one_unit = self.bytes.is_some() != self.messages.is_some();
-        require(has_one_unit, path, "needs either `bytes` or `messages`, and not both")?;
-
-        let in_range = (100..=Duration::hours(366 * 24).millis).contains(&self.window.millis);
-        require(in_range, &format!("{path}.window"), "must be from 100ms to 366d")
-    }
-
-    /// The meter for a packet in `direction`, if this limit applies to it.
-    ///
-    /// The key depends on neither the amount nor the limit's position in the list, so changing
-    /// those keeps the usage.
-    pub fn meter(&self, direction: limits::Direction) -> Option<Meter> {
-        let key = match (&self.direction, direction) {
-            (Direction::Downlink, limits::Direction::Downlink) => "downlink",
-            (Direction::Uplink, limits::Direction::Uplink) => "uplink",
-            (Direction::Both, _) => "both",
-            _ => return None,
-        };
-        let (unit, limit) = match self.bytes {
-            Some(bytes) => (limits::Unit::Bytes, bytes),
-            None => (limits::Unit::Messages, self.messages?),
-        };
-        let scope = match self.per {
-            Per::Device => limits::Scope::Device,
-            Per::Partner => limits::Scope::Partner,
-        };
-        let kind = match self.kind {
-            Kind::Quota => limits::Kind::Quota,
-            Kind::Rate => limits::Kind::Rate,
-        };
-        Some(Meter { key: key.to_owned(), scope, unit, limit, window: self.window.millis, kind })
     }
 }
 

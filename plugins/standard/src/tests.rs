@@ -1,16 +1,15 @@
-use scef_sdk::limits::Direction;
 use serde_json::{Value, json};
 
 use super::*;
 
 /// An SLA for NIDD and every device, with `more` laid over it.
-fn sla(more: Value) -> Result<Context<Standard>, Flaw> {
+pub fn sla(more: Value) -> Result<Context<Standard>, Flaw> {
     let mut sla = json!({"apis": ["nidd"], "devices": ["*"]});
     sla.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     Context::new("acme", "{}", &sla.to_string())
 }
 
-fn device() -> Device {
+pub fn device() -> Device {
     Device::ExternalId("m1@acme.example".into())
 }
 
@@ -62,16 +61,6 @@ fn the_nidd_duration_is_shortened_only_when_it_must_be() {
     assert_eq!(Standard::grant(&bounded, device(), Expiry::Never), Expiry::At(3_600_000));
     assert_eq!(Standard::grant(&bounded, device(), Expiry::At(5)), Expiry::At(5));
     assert_eq!(Standard::grant(&sla(json!({})).unwrap(), device(), Expiry::Never), Expiry::Never);
-}
-
-#[test]
-fn a_packet_gets_the_meters_of_its_direction() {
-    let limit = |direction, bytes| json!({"kind": "quota", "direction": direction, "per": "device", "bytes": bytes, "window": "1d"});
-    let limits = [limit("downlink", 1), limit("uplink", 2), limit("both", 3)];
-    let packet =
-        Packet { device: device(), direction: Direction::Uplink, size: 1, exception_data: false };
-    let meters = Standard::meters(&sla(json!({"limits": limits})).unwrap(), packet);
-    assert_eq!(meters.iter().map(|meter| meter.limit).collect::<Vec<_>>(), [2, 3]);
 }
 
 #[test]

@@ -1,0 +1,124 @@
+//! An SLA's `limits`.
+//!
+//! The operator writes them as in `written.rs`. When the SLA is read, `resolve.rs` checks them and
+//! fills in what each tier leaves out, and `keys.rs` gives each its key. A decision then only picks
+//! the tiers of `tier.rs` that apply to its packet.
+
+mod keys;
+mod resolve;
+#[cfg(test)]
+mod tests;
+mod tier;
+mod warnings;
+mod written;
+
+use scef_sdk::tariffs::{self, Direction, Listing, Tariff};
+use scef_sdk::{Context, Flaw};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use self::tier::{Filter, Tier};
+use self::written::WrittenLimit;
+use crate::Standard;
+
+/// One entry of `limits`.
+#[derive(Serialize, Deserialize)]
+enum Limit {
+    /// Counts the packets that its first tier applies to.
+    Metered { first: Tier, later: Vec<Tier> },
+    /// Counts nothing, and only tags the packets that it applies to.
+    Tag { filter: Filter, tag: String },
+}
+
+/// All of an SLA's limits.
+#[derive(Default, Serialize)]
+#[serde(transparent)]
+pub struct Limits {
+    limits: Vec<Limit>,
+    /// What was found in reading them. A prepared SLA does not have it.
+    #[serde(skip)]
+    findings: Option<Result<Vec<Flaw>, Flaw>>,
+}
+
+/// Reads the list that the operator writes, or the resolved one in a prepared SLA.
+impl<'de> Deserialize<'de> for Limits {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if !deserializer.is_human_readable() {
+            return Ok(Self { limits: Vec::deserialize(deserializer)?, findings: None });
+        }
+
+        // An error of serde's could not name a key within the list, so a flaw waits for `check`.
+        let written = Vec::<WrittenLimit>::deserialize(deserializer)?;
+        Ok(match resolve::all(&written) {
+            Ok(limits) => Self { limits, findings: Some(Ok(warnings::all(&written))) },
+            Err(flaw) => Self { limits: Vec::new(), findings: Some(Err(flaw)) },
+        })
+    }
+}
+
+impl Limits {
+    /// Returns the first mistake in the limits as they were written.
+    pub fn check(&self) -> Result<(), Flaw> {
+        self.findings.clone().transpose().map(drop)
+    }
+
+    /// What is allowed in the limits as they were written, but probably not meant.
+    pub fn warnings(&self) -> Vec<Flaw> {
+        self.findings.clone().and_then(Result::ok).unwrap_or_default()
+    }
+
+    /// The number of limits that only tag.
+    pub fn bare_tags(&self) -> usize {
+        self.limits.iter().filter(|limit| matches!(limit, Limit::Tag { .. })).count()
+    }
+
+    /// What a packet in `direction` is charged to, where its device is now.
+    pub fn tariff(&self, context: &Context<Standard>, direction: Direction) -> Tariff {
+        let applies = |filter: &Filter| filter.applies(context, direction);
+        let mut tariff = Tariff { limits: Vec::with_capacity(self.limits.len()), tags: Vec::new() };
+        for limit in &self.limits {
+            match limit {
+                Limit::Metered { first, later } if applies(&first.filter) => {
+                    tariff.limits.push(chain(first, later, applies));
+                }
+                Limit::Tag { filter, tag } if applies(filter) => tariff.tags.push(tag.clone()),
+                _ => {}
+            }
+        }
+        tariff
+    }
+
+    /// Every limit that counts, whatever its conditions.
+    pub fn listings(&self) -> Vec<Listing> {
+        let mut listings = Vec::new();
+        for limit in &self.limits {
+            let Limit::Metered { first, later } = limit else { continue };
+            let listing = |direction| {
+                let limit = chain(first, later, |filter| filter.directions.has(direction));
+                first.filter.directions.has(direction).then_some(limit)
+            };
+            match (listing(Direction::Downlink), listing(Direction::Uplink)) {
+                (Some(limit), Some(uplink)) if limit == uplink => {
+                    listings.push(Listing { limit, direction: None });
+                }
+                (downlink, uplink) => {
+                    for (limit, direction) in
+                        [(downlink, Direction::Downlink), (uplink, Direction::Uplink)]
+                    {
+                        let direction = Some(direction);
+                        listings.extend(limit.map(|limit| Listing { limit, direction }));
+                    }
+                }
+            }
+        }
+        listings
+    }
+}
+
+/// A limit's first tier, and those of the later ones that apply.
+fn chain(first: &Tier, later: &[Tier], applies: impl Fn(&Filter) -> bool) -> tariffs::Limit {
+    let mut limit = tariffs::Limit::from(first.meter());
+    for tier in later.iter().filter(|tier| applies(&tier.filter)) {
+        limit.tiers.push(tier.meter());
+    }
+    limit
+}
