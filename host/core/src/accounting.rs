@@ -41,6 +41,9 @@ pub struct Record {
     /// The serving node's MO exception data counter, if it reported one.
     #[serde(default, skip_serializing_if = "is_default")]
     pub exception_count: Option<u32>,
+    /// The policies' tags. There are none before format 2, since only its modules can give any.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tags: Vec<String>,
 }
 
 /// Who is billed for a packet.
@@ -89,6 +92,7 @@ impl Record {
             access: Access::default(),
             exception_data: false,
             exception_count: None,
+            tags: Vec::new(),
         }
     }
 }

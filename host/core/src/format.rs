@@ -12,8 +12,9 @@ pub enum Format {
     /// The format of release 1.
     One = 1,
     /// Adds group deliveries whose members' outcomes are records of their own, subjects that
-    /// are [stored in pieces](crate::pieces), uplinks that a partner may still refuse, and partners'
-    /// [preferences](crate::notification::Preferences).
+    /// are [stored in pieces](crate::pieces), uplinks that a partner may still refuse, partners'
+    /// [preferences](crate::notification::Preferences), devices' other names, the operator's tables,
+    /// and all of [`meter`](crate::meter) beyond sliding windows.
     Two = 2,
 }
 

@@ -33,6 +33,7 @@ pub mod outbox;
 pub mod pieces;
 pub mod pointer;
 pub mod policy;
+pub mod radio;
 pub mod receipt;
 pub mod refusal;
 mod retry;

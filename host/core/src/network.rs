@@ -172,12 +172,15 @@ pub struct Subscriber {
 }
 
 impl Subscriber {
+    /// Each name that the subscriber has, other than its IMSI.
+    pub fn names(&self) -> impl Iterator<Item = UserId> + use<> {
+        let external_id = self.external_id.clone().map(UserId::External);
+        external_id.into_iter().chain(self.msisdn.clone().map(UserId::Msisdn))
+    }
+
     /// A name for the subscriber that a partner may see.
     pub fn name(&self) -> Option<UserId> {
-        self.external_id
-            .clone()
-            .map(UserId::External)
-            .or_else(|| self.msisdn.clone().map(UserId::Msisdn))
+        self.names().next()
     }
 }
 

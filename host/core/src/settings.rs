@@ -3,9 +3,10 @@
 
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 
-use crate::identity::Apn;
+use crate::identity::{Apn, excerpt};
+use crate::network::Plmn;
 use crate::time::written;
 
 /// The protocol timers and the host's limits, as procedures see them.
@@ -29,6 +30,9 @@ pub struct Settings {
     pub max_configurations: usize,
     /// The most devices that a group's configuration may have.
     pub max_group_members: usize,
+    /// The networks in which a device is not roaming, besides the one that its IMSI begins with.
+    #[serde(deserialize_with = "networks")]
+    pub home_networks: Vec<Plmn>,
     /// The longest that a request to the HSS, the SMS-SC or the PFDF takes. Set from their sections.
     #[serde(skip)]
     pub network_timeout: Duration,
@@ -53,12 +57,24 @@ impl Default for Settings {
             max_buffered_packets: 256,
             max_configurations: 32,
             max_group_members: 10_000,
+            home_networks: Vec::new(),
             network_timeout: Duration::from_secs(5),
             resolve_cp_names: false,
             max_resources: 10_000_000,
             retries: Retries::default(),
         }
     }
+}
+
+fn networks<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Plmn>, D::Error> {
+    let check = |code: String| {
+        if (5..=6).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok(Plmn(code));
+        }
+        let code = excerpt(&code);
+        Err(de::Error::custom(format_args!("{code:?} is not an MCC and an MNC, such as \"00101\"")))
+    };
+    Vec::deserialize(from)?.into_iter().map(check).collect()
 }
 
 /// How notifications are retried.

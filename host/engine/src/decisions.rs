@@ -3,7 +3,6 @@
 use std::mem;
 
 use scef_core::identity::Imsi;
-use scef_core::transaction::Conflicts;
 use scef_policy::{Answer, Decision};
 
 use crate::rules::RuleSource;
@@ -22,19 +21,13 @@ impl<'a> DecisionBuffer<'a> {
         Self { rule_source, subscriber, decisions: Vec::new() }
     }
 
-    /// Takes the decisions of a new run, and marks those whose meters are known to be full.
-    pub(crate) fn replace(&mut self, decisions: Vec<Decision>, conflicts: &Conflicts) {
+    /// Takes the decisions of a new run.
+    pub(crate) fn replace(&mut self, decisions: Vec<Decision>) {
         self.decisions = decisions;
         for decision in &mut self.decisions {
-            let Answer::Meters(meters) = &decision.answer else { continue };
-            let full = conflicts.full_meters.iter().find(|exceeded| {
-                exceeded.charge.entry.account.partner == decision.context.partner
-                    && meters.iter().any(|meter| exceeded.would_fill(meter))
-            });
-            if let Some(exceeded) = full {
-                decision.exceeded = Some(exceeded.clone());
+            if matches!(decision.answer, Answer::Meters(_)) {
+                decision.subscriber.clone_from(&self.subscriber);
             }
-            decision.subscriber.clone_from(&self.subscriber);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
-use scef_core::meter::{Charge, Exceeded};
+use scef_core::meter::{self, Exceeded, Usage};
 use scef_core::policy::{Policy, RequestContext};
 use scef_core::refusal::Refusal;
 use scef_core::transaction::{Conflicts, Subject, Transaction};
@@ -153,13 +153,18 @@ impl<'a> Evaluator<'a> {
     /// The rules of the previous question, if that was about the same request.
     fn last_rules(&self, context: &RequestContext) -> Option<Rules> {
         let last = self.decisions.last()?;
-        let same =
-            last.context.request == context.request && last.context.partner == context.partner;
+        let same = last.context.request == context.request
+            && last.context.partner == context.partner
+            && last.context.is_recheck() == context.is_recheck();
         same.then(|| Rules { chain: last.chain.clone(), sla: last.sla.clone() })
     }
 
     /// A request that is still open keeps the rules that it began with, even in a later transaction.
+    /// Only the question whether its packet may leave after a wait goes to the rules in force.
     fn rules(&self, context: &RequestContext) -> Option<Rules> {
+        if context.is_recheck() {
+            return self.engine.inner.rule_source.rules(&context.partner);
+        }
         let caller = self.cause.caller().filter(|caller| caller.request == context.request);
         (caller.map(|caller| caller.rules.clone()))
             .or_else(|| (self.pinned_rules)(context.request))
@@ -208,10 +213,14 @@ impl Decide for Evaluator<'_> {
         self.record(answered)
     }
 
-    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded> {
-        let exceeded = self.engine.store().precheck_charges(charges)?;
-        self.decisions.last_mut()?.exceeded = Some(exceeded.clone());
-        Some(exceeded)
+    fn peek_usage(&mut self, account: &meter::Account) -> Option<Usage> {
+        self.engine.store().peek_usage(account)
+    }
+
+    fn note_exceeded(&mut self, exceeded: &Exceeded) {
+        if let Some(decision) = self.decisions.last_mut() {
+            decision.exceeded = Some(exceeded.clone());
+        }
     }
 }
 
@@ -246,7 +255,7 @@ impl Engine {
                     Err(deferred) => deferred,
                     Ok(decisions) => {
                         let mut buffer = DecisionBuffer::new(&*self.inner.rule_source, None);
-                        buffer.replace(decisions, &Conflicts::default());
+                        buffer.replace(decisions);
                         return outcome;
                     }
                 }

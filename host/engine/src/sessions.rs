@@ -57,6 +57,7 @@ struct OpenSession {
     request: RequestId,
     partner: PartnerId,
     canary: bool,
+    recheck: bool,
     session: Session,
 }
 
@@ -72,6 +73,7 @@ impl SessionCache {
             open.request != context.request
                 || open.partner != context.partner
                 || open.canary != canary
+                || open.recheck != context.is_recheck()
         });
         let open = self.open.get_or_insert_with(|| {
             let answering = chain.answering(canary).clone();
@@ -82,6 +84,7 @@ impl SessionCache {
                 request: context.request,
                 partner: context.partner.clone(),
                 canary,
+                recheck: context.is_recheck(),
                 session,
             }
         });

@@ -67,6 +67,7 @@ impl Engine {
                 biased;
                 () = self.clock().sleep_until(next) => {}
                 () = alarm.earlier.notified() => {}
+                () = self.store().alert_raised() => {}
                 () = self.inner.stopping.cancelled() => {}
             }
         }

@@ -130,7 +130,7 @@ impl<'a, D: Driver> Runner<'a, D> {
         let needs_rules = evaluator.met_unknown_partner() && !self.has_reloaded_rules;
         let deferred = match evaluator.finish() {
             Ok(decisions) => {
-                self.decisions.replace(decisions, &self.conflicts);
+                self.decisions.replace(decisions);
                 None
             }
             Err(deferred) => Some(deferred),
@@ -203,8 +203,8 @@ impl<'a, D: Driver> Runner<'a, D> {
             Ok(()) => {}
             Err(CommitError::Store(error)) => return Err(error),
             Err(CommitError::Conflict) => return Ok(false),
-            Err(CommitError::Exceeded(exceeded)) => {
-                self.conflicts.full_meters.push(*exceeded);
+            Err(CommitError::Exceeded(_, usages)) => {
+                self.conflicts.usages.extend(usages);
                 return Ok(false);
             }
         }

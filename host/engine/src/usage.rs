@@ -4,7 +4,7 @@
 
 use scef_core::identity::{Imsi, PartnerId, UserId};
 use scef_core::meter::{Account, Meter, Usage};
-use scef_core::policy::{Direction, RequestContext, Traffic};
+use scef_core::policy::{Direction, RequestContext};
 use scef_policy::Session;
 use scef_store::StoreError;
 
@@ -45,17 +45,6 @@ impl Engine {
         let chain = chain.answering(chain.is_canary(partner, Some(device)));
         let mut session = Session::new(chain.clone(), partner.clone(), sla).not_live();
         let context = RequestContext::new(new_request_id(), self.clock().now(), partner.clone());
-
-        let mut meters: Vec<(Meter, Option<Direction>)> = Vec::new();
-        for direction in [Direction::Downlink, Direction::Uplink] {
-            let packet = Traffic { device, direction, size: 1, exception_data: false };
-            for meter in session.meters(&context, packet).unwrap_or_default() {
-                match meters.iter_mut().find(|(known, _)| *known == meter) {
-                    Some((_, known)) => *known = known.filter(|known| *known == direction),
-                    None => meters.push((meter, Some(direction))),
-                }
-            }
-        }
-        meters
+        session.all_limits(&context, Some(device)).unwrap_or_default()
     }
 }

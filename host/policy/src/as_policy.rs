@@ -5,7 +5,7 @@ use std::time::Duration;
 use scef_core::api::Procedure;
 use scef_core::cp::CpSet;
 use scef_core::identity::UserId;
-use scef_core::meter::{Charge, Exceeded, Meter};
+use scef_core::meter::{Account, Exceeded, Tariff, Usage};
 use scef_core::policy::{
     BlockedDownlink, Handling, Operation, PfdChange, PfdRuling, Policy, RequestContext, Terms,
     Traffic,
@@ -31,8 +31,11 @@ pub trait Decide {
         question: Question,
     ) -> Result<Option<Answer>, Refusal>;
 
-    /// See [`Policy::precheck_charges`].
-    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded>;
+    /// See [`Policy::peek_usage`].
+    fn peek_usage(&mut self, account: &Account) -> Option<Usage>;
+
+    /// See [`Policy::note_exceeded`].
+    fn note_exceeded(&mut self, exceeded: &Exceeded);
 }
 
 /// The [`Policy`] that puts every question to a [`Decide`].
@@ -77,22 +80,22 @@ impl Policy for AsPolicy<'_> {
         }
     }
 
-    fn meters(
-        &mut self,
-        context: &RequestContext,
-        packet: Traffic<'_>,
-    ) -> Result<Vec<Meter>, Refusal> {
+    fn meters(&mut self, context: &RequestContext, packet: Traffic<'_>) -> Result<Tariff, Refusal> {
         let Traffic { device, direction, size, exception_data } = packet;
         let question = Question::Meters { device: name(device), direction, size, exception_data };
         match self.decider.decide(context, question)? {
-            Some(Answer::Meters(meters)) => Ok(meters),
+            Some(Answer::Meters(tariff)) => Ok(tariff),
             Some(_) => Err(MISMATCH),
-            None => Ok(Vec::new()),
+            None => Ok(Tariff::default()),
         }
     }
 
-    fn precheck_charges(&mut self, charges: &[Charge]) -> Option<Exceeded> {
-        self.decider.precheck_charges(charges)
+    fn peek_usage(&mut self, account: &Account) -> Option<Usage> {
+        self.decider.peek_usage(account)
+    }
+
+    fn note_exceeded(&mut self, exceeded: &Exceeded) {
+        self.decider.note_exceeded(exceeded);
     }
 
     fn terms(&mut self, context: &RequestContext, device: &UserId) -> Result<Terms, Refusal> {

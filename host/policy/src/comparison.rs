@@ -75,8 +75,10 @@ fn is_added_denial(
     Disagreement { was, candidate, .. }: &Disagreement,
 ) -> bool {
     let by_new_meter = match (&decision.exceeded, was) {
-        (Some(exceeded), Answer::Meters(meters)) if decision.canary => {
-            !meters.iter().any(|meter| exceeded.would_fill(meter))
+        (Some(exceeded), Answer::Meters(tariff)) if decision.canary => {
+            // A limit refuses only by its last tier.
+            let mut last_tiers = tariff.limits.iter().filter_map(|limit| limit.tiers().last());
+            !last_tiers.any(|meter| exceeded.would_fill(meter))
         }
         _ => false,
     };

@@ -5,7 +5,6 @@
 use std::time::Duration;
 
 use scef_core::cp::CpSet;
-use scef_core::meter::{Kind, Meter, Scope, Unit};
 use scef_core::policy::{Allowance, Handling, Obstacle, Period, PfdRuling, Terms};
 use scef_core::time::Timestamp;
 
@@ -15,11 +14,11 @@ use crate::bindings::{delivery, limits, nidd_duration, pfd, types};
 /// An answer, or the rule that it breaks, in words for the operator.
 pub(crate) type Checked<T> = Result<T, &'static str>;
 
-fn require(condition: bool, rule: &'static str) -> Checked<()> {
+pub(crate) fn require(condition: bool, rule: &'static str) -> Checked<()> {
     if condition { Ok(()) } else { Err(rule) }
 }
 
-fn is_line(text: &str, max_bytes: usize) -> bool {
+pub(crate) fn is_line(text: &str, max_bytes: usize) -> bool {
     text.len() <= max_bytes && !text.contains(char::is_control)
 }
 
@@ -41,38 +40,6 @@ pub(crate) fn expiry(
     let within_request = requested.is_none_or(|latest| granted.is_some_and(|end| end <= latest));
     require(within_request, "the granted NIDD Duration is longer than the requested one")?;
     Ok(granted)
-}
-
-pub(crate) fn meters(declared: Vec<limits::Meter>) -> Checked<Vec<Meter>> {
-    require(declared.len() <= 16, "a policy may declare at most 16 meters")?;
-    declared.into_iter().map(meter).collect()
-}
-
-fn meter(meter: limits::Meter) -> Checked<Meter> {
-    let is_valid_key = !meter.key.is_empty() && meter.key.is_ascii() && is_line(&meter.key, 64);
-    require(is_valid_key, "a meter's key is 1 to 64 printable ASCII characters")?;
-
-    let window = Duration::from_millis(meter.window);
-    let windows = Duration::from_millis(100)..=Duration::from_hours(366 * 24);
-    require(windows.contains(&window), "a meter's window is from 100 milliseconds to 366 days")?;
-
-    Ok(Meter {
-        key: meter.key,
-        scope: match meter.scope {
-            limits::Scope::Device => Scope::Device,
-            limits::Scope::Partner => Scope::Partner,
-        },
-        unit: match meter.unit {
-            limits::Unit::Bytes => Unit::Bytes,
-            limits::Unit::Messages => Unit::Messages,
-        },
-        limit: meter.limit,
-        window,
-        kind: match meter.kind {
-            limits::Kind::Quota => Kind::Quota,
-            limits::Kind::Rate => Kind::Rate,
-        },
-    })
 }
 
 /// Overrides the terms from `earlier` policies with the fields that this policy has set.

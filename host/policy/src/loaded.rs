@@ -48,6 +48,8 @@ pub struct LoadedPolicy {
     /// Registered at the first live call, so that other policies add no metrics.
     counters: OnceLock<Counters>,
     prepared_key: PreparedKey,
+    /// What the module says that it does for itself. It is asked once.
+    pub(crate) features: OnceLock<Vec<String>>,
 }
 
 struct IdleInstance {
@@ -71,6 +73,7 @@ impl LoadedPolicy {
             idle: Mutex::default(),
             idle_slots: runtime.idle_slots.clone(),
             counters: OnceLock::new(),
+            features: OnceLock::new(),
         }
     }
 
@@ -143,7 +146,7 @@ impl LoadedPolicy {
     }
 
     /// Makes a call that checks or prepares documents, in an instance that serves only that call.
-    fn call_once<Params, Answer>(
+    pub(crate) fn call_once<Params, Answer>(
         &self,
         function: &Function<Params, Answer>,
         params: Params,
@@ -164,7 +167,7 @@ impl LoadedPolicy {
         Instance::new(&self.module.pre, limits, budget)?.call(function, params, limits, budget)
     }
 
-    fn reject_for_flaw(&self, document: &str, flaw: Flaw) -> Rejection {
+    pub(crate) fn reject_for_flaw(&self, document: &str, flaw: Flaw) -> Rejection {
         let dot = if flaw.path.is_empty() { "" } else { "." };
         let path = format!("{document}{dot}{}", excerpt(&flaw.path));
         self.rejection(path, flaw.message.chars().take(1000).collect())

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use scef_core::format::Format;
 use wasmtime::component::{Component, ComponentNamedList, InstancePre, Lift, Linker, Lower};
 
-use crate::Digest;
 use crate::bindings::types::{Denial, Device, Flaw};
-use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd};
+use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, tariffs};
 use crate::instance::{Function, HostState};
 use crate::to_wit::Context;
+use crate::{Digest, Outline};
 
 pub(crate) const PACKAGE: &str = "scef:policy/";
 pub(crate) const VERSION: &str = "1.0.0";
@@ -30,7 +31,7 @@ pub enum ModuleError {
     Invalid(String),
     /// The component has this import, which the host does not provide.
     #[error(
-        "it imports `{0}`, and a policy may import only `scef:policy/log`; take the import out of its world"
+        "it imports `{0}`, and a policy may import only `scef:policy/log`, `tables` and `time-zones`; take the import out of its world"
     )]
     ForbiddenImport(String),
     /// The component has this import from WASI.
@@ -58,7 +59,7 @@ pub enum ModuleError {
     UnknownInterface(String),
     /// The component exports no interface that answers a question.
     #[error(
-        "it exports no decision; export at least one interface of scef:policy@{VERSION} besides `validate` and `prepare`"
+        "it exports no decision; export at least one interface of scef:policy@{VERSION} besides `validate`, `prepare` and `describe`"
     )]
     NoDecision,
     /// This function of an exported interface is missing, or has the wrong type.
@@ -93,10 +94,14 @@ pub enum Interface {
     CpFilter,
     /// Ranks a request for admission under load.
     Priority,
+    /// Declares a packet's limits with their tiers, and its tags.
+    Tariffs,
+    /// Names the module's features, the tables that it needs, and doubtful settings.
+    Describe,
 }
 
 impl Interface {
-    const NAMES: [(Self, &str); 9] = [
+    const NAMES: [(Self, &str); 11] = [
         (Self::Validate, "validate"),
         (Self::Prepare, "prepare"),
         (Self::Authorize, "authorize"),
@@ -106,6 +111,8 @@ impl Interface {
         (Self::Pfd, "pfd"),
         (Self::CpFilter, "cp-filter"),
         (Self::Priority, "priority"),
+        (Self::Tariffs, "tariffs"),
+        (Self::Describe, "describe"),
     ];
 
     /// The interface's name in `wit/`, such as `nidd-duration`.
@@ -141,6 +148,11 @@ pub(crate) struct Exports {
     pub cp_filter:
         Export<(Context, Device, Vec<cp_filter::ParameterSet>), Vec<cp_filter::Selection>>,
     pub priority: Export<(Context, String), Option<u8>>,
+    pub tariff: Export<(Context, tariffs::Packet), tariffs::Tariff>,
+    pub all_limits: Export<(Context, Option<Device>), Vec<tariffs::Listing>>,
+    pub features: Export<(), Vec<String>>,
+    pub needed_tables: Export<(String,), Vec<String>>,
+    pub warnings: Export<(String, Option<String>), Vec<Flaw>>,
 }
 
 /// A compiled component that is ready to be instantiated. It is cheap to clone.
@@ -152,6 +164,8 @@ pub struct Module {
     pub size: usize,
     /// The interfaces that the component exports.
     pub interfaces: BTreeSet<Interface>,
+    /// The oldest format of the store whose hosts can all run it.
+    pub format: Format,
     pub(crate) pre: InstancePre<HostState>,
     pub(crate) exports: Arc<Exports>,
 }
@@ -162,8 +176,9 @@ impl Module {
         code: &Component,
         digest: Digest,
         size: usize,
-        interfaces: BTreeSet<Interface>,
+        outline: &Outline,
     ) -> Result<Self, ModuleError> {
+        let interfaces = outline.check()?;
         let pre = linker.instantiate_pre(code)?;
         let exports = Arc::new(Exports {
             check_settings: find_export(&pre, Interface::Validate, "check-settings")?,
@@ -177,8 +192,13 @@ impl Module {
             pfd: find_export(&pre, Interface::Pfd, "judge")?,
             cp_filter: find_export(&pre, Interface::CpFilter, "filter")?,
             priority: find_export(&pre, Interface::Priority, "rank")?,
+            tariff: find_export(&pre, Interface::Tariffs, "charge")?,
+            all_limits: find_export(&pre, Interface::Tariffs, "all-limits")?,
+            features: find_export(&pre, Interface::Describe, "features")?,
+            needed_tables: find_export(&pre, Interface::Describe, "needed-tables")?,
+            warnings: find_export(&pre, Interface::Describe, "warnings")?,
         });
-        Ok(Self { digest, size, interfaces, pre, exports })
+        Ok(Self { digest, size, interfaces, format: outline.format(), pre, exports })
     }
 }
 

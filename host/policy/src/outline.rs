@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use scef_core::format::Format;
 use wasmparser::{Parser, Payload};
 
 use crate::module::{PACKAGE, VERSION};
@@ -52,13 +53,26 @@ impl Outline {
         Ok(outline)
     }
 
+    /// The oldest format of the store whose hosts know all of the component's interfaces.
+    pub(crate) fn format(&self) -> Format {
+        let is_later = |name: &String| {
+            let interface = name.strip_prefix(PACKAGE).and_then(|rest| rest.split_once('@'));
+            matches!(interface, Some(("tables" | "time-zones" | "tariffs" | "describe", _)))
+        };
+        if self.imports.iter().chain(&self.exports).any(is_later) {
+            Format::Two
+        } else {
+            Format::One
+        }
+    }
+
     /// Checks that this host can run the component, and returns the interfaces that it exports.
     ///
     /// An unknown export from `scef:policy` is refused, because ignoring it would drop a rule.
     pub fn check(&self) -> Result<BTreeSet<Interface>, ModuleError> {
         for name in &self.imports {
             match name.strip_prefix(PACKAGE).map(|rest| rest.split_once('@')) {
-                Some(Some(("types" | "log", VERSION))) => {}
+                Some(Some(("types" | "log" | "tables" | "time-zones", VERSION))) => {}
                 Some(_) => return Err(ModuleError::UnknownInterface(name.clone())),
                 None if name.starts_with("wasi:") => return Err(ModuleError::Wasi(name.clone())),
                 None => return Err(ModuleError::ForbiddenImport(name.clone())),
@@ -72,7 +86,9 @@ impl Outline {
         };
         let found: BTreeSet<_> = ours.map(known).collect::<Result<_, _>>()?;
 
-        let decides = |interface| !matches!(interface, Interface::Validate | Interface::Prepare);
+        let decides = |interface| {
+            !matches!(interface, Interface::Validate | Interface::Prepare | Interface::Describe)
+        };
         if found.iter().copied().any(decides) { Ok(found) } else { Err(ModuleError::NoDecision) }
     }
 }

@@ -3,7 +3,7 @@
 use scef_core::api::{Api, Procedure};
 use scef_core::cp::CpSet;
 use scef_core::identity::UserId;
-use scef_core::meter::Meter;
+use scef_core::meter::Tariff;
 use scef_core::pfd::Pfd;
 use scef_core::policy::{
     Direction, Handling, Obstacle, PfdOperation, PfdRuling, Preference, Terms, Verb,
@@ -136,7 +136,7 @@ pub enum Answer {
     /// The NIDD configuration expires at this time.
     Until(Timestamp),
     /// The packet counts against these meters.
-    Meters(Vec<Meter>),
+    Meters(Tariff),
     /// The connection has these terms.
     Terms(Terms),
     /// The downlink may not be buffered.
@@ -189,7 +189,7 @@ macro_rules! answer_from {
 answer_from! {
     (): |()| Self::Allow;
     Option<Timestamp>: |end| end.map_or(Self::Never, Self::Until);
-    Vec<Meter>: Self::Meters;
+    Tariff: Self::Meters;
     Terms: Self::Terms;
     Vec<CpSet>: Self::Keep;
     u8: Self::Rank;

@@ -10,7 +10,7 @@ use crate::idle::IdleSlots;
 use crate::instance::{self, HostState};
 use crate::limits::TICK;
 use crate::settings::{Layout, pooled_config};
-use crate::{Digest, Module, ModuleError, Outline, RuntimeSettings, compiler};
+use crate::{Digest, Module, ModuleError, Outline, RuntimeSettings, compiler, time_zones};
 
 /// Why the runtime could not be started.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +48,7 @@ impl Runtime {
 
         let mut linker = Linker::new(&engine);
         instance::define_imports(&mut linker)?;
+        time_zones::define_import(&mut linker)?;
         Ok(Self {
             linker: Arc::new(linker),
             idle_slots: Arc::new(IdleSlots::new(settings.idle_instances)),
@@ -59,21 +60,22 @@ impl Runtime {
     /// Checks and compiles a component, or loads its code from the cache. This blocks, so do not
     /// call it on a serving thread.
     pub fn compile(&self, bytes: &[u8]) -> Result<Module, ModuleError> {
-        let interfaces = Outline::read(bytes)?.check()?;
+        let outline = Outline::read(bytes)?;
+        outline.check()?;
         let digest = Digest::of(bytes);
         let code = match self.cached_code(digest) {
             Some(code) => code,
             None => self.fresh_code(digest, bytes)?,
         };
-        Module::new(&self.linker, &code, digest, bytes.len(), interfaces)
+        Module::new(&self.linker, &code, digest, bytes.len(), &outline)
     }
 
     /// Returns the module if its code is in the cache, and never compiles.
     pub fn cached(&self, bytes: &[u8]) -> Option<Module> {
-        let interfaces = Outline::read(bytes).ok()?.check().ok()?;
+        let outline = Outline::read(bytes).ok()?;
         let digest = Digest::of(bytes);
         let code = self.cached_code(digest)?;
-        Module::new(&self.linker, &code, digest, bytes.len(), interfaces).ok()
+        Module::new(&self.linker, &code, digest, bytes.len(), &outline).ok()
     }
 
     fn cache(&self) -> Option<Cache<'_>> {

@@ -13,7 +13,7 @@ use scef_core::time::{Timestamp, millis};
 use wasmtime::component::{ComponentType, Lower};
 
 use crate::Document;
-use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, types};
+use crate::bindings::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, tariffs, types};
 
 /// The `context` record of `wit/types.wit`. It shares the documents, which the generated type would
 /// copy.
@@ -90,6 +90,18 @@ pub(crate) fn packet(packet: Traffic<'_>) -> limits::Packet {
         direction: match packet.direction {
             Direction::Downlink => limits::Direction::Downlink,
             Direction::Uplink => limits::Direction::Uplink,
+        },
+        size: packet.size,
+        exception_data: packet.exception_data,
+    }
+}
+
+pub(crate) fn tariff_packet(packet: Traffic<'_>) -> tariffs::Packet {
+    tariffs::Packet {
+        device: device(packet.device),
+        direction: match packet.direction {
+            Direction::Downlink => tariffs::Direction::Downlink,
+            Direction::Uplink => tariffs::Direction::Uplink,
         },
         size: packet.size,
         exception_data: packet.exception_data,

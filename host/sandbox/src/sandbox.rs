@@ -270,9 +270,9 @@ impl Sandbox {
         let mut readings = Vec::new();
         for decision in decisions {
             let Question::Meters { direction, .. } = decision.question else { continue };
-            let Answer::Meters(meters) = &decision.answer else { continue };
+            let Answer::Meters(tariff) = &decision.answer else { continue };
             let Some(imsi) = &decision.subscriber else { continue };
-            for meter in meters {
+            for meter in tariff.meters() {
                 let reading =
                     engine.read_meter(&self.partner, imsi, meter.clone(), Some(direction));
                 let reading = reading.await.map_err(Problem::system)?;

@@ -6,12 +6,13 @@
 //! serialized.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry as Slot;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use scef_core::format::Format;
-use scef_core::meter::{Account, Charge, Entry, Exceeded, Usage};
-use scef_core::time::{Timestamp, millis};
+use scef_core::meter::{Adjustment, Charge, Entry, Exceeded, SeenUsage};
+use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -42,9 +43,10 @@ pub enum CommitError {
     /// A record was not as expected. Nothing was written.
     #[error("a record changed meanwhile")]
     Conflict,
-    /// A charge does not fit its meter. Nothing was written.
+    /// A charge does not fit its meter. Nothing was written. This has the most severe of those that
+    /// do not, and what each charge's account held.
     #[error("{0}")]
-    Exceeded(Box<Exceeded>),
+    Exceeded(Box<Exceeded>, Vec<SeenUsage>),
     /// The store failed. The commit may or may not have been applied.
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -75,6 +77,10 @@ pub struct Commit {
     pub refunds: Vec<Entry>,
     /// Amounts to charge to meters. The commit fails if any does not fit.
     pub charges: Vec<Charge>,
+    /// Top-ups and resets. They are applied before the refunds.
+    pub adjustments: Vec<Adjustment>,
+    /// Is set when a charge crosses a threshold. Only a commit that may do so has it.
+    pub(crate) has_alerted: Option<Arc<AtomicBool>>,
 }
 
 /// The rows that a commit writes, with `None` for a row that it deletes.
@@ -153,6 +159,7 @@ impl Commit {
             && self.updates.is_empty()
             && self.refunds.is_empty()
             && self.charges.is_empty()
+            && self.adjustments.is_empty()
     }
 
     /// The size of the keys and records in its changes.
@@ -172,7 +179,8 @@ impl Commit {
         let records = conditional.chain(updated).chain(&self.required).chain(counted);
 
         let entries = self.refunds.iter().chain(self.charges.iter().map(|charge| &charge.entry));
-        let meters = entries.map(|entry| Key::usage(&entry.account));
+        let adjusted = self.adjustments.iter().map(|adjustment| &adjustment.account);
+        let meters = entries.map(|entry| &entry.account).chain(adjusted).map(Key::usage);
         records.cloned().chain(meters)
     }
 
@@ -233,34 +241,6 @@ impl Commit {
         }
         Ok(())
     }
-
-    /// Applies the refunds and then the charges. If several charges do not fit, the error has the
-    /// most severe.
-    fn stage_meters(
-        &self,
-        staged: &mut Staged,
-        version: Version,
-        read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
-    ) -> Result<(), CommitError> {
-        let mut meters = BTreeMap::new();
-        for refund in &self.refunds {
-            load_usage(&mut meters, &refund.account, read)?.refund(refund);
-        }
-
-        let mut exceeded = Vec::new();
-        for charge in &self.charges {
-            let usage = load_usage(&mut meters, &charge.entry.account, read)?;
-            exceeded.extend(usage.charge(charge).err());
-        }
-        if let Some(most_severe) = exceeded.into_iter().max_by_key(|limit| limit.severity()) {
-            return Err(CommitError::Exceeded(most_severe));
-        }
-
-        for (key, meter) in meters {
-            staged.insert(key, meter.to_row(version)?);
-        }
-        Ok(())
-    }
 }
 
 /// Reads a row as the changes that are staged so far leave it.
@@ -273,41 +253,4 @@ fn read_staged(
         Some(row) => Ok(row.clone()),
         None => read(key),
     }
-}
-
-/// A meter that a commit is changing.
-struct StagedMeter {
-    usage: Usage,
-    window_millis: u64,
-}
-
-impl StagedMeter {
-    /// Returns `None` if nothing is charged to the meter. Otherwise the row falls due, to be deleted,
-    /// once its charges have expired.
-    fn to_row(&self, version: Version) -> Result<Option<Row>, StoreError> {
-        let Some(clear_at) = self.usage.clear_at() else { return Ok(None) };
-        // Rounding up to a whole window spares most charges a move in the due queue.
-        let due = clear_at.millis().next_multiple_of(self.window_millis.max(1));
-        let body = record::encode(&self.usage)?;
-        Ok(Some(Row { version, due: Some(Timestamp::from_millis(due)), body }))
-    }
-}
-
-/// Returns an account's usage from `meters`, after reading it if it is not there yet.
-fn load_usage<'a>(
-    meters: &'a mut BTreeMap<Key, StagedMeter>,
-    account: &Account,
-    read: &mut impl FnMut(&Key) -> Result<Option<Row>, StoreError>,
-) -> Result<&'a mut Usage, StoreError> {
-    let meter = match meters.entry(Key::usage(account)) {
-        Slot::Occupied(slot) => slot.into_mut(),
-        Slot::Vacant(slot) => {
-            let usage = match read(slot.key())? {
-                Some(row) => row.decode()?.value,
-                None => Usage::default(),
-            };
-            slot.insert(StagedMeter { usage, window_millis: millis(account.window) })
-        }
-    };
-    Ok(&mut meter.usage)
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use scef_core::meter::{Account, Unit};
+use scef_core::meter::{Account, Term, Unit};
 use scef_core::time::millis;
 
 macro_rules! tables {
@@ -76,6 +76,10 @@ tables! {
     Piece = 21,
     /// Notification preferences, by partner. It needs format 2.
     Preferences = 22,
+    /// Crossings of meters' thresholds, by partner and time. It needs format 2.
+    Alert = 23,
+    /// The receipts of top-ups and resets, by partner and id. It needs format 2.
+    Credit = 28,
     /// How far the export to accounting files has got, by host.
     Cursor = 128,
     /// State that the hosts of a cluster share, such as locks, by name.
@@ -151,13 +155,18 @@ impl Key {
         Self::new(Table::Count).owner(prefix)
     }
 
+    /// A pool's key has no partner, and the pool's name in place of a device.
     pub(crate) fn usage(account: &Account) -> Self {
-        Self::new(Table::Usage)
-            .text(account.partner.as_str())
-            .text(account.device.as_ref().map_or("", |imsi| imsi.as_str()))
+        let device = account.device.as_ref().map(|imsi| imsi.as_str());
+        let key = Self::new(Table::Usage)
+            .text(account.partner.as_ref().map_or("", |partner| partner.as_str()))
+            .text(device.or(account.pool.as_deref()).unwrap_or(""))
             .text(&account.key)
-            .text(if account.unit == Unit::Bytes { "b" } else { "m" })
-            .number(millis(account.window))
+            .text(if account.unit == Unit::Bytes { "b" } else { "m" });
+        match account.term {
+            Term::Window(window) => key.number(millis(window)),
+            Term::Calendar(interval) => key.text(interval.name()),
+        }
     }
 
     /// The key's table, unless its tag is unknown.

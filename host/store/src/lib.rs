@@ -13,6 +13,7 @@ mod group;
 mod io_stats;
 mod key;
 mod memory;
+mod meters;
 mod postgres;
 mod record;
 mod row;
@@ -24,12 +25,14 @@ mod tests;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use scef_core::format::Format;
-use scef_core::meter::{Account, Charge, Exceeded, Usage};
+use scef_core::meter::{Account, Usage};
 use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio::sync::Notify;
 use tokio::time::Instant;
 
 pub use self::backend::{Backend, Condition, Shard, Snapshot};
@@ -112,6 +115,7 @@ pub struct Store {
     backend: Arc<dyn Backend>,
     format: KnownFormat,
     io: Arc<IoCounters>,
+    alerts: Arc<Notify>,
 }
 
 // The generic methods are compiled for every type of record, so they only encode and decode. The
@@ -152,7 +156,12 @@ impl Store {
     }
 
     fn with_format(backend: Arc<dyn Backend>, format: Format) -> Self {
-        Self { backend, format: KnownFormat::new(format), io: Arc::default() }
+        Self {
+            backend,
+            format: KnownFormat::new(format),
+            io: Arc::default(),
+            alerts: Arc::default(),
+        }
     }
 
     /// Reads the record at `key`, if there is one.
@@ -251,9 +260,17 @@ impl Store {
     }
 
     /// Applies all of `commit` or none of it, and returns once it would survive a power cut.
-    pub async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
+    pub async fn commit(&self, mut commit: Commit) -> Result<(), CommitError> {
         self.io.count_written(commit.bytes());
-        self.backend.commit(commit).await
+        let may_alert = commit.charges.iter().any(|charge| !charge.thresholds.is_empty());
+        let has_alerted = may_alert.then(Arc::<AtomicBool>::default);
+        commit.has_alerted.clone_from(&has_alerted);
+
+        self.backend.commit(commit).await?;
+        if has_alerted.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            self.alerts.notify_one();
+        }
+        Ok(())
     }
 
     /// Returns once everything that has been read so far would survive a failover.
@@ -309,20 +326,15 @@ impl Store {
         self.commit_unless_changed(commit).await
     }
 
-    /// Returns the most severe of the limits that `charges` would exceed, if the back end can tell
-    /// without waiting. `None` promises nothing: only a commit enforces the limits.
-    pub fn precheck_charges(&self, charges: &[Charge]) -> Option<Exceeded> {
-        let exceeded = charges.iter().filter_map(|charge| {
-            let row = self.backend.peek(&Key::usage(&charge.entry.account))?;
-            let mut usage = row.decode::<Usage>().ok()?.value;
-            Some(*usage.charge(charge).err()?)
-        });
-        let most_severe = exceeded.max_by_key(Exceeded::severity);
+    /// An account's usage, if it has any and the back end can tell without waiting. Only a commit
+    /// enforces the limits.
+    pub fn peek_usage(&self, account: &Account) -> Option<Usage> {
+        Some(self.backend.peek(&Key::usage(account))?.decode().ok()?.value)
+    }
 
-        // A charge that is larger than its whole limit may be more severe still, and is missed above
-        // if its meter has no record yet. That case is left to the commit.
-        let has_oversized = charges.iter().any(|charge| charge.entry.amount > charge.limit);
-        if has_oversized { None } else { most_severe }
+    /// Returns when a commit through this store has written an alert, which is due at once.
+    pub async fn alert_raised(&self) {
+        self.alerts.notified().await;
     }
 
     /// Reads what has been charged to a meter's account.

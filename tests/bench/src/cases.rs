@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use scef_core::identity::UserId;
-use scef_core::meter::Meter;
+use scef_core::meter::{Meter, Term};
 use scef_core::policy::Direction;
 
 pub struct Request {
@@ -33,7 +33,7 @@ pub fn requests() -> Vec<Request> {
 /// The verdicts on all the requests, in a form that does not depend on the order of the meters.
 pub fn verdicts(mut evaluate: impl FnMut(&Request) -> Verdict) -> String {
     let sorted = |mut meters: Vec<Meter>| {
-        meters.sort_by_key(|meter| meter.window);
+        meters.sort_by_key(|meter| Term::from(&meter.span));
         meters
     };
     format!(

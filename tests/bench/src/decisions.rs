@@ -51,6 +51,7 @@ fn evaluator(
                 &context,
                 Traffic { device, direction: *direction, size: 100, exception_data: false },
             )
+            .map(|tariff| tariff.limits)
             .ok()
     })
 }

@@ -138,6 +138,10 @@ pub struct PolicyCall {
     pub policy: PolicyName,
     /// The revision that was called.
     pub revision: u64,
+    /// The name that the policy was given in place of the question's device, if it was given another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub asked_as: Option<String>,
     /// The fuel that the call used.
     pub fuel: u64,
     /// What the policy logged.
@@ -151,8 +155,8 @@ pub struct PolicyCall {
 
 impl From<scef_policy::Call> for PolicyCall {
     fn from(call: scef_policy::Call) -> Self {
-        let scef_policy::Call { policy, revision, fuel, log, fault } = call;
-        Self { policy, revision, fuel, log, fault }
+        let scef_policy::Call { policy, revision, asked_as, fuel, log, fault } = call;
+        Self { policy, revision, asked_as, fuel, log, fault }
     }
 }
 

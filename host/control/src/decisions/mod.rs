@@ -8,6 +8,7 @@ mod entry;
 mod files;
 mod lines;
 mod log;
+mod meters;
 mod replay;
 mod search;
 mod settings;

@@ -8,14 +8,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use scef_core::identity::{PartnerId, PolicyName};
-use scef_core::meter::{Account, Charge, Exceeded, Kind, Usage};
-use scef_core::time::{Timestamp, format_duration};
-use scef_policy::{Answer, Chain, Disagreement, Document, LoadedPolicy, Question, Session};
+use scef_core::time::Timestamp;
+use scef_policy::{Chain, Disagreement, Document, LoadedPolicy, Question, Session};
 use serde::Serialize;
 
 use super::entry::{Entry, InChain};
 use super::lines;
 use super::log::DecisionLog;
+use super::meters::Meters;
 use crate::error::ControlError;
 
 const MAX_SAMPLES: usize = 20;
@@ -199,42 +199,5 @@ impl Run {
     fn finish(self) -> Report {
         let change = |((partner, effect, reason), count)| Change { partner, effect, reason, count };
         Report { changes: self.changes.into_iter().map(change).collect(), ..self.report }
-    }
-}
-
-#[derive(Default)]
-struct Meters {
-    usage: BTreeMap<Account, Usage>,
-}
-
-impl Meters {
-    /// Returns why `answer` refuses the request, if it does. A packet that passes is charged.
-    fn apply(&mut self, entry: &Entry, answer: &Answer) -> Option<String> {
-        let (Answer::Meters(meters), Question::Meters { size, .. }, Some(subscriber)) =
-            (answer, &entry.question, &entry.subscriber)
-        else {
-            return answer.refusal().map(str::to_owned);
-        };
-
-        let mut charged = Vec::new();
-        let mut exceeded = Vec::new();
-        for charge in
-            Charge::for_packet(meters.clone(), &entry.partner, subscriber, *size, entry.at)
-        {
-            let mut usage = self.usage.get(&charge.entry.account).cloned().unwrap_or_default();
-            if let Err(full) = usage.charge(&charge) {
-                exceeded.push(*full);
-            }
-            charged.push((charge.entry.account, usage));
-        }
-
-        let Some(Exceeded { charge, .. }) = exceeded.into_iter().max_by_key(Exceeded::severity)
-        else {
-            self.usage.extend(charged);
-            return None;
-        };
-        let Account { unit, window, .. } = charge.entry.account;
-        let kind = if charge.kind == Kind::Quota { "quota" } else { "rate" };
-        Some(format!("{kind} of {} {unit} in {}", charge.limit, format_duration(window)))
     }
 }

@@ -15,8 +15,21 @@ pub fn open<'h>(
     id: ResourceId,
     verb: Verb,
 ) -> Result<&'h Configuration, Refusal> {
+    open_for_packet(holder, tx, partner, id, verb, None)
+}
+
+/// Like [`open`], and tells the policies the `size` of the packet that the request is about.
+pub(super) fn open_for_packet<'h>(
+    holder: &'h dyn ConfigurationHolder,
+    tx: &mut Transaction<'_, impl Subject>,
+    partner: &PartnerId,
+    id: ResourceId,
+    verb: Verb,
+    size: Option<u32>,
+) -> Result<&'h Configuration, Refusal> {
     let configuration = holder.configuration(partner, id, tx.now)?;
-    let context = holder.add_attributes(configuration.context(tx));
+    let context = holder.add_attributes(configuration.context(tx), configuration, tx.settings);
+    let context = context.with("size", size);
     tx.policy.authorize(&context, Operation::nidd(verb, &configuration.user))?;
     Ok(configuration)
 }

@@ -88,7 +88,15 @@ pub fn amend(
     id: PacketId,
     amendment: Amendment,
 ) -> Result<(), Refusal> {
-    let owner = access::open(device, tx, partner, configuration, Verb::Downlink)?;
+    let size = match &amendment {
+        Amendment::Replace { data, .. } | Amendment::Modify { data: Some(data), .. } => {
+            Some(payload_size(data))
+        }
+        Amendment::Modify { data: None, .. } => {
+            find(device, configuration, id).ok().map(|packet| packet.size)
+        }
+    };
+    let owner = access::open_for_packet(device, tx, partner, configuration, Verb::Downlink, size)?;
     let mut packet = find_changeable(device, configuration, id)?.clone();
     let had_asked_for_trigger = packet.options.preference == Some(Preference::Trigger);
 
@@ -108,9 +116,13 @@ pub fn amend(
 
     mobile_terminated::check_packet(owner, data.as_ref().map_or(0, Bytes::len), &packet.options)?;
     if let Some(data) = data {
-        tx.refund(std::mem::take(&mut packet.charged));
+        tx.refund(packet.take_refundable());
         packet.size = payload_size(&data);
-        packet.charged = mobile_terminated::charge(device, tx, owner, &data)?;
+        let context = device.context(tx, owner);
+        let charged = mobile_terminated::charge(device, tx, owner, &context, packet.size, &[])?;
+        packet.charged = charged.entries;
+        packet.tags = charged.tags;
+        packet.perhaps_delivered = false;
         tx.write(Write::Payload(id, Some(data)));
     }
     mobile_terminated::check_link(device, owner, packet.size as usize, &packet.options)?;

@@ -50,6 +50,9 @@ pub fn update(
         let validity = update.validities.iter().find(|validity| validity.apn.as_ref() == apn);
         validity.map(|validity| validity.until)
     };
+    if device.is_known() {
+        device.learn_names(tx, update.subscriber.names());
+    }
     let in_use = apns_in_use(device, tx);
     // The configurations last for as long as any APN in use does.
     let ends: Option<Vec<_>> = in_use.iter().map(|apn| end_for(Some(apn))).collect();

@@ -15,9 +15,10 @@ use super::state::ports::RdsConfiguration;
 use crate::api::Api;
 use crate::id::ResourceId;
 use crate::identity::{PartnerId, UserId};
+use crate::network::Subscriber;
 use crate::notification::Callback;
 use crate::outbox::Outbox;
-use crate::policy::{Operation, Preference, RequestContext, Verb};
+use crate::policy::{Operation, Preference, RequestContext, Verb, attribute};
 use crate::refusal::Refusal;
 use crate::settings::Settings;
 use crate::time::{Timestamp, earliest};
@@ -143,17 +144,20 @@ impl HssGrant {
     }
 }
 
-/// Steps 5 and 6: the HSS has named the device, and granted NIDD until some time.
+/// Steps 5 and 6: the HSS has named the `subscriber`, and granted NIDD until some time.
 pub fn create(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     mut configuration: Configuration,
+    subscriber: &Subscriber,
     granted: HssGrant,
     downlink: Option<Downlink>,
 ) -> Result<(), Refusal> {
     let id = configuration.id();
     let partner = configuration.partner().clone();
     check_room(device, tx, &partner)?;
+    device.learn_names(tx, subscriber.names().chain([configuration.user.clone()]));
+    authorize_under_other_names(device, tx, &mut configuration)?;
     configuration.begin(tx, granted.until(device))?;
     device.configurations.push(configuration);
     device.apns.forget_ends();
@@ -167,6 +171,28 @@ pub fn create(
         ) => Err(refusal),
         _ => Ok(()),
     }
+}
+
+/// Step 2 again, if the device has turned out to have other names than the partner's for it.
+fn authorize_under_other_names(
+    device: &Device,
+    tx: &mut Transaction<'_, Device>,
+    configuration: &mut Configuration,
+) -> Result<(), Refusal> {
+    let known = device.context(tx, configuration);
+    let Some(names) = known.attribute(attribute::OTHER_NAMES) else { return Ok(()) };
+    let context = configuration.context(tx).with(attribute::OTHER_NAMES, Some(names));
+    let user = &configuration.user;
+
+    tx.policy.authorize(&context, Operation::nidd(Verb::Create, user))?;
+    // A NIDD Duration so short that it has ended while the HSS was asked cannot be shortened.
+    if configuration.duration.is_none_or(|end| end > tx.now) {
+        configuration.duration = tx.policy.nidd_duration(&context, user, configuration.duration)?;
+    }
+    configuration.terms = tx.policy.terms(&context, user)?;
+    let has_rds = configuration.terms.reliable_data_service;
+    configuration.rds.reliable = configuration.rds.reliable.map(|wanted| wanted && has_rds);
+    Ok(())
 }
 
 /// Refuses a new configuration if the partner has too many for this device.
@@ -207,7 +233,7 @@ pub fn authorize_patch(
     patch.fixed.check_user(&configuration.user, &configuration.mtc_provider)?;
     patch.fixed.check_callback(configuration.outbox.callback(), patch.destination.as_deref())?;
 
-    let context = holder.add_attributes(configuration.context(tx));
+    let context = holder.add_attributes(configuration.context(tx), configuration, tx.settings);
     patch.terms = Some(configuration.renewed_terms(tx, &context)?);
 
     // A partner that sends back the expiry that it was shown does not mean to shorten its NIDD

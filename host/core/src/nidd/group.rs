@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::action::Renewal;
 pub use super::action::{GroupAction, GroupTask, GroupWrite};
 use super::event::{ConfigurationStatus, Event};
-use super::state::buffer::Downlink;
+use super::state::buffer::{Downlink, payload_size};
 use super::state::configuration::{Configuration, NO_CONFIGURATION, Patch};
 pub use super::state::group::{Group, Member, PAGE, Task};
 use super::state::group_delivery::GroupDelivery;
@@ -49,7 +49,12 @@ pub fn create(
     subscribers: &[Subscriber],
 ) -> Result<(), Refusal> {
     let to_member = |subscriber: &Subscriber| {
-        Some(Member { imsi: subscriber.imsi.clone(), name: subscriber.name()? })
+        let mut names = subscriber.names();
+        Some(Member {
+            imsi: subscriber.imsi.clone(),
+            name: names.next()?,
+            other_name: names.next(),
+        })
     };
     let mut members: Vec<_> = subscribers.iter().filter_map(to_member).collect();
     members.sort_by(|a, b| a.imsi.cmp(&b.imsi));
@@ -134,7 +139,9 @@ pub fn submit(
     downlink: Downlink,
 ) -> Result<(), Refusal> {
     let Downlink { data, options } = downlink;
-    let configuration = access::open(group, tx, partner, group.id, Verb::Downlink)?;
+    let size = Some(payload_size(&data));
+    let configuration =
+        access::open_for_packet(group, tx, partner, group.id, Verb::Downlink, size)?;
     mobile_terminated::check_packet(configuration, data.len(), &options)?;
     configuration.outbox.check_room(tx)?;
     group.check_room()?;

@@ -8,7 +8,7 @@ use super::state::buffer::Downlink;
 use super::state::configuration::Configuration;
 pub use super::state::configuration::Membership;
 use super::state::device::Device;
-use super::state::group::Task;
+use super::state::group::{Member, Task};
 use super::{configuration, mobile_terminated};
 use crate::id::ResourceId;
 use crate::identity::UserId;
@@ -34,7 +34,7 @@ pub fn apply_task(
     tx: &mut Transaction<'_, Device>,
     run: &GroupTask,
     index: u32,
-    name: &UserId,
+    member: &Member,
     data: &Bytes,
 ) -> TaskOutcome {
     if run.lease.expiry() <= tx.now {
@@ -46,7 +46,8 @@ pub fn apply_task(
     let has_room = configuration::check_room(device, tx, group.partner()).is_ok();
     match (run.task, device.configuration_mut(id)) {
         (Task::Enrol, None) if has_room && group.is_active(tx.now) => {
-            device.configurations.push(new_copy(group, index, name));
+            device.learn_names(tx, member.other_name.iter().chain([&member.name]).cloned());
+            device.configurations.push(new_copy(group, index, &member.name));
         }
         (_, None) => return TaskOutcome::Absent,
         (Task::Update, Some(copy))

@@ -18,7 +18,7 @@ use crate::network::{Answer, BearerId, DeliveryStatus, Failure, Node};
 use crate::outbox::Outboxes;
 use crate::policy::{Direction, Operation, Traffic, Verb};
 use crate::refusal::Refusal;
-use crate::transaction::{Transaction, Write};
+use crate::transaction::{Charged, Transaction, Write};
 
 /// What became of an uplink on a known bearer. If it went to several partners, the earliest of
 /// these variants that applies to any of them counts.
@@ -187,7 +187,9 @@ fn indicate(
     let configuration = device.active(tx.now).find(|configuration| configuration.id() == id);
     let configuration = configuration.ok_or(NO_CONFIGURATION)?;
     let context = device.context(tx, configuration);
-    tx.policy.authorize(&context, Operation::nidd(Verb::Uplink, &configuration.user))?;
+    let size = payload_size(data);
+    let operation = Operation::nidd(Verb::Uplink, &configuration.user);
+    tx.policy.authorize(&context.clone().with("size", Some(size)), operation)?;
     configuration.outbox.check_room(tx)?;
 
     let name = configuration.device_name().clone();
@@ -196,16 +198,15 @@ fn indicate(
             (Event::UnknownPorts { device: name, ports }, None)
         }
         _ => {
-            let size = payload_size(data);
             let packet = Traffic {
                 device: &configuration.user,
                 direction: Direction::Uplink,
                 size,
                 exception_data: uplink.is_exception_data(),
             };
-            tx.charge(&context, &device.imsi, packet)?;
-            let accounting =
-                accounting_record(device, tx, configuration.payer(), uplink, Some(size));
+            let Charged { tags, .. } = tx.charge(&context, &device.imsi, &name, packet, &[])?;
+            let record = accounting_record(device, tx, configuration.payer(), uplink, Some(size));
+            let accounting = Record { tags, ..record };
             (Event::Uplink { device: name, data: data.clone(), transport }, Some(accounting))
         }
     };

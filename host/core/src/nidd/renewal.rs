@@ -106,6 +106,7 @@ pub fn answered(
         Ok(Grant { grantee: Grantee::Device(subscriber), until })
             if subscriber.imsi == device.imsi =>
         {
+            device.learn_names(tx, subscriber.names());
             Ok(*until)
         }
         // The name is another subscriber's now, so the grant is not for this one.

@@ -45,6 +45,7 @@ impl Subject for Device {
     fn empty(imsi: Imsi) -> Self {
         Self {
             imsi,
+            names: Default::default(),
             configurations: Vec::new(),
             bearers: Vec::new(),
             reachability: Reachability::Reachable,

@@ -14,7 +14,7 @@ use crate::api::{Api, Procedure};
 use crate::id::RequestId;
 use crate::identity::{PartnerId, UserId};
 use crate::is_default;
-use crate::meter::{Charge, Exceeded, Meter};
+use crate::meter::{Account, Exceeded, Tariff, Usage};
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
 
@@ -36,19 +36,18 @@ pub trait Policy {
     ) -> Result<Option<Timestamp>, Refusal>;
 
     /// The quotas and rates that a packet counts against.
-    fn meters(
-        &mut self,
-        context: &RequestContext,
-        packet: Traffic<'_>,
-    ) -> Result<Vec<Meter>, Refusal>;
+    fn meters(&mut self, context: &RequestContext, packet: Traffic<'_>) -> Result<Tariff, Refusal>;
 
-    /// Returns a charge that is already known not to fit its meter.
+    /// An account's usage, if that is known without waiting.
     ///
-    /// This lets a packet that is over a full meter be refused without a commit. `None` promises
+    /// This lets a packet that is over a full meter be refused without a commit. It promises
     /// nothing, since only a commit can tell that all the charges fit.
-    fn precheck_charges(&mut self, _: &[Charge]) -> Option<Exceeded> {
+    fn peek_usage(&mut self, _: &Account) -> Option<Usage> {
         None
     }
+
+    /// Is told that the tariff which it has just given has no room for the packet.
+    fn note_exceeded(&mut self, _: &Exceeded) {}
 
     /// The packet size, rate control and services that a device's connection gets.
     fn terms(&mut self, context: &RequestContext, device: &UserId) -> Result<Terms, Refusal>;
@@ -103,6 +102,26 @@ impl RequestContext {
         self.attributes.extend(value.map(|value| (name.into(), value.to_string())));
         self
     }
+
+    /// The value of an attribute, if the context has it.
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
+    /// Whether the question is about a packet that was accepted earlier, and is about to leave.
+    pub fn is_recheck(&self) -> bool {
+        self.attribute(attribute::RECHECK).is_some()
+    }
+}
+
+/// The names of the attributes that the host reads itself. `docs/wit.md` lists them all.
+pub mod attribute {
+    /// A member's own name, when the question's device is its group.
+    pub const MEMBER: &str = "member";
+    /// The device's further names, separated by spaces.
+    pub const OTHER_NAMES: &str = "other-names";
+    /// See [`RequestContext::is_recheck`](super::RequestContext::is_recheck).
+    pub const RECHECK: &str = "recheck";
 }
 
 /// What an [`Operation`] does.

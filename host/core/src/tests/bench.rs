@@ -11,8 +11,8 @@ use crate::cp::CpSet;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{PartnerId, UserId};
-use crate::meter::{Account, Meter, Usage};
-use crate::network::{DeliveryStatus, *};
+use crate::meter::{Account, Meter, SeenUsage, Tariff, Usage};
+use crate::network::{DeliveryStatus, Subscriber, *};
 use crate::nidd::action::Action;
 use crate::nidd::buffer::{Downlink, Options};
 use crate::nidd::device::Device;
@@ -80,8 +80,8 @@ impl Policy for Scripted {
         Ok(end)
     }
 
-    fn meters(&mut self, _: &RequestContext, _: Traffic<'_>) -> Result<Vec<Meter>, Refusal> {
-        Ok(self.meters.clone())
+    fn meters(&mut self, _: &RequestContext, _: Traffic<'_>) -> Result<Tariff, Refusal> {
+        Ok(self.meters.clone().into())
     }
 
     fn terms(&mut self, _: &RequestContext, _: &UserId) -> Result<Terms, Refusal> {
@@ -181,31 +181,33 @@ impl Bench {
     ) -> Result<T, E> {
         self.requests += 1;
         let mut conflicts = Conflicts::default();
-        let (value, effects) =
-            loop {
-                let (mut device, mut usage) = (self.device.clone(), self.usage.clone());
-                let mut tx = Transaction::new(
-                    self.now,
-                    RequestId::new(self.requests),
-                    &self.settings,
-                    &mut self.policy,
-                    &conflicts,
-                );
-                tx.format = self.format;
-                let (value, effects) = tx.run(&mut device, &event)?;
-                for refund in &effects.refunds {
-                    usage.entry(refund.account.clone()).or_default().refund(refund);
-                }
-                match effects.charges.iter().try_for_each(|it| {
-                    usage.entry(it.entry.account.clone()).or_default().charge(it)
-                }) {
-                    Err(exceeded) => conflicts.full_meters.push(*exceeded),
-                    Ok(()) => {
-                        (self.device, self.usage) = (device, usage);
-                        break (value, effects);
-                    }
-                }
-            };
+        let (value, effects) = loop {
+            let (mut device, mut usage) = (self.device.clone(), self.usage.clone());
+            let mut tx = Transaction::new(
+                self.now,
+                RequestId::new(self.requests),
+                &self.settings,
+                &mut self.policy,
+                &conflicts,
+            );
+            tx.format = self.format;
+            let (value, effects) = tx.run(&mut device, &event)?;
+            for refund in &effects.refunds {
+                usage.entry(refund.account.clone()).or_default().refund(refund);
+            }
+            let mut fits = true;
+            let mut seen = Vec::new();
+            for charge in &effects.charges {
+                let usage = usage.entry(charge.entry.account.clone()).or_default();
+                seen.push(SeenUsage { charge: charge.clone(), usage: usage.clone() });
+                fits &= usage.charge(charge).is_ok();
+            }
+            if fits {
+                (self.device, self.usage) = (device, usage);
+                break (value, effects);
+            }
+            conflicts.usages.extend(seen);
+        };
         assert!(
             self.device.due().is_none_or(|due| due > self.now),
             "the timer would spin: {:#?}",
@@ -270,6 +272,7 @@ impl Bench {
                 device,
                 tx,
                 authorized,
+                &Subscriber { imsi: device.imsi.clone(), msisdn: None, external_id: None },
                 configuration::HssGrant { until: None, asked_at: tx.now },
                 request.downlink.clone(),
             )?;

@@ -3,28 +3,35 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use super::bench::{acme, seconds};
+use crate::id::RequestId;
 use crate::meter::*;
 use crate::time::Timestamp;
 
 pub fn quota(limit: u64, window: Duration) -> Meter {
-    Meter {
-        key: "quota".into(),
-        scope: Scope::Device,
-        unit: Unit::Bytes,
-        limit,
-        window,
-        kind: Kind::Quota,
-    }
+    Meter::sliding("quota", Scope::Device, Unit::Bytes, limit, window, Kind::Quota)
+}
+
+/// Bills a packet of `size` bytes, with the usage that is `known`.
+pub fn bill(
+    tariff: &Tariff,
+    size: u32,
+    at: Timestamp,
+    known: impl FnMut(&Account) -> Option<Usage>,
+) -> Result<Bill, Box<Exceeded>> {
+    let packet = MeteredPacket {
+        request: RequestId::new(1),
+        partner: &acme(),
+        imsi: &"00101123".parse().unwrap(),
+        device: &"m1@acme.example".parse().unwrap(),
+        size,
+        at,
+        paid: &[],
+    };
+    tariff.bill(&packet, known)
 }
 
 fn charges(meters: Vec<Meter>, size: u32, at: u64) -> Vec<Charge> {
-    Charge::for_packet(
-        meters,
-        &acme(),
-        &"00101123".parse().unwrap(),
-        size,
-        Timestamp::from_millis(at),
-    )
+    bill(&meters.into(), size, Timestamp::from_millis(at), |_| None).unwrap().charges
 }
 
 #[test]
@@ -64,7 +71,7 @@ proptest! {
             let within = |span: u64| admitted.iter().filter(|(at, _)| now - at < span).map(|(_, amount)| amount).sum::<u64>();
             let charge = |at| charges(vec![quota(limit, Duration::from_millis(window))], size, at).remove(0);
             match usage.charge(&charge(now)) {
-                Ok(()) => {
+                Ok(_) => {
                     prop_assert!(within(window) + u64::from(size) <= limit);
                     admitted.push((now, size.into()));
                 }

@@ -33,8 +33,8 @@ fn even_a_refused_uplink_shows_that_the_device_is_awake() {
     let mut bench = Bench::attached();
     let packet = bench.submit("a");
     bench.answer(ASLEEP);
-    bench.policy.meters = vec![quota(0, seconds(1))];
-    bench.uplink("b").unwrap();
+    bench.policy.meters = vec![quota(1, seconds(1))];
+    assert!(matches!(bench.uplink("bb"), Ok(Reception::Refused(Refusal::Exceeded(_)))));
     assert_eq!(bench.answer(DELIVERED), packet);
 }
 

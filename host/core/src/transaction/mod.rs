@@ -1,23 +1,23 @@
 //! One atomic change to one subject: what a procedure is given, and what it asks for.
 
+mod charges;
 mod effects;
 mod receipts;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+pub(crate) use self::charges::Charged;
 pub use self::effects::{Conflicts, Effects, Write};
 use crate::api::Api;
 use crate::claim::Claim;
 use crate::format::Format;
-use crate::id::{RequestId, ResourceId};
-use crate::identity::{Imsi, PartnerId};
+use crate::id::{PacketId, RequestId, ResourceId};
+use crate::identity::PartnerId;
 use crate::lease::Lease;
-use crate::meter::{Charge, Entry, Exceeded};
 use crate::notification::{Attempt, Event};
-use crate::policy::{Policy, RequestContext, Traffic};
+use crate::policy::{Policy, RequestContext};
 use crate::receipt::IdempotencyKey;
-use crate::refusal::Refusal;
 use crate::settings::Settings;
 use crate::time::Timestamp;
 
@@ -70,6 +70,9 @@ pub struct Transaction<'a, S: Subject> {
     pub settings: &'a Settings,
     /// The operator's policies.
     pub policy: &'a mut dyn Policy,
+    /// The packet that the policies have admitted in this transaction, and that may therefore leave
+    /// in it without their being asked again.
+    pub(crate) admitted: Option<PacketId>,
     conflicts: &'a Conflicts,
     references_made: u32,
     effects: Effects<S>,
@@ -91,6 +94,7 @@ impl<'a, S: Subject> Transaction<'a, S> {
             format: Format::One,
             settings,
             policy,
+            admitted: None,
             conflicts,
             references_made: 0,
             effects: Effects::default(),
@@ -112,45 +116,6 @@ impl<'a, S: Subject> Transaction<'a, S> {
     /// What the policies are told about this transaction's request.
     pub fn context(&self, partner: &PartnerId) -> RequestContext {
         RequestContext::new(self.request, self.now, partner.clone())
-    }
-
-    /// Counts a packet against every meter that the policies declare for it, or against none.
-    /// Returns what to refund if the packet is refused after all.
-    pub(crate) fn charge(
-        &mut self,
-        context: &RequestContext,
-        device: &Imsi,
-        packet: Traffic<'_>,
-    ) -> Result<Vec<Entry>, Refusal> {
-        let meters = self.policy.meters(context, packet)?;
-        let charges = Charge::for_packet(meters, &context.partner, device, packet.size, self.now);
-
-        let is_charged = |full: &&Exceeded| {
-            charges.iter().any(|charge| charge.entry.account == full.charge.entry.account)
-        };
-        if let Some(exceeded) = self.conflicts.full_meters.iter().find(is_charged) {
-            return Err(Refusal::Exceeded(Box::new(exceeded.clone())));
-        }
-        // A refund in the same commit could make room.
-        if self.effects.refunds.is_empty()
-            && let Some(exceeded) = self.policy.precheck_charges(&charges)
-        {
-            return Err(Refusal::Exceeded(Box::new(exceeded)));
-        }
-
-        let charged = charges.iter().map(|charge| charge.entry.clone()).collect();
-        self.effects.charges.extend(charges);
-        Ok(charged)
-    }
-
-    /// Gives back what [`Transaction::charge`] counted, in this transaction or an earlier one.
-    pub(crate) fn refund(&mut self, charged: Vec<Entry>) {
-        for entry in charged {
-            match self.effects.charges.iter().position(|charge| charge.entry == entry) {
-                Some(uncommitted) => drop(self.effects.charges.remove(uncommitted)),
-                None => self.effects.refunds.push(entry),
-            }
-        }
     }
 
     /// Whether another subject is known to hold `claim`.

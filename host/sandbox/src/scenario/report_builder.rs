@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use scef_core::id::PacketId;
 use scef_core::identity::UserId;
-use scef_core::meter::{Account, Exceeded, Unit, Usage};
+use scef_core::meter::{Account, Exceeded, MeteredPacket, Usage};
 use scef_core::network::DeliveryStatus;
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, format_duration, millis};
@@ -138,15 +138,27 @@ impl ReportBuilder {
     /// Adds a packet to the demand on each of its meters, whether or not the packet was refused.
     pub(super) fn record_decision(&mut self, decision: Decision) {
         let Decision { context, question, answer, subscriber, exceeded, .. } = decision;
-        let Question::Meters { size, .. } = question else { return };
-        let Answer::Meters(meters) = answer else { return };
+        let Question::Meters { device, size, .. } = question else { return };
+        let Answer::Meters(tariff) = answer else { return };
         let Some(imsi) = subscriber else { return };
+        if context.is_recheck() {
+            return;
+        }
         self.last_exceeded = exceeded;
 
+        let packet = MeteredPacket {
+            request: context.request,
+            partner: &context.partner,
+            imsi: &imsi,
+            device: &device.0,
+            size,
+            at: context.now,
+            paid: &[],
+        };
         let limits = &mut self.report.limits;
         // Several meters can share an account, which the packet counts against only once.
         let mut counted = Vec::new();
-        for meter in meters {
+        for meter in tariff.limits {
             if limits.iter().all(|limit| limit.meter != meter) && limits.len() < MAX_LIMITS {
                 limits.push(Limit { meter: meter.clone(), needed: 0 });
             }
@@ -157,8 +169,7 @@ impl ReportBuilder {
             let account = Account::of(&meter, &context.partner, &imsi);
             let usage = self.demand.entry(account.clone()).or_default();
             if !counted.contains(&account) {
-                let amount = if meter.unit == Unit::Bytes { size.into() } else { 1 };
-                usage.add(amount, meter.window, context.now);
+                usage.count(&packet.charge(&meter));
                 counted.push(account);
             }
             limit.needed = limit.needed.max(usage.used(context.now));

@@ -155,8 +155,11 @@ fn explain(RequestDecisions { decisions, .. }: RequestDecisions) -> String {
         let canary = if decision.canary { ", answered by the canary" } else { "" };
         lines.push(format!("{at} {question} for {partner}{canary}\n  input   {input}"));
 
-        for PolicyCall { policy, revision, fuel, log, fault } in &decision.calls {
+        for PolicyCall { policy, revision, asked_as, fuel, log, fault } in &decision.calls {
             lines.push(format!("  asked   {policy}, revision {revision} ({fuel} fuel)"));
+            lines.extend(
+                asked_as.iter().map(|name| format!("            asked as {}", printable(name))),
+            );
             lines.extend(log.iter().map(|text| format!("            log: {}", printable(text))));
             lines.extend(fault.iter().map(|fault| format!("            it {}", printable(fault))));
         }

@@ -105,7 +105,7 @@ fn limit_row(Limit { meter, needed }: &Limit, y: u64) -> String {
         label_y = y + 12,
         key = escape(&meter.key),
         unit = meter.unit,
-        window = format_duration(meter.window),
+        window = meter.span,
         class = if *needed > limit { "refused" } else { "accepted" },
         bar_y = y + 20,
         bar_width = scale(*needed),

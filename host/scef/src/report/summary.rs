@@ -104,9 +104,9 @@ fn limits(report: &Report) -> Section {
         vec![
             meter.key.to_string(),
             json_name(meter.kind),
-            json_name(meter.scope),
+            meter.scope.name().to_owned(),
             json_name(meter.unit),
-            format_duration(meter.window),
+            meter.span.to_string(),
             meter.limit.to_string(),
             needed.to_string(),
         ]

@@ -6,7 +6,8 @@ mod shared;
 
 use std::time::Duration;
 
-use scef_core::meter::{Account, Charge, Entry, Kind, Unit};
+use scef_core::id::RequestId;
+use scef_core::meter::{Charge, Kind, Meter, MeteredPacket, Scope, Unit};
 
 use super::*;
 
@@ -67,9 +68,17 @@ async fn value(store: &Store, name: &str) -> Option<u32> {
 }
 
 fn charge(meter: &str, amount: u64, limit: u64) -> Charge {
-    let (partner, window) = ("acme".parse().unwrap(), Duration::from_secs(100));
-    let account = Account { partner, device: None, key: meter.into(), unit: Unit::Bytes, window };
-    Charge { entry: Entry { account, amount, at: NOW }, limit, kind: Kind::Quota }
+    let window = Duration::from_secs(100);
+    let packet = MeteredPacket {
+        request: RequestId::new(1),
+        partner: &"acme".parse().unwrap(),
+        imsi: &"00101123".parse().unwrap(),
+        device: &"m1@acme.example".parse().unwrap(),
+        size: amount.try_into().unwrap(),
+        at: NOW,
+        paid: &[],
+    };
+    packet.charge(&Meter::sliding(meter, Scope::Partner, Unit::Bytes, limit, window, Kind::Quota))
 }
 
 fn charging(charges: &[Charge]) -> Commit {
@@ -127,7 +136,7 @@ async fn one_full_meter_fails_the_whole_commit(store: Store) {
     let mut commit = charging(&[roomy.clone(), tight.clone()]);
     commit.put(key("a"), Expect::Absent, &1, None).unwrap();
 
-    let Err(CommitError::Exceeded(exceeded)) = store.commit(commit).await else { panic!() };
+    let Err(CommitError::Exceeded(exceeded, _)) = store.commit(commit).await else { panic!() };
     assert_eq!(exceeded.charge, tight);
     assert_eq!(store.usage(&roomy.entry.account).await.unwrap().used(NOW), 0);
     assert_eq!(value(&store, "a").await, None);

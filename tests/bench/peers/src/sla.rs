@@ -17,7 +17,7 @@ pub struct Sla {
 pub struct Limit {
     kind: Kind,
     pub direction: String,
-    per: Scope,
+    per: String,
     bytes: Option<u64>,
     messages: Option<u64>,
     #[serde(with = "written")]
@@ -26,13 +26,9 @@ pub struct Limit {
 
 impl Limit {
     pub fn meter(&self) -> Meter {
-        Meter {
-            key: self.direction.clone(),
-            scope: self.per,
-            unit: if self.bytes.is_some() { Unit::Bytes } else { Unit::Messages },
-            limit: self.bytes.or(self.messages).unwrap_or(0),
-            window: self.window,
-            kind: self.kind,
-        }
+        let scope = if self.per == "device" { Scope::Device } else { Scope::Partner };
+        let unit = if self.bytes.is_some() { Unit::Bytes } else { Unit::Messages };
+        let limit = self.bytes.or(self.messages).unwrap_or(0);
+        Meter::sliding(&self.direction, scope, unit, limit, self.window, self.kind)
     }
 }

@@ -1,6 +1,6 @@
 //! No meter admits more than its limit, and a packet is charged once.
 
-use scef_core::meter::{Account, Unit};
+use scef_core::meter::{Account, Term, Unit};
 use scef_core::time::Timestamp;
 use scef_store::Store;
 
@@ -31,11 +31,12 @@ pub fn within(quota: Quota, uses: &[Use]) -> bool {
 /// All the downlink bytes that a device has been charged for.
 pub async fn charged(store: &Store, device: usize) -> usize {
     let account = Account {
-        partner: partner(),
+        partner: Some(partner()),
+        pool: None,
         device: Some(imsi(device)),
         key: "downlink".to_owned(),
         unit: Unit::Bytes,
-        window: ALL_DOWNLINK_BYTES.window,
+        term: Term::Window(ALL_DOWNLINK_BYTES.window),
     };
     store.usage(&account).await.unwrap().used(START).try_into().unwrap()
 }

@@ -14,7 +14,7 @@ pub use super::state::bearer::Bearer;
 use super::state::device::Device;
 use super::{authorization, mobile_terminated, route};
 use crate::identity::Apn;
-use crate::network::{Answer, BearerId, Failure, Node, NodeBuffering};
+use crate::network::{Access, Answer, BearerId, Failure, Node, NodeBuffering};
 use crate::policy::Terms;
 use crate::transaction::Transaction;
 
@@ -76,21 +76,28 @@ fn establish(
     apn: &Apn,
 ) -> Answer<ConnectionAnswer> {
     let served = device.apns.serves(tx, apn);
-    let terms = current_terms(device, tx).filter(|_| served).ok_or(Failure::NoConfiguration)?;
+    if !served || device.active(tx.now).next().is_none() {
+        return Err(Failure::NoConfiguration);
+    }
 
     let mut bearer = Bearer {
         apn: Some(apn.clone()),
         charging_id: Some(tx.new_reference()),
-        terms,
         ..Bearer::new(request.bearer.clone(), from.clone())
     };
     bearer.update_from(request);
-    let rds = bearer.requested.rds
-        && device.active(tx.now).any(|configuration| configuration.wants_rds());
+    add(device, bearer);
+    share_access(device, &request.access);
+
+    // The policies are asked only now, so that they are told where the device is.
+    let terms = current_terms(device, tx).ok_or(Failure::NoConfiguration)?;
+    let wants_rds = device.active(tx.now).any(|configuration| configuration.wants_rds());
+    let bearer = device.bearer_mut().ok_or(Failure::InvalidBearer)?;
+    let rds = bearer.requested.rds && wants_rds;
+    bearer.terms = terms;
     bearer.rds = rds.then(Rds::default);
     let answer = ConnectionAnswer { charging_id: bearer.charging_id, pco: bearer.offer().encode() };
 
-    add(device, bearer);
     authorization::connected(device, tx, apn);
     device.trigger = None;
     announce_rds(device, tx, rds);
@@ -106,6 +113,14 @@ pub(crate) fn add(device: &mut Device, bearer: Bearer) {
         device.bearers.remove(0);
     }
     device.bearers.push(bearer);
+}
+
+/// A UE is in one network and on one radio, though a node may say so for only one of its bearers.
+fn share_access(device: &mut Device, latest: &Access) {
+    for Bearer { access, .. } in &mut device.bearers {
+        access.rat_type = latest.rat_type.or(access.rat_type);
+        access.visited_plmn = latest.visited_plmn.clone().or(access.visited_plmn.take());
+    }
 }
 
 /// The terms for a connection, which are those of the oldest configuration.
@@ -151,6 +166,7 @@ fn update(
     request: &ConnectionRequest,
     reachable: bool,
 ) -> Answer<ConnectionAnswer> {
+    share_access(device, &request.access);
     let terms = current_terms(device, tx);
     let bearer = device.bearers.iter_mut().find(|bearer| bearer.id == request.bearer);
     let bearer = bearer.ok_or(Failure::InvalidBearer)?;

@@ -9,9 +9,9 @@ use crate::nidd::state::buffer::{
 };
 use crate::nidd::state::configuration::Configuration;
 use crate::nidd::state::device::Device;
-use crate::policy::{Direction, Traffic};
+use crate::policy::{Direction, RequestContext, Traffic};
 use crate::refusal::Refusal;
-use crate::transaction::{Transaction, Write};
+use crate::transaction::{Charged, Transaction, Write};
 
 /// How many RDS frames may wait to go. A device with more is not listening, and will ask again.
 const MAX_FRAMES: usize = 16;
@@ -72,21 +72,22 @@ pub(super) fn check_rate(device: &Device, tx: &Transaction<'_, Device>) -> Resul
     device.rates.admit_downlink(bearer, device.buffer.unsent(), tx.now)
 }
 
-/// Charges a payload to the partner's quotas and rates. Returns what was charged.
+/// Charges a packet to the partner's quotas and rates, apart from what it has `paid` already.
 pub(crate) fn charge(
     device: &Device,
     tx: &mut Transaction<'_, Device>,
     configuration: &Configuration,
-    data: &[u8],
-) -> Result<Vec<Entry>, Refusal> {
+    context: &RequestContext,
+    size: u32,
+    paid: &[Entry],
+) -> Result<Charged, Refusal> {
     let traffic = Traffic {
         device: &configuration.user,
         direction: Direction::Downlink,
-        size: payload_size(data),
+        size,
         exception_data: false,
     };
-    let context = device.context(tx, configuration);
-    tx.charge(&context, &device.imsi, traffic)
+    tx.charge(context, &device.imsi, configuration.device_name(), traffic, paid)
 }
 
 /// Puts a partner's packet in the buffer, and stores its payload.
@@ -95,7 +96,7 @@ pub(super) fn enqueue(
     tx: &mut Transaction<'_, Device>,
     configuration: ResourceId,
     downlink: Downlink,
-    charged: Vec<Entry>,
+    charged: Charged,
     reply: Reply,
 ) {
     let Downlink { data, options } = downlink;
@@ -107,7 +108,9 @@ pub(super) fn enqueue(
     let decide_at =
         latency.map_or(packet.deadline(), |latency| packet.deadline().min(tx.now + latency));
     let state = PacketState::New { reply, decide_at };
-    device.buffer.push(Packet { options, charged, state, ..packet });
+    let Charged { entries, tags } = charged;
+    tx.admitted = Some(packet.id);
+    device.buffer.push(Packet { options, charged: entries, tags, state, ..packet });
 }
 
 /// Buffers an RDS frame of the SCEF's own, which then takes steps 3 to 9 like any packet (clause

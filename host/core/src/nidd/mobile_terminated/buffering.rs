@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::outcome;
+use super::{outcome, recheck};
 use crate::id::PacketId;
 use crate::nidd::state::buffer::{Location, Packet, PacketState, Reply, Sender};
 use crate::nidd::state::configuration::NO_CONFIGURATION;
@@ -33,7 +33,15 @@ pub(super) fn buffer_or_refuse(
     mut why: Undelivered,
 ) {
     let Some(packet) = device.buffer.get(id).cloned() else { return };
-    let handling = ask_policies(device, tx, &packet, why);
+    let mut handling = ask_policies(device, tx, &packet, why);
+    if matches!(handling, Ok(Handling::Trigger(_))) && device.trigger.is_none() {
+        handling = recheck::may_trigger(device, tx, &packet).and(handling);
+    }
+    if let Err(fault) = &handling
+        && wait_for_policies(device, tx, &packet, fault)
+    {
+        return;
+    }
 
     if let Some(trigger) = trigger_for(device, tx, &packet, &handling) {
         // The answer says whether the device was triggered, so it waits until that is known.
@@ -56,6 +64,26 @@ pub(super) fn buffer_or_refuse(
         }
         Err(refusal) => outcome::complete(device, tx, id, Err(refusal)),
     }
+}
+
+/// Puts off the decision on a packet that was accepted earlier, if a policy has failed to make it.
+/// Returns whether it has.
+fn wait_for_policies(
+    device: &mut Device,
+    tx: &Transaction<'_, Device>,
+    packet: &Packet,
+    fault: &Refusal,
+) -> bool {
+    let latency = packet.options.maximum_latency.unwrap_or(Duration::MAX);
+    let latest = packet.submitted_at + latency.min(tx.settings.max_buffer_time);
+    let retry = recheck::retry_time(tx, packet, fault).filter(|at| *at < latest);
+    let Some(decide_at) = retry.filter(|_| tx.admitted != Some(packet.id)) else { return false };
+
+    if let Some(stored) = device.buffer.get_mut(packet.id) {
+        stored.state = PacketState::New { reply: packet.reply(), decide_at };
+        stored.faults = stored.faults.saturating_add(1);
+    }
+    true
 }
 
 /// How long the policies and the partner's Maximum Latency let a packet wait.

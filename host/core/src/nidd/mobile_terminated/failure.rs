@@ -103,11 +103,8 @@ pub(super) fn retry_or_fail(
     id: PacketId,
     failure: &Failure,
 ) {
-    // The packet may have arrived, so it stays charged. Only a new packet is ever refunded.
-    if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id))
-        && packet.is_new()
-    {
-        packet.charged.clear();
+    if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id)) {
+        packet.perhaps_delivered = true;
     }
 
     let packet = device.buffer.get(id);

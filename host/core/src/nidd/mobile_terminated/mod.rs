@@ -14,6 +14,7 @@ mod buffering;
 mod counting;
 mod failure;
 mod outcome;
+mod recheck;
 mod recovery;
 mod request;
 
@@ -28,7 +29,7 @@ use super::action::Action;
 pub use super::action::Transmission;
 use super::messages::Delivered;
 use super::rds::Framing;
-use super::state::buffer::{Downlink, InFlight, Location, Packet, Reply, Sender};
+use super::state::buffer::{Downlink, InFlight, Location, Packet, Reply, Sender, payload_size};
 use super::state::device::Device;
 pub use super::state::reachability::Reachability;
 use super::{access, route};
@@ -36,7 +37,8 @@ use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
 use crate::network::{Answer, DeliveryStatus};
 use crate::policy::Verb;
-use crate::refusal::Refusal;
+use crate::refusal::{Refusal, Undelivered};
+use crate::time::Timestamp;
 use crate::transaction::Transaction;
 
 /// Step 1: a partner sends a NIDD Submit Request.
@@ -80,12 +82,15 @@ fn accept(
     downlink: Downlink,
     reply: Reply,
 ) -> Result<(), Refusal> {
-    let configuration = access::open(device, tx, partner, id, Verb::Downlink)?;
+    let size = payload_size(&downlink.data);
+    let configuration =
+        access::open_for_packet(device, tx, partner, id, Verb::Downlink, Some(size))?;
     check_packet(configuration, downlink.data.len(), &downlink.options)?;
     check_link(device, configuration, downlink.data.len(), &downlink.options)?;
     admission::check_room(device, tx, configuration)?;
     admission::check_rate(device, tx)?;
-    let charged = charge(device, tx, configuration, &downlink.data)?;
+    let context = device.context(tx, configuration);
+    let charged = charge(device, tx, configuration, &context, size, &[])?;
 
     admission::enqueue(device, tx, id, downlink, charged, reply);
     Ok(())
@@ -131,8 +136,11 @@ pub fn answered(
 /// Step 5: the SCEF tells partners that their packets are delayed, or refuses those packets that
 /// may not wait.
 fn buffer_delayed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
-    let Some(why) = obstacle(device) else { return };
-    for id in device.buffer.waiting(Packet::is_new) {
+    let (why, delayed) = match obstacle(device) {
+        Some(why) => (why, device.buffer.waiting(Packet::is_new)),
+        None => (Undelivered::Unreachable { retry_at: None }, recheck::held_back(device)),
+    };
+    for id in delayed {
         buffering::buffer_or_refuse(device, tx, id, why);
     }
 }
@@ -143,6 +151,7 @@ pub(crate) fn reachable(device: &mut Device) {
     device.reachability = Reachability::Reachable;
     device.buffer.failures = 0;
     device.buffer.mark_device_seen();
+    device.buffer.release_holds(Timestamp::MAX);
 }
 
 /// Step 6, when the device is reachable by a new connection or a new route.
@@ -174,7 +183,7 @@ pub(crate) fn reported(
 }
 
 /// Step 7: the SCEF sends the next buffered packet, as in step 3. Packets that cannot go take step
-/// 5.
+/// 5. A packet that has had to wait takes step 2 again first, in [`recheck`].
 ///
 /// Every transaction ends with this, so it also sends a packet that step 2 has just accepted.
 pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
@@ -183,7 +192,9 @@ pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
         let pause = device.bearer().and_then(|bearer| device.rates.pause(bearer, tx.now));
         if let Some(until) = pause {
             device.reachability = Reachability::Paused { until };
-        } else if let Err(refusal) = transmit(device, tx, &packet) {
+        } else if recheck::may_leave(device, tx, &packet)
+            && let Err(refusal) = transmit(device, tx, &packet)
+        {
             complete(device, tx, packet.id, Err(refusal));
         }
     }

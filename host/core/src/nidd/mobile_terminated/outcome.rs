@@ -22,7 +22,7 @@ pub(crate) fn complete(
     id: PacketId,
     outcome: Result<DeliveryStatus, Refusal>,
 ) {
-    let Some(packet) = discard(device, tx, id) else { return };
+    let Some(mut packet) = discard(device, tx, id) else { return };
     // Whatever ends the wait for an RDS acknowledgement, the network has sent the packet.
     let outcome = match outcome {
         Err(_) if packet.location == Location::AwaitingAck => Ok(DeliveryStatus::Unacknowledged),
@@ -31,7 +31,7 @@ pub(crate) fn complete(
 
     match &outcome {
         Ok(status) if status.is_success() => account(device, tx, &packet),
-        Err(_) if packet.is_new() => tx.refund(packet.charged.clone()),
+        Err(_) if packet.is_new() => tx.refund(packet.take_refundable()),
         _ => {}
     }
 
@@ -110,6 +110,7 @@ fn account(device: &mut Device, tx: &mut Transaction<'_, Device>, packet: &Packe
         Record::new(packet.id.into(), tx.now, Direction::Downlink, payer, device.imsi.clone());
     tx.write(Write::Accounting(Record {
         bytes: Some(packet.size),
+        tags: packet.tags.clone(),
         ..record.with_bearer(device.bearer())
     }));
 

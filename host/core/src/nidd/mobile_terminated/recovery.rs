@@ -19,12 +19,14 @@ pub(super) fn leave_old_route(device: &mut Device, tx: &mut Transaction<'_, Devi
     }
 }
 
-/// Acts on the deadlines that have passed: a sleep or a pause, the lease on a transmission, the
+/// Acts on the deadlines that have passed: a sleep, a pause or a hold, the lease on a transmission, the
 /// wait for an RDS acknowledgement, and each packet's own.
 pub(crate) fn catch_up(device: &mut Device, tx: &mut Transaction<'_, Device>) {
     if device.reachability.due().is_some_and(|due| due <= tx.now) {
         device.reachability = Reachability::Reachable;
     }
+
+    device.buffer.release_holds(tx.now);
 
     let expired = device.buffer.in_flight.take_if(|in_flight| in_flight.lease.expiry() <= tx.now);
     if let Some(InFlight { packet, .. }) = expired {

@@ -17,7 +17,9 @@ pub(super) fn next_packet(device: &Device) -> Option<&Packet> {
         return Some(frame);
     }
     match device.bearer()?.rds.as_ref().and_then(Rds::pending) {
-        Some((id, is_due)) => device.buffer.get(id).filter(|_| is_due),
+        Some((id, is_due)) => {
+            device.buffer.get(id).filter(|packet| is_due && packet.held_until.is_none())
+        }
         None => device.buffer.next(),
     }
 }

@@ -83,6 +83,19 @@ pub struct Packet {
     /// What it was charged, in case that has to be refunded.
     #[serde(default, skip_serializing_if = "is_default")]
     pub charged: Vec<Entry>,
+    /// The policies' tags for its accounting record.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tags: Vec<String>,
+    /// Whether a transmission of it has gone unanswered, so that the device may have it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) perhaps_delivered: bool,
+    /// When the policies are next asked whether it may leave. Until then, it holds back all of its
+    /// sender's packets.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) held_until: Option<Timestamp>,
+    /// How often the policies have failed to say whether it may leave.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) faults: u32,
     /// The idempotency key of the request that is waiting for an answer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub key: Option<IdempotencyKey>,
@@ -183,7 +196,21 @@ impl Packet {
             state,
             location: Location::Local,
             charged: Vec::new(),
+            tags: Vec::new(),
+            perhaps_delivered: false,
+            held_until: None,
+            faults: 0,
             key: tx.key.filter(|_| reply == Reply::Answer),
+        }
+    }
+
+    /// Takes what it was charged, to be refunded. One that the device may have had stays charged.
+    pub(crate) fn take_refundable(&mut self) -> Vec<Entry> {
+        let charged = std::mem::take(&mut self.charged);
+        if self.perhaps_delivered || self.location == Location::AwaitingAck {
+            Vec::new()
+        } else {
+            charged
         }
     }
 
@@ -327,11 +354,29 @@ impl Buffer {
         Some(Arc::unwrap_or_clone(self.packets.remove(place)))
     }
 
-    /// The oldest packet of the highest priority.
+    /// The oldest packet of the highest priority, among those that are not held back.
     pub(crate) fn next(&self) -> Option<&Packet> {
+        let held = self.held_senders();
         self.iter()
-            .filter(|packet| packet.location != Location::AtIwkScef)
+            .filter(|packet| {
+                packet.location != Location::AtIwkScef && !held.contains(&packet.sender)
+            })
             .min_by_key(|packet| Reverse(packet.options.priority.unwrap_or(0)))
+    }
+
+    /// The senders whose packets wait for the policies, or for a rate.
+    pub(crate) fn held_senders(&self) -> Vec<Sender> {
+        let held = self.iter().filter(|packet| packet.held_until.is_some());
+        held.map(|packet| packet.sender.clone()).collect()
+    }
+
+    /// Ends the holds that last no longer than `time`.
+    pub(crate) fn release_holds(&mut self, time: Timestamp) {
+        for packet in &mut self.packets {
+            if packet.held_until.is_some_and(|until| until <= time) {
+                Arc::make_mut(packet).held_until = None;
+            }
+        }
     }
 
     /// The packets that meet `test`, other than the one in flight.
@@ -352,7 +397,7 @@ impl Buffer {
     pub(crate) fn due(&self) -> Option<Timestamp> {
         let waiting = self.iter().filter(|packet| !self.is_sending(packet.id));
         waiting
-            .map(Packet::deadline)
+            .map(|packet| packet.held_until.unwrap_or(Timestamp::MAX).min(packet.deadline()))
             .chain(self.in_flight.map(|in_flight| in_flight.lease.expiry()))
             .min()
     }

@@ -17,6 +17,7 @@ use crate::notification::Callback;
 use crate::outbox::Outbox;
 use crate::policy::{Preference, RequestContext, Terms};
 use crate::refusal::Refusal;
+use crate::settings::Settings;
 use crate::time::{Timestamp, earliest};
 use crate::transaction::{Subject, Transaction};
 
@@ -115,8 +116,14 @@ pub trait ConfigurationHolder {
         now: Timestamp,
     ) -> Result<&Configuration, Refusal>;
 
-    /// Adds what the holder knows to what the policies are told about a request.
-    fn add_attributes(&self, context: RequestContext) -> RequestContext {
+    /// Adds what the holder knows to what the policies are told about a request that concerns one of
+    /// its configurations.
+    fn add_attributes(
+        &self,
+        context: RequestContext,
+        _: &Configuration,
+        _: &Settings,
+    ) -> RequestContext {
         context
     }
 }
@@ -162,7 +169,7 @@ impl Configuration {
         self.membership.as_ref()?.group_until
     }
 
-    /// The one device that it is for. Policies go by `user`, which for a member is the group.
+    /// The one device that it is for. For a member, `user` is the group.
     pub fn device_name(&self) -> &UserId {
         self.membership.as_ref().map_or(&self.user, |membership| &membership.name)
     }

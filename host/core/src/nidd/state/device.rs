@@ -6,13 +6,16 @@ use super::apns::Apns;
 use super::bearer::Bearer;
 use super::buffer::{Buffer, Packet, Sender};
 use super::configuration::{Configuration, ConfigurationHolder, NO_CONFIGURATION};
+use super::facts;
+use super::names::Names;
 use super::rate_control::Rates;
 use super::reachability::Reachability;
 use super::reports::Reports;
 use super::trigger::Trigger;
 use crate::duplicates::RecentRequests;
+use crate::format::Format;
 use crate::id::ResourceId;
-use crate::identity::{Imsi, PartnerId};
+use crate::identity::{Imsi, PartnerId, UserId};
 use crate::is_default;
 use crate::nidd::rds::Ports;
 use crate::nidd::rds::frame::Frame;
@@ -20,6 +23,7 @@ use crate::outbox::{Outbox, Outboxes};
 use crate::pieces::Division;
 use crate::policy::RequestContext;
 use crate::refusal::Refusal;
+use crate::settings::Settings;
 use crate::time::Timestamp;
 use crate::transaction::{Subject, Transaction};
 
@@ -28,6 +32,9 @@ use crate::transaction::{Subject, Transaction};
 pub struct Device {
     /// The subscriber.
     pub imsi: Imsi,
+    /// The names that the HSS has given for it. They need format 2.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) names: Names,
     /// Its configurations, oldest first. One that has ended stays until its last notification has
     /// gone.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -71,6 +78,17 @@ impl Device {
     /// Whether "the User Identity exists in the SCEF", as TS 29.128 puts it.
     pub fn is_known(&self) -> bool {
         !self.configurations.is_empty() || self.forget_at.is_some()
+    }
+
+    /// Remembers names that the HSS has given for the subscriber, unless an older host might drop them.
+    pub(crate) fn learn_names(
+        &mut self,
+        tx: &Transaction<'_, Self>,
+        names: impl IntoIterator<Item = UserId>,
+    ) {
+        if tx.format >= Format::Two {
+            names.into_iter().for_each(|name| self.names.learn(name));
+        }
     }
 
     /// The configurations in force, oldest first.
@@ -121,7 +139,7 @@ impl Device {
         tx: &Transaction<'_, impl Subject>,
         configuration: &Configuration,
     ) -> RequestContext {
-        self.add_attributes(configuration.context(tx))
+        self.add_attributes(configuration.context(tx), configuration, tx.settings)
     }
 
     /// The configuration that a packet came through, even if it has ended.
@@ -144,12 +162,13 @@ impl ConfigurationHolder for Device {
             .ok_or(NO_CONFIGURATION)
     }
 
-    /// Adds how the device is attached.
-    fn add_attributes(&self, context: RequestContext) -> RequestContext {
-        let access = self.bearer().map(|bearer| &bearer.access);
-        context
-            .with("rat-type", access.and_then(|access| access.rat_type))
-            .with("visited-plmn", access.and_then(|access| access.visited_plmn.as_ref()))
+    fn add_attributes(
+        &self,
+        context: RequestContext,
+        configuration: &Configuration,
+        settings: &Settings,
+    ) -> RequestContext {
+        facts::add(context, self, configuration, settings)
     }
 }
 

@@ -27,6 +27,9 @@ pub struct Member {
     pub imsi: Imsi,
     /// The name by which the partner is told of it.
     pub name: UserId,
+    /// Its MSISDN, if it has one besides that name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub other_name: Option<UserId>,
 }
 
 /// A group's NIDD configuration, and the work that has yet to reach its members. The members are

@@ -54,6 +54,7 @@ impl Divisible for Device {
     fn head(&self) -> Self {
         Self {
             imsi: self.imsi.clone(),
+            names: self.names.clone(),
             configurations: Vec::new(),
             bearers: self.bearers.clone(),
             buffer: self.buffer.without_packets(),

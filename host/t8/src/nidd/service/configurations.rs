@@ -2,8 +2,8 @@
 
 use scef_core::api::Api;
 use scef_core::id::ResourceId;
-use scef_core::identity::{Imsi, PartnerId, UserId};
-use scef_core::network::{DeliveryStatus, Failure};
+use scef_core::identity::{PartnerId, UserId};
+use scef_core::network::{DeliveryStatus, Failure, Subscriber};
 use scef_core::nidd::configuration::{
     self, Configuration, ConfigurationHolder, HssGrant, Patch, Request,
 };
@@ -51,7 +51,7 @@ impl Nidd {
         match (grantee, &request.user) {
             (Grantee::Device(subscriber), UserId::External(_) | UserId::Msisdn(_)) => {
                 let granted = HssGrant { until, asked_at };
-                self.configure_device(caller, subscriber.imsi, request, judged, granted).await
+                self.configure_device(caller, subscriber, request, judged, granted).await
             }
             (Grantee::Group(members), UserId::Group(_)) => {
                 let id = judged.id();
@@ -70,15 +70,16 @@ impl Nidd {
     async fn configure_device(
         &self,
         caller: &Caller,
-        imsi: Imsi,
+        subscriber: Subscriber,
         request: Request,
         judged: Configuration,
         granted: HssGrant,
     ) -> Result<ConfigurationView, Error> {
         let devices = self.devices();
-        let created = devices.serve(imsi, caller, |device, tx| {
+        let created = devices.serve(subscriber.imsi.clone(), caller, |device, tx| {
             tx.open_receipt(Stage::Created)?;
-            configuration::create(device, tx, judged.clone(), granted, request.downlink.clone())?;
+            let downlink = request.downlink.clone();
+            configuration::create(device, tx, judged.clone(), &subscriber, granted, downlink)?;
             device.configuration(&caller.partner, judged.id(), tx.now).cloned()
         });
         let (configuration, device) = created.await?;

@@ -82,10 +82,10 @@ impl Nidd {
 
         let devices = self.devices();
         let indexes = work.page * PAGE..;
-        let visits = indexes.clone().zip(&members).map(|(index, Member { imsi, name })| {
+        let visits = indexes.clone().zip(&members).map(|(index, member)| {
             let data = &data;
-            devices.apply(imsi.clone(), work.request, move |device, tx| {
-                membership::apply_task(device, tx, work, index, name, data)
+            devices.apply(member.imsi.clone(), work.request, move |device, tx| {
+                membership::apply_task(device, tx, work, index, member, data)
             })
         });
 
