@@ -3,6 +3,7 @@
 
 mod authorization;
 mod bench;
+mod calendar;
 mod configuration;
 mod connection;
 mod cp;
@@ -15,8 +16,10 @@ mod outbox;
 mod pco;
 mod pieces;
 mod rds;
+mod recheck;
 mod roaming;
 mod route;
+mod tariffs;
 mod ue_limits;
 
 fn seeded() -> proptest::test_runner::Config {
