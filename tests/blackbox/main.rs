@@ -11,6 +11,7 @@
 mod access;
 mod accounting;
 mod admin;
+mod alerts;
 mod apply;
 mod archives;
 mod bounds;

@@ -8,11 +8,12 @@
 //! whatever is sent comes back as another transaction. No lock is held across a network call.
 //!
 //! The engine also does what is the same for every API: deadlines, admission under overload,
-//! idempotency, the index of partners' resources, and [notifications].
+//! idempotency, the index of partners' resources, [notifications] and [alerts].
 
 #![warn(missing_docs)]
 
 mod admission;
+pub mod alerts;
 mod cause;
 mod clock;
 mod commit;
@@ -118,7 +119,7 @@ struct Inner {
 }
 
 impl Engine {
-    /// An engine with no drivers.
+    /// An engine with no API's drivers.
     ///
     /// [Register](Engine::register) every API's drivers next. Deadlines are acted on only once
     /// [`Engine::run_timers`] or [`Engine::settle`] runs.
@@ -147,7 +148,9 @@ impl Engine {
             tasks,
             stopping: CancellationToken::new(),
         };
-        Self { inner: Arc::new(inner) }
+        let engine = Self { inner: Arc::new(inner) };
+        engine.register(alerts::AlertQueues);
+        engine
     }
 
     /// Pins the rules in force for one request. Returns `None` if there is no such partner.

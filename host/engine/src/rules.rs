@@ -21,6 +21,11 @@ pub trait RuleSource: Send + Sync {
     /// The rules in force. Returns `None` if this host knows of no such partner.
     fn rules(&self, partner: &PartnerId) -> Option<Rules>;
 
+    /// Where the partner's threshold alerts are posted, if anywhere.
+    fn alerts_address(&self, _partner: &PartnerId) -> Option<String> {
+        None
+    }
+
     /// Loads what other hosts have changed. Only then is an unknown partner sure to be gone.
     fn reload(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         Box::pin(std::future::ready(Ok(())))

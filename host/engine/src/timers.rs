@@ -4,11 +4,11 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 use scef_core::transaction::Transaction;
-use scef_store::{Key, StoreError, Version};
+use scef_store::{Key, StoreError, Table, Version};
 use tokio::sync::Notify;
 use tracing::Instrument;
 
@@ -98,8 +98,13 @@ impl Engine {
         if claimed.is_empty() && self.store().is_shared() {
             return Ok(Some(now + PAUSE_WHILE_LOCKED));
         }
-        let woken =
-            join_all(claimed.into_iter().map(|(key, version)| self.wake(key, version))).await;
+
+        let (alerts, others): (Vec<_>, Vec<_>) =
+            claimed.into_iter().partition(|(key, _)| key.table() == Some(Table::Alert));
+        let collecting = self.collect_alerts(alerts.into_iter().map(|(key, _)| key).collect());
+        let waking = join_all(others.into_iter().map(|(key, version)| self.wake(key, version)));
+        let (collected, woken) = join(collecting, waking).await;
+        collected?;
         woken.into_iter().collect::<Result<(), _>>().map(|()| Some(now))
     }
 

@@ -103,12 +103,17 @@ fn summarize(body: &Value) -> &str {
     match status {
         Some(status) => status,
         None if body.get("data").is_some() => "uplink",
+        None if body.get("percent").is_some() => "alert",
         None => "notification",
     }
 }
 
-/// A partner with no server gives a callback under `.invalid`, which never resolves.
+/// A partner with no server gives a callback under `.invalid`, which never resolves. An alert has no
+/// destination at all, since a sandbox's rules do not give out production's address.
 fn is_inbox_only(attempt: &Attempt) -> bool {
+    if attempt.api.is_none() {
+        return true;
+    }
     let Ok(uri) = attempt.callback.destination.parse::<http::Uri>() else { return false };
     !attempt.callback.websocket && uri.host().is_some_and(|host| host.ends_with(".invalid"))
 }

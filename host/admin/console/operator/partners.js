@@ -13,6 +13,13 @@ import { replay } from "./replay.js";
 
 const DEVICES_SHOWN = 50;
 
+/** @param {string} [address] */
+function alertsField(address = "") {
+  const control = input({ type: "url", value: address, placeholder: "https://…" });
+  const hint = "It gets a POST when usage reaches a threshold of the SLA. It may be empty.";
+  return { element: field("Alerts address", control, hint), value: () => control.value || null };
+}
+
 /**
  * @param {Total | undefined} total
  * @param {"downlink" | "uplink"} direction
@@ -27,13 +34,15 @@ function addPartner(view) {
   const id = input({ required: true });
   const secret = input({ type: "password", required: true, autocomplete: "new-password" });
   const sla = editor({ apis: ["nidd"], devices: ["*@partner.example"] });
+  const alerts = alertsField();
   const fields = [
     field("Partner id", id, "Its scsAsId, and its OAuth2 client id."),
     field("Secret", secret, "The host keeps only a hash, so note it now."),
     field("SLA", sla),
+    alerts.element,
   ];
   ask("Add a partner", fields, "Add", async () => {
-    const body = { secret: secret.value, sla: parsed(sla) };
+    const body = { secret: secret.value, sla: parsed(sla), alerts: alerts.value() };
     await send("PUT", url`/admin/v1/partners/${id.value}`, body, { "If-None-Match": "*" });
     await view.go(url`#/partners/${id.value}`);
   });
@@ -90,6 +99,17 @@ function slaForm(view, { id, sla }, version) {
   );
 }
 
+/** @param {Partner} partner */
+function alertsForm({ id, alerts }) {
+  const address = alertsField(alerts);
+  return form(address.element, {
+    async "Save address"() {
+      await send("PUT", url`/admin/v1/partners/${id}`, { alerts: address.value() });
+      toast(address.value() ? "Alerts go to this address." : "The address has been removed.");
+    },
+  });
+}
+
 /** @type {Page} */
 export async function partnerPage(view) {
   const id = view.subject;
@@ -117,7 +137,11 @@ export async function partnerPage(view) {
     box(
       "halves",
       box("stack", card("Terms", terms(partner.sla)), card("Usage", usage, more)),
-      card("Edit", slaForm(view, partner, response.headers.get("ETag") ?? "")),
+      box(
+        "stack",
+        card("Edit", slaForm(view, partner, response.headers.get("ETag") ?? "")),
+        card("Alerts", alertsForm(partner)),
+      ),
     ),
   ];
 }

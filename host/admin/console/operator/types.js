@@ -2,7 +2,7 @@
 
 /** @import { Sla, Tagged } from "../lib/types.js" */
 
-/** @typedef {{id: string, sla: Sla}} Partner */
+/** @typedef {{id: string, sla: Sla, alerts?: string}} Partner */
 /** @typedef {{host: string, realm: string, role: string, connected: boolean}} Peer */
 /** @typedef {{digest: string, size: number, policies: string[]}} Module */
 /** @typedef {{at: string, action: string, revision: number | null, author: string | null, reason: string | null}} Deed */

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::{Request, State};
 use scef_control::{Draft, Partner, Registry};
-use scef_core::identity::PolicyName;
+use scef_core::identity::{PartnerId, PolicyName};
 use scef_policy::Spec;
 use scef_web::{Problem, body};
 use serde::Serialize;
@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::Admin;
+use super::{Admin, alerts};
 use super::definition::to_spec;
 use super::edit::Edit;
 use super::error::problem;
@@ -42,12 +42,18 @@ pub(super) fn routes() -> OpenApiRouter<Admin> {
     ),
 )]
 async fn apply(
-    State(Admin { registry, engine, .. }): State<Admin>,
+    State(Admin { registry, engine, callback_guard, .. }): State<Admin>,
     edit: Edit,
     request: Request,
 ) -> Result<Sorted<Applied>, Problem> {
     let wanted: Apply = body::parse(&body::read(request, &[body::JSON], MAX_BODY_BYTES).await?)?;
     let slas = wanted.partners.parse()?;
+    let addresses = wanted.alerts.unwrap_or_default().parse()?;
+    for (id, address) in &addresses {
+        if let Some(address) = address {
+            alerts::check_address(&callback_guard, &format!("alerts.{id}"), address)?;
+        }
+    }
     let chain = match wanted.policies {
         Some(definitions) => Some(resolve_chain(&registry, definitions.parse()?).await?),
         None => None,
@@ -68,6 +74,7 @@ async fn apply(
         };
         changes.push(change);
 
+        let alerts = existing.as_ref().and_then(|partner| partner.alerts.clone());
         let credentials = match existing {
             Some(existing) => existing.credentials.clone(),
             None => {
@@ -77,8 +84,9 @@ async fn apply(
                 credentials.map_err(problem)?
             }
         };
-        draft.put_partner(Partner { id, credentials, sla });
+        draft.put_partner(Partner { id, credentials, sla, alerts });
     }
+    let redirected = set_addresses(&mut draft, addresses, &mut changes)?;
     if let Some(chain) = chain {
         changes.extend(replace_chain(&registry, &mut draft, chain).await?);
     }
@@ -92,9 +100,33 @@ async fn apply(
             engine.forget_notifications(id).await.map_err(Problem::system)?;
         }
         draft.commit().await.map_err(problem)?;
+        for id in &redirected {
+            alerts::redirect(&engine, id).await;
+        }
         tracing::info!(changes = changes.len(), "applied partners and policies");
     }
     Ok(Sorted(Applied { from_version, changes, secrets, unlisted_partners }))
+}
+
+/// Gives the draft's partners these alerts addresses, and returns those for whom that is a change.
+fn set_addresses(
+    draft: &mut Draft<'_>,
+    addresses: BTreeMap<PartnerId, Option<String>>,
+    changes: &mut Vec<Change>,
+) -> Result<Vec<PartnerId>, Problem> {
+    let mut redirected = Vec::new();
+    for (id, address) in addresses {
+        let unknown = || Problem::invalid(&format!("alerts.{id}"), "there is no such partner");
+        let partner = draft.partner(&id).ok_or_else(unknown)?;
+        let [from, to] = [&partner.alerts, &address]
+            .map(|address| address.as_ref().map(|address| json!({"address": address})));
+        if let Some(change) = diff(ChangeKind::Alerts, id.as_str(), from.as_ref(), to.as_ref()) {
+            changes.push(change);
+            draft.put_partner(Partner { alerts: address, ..Partner::clone(&partner) });
+            redirected.push(id);
+        }
+    }
+    Ok(redirected)
 }
 
 /// Checks the definitions, and finds their modules.

@@ -5,6 +5,7 @@
 //! route needs is set in `access`.
 
 pub(crate) mod access;
+mod alerts;
 mod apply;
 mod backup;
 mod decisions;
@@ -64,6 +65,8 @@ pub struct Admin {
     pub accounting: Arc<Accounting>,
     /// The size of the largest module that may be uploaded or pulled.
     pub max_module_bytes: usize,
+    /// Says which addresses partners may be notified at.
+    pub callback_guard: scef_web::Guard,
     /// The client that pulls modules from OCI registries.
     pub oci_client: scef_web::Client,
     /// Renders the body of `/metrics`.

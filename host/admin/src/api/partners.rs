@@ -11,7 +11,7 @@ use scef_web::{Path, Problem};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::Admin;
+use super::{Admin, alerts};
 use super::edit::{Edit, partner_version};
 use super::error::{problem, unknown_partner};
 use super::lists::List;
@@ -69,13 +69,16 @@ async fn read(State(admin): State<Admin>, Path(id): Path<PartnerId>) -> Result<R
     ),
 )]
 async fn put(
-    State(Admin { registry, engine, .. }): State<Admin>,
+    State(Admin { registry, engine, callback_guard, .. }): State<Admin>,
     Path(id): Path<PartnerId>,
     edit: Edit,
     Json(change): Json<PartnerChange>,
 ) -> Result<Response, Problem> {
     let new_sla = change.sla.map(Input::parse).transpose()?;
     let overlap = change.overlap.map(Input::parse).transpose()?;
+    if let Some(Some(address)) = &change.alerts {
+        alerts::check_address(&callback_guard, "alerts", address)?;
+    }
     let mut draft = edit.begin(&registry, || partner_version(&registry, &id)).await?;
     let existing = registry.partner(&id);
 
@@ -104,9 +107,14 @@ async fn put(
     if existing.is_none() {
         engine.forget_notifications(&id).await.map_err(Problem::system)?;
     }
-    let partner = scef_control::Partner { id, credentials, sla };
+    let old_address = existing.as_ref().and_then(|partner| partner.alerts.clone());
+    let alerts = change.alerts.unwrap_or_else(|| old_address.clone());
+    let partner = scef_control::Partner { id, credentials, sla, alerts };
     draft.put_partner(partner.clone());
     draft.commit().await.map_err(problem)?;
+    if partner.alerts != old_address {
+        alerts::redirect(&engine, &partner.id).await;
+    }
     tracing::info!(partner = %partner.id, "saved a partner");
     Ok(respond(put_status(existing.is_some()), &partner))
 }

@@ -20,6 +20,10 @@ pub struct Apply {
     #[serde(default)]
     #[schema(value_type = BTreeMap<schema::Name, schema::Sla>)]
     pub partners: Input<BTreeMap<PartnerId, Document>>,
+    /// Alerts addresses by partner. `null` removes one, and a partner that is not here keeps its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<BTreeMap<schema::Name, Option<String>>>)]
+    pub alerts: Option<Input<BTreeMap<PartnerId, Option<String>>>>,
     /// The whole chain, in order. Without it, the chain is left alone.
     #[schema(schema_with = schema::chain)]
     pub policies: Option<Input<Vec<Definition>>>,
@@ -65,6 +69,8 @@ pub struct Change {
 pub enum ChangeKind {
     /// A partner's SLA.
     Partner,
+    /// A partner's alerts address.
+    Alerts,
     /// A policy's definition.
     Policy,
     /// The order of the policies.

@@ -3,7 +3,7 @@
 use scef_core::identity::PartnerId;
 use scef_policy::Document;
 use scef_policy::text::DurationText;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Value, json};
 use utoipa::{IntoParams, ToSchema};
 
@@ -19,11 +19,15 @@ pub struct Partner {
     /// What the partner may do.
     #[schema(value_type = schema::Sla)]
     pub sla: Value,
+    /// Where its threshold alerts are posted. It is absent if the partner has no address.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub alerts: Option<String>,
 }
 
 impl From<&scef_control::Partner> for Partner {
     fn from(partner: &scef_control::Partner) -> Self {
-        Self { id: partner.id.clone(), sla: json!(partner.sla) }
+        Self { id: partner.id.clone(), sla: json!(partner.sla), alerts: partner.alerts.clone() }
     }
 }
 
@@ -39,6 +43,15 @@ pub struct PartnerChange {
     /// How long the old secret and its tokens stay valid.
     #[schema(value_type = Option<schema::Duration>)]
     pub overlap: Option<Input<DurationText>>,
+    /// The URL that its threshold alerts are posted to, with the rules of a callback's. `null` removes it.
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>, max_length = 2048)]
+    pub alerts: Option<Option<String>>,
+}
+
+/// Tells a member that is `null` from one that is left out.
+fn present<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Option<String>>, D::Error> {
+    Option::deserialize(from).map(Some)
 }
 
 /// Selects some of a partner's devices.

@@ -160,6 +160,10 @@ impl RuleSource for Registry {
         Some(Rules { chain: in_force.chain.clone(), sla })
     }
 
+    fn alerts_address(&self, partner: &PartnerId) -> Option<String> {
+        self.partner(partner)?.alerts.clone()
+    }
+
     fn reload(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         Box::pin(async {
             self.refresh().await.map_err(|error| match error {

@@ -14,8 +14,8 @@ use crate::time::Timestamp;
 pub struct Abandoned<E> {
     /// The place that it had in its outbox.
     pub id: NotificationId,
-    /// The API of its resource.
-    pub api: Api,
+    /// The API of its resource. An alert has none.
+    pub api: Option<Api>,
     /// The partner that it is for.
     pub partner: PartnerId,
     /// The callback that its resource had when it was abandoned.

@@ -33,8 +33,8 @@ pub struct Callback {
 pub struct Attempt {
     /// The notification to send.
     pub id: NotificationId,
-    /// The API of its resource.
-    pub api: Api,
+    /// The API of its resource. An alert has none.
+    pub api: Option<Api>,
     /// The partner that it is for.
     pub partner: PartnerId,
     /// Where to send it.

@@ -55,7 +55,7 @@ pub struct Outbox {
     pub resource: ResourceId,
     /// The partner that they are for.
     pub partner: PartnerId,
-    api: Api,
+    api: Option<Api>,
     #[serde(default, skip_serializing_if = "is_default")]
     member: Option<u32>,
     callback: Callback,
@@ -86,11 +86,17 @@ pub struct Outbox {
 impl Outbox {
     /// An empty outbox.
     pub fn new(api: Api, resource: ResourceId, partner: PartnerId, callback: Callback) -> Self {
+        Self { api: Some(api), member: None, ..Self::without_api(resource, 0, partner, callback) }
+    }
+
+    /// An empty outbox for what no API notifies, such as alerts. It needs format 2. `member` tells
+    /// it from the other outboxes of `resource`.
+    pub fn without_api(resource: ResourceId, member: u32, partner: PartnerId, callback: Callback) -> Self {
         Self {
             resource,
             partner,
-            api,
-            member: None,
+            api: None,
+            member: Some(member),
             callback,
             head: 1,
             tail: 1,
@@ -105,12 +111,12 @@ impl Outbox {
 
     /// An empty outbox for one member of the group that this one belongs to.
     pub(crate) fn for_member(&self, member: u32) -> Self {
-        let fresh = Self::new(self.api, self.resource, self.partner.clone(), self.callback.clone());
-        Self { member: Some(member), ..fresh }
+        let fresh = Self::without_api(self.resource, member, self.partner.clone(), self.callback.clone());
+        Self { api: self.api, ..fresh }
     }
 
-    /// The API of its resource.
-    pub fn api(&self) -> Api {
+    /// The API of its resource, if that has one.
+    pub fn api(&self) -> Option<Api> {
         self.api
     }
 
@@ -200,6 +206,11 @@ impl Outbox {
         self.rejections = 0;
         self.counted_failures = 0;
         self.resume();
+    }
+
+    /// Puts the next attempt off, as a failure would.
+    pub fn pause(&mut self, tx: &Transaction<'_, impl Subject>) {
+        self.retry.failed(tx, tx.settings.retries.longest_pause);
     }
 
     /// Ends the pause before the next attempt.

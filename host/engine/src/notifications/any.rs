@@ -15,6 +15,8 @@ use crate::driver::{Driver, EventOf};
 #[async_trait]
 pub trait Notifier: Send + Sync {
     /// Makes one attempt, signed with each of `secrets`. It times out by itself.
+    ///
+    /// The attempt's destination is empty for an alert whose partner has no address.
     async fn notify(
         &self,
         attempt: &Attempt,

@@ -43,7 +43,7 @@ impl Engine {
     }
 
     /// Logs and counts notifications that have been deleted undelivered.
-    pub(super) fn count_dropped(&self, partner: &PartnerId, reason: &'static str, count: usize) {
+    pub(crate) fn count_dropped(&self, partner: &PartnerId, reason: &'static str, count: usize) {
         if self.inner.live {
             tracing::warn!(%partner, reason, count, "dropped notifications");
             metrics::counter!("scef_notifications_dropped_total", "reason" => reason)

@@ -13,7 +13,7 @@ use scef_store::{Commit, Expect, Key, Store, StoreError, Stored, Table};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Error, alerts};
 
 const BACKLOG: &str = "backlog";
 const ABANDONED: &str = "abandoned";
@@ -104,7 +104,7 @@ impl<E> AbandonedRecord<E> {
     {
         let partner = &self.abandoned.partner;
         let key = AbandonedHeader::key(partner, self.abandoned.name());
-        commit.count(key.clone(), &AbandonedHeader::prefix(partner, None));
+        commit.count(key.clone(), &AbandonedHeader::counted_under(partner, &key));
         commit.put(key, expect, self, Some(self.abandoned.until))
     }
 }
@@ -129,13 +129,20 @@ impl AbandonedHeader {
         str::from_utf8(text).ok()?.parse().ok()
     }
 
-    /// The key of the number of abandoned notifications that a partner has.
-    pub(crate) fn count_key(partner: &PartnerId) -> Key {
-        Key::count(&Self::prefix(partner, None))
+    /// The key of the number of abandoned notifications that this resource's are counted among.
+    pub(crate) fn count_key(partner: &PartnerId, resource: ResourceId) -> Key {
+        Key::count(&Self::counted_under(partner, &Self::prefix(partner, Some(resource))))
+    }
+
+    /// Alerts are counted apart. If they took the others' room, those would stay in their queues, and
+    /// a full queue refuses traffic.
+    fn counted_under(partner: &PartnerId, key: &Key) -> Key {
+        let alerts = Self::prefix(partner, Some(alerts::resource(partner)));
+        if key.as_bytes().starts_with(alerts.as_bytes()) { alerts } else { Self::prefix(partner, None) }
     }
 
     pub(crate) fn delete(commit: &mut Commit, partner: &PartnerId, key: Key, expect: Expect) {
-        commit.count(key.clone(), &Self::prefix(partner, None));
+        commit.count(key.clone(), &Self::counted_under(partner, &key));
         commit.delete(key, expect);
     }
 }

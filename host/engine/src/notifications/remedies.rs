@@ -32,7 +32,7 @@ impl Engine {
     ) -> Result<(), Error> {
         let found = self.find_notification(partner, name).await?;
         let Found::Waiting { subject, .. } = found else { return Ok(()) };
-        if self.has_most_abandoned(partner).await? {
+        if self.has_most_abandoned(partner, name.id.resource).await? {
             let limit = self.settings().retries.max_abandoned;
             return Err(Refusal::Full { what: "abandoned notifications", limit }.into());
         }
@@ -96,6 +96,7 @@ impl Engine {
         &self,
         partner: &PartnerId,
     ) -> Result<(), StoreError> {
+        self.withdraw_alerts(partner).await?;
         if self.inner.rule_source.rules(partner).is_none() {
             self.resume_backlogs(partner, None).await?;
         }

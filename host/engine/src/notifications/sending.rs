@@ -1,15 +1,17 @@
 //! One attempt at a notification, from reading it to committing the outcome.
 
+use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
-use scef_core::notification::{Attempt, FailedAttempts, Notification, NotificationName, Outcome};
+use scef_core::notification::{Attempt, FailedAttempts, Notification, NotificationName, Outcome, Secret};
 use scef_core::outbox::{AbandonLimits, Outboxes};
 use scef_store::{Commit, Expect, Key, StoreError, Stored};
 use tracing::field::{Empty, display};
 use tracing::{Instrument, Span, info_span};
 
-use super::any::AnyEvent;
+use super::any::{AnyEvent, AnyNotification};
 use super::outboxes::{AnyOutboxes, OutboxChange};
 use super::records::{AbandonedHeader, AbandonedRecord};
+use crate::alerts::AlertEvent;
 use crate::driver::{Driver, EventOf, IdOf};
 use crate::subjects::Subjects;
 use crate::{Engine, Error, keys};
@@ -54,12 +56,12 @@ impl<D: Driver> Subjects<D> {
             return;
         }
         let outgoing = AnyEvent::erase::<D>(notification.clone());
-        let outcome = engine.inner.notifier.notify(&attempt, &outgoing, &preferences.secrets).await;
+        let outcome = engine.send(&attempt, &outgoing, &preferences.secrets).await;
 
         let limits = AbandonLimits {
             set_aside_after: preferences.set_aside_after,
             is_full: outcome != Outcome::Acknowledged
-                && engine.has_most_abandoned(&attempt.partner).await.unwrap_or(false),
+                && engine.has_most_abandoned(&attempt.partner, attempt.id.resource).await.unwrap_or(false),
         };
         let applied = self.apply(id, request, |subject, tx| {
             let outbox = subject.outbox(attempt.id.resource)?;
@@ -86,6 +88,21 @@ impl<D: Driver> Subjects<D> {
 }
 
 impl Engine {
+    /// Hands a notification to the notifier. An alert goes to its partner's address as that is now.
+    async fn send(&self, attempt: &Attempt, notification: &AnyNotification, secrets: &[Secret]) -> Outcome {
+        let notifier = &self.inner.notifier;
+        if notification.event.downcast_ref::<AlertEvent>().is_none() {
+            return notifier.notify(attempt, notification, secrets).await;
+        }
+
+        let attempt = Attempt { callback: self.alerts_callback(&attempt.partner), ..attempt.clone() };
+        let outcome = notifier.notify(&attempt, notification, secrets).await;
+        if outcome == Outcome::Acknowledged {
+            self.count_alerts("delivered", 1);
+        }
+        outcome
+    }
+
     /// Makes one attempt at the abandoned notification at `key`, and deletes it if it is acknowledged.
     ///
     /// It goes to its resource's callback as that is now, or as it was when the resource ended.
@@ -107,7 +124,7 @@ impl Engine {
         };
         let secrets = &self.preferences(&attempt.partner).await?.secrets;
         let outgoing = AnyEvent::erase::<D>(abandoned.notification.clone());
-        let outcome = self.inner.notifier.notify(&attempt, &outgoing, secrets).await;
+        let outcome = self.send(&attempt, &outgoing, secrets).await;
         self.count_attempt(&outcome, None);
 
         match &outcome {
@@ -125,7 +142,7 @@ impl Engine {
     }
 
     /// A partner that this host does not know may be one that another host has only just added.
-    async fn is_removed(&self, partner: &PartnerId) -> Result<bool, StoreError> {
+    pub(crate) async fn is_removed(&self, partner: &PartnerId) -> Result<bool, StoreError> {
         let rule_source = &self.inner.rule_source;
         if rule_source.rules(partner).is_some() {
             return Ok(false);
@@ -134,10 +151,10 @@ impl Engine {
         Ok(rule_source.rules(partner).is_none())
     }
 
-    /// Whether the partner has as many abandoned notifications as it may. Attempts that end at the
-    /// same time can each take the last place.
-    pub(super) async fn has_most_abandoned(&self, partner: &PartnerId) -> Result<bool, StoreError> {
-        let count = self.store().get::<usize>(&AbandonedHeader::count_key(partner)).await?;
+    /// Whether the partner has as many abandoned notifications like this resource's as it may.
+    /// Attempts that end at the same time can each take the last place.
+    pub(super) async fn has_most_abandoned(&self, partner: &PartnerId, resource: ResourceId) -> Result<bool, StoreError> {
+        let count = self.store().get::<usize>(&AbandonedHeader::count_key(partner, resource)).await?;
         Ok(count.map_or(0, |count| count.value) >= self.settings().retries.max_abandoned)
     }
 }

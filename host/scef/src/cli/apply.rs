@@ -16,7 +16,7 @@ use super::output::{cell, printable};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// A folder with each partner's SLA in partners/ID.json, and the chain in policies.toml
+    /// A folder with each partner's SLA in partners/ID.json, their alerts addresses in alerts.json, and the chain in policies.toml
     directory: PathBuf,
     /// Check it all and show the difference, but change no partner or policy
     #[arg(long)]
@@ -38,8 +38,9 @@ pub(super) async fn run(arguments: Arguments) -> Result<()> {
     let Arguments { directory, dry_run, change, connection } = arguments;
     let partners_folder = directory.join("partners");
     let policies_file = directory.join("policies.toml");
+    let alerts_file = directory.join("alerts.json");
     ensure!(
-        partners_folder.is_dir() || policies_file.exists(),
+        partners_folder.is_dir() || policies_file.exists() || alerts_file.exists(),
         "{} has neither partners/ nor policies.toml",
         directory.display()
     );
@@ -47,6 +48,9 @@ pub(super) async fn run(arguments: Arguments) -> Result<()> {
     let mut apply = Apply { dry_run, ..Apply::default() };
     if partners_folder.is_dir() {
         apply.partners = Input::raw(read_partners(&partners_folder)?);
+    }
+    if alerts_file.exists() {
+        apply.alerts = Some(Input::Raw(text::read_json(&alerts_file)?));
     }
     let client = connection.client()?;
     if policies_file.exists() {

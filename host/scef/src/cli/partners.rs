@@ -18,7 +18,7 @@ pub(super) enum Command {
     List,
     /// Show a partner's SLA
     Show { id: PartnerId },
-    /// Add a partner, or change its SLA or its secret
+    /// Add a partner, or change its SLA, its secret or its alerts address
     Set(Set),
     /// Remove a partner, and everything that it has made
     Remove { id: PartnerId },
@@ -39,6 +39,12 @@ pub(super) struct Set {
     /// Keep the old secret and its tokens valid for this long
     #[arg(long, value_name = "DURATION")]
     overlap: Option<String>,
+    /// Post the partner's threshold alerts to this address
+    #[arg(long, value_name = "URL")]
+    alerts: Option<String>,
+    /// Remove the partner's alerts address
+    #[arg(long, conflicts_with = "alerts")]
+    no_alerts: bool,
 }
 
 pub(super) async fn run(connection: &Connection, command: Command) -> Result<()> {
@@ -59,7 +65,7 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
 }
 
 async fn set(connection: &Connection, arguments: Set) -> Result<()> {
-    let Set { id, sla, secret_file, new_secret, overlap } = arguments;
+    let Set { id, sla, secret_file, new_secret, overlap, alerts, no_alerts } = arguments;
     let sla = sla.as_deref().map(text::read_json).transpose()?;
     let given_secret = secret_file.as_deref().map(text::read).transpose()?;
     let given_secret = given_secret.map(|secret| secret.trim_end_matches(['\r', '\n']).to_owned());
@@ -71,6 +77,7 @@ async fn set(connection: &Connection, arguments: Set) -> Result<()> {
         secret: given_secret.or_else(|| random_secret.clone()),
         sla: sla.map(Input::Raw),
         overlap: overlap.map(Input::raw),
+        alerts: (no_alerts || alerts.is_some()).then_some(alerts),
     };
     let mut saved = client.put_partner(&id, &change).await?.json;
 

@@ -119,6 +119,7 @@ impl AdminApis {
             sandboxes: parts.sandboxes,
             accounting: parts.accounting,
             max_module_bytes: config.policy.max_module_bytes,
+            callback_guard: clients.callbacks.guard().clone(),
             oci_client: clients.oci.clone(),
             metrics: telemetry::metrics::renderer(engine.clone(), store.clone(), node.clone()),
         };

@@ -7,6 +7,7 @@ pub(super) fn describe() {
         "scef_accounting_lag_seconds",
         "The age of the oldest accounting record that is not yet in a file."
     );
+    describe_counter!("scef_alerts_total", "Threshold alerts that were queued, and delivered.");
     describe_counter!("scef_authentication_failures_total", "Wrong secrets and tokens.");
     describe_gauge!("scef_build_info", "Always 1, with the version as a label.");
     describe_counter!("scef_canary_rollbacks_total", "Canaries that this host has withdrawn.");

@@ -23,7 +23,8 @@ const COMMON_ERRORS: &str =
     info(title = "SCEF notifications", version = "1", description = DESCRIPTION),
     servers((url = "http://127.0.0.1:8080", description = "The default `t8.listen`.")),
     security(("partner" = [])),
-    paths(read_settings, put_settings, list_secrets, add_secret, delete_secret),
+    components(schemas(Alert)),
+    paths(read_alerts, read_settings, put_settings, list_secrets, add_secret, delete_secret),
 )]
 struct SettingsRoutes;
 
@@ -62,6 +63,79 @@ struct NewSecret {
     #[schema(pattern = "^whsec_")]
     secret: String,
 }
+
+/// Where the partner's threshold alerts go.
+#[derive(ToSchema)]
+struct Alerts {
+    /// The URL that the operator has set, if any.
+    #[schema(required)]
+    address: Option<String>,
+}
+
+/// The body of a POST to the alerts address: usage has reached a threshold.
+#[derive(ToSchema)]
+struct Alert {
+    /// The same each time that this alert is sent.
+    id: Id,
+    /// When the threshold was reached.
+    time: Time,
+    /// The partner whose packet reached it.
+    partner: Name,
+    /// The limit's name, or its key if it has none.
+    limit: String,
+    /// The threshold, as a share of `allowance`.
+    #[schema(minimum = 1, maximum = 100)]
+    percent: u8,
+    /// Who shares the limit.
+    #[schema(inline)]
+    scope: Scope,
+    /// The partner's name for the device, if the limit is a device's.
+    #[schema(required)]
+    device: Option<String>,
+    /// The pool, if the limit is a pool's.
+    #[schema(required)]
+    pool: Option<String>,
+    /// What the limit counts.
+    #[schema(inline)]
+    unit: Unit,
+    /// The usage, with that packet.
+    used: u64,
+    /// The limit and its top-ups together.
+    allowance: u64,
+    /// The end of the calendar period. It is null for a sliding window.
+    #[schema(required)]
+    resets_at: Option<Time>,
+    /// That packet's id, as in the accounting record.
+    request: Id,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "snake_case")]
+enum Scope {
+    Device,
+    Partner,
+    Pool,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "snake_case")]
+enum Unit {
+    Bytes,
+    Messages,
+}
+
+/// Show where the partner's threshold alerts go
+///
+/// That address gets a POST with an `Alert` for each crossing of a threshold, and answers it as it
+/// would any notification.
+#[utoipa::path(
+    get,
+    path = "/notifications/v1/{scsAsId}/alerts",
+    operation_id = "getAlertsAddress",
+    params(("scsAsId" = Name, Path)),
+    responses((status = 200, description = "The address.", body = Alerts)),
+)]
+fn read_alerts() {}
 
 /// Show the choices that hold for all of the partner's notifications
 #[utoipa::path(

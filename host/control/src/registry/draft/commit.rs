@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use scef_policy::{Chain, LoadedPolicy};
+use scef_store::Expect;
 
 use super::Draft;
 use crate::blocking::blocking;
@@ -61,7 +62,27 @@ impl Draft<'_> {
 
         self.commit.put(ChainRecord::key(), self.expect, &self.record, None)?;
         for (id, partner) in &self.partners {
-            self.commit.set(Partner::key(id), partner.as_ref())?;
+            let key = Partner::key(id);
+            match partner {
+                Some(partner) => {
+                    self.commit.put_in_format(partner.format(), key, Expect::Anything, partner, None)?;
+                }
+                None => self.commit.delete(key, Expect::Anything),
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses an alerts address while an older host may share the store.
+    async fn check_partners_format(&self) -> Result<(), ControlError> {
+        let store = &self.registry.store;
+        let needed = self.partners.values().flatten().map(|partner| partner.format()).max();
+        if needed > Some(store.format()) && needed > Some(store.read_format().await?) {
+            return Err(ControlError::Conflict(
+                "an alerts address needs the store's format 2; once every host runs this release, \
+                 run `scef hosts upgrade`"
+                    .to_owned(),
+            ));
         }
         Ok(())
     }
@@ -69,6 +90,7 @@ impl Draft<'_> {
     /// Checks that every policy accepts the SLA of every partner that it covers. Only the pairs
     /// that the draft touches are asked about.
     async fn check(&self, chain: Arc<Chain>) -> Result<(), ControlError> {
+        self.check_partners_format().await?;
         let old_policies = policies_and_candidate(&self.registry.chain());
         let mut new_policies = policies_and_candidate(&chain);
         new_policies.retain(|policy| !old_policies.iter().any(|old| Arc::ptr_eq(old, policy)));

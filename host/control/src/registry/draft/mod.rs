@@ -82,6 +82,11 @@ impl Registry {
 }
 
 impl Draft<'_> {
+    /// A partner as the draft would leave it.
+    pub fn partner(&self, id: &PartnerId) -> Option<Arc<Partner>> {
+        self.partners.get(id).cloned().unwrap_or_else(|| self.registry.partner(id))
+    }
+
     /// Adds a partner, or replaces the one with its id.
     pub fn put_partner(&mut self, partner: Partner) {
         self.partners.insert(partner.id.clone(), Some(Arc::new(partner)));

@@ -1,5 +1,6 @@
 //! Notifications to partners (TS 29.122 clause 5.2.5), and our own routes for managing them.
 
+mod alerts;
 mod notifier;
 mod settings;
 mod signature;
@@ -25,6 +26,7 @@ pub(crate) fn add_routes(routes: &mut Routes, apis: AllApis, ranks_as: Procedure
     let kind = RouteKind::Extension { ranks_as };
     let mut add = |path, handlers| routes.add(&apis, path, kind, handlers);
     add("/notifications/v1/{scsAsId}/{api}/{resourceId}", get(websocket::connect));
+    add("/notifications/v1/{scsAsId}/alerts", get(alerts::read));
     add("/notifications/v1/{scsAsId}/settings", get(settings::read).put(settings::put));
     add(
         "/notifications/v1/{scsAsId}/secrets",

@@ -104,6 +104,9 @@ impl HttpNotifier {
         secrets: &[Secret],
         body: Bytes,
     ) -> Result<Response<Bytes>, AttemptError> {
+        if attempt.callback.destination.is_empty() {
+            return Err(unsent("the operator has set no address for alerts"));
+        }
         let uri = self.client.guard().check(&attempt.callback.destination);
         let uri = uri.map_err(|reason| unsent(format!("the destination {reason}")))?;
 

@@ -9,7 +9,7 @@ use scef_core::identity::PartnerId;
 use scef_core::notification::{AttemptErrorKind, NotificationName, Outcome};
 use scef_core::refusal::Refusal;
 use scef_engine::notifications::{self, Resent, Search, Status, Summary};
-use scef_engine::{Engine, Error};
+use scef_engine::{Engine, Error, alerts};
 use scef_web::openapi::{Invalid, Name, NotFound};
 use scef_web::{Problem, Query, paging};
 use serde_json::{Value, json};
@@ -40,14 +40,17 @@ impl Undelivered {
     pub async fn list(&self, uri: &Uri, filter: Filter) -> Result<Response, Problem> {
         // A resource may be named by its link, as the list itself does.
         let resource = filter.resource.as_deref().and_then(|name| name.rsplit('/').next());
-        let resource = resource.map(str::parse).transpose();
+        let resource = resource.map(|name| match name {
+            "alerts" => Ok(alerts::resource(&self.partner)),
+            id => id.parse(),
+        });
         let after = filter.after.as_deref().map(str::parse).transpose();
         let search = Search {
             state: filter.state.map(|state| match state {
                 State::Waiting => notifications::State::Waiting,
                 State::Abandoned => notifications::State::Abandoned,
             }),
-            resource: resource.map_err(|error| Problem::invalid("resource", error))?,
+            resource: resource.transpose().map_err(|error| Problem::invalid("resource", error))?,
             after: after.map_err(|error| Problem::invalid("after", error))?,
             limit: paging::size(filter.limit, DEFAULT_PAGE)?,
         };

@@ -5,7 +5,7 @@
 //! must also take the values that a newer host adds.
 
 use scef_core::time::Timestamp;
-use scef_web::openapi::{Id, Time};
+use scef_web::openapi::Time;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::openapi::schema::{AdditionalProperties, SchemaType};
@@ -19,8 +19,8 @@ use utoipa::{IntoParams, IntoResponses, ToSchema};
 pub struct Filter {
     /// Only those in this state.
     pub state: Option<State>,
-    /// Only those of one configuration or transaction, named by the last segment of its URL.
-    #[param(value_type = Option<Id>)]
+    /// Only those of one configuration or transaction, named by the last segment of its URL, or only `alerts`.
+    #[param(pattern = "^([0-9a-fA-F]{32}|alerts)$")]
     pub resource: Option<String>,
     /// The last id on the previous page.
     #[param(value_type = Option<NotificationId>)]
@@ -51,7 +51,7 @@ pub struct NotificationId(pub String);
 pub struct Notification {
     /// The id by which the other routes name it.
     pub id: NotificationId,
-    /// The URL of its configuration or transaction, which may have ended.
+    /// The URL of its configuration or transaction, which may have ended, or of the partner's alerts.
     pub resource: String,
     /// What it reports.
     #[schema(schema_with = kind_schema)]
@@ -96,7 +96,7 @@ pub struct Notification {
 }
 
 fn kind_schema() -> ObjectBuilder {
-    let kinds = ["uplink", "delivery", "group_delivery", "status", "ports", "pfd_failures", "test"];
+    let kinds = ["uplink", "delivery", "group_delivery", "status", "ports", "pfd_failures", "alert", "test"];
     one_of(&kinds).description(Some("What it reports."))
 }
 
