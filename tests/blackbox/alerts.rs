@@ -92,7 +92,8 @@ async fn apply_sets_keeps_and_removes_addresses() {
     };
     let hook = address(&world, "alerts");
 
-    let both = json!({"partners": {"beta": sla(json!({}))}, "alerts": {"acme": hook, "beta": hook}});
+    let both =
+        json!({"partners": {"beta": sla(json!({}))}, "alerts": {"acme": hook, "beta": hook}});
     let changes = apply(both.clone()).await.is(200).body["changes"].clone();
     let difference = json!({"path": "address", "from": null, "to": hook});
     assert_eq!(

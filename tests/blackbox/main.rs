@@ -50,6 +50,7 @@ mod sandbox;
 mod scenarios;
 mod simulation;
 mod slow_policies;
+mod tags;
 mod trigger;
 mod undelivered;
 mod uplink;

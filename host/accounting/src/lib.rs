@@ -12,6 +12,7 @@
 mod files;
 mod line;
 mod sharding;
+pub mod tags;
 mod totals;
 
 #[cfg(test)]
@@ -168,8 +169,9 @@ impl Accounting {
 
         let mut commit = Commit::default();
         commit.put(self.cursor_key.clone(), Expect::Version(version), &cursor, None)?;
-        totals::add(&self.store, &mut commit, records.iter().map(|(_, record)| &record.value))
-            .await?;
+        let exported = || records.iter().map(|(_, record)| &record.value);
+        totals::add(&self.store, &mut commit, exported()).await?;
+        tags::add(&mut commit, self.store.format(), exported());
         for (key, record) in &records {
             commit.delete(key.clone(), Expect::Version(record.version));
         }

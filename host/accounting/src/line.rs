@@ -33,6 +33,7 @@ pub(super) fn write(out: &mut Vec<u8>, record: &Record) -> io::Result<()> {
         "visited_plmn": record.access.visited_plmn,
         "exception_data": record.exception_data.then_some(true),
         "exception_count": record.exception_count,
+        "tags": Some(&record.tags).filter(|tags| !tags.is_empty()),
     }
     members.end()?;
     out.push(b'\n');

@@ -115,13 +115,24 @@ impl Commit {
 
     /// Stores what `change` makes of the record as it is when the commit is applied, and so never
     /// conflicts. It is for sums that many hosts add to. On PostgreSQL it works only in
-    /// [`Table::Total`](crate::Table::Total).
+    /// [`Table::Total`](crate::Table::Total) and [`Table::TagTotal`](crate::Table::TagTotal).
     pub fn update<T: Serialize + DeserializeOwned>(
         &mut self,
         key: Key,
         change: impl Fn(Option<T>) -> T + Send + Sync + 'static,
     ) {
-        self.updates.push(Update::new(key, change));
+        self.update_in_format(Format::One, key, None, change);
+    }
+
+    /// Like [`Commit::update`], for a record that needs `format`, and that may be `due`.
+    pub fn update_in_format<T: Serialize + DeserializeOwned>(
+        &mut self,
+        format: Format,
+        key: Key,
+        due: Option<Timestamp>,
+        change: impl Fn(Option<T>) -> T + Send + Sync + 'static,
+    ) {
+        self.updates.push(Update::new(format, key, due, change));
     }
 
     /// Deletes the record at `key`.

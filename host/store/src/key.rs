@@ -78,6 +78,10 @@ tables! {
     Preferences = 22,
     /// Crossings of meters' thresholds, by partner and time. It needs format 2.
     Alert = 23,
+    /// The queues of alerts, by partner and number. It needs format 2.
+    AlertQueue = 26,
+    /// The sums of the exported accounting records, by payer, tag and day. It needs format 2.
+    TagTotal = 27,
     /// The receipts of top-ups and resets, by partner and id. It needs format 2.
     Credit = 28,
     /// How far the export to accounting files has got, by host.

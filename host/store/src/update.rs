@@ -4,6 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use scef_core::format::Format;
+use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -14,6 +16,7 @@ type UpdateFn = dyn Fn(Option<Row>) -> Result<Bytes, StoreError> + Send + Sync;
 #[derive(Clone)]
 pub(crate) struct Update {
     pub key: Key,
+    due: Option<Timestamp>,
     change: Arc<UpdateFn>,
 }
 
@@ -25,17 +28,19 @@ impl fmt::Debug for Update {
 
 impl Update {
     pub(crate) fn new<T: Serialize + DeserializeOwned>(
+        format: Format,
         key: Key,
+        due: Option<Timestamp>,
         change: impl Fn(Option<T>) -> T + Send + Sync + 'static,
     ) -> Self {
         let change = move |row: Option<Row>| {
             let before = row.map(|row| record::decode(&row.body)).transpose()?;
-            record::encode(&change(before))
+            record::encode_in_format(format, &change(before))
         };
-        Self { key, change: Arc::new(change) }
+        Self { key, due, change: Arc::new(change) }
     }
 
     pub(crate) fn apply(&self, before: Option<Row>, version: Version) -> Result<Row, StoreError> {
-        Ok(Row { version, due: None, body: (self.change)(before)? })
+        Ok(Row { version, due: self.due, body: (self.change)(before)? })
     }
 }

@@ -36,6 +36,7 @@ pub use self::common::oauth::token_route;
 pub use self::common::problems::problem;
 pub use self::common::routes::{Frontend, Routes};
 pub use self::common::sockets::{SocketAddress, Sockets};
+pub use self::common::tag_usage;
 use self::cp::Cp;
 use self::nidd::{Nidd, OtherHosts};
 use self::pfd::Pfd;
@@ -93,6 +94,7 @@ impl Apis {
         }
         // Policies know no class for these routes, and they are most like managing a configuration.
         notify::add_routes(&mut routes, apis.into(), Procedure::NiddConfiguration);
+        tag_usage::add_route(&mut routes, Procedure::NiddConfiguration);
         routes
     }
 

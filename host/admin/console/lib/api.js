@@ -85,7 +85,7 @@ export async function get(path) {
  */
 export async function getAll(path) {
   const items = [];
-  let next = `${path}?limit=1000`;
+  let next = `${path}${path.includes("?") ? "&" : "?"}limit=1000`;
   while (next) {
     const response = await request("GET", next);
     items.push(...(await response.json()));

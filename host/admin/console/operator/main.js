@@ -11,6 +11,7 @@ import { peersPage } from "./peers.js";
 import { chainPage, policyPage } from "./policies.js";
 import { rolloutPage } from "./rollout.js";
 import { trafficPage } from "./traffic.js";
+import { usagePage } from "./usage.js";
 
 start({
   title: "Operator console",
@@ -19,6 +20,7 @@ start({
     peers: { label: "Peers", page: peersPage },
     partners: { label: "Partners", page: partnersPage, detail: partnerPage },
     devices: { label: "Devices", page: devicesPage },
+    usage: { label: "Usage", page: usagePage },
     policies: { label: "Policies", page: chainPage, detail: policyPage },
     modules: { label: "Modules", page: modulesPage },
     change: { label: "New revision", page: changePage },

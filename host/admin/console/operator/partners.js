@@ -2,11 +2,11 @@
 
 import { get, getAll, request, send, url } from "../lib/api.js";
 import { box } from "../lib/dom.js";
-import { count } from "../lib/format.js";
 import { ask, button, editor, field, form, input, parsed, toast } from "../lib/forms.js";
 import { chips, terms } from "../lib/sla.js";
 import { card, empty, heading, link, muted, table } from "../lib/widgets.js";
 import { replay } from "./replay.js";
+import { volume } from "./usage.js";
 
 /** @import { Page, View } from "../lib/view.js" */
 /** @import { Partner, Total } from "./types.js" */
@@ -18,15 +18,6 @@ function alertsField(address = "") {
   const control = input({ type: "url", value: address, placeholder: "https://…" });
   const hint = "It gets a POST when usage reaches a threshold of the SLA. It may be empty.";
   return { element: field("Alerts address", control, hint), value: () => control.value || null };
-}
-
-/**
- * @param {Total | undefined} total
- * @param {"downlink" | "uplink"} direction
- */
-function volume(total, direction) {
-  const [messages, bytes] = [total?.[`${direction}_messages`], total?.[`${direction}_bytes`]];
-  return [count(messages ?? 0, "packets"), muted(` · ${count(bytes ?? 0, "bytes")}`)];
 }
 
 /** @param {View} view */
@@ -132,6 +123,7 @@ export async function partnerPage(view) {
   return [
     heading(id, "Its SLA and its usage.", [
       link(url`#/devices?partner=${id}`, "Its devices", "button"),
+      link(url`#/usage?partner=${id}`, "Its usage by tag", "button"),
       link(url`#/decisions?partner=${id}`, "Its decisions", "button"),
     ]),
     box(

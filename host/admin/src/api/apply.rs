@@ -12,11 +12,11 @@ use serde_json::{Map, Value, json};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{Admin, alerts};
 use super::definition::to_spec;
 use super::edit::Edit;
 use super::error::problem;
 use super::response::Sorted;
+use super::{Admin, alerts};
 use crate::types::{
     Applied, Apply, Change, ChangeAction, ChangeKind, Definition, Difference, Open,
 };

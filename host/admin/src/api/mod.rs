@@ -23,6 +23,7 @@ mod partners;
 mod policies;
 mod response;
 mod rollouts;
+mod tag_usage;
 mod tokens;
 mod usage;
 
@@ -95,6 +96,7 @@ fn described_routes() -> OpenApiRouter<Admin> {
         decisions::routes,
         apply::routes,
         usage::routes,
+        tag_usage::routes,
         tokens::routes,
         backup::routes,
         hosts::routes,

@@ -11,11 +11,11 @@ use scef_web::{Path, Problem};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{Admin, alerts};
 use super::edit::{Edit, partner_version};
 use super::error::{problem, unknown_partner};
 use super::lists::List;
 use super::response::{put_status, versioned};
+use super::{Admin, alerts};
 use crate::types::{Input, ListQuery, Partner, PartnerChange};
 
 pub(super) fn routes() -> OpenApiRouter<Admin> {

@@ -20,7 +20,7 @@ use crate::types::{
     DeviceQuery, DeviceTotal, Event, Host, IssuedToken, Module, NewToken, Notification,
     NotificationFilter, NotificationWithBody, Operator, Partner, PartnerChange, PartnerDevice,
     Peer, Plan, Policy, Pull, Replay, ReplayReport, RequestDecisions, Revision, Rollback, Rollout,
-    Rotation, StoredModule, Token, Total, Upgraded, UsageQuery,
+    Rotation, StoredModule, TagQuery, TagTotal, Token, Total, Upgraded, UsageQuery,
 };
 
 /// A successful answer, which can be read as a `T` or passed on as the host wrote it.
@@ -288,6 +288,16 @@ impl AdminClient {
     /// Reads one device's totals.
     pub async fn device_usage(&self, partner: &str, device: &str) -> Result<Answer<DeviceTotal>> {
         self.get(&format!("/usage/{}/{}", escape(partner), escape(device))).await
+    }
+
+    /// Lists the usage by tag of one partner, or of all. The query must have no `limit`.
+    pub async fn tag_usage(
+        &self,
+        partner: Option<&str>,
+        query: &TagQuery,
+    ) -> Result<Answer<Vec<TagTotal>>> {
+        let partner = partner.map(|partner| format!("/{}", escape(partner))).unwrap_or_default();
+        self.list(&with_query(&format!("/tag-usage{partner}"), query)?).await
     }
 
     /// Reads the name and the role of this client's token.

@@ -19,6 +19,7 @@ pub(crate) mod schema;
 mod tokens;
 mod usage;
 
+pub use scef_t8::tag_usage::{TagQuery, TagTotal};
 pub use scef_t8::undelivered::{
     Filter as NotificationFilter, Notification, NotificationId, NotificationWithBody,
     State as NotificationState,

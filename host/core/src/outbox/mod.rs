@@ -91,7 +91,12 @@ impl Outbox {
 
     /// An empty outbox for what no API notifies, such as alerts. It needs format 2. `member` tells
     /// it from the other outboxes of `resource`.
-    pub fn without_api(resource: ResourceId, member: u32, partner: PartnerId, callback: Callback) -> Self {
+    pub fn without_api(
+        resource: ResourceId,
+        member: u32,
+        partner: PartnerId,
+        callback: Callback,
+    ) -> Self {
         Self {
             resource,
             partner,
@@ -111,7 +116,8 @@ impl Outbox {
 
     /// An empty outbox for one member of the group that this one belongs to.
     pub(crate) fn for_member(&self, member: u32) -> Self {
-        let fresh = Self::without_api(self.resource, member, self.partner.clone(), self.callback.clone());
+        let fresh =
+            Self::without_api(self.resource, member, self.partner.clone(), self.callback.clone());
         Self { api: self.api, ..fresh }
     }
 

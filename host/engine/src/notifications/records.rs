@@ -138,7 +138,11 @@ impl AbandonedHeader {
     /// a full queue refuses traffic.
     fn counted_under(partner: &PartnerId, key: &Key) -> Key {
         let alerts = Self::prefix(partner, Some(alerts::resource(partner)));
-        if key.as_bytes().starts_with(alerts.as_bytes()) { alerts } else { Self::prefix(partner, None) }
+        if key.as_bytes().starts_with(alerts.as_bytes()) {
+            alerts
+        } else {
+            Self::prefix(partner, None)
+        }
     }
 
     pub(crate) fn delete(commit: &mut Commit, partner: &PartnerId, key: Key, expect: Expect) {

@@ -2,7 +2,9 @@
 
 use scef_core::id::ResourceId;
 use scef_core::identity::PartnerId;
-use scef_core::notification::{Attempt, FailedAttempts, Notification, NotificationName, Outcome, Secret};
+use scef_core::notification::{
+    Attempt, FailedAttempts, Notification, NotificationName, Outcome, Secret,
+};
 use scef_core::outbox::{AbandonLimits, Outboxes};
 use scef_store::{Commit, Expect, Key, StoreError, Stored};
 use tracing::field::{Empty, display};
@@ -61,7 +63,10 @@ impl<D: Driver> Subjects<D> {
         let limits = AbandonLimits {
             set_aside_after: preferences.set_aside_after,
             is_full: outcome != Outcome::Acknowledged
-                && engine.has_most_abandoned(&attempt.partner, attempt.id.resource).await.unwrap_or(false),
+                && engine
+                    .has_most_abandoned(&attempt.partner, attempt.id.resource)
+                    .await
+                    .unwrap_or(false),
         };
         let applied = self.apply(id, request, |subject, tx| {
             let outbox = subject.outbox(attempt.id.resource)?;
@@ -89,13 +94,19 @@ impl<D: Driver> Subjects<D> {
 
 impl Engine {
     /// Hands a notification to the notifier. An alert goes to its partner's address as that is now.
-    async fn send(&self, attempt: &Attempt, notification: &AnyNotification, secrets: &[Secret]) -> Outcome {
+    async fn send(
+        &self,
+        attempt: &Attempt,
+        notification: &AnyNotification,
+        secrets: &[Secret],
+    ) -> Outcome {
         let notifier = &self.inner.notifier;
         if notification.event.downcast_ref::<AlertEvent>().is_none() {
             return notifier.notify(attempt, notification, secrets).await;
         }
 
-        let attempt = Attempt { callback: self.alerts_callback(&attempt.partner), ..attempt.clone() };
+        let attempt =
+            Attempt { callback: self.alerts_callback(&attempt.partner), ..attempt.clone() };
         let outcome = notifier.notify(&attempt, notification, secrets).await;
         if outcome == Outcome::Acknowledged {
             self.count_alerts("delivered", 1);
@@ -153,8 +164,13 @@ impl Engine {
 
     /// Whether the partner has as many abandoned notifications like this resource's as it may.
     /// Attempts that end at the same time can each take the last place.
-    pub(super) async fn has_most_abandoned(&self, partner: &PartnerId, resource: ResourceId) -> Result<bool, StoreError> {
-        let count = self.store().get::<usize>(&AbandonedHeader::count_key(partner, resource)).await?;
+    pub(super) async fn has_most_abandoned(
+        &self,
+        partner: &PartnerId,
+        resource: ResourceId,
+    ) -> Result<bool, StoreError> {
+        let count =
+            self.store().get::<usize>(&AbandonedHeader::count_key(partner, resource)).await?;
         Ok(count.map_or(0, |count| count.value) >= self.settings().retries.max_abandoned)
     }
 }

@@ -26,8 +26,8 @@ use crate::{Commit, Key, Row, Table, Version};
 
 /// The tables whose rows a commit reads for their contents. Of any other row it needs only the
 /// version.
-const TABLES_READ_IN_FULL: [i32; 3] =
-    [Table::Usage as i32, Table::Count as i32, Table::Total as i32];
+const TABLES_READ_IN_FULL: [i32; 4] =
+    [Table::Usage as i32, Table::Count as i32, Table::Total as i32, Table::TagTotal as i32];
 
 const LOCK: &str = "
     SELECT key, version, due, CASE WHEN get_byte(key, 0) = ANY ($2) THEN body ELSE '' END

@@ -13,4 +13,5 @@ pub(crate) mod problems;
 pub(crate) mod query;
 pub(crate) mod routes;
 pub(crate) mod sockets;
+pub mod tag_usage;
 pub(crate) mod wire;

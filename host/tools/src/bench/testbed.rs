@@ -264,7 +264,7 @@ async fn create_partners(config: &Config, specs: &[FleetSpec]) -> Result<Vec<Vec
                 id,
                 credentials: credentials.clone(),
                 sla: serde_json::from_value(sla)?,
-alerts: None,
+                alerts: None,
             });
         }
         tokens.push(partners);

@@ -32,6 +32,7 @@ pub(super) fn document() -> OpenApi {
     let mut document = SettingsRoutes::openapi();
     document.info.license = None;
     document.merge(PartnerRoutes::openapi());
+    document.merge(scef_t8::tag_usage::PartnerRoute::openapi());
     add_shared_components(&mut document, COMMON_ERRORS);
 
     let flow = ClientCredentials::new("http://127.0.0.1:8080/oauth2/token", Scopes::new());

@@ -65,7 +65,13 @@ impl Draft<'_> {
             let key = Partner::key(id);
             match partner {
                 Some(partner) => {
-                    self.commit.put_in_format(partner.format(), key, Expect::Anything, partner, None)?;
+                    self.commit.put_in_format(
+                        partner.format(),
+                        key,
+                        Expect::Anything,
+                        partner,
+                        None,
+                    )?;
                 }
                 None => self.commit.delete(key, Expect::Anything),
             }

@@ -49,7 +49,7 @@ pub(super) async fn partners(harness: &Harness) -> Result<()> {
             id: format!("partner-{number}").parse()?,
             credentials: acme.credentials.clone(),
             sla: serde_json::from_value(sla)?,
-alerts: None,
+            alerts: None,
         });
     }
     draft.commit().await?;

@@ -96,7 +96,16 @@ pub struct Notification {
 }
 
 fn kind_schema() -> ObjectBuilder {
-    let kinds = ["uplink", "delivery", "group_delivery", "status", "ports", "pfd_failures", "alert", "test"];
+    let kinds = [
+        "uplink",
+        "delivery",
+        "group_delivery",
+        "status",
+        "ports",
+        "pfd_failures",
+        "alert",
+        "test",
+    ];
     one_of(&kinds).description(Some("What it reports."))
 }
 
