@@ -105,6 +105,7 @@ class Tour:
         call(412, "PUT /partners/globex", {"sla": SLA}, headers={"If-None-Match": "*"})
         call(400, "PUT /partners/globex", {"sla": {"apis": 1}})
         call(200, "PUT /partners/acme", {"sla": SLA | {"applications": {"video": "app-17"}}})
+        call(200, "PUT /partners/globex", {"alerts": acme.callback})
         call(200, "GET /partners")
         call(200, "GET /partners/globex")
         call(204, "DELETE /partners/globex")
@@ -132,6 +133,10 @@ class Tour:
         assert call(200, "GET /usage/acme?after=a")
         call(200, "GET /usage/acme/m1@acme.example")
         call(404, "GET /usage/acme/m2@acme.example")
+        for path in ["/tag-usage", "/tag-usage/acme"]:
+            assert call(200, f"GET {path}?time_zone=Europe/Berlin")
+            call(400, f"GET {path}?period=soon")
+        assert self.call(self.live, 200, "GET /usage/v1/acme/tags")
 
     def undelivered(self, client, root):
         call, acme = functools.partial(self.call, client), self.acme
@@ -156,6 +161,7 @@ class Tour:
         call(200, f"PUT {root}/settings", {"set_aside_after": 3})
         call(400, f"PUT {root}/settings", {"set_aside_after": 0})
         call(200, f"GET {root}/settings")
+        call(200, f"GET {root}/alerts")
         secret = call(201, f"POST {root}/secrets")
         assert call(200, f"GET {root}/secrets")
         for status in [204, 404]:
@@ -186,6 +192,7 @@ class Tour:
 
         chain = [{"name": "bar", **BARRING}, {"name": "standard", "module": "standard"}]
         wanted = {"partners": {"initech": SLA}, "policies": chain}
+        wanted["alerts"] = {"initech": self.acme.callback, "acme": None}
         assert call(200, "POST /apply", wanted)["secrets"]
         wanted = {"partners": {"initech": SLA | {"limits": []}}, "policies": chain[1:]}
         assert call(200, "POST /apply", wanted | {"dry_run": True})["changes"]
