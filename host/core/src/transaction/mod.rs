@@ -160,6 +160,11 @@ impl<'a, S: Subject> Transaction<'a, S> {
         self.effects.writes.push(write);
     }
 
+    /// Adds a write that only this kind of subject makes, for a subject of another crate's.
+    pub fn write_own(&mut self, write: S::Write) {
+        self.write(Write::Own(write));
+    }
+
     /// Asks for `action` to be performed once the commit is on disk.
     pub(crate) fn act(&mut self, action: S::Action) {
         self.effects.actions.push(action);

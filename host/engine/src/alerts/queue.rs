@@ -77,13 +77,14 @@ impl Queue {
         }
 
         let mut dropped = 0;
-        for (key, Stored { value: alert, version }) in alerts {
+        for (position, (key, Stored { value: alert, version })) in (0..).zip(alerts) {
             tx.write_own(Collected { key: key.clone(), version: *version });
             if outbox.len() >= MAX_WAITING {
                 dropped += 1;
                 continue;
             }
-            let id = RequestId::new(hash(key.as_bytes()));
+            // An id must not come from the record's key, which has the IMSI.
+            let id = RequestId::new(tx.request.bits().wrapping_add(position));
             outbox.push(tx, AlertEvent::Threshold { id, alert: Box::new(alert.clone()) });
         }
         dropped

@@ -15,13 +15,13 @@ use scef_web::openapi::{Invalid, Name, Time};
 use scef_web::paging::{self, LARGEST_PAGE};
 use scef_web::{Problem, Query};
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
+use utoipa::{IntoResponses, OpenApi, ToSchema};
 
 use super::call::Call;
 use super::routes::{RouteKind, Routes};
 
 /// The days to sum over. With no dates, they are those of the present month.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct TagQuery {
