@@ -6,7 +6,7 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 
-plugins=(standard barring)
+plugins=(standard barring rules)
 target=wasm32-unknown-unknown
 sysroot=$(rustc --print sysroot)
 
@@ -45,7 +45,7 @@ for plugin in "${plugins[@]}"; do
 done
 {
   echo "compiler: $("$compiler" --version)"
-  echo "sources: $(find ../wit Cargo.* build.sh lenient sdk pack "${plugins[@]}" -type f ! -name tests.rs |
+  echo "sources: $(find ../wit Cargo.* build.sh allowances lenient sdk pack "${plugins[@]}" -type f ! -name '*tests.rs' |
     LC_ALL=C sort | xargs sha256sum | sha256sum | cut -d ' ' -f 1)"
 } >$fresh/provenance.txt
 

@@ -81,7 +81,7 @@ fn excerpt(text: &str) -> String {
 }
 
 /// Suggests the one of the `known` names that is nearest to `given`, or else lists them all.
-fn suggestion(given: &str, known: &[&str]) -> String {
+pub fn suggestion(given: &str, known: &[&str]) -> String {
     let given = excerpt(given).to_lowercase();
     let similarity = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
     match known.iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b))) {

@@ -15,7 +15,7 @@ mod tests;
 mod text;
 mod tree;
 
-pub use error::Error;
+pub use error::{Error, suggestion};
 pub use reader::read;
 pub use text::decode;
 pub use tree::Tree;

@@ -59,9 +59,15 @@ pub trait Tariffs: Policy {
             Self::charge(context, packet).limits
         };
 
-        let mut uplink = limits(Direction::Uplink);
+        Listing::merge(limits(Direction::Downlink), limits(Direction::Uplink))
+    }
+}
+
+impl Listing {
+    /// Lists the limits of the two directions. One that is in both is listed once, for both.
+    pub fn merge(downlink: Vec<Limit>, mut uplink: Vec<Limit>) -> Vec<Self> {
         let mut listings = Vec::new();
-        for limit in limits(Direction::Downlink) {
+        for limit in downlink {
             let is_for_both = uplink.contains(&limit);
             uplink.retain(|other| *other != limit);
             let direction = (!is_for_both).then_some(Direction::Downlink);

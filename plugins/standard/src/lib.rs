@@ -1,12 +1,12 @@
 //! Enforces the standard SLA, which `docs/sla.md` describes.
 
 mod applications;
-mod checks;
 mod index;
-mod limits;
 mod pattern;
 mod sla;
 
+#[cfg(test)]
+mod limit_tests;
 #[cfg(test)]
 mod tests;
 

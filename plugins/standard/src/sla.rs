@@ -6,9 +6,9 @@ use scef_sdk::{Duration, Flaw, Ignored};
 use serde::{Deserialize, Serialize};
 
 use crate::applications::Applications;
-use crate::checks::{check_label, require};
-use crate::limits::Limits;
 use crate::pattern::Devices;
+use allowances::Limits;
+use allowances::{check_label, require};
 
 /// A partner's SLA. `docs/sla.md` describes each key.
 #[derive(Serialize, Deserialize)]

@@ -2,7 +2,7 @@
 
 use scef_sdk::Flaw;
 
-use super::written::WrittenLimit;
+use crate::written::WrittenLimit;
 
 /// What `"1 month"` and `"1 year"` stand for, in milliseconds: 30.44 days, and 365.25.
 const MONTH: u64 = 2_630_016_000;
@@ -10,13 +10,16 @@ const YEAR: u64 = 31_557_600_000;
 
 /// The warnings about limits that are valid.
 pub fn all(limits: &[WrittenLimit]) -> Vec<Flaw> {
+    limits.iter().enumerate().flat_map(|(index, limit)| of_limit(limit, index)).collect()
+}
+
+/// The warnings about `limits[index]`.
+pub fn of_limit(limit: &WrittenLimit, index: usize) -> Vec<Flaw> {
     let mut warnings = Vec::new();
-    for (index, limit) in limits.iter().enumerate() {
-        for (tier, path) in limit.tiers(index) {
-            warnings.extend(sliding_calendar_unit(tier, &path));
-            warnings.extend(forgotten_amount(tier, &path));
-            warnings.extend(forgotten_time_zone(tier, limit, &path));
-        }
+    for (tier, path) in limit.tiers(index) {
+        warnings.extend(sliding_calendar_unit(tier, &path));
+        warnings.extend(forgotten_amount(tier, &path));
+        warnings.extend(forgotten_time_zone(tier, limit, &path));
     }
     warnings
 }

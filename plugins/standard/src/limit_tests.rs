@@ -1,9 +1,9 @@
+use allowances::UNLIMITED;
 use scef_sdk::describe::Describe;
 use scef_sdk::tariffs::{Direction, Interval, Meter, Packet, Scope, Span, Tariff, Tariffs, Unit};
 use scef_sdk::{Context, Duration, Flaw, time_zones};
 use serde_json::{Value, json};
 
-use super::tier::UNLIMITED;
 use crate::tests::{device, sla};
 use crate::{Settings, Standard};
 

@@ -1,24 +1,26 @@
-//! An SLA's `limits`.
+//! An SLA's `limits`, which are also those of the `rules` policy.
 //!
 //! The operator writes them as in `written.rs`. When the SLA is read, `resolve.rs` checks them and
 //! fills in what each tier leaves out, and `keys.rs` gives each its key. A decision then only picks
 //! the tiers of `tier.rs` that apply to its packet.
 
+mod checks;
 mod keys;
 mod resolve;
-#[cfg(test)]
-mod tests;
+mod single;
 mod tier;
 mod warnings;
 mod written;
 
 use scef_sdk::tariffs::{self, Direction, Listing, Tariff};
-use scef_sdk::{Context, Flaw};
+use scef_sdk::{Context, Flaw, Policy};
 use serde::{Deserialize, Deserializer, Serialize};
 
+pub use self::checks::{check_label, require};
+pub use self::single::NamedLimit;
+pub use self::tier::UNLIMITED;
 use self::tier::{Filter, Tier};
-use self::written::WrittenLimit;
-use crate::Standard;
+pub use self::written::WrittenLimit;
 
 /// One entry of `limits`.
 #[derive(Serialize, Deserialize)]
@@ -72,7 +74,7 @@ impl Limits {
     }
 
     /// What a packet in `direction` is charged to, where its device is now.
-    pub fn tariff(&self, context: &Context<Standard>, direction: Direction) -> Tariff {
+    pub fn tariff<P: Policy>(&self, context: &Context<P>, direction: Direction) -> Tariff {
         let applies = |filter: &Filter| filter.applies(context, direction);
         let mut tariff = Tariff { limits: Vec::with_capacity(self.limits.len()), tags: Vec::new() };
         for limit in &self.limits {

@@ -7,49 +7,49 @@ use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::tier::{Directions, Kind, Period};
+use crate::tier::{Directions, Kind, Period};
 
 /// A limit, or one of its later tiers. `docs/sla.md` describes each key.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct WrittenLimit {
-    pub name: Option<String>,
-    pub kind: Option<Kind>,
-    pub direction: Option<Directions>,
-    pub per: Option<Per>,
-    pub pool: Option<String>,
-    pub bytes: Option<u64>,
-    pub messages: Option<u64>,
-    pub window: Option<Duration>,
-    pub period: Option<Period>,
-    pub time_zone: Option<String>,
-    pub billing_day: Option<u8>,
-    pub roaming: Option<bool>,
-    pub rat: Option<Radios>,
+    pub(crate) name: Option<String>,
+    pub(crate) kind: Option<Kind>,
+    pub(crate) direction: Option<Directions>,
+    pub(crate) per: Option<Per>,
+    pub(crate) pool: Option<String>,
+    pub(crate) bytes: Option<u64>,
+    pub(crate) messages: Option<u64>,
+    pub(crate) window: Option<Duration>,
+    pub(crate) period: Option<Period>,
+    pub(crate) time_zone: Option<String>,
+    pub(crate) billing_day: Option<u8>,
+    pub(crate) roaming: Option<bool>,
+    pub(crate) rat: Option<Radios>,
     #[serde(default)]
-    pub warn_at: Vec<u8>,
-    pub tag: Option<String>,
-    pub then: Option<Box<WrittenLimit>>,
+    pub(crate) warn_at: Vec<u8>,
+    pub(crate) tag: Option<String>,
+    pub(crate) then: Option<Box<WrittenLimit>>,
 }
 
 impl WrittenLimit {
     /// This limit, which is `limits[index]`, and then each later tier, with their paths.
-    pub fn tiers(&self, index: usize) -> impl Iterator<Item = (&Self, String)> {
+    pub(crate) fn tiers(&self, index: usize) -> impl Iterator<Item = (&Self, String)> {
         std::iter::successors(Some((self, format!("limits[{index}]"))), |(tier, path)| {
             Some((tier.then.as_deref()?, format!("{path}.then")))
         })
     }
 
-    pub fn has_amount(&self) -> bool {
+    pub(crate) fn has_amount(&self) -> bool {
         self.bytes.is_some() || self.messages.is_some()
     }
 
-    pub fn has_conditions(&self) -> bool {
+    pub(crate) fn has_conditions(&self) -> bool {
         self.roaming.is_some() || self.rat.is_some()
     }
 
     /// Whether it has nothing but a tag, and which packets get it.
-    pub fn only_tags(&self) -> bool {
+    pub(crate) fn only_tags(&self) -> bool {
         let has_span = self.window.is_some()
             || self.period.is_some()
             || self.time_zone.is_some()
@@ -64,7 +64,7 @@ impl WrittenLimit {
     }
 
     /// Whether it is a bare amount in a sliding window, for a device or a partner.
-    pub fn is_plain(&self) -> bool {
+    pub(crate) fn is_plain(&self) -> bool {
         let has_extras = self.name.is_some()
             || self.pool.is_some()
             || !self.warn_at.is_empty()

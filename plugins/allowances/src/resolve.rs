@@ -2,32 +2,34 @@
 
 use scef_sdk::{Duration, Flaw, time_zones};
 
-use super::tier::{
+use crate::checks::{check_label, require};
+use crate::tier::{
     Calendar, Conditions, Directions, Extras, Filter, Period, Scope, Span, Tier, UNLIMITED, Unit,
 };
-use super::written::{Per, WrittenLimit};
-use super::{Limit, keys};
-use crate::checks::{check_label, require};
+use crate::written::{Per, WrittenLimit};
+use crate::{Limit, keys};
 
 const MAX_TIERS: usize = 4;
 
 /// Resolves an SLA's limits, or finds their first mistake.
-pub(super) fn all(written: &[WrittenLimit]) -> Result<Vec<Limit>, Flaw> {
+pub(crate) fn all(written: &[WrittenLimit]) -> Result<Vec<Limit>, Flaw> {
     require(written.len() <= 16, "limits", "there may be at most 16")?;
-    check_names(written)?;
+    check_names(written.iter().enumerate().flat_map(|(index, limit)| limit.tiers(index)))?;
 
     let mut limits = Vec::new();
     for (index, limit) in written.iter().enumerate() {
-        limits.push(resolve(limit, index)?);
+        limits.push(one(limit, index)?);
     }
     keys::assign(&mut limits, written)?;
     Ok(limits)
 }
 
 /// Top-ups and alerts tell limits apart by name.
-fn check_names(limits: &[WrittenLimit]) -> Result<(), Flaw> {
+pub(crate) fn check_names<'a>(
+    tiers: impl Iterator<Item = (&'a WrittenLimit, String)>,
+) -> Result<(), Flaw> {
     let mut seen = Vec::new();
-    for (tier, path) in limits.iter().enumerate().flat_map(|(index, limit)| limit.tiers(index)) {
+    for (tier, path) in tiers {
         let Some(name) = &tier.name else { continue };
         check_label(name, &format!("{path}.name"))?;
         if let Some((_, other)) = seen.iter().find(|(other, _)| *other == name) {
@@ -39,7 +41,8 @@ fn check_names(limits: &[WrittenLimit]) -> Result<(), Flaw> {
     Ok(())
 }
 
-fn resolve(limit: &WrittenLimit, index: usize) -> Result<Limit, Flaw> {
+/// Resolves `limits[index]`, all but its keys.
+pub(crate) fn one(limit: &WrittenLimit, index: usize) -> Result<Limit, Flaw> {
     let path = format!("limits[{index}]");
     let reader = Reader { written: limit, path: &path, parent: None };
     if let Some(tag) = reader.tag()?.filter(|_| limit.only_tags()) {

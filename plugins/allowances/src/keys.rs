@@ -6,14 +6,14 @@
 
 use scef_sdk::Flaw;
 
-use super::Limit;
-use super::tier::{Filter, Period, Scope, Span, Tier, Unit};
-use super::written::WrittenLimit;
+use crate::Limit;
+use crate::tier::{Filter, Period, Scope, Span, Tier, Unit};
+use crate::written::WrittenLimit;
 
 const MAX_KEY_BYTES: usize = 64;
 
 /// Gives every tier its key.
-pub(super) fn assign(limits: &mut [Limit], written: &[WrittenLimit]) -> Result<(), Flaw> {
+pub(crate) fn assign(limits: &mut [Limit], written: &[WrittenLimit]) -> Result<(), Flaw> {
     let mut earlier: Vec<(usize, &WrittenLimit, &Tier)> = Vec::new();
     for (index, (limit, written)) in limits.iter_mut().zip(written).enumerate() {
         let Limit::Metered { first, later } = limit else { continue };
@@ -102,7 +102,7 @@ fn of_account(tier: &Tier) -> String {
 }
 
 /// A key is at most 64 printable ASCII characters. Any other text gives its start and its hash.
-fn shortened(key: &str) -> String {
+pub(crate) fn shortened(key: &str) -> String {
     if key.len() <= MAX_KEY_BYTES && key.bytes().all(|byte| byte.is_ascii_graphic()) {
         return key.to_owned();
     }

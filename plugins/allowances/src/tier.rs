@@ -2,11 +2,9 @@
 //!
 //! Each fresh instance reads these, so what few limits have is boxed, and costs the others a byte.
 
-use scef_sdk::Context;
 use scef_sdk::tariffs::{self, Direction, Interval, Meter};
+use scef_sdk::{Context, Policy};
 use serde::{Deserialize, Serialize};
-
-use crate::Standard;
 
 /// The amount of a tier that refuses nothing.
 pub const UNLIMITED: u64 = u64::MAX;
@@ -99,14 +97,14 @@ pub struct Conditions {
 }
 
 impl Filter {
-    pub fn applies(&self, context: &Context<Standard>, direction: Direction) -> bool {
+    pub fn applies<P: Policy>(&self, context: &Context<P>, direction: Direction) -> bool {
         self.directions.has(direction)
             && self.conditions.as_ref().is_none_or(|conditions| conditions.hold(context))
     }
 }
 
 impl Conditions {
-    fn hold(&self, context: &Context<Standard>) -> bool {
+    fn hold<P: Policy>(&self, context: &Context<P>) -> bool {
         let is_roaming = context.roaming().unwrap_or(false);
         let is_listed = |rat: &str| self.radios.iter().any(|radio| radio == rat);
         self.roaming.is_none_or(|wanted| wanted == is_roaming)
