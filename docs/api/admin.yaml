@@ -269,10 +269,11 @@ paths:
           $ref: '#/components/schemas/UndeliveredState'
       - name: resource
         in: query
-        description: Only those of one configuration or transaction, named by the last segment of its URL.
+        description: Only those of one configuration or transaction, named by the last segment of its URL, or only `alerts`.
         required: false
         schema:
-          $ref: '#/components/schemas/Id'
+          type: string
+          pattern: ^([0-9a-fA-F]{32}|alerts)$
       - name: after
         in: query
         description: The last id on the previous page.
@@ -1367,6 +1368,146 @@ paths:
       security:
       - token:
         - viewer
+  /admin/v1/tag-usage:
+    get:
+      summary: List every partner's usage by tag, for a day, a month or a range
+      operationId: listTagUsage
+      parameters:
+      - name: period
+        in: query
+        description: One day, such as `2030-01-31`, or one month, such as `2030-01`. The default is the present month.
+        required: false
+        schema:
+          type: string
+      - name: from
+        in: query
+        description: The first day or month of a range, in place of `period`.
+        required: false
+        schema:
+          type: string
+      - name: to
+        in: query
+        description: The last day or month of the range. The default is today.
+        required: false
+        schema:
+          type: string
+      - name: time_zone
+        in: query
+        description: The time zone in which the days begin, such as `Europe/Berlin`.
+        required: false
+        schema:
+          type: string
+          default: UTC
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 1000
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The totals that are not zero. A `Link` header leads to the next page while there may be more.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/TagTotal'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          description: '`CONFLICT`: the store''s format is still 1.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/tag-usage/{partner}:
+    get:
+      summary: List one partner's usage by tag, for a day, a month or a range
+      operationId: listPartnerTagUsage
+      parameters:
+      - name: partner
+        in: path
+        description: At an IWK-SCEF it is a home realm.
+        required: true
+        schema:
+          type: string
+      - name: period
+        in: query
+        description: One day, such as `2030-01-31`, or one month, such as `2030-01`. The default is the present month.
+        required: false
+        schema:
+          type: string
+      - name: from
+        in: query
+        description: The first day or month of a range, in place of `period`.
+        required: false
+        schema:
+          type: string
+      - name: to
+        in: query
+        description: The last day or month of the range. The default is today.
+        required: false
+        schema:
+          type: string
+      - name: time_zone
+        in: query
+        description: The time zone in which the days begin, such as `Europe/Berlin`.
+        required: false
+        schema:
+          type: string
+          default: UTC
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 1000
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The totals that are not zero. A `Link` header leads to the next page while there may be more.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/TagTotal'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          description: '`CONFLICT`: the store''s format is still 1.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
   /admin/v1/me:
     get:
       summary: Show whose the token is
@@ -1843,6 +1984,19 @@ components:
             type: string
             description: The name of a partner, a policy or a token.
             pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        alerts:
+          type:
+          - object
+          - 'null'
+          description: Alerts addresses by partner. `null` removes one, and a partner that is not here keeps its own.
+          additionalProperties:
+            type:
+            - string
+            - 'null'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
         policies:
           type:
           - array
@@ -2104,6 +2258,7 @@ components:
       description: What a change is made to.
       enum:
       - partner
+      - alerts
       - policy
       - chain
     CpSet:
@@ -2785,6 +2940,9 @@ components:
         sla:
           $ref: '#/components/schemas/Sla'
           description: What the partner may do.
+        alerts:
+          type: string
+          description: Where its threshold alerts are posted. It is absent if the partner has no address.
     PartnerChange:
       type: object
       description: A new partner needs `secret` and `sla`. For a partner that exists, what is left out is unchanged.
@@ -2804,6 +2962,12 @@ components:
           - $ref: '#/components/schemas/Duration'
             description: How long the old secret and its tokens stay valid.
           - type: 'null'
+        alerts:
+          type:
+          - string
+          - 'null'
+          description: The URL that its threshold alerts are posted to, with the rules of a callback's. `null` removes it.
+          maxLength: 2048
       additionalProperties: false
       allOf:
       - dependentRequired:
@@ -2952,6 +3116,9 @@ components:
           type: integer
           description: The revision that was called.
           minimum: 0
+        asked_as:
+          type: string
+          description: The name that the policy was given in place of the question's device, if it was given another.
         fuel:
           type: integer
           description: The fuel that the call used.
@@ -3715,7 +3882,7 @@ components:
           description: The id by which the other routes name it.
         resource:
           type: string
-          description: The URL of its configuration or transaction, which may have ended.
+          description: The URL of its configuration or transaction, which may have ended, or of the partner's alerts.
         kind:
           type: string
           description: What it reports.
@@ -3726,6 +3893,7 @@ components:
           - status
           - ports
           - pfd_failures
+          - alert
           - test
         device:
           type:

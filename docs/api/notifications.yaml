@@ -13,6 +13,28 @@ servers:
 - url: http://127.0.0.1:8080
   description: The default `t8.listen`.
 paths:
+  /notifications/v1/{scsAsId}/alerts:
+    get:
+      summary: Show where the partner's threshold alerts go
+      description: |-
+        That address gets a POST with an `Alert` for each crossing of a threshold, and answers it as it
+        would any notification.
+      operationId: getAlertsAddress
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The address.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Alerts'
+        default:
+          $ref: '#/components/responses/Problem'
   /notifications/v1/{scsAsId}/settings:
     get:
       summary: Show the choices that hold for all of the partner's notifications
@@ -137,10 +159,11 @@ paths:
           $ref: '#/components/schemas/UndeliveredState'
       - name: resource
         in: query
-        description: Only those of one configuration or transaction, named by the last segment of its URL.
+        description: Only those of one configuration or transaction, named by the last segment of its URL, or only `alerts`.
         required: false
         schema:
-          $ref: '#/components/schemas/Id'
+          type: string
+          pattern: ^([0-9a-fA-F]{32}|alerts)$
       - name: after
         in: query
         description: The last id on the previous page.
@@ -280,8 +303,167 @@ paths:
                 $ref: '#/components/schemas/Problem'
         default:
           $ref: '#/components/responses/Problem'
+  /usage/v1/{scsAsId}/tags:
+    get:
+      summary: List the partner's usage by tag, for a day, a month or a range
+      description: A sandbox keeps no accounts, so its list is empty.
+      operationId: listOwnTagUsage
+      parameters:
+      - name: scsAsId
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: period
+        in: query
+        description: One day, such as `2030-01-31`, or one month, such as `2030-01`. The default is the present month.
+        required: false
+        schema:
+          type: string
+      - name: from
+        in: query
+        description: The first day or month of a range, in place of `period`.
+        required: false
+        schema:
+          type: string
+      - name: to
+        in: query
+        description: The last day or month of the range. The default is today.
+        required: false
+        schema:
+          type: string
+      - name: time_zone
+        in: query
+        description: The time zone in which the days begin, such as `Europe/Berlin`.
+        required: false
+        schema:
+          type: string
+          default: UTC
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 1000
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The totals that are not zero. A `Link` header leads to the next page while there may be more.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/TagTotal'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          description: '`CONFLICT`: the store''s format is still 1.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
 components:
   schemas:
+    Alert:
+      type: object
+      description: 'The body of a POST to the alerts address: usage has reached a threshold.'
+      required:
+      - id
+      - time
+      - partner
+      - limit
+      - percent
+      - scope
+      - device
+      - pool
+      - unit
+      - used
+      - allowance
+      - resets_at
+      - request
+      properties:
+        id:
+          $ref: '#/components/schemas/Id'
+          description: The same each time that this alert is sent.
+        time:
+          $ref: '#/components/schemas/Time'
+          description: When the threshold was reached.
+        partner:
+          $ref: '#/components/schemas/Name'
+          description: The partner whose packet reached it.
+        limit:
+          type: string
+          description: The limit's name, or its key if it has none.
+        percent:
+          type: integer
+          description: The threshold, as a share of `allowance`.
+          maximum: 100
+          minimum: 1
+        scope:
+          allOf:
+          - type: string
+            enum:
+            - device
+            - partner
+            - pool
+          - type: object
+            description: Who shares the limit.
+        device:
+          type:
+          - string
+          - 'null'
+          description: The partner's name for the device, if the limit is a device's.
+        pool:
+          type:
+          - string
+          - 'null'
+          description: The pool, if the limit is a pool's.
+        unit:
+          allOf:
+          - type: string
+            enum:
+            - bytes
+            - messages
+          - type: object
+            description: What the limit counts.
+        used:
+          type: integer
+          description: The usage, with that packet.
+          minimum: 0
+        allowance:
+          type: integer
+          description: The limit and its top-ups together.
+          minimum: 0
+        resets_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: The end of the calendar period. It is null for a sliding window.
+          - type: 'null'
+        request:
+          $ref: '#/components/schemas/Id'
+          description: That packet's id, as in the accounting record.
+    Alerts:
+      type: object
+      description: Where the partner's threshold alerts go.
+      required:
+      - address
+      properties:
+        address:
+          type:
+          - string
+          - 'null'
+          description: The URL that the operator has set, if any.
     DeviceName:
       type: string
       description: An external identifier or an MSISDN.
@@ -403,7 +585,7 @@ components:
           description: The id by which the other routes name it.
         resource:
           type: string
-          description: The URL of its configuration or transaction, which may have ended.
+          description: The URL of its configuration or transaction, which may have ended, or of the partner's alerts.
         kind:
           type: string
           description: What it reports.
@@ -414,6 +596,7 @@ components:
           - status
           - ports
           - pfd_failures
+          - alert
           - test
         device:
           type:
