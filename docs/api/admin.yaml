@@ -8,7 +8,7 @@ info:
     want of a role, and all requests but reads go into the audit log, with any `?reason=`.
 
     A list is an array. A page of one has a `Link` header with `rel="next"` while there may be more.
-    Devices, notifications, usage, decisions and the audit log always come in pages. The other lists come
+    Devices, balances, notifications, usage, decisions and the audit log always come in pages. The other lists come
     whole unless `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no
     query parameter but `author` and `reason`.
 
@@ -250,6 +250,186 @@ paths:
       security:
       - token:
         - viewer
+  /admin/v1/partners/{id}/balances:
+    get:
+      summary: List a page of the balances of a partner, its pools and its devices
+      operationId: listPartnerBalances
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: device
+        in: query
+        description: Only those of this device.
+        required: false
+        schema:
+          $ref: '#/components/schemas/DeviceName'
+      - name: name
+        in: query
+        description: Only those of the limit with this `name` or `reference`.
+        required: false
+        schema:
+          type: string
+      - name: scope
+        in: query
+        description: Only those with this scope.
+        required: false
+        schema:
+          $ref: '#/components/schemas/BalanceScope'
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The most devices on the page. There are never more than 128.
+        required: false
+        schema:
+          type: integer
+          default: 128
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: A page. The partner's and the pools' balances come first, and then each device's. A page may be short or empty, and the list goes on while there is a `Link` header with `rel="next"`.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Balance'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/partners/{id}/credits:
+    post:
+      summary: Top up a limit of a device, of the partner or of one of its pools
+      operationId: topUp
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: reason
+        in: query
+        description: The reason, for the audit log.
+        required: false
+        schema:
+          type: string
+      - name: Idempotency-Key
+        in: header
+        description: Makes the request count once.
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/TopUp'
+        required: true
+      responses:
+        '200':
+          description: The balance afterwards.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Balance'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: the store has format 1, or several subscribers have the name.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '422':
+          description: '`IDEMPOTENCY_KEY_REUSED`: the id came earlier with another request.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
+  /admin/v1/partners/{id}/resets:
+    post:
+      summary: Reset the usage of a limit of a device, of the partner or of one of its pools
+      operationId: resetUsage
+      parameters:
+      - name: id
+        in: path
+        description: The partner's `scsAsId`.
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: reason
+        in: query
+        description: The reason, for the audit log.
+        required: false
+        schema:
+          type: string
+      - name: Idempotency-Key
+        in: header
+        description: Makes the request count once.
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Reset'
+        required: true
+      responses:
+        '200':
+          description: The balance afterwards.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Balance'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          description: '`CONFLICT`: the store has format 1, or several subscribers have the name.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '422':
+          description: '`IDEMPOTENCY_KEY_REUSED`: the id came earlier with another request.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - admin
   /admin/v1/partners/{id}/notifications:
     get:
       summary: List a page of a partner's waiting and abandoned notifications
@@ -2127,12 +2307,144 @@ components:
           - string
           - 'null'
           description: Its `reason` parameter.
+        details:
+          oneOf:
+          - type: object
+            additionalProperties: true
+          - type: 'null'
+          description: 'What a top-up or a reset asked for: the members of its body, and `repeat` if it changed nothing for that reason.'
         status:
           type:
           - integer
           - 'null'
           description: The status of the answer. It is null while the request is under way, or if the host stopped meanwhile.
           minimum: 0
+    Balance:
+      type: object
+      description: One tier of one limit, and how much of it is left. Amounts are in `unit`.
+      required:
+      - name
+      - reference
+      - tier
+      - follows
+      - direction
+      - scope
+      - device
+      - pool
+      - kind
+      - unit
+      - window
+      - period
+      - time_zone
+      - billing_day
+      - limit
+      - unlimited
+      - top_ups
+      - top_up_ends_at
+      - used
+      - remaining
+      - frees_at
+      - resets_at
+      properties:
+        name:
+          type: string
+          description: The limit's name, or the policy's key for it if it has none.
+        reference:
+          type: string
+          description: Stands for the limit in a top-up or a filter, even if another limit has the same name.
+        tier:
+          type: integer
+          description: The place of this tier in its limit, from 1.
+          minimum: 0
+        follows:
+          type:
+          - string
+          - 'null'
+          description: The name of the tier that is used up before this one.
+        direction:
+          type: string
+          description: 'The packets that it counts: `downlink`, `uplink` or `both`.'
+        scope:
+          $ref: '#/components/schemas/BalanceScope'
+          description: Who shares it.
+        device:
+          oneOf:
+          - $ref: '#/components/schemas/DeviceName'
+            description: The partner's name for the device. It is null for a limit that all of the partner's devices share.
+          - type: 'null'
+        pool:
+          type:
+          - string
+          - 'null'
+          description: The pool's name.
+        kind:
+          type: string
+          description: '`quota` or `rate`.'
+        unit:
+          type: string
+          description: '`bytes` or `messages`.'
+        window:
+          oneOf:
+          - $ref: '#/components/schemas/Duration'
+            description: The length of the sliding window. It is null for a calendar period.
+          - type: 'null'
+        period:
+          type:
+          - string
+          - 'null'
+          description: 'The calendar period: `day`, `week` or `month`. It is null for a sliding window.'
+        time_zone:
+          type:
+          - string
+          - 'null'
+          description: The time zone at whose midnight a period begins.
+        billing_day:
+          type:
+          - integer
+          - 'null'
+          description: 'The day on which a period begins: of the month, or of the week with Monday as 1.'
+          minimum: 0
+        limit:
+          type: integer
+          description: What the rules allow in one window or period.
+          minimum: 0
+        unlimited:
+          type: boolean
+          description: Whether it only counts, and admits any amount. `limit` is then the largest 64-bit number.
+        top_ups:
+          type: integer
+          description: What the operator has added to that.
+          minimum: 0
+        top_up_ends_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When the first of the top-ups ends.
+          - type: 'null'
+        used:
+          type: integer
+          description: What counts in this window or period. For a pool, it is the total of all its partners.
+          minimum: 0
+        remaining:
+          type: integer
+          description: '`limit` and `top_ups`, less `used`. It is never below 0.'
+          minimum: 0
+        frees_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: When the first of `used` frees.
+          - type: 'null'
+        resets_at:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: The end of the period. For a sliding window it is when all of `used` has freed, or null if that is 0.
+          - type: 'null'
+    BalanceScope:
+      type: string
+      description: Who shares a balance.
+      enum:
+      - device
+      - partner
+      - pool
     Battery:
       type: object
       description: How a device is powered.
@@ -3382,6 +3694,7 @@ components:
         required:
         - direction
         - used
+        - top_ups
         - frees_at
         - clear_at
         properties:
@@ -3391,6 +3704,10 @@ components:
           used:
             type: integer
             description: The amount within the window, in the meter's unit.
+            minimum: 0
+          top_ups:
+            type: integer
+            description: What the operator has added to the limit.
             minimum: 0
           frees_at:
             oneOf:
@@ -3528,6 +3845,37 @@ components:
             type: string
             description: A SHA-256 digest.
             pattern: ^sha256:[0-9a-f]{64}$
+    Reset:
+      type: object
+      description: Sets a limit's usage to 0. Its top-ups stay.
+      required:
+      - limit
+      properties:
+        device:
+          oneOf:
+          - $ref: '#/components/schemas/DeviceName'
+            description: Any name of the device. Leave it out for a partner's or a pool's limit.
+          - type: 'null'
+        imsi:
+          type:
+          - string
+          - 'null'
+          description: The subscriber that is meant, if several are configured under the device's name.
+        limit:
+          type: string
+          description: The `name` or the `reference` of the limit, as in its balance.
+        id:
+          type:
+          - string
+          - 'null'
+          description: Makes the request count once, as the header `Idempotency-Key` does.
+          maxLength: 255
+          minLength: 1
+      additionalProperties: false
+      allOf:
+      - dependentRequired:
+          imsi:
+          - device
     Revision:
       type: object
       description: One version of a policy. It never changes.
@@ -3812,6 +4160,42 @@ components:
               description: When the token expires, or null for never.
             - type: 'null'
       description: A named token, without its text.
+    TopUp:
+      type: object
+      description: Raises a limit until its period ends, or for one window.
+      required:
+      - limit
+      - amount
+      properties:
+        device:
+          oneOf:
+          - $ref: '#/components/schemas/DeviceName'
+            description: Any name of the device. Leave it out for a partner's or a pool's limit.
+          - type: 'null'
+        imsi:
+          type:
+          - string
+          - 'null'
+          description: The subscriber that is meant, if several are configured under the device's name.
+        limit:
+          type: string
+          description: The `name` or the `reference` of the limit, as in its balance.
+        amount:
+          type: integer
+          description: How much to add, in the limit's unit.
+          minimum: 1
+        id:
+          type:
+          - string
+          - 'null'
+          description: Makes the request count once, as the header `Idempotency-Key` does.
+          maxLength: 255
+          minLength: 1
+      additionalProperties: false
+      allOf:
+      - dependentRequired:
+          imsi:
+          - device
     Total:
       allOf:
       - $ref: '#/components/schemas/Traffic'

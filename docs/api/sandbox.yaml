@@ -1333,6 +1333,7 @@ components:
         required:
         - direction
         - used
+        - top_ups
         - frees_at
         - clear_at
         properties:
@@ -1342,6 +1343,10 @@ components:
           used:
             type: integer
             description: The amount within the window, in the meter's unit.
+            minimum: 0
+          top_ups:
+            type: integer
+            description: What the operator has added to the limit.
             minimum: 0
           frees_at:
             oneOf:

@@ -17,7 +17,7 @@ use crate::archives::{elsewhere, files};
 use crate::cli::{ROOT, scef};
 use crate::limits::limit;
 use crate::world::*;
-use crate::{groups, idempotency};
+use crate::{credits, groups, idempotency};
 
 /// The formats that have a whole fixture. A format gets one when it is released.
 const RELEASED: [u8; 1] = [1];
@@ -192,6 +192,10 @@ async fn carry_on(fixture: &Path, folder: &Path) {
     let packet = |data| json!({"externalId": DEVICE, "data": base64(data)});
     idempotency::post(&world.acme, &deliveries, "k", &packet("b")).await.is(201);
     world.acme.post(&deliveries, &packet("cd")).await.fails(403, "QUOTA_EXCEEDED");
+    for (device, used) in [(DEVICE, 2), (MEMBER, 3)] {
+        let top_up = json!({"device": device, "limit": "downlink", "amount": 1});
+        assert_eq!(world.admin.post(credits::CREDITS, &top_up).await.is(200).body["used"], used);
+    }
     for (device, data) in [(DEVICE, "b"), (MEMBER, "all")] {
         world.order_for(device, ATTACH).await.unwrap();
         assert_eq!(world.received_by(device).await, [data]);

@@ -189,6 +189,51 @@ def test_the_operator_traces_a_refusal_to_its_meter(traffic, operator):
     expect(card(operator, "Diameter")).to_contain_text("2 of 2 connected")
 
 
+def test_the_operator_tops_a_device_up_once_although_an_answer_is_lost(acme, traffic, operator):
+    visit(operator, "Balances")
+    quota = card(operator, DEVICE).get_by_role("group").filter(has_text="quota")
+    expect(quota).to_contain_text("192 bytes left")
+
+    def lose_answer(route):
+        route.fetch()
+        route.abort()
+
+    operator.route("**/credits*", lose_answer, times=1)
+    press(quota, "Top up")
+    dialog = operator.get_by_role("dialog")
+    fill(dialog, "Amount", "50")
+    fill(dialog, "Reason", "goodwill")
+    press(dialog, "Top up")
+    expect(dialog).to_contain_text("cannot be reached")
+    press(dialog, "Top up")
+    expect(dialog).to_have_count(0)
+    expect(quota).to_contain_text("242 bytes left")
+    [repeat] = acme.host.admin.get("/audit?limit=1").json()
+    assert (repeat["reason"], repeat["details"]["repeat"]) == ("goodwill", True)
+
+    press(quota, "Reset")
+    press(dialog, "Reset")
+    expect(quota).to_contain_text("250 bytes left")
+
+
+def test_a_partner_pages_through_its_balances_and_finds_one(acme, partner):
+    for number in range(30):
+        acme.configure(externalId=f"m{number}@acme.example").raise_for_status()
+    visit(partner, "Balances")
+    devices = partner.get_by_role("region")
+    expect(devices).to_have_count(25)
+    follow(partner, "Next page")
+    expect(devices).to_have_count(5)
+
+    fill(partner, "Device", DEVICE)
+    press(partner, "Find")
+    expect(devices).to_have_count(1)
+    expect(card(partner, DEVICE)).to_contain_text("200 bytes left")
+    partner.get_by_label("In", exact=True).select_option("sandbox")
+    press(partner, "Find")
+    expect(partner.get_by_role("main")).to_contain_text("No balances")
+
+
 def test_an_sla_is_checked_and_never_overwrites_another_edit(acme, operator):
     visit(operator, "Partners")
     press(operator, "Add a partner")

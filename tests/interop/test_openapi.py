@@ -129,7 +129,7 @@ def test_the_described_operations_are_the_ones_that_the_host_routes(tmp_path, cl
     for files, client, elsewhere in [
         (["admin.yaml"], host.admin, ("/console",)),
         (
-            ["sandbox.yaml", "notifications.yaml"],
+            ["sandbox.yaml", "notifications.yaml", "balances.yaml"],
             t8,
             ("/console", "/healthz", "/readyz", websocket),
         ),
@@ -180,6 +180,7 @@ def test_an_invented_token_gets_401_and_changes_nothing_in_the_admin_api_or_the_
     views = {
         "admin.yaml": (admin, "/partners /policies /rollouts /modules /tokens /audit?limit=1"),
         "sandbox.yaml": (sandbox, "/v1 /v1/timeline /v1/scenarios"),
+        "balances.yaml": (tour.live, "/balances/v1/acme"),
         "notifications.yaml": (
             tour.live,
             "/notifications/v1/acme/settings /notifications/v1/acme/secrets",

@@ -1,10 +1,12 @@
 """A shared store keeps its format until the operator raises it."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from host import Cluster
+from neighbours import DEVICE, Acme, Network
 from tools import until
 from traffic import PEERS
 
@@ -56,3 +58,36 @@ def test_the_format_is_raised_only_on_request_when_all_answer_and_all_hosts_noti
     assert statuses == [200, 200, 409]
     assert second.run("backup", backup).returncode == 0
     assert archive_format(backup) == 2
+
+
+def test_a_top_up_waits_for_the_upgrade_and_then_counts_once_on_any_host(
+    hosts, postgres, database, closing
+):
+    first, second, _ = hosts
+    quota = {"kind": "quota", "direction": "downlink", "per": "device", "bytes": 1, "window": "24h"}
+    network, acme = closing(Network(first)), closing(Acme(first, limits=[quota]))
+    acme.configure(first)
+    network.attach()
+    # Release 1 keeps no index of names, which is in table 13.
+    unindex = "DELETE FROM scef_records WHERE get_byte(key, 0) = 13"
+    assert postgres.sql(unindex, database.rsplit("/", 1)[1]) == "DELETE 1"
+
+    def top_up(host):
+        body = {"device": DEVICE, "limit": "downlink", "amount": 2, "id": "order 1"}
+        return host.admin.post("/partners/acme/credits", json=body)
+
+    def remaining(host):
+        [balance] = host.admin.get("/partners/acme/balances", params={"device": DEVICE}).json()
+        return balance["remaining"]
+
+    refusal = top_up(first)
+    assert refusal.status_code == 409
+    assert "scef hosts upgrade" in refusal.json()["detail"]
+    assert remaining(first) == 1
+
+    second.admin.post("/hosts/upgrade").raise_for_status()
+    with ThreadPoolExecutor(9) as pool:
+        answers = [answer.raise_for_status().json() for answer in pool.map(top_up, hosts * 3)]
+    assert answers == [answers[0]] * 9
+    assert [remaining(host) for host in hosts] == [3, 3, 3]
+    assert [acme.send(second, data).status_code for data in [b"abc", b"d"]] == [200, 403]

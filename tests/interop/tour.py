@@ -40,6 +40,7 @@ class Tour:
         self.before, self.after, self.succeeded = before, after, set()
         self.access()
         self.partners()
+        self.balances()
         self.undelivered(self.http, "/partners/acme/notifications")
         self.undelivered(self.live, "/notifications/v1/acme/undelivered")
         for part in [self.preferences, self.policies, self.rollouts, self.sandbox]:
@@ -137,6 +138,18 @@ class Tour:
             assert call(200, f"GET {path}?time_zone=Europe/Berlin")
             call(400, f"GET {path}?period=soon")
         assert self.call(self.live, 200, "GET /usage/v1/acme/tags")
+
+    def balances(self):
+        call, root = self.admin, "/partners/acme"
+        target = {"device": "m1@acme.example", "limit": "downlink"}
+        assert call(200, f"POST {root}/credits?reason=goodwill", target | {"amount": 1, "id": "a"})
+        call(422, f"POST {root}/credits", target | {"amount": 2, "id": "a"})
+        call(400, f"POST {root}/credits", target | {"amount": 0})
+        call(200, f"POST {root}/resets", target)
+        call(404, f"POST {root}/resets", target | {"device": "m2@acme.example"})
+        assert call(200, f"GET {root}/balances?scope=device&limit=5")
+        assert self.call(self.live, 200, "GET /balances/v1/acme?device=m1@acme.example")
+        self.call(self.live, 400, "GET /balances/v1/acme?after=x")
 
     def undelivered(self, client, root):
         call, acme = functools.partial(self.call, client), self.acme

@@ -37,6 +37,7 @@ impl<D: Driver> Target<'_, D> {
 
         let to_store = Some(&*after).filter(|after| !after.is_vacant());
         if !commit.is_empty() || to_store != before.map(|stored| &stored.value) {
+            D::update_indexes(before.map(|stored| &stored.value), after, &mut commit)?;
             pieces::write(&mut commit, self.key.clone(), before, after, format)?;
         }
         Ok(commit)

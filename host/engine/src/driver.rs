@@ -61,6 +61,16 @@ pub trait Driver: Clone + Send + Sync + 'static {
     fn write(id: &IdOf<Self>, write: &WriteOf<Self>, commit: &mut Commit)
     -> Result<(), StoreError>;
 
+    /// Adds to a commit whatever the API's own indexes need, when a subject changes from `before` to
+    /// `after`. It is called for every change, so it must be quick when they need nothing.
+    fn update_indexes(
+        _before: Option<&Self::Subject>,
+        _after: &Self::Subject,
+        _commit: &mut Commit,
+    ) -> Result<(), StoreError> {
+        Ok(())
+    }
+
     /// Starts an action of a transaction that has been committed. `cause` is that transaction's
     /// request. This must not block: use [`Engine::spawn_leased`].
     fn perform(&self, engine: &Engine, id: &IdOf<Self>, cause: RequestId, action: ActionOf<Self>);

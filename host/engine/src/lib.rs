@@ -14,9 +14,12 @@
 
 mod admission;
 pub mod alerts;
+mod allowances;
+mod balances;
 mod cause;
 mod clock;
 mod commit;
+mod credits;
 mod decisions;
 mod driver;
 mod error;
@@ -53,8 +56,11 @@ use tokio_util::task::TaskTracker;
 
 use self::admission::Admission;
 pub use self::admission::{Overload, Permit};
+pub use self::allowances::{Allowance, Allowances, MeteredDevice};
+pub use self::balances::Balance;
 pub use self::cause::Caller;
 pub use self::clock::Clock;
+pub use self::credits::{Credit, CreditError, Credited};
 pub use self::driver::{ActionOf, Driver, EventOf, IdOf, Record, WriteOf};
 pub use self::error::Error;
 pub use self::locks::KeyLock;

@@ -33,7 +33,7 @@ impl Engine {
         Ok(MeterReading { meter, direction, usage })
     }
 
-    /// The meters that a packet for `device` would count against now, each with its direction.
+    /// Every tier of every limit that a packet for `device` may meet, each with its direction.
     pub fn meters_of(
         &self,
         partner: &PartnerId,
@@ -45,6 +45,13 @@ impl Engine {
         let chain = chain.answering(chain.is_canary(partner, Some(device)));
         let mut session = Session::new(chain.clone(), partner.clone(), sla).not_live();
         let context = RequestContext::new(new_request_id(), self.clock().now(), partner.clone());
-        session.all_limits(&context, Some(device)).unwrap_or_default()
+
+        let mut meters = Vec::new();
+        for (limit, direction) in session.all_limits(&context, Some(device)).unwrap_or_default() {
+            meters.extend(
+                limit.tiers().map(|tier| (Meter { then: None, ..tier.clone() }, direction)),
+            );
+        }
+        meters
     }
 }

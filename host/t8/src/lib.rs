@@ -29,6 +29,7 @@ use scef_store::StoreError;
 
 use self::common::api::Api;
 pub use self::common::authentication::Authenticator;
+pub use self::common::idempotency::idempotency_key;
 pub use self::common::links::Links;
 use self::common::notify;
 pub use self::common::notify::{HeldElsewhere, HttpNotifier, undelivered};

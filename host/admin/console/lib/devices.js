@@ -7,6 +7,9 @@ import { badge, code, muted, table } from "./widgets.js";
 
 /** @import { Device, Meter, Packet } from "./types.js" */
 
+/** A tier that only counts has a limit of at least this. */
+const UNLIMITED = 2 ** 63;
+
 /** @param {Device} device */
 export function state(device) {
   const tones = /** @type {const} */ ({
@@ -23,11 +26,23 @@ export function limitName({ direction, kind, scope }) {
 }
 
 /**
+ * A bar that changes colour as an allowance runs out.
+ * @param {string} label
+ * @param {number} used
+ * @param {number} allowed
+ */
+export function gauge(label, used, allowed) {
+  const tone = used >= allowed ? "bad" : used >= allowed * 0.8 ? "warn" : "info";
+  return bar(label, used / allowed, tone);
+}
+
+/**
  * @param {Meter} usage
  * @param {string} [now] With it, times are given as waits.
  */
 export function meter(usage, now) {
-  const { used, limit, unit, window, frees_at: first, clear_at: all } = usage;
+  const { name, used, unit, window, period, frees_at: first, clear_at: all } = usage;
+  const allowed = usage.limit + usage.top_ups;
   /** @param {string} at */
   const when = (at) =>
     now ? `in ${duration((Date.parse(at) - Date.parse(now)) / 1000)}` : `at ${time(at)}`;
@@ -35,12 +50,15 @@ export function meter(usage, now) {
     first && first !== all && `starts to free ${when(first)}`,
     all && `clear ${when(all)}`,
   ];
-  const tone = used >= limit ? "bad" : used >= limit * 0.8 ? "warn" : "info";
-  const figures = `${number(used)} of ${count(limit, unit)} in ${window}`;
+  const span = period ? `this ${period}` : `in ${window}`;
+  const amount =
+    usage.limit >= UNLIMITED ? count(used, unit) : `${number(used)} of ${count(allowed, unit)}`;
+  const figures = `${amount} ${span}`;
+  const label = name ? `${name}: ${limitName(usage)}` : limitName(usage);
   return box(
     "meter",
-    box("row apart", muted(limitName(usage)), html("strong", {}, figures)),
-    bar(limitName(usage), used / limit, tone),
+    box("row apart", muted(label), html("strong", {}, figures)),
+    gauge(label, used, allowed),
     html("small", {}, capital(relief.filter(Boolean).join(", ") || "unused")),
   );
 }

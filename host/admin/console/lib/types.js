@@ -3,15 +3,42 @@
 /**
  * @typedef {object} Meter
  * @property {string} key
+ * @property {string} [name]
  * @property {"downlink" | "uplink" | "both"} direction
  * @property {"quota" | "rate"} kind
- * @property {"device" | "partner"} scope
+ * @property {"device" | "partner" | "pool"} scope
  * @property {"bytes" | "messages"} unit
  * @property {number} limit
- * @property {string} window
+ * @property {number} top_ups
+ * @property {string} [window]
+ * @property {"day" | "week" | "month"} [period]
  * @property {number} used
  * @property {string | null} frees_at When the first of the usage frees.
  * @property {string | null} clear_at When all of it has.
+ */
+
+/**
+ * @typedef {object} Balance
+ * @property {string} name
+ * @property {string} reference Names the limit, even if another has the same name.
+ * @property {number} tier
+ * @property {string | null} follows The tier before it.
+ * @property {"downlink" | "uplink" | "both"} direction
+ * @property {"device" | "partner" | "pool"} scope
+ * @property {string | null} device
+ * @property {string | null} pool
+ * @property {"quota" | "rate"} kind
+ * @property {"bytes" | "messages"} unit
+ * @property {string | null} window
+ * @property {"day" | "week" | "month" | null} period
+ * @property {string | null} time_zone
+ * @property {number} limit
+ * @property {boolean} unlimited
+ * @property {number} top_ups
+ * @property {string | null} top_up_ends_at
+ * @property {number} used
+ * @property {number} remaining
+ * @property {string | null} resets_at
  */
 
 /**

@@ -14,16 +14,24 @@ import { card, code, empty, facts, heading, link, muted, table } from "../lib/wi
 /** The host lists no more. */
 const MOST = 64;
 
-/** @param {Device} device */
-function details(device) {
+/**
+ * @param {string} partner
+ * @param {Device} device
+ */
+function details(partner, device) {
   const known = facts([
     ["IMSI", device.imsi ?? "–"],
     ["Serving node", device.node ?? "–"],
     ["Configuration", code(device.configuration)],
     ["Expires", time(device.expires_at, "Never")],
   ]);
+  const topUp = link(url`#/balances?partner=${partner}&device=${device.device}`, "Top up");
   return [
-    box("halves", card(device.device, known, state(device)), card("Meters", meters(device.meters))),
+    box(
+      "halves",
+      card(device.device, known, state(device)),
+      card("Meters", meters(device.meters), topUp),
+    ),
     card("Buffer", buffer(device.buffer)),
   ];
 }
@@ -67,7 +75,9 @@ export async function devicesPage(view) {
   /** @returns {Promise<Device[]>} */
   const load = () => get(url`/admin/v1/partners/${id}/devices` + (name && url`?name=${name}`));
   const found = await view.live(load, (devices) => {
-    if (devices.length > 0) return name ? devices.map(details) : list(id, devices);
+    if (devices.length > 0) {
+      return name ? devices.map((device) => details(id, device)) : list(id, devices);
+    }
     return empty("No such device", `${id} has no NIDD configuration${name && ` for ${name}`}.`);
   });
   return [title, search, found];

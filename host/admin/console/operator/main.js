@@ -2,6 +2,7 @@
 
 import { field, input } from "../lib/forms.js";
 import { start } from "../lib/shell.js";
+import { balancesPage } from "./balances.js";
 import { decisionPage, decisionsPage } from "./decisions.js";
 import { changePage } from "./definition.js";
 import { devicesPage } from "./devices.js";
@@ -21,6 +22,7 @@ start({
     partners: { label: "Partners", page: partnersPage, detail: partnerPage },
     devices: { label: "Devices", page: devicesPage },
     usage: { label: "Usage", page: usagePage },
+    balances: { label: "Balances", page: balancesPage },
     policies: { label: "Policies", page: chainPage, detail: policyPage },
     modules: { label: "Modules", page: modulesPage },
     change: { label: "New revision", page: changePage },

@@ -124,6 +124,7 @@ export async function partnerPage(view) {
     heading(id, "Its SLA and its usage.", [
       link(url`#/devices?partner=${id}`, "Its devices", "button"),
       link(url`#/usage?partner=${id}`, "Its usage by tag", "button"),
+      link(url`#/balances?partner=${id}`, "Its balances", "button"),
       link(url`#/decisions?partner=${id}`, "Its decisions", "button"),
     ]),
     box(

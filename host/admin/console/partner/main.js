@@ -3,6 +3,7 @@
 import { reach } from "../lib/api.js";
 import { field, input } from "../lib/forms.js";
 import { start } from "../lib/shell.js";
+import { balancesPage } from "./balances.js";
 import { rulesPage } from "./rules.js";
 import { sandboxPage } from "./sandbox.js";
 import { runPage, scenariosPage } from "./scenarios.js";
@@ -29,6 +30,7 @@ start({
   title: "Partner console",
   sections: {
     usage: { label: "SLA and usage", page: usagePage },
+    balances: { label: "Balances", page: balancesPage },
     sandbox: { label: "Sandbox", page: sandboxPage },
     timeline: { label: "Timeline", page: timelinePage },
     scenarios: { label: "Scenarios", page: scenariosPage, detail: runPage },

@@ -27,7 +27,7 @@ function fullest(devices) {
         usage.direction,
         usage.scope,
         usage.unit,
-        usage.window,
+        usage.window ?? usage.period,
         usage.limit,
       ].join();
       if (usage.used > (found.get(key)?.usage.used ?? -1)) found.set(key, { device, usage });
@@ -38,10 +38,11 @@ function fullest(devices) {
 
 /**
  * @param {string} title
+ * @param {"production" | "sandbox"} place
  * @param {Device[]} devices
  * @param {Content} advice For a partner with no devices there.
  */
-function usageCard(title, devices, advice) {
+function usageCard(title, place, devices, advice) {
   if (devices.length === 0) return card(title, empty("No devices yet", advice));
   const limits = fullest(devices).map(({ device, usage }) => {
     const shown = meter(usage);
@@ -50,7 +51,8 @@ function usageCard(title, devices, advice) {
     return shown;
   });
   const content = limits.length > 0 ? limits : muted("No limit applies.");
-  return card(title, content, muted(`Of ${count(devices.length, "devices")}`));
+  const all = link(`#/balances?in=${place}`, "All balances");
+  return card(title, content, muted(`Of ${count(devices.length, "devices")}`), all);
 }
 
 /** @type {Page} */
@@ -62,8 +64,8 @@ export async function usagePage(view) {
     ([live, simulated]) =>
       box(
         "halves",
-        usageCard("Live usage", live, "It appears once you configure a device in production."),
-        usageCard("Sandbox usage", simulated, link("#/sandbox", "Add a simulated device.")),
+        usageCard("Live usage", "production", live, "It appears once you configure a device."),
+        usageCard("Sandbox usage", "sandbox", simulated, link("#/sandbox", "Add a device.")),
       ),
   );
   return [

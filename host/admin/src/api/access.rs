@@ -17,6 +17,7 @@ use scef_store::StoreError;
 use scef_tls::Watched;
 use scef_web::{ClientAddress, Problem, bearer, request_id, unsent};
 use serde::Deserialize;
+use serde_json::{Map, Value};
 
 /// The operator name of whoever holds the token in `admin.token_file`.
 pub(super) const FILE_TOKEN_NAME: &str = "admin";
@@ -30,6 +31,14 @@ const SHARED_TOKEN_LIFETIME: Duration = Duration::from_hours(1);
 
 /// How long a scrape waits for the store to check its token. Prometheus gives up after 10 s.
 const SCRAPE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The least role that may top up or reset a limit. That changes no rule, so it is set apart from
+/// the other changes to a partner.
+const CREDIT_ROLE: Role = Role::Admin;
+
+/// An extension of a response, which says what its request asked for. It goes into the audit log.
+#[derive(Clone)]
+pub(super) struct AuditDetails(pub Map<String, Value>);
 
 /// Authenticates operators, and writes what they do to the audit log.
 pub struct AccessControl {
@@ -144,6 +153,9 @@ pub(super) fn required_role(method: &Method, route: &str) -> Role {
     match route.trim_start_matches("/admin/v1/").split('/').next() {
         Some("tokens" | "audit" | "backup") => Role::Admin,
         _ if is_read && !shows_payloads(route) => Role::Viewer,
+        Some("partners") if route.ends_with("/credits") || route.ends_with("/resets") => {
+            CREDIT_ROLE
+        }
         Some("modules" | "policies" | "replay") => Role::PolicyAuthor,
         _ => Role::Admin,
     }
@@ -198,12 +210,14 @@ pub(super) async fn authorize(
         method: format!("{:.16}", request.method().as_str()),
         path: format!("{:.300}", request.uri().path()),
         reason: reason.map(|reason| format!("{reason:.1000}")),
+        details: None,
         status: None,
         number: access.entry_count.fetch_add(1, Ordering::Relaxed),
     };
-    let response = if is_allowed {
+    let mut response = if is_allowed {
         // The entry is written first, so that no change is made without one.
         access.audit.write(&entry).await.map_err(Problem::system)?;
+        request.extensions_mut().insert(entry.clone());
         match query {
             Ok(_) => next.run(request).await,
             Err(rejection) => Problem::malformed(rejection.body_text()).into_response(),
@@ -214,8 +228,10 @@ pub(super) async fn authorize(
     };
 
     entry.status = Some(response.status().as_u16());
+    entry.details = response.extensions_mut().remove().map(|AuditDetails(details)| details);
+    let details = entry.details.clone().map(|details| Value::from(details).to_string());
     let AuditEntry { operator, from, method, path, status, .. } = &entry;
-    tracing::info!(target: "audit", operator = operator.name, %from, method, path, status, "an operator's request");
+    tracing::info!(target: "audit", operator = operator.name, %from, method, path, details, status, "an operator's request");
     if (is_allowed || access.count_refusal(&entry))
         && let Err(error) = access.audit.write(&entry).await
     {

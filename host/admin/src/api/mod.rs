@@ -8,6 +8,7 @@ pub(crate) mod access;
 mod alerts;
 mod apply;
 mod backup;
+mod balances;
 mod decisions;
 mod definition;
 mod devices;
@@ -89,6 +90,7 @@ fn described_routes() -> OpenApiRouter<Admin> {
     let resources = [
         partners::routes,
         devices::routes,
+        balances::routes,
         notifications::routes,
         modules::routes,
         policies::routes,

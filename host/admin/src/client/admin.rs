@@ -13,6 +13,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+use super::balances::BalancePages;
 use super::reply::Reply;
 use super::transport::{ApiClient, escape};
 use crate::types::{
@@ -22,6 +23,7 @@ use crate::types::{
     Peer, Plan, Policy, Pull, Replay, ReplayReport, RequestDecisions, Revision, Rollback, Rollout,
     Rotation, StoredModule, TagQuery, TagTotal, Token, Total, Upgraded, UsageQuery,
 };
+use crate::types::{Balance, BalanceFilter, Reset, TopUp};
 
 /// A successful answer, which can be read as a `T` or passed on as the host wrote it.
 pub struct Answer<T> {
@@ -35,7 +37,7 @@ impl<T> Answer<T> {
         Self { json, parsed_as: PhantomData }
     }
 
-    fn from_reply(reply: Reply) -> Result<Self> {
+    pub(super) fn from_reply(reply: Reply) -> Result<Self> {
         Ok(Self::new(reply.success()?.body))
     }
 }
@@ -100,6 +102,31 @@ impl AdminClient {
         query: &DeviceQuery,
     ) -> Result<Answer<Vec<PartnerDevice>>> {
         self.get(&with_query(&format!("/partners/{id}/devices"), query)?).await
+    }
+
+    /// Begins to read those of a partner's balances that match.
+    pub fn balances(&self, id: &PartnerId, filter: BalanceFilter) -> BalancePages {
+        BalancePages::new(self.api.clone(), admin_path(&format!("/partners/{id}/balances")), filter)
+    }
+
+    /// Tops a limit up, and returns its balance.
+    pub async fn top_up(
+        &self,
+        id: &PartnerId,
+        top_up: &TopUp,
+        note: &ChangeNote,
+    ) -> Result<Answer<Balance>> {
+        self.post(&with_query(&format!("/partners/{id}/credits"), note)?, top_up).await
+    }
+
+    /// Resets a limit's usage, and returns its balance.
+    pub async fn reset_usage(
+        &self,
+        id: &PartnerId,
+        reset: &Reset,
+        note: &ChangeNote,
+    ) -> Result<Answer<Balance>> {
+        self.post(&with_query(&format!("/partners/{id}/resets"), note)?, reset).await
     }
 
     /// Lists all of a partner's undelivered notifications that match. The filter must have no `limit`.
@@ -401,7 +428,7 @@ fn notification_path(partner: &PartnerId, id: &str) -> String {
     format!("/partners/{partner}/notifications/{}", escape(id))
 }
 
-fn with_query(path: &str, query: &impl Serialize) -> Result<String> {
+pub(super) fn with_query(path: &str, query: &impl Serialize) -> Result<String> {
     let query = serde_urlencoded::to_string(query)?;
     Ok(if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") })
 }

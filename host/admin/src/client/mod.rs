@@ -4,9 +4,11 @@
 //! [`ApiClient`], which sends any request to any of the host's listeners.
 
 mod admin;
+mod balances;
 mod reply;
 mod transport;
 
 pub use self::admin::{AdminClient, Answer, ChangeOptions};
+pub use self::balances::BalancePages;
 pub use self::reply::{Refused, Reply, catch_refusal};
 pub use self::transport::{ApiClient, escape};

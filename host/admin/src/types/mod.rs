@@ -7,6 +7,7 @@
 //! of its enumerations ([`Open`]), so that a client works with hosts of other releases.
 
 mod apply;
+mod credits;
 mod decisions;
 mod hosts;
 mod members;
@@ -19,6 +20,7 @@ pub(crate) mod schema;
 mod tokens;
 mod usage;
 
+pub use scef_t8::nidd::balances::{Balance, BalanceFilter, BalanceScope};
 pub use scef_t8::tag_usage::{TagQuery, TagTotal};
 pub use scef_t8::undelivered::{
     Filter as NotificationFilter, Notification, NotificationId, NotificationWithBody,
@@ -26,6 +28,7 @@ pub use scef_t8::undelivered::{
 };
 
 pub use self::apply::{Applied, Apply, Change, ChangeAction, ChangeKind, Difference};
+pub use self::credits::{Reset, TopUp};
 pub use self::decisions::{
     Decision, DecisionQuery, Decisions, Disagreement, Effect, PolicyCall, PolicyRevision, Replay,
     ReplayChange, ReplayReport, RequestDecisions,

@@ -6,7 +6,9 @@ use scef_control::access;
 use scef_core::identity::TokenName;
 use scef_core::time::Timestamp;
 use scef_policy::text::DurationText;
+use scef_web::openapi::AnyObject;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 
 use super::members::{Input, Open};
@@ -150,6 +152,10 @@ pub struct AuditEntry {
     /// Its `reason` parameter.
     #[schema(required)]
     pub reason: Option<String>,
+    /// What a top-up or a reset asked for: the members of its body, and `repeat` if it changed nothing for that reason.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(inline, value_type = Option<AnyObject>)]
+    pub details: Option<Map<String, Value>>,
     /// The status of the answer. It is null while the request is under way, or if the host stopped meanwhile.
     #[schema(required)]
     pub status: Option<u16>,
@@ -166,6 +172,7 @@ impl From<access::AuditEntry> for AuditEntry {
             method: entry.method,
             path: entry.path,
             reason: entry.reason,
+            details: entry.details,
             status: entry.status,
         }
     }

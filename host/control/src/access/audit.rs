@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use scef_core::id::RequestId;
 use scef_core::time::Timestamp;
-use scef_store::{Key, Store, StoreError, Table};
+use scef_store::{Commit, Expect, Key, Store, StoreError, Table};
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use super::tokens::Operator;
 
@@ -27,6 +28,9 @@ pub struct AuditEntry {
     pub path: String,
     /// The reason that the operator gave for it.
     pub reason: Option<String>,
+    /// What it asked for, where the path does not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub details: Option<Map<String, Value>>,
     /// The status of its answer. There is none while the request is under way, and never will be if
     /// the host stopped meanwhile.
     pub status: Option<u16>,
@@ -57,7 +61,14 @@ impl AuditEntry {
 impl Audit {
     /// Stores an entry. Writing the same entry again replaces it.
     pub async fn write(&self, entry: &AuditEntry) -> Result<(), StoreError> {
-        self.store.put(entry.key(), entry, Some(entry.at + self.kept_for)).await
+        let mut commit = Commit::default();
+        self.add(&mut commit, entry)?;
+        self.store.commit_unless_changed(commit).await
+    }
+
+    /// Like [`Audit::write`], but as part of the commit that makes the entry's change.
+    pub fn add(&self, commit: &mut Commit, entry: &AuditEntry) -> Result<(), StoreError> {
+        commit.put(entry.key(), Expect::Anything, entry, Some(entry.at + self.kept_for))
     }
 
     /// Up to `limit` entries that were made by `until`, latest first, starting after the key `after`.

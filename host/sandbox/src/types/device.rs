@@ -114,6 +114,10 @@ pub struct Reading {
     pub direction: MeterDirection,
     /// The amount within the window, in the meter's unit.
     pub used: u64,
+    /// What the operator has added to the limit.
+    #[serde(default)]
+    #[schema(required)]
+    pub top_ups: u64,
     /// When the first of `used` frees.
     #[schema(value_type = Option<Time>, required)]
     pub frees_at: Option<Timestamp>,
@@ -134,7 +138,8 @@ impl Reading {
             meter: reading.meter.clone(),
             direction,
             used,
-            frees_at: reading.usage.fits_at(1, used, now),
+            top_ups: reading.usage.credit(now),
+            frees_at: reading.usage.frees_at(now),
             clear_at: reading.usage.clear_at().filter(|_| used > 0),
         }
     }

@@ -37,7 +37,7 @@ pub(super) struct Connection {
     token_file: Option<PathBuf>,
     /// The CA of the admin API's certificate, if the system does not trust it
     #[arg(long, env = "SCEF_CA", value_name = "FILE", global = true)]
-    ca: Option<PathBuf>,
+    pub ca: Option<PathBuf>,
     /// A client certificate, if the admin API asks for one
     #[arg(long, env = "SCEF_CERTIFICATE", value_name = "FILE", global = true)]
     certificate: Option<PathBuf>,

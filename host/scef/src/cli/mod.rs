@@ -8,6 +8,7 @@ mod apply;
 mod archives;
 mod arguments;
 mod authoring;
+mod balances;
 mod bench;
 mod connection;
 mod decisions;
@@ -68,6 +69,8 @@ enum Command {
     Sim(sim::Arguments),
     /// Manage partners and their SLAs
     Partner(WithConnection<partners::Command>),
+    /// List a partner's balances, top them up and reset them
+    Balance(WithConnection<balances::Command>),
     /// List, show, skip and resend a partner's undelivered notifications
     Notification(WithConnection<notifications::Command>),
     /// Manage Wasm modules
@@ -142,6 +145,9 @@ async fn run(command: Command) -> Result<()> {
         Command::Sim(arguments) => sim::run(arguments).await,
         Command::Partner(WithConnection { connection, command }) => {
             partners::run(&connection, command).await
+        }
+        Command::Balance(WithConnection { connection, command }) => {
+            balances::run(&connection, command).await
         }
         Command::Notification(WithConnection { connection, command }) => {
             notifications::run(&connection, command).await

@@ -152,7 +152,11 @@ fn local_environment(
     Ok(Environment { partner, rules, settings: Default::default() })
 }
 
-async fn log_in(root: &str, partner: &PartnerId, ca: Option<PathBuf>) -> Result<ApiClient> {
+pub(super) async fn log_in(
+    root: &str,
+    partner: &PartnerId,
+    ca: Option<PathBuf>,
+) -> Result<ApiClient> {
     let secret = std::env::var("SCEF_SECRET").context("put the partner's secret in SCEF_SECRET")?;
     let tls = ClientTls { ca, ..ClientTls::default() };
     ApiClient::with_tls(root, None, &tls)?.log_in(partner.as_str(), &secret).await

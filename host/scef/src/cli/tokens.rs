@@ -79,7 +79,7 @@ pub(super) async fn audit(
 ) -> Result<()> {
     let query = AuditQuery { until: until.map(Input::raw), after: None, limit: Some(limit) };
     let entries = connection.client()?.audit(&query).await?;
-    let headings = ["at", "operator", "from", "method", "path", "status", "reason"];
+    let headings = ["at", "operator", "from", "method", "path", "status", "reason", "details"];
     connection.report_table(&entries, &headings, |entry| {
         row![
             entry.at,
@@ -88,7 +88,8 @@ pub(super) async fn audit(
             entry.method,
             entry.path,
             entry.status,
-            entry.reason
+            entry.reason,
+            entry.details,
         ]
     })
 }

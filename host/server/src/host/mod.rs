@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use axum::Router;
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use scef_accounting::Accounting;
 use scef_admin::archive;
@@ -110,6 +111,7 @@ impl Host {
         tasks.spawn(accounting.clone().export_periodically(cluster));
         tasks.spawn(registry.clone().withdraw_failed_canaries());
         tasks.spawn(telemetry::metrics::run_upkeep());
+        tasks.spawn(index_names(apis.clone()));
 
         // Take requests.
         let probes = Probes::new(node.clone(), store, clock, config.t8.stop_notice);
@@ -194,6 +196,13 @@ fn accounting(config: &Config, storage: &Storage, clock: &Clock) -> Accounting {
     Accounting::new(storage.store.clone(), &storage.host_id, clock.clone(), directory, settings)
 }
 
+/// Indexes the names of the devices that an older release has stored, before anybody asks for one.
+async fn index_names(apis: Apis) {
+    if let Err(error) = apis.nidd.index_names().await {
+        tracing::warn!(%error, "cannot index the devices' names; the next search for one will");
+    }
+}
+
 /// Joins the other hosts that share the store. Returns `None` if the store is not shared.
 async fn join_cluster(
     storage: &Storage,
@@ -210,7 +219,8 @@ async fn join_cluster(
         services.apis.nidd.clone(),
     );
     tasks.spawn(services.registry.clone().follow());
-    tasks.spawn(follow_format(services.store.clone()));
+    let apis = services.apis.clone();
+    tasks.spawn(follow_format(services.store.clone()).then(|()| index_names(apis)));
     tasks.spawn(admin.access.clone().share_file_token(storage.host_id.clone()).await?);
 
     let node = services.node.clone();

@@ -1,7 +1,7 @@
 //! The `Idempotency-Key` header, which lets a partner repeat a POST that got no answer.
 
 use axum::extract::{FromRequest, Request};
-use http::{HeaderName, Method};
+use http::{HeaderMap, HeaderName, Method};
 use scef_core::id::ResourceId;
 use scef_core::receipt::IdempotencyKey;
 use scef_engine::{EarlierRequest, Error};
@@ -29,7 +29,9 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for IdempotentBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let text_and_path = key_text(&request)?.map(|text| (text, request.uri().path().to_owned()));
+        let is_post = request.method() == Method::POST;
+        let text = if is_post { idempotency_key(request.headers())? } else { None };
+        let text_and_path = text.map(|text| (text, request.uri().path().to_owned()));
         let bytes = body::read_json(request).await?;
         let value = members::parse(&bytes)?;
         let key = text_and_path.map(|(text, path)| RequestKey::new(text, &path, &bytes));
@@ -45,12 +47,9 @@ impl RequestKey {
     }
 }
 
-/// The value of the header, if the request is a POST and has it.
-fn key_text(request: &Request) -> Result<Option<String>, Problem> {
-    if request.method() != Method::POST {
-        return Ok(None);
-    }
-    let mut values = request.headers().get_all(HEADER).iter();
+/// The value of the `Idempotency-Key` header, if there is one.
+pub fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {
+    let mut values = headers.get_all(HEADER).iter();
     let Some(value) = values.next() else { return Ok(None) };
 
     // The IETF's draft puts the key in quotes, and most clients do not.

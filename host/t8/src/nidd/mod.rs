@@ -1,5 +1,6 @@
 //! The NIDD API (TS 29.122 clause 5.6).
 
+pub mod balances;
 mod bodies;
 mod delivery;
 mod links;
@@ -33,6 +34,7 @@ impl Api for Nidd {
 
     fn add_routes(&self, routes: &mut Routes) {
         routes::add(routes, self);
+        balances::add_routes(routes, self);
     }
 
     async fn withdraw_partner(&self, partner: &PartnerId) -> Result<(), Error> {

@@ -20,7 +20,7 @@ may call it: `viewer`, then `policy-author`, then `admin`. Backups, notification
 want of a role, and all requests but reads go into the audit log, with any `?reason=`.
 
 A list is an array. A page of one has a `Link` header with `rel=\"next\"` while there may be more.
-Devices, notifications, usage, decisions and the audit log always come in pages. The other lists come
+Devices, balances, notifications, usage, decisions and the audit log always come in pages. The other lists come
 whole unless `limit` or `after` is given, and then a page also ends at about 1 MiB. A change takes no
 query parameter but `author` and `reason`.
 
@@ -125,6 +125,9 @@ fn add_rules_between_members(components: &mut Components) {
         schema.extensions = Some([("allOf", json!([rules]))].into_iter().collect());
     };
     add("PartnerChange", json!({"dependentRequired": {"overlap": ["secret"]}}));
+    for name in ["TopUp", "Reset"] {
+        add(name, json!({"dependentRequired": {"imsi": ["device"]}}));
+    }
     add(
         "Replay",
         json!({

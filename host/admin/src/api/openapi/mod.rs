@@ -1,12 +1,26 @@
-//! Generates `docs/api/admin.yaml` and `docs/api/notifications.yaml`, and checks the committed files.
+//! Generates the files in `docs/api`, apart from the sandbox's, and checks the committed ones.
 
 mod admin;
+mod balances;
 mod notifications;
 
 use std::path::Path;
 
-use scef_web::openapi::check_file;
+use scef_web::openapi::{add_shared_components, check_file};
 use utoipa::openapi::OpenApi;
+use utoipa::openapi::security::{ClientCredentials, Flow, OAuth2, Scopes, SecurityScheme};
+
+/// Completes the description of `routes` that a partner calls with its own token.
+fn for_partners(mut document: OpenApi, routes: OpenApi, common_errors: &str) -> OpenApi {
+    document.info.license = None;
+    document.merge(routes);
+    add_shared_components(&mut document, common_errors);
+
+    let flow = ClientCredentials::new("http://127.0.0.1:8080/oauth2/token", Scopes::new());
+    let scheme = SecurityScheme::OAuth2(OAuth2::new([Flow::ClientCredentials(flow)]));
+    document.components.get_or_insert_default().add_security_scheme("partner", scheme);
+    document
+}
 
 fn assert_current(mut document: OpenApi, file: &str) {
     // utoipa tags operations with the names of Rust modules, which mean nothing to a reader.
@@ -25,6 +39,11 @@ fn assert_current(mut document: OpenApi, file: &str) {
 #[test]
 fn the_admin_openapi_file_describes_the_code() {
     assert_current(admin::document(), "admin.yaml");
+}
+
+#[test]
+fn the_balances_openapi_file_describes_the_code() {
+    assert_current(balances::document(), "balances.yaml");
 }
 
 #[test]

@@ -2,9 +2,8 @@
 #![expect(dead_code, reason = "these items only describe routes and their bodies")]
 
 use scef_t8::undelivered::PartnerRoutes;
-use scef_web::openapi::{Id, Invalid, Name, NotFound, Time, add_shared_components};
+use scef_web::openapi::{Id, Invalid, Name, NotFound, Time};
 use utoipa::openapi::OpenApi;
-use utoipa::openapi::security::{ClientCredentials, Flow, OAuth2, Scopes, SecurityScheme};
 use utoipa::{OpenApi as _, ToSchema};
 
 const DESCRIPTION: &str = "\
@@ -29,16 +28,8 @@ const COMMON_ERRORS: &str =
 struct SettingsRoutes;
 
 pub(super) fn document() -> OpenApi {
-    let mut document = SettingsRoutes::openapi();
-    document.info.license = None;
-    document.merge(PartnerRoutes::openapi());
-    document.merge(scef_t8::tag_usage::PartnerRoute::openapi());
-    add_shared_components(&mut document, COMMON_ERRORS);
-
-    let flow = ClientCredentials::new("http://127.0.0.1:8080/oauth2/token", Scopes::new());
-    let scheme = SecurityScheme::OAuth2(OAuth2::new([Flow::ClientCredentials(flow)]));
-    document.components.get_or_insert_default().add_security_scheme("partner", scheme);
-    document
+    let routes = PartnerRoutes::openapi().merge_from(scef_t8::tag_usage::PartnerRoute::openapi());
+    super::for_partners(SettingsRoutes::openapi(), routes, COMMON_ERRORS)
 }
 
 /// The choices that hold for all of a partner's notifications.

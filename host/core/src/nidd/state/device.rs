@@ -80,6 +80,11 @@ impl Device {
         !self.configurations.is_empty() || self.forget_at.is_some()
     }
 
+    /// The names that the HSS has given for the subscriber. No partner may learn of them.
+    pub fn names(&self) -> impl Iterator<Item = &UserId> {
+        self.names.iter()
+    }
+
     /// Remembers names that the HSS has given for the subscriber, unless an older host might drop them.
     pub(crate) fn learn_names(
         &mut self,

@@ -19,7 +19,7 @@ use serde_json::Value;
 
 use super::cluster::ClusterMessage;
 use super::tally::Tally;
-use super::{Nidd, Shared, counts};
+use super::{Nidd, Shared, counts, names};
 use crate::nidd::{bodies, links};
 
 /// Says which device or group holds a configuration.
@@ -87,6 +87,14 @@ impl Driver for Devices {
 
     fn write(_: &Imsi, write: &Infallible, _: &mut Commit) -> Result<(), StoreError> {
         match *write {}
+    }
+
+    fn update_indexes(
+        before: Option<&Device>,
+        after: &Device,
+        commit: &mut Commit,
+    ) -> Result<(), StoreError> {
+        names::update_index(before, after, commit)
     }
 
     fn perform(&self, engine: &Engine, imsi: &Imsi, cause: RequestId, action: Action) {

@@ -8,11 +8,12 @@ use scef_core::nidd::device::Device;
 use scef_core::nidd::event::ConfigurationStatus;
 use scef_core::transaction::Subject;
 use scef_engine::{Driver, Listing, keys, pieces};
-use scef_store::{Key, Store, StoreError, Stored, Table};
+use scef_store::{Commit, Expect, Key, Store, StoreError, Stored, Table};
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::drivers::{Devices, Owner};
+use super::names;
 
 /// How many records a scan reads at a time.
 const PAGE: usize = 256;
@@ -56,6 +57,11 @@ pub async fn reconcile(store: &Store) -> Result<Vec<Loss>, StoreError> {
         Ok(())
     })
     .await?;
+
+    // The index of names may have lost entries too, so the next host makes them all again.
+    let mut commit = Commit::default();
+    commit.delete(names::progress_key(), Expect::Anything);
+    store.commit_unless_changed(commit).await?;
     Ok(losses)
 }
 

@@ -4,17 +4,20 @@
 //! `inbound` and `interworking`. The work that their transactions start is in `device_actions` and
 //! `group_tasks`, which `drivers` hands it to.
 
+mod balances;
 mod cluster;
 mod configurations;
 mod counts;
 mod deliveries;
 mod device_actions;
 mod drivers;
+mod fleet;
 mod group_tasks;
 mod hss;
 mod inbound;
 pub mod integrity;
 mod interworking;
+mod names;
 mod ports;
 mod reading;
 mod renewal;
@@ -24,6 +27,7 @@ mod waiters;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use parking_lot::Mutex;
 use scef_core::api::Api;
@@ -39,6 +43,7 @@ use scef_store::{Store, StoreError};
 use tokio::sync::mpsc;
 use tokio_util::task::TaskTracker;
 
+pub(super) use self::balances::{MAX_DEVICES, Search};
 use self::cluster::Completion;
 pub use self::cluster::{ClusterMessage, OtherHosts};
 pub use self::configurations::ConfigurationView;
@@ -67,6 +72,8 @@ struct Shared {
     segments: Mutex<HashMap<ExternalId, mpsc::Sender<MemberSegment>>>,
     /// The downlinks that are with serving nodes.
     transmissions: TaskTracker,
+    /// Whether the index of devices' names is known to be complete.
+    has_indexed_names: AtomicBool,
 }
 
 impl Nidd {
@@ -82,6 +89,7 @@ impl Nidd {
             completions: Waiters::default(),
             segments: Mutex::default(),
             transmissions: TaskTracker::new(),
+            has_indexed_names: AtomicBool::new(false),
         });
         engine.register(Devices { shared: shared.clone() });
         engine.register(Groups { shared: shared.clone() });

@@ -20,7 +20,7 @@ pub struct DeviceStatus {
     pub configuration: Configuration,
     /// The device, which may have other partners' configurations too.
     pub device: Device,
-    /// The meters that a packet would count against now.
+    /// Every tier of every limit that its packets may meet.
     pub readings: Vec<MeterReading>,
 }
 
