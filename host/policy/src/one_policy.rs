@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use scef_core::cp::CpSet;
 use scef_core::identity::UserId;
 use scef_core::meter::{Meter, Tariff};
 use scef_core::policy::{
@@ -135,6 +136,34 @@ fn limits_of_packets(
         limits.extend(declared.into_iter().map(|meter| (meter, Some(direction))));
     }
     Ok(limits)
+}
+
+/// Returns what the policy keeps of the `offered` sets, under each name that it has a rule about.
+pub(crate) fn filter(
+    runner: &mut Runner,
+    policy: &Arc<LoadedPolicy>,
+    context: &RequestContext,
+    device: &UserId,
+    offered: Vec<CpSet>,
+) -> Result<Vec<CpSet>, Refusal> {
+    let export = &policy.module.exports.cp_filter;
+    let to_wit = |sets: &[CpSet]| sets.iter().map(to_wit::parameter_set).collect();
+    let question = NamedQuestion {
+        export,
+        params: &|context, name| (context, to_wit::device(name), to_wit(&offered)),
+        check: &|answer| from_wit::kept(&answer, &offered),
+        agree: PartialEq::eq,
+    };
+    let answers = runner.ask_by_names(policy, context, device, &question)?;
+    let Some(Answers { own: mut kept, specific }) = answers else { return Ok(offered) };
+
+    for Specific { name, .. } in specific {
+        let params = |context| (context, to_wit::device(&name), to_wit(&kept));
+        let again =
+            runner.ask(policy, export, context, params, |answer| from_wit::kept(&answer, &kept))?;
+        kept = again.unwrap_or(kept);
+    }
+    Ok(kept)
 }
 
 /// Adds those items of `answer` that the policy does not give for a made-up name too.

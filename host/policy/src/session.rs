@@ -13,7 +13,7 @@ use scef_core::policy::{
 use scef_core::refusal::Refusal;
 use scef_core::time::{Timestamp, earliest};
 
-use crate::one_policy::{denial, limits, stricter, tariff, with_specific_terms};
+use crate::one_policy::{denial, filter, limits, stricter, tariff, with_specific_terms};
 use crate::other_names::{Answers, NamedQuestion};
 use crate::runner::{Call, Runner};
 use crate::{Budget, Chain, Document, LoadedPolicy, from_wit, to_wit};
@@ -211,15 +211,7 @@ impl Session {
         mut sets: Vec<CpSet>,
     ) -> Result<Vec<CpSet>, Refusal> {
         for policy in self.chain.covering(&context.partner) {
-            let offered = || sets.iter().map(to_wit::parameter_set).collect();
-            let kept = self.runner.ask(
-                policy,
-                &policy.module.exports.cp_filter,
-                context,
-                |context| (context, to_wit::device(device), offered()),
-                |answer| from_wit::kept(&answer, &sets),
-            )?;
-            sets = kept.unwrap_or(sets);
+            sets = filter(&mut self.runner, policy, context, device, sets)?;
         }
         Ok(sets)
     }

@@ -138,6 +138,11 @@ impl Patterns {
         in_use.chain(&self.user).chain(&self.names).any(|known| known == name)
     }
 
+    /// The names that the HSS has given for the subscriber.
+    pub fn names(&self) -> Vec<UserId> {
+        self.names.iter().cloned().collect()
+    }
+
     /// Records the names that the subscriber has now. An earlier name stays while a subscription
     /// uses it.
     pub fn learn_names(&mut self, tx: &mut Transaction<'_, Patterns>, names: &[UserId]) {

@@ -83,26 +83,30 @@ pub struct Outcome {
 }
 
 /// Step 2, first part: asks the policies whether the partner is authorized. This comes before any
-/// request to the HSS.
+/// request to the HSS, and again if the HSS gives the subscriber other `names`.
 pub fn authorize(
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     verb: Verb,
     user: &UserId,
+    names: &[UserId],
 ) -> Result<(), Refusal> {
-    tx.policy.authorize(&tx.context(partner), Operation { api: Api::Cp, verb, device: Some(user) })
+    let context = tx.context(partner).with_other_names(user, names);
+    tx.policy.authorize(&context, Operation { api: Api::Cp, verb, device: Some(user) })
 }
 
 /// Steps 2 and 3, with note 2: the policies filter the sets, overlaps are settled, and the request
-/// to the HSS is drawn up.
+/// to the HSS is drawn up. `names` are those that the HSS has just given for the subscriber.
 pub fn begin(
     patterns: &mut Patterns,
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
+    names: &[UserId],
 ) -> Result<Plan, Refusal> {
-    let target = target(patterns, tx, partner, request)?;
-    let allowed = filter_sets(tx, request, &target)?;
+    let names = [names, &patterns.names()].concat();
+    let target = target(patterns, tx, partner, request, &names)?;
+    let allowed = filter_sets(tx, request, &target, &names)?;
     let Selection { accepted, refused } = select_sets(patterns, tx, request, &target, &allowed);
 
     let Subscription { user, mtc_provider, sets: present, .. } = target;
@@ -129,6 +133,7 @@ fn target(
     tx: &mut Transaction<'_, Patterns>,
     partner: &PartnerId,
     request: &Request,
+    names: &[UserId],
 ) -> Result<Subscription, Refusal> {
     if let (Scope::Create | Scope::DeleteAll, Some(user)) = (&request.scope, &request.user) {
         let sets = patterns.sets().filter(|_| request.scope == Scope::DeleteAll);
@@ -142,7 +147,7 @@ fn target(
     }
     let subscription = patterns.subscription(partner, request.subscription, tx.now)?;
     let verb = if request.sets.is_empty() { Verb::Delete } else { Verb::Update };
-    authorize(tx, partner, verb, &subscription.user)?;
+    authorize(tx, partner, verb, &subscription.user, names)?;
     match (&request.scope, &request.user) {
         (Scope::Set(id), _) if subscription.sets.iter().all(|held| held.set.id != *id) => {
             Err(Refusal::NotFound("CP set"))
@@ -161,11 +166,13 @@ fn filter_sets(
     tx: &mut Transaction<'_, Patterns>,
     request: &Request,
     target: &Subscription,
+    names: &[UserId],
 ) -> Result<Vec<CpSet>, Refusal> {
     if request.sets.is_empty() {
         return Ok(Vec::new());
     }
     let context = tx.context(&target.partner).with("mtc-provider-id", target.mtc_provider.as_ref());
+    let context = context.with_other_names(&target.user, names);
     let offered = request.sets.iter().map(|(_, set)| set.clone()).collect();
     tx.policy.cp_filter(&context, &target.user, offered)
 }

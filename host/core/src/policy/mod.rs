@@ -18,6 +18,9 @@ use crate::meter::{Account, Exceeded, Tariff, Usage};
 use crate::refusal::Refusal;
 use crate::time::Timestamp;
 
+/// A subscriber may have several external identifiers (TS 23.682 clause 4.6.2), but seldom many.
+pub(crate) const MAX_NAMES: usize = 16;
+
 /// The operator's policies. An `Err` is a denial, or the fault of a policy that failed.
 pub trait Policy {
     /// Decides whether the partner may perform an operation.
@@ -101,6 +104,21 @@ impl RequestContext {
     pub fn with(mut self, name: &'static str, value: Option<impl ToString>) -> Self {
         self.attributes.extend(value.map(|value| (name.into(), value.to_string())));
         self
+    }
+
+    /// Adds those of a device's `names` that are not its `own`, if there are any.
+    pub fn with_other_names<'a>(
+        self,
+        own: &UserId,
+        names: impl IntoIterator<Item = &'a UserId>,
+    ) -> Self {
+        let mut others = Vec::new();
+        for name in names.into_iter().map(UserId::as_str) {
+            if name != own.as_str() && !others.contains(&name) && others.len() < MAX_NAMES {
+                others.push(name);
+            }
+        }
+        self.with(attribute::OTHER_NAMES, (!others.is_empty()).then(|| others.join(" ")))
     }
 
     /// The value of an attribute, if the context has it.

@@ -151,7 +151,7 @@ proptest! {
             sets.truncate(match kind { 3 | 5 | 7 => 0, 6 => 1, _ => 9 });
             made.push((partner.clone(), subscription));
             let request = Request { subscription, user: Some(user.clone()), mtc_provider: None, scope, sets };
-            if let Some(plan) = rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request)) {
+            if let Some(plan) = rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request, &[])) {
                 let results = plan.order.as_ref().map(|order| rig.store(order, if luck < 64 { refusals } else { 0 }));
                 let answer = if luck > 224 { Err(Failure::Timeout) } else { Ok(results.unwrap_or_default()) };
                 rig.transact(|patterns, tx| Ok(provisioning::finish(patterns, tx, &partner, &request, &plan, &answer)));
@@ -182,7 +182,8 @@ fn a_set_whose_answer_the_hsss_cancellation_overtakes_is_not_kept() {
         scope: Scope::Create,
         sets: vec![("a".into(), set)],
     };
-    let plan = rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request));
+    let plan =
+        rig.transact(|patterns, tx| provisioning::begin(patterns, tx, &partner, &request, &[]));
     let plan = plan.unwrap();
     let answer = Ok(rig.store(plan.order.as_ref().unwrap(), 0));
     rig.transact(|patterns, tx| {

@@ -1,11 +1,8 @@
 //! What the policies are told about a device, beside each question's own fields.
 
-use itertools::Itertools;
-
 use super::bearer::Bearer;
 use super::configuration::Configuration;
 use super::device::Device;
-use super::names::MAX_NAMES;
 use crate::network::NodeBuffering;
 use crate::policy::{RequestContext, attribute};
 use crate::radio;
@@ -21,13 +18,15 @@ pub(super) fn add(
     let bearer = device.bearer();
     let rat_type = bearer.and_then(|bearer| bearer.access.rat_type);
     let member = configuration.membership.as_ref().map(|membership| membership.name.as_str());
+    // The HSS has resolved each configuration's name to this subscriber too.
+    let configured = device.configurations.iter().map(Configuration::device_name);
     context
         .with("rat-type", rat_type)
         .with("rat", rat_type.map(radio::name))
         .with("visited-plmn", bearer.and_then(|bearer| bearer.access.visited_plmn.as_ref()))
         .with("roaming", bearer.and_then(|bearer| is_roaming(device, bearer, settings)))
         .with(attribute::MEMBER, member)
-        .with(attribute::OTHER_NAMES, other_names(device, configuration))
+        .with_other_names(configuration.device_name(), device.names.iter().chain(configured))
 }
 
 /// An IMSI begins with its home network's code (TS 23.003 clause 2.2). Without the serving network's
@@ -39,17 +38,4 @@ fn is_roaming(device: &Device, bearer: &Bearer, settings: &Settings) -> Option<b
     let is_home =
         device.imsi.as_str().starts_with(&network.0) || settings.home_networks.contains(network);
     Some(!is_home)
-}
-
-/// The names that the HSS has given, and those that it has resolved for other configurations.
-fn other_names(device: &Device, configuration: &Configuration) -> Option<String> {
-    let configured = device.configurations.iter().map(Configuration::device_name);
-    let mut names = Vec::new();
-    for name in device.names.iter().chain(configured) {
-        if name != configuration.device_name() && !names.contains(&name) && names.len() < MAX_NAMES
-        {
-            names.push(name);
-        }
-    }
-    (!names.is_empty()).then(|| names.iter().map(|name| name.as_str()).join(" "))
 }

@@ -3,9 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::identity::UserId;
-
-/// A subscriber may have several external identifiers (TS 23.682 clause 4.6.2), but seldom many.
-pub(crate) const MAX_NAMES: usize = 16;
+use crate::policy::MAX_NAMES;
 
 /// A subscriber's MSISDN and external identifiers, the most recently given first.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

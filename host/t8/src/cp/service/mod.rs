@@ -134,7 +134,7 @@ impl Cp {
 
         let begin = self.patterns.serve_when_free(&id, caller, |patterns, tx| {
             tx.open_temporary_receipt()?;
-            provisioning::begin(patterns, tx, partner, request)
+            provisioning::begin(patterns, tx, partner, request, &names)
         });
         let plan = begin.await?;
 
@@ -162,23 +162,30 @@ impl Cp {
         verb: Verb,
         user: &UserId,
     ) -> Result<(PatternsId, Vec<UserId>), Refusal> {
-        self.authorize(caller, verb, user).await?;
+        self.authorize(caller, verb, user, &[]).await?;
         if !self.engine().settings().resolve_cp_names || matches!(user, UserId::Group(_)) {
             return Ok((PatternsId::Name(user.clone()), Vec::new()));
         }
 
         let answer = self.network().identify(user.clone(), caller.request).await;
         let subscriber = answer.map_err(Refusal::Hss)?;
-        let mut names = vec![user.clone()];
-        names.extend(subscriber.external_id.map(UserId::External));
-        names.extend(subscriber.msisdn.map(UserId::Msisdn));
+        let names = Vec::from_iter(subscriber.names().chain([user.clone()]));
+        if names.iter().any(|name| name != user) {
+            self.authorize(caller, verb, user, &names).await?;
+        }
         Ok((PatternsId::Subscriber(subscriber.imsi), names))
     }
 
-    async fn authorize(&self, caller: &Caller, verb: Verb, user: &UserId) -> Result<(), Refusal> {
+    async fn authorize(
+        &self,
+        caller: &Caller,
+        verb: Verb,
+        user: &UserId,
+        names: &[UserId],
+    ) -> Result<(), Refusal> {
         let partner = &caller.partner;
         self.patterns
-            .ask_policies(caller, |tx| provisioning::authorize(tx, partner, verb, user))
+            .ask_policies(caller, |tx| provisioning::authorize(tx, partner, verb, user, names))
             .await
     }
 
@@ -202,7 +209,7 @@ impl Cp {
         let patterns = self.patterns.read(owner).await?;
         let subscription =
             patterns.subscription(&caller.partner, id, self.engine().clock().now())?;
-        self.authorize(caller, Verb::Read, &subscription.user).await?;
+        self.authorize(caller, Verb::Read, &subscription.user, &patterns.names()).await?;
         Ok(subscription)
     }
 
