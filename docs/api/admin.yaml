@@ -1277,6 +1277,399 @@ paths:
       security:
       - token:
         - policy-author
+  /admin/v1/tables:
+    get:
+      summary: List the tables
+      operationId: listTables
+      parameters:
+      - name: after
+        in: query
+        description: Where the page starts, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page. Without `limit` or `after`, the whole list comes. With `after` alone, it is 1000.
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The tables, by name.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Table'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/tables/{name}:
+    get:
+      summary: Show a table, without its rows; its ETag is its version
+      operationId: getTable
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      responses:
+        '200':
+          description: The table.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+    put:
+      summary: Create a table, or replace all its rows
+      description: |-
+        The rows are in force on every host when the answer comes. The body may have 256 MiB. `text/csv`
+        takes the parameters `header`, `key`, `types` and `charset`, which `docs/tables.md` describes.
+      operationId: putTable
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/TableContent'
+          text/csv:
+            schema:
+              type: string
+        required: true
+      responses:
+        '200':
+          description: The table.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ChangedTable'
+        '201':
+          description: The table.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ChangedTable'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+    delete:
+      summary: Delete a table that no policy needs
+      operationId: deleteTable
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Done.
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+    patch:
+      summary: Add, alter and delete rows, all or none
+      description: |-
+        The change is in force on every host when the answer comes. The body may have 16 MiB. A patch that
+        changes nothing makes no new version.
+      operationId: patchTable
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: author
+        in: query
+        description: The author, for a policy's history. It counts only with the token of `admin.token_file`.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: reason
+        in: query
+        description: The reason, for a policy's history and the audit log.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+      - name: If-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: ETags, or `*`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/TableContent'
+          application/merge-patch+json:
+            schema:
+              $ref: '#/components/schemas/TableContent'
+          text/csv:
+            schema:
+              type: string
+        required: true
+      responses:
+        '200':
+          description: The table.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ChangedTable'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        '412':
+          $ref: '#/components/responses/Changed'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - policy-author
+  /admin/v1/tables/{name}/rows:
+    get:
+      summary: List a page of a table's rows, in order of key
+      operationId: listRows
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: prefix
+        in: query
+        description: Only keys that begin with this.
+        required: false
+        schema:
+          type: string
+      - name: after
+        in: query
+        description: Only keys that come after this, as in the `Link` header of the previous page.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The size of the page.
+        required: false
+        schema:
+          type: integer
+          default: 100
+          maximum: 1000
+          minimum: 1
+      responses:
+        '200':
+          description: The rows.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  $ref: '#/components/schemas/TableRow'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/tables/{name}/rows/{key}:
+    get:
+      summary: Look a key up, as a policy would
+      operationId: getRow
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: key
+        in: path
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The row.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TableRow'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
+  /admin/v1/tables/{name}/export:
+    get:
+      summary: Stream one version of a table, as a file that a PUT reads back the same
+      operationId: exportTable
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Name'
+      - name: format
+        in: query
+        description: The kind of file. It is CSV by default.
+        required: false
+        schema:
+          type: string
+          description: A kind of file that a table can be read from again.
+          enum:
+          - csv
+          - json
+      responses:
+        '200':
+          description: The rows. In CSV, a cell that a spreadsheet would run has an apostrophe in front.
+          headers:
+            ETag:
+              $ref: '#/components/headers/ETag'
+          content:
+            text/csv:
+              schema:
+                type: string
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TableContent'
+        '400':
+          $ref: '#/components/responses/Invalid'
+        '404':
+          $ref: '#/components/responses/NotFound'
+        '409':
+          $ref: '#/components/responses/Conflict'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - token:
+        - viewer
   /admin/v1/decisions:
     get:
       summary: List the latest decisions, oldest first
@@ -2573,6 +2966,35 @@ components:
       - alerts
       - policy
       - chain
+    ChangedTable:
+      type: object
+      description: A table after a change.
+      required:
+      - name
+      - version
+      - rows
+      - warnings
+      properties:
+        name:
+          $ref: '#/components/schemas/Name'
+          description: The table's name.
+        version:
+          type: integer
+          description: The version that is in force.
+          minimum: 0
+        rows:
+          type: integer
+          description: How many rows the table has.
+          minimum: 0
+        changed:
+          type: integer
+          description: How many rows a patch added, altered or deleted.
+          minimum: 0
+        warnings:
+          type: array
+          items:
+            type: string
+          description: What was accepted, but is probably not what was meant.
     CpSet:
       type: object
       description: A set of communication pattern parameters.
@@ -2987,6 +3409,18 @@ components:
       - canary
       - promote
       - withdraw
+    GivenRows:
+      oneOf:
+      - type: object
+        description: Each key with its value.
+        additionalProperties: {}
+        propertyNames:
+          type: string
+      - type: array
+        items:
+          type: string
+        description: Keys whose values are all `true`.
+      description: Rows. A key has up to 256 bytes, and a value up to 16 KiB.
     Healthy:
       type: string
       enum:
@@ -3440,6 +3874,11 @@ components:
           items:
             type: string
           description: What the policy logged.
+        lookups:
+          type: array
+          items:
+            $ref: '#/components/schemas/TableLookup'
+          description: What the policy read from the tables, each key once.
         fault:
           type: string
           description: How the call failed, if it did.
@@ -3754,6 +4193,24 @@ components:
             type: string
             description: The name of a partner, a policy or a token.
             pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        tables:
+          type: object
+          description: Rows to try, by the name of the table that they stand in for.
+          additionalProperties:
+            $ref: '#/components/schemas/GivenRows'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        stored_tables:
+          type: object
+          description: Stored tables to try as they are today, by the name of the table that each stands in for.
+          additionalProperties:
+            $ref: '#/components/schemas/Name'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
         partner:
           oneOf:
           - $ref: '#/components/schemas/Name'
@@ -3813,6 +4270,10 @@ components:
         changed:
           type: integer
           description: How many of them would change.
+          minimum: 0
+        unlogged:
+          type: integer
+          description: How many needed a key that the log lacks, and so read a table as it is today.
           minimum: 0
         changes:
           type: array
@@ -4084,6 +4545,97 @@ components:
       - nidd
       - pfd
       - cp
+    Table:
+      type: object
+      description: A table, without its rows.
+      required:
+      - name
+      - version
+      - rows
+      - bytes
+      - changed_at
+      - author
+      - reason
+      - needed_by
+      - damaged
+      properties:
+        name:
+          $ref: '#/components/schemas/Name'
+          description: The table's name.
+        version:
+          type: integer
+          description: Counts the table's changes, from 1.
+          minimum: 0
+        rows:
+          type: integer
+          description: How many rows it has.
+          minimum: 0
+        bytes:
+          type: integer
+          description: The size of its keys and values, with two more bytes for each row.
+          minimum: 0
+        changed_at:
+          $ref: '#/components/schemas/Time'
+          description: When it last changed.
+        author:
+          type:
+          - string
+          - 'null'
+          description: Who changed it.
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Why they did.
+        needed_by:
+          type: array
+          items:
+            $ref: '#/components/schemas/Name'
+          description: The policies, in force or in a rollout, that say that they need it.
+        damaged:
+          type: boolean
+          description: Whether the store has lost rows of it. Until it is replaced, policies find no such table.
+    TableContent:
+      type: object
+      description: Rows to put in a table.
+      required:
+      - rows
+      properties:
+        rows:
+          $ref: '#/components/schemas/GivenRows'
+          description: In a patch, `null` deletes a row.
+      additionalProperties: false
+    TableLookup:
+      type: object
+      description: A key that a policy looked up, and what it was told.
+      required:
+      - table
+      - key
+      - value
+      properties:
+        table:
+          type: string
+          description: The table, as the policy named it.
+        key:
+          type: string
+          description: The key, in the form in which keys are stored.
+        value:
+          description: The row's value, or `null` if there was no such row.
+        no_such_table:
+          type: boolean
+          description: Whether there was no such table.
+    TableRow:
+      type: object
+      description: One row of a table.
+      required:
+      - key
+      - value
+      properties:
+        key:
+          type: string
+          description: The key, in the form in which it is stored.
+        value:
+          description: Any JSON but `null`.
     Tally:
       type: object
       description: Counts since the rollout last changed, or since the host started.

@@ -103,7 +103,7 @@ paths:
           $ref: '#/components/responses/Problem'
   /sandbox/v1/rules:
     put:
-      summary: Try a draft SLA or a candidate policy; `{}` goes back to production's rules
+      summary: Try a draft SLA, tables or a candidate policy; `{}` goes back to production's rules
       operationId: chooseRules
       requestBody:
         content:
@@ -1233,6 +1233,15 @@ components:
           - $ref: '#/components/schemas/Sla'
             description: A draft SLA for this run alone.
           - type: 'null'
+        tables:
+          type: object
+          description: Tables for this run alone, in place of any of the scenario's with the same names.
+          additionalProperties:
+            $ref: '#/components/schemas/TableRows'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
         seed:
           type:
           - integer
@@ -1433,6 +1442,17 @@ components:
           type: boolean
           description: Whether to try the candidate that the operator has opened to this partner.
           default: false
+        tables:
+          type: object
+          description: |-
+            Rows for the policies to look up, by table. Once a sandbox has had these or a draft SLA, the
+            operator's own tables are empty in it until it is reset.
+          additionalProperties:
+            $ref: '#/components/schemas/TableRows'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
       additionalProperties: false
     Run:
       type: object
@@ -1499,6 +1519,15 @@ components:
         trying_candidate:
           type: boolean
           description: Whether that candidate is in force in the sandbox.
+        tables:
+          type: object
+          description: The tables that the partner has supplied.
+          additionalProperties:
+            $ref: '#/components/schemas/TableRows'
+          propertyNames:
+            type: string
+            description: The name of a partner, a policy or a token.
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
     SandboxDevice:
       allOf:
       - $ref: '#/components/schemas/Device'
@@ -1591,6 +1620,16 @@ components:
         id:
           $ref: '#/components/schemas/Id'
           description: Its id in the list of runs.
+    TableRows:
+      oneOf:
+      - type: object
+        additionalProperties: {}
+        propertyNames:
+          type: string
+      - type: array
+        items:
+          type: string
+      description: 'A table''s rows: each key with its value, or keys whose values are all `true`.'
     Terms:
       type: object
       description: What a device is told when it connects.

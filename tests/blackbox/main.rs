@@ -52,6 +52,7 @@ mod sandbox;
 mod scenarios;
 mod simulation;
 mod slow_policies;
+mod tables;
 mod tags;
 mod trigger;
 mod undelivered;

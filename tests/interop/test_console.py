@@ -442,3 +442,41 @@ def test_the_operator_uploads_a_module_with_its_bundle(tmp_path, closing, page):
     page.get_by_label("Signature").set_input_files(signer.sign(module, tmp_path / "bundle"))
     press(page, "Upload")
     expect(card(page, "Upload")).to_contain_text("Stored")
+
+
+def test_a_table_is_uploaded_edited_exported_and_deleted(operator, acme, tmp_path):
+    file = tmp_path / "crm.csv"
+    file.write_text(f"Name;MSISDN\n{MARKUP};+447700900001\n=Pump;07700900002\n", "utf-16")
+    visit(operator, "Tables")
+    creation = card(operator, "New table")
+    fill(creation, "Name", "customers")
+    creation.get_by_label("File", exact=True).set_input_files(file)
+    creation.get_by_text("How to read CSV").click()
+    fill(creation, "Column of keys", "MSISDN")
+    press(creation, "Create")
+    expect(creation).to_contain_text('line 3: the key "07700900002" matches no MSISDN')
+    press(creation, "Create")
+    expect(creation.get_by_role("alert")).to_contain_text("exists already")
+
+    follow(card(operator, "Stored"), "customers")
+    rows, editor = card(operator, "Rows"), card(operator, "Add or alter a row")
+    expect(rows).to_contain_text(MARKUP)
+    fill(editor, "Key", DEVICE)
+    press(editor, "Save")
+    expect(rows).to_contain_text(DEVICE)
+    press(rows.get_by_role("row").filter(has_text="447700900001"), "Remove")
+    press(operator.get_by_role("dialog"), "Remove")
+    expect(rows).not_to_contain_text(MARKUP)
+    fill(rows, "Key begins with", "077")
+    press(rows, "Find")
+    expect(rows).not_to_contain_text(DEVICE)
+
+    with operator.expect_download() as download:
+        press(operator, "Export CSV")
+    assert (
+        download.value.path().read_bytes()
+        == acme.host.admin.get("/tables/customers/export").content
+    )
+    press(operator, "Delete")
+    press(operator.get_by_role("dialog"), "Delete")
+    expect(card(operator, "Stored")).to_contain_text("No tables")

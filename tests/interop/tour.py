@@ -43,7 +43,7 @@ class Tour:
         self.balances()
         self.undelivered(self.http, "/partners/acme/notifications")
         self.undelivered(self.live, "/notifications/v1/acme/undelivered")
-        for part in [self.preferences, self.policies, self.rollouts, self.sandbox]:
+        for part in [self.preferences, self.tables, self.policies, self.rollouts, self.sandbox]:
             part()
         assert self.succeeded == set(OPERATIONS)
 
@@ -179,6 +179,21 @@ class Tour:
         assert call(200, f"GET {root}/secrets")
         for status in [204, 404]:
             call(status, f"DELETE {root}/secrets/{secret['id']}")
+
+    def tables(self):
+        call = self.admin
+        call(201, "PUT /tables/plans?reason=new", {"rows": {"a": {"plan": "gold"}, "b": 1}})
+        csv = {"content-type": "text/csv; header=absent"}
+        assert call(200, "PUT /tables/plans", content=b"a\n07700900123", headers=csv)["warnings"]
+        call(400, "PUT /tables/plans", {"rows": {"a": None}})
+        call(200, "PATCH /tables/plans", {"rows": {"a": None, "b": [1]}})
+        call(404, "PATCH /tables/none", {"rows": ["a"]})
+        assert call(200, "GET /tables")
+        for rest in ["", "/rows?limit=1", "/rows/b", "/export?format=json"]:
+            call(200, f"GET /tables/plans{rest}")
+            call(404, f"GET /tables/none{rest}")
+        call(412, "DELETE /tables/plans", headers={"If-Match": '"1"'})
+        call(204, "DELETE /tables/plans")
 
     def policies(self):
         call = self.admin

@@ -14,6 +14,7 @@ pub mod client;
 mod cluster_status;
 pub mod console;
 mod oci;
+pub mod table_file;
 pub mod types;
 
 pub use self::api::access::AccessControl;

@@ -8,6 +8,7 @@ use scef_core::id::RequestId;
 use scef_core::identity::PartnerId;
 use scef_core::policy;
 use scef_core::time::{Timestamp, parse_duration};
+use scef_policy::tables::Tables;
 use scef_policy::{
     Answer, Chain, Document, Limits, LoadedPolicy, Module, Question, Revision, Runtime, Session,
     Spec,
@@ -18,8 +19,8 @@ use serde_json::{Value, json};
 /// The time of a case that gives none: 2030-01-01T00:00:00Z.
 const NOW: Timestamp = Timestamp::from_seconds(1_893_456_000);
 
-/// The contents of a `cases.toml`. Its settings and SLA apply to each case that has none of its
-/// own.
+/// The contents of a `cases.toml`. Its settings, its SLA and each of its tables apply to each case
+/// that has none of its own.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TestSuite {
@@ -29,6 +30,8 @@ pub struct TestSuite {
     sla: Document,
     #[serde(default)]
     limits: Limits,
+    #[serde(default)]
+    tables: Tables,
     case: Vec<Case>,
 }
 
@@ -40,6 +43,8 @@ struct Case {
     now: Option<Timestamp>,
     settings: Option<Document>,
     sla: Option<Document>,
+    #[serde(default)]
+    tables: Tables,
     #[serde(default)]
     attributes: BTreeMap<String, String>,
     ask: Question,
@@ -61,11 +66,16 @@ pub struct CaseResult {
     pub expected: Value,
     /// The answer that the policy gave.
     pub answer: Answer,
-    /// What the policy logged, and how it failed if it did.
+    /// What the policy looked up and logged, and how it failed if it did.
     pub log: Vec<String>,
 }
 
 impl TestSuite {
+    /// Adds tables for all the cases, in place of any of the file's with the same names.
+    pub fn add_tables(&mut self, tables: &Tables) {
+        self.tables = self.tables.overlaid(tables);
+    }
+
     /// Runs every case against `module`. A wrong answer is a result, while a case that cannot be
     /// run at all is an error.
     pub fn run(&self, runtime: &Runtime, module: &Module) -> Result<Vec<CaseResult>> {
@@ -102,7 +112,8 @@ impl TestSuite {
                 .map(|(name, value)| (name.clone().into(), value.clone()))
                 .collect(),
         };
-        let chain = Arc::new(Chain::new(0, vec![Arc::new(link)], None));
+        let tables = self.tables.overlaid(&case.tables);
+        let chain = Arc::new(Chain::new(0, vec![Arc::new(link)], None).with_tables(tables));
         let mut session = Session::new(chain, context.partner.clone(), sla.clone()).not_live();
         let answer = case.ask.answer(&mut session, &context);
         let call = session.take_calls().pop();
@@ -110,6 +121,7 @@ impl TestSuite {
             format!("the module exports nothing that answers `{}`", case.ask.name())
         })?;
 
+        let lookups = call.lookups.iter().map(ToString::to_string);
         Ok(CaseResult {
             name: case.name.clone(),
             passed: matches(&case.expect, &json!(answer)),
@@ -117,7 +129,7 @@ impl TestSuite {
             budget: self.limits.fuel,
             expected: case.expect.clone(),
             answer,
-            log: call.log.into_iter().chain(call.fault).collect(),
+            log: lookups.chain(call.log).chain(call.fault).collect(),
         })
     }
 }

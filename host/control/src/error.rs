@@ -21,6 +21,9 @@ pub enum ControlError {
     /// The present state does not allow the request, or another change came first.
     #[error("{0}")]
     Conflict(String),
+    /// The request was meant for another version of what it changes.
+    #[error("{0}")]
+    Changed(String),
     /// A module is not a valid plugin, or could not be compiled.
     #[error(transparent)]
     Module(#[from] ModuleError),

@@ -5,6 +5,7 @@
 //! then put in force atomically.
 //!
 //! - [`Modules`] admits and compiles Wasm modules, and a [`ModuleStore`] keeps their bytes.
+//! - A [`HeldTable`] is one of the tables that policies read. They change without a draft.
 //! - [`access`] has partners' secrets, operators' tokens and the audit log.
 //! - [`decisions`] has the decision log, its search, and replay.
 
@@ -22,11 +23,13 @@ mod partner;
 mod registry;
 mod rollout_monitor;
 mod signature;
+mod tables;
 
 pub use error::ControlError;
 pub use history::{ChangeNote, HistoryAction, HistoryEntry};
 pub use module_store::{ModuleFile, ModuleStore, Upload, write_durably};
 pub use modules::Modules;
 pub use partner::Partner;
-pub use registry::{Draft, Registry};
+pub use registry::{Draft, Registry, TableChange, TableOutcome, VersionCheck};
 pub use signature::{TrustedKeys, read_signature};
+pub use tables::{HeldTable, TableHead, damaged_tables};

@@ -1,18 +1,22 @@
 //! The ordered chain of policies.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use scef_core::identity::{PartnerId, PolicyName, UserId};
 
+use crate::tables::Tables;
 use crate::{Document, LoadedPolicy, Rejection, Rollout};
 
-/// One whole version of the operator's policies. It never changes: an edit makes a new chain.
+/// One whole version of the operator's policies, and of the tables that they read. It never changes:
+/// an edit makes a new chain.
 #[derive(Clone, Default)]
 pub struct Chain {
-    /// Increases with each edit.
+    /// Increases with each edit of the policies or the partners.
     pub version: u64,
     /// The policies, in the order in which they are asked.
     pub policies: Vec<Arc<LoadedPolicy>>,
+    tables: Tables,
     candidate: Option<Candidate>,
 }
 
@@ -24,13 +28,13 @@ struct Candidate {
 }
 
 impl Chain {
-    /// A chain of `policies`, beside which `rollout` tries its candidate.
+    /// A chain of `policies`, beside which `rollout` tries its candidate. It has no tables.
     pub fn new(
         version: u64,
         policies: Vec<Arc<LoadedPolicy>>,
         rollout: Option<Arc<Rollout>>,
     ) -> Self {
-        let chain = Self { version, policies, candidate: None };
+        let chain = Self { version, policies, tables: Tables::default(), candidate: None };
         let candidate = rollout.map(|rollout| {
             let promoted = chain.with(rollout.candidate.clone(), rollout.plan.before.as_ref());
             Candidate { rollout, chain: Arc::new(promoted) }
@@ -49,7 +53,37 @@ impl Chain {
 
         let new_position = before.and_then(|before| position(&policies, before)).or(old_position);
         policies.insert(new_position.unwrap_or(policies.len()), policy);
-        Self { version: self.version, policies, candidate: None }
+        Self { version: self.version, policies, tables: self.tables.clone(), candidate: None }
+    }
+
+    /// A copy of this chain whose policies read `tables`, as does any candidate.
+    pub fn with_tables(&self, tables: Tables) -> Self {
+        let candidate = self.candidate.as_ref().map(|Candidate { rollout, chain }| Candidate {
+            rollout: rollout.clone(),
+            chain: Arc::new(chain.with_tables(tables.clone())),
+        });
+        Self { version: self.version, policies: self.policies.clone(), tables, candidate }
+    }
+
+    /// The tables that the policies read.
+    pub fn tables(&self) -> &Tables {
+        &self.tables
+    }
+
+    /// The names of the tables that the policies and any candidate say that they need, each with
+    /// those policies. This runs them, so keep it off a serving thread.
+    pub fn needed_tables(&self) -> BTreeMap<String, Vec<PolicyName>> {
+        let candidate = self.rollout().map(|rollout| &rollout.candidate);
+        let mut needs = BTreeMap::<_, Vec<_>>::new();
+        for policy in self.policies.iter().chain(candidate) {
+            for table in policy.needed_tables() {
+                let users = needs.entry(table).or_default();
+                if !users.contains(&policy.revision.name) {
+                    users.push(policy.revision.name.clone());
+                }
+            }
+        }
+        needs
     }
 
     /// The rollout that is under way, if there is one.

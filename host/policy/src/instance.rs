@@ -15,6 +15,8 @@ use wasmtime::{
 use crate::bindings::log::Level;
 use crate::budget::OverBudget;
 use crate::limits::{CORE_INSTANCES, MEMORIES, TABLE_ELEMENTS, TABLES};
+use crate::tables::import::Reader;
+use crate::tables::{Lookup, Tables};
 use crate::threads::cpu_time;
 use crate::{Budget, Limits};
 
@@ -32,6 +34,8 @@ pub(crate) struct HostState {
     timed_from: Option<Duration>,
     budget: Option<Budget>,
     fuel_given: u64,
+    /// It is there only during a call that decides a request.
+    pub table_reader: Option<Reader>,
 }
 
 impl HostState {
@@ -59,7 +63,7 @@ impl HostState {
     }
 }
 
-/// Defines the one function that a policy may import, `log.write`.
+/// Defines `log.write`.
 pub(crate) fn define_imports(linker: &mut Linker<HostState>) -> wasmtime::Result<()> {
     linker.instance("scef:policy/log@1.0.0")?.func_wrap(
         "write",
@@ -194,6 +198,17 @@ impl Instance {
     /// The fuel that the last call used.
     pub(crate) fn fuel_used(&self) -> u64 {
         self.store.data().fuel_given.saturating_sub(self.store.get_fuel().unwrap_or(0))
+    }
+
+    /// Lets the next call read `tables`.
+    pub(crate) fn lend_tables(&mut self, tables: Tables) {
+        self.store.data_mut().table_reader = Some(Reader::new(tables));
+    }
+
+    /// Takes the tables back, so that an idle instance keeps no old rows in memory, and returns what
+    /// the guest has looked up.
+    pub(crate) fn take_lookups(&mut self) -> Vec<Lookup> {
+        self.store.data_mut().table_reader.take().map(Reader::into_lookups).unwrap_or_default()
     }
 
     /// Takes the lines that the guest has logged.

@@ -40,6 +40,7 @@ mod runner;
 mod runtime;
 mod session;
 mod settings;
+pub mod tables;
 pub mod text;
 pub mod threads;
 mod time_zones;

@@ -14,6 +14,7 @@ use crate::instance::{Failure, Function, Instance};
 use crate::limits::SESSION_INSTANCES;
 use crate::loaded::Tenant;
 use crate::module::Export;
+use crate::tables::{Lookup, Tables};
 use crate::to_wit::Context;
 use crate::{Budget, Document, LoadedPolicy, OnError, Revision, to_wit};
 
@@ -32,6 +33,9 @@ pub struct Call {
     /// The lines that the policy logged.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub log: Vec<String>,
+    /// What the policy read from the tables.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lookups: Vec<Lookup>,
     /// How the call failed, if it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fault: Option<String>,
@@ -42,6 +46,7 @@ pub struct Call {
 pub(crate) struct Runner {
     pub tenant: Tenant,
     sla: Document,
+    tables: Tables,
     instances: Vec<(Arc<LoadedPolicy>, Instance)>,
     pub calls: Vec<Call>,
     pub budget: Option<Budget>,
@@ -62,9 +67,9 @@ pub(crate) struct Attempt<T> {
 }
 
 impl Runner {
-    pub(crate) fn new(partner: PartnerId, sla: Document) -> Self {
+    pub(crate) fn new(partner: PartnerId, sla: Document, tables: Tables) -> Self {
         let tenant = Tenant { partner, live: true };
-        Self { tenant, sla, instances: Vec::new(), calls: Vec::new(), budget: None }
+        Self { tenant, sla, tables, instances: Vec::new(), calls: Vec::new(), budget: None }
     }
 
     /// Asks one policy, and returns its checked answer. Returns `None` if the policy lacks the
@@ -107,6 +112,7 @@ impl Runner {
             asked_as,
             fuel: 0,
             log: Vec::new(),
+            lookups: Vec::new(),
             fault: None,
         };
 
@@ -114,6 +120,7 @@ impl Runner {
             let prepared = policy.prepared(&self.sla, self.budget)?;
             let mut instance = self.take_instance(policy)?;
             let params = params(to_wit::context(context, &self.sla, &spec.settings, prepared));
+            instance.lend_tables(self.tables.clone());
             let answer = match instance.call(function, params, &spec.limits, self.budget) {
                 Err(failure) if failure.over_budget => return Err(failure),
                 answer => answer,
@@ -162,9 +169,10 @@ impl Runner {
         policy.acquire(&self.tenant, self.budget)
     }
 
-    /// Moves the fuel and the log lines of the instance's last call into `call`.
+    /// Moves the fuel, the lookups and the log lines of the instance's last call into `call`.
     fn collect_output(&self, instance: &mut Instance, call: &mut Call) {
         call.fuel = instance.fuel_used();
+        call.lookups = instance.take_lookups();
         for (level, text) in instance.take_log() {
             if self.tenant.live && call.asked_as.is_none() {
                 log_line(call.policy.as_str(), level, &text);

@@ -10,7 +10,7 @@ use crate::idle::IdleSlots;
 use crate::instance::{self, HostState};
 use crate::limits::TICK;
 use crate::settings::{Layout, pooled_config};
-use crate::{Digest, Module, ModuleError, Outline, RuntimeSettings, compiler, time_zones};
+use crate::{Digest, Module, ModuleError, Outline, RuntimeSettings, compiler, tables, time_zones};
 
 /// Why the runtime could not be started.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +48,7 @@ impl Runtime {
 
         let mut linker = Linker::new(&engine);
         instance::define_imports(&mut linker)?;
+        tables::import::define_import(&mut linker)?;
         time_zones::define_import(&mut linker)?;
         Ok(Self {
             linker: Arc::new(linker),

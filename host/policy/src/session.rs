@@ -30,7 +30,8 @@ pub struct Session {
 impl Session {
     /// Starts a session for live traffic, with no budget.
     pub fn new(chain: Arc<Chain>, partner: PartnerId, sla: Document) -> Self {
-        Self { chain, runner: Runner::new(partner, sla) }
+        let runner = Runner::new(partner, sla, chain.tables().clone());
+        Self { chain, runner }
     }
 
     /// Marks the session as a sandbox's, a shadow's or a replay's. It then writes nothing to the

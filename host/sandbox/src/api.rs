@@ -144,7 +144,7 @@ async fn reset(caller: Authenticated) -> StatusCode {
     StatusCode::NO_CONTENT
 }
 
-/// Try a draft SLA or a candidate policy; `{}` goes back to production's rules
+/// Try a draft SLA, tables or a candidate policy; `{}` goes back to production's rules
 #[utoipa::path(
     put,
     path = "/sandbox/v1/rules",
@@ -380,7 +380,7 @@ async fn play_scenario(
     let start = async move |sandbox: Arc<Sandbox>| {
         let environment = Environment {
             partner: sandbox.partner.clone(),
-            rules: sandbox.rules.for_scenario(request.sla)?,
+            rules: sandbox.rules.for_scenario(request.sla, &scenario.tables)?,
             settings: live.settings().clone(),
         };
         let permit =
@@ -396,6 +396,7 @@ fn read_scenario(request: &Play, max_events: u64) -> Result<Scenario, Problem> {
     let mut scenario: Scenario =
         request.scenario.parse().map_err(|error| Problem::invalid("scenario", error))?;
     scenario.seed = request.seed.unwrap_or(scenario.seed);
+    scenario.tables = scenario.tables.overlaid(&request.tables);
 
     let events = scenario.events();
     if events > max_events {

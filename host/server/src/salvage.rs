@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use scef_control::ModuleStore;
+use scef_control::{ModuleStore, damaged_tables};
+use scef_policy::tables::TableName;
 use scef_store::{Damage, Rebuilt, Store, StoreError};
 use scef_t8::nidd::integrity::{self, Loss};
 use serde::Serialize;
@@ -26,6 +27,8 @@ pub struct Findings {
     pub losses: Vec<Loss>,
     /// The digests of the modules whose files have changed.
     pub damaged_modules: Vec<String>,
+    /// The tables that have lost rows.
+    pub damaged_tables: Vec<TableName>,
 }
 
 impl Findings {
@@ -68,15 +71,18 @@ impl Salvage {
 
         let store = Store::sled(&rebuilt, config.store.cache_bytes).await?;
         let losses = integrity::reconcile(&store).await;
+        let damaged_tables = damaged_tables(&store).await;
         store.close().await;
         let losses = losses?;
+        let damaged_tables = damaged_tables?;
         // In a store with checksums, losses are what an earlier salvage left, and not new damage.
         if !has_checksums && !losses.is_empty() {
             damage.push(Damage::Incomplete);
         }
 
         let damaged_modules = damaged_modules(config.data_dir.join("modules")).await?;
-        let findings = Findings { records, damage, has_checksums, losses, damaged_modules };
+        let findings =
+            Findings { records, damage, has_checksums, losses, damaged_modules, damaged_tables };
         Ok(Self { findings, folder })
     }
 

@@ -78,6 +78,11 @@ tables! {
     Preferences = 22,
     /// Crossings of meters' thresholds, by partner and time. It needs format 2.
     Alert = 23,
+    /// The operator's tables, by name, and lists of the records of rows that are in none. It needs
+    /// format 2.
+    TableHead = 24,
+    /// The rows of those tables, many to a record, by table, series and number. It needs format 2.
+    TableRows = 25,
     /// The queues of alerts, by partner and number. It needs format 2.
     AlertQueue = 26,
     /// The sums of the exported accounting records, by payer, tag and day. It needs format 2.

@@ -51,7 +51,7 @@ export function editor(content) {
   return html("textarea", { rows, spellcheck: "false", required: true }, text);
 }
 
-/** @param {HTMLTextAreaElement} control */
+/** @param {HTMLTextAreaElement | HTMLInputElement} control */
 export function parsed(control) {
   try {
     return JSON.parse(control.value);

@@ -20,7 +20,7 @@ import {
 
 /** @import { Sla } from "../lib/types.js" */
 /** @import { Page, View } from "../lib/view.js" */
-/** @import { Decision, Partner } from "./types.js" */
+/** @import { Decision, Lookup, Partner } from "./types.js" */
 
 /** @param {Decision} decision */
 function outcome({ reason, canary }) {
@@ -80,6 +80,12 @@ export async function decisionsPage(view) {
   ];
 }
 
+/** @param {Lookup} lookup */
+function found({ value, no_such_table }) {
+  if (no_such_table) return badge("No such table", "bad");
+  return value === null ? muted("No such row") : code(JSON.stringify(value));
+}
+
 /**
  * @param {Decision} decision
  * @param {number} index
@@ -95,11 +101,20 @@ function explanation(decision, index) {
       (it) => [it.fault && notice("bad", it.fault), it.log?.map((line) => box("", line)) ?? "–"],
     ],
   ]);
+  const lookups = table(
+    decision.calls.flatMap((call) => call.lookups ?? []),
+    [
+      ["Looked in", (row) => link(url`#/tables/${row.table}`, row.table), "breaking"],
+      ["For", (row) => row.key, "breaking"],
+      ["Found", found, "breaking"],
+    ],
+  );
   const exchange = facts([
     ["Asked", plain(detail)],
     ["Answer", tagged(decision.answer)],
   ]);
-  return card(`${index + 1}. ${capital(question)}`, [exchange, calls], outcome(decision));
+  const content = [exchange, calls, decision.calls.some((call) => call.lookups) && lookups];
+  return card(`${index + 1}. ${capital(question)}`, content, outcome(decision));
 }
 
 /** @type {Page} */

@@ -11,6 +11,7 @@ import { partnerPage, partnersPage } from "./partners.js";
 import { peersPage } from "./peers.js";
 import { chainPage, policyPage } from "./policies.js";
 import { rolloutPage } from "./rollout.js";
+import { tablePage, tablesPage } from "./tables.js";
 import { trafficPage } from "./traffic.js";
 import { usagePage } from "./usage.js";
 
@@ -24,6 +25,7 @@ start({
     usage: { label: "Usage", page: usagePage },
     balances: { label: "Balances", page: balancesPage },
     policies: { label: "Policies", page: chainPage, detail: policyPage },
+    tables: { label: "Tables", page: tablesPage, detail: tablePage },
     modules: { label: "Modules", page: modulesPage },
     change: { label: "New revision", page: changePage },
     rollout: { label: "Rollout", page: rolloutPage },

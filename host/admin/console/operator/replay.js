@@ -29,11 +29,14 @@ export function disagreements(samples) {
  */
 export async function replay(swaps) {
   /** @type {Replay} */
-  const { decisions, changed, changes, samples } = await send("POST", "/admin/v1/replay", swaps);
+  const report = await send("POST", "/admin/v1/replay", swaps);
+  const { decisions, changed, unlogged, changes, samples } = report;
   if (decisions === 0) return notice("info", "The log has no decisions to replay.");
   const verdict = `${number(changed)} of ${count(decisions, "decisions")} would change.`;
   return [
     notice(changed > 0 ? "warn" : "good", verdict),
+    unlogged > 0 &&
+      notice("info", `${number(unlogged)} needed a key that was not logged, and read today's table.`),
     changes.length > 0 &&
       table(changes, [
         ["Partner", (it) => it.partner],

@@ -6,7 +6,8 @@
 /** @typedef {{host: string, realm: string, role: string, connected: boolean}} Peer */
 /** @typedef {{digest: string, size: number, policies: string[]}} Module */
 /** @typedef {{at: string, action: string, revision: number | null, author: string | null, reason: string | null}} Deed */
-/** @typedef {{policy: string, revision: number, fuel: number, log?: string[], fault?: string}} Call */
+/** @typedef {{table: string, key: string, value: unknown, no_such_table?: boolean}} Lookup */
+/** @typedef {{policy: string, revision: number, fuel: number, log?: string[], lookups?: Lookup[], fault?: string}} Call */
 /** @typedef {{id: string, at: string, partner: string, question: Tagged, was: Tagged, candidate: Tagged}} Disagreement */
 
 /**
@@ -69,6 +70,7 @@
  * @typedef {object} Replay
  * @property {number} decisions
  * @property {number} changed
+ * @property {number} unlogged
  * @property {{partner: string, effect: "refused" | "allowed" | "altered", reason: string, count: number}[]} changes
  * @property {Disagreement[]} samples
  */

@@ -156,7 +156,7 @@ pub(super) fn required_role(method: &Method, route: &str) -> Role {
         Some("partners") if route.ends_with("/credits") || route.ends_with("/resets") => {
             CREDIT_ROLE
         }
-        Some("modules" | "policies" | "replay") => Role::PolicyAuthor,
+        Some("modules" | "policies" | "replay" | "tables") => Role::PolicyAuthor,
         _ => Role::Admin,
     }
 }

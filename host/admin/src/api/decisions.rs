@@ -1,5 +1,7 @@
 //! `/admin/v1/decisions` and `/admin/v1/replay`.
 
+use std::collections::BTreeMap;
+
 use axum::extract::State;
 use axum::response::Response;
 use http::Uri;
@@ -8,6 +10,7 @@ use scef_control::decisions::{self as log, Cursor, Filter};
 use scef_core::identity::{PolicyName, excerpt};
 use scef_core::time::Timestamp;
 use scef_policy::Revision;
+use scef_policy::tables::{TableName, Tables};
 use scef_web::body::Json;
 use scef_web::openapi::{Invalid, NotFound};
 use scef_web::paging::{self, LARGEST_PAGE};
@@ -139,11 +142,28 @@ async fn replay(
     let replay = log::Replay {
         candidate,
         slas: request.slas.parse()?,
+        tables: tables_to_try(&registry, &request.tables, request.stored_tables)?,
         partner: request.partner,
         since: request.since.unwrap_or_default(),
     };
     let report = registry.replay(replay).await.map_err(problem)?;
     Ok(axum::Json(report.into()))
+}
+
+fn tables_to_try(
+    registry: &Registry,
+    given: &Tables,
+    stored: BTreeMap<TableName, TableName>,
+) -> Result<Tables, Problem> {
+    let mut tables = Vec::new();
+    for (name, source) in stored {
+        if given.get(name.as_str()).is_some() {
+            return Err(Problem::invalid("stored_tables", format!("\"{name}\" is in tables too")));
+        }
+        let table = registry.table(&source).map_err(problem)?;
+        tables.push((name, table.whole_rows().map_err(problem)?.clone()));
+    }
+    Ok(given.overlaid(&tables.into_iter().collect()))
 }
 
 /// The revision that a replay swaps in.

@@ -7,8 +7,9 @@ use http::header::{IF_MATCH, IF_NONE_MATCH};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, StatusCode};
 use scef_control::access::Operator;
-use scef_control::{Draft, Registry};
+use scef_control::{Draft, Registry, TableChange};
 use scef_core::identity::{PartnerId, PolicyName};
+use scef_policy::tables::TableName;
 use scef_web::{Problem, Query};
 use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
 use utoipa::openapi::{Ref, RefOr, Response};
@@ -65,6 +66,16 @@ impl Edit {
         self.check_preconditions(version())?;
         draft.note = self.note;
         Ok(draft)
+    }
+
+    /// A change to a table, which needs no draft.
+    pub(super) fn for_table(self, name: TableName) -> TableChange {
+        let note = self.note.clone();
+        let check_version = move |version: Option<u64>| {
+            let version = version.map(|version| version.to_string());
+            self.check_preconditions(version).map_err(|problem| problem.detail)
+        };
+        TableChange { name, note, check_version: Box::new(check_version) }
     }
 
     fn check_preconditions(&self, version: Option<String>) -> Result<(), Problem> {

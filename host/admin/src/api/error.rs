@@ -16,6 +16,9 @@ pub(super) fn problem(error: ControlError) -> Problem {
         ControlError::Conflict(_) | ControlError::Store(StoreError::Busy) => {
             Problem::new(StatusCode::CONFLICT, "CONFLICT", error)
         }
+        ControlError::Changed(_) => {
+            Problem::new(StatusCode::PRECONDITION_FAILED, "PRECONDITION_FAILED", error)
+        }
         ControlError::Module(scef_policy::ModuleError::Compiler(_)) => Problem::system(error),
         ControlError::Untrusted(_) => {
             Problem::new(StatusCode::FORBIDDEN, "MODULE_UNTRUSTED", error)

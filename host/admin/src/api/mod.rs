@@ -24,6 +24,7 @@ mod partners;
 mod policies;
 mod response;
 mod rollouts;
+mod tables;
 mod tag_usage;
 mod tokens;
 mod usage;
@@ -95,6 +96,7 @@ fn described_routes() -> OpenApiRouter<Admin> {
         modules::routes,
         policies::routes,
         rollouts::routes,
+        tables::routes,
         decisions::routes,
         apply::routes,
         usage::routes,

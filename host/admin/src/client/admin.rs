@@ -1,5 +1,7 @@
 //! A typed method for each route of the admin API.
 
+mod tables;
+
 use std::marker::PhantomData;
 
 use anyhow::{Context, Result};
@@ -13,6 +15,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+pub use self::tables::RowsBody;
 use super::balances::BalancePages;
 use super::reply::Reply;
 use super::transport::{ApiClient, escape};
@@ -411,12 +414,23 @@ impl AdminClient {
         body: Value,
         options: &ChangeOptions,
     ) -> Result<Reply> {
+        self.send_change(method, path, JSON, body.to_string().into(), options).await
+    }
+
+    async fn send_change(
+        &self,
+        method: Method,
+        path: &str,
+        media_type: &str,
+        body: Bytes,
+        options: &ChangeOptions,
+    ) -> Result<Reply> {
         let path = admin_path(&with_query(path, &options.note)?);
-        let mut request = self.api.request(method, &path).header(CONTENT_TYPE, JSON);
+        let mut request = self.api.request(method, &path).header(CONTENT_TYPE, media_type);
         if let Some(version) = &options.if_match {
             request = request.header(IF_MATCH, format!("\"{version}\""));
         }
-        Ok(self.api.send(request.body(body.to_string().into())?).await?.success()?)
+        Ok(self.api.send(request.body(body)?).await?.success()?)
     }
 }
 

@@ -8,7 +8,7 @@ mod balances;
 mod reply;
 mod transport;
 
-pub use self::admin::{AdminClient, Answer, ChangeOptions};
+pub use self::admin::{AdminClient, Answer, ChangeOptions, RowsBody};
 pub use self::balances::BalancePages;
 pub use self::reply::{Refused, Reply, catch_refusal};
 pub use self::transport::{ApiClient, escape};

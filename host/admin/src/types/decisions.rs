@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use scef_control::decisions as log;
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::Timestamp;
+use scef_policy::tables::{TableName, Tables};
 use scef_policy::{Digest, Document};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -13,6 +14,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::members::{Input, Open, Tagged};
 use super::policies::Definition;
 use super::schema;
+use super::tables::{GivenRows, TableLookup};
 
 /// Selects decisions from the log.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
@@ -147,6 +149,9 @@ pub struct PolicyCall {
     /// What the policy logged.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub log: Vec<String>,
+    /// What the policy read from the tables, each key once.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lookups: Vec<TableLookup>,
     /// How the call failed, if it did.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -155,8 +160,9 @@ pub struct PolicyCall {
 
 impl From<scef_policy::Call> for PolicyCall {
     fn from(call: scef_policy::Call) -> Self {
-        let scef_policy::Call { policy, revision, asked_as, fuel, log, fault } = call;
-        Self { policy, revision, asked_as, fuel, log, fault }
+        let scef_policy::Call { policy, revision, asked_as, fuel, log, lookups, fault } = call;
+        let lookups = lookups.into_iter().map(TableLookup::from).collect();
+        Self { policy, revision, asked_as, fuel, log, lookups, fault }
     }
 }
 
@@ -221,6 +227,14 @@ pub struct Replay {
     #[serde(default)]
     #[schema(value_type = BTreeMap<schema::Name, schema::Sla>)]
     pub slas: Input<BTreeMap<PartnerId, Document>>,
+    /// Rows to try, by the name of the table that they stand in for.
+    #[serde(default, skip_serializing_if = "Tables::is_empty")]
+    #[schema(value_type = BTreeMap<schema::Name, GivenRows>)]
+    pub tables: Tables,
+    /// Stored tables to try as they are today, by the name of the table that each stands in for.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = BTreeMap<schema::Name, schema::Name>)]
+    pub stored_tables: BTreeMap<TableName, TableName>,
     /// Only this partner's decisions.
     #[schema(value_type = Option<schema::Name>)]
     pub partner: Option<PartnerId>,
@@ -236,6 +250,9 @@ pub struct ReplayReport {
     pub decisions: u64,
     /// How many of them would change.
     pub changed: u64,
+    /// How many needed a key that the log lacks, and so read a table as it is today.
+    #[serde(default)]
+    pub unlogged: u64,
     /// The changes, grouped by partner, effect and reason.
     pub changes: Vec<ReplayChange>,
     /// Some of the decisions that would change.
@@ -247,6 +264,7 @@ impl From<log::Report> for ReplayReport {
         Self {
             decisions: report.decisions,
             changed: report.changed,
+            unlogged: report.unlogged,
             changes: report.changes.into_iter().map(ReplayChange::from).collect(),
             samples: report.samples.iter().map(Disagreement::from).collect(),
         }

@@ -17,6 +17,7 @@ mod policies;
 mod queries;
 mod rollouts;
 pub(crate) mod schema;
+mod tables;
 mod tokens;
 mod usage;
 
@@ -42,6 +43,10 @@ pub use self::policies::{
 };
 pub use self::queries::{ChangeNote, ListQuery};
 pub use self::rollouts::{Canary, EffectiveCanary, Plan, Rollout, Stage, Tally};
+pub use self::tables::{
+    ChangedTable, ExportFormat, ExportQuery, GivenRows, RowQuery, Table, TableContent, TableLookup,
+    TableRow,
+};
 pub use self::tokens::{
     AuditEntry, AuditQuery, IssuedToken, NewToken, Operator, Role, Rotation, Token,
 };

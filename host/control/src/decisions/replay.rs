@@ -2,14 +2,15 @@
 //!
 //! Each question goes to the revisions and the SLA that it first went to, except for what the
 //! operator swaps in. Two sets of meters run side by side from empty: one on the logged answers,
-//! and one on the new answers.
+//! and one on the new answers. A key that was looked up gets the answer that the log has for it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::Timestamp;
-use scef_policy::{Chain, Disagreement, Document, LoadedPolicy, Question, Session};
+use scef_policy::tables::{Lookup, Tables};
+use scef_policy::{Call, Chain, Disagreement, Document, LoadedPolicy, Question, Session};
 use serde::Serialize;
 
 use super::entry::{Entry, InChain};
@@ -33,6 +34,8 @@ pub struct Replay {
     pub candidate: Option<(Arc<LoadedPolicy>, Option<PolicyName>)>,
     /// SLAs to use in place of the logged ones.
     pub slas: BTreeMap<PartnerId, Document>,
+    /// Tables to use in place of what the log has from them.
+    pub tables: Tables,
     /// Replay only this partner's decisions.
     pub partner: Option<PartnerId>,
     /// Decisions before this time only fill the meters, and are not reported.
@@ -46,6 +49,8 @@ pub struct Report {
     pub decisions: u64,
     /// The number of those that came out differently.
     pub changed: u64,
+    /// The number that needed a key which the log lacks, and so read a table as it is today.
+    pub unlogged: u64,
     /// The differences, grouped by partner, effect and reason.
     pub changes: Vec<Change>,
     /// The first decision of each of the first few groups.
@@ -81,20 +86,31 @@ pub enum Effect {
 type Loader<'a> = dyn Fn(&InChain) -> Result<Arc<LoadedPolicy>, ControlError> + 'a;
 
 impl Replay {
-    /// Replays the whole log. This blocks, and may take long.
-    pub(crate) fn run(&self, log: &DecisionLog, load: &Loader<'_>) -> Result<Report, ControlError> {
-        let mut run = Run::default();
+    /// Replays the whole log. `today` are the tables in force. This blocks, and may take long.
+    pub(crate) fn run(
+        &self,
+        log: &DecisionLog,
+        today: &Tables,
+        load: &Loader<'_>,
+    ) -> Result<Report, ControlError> {
+        let mut run = Run { tables: today.overlaid(&self.tables), ..Run::default() };
         let needle = self.partner.as_ref().map_or("", PartnerId::as_str);
         for number in log.volumes.numbers()? {
             for (entry, logged_sla) in lines::read(log.volumes.open(number)?, needle) {
                 if self.partner.as_ref().is_none_or(|partner| *partner == entry.partner) {
                     let chain = run.chain_for(&entry, self, load)?;
                     let sla = self.slas.get(&entry.partner).cloned().unwrap_or(logged_sla);
-                    run.play(entry, chain, sla, self.since);
+                    run.play(entry, &chain, sla, self);
                 }
             }
         }
         Ok(run.finish())
+    }
+
+    /// What `calls` read from any table but those that this replay tries.
+    fn lookups<'a>(&'a self, calls: &'a [Call]) -> impl Iterator<Item = &'a Lookup> {
+        let all = calls.iter().flat_map(|call| &call.lookups);
+        all.filter(|lookup| self.tables.get(&lookup.table).is_none())
     }
 }
 
@@ -102,6 +118,8 @@ impl Replay {
 #[derive(Default)]
 struct Run {
     loaded: HashMap<InChain, Arc<LoadedPolicy>>,
+    /// What is read where the log has no answer.
+    tables: Tables,
     logged_meters: Meters,
     replayed_meters: Meters,
     /// The last request that only the replay denied. Its other questions would not have been asked.
@@ -140,9 +158,9 @@ impl Run {
     }
 
     /// Asks one logged question again, and compares the outcomes.
-    fn play(&mut self, entry: Entry, chain: Chain, sla: Document, since: Timestamp) {
+    fn play(&mut self, entry: Entry, chain: &Chain, sla: Document, replay: &Replay) {
         let logged_refusal = self.logged_meters.apply(&entry, &entry.answer);
-        let is_reported = entry.at >= since;
+        let is_reported = entry.at >= replay.since;
         self.report.decisions += u64::from(is_reported);
 
         // A group's members share their request's id, and each is authorized separately.
@@ -153,8 +171,15 @@ impl Run {
         }
 
         let context = entry.context();
+        let logged: Vec<_> = replay.lookups(&entry.calls).cloned().collect();
+        let chain = chain.with_tables(self.tables.recalling(&logged));
         let mut session = Session::new(Arc::new(chain), entry.partner.clone(), sla).not_live();
         let answer = entry.question.answer(&mut session, &context);
+
+        let was_logged = |new: &Lookup| logged.iter().any(|old| old.answers(&new.table, &new.key));
+        let is_exact = replay.lookups(&session.take_calls()).all(was_logged);
+        self.report.unlogged += u64::from(is_reported && !is_exact);
+
         let replayed_refusal = self.replayed_meters.apply(&entry, &answer);
         let (effect, reason) = match (logged_refusal, replayed_refusal) {
             (None, Some(reason)) => (Effect::Refused, reason),

@@ -5,6 +5,7 @@ mod draft;
 mod history;
 mod replay;
 mod replication;
+mod tables;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,6 +19,8 @@ use scef_policy::{Chain, Decision, LoadedPolicy, Revision, Spec};
 use scef_store::{Store, StoreError};
 
 pub use self::draft::Draft;
+use self::tables::TableLocks;
+pub use self::tables::{TableChange, TableOutcome, VersionCheck};
 use crate::access::{AccessToken, Hasher};
 use crate::decisions::DecisionLog;
 use crate::error::ControlError;
@@ -25,6 +28,7 @@ use crate::history::ChangeNote;
 use crate::modules::Modules;
 use crate::partner::Partner;
 use crate::rollout_monitor::RolloutMonitor;
+use crate::tables::HeldTables;
 
 /// A host's partners and policies. Change them through [`Registry::edit`].
 pub struct Registry {
@@ -45,6 +49,7 @@ pub struct Registry {
     loading: tokio::sync::Mutex<()>,
     /// Held by the one running replay, which leaves the other cores to traffic.
     replaying: Arc<tokio::sync::Mutex<()>>,
+    table_locks: TableLocks,
 }
 
 /// The chain and the partners are under one lock, so that no request sees half of a change to both.
@@ -52,6 +57,8 @@ pub struct Registry {
 struct InForce {
     chain: Arc<Chain>,
     partners: BTreeMap<PartnerId, Arc<Partner>>,
+    /// The chain has their rows too.
+    tables: HeldTables,
 }
 
 impl Registry {
@@ -75,8 +82,10 @@ impl Registry {
             editing: tokio::sync::Mutex::default(),
             loading: tokio::sync::Mutex::default(),
             replaying: Arc::default(),
+            table_locks: TableLocks::default(),
         };
 
+        registry.open_tables().await?;
         registry.refresh().await?;
         while registry.chain().version == 0 {
             match registry.create_first_chain().await {

@@ -24,7 +24,7 @@ impl Registry {
         let run = move || {
             let _lock = lock;
             registry.check_replay(&replay)?;
-            replay.run(&registry.decisions, &|recorded: &InChain| {
+            replay.run(&registry.decisions, registry.chain().tables(), &|recorded: &InChain| {
                 runtime.block_on(async {
                     let revision = registry.revision(&recorded.policy, recorded.revision).await?;
                     registry.load_policy(revision).await

@@ -19,10 +19,10 @@ use crate::module_store::Upload;
 use crate::partner::Partner;
 
 /// How often the store is read, in case a message has been lost.
-const POLL_INTERVAL: Duration = Duration::from_millis(400);
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(400);
 
 /// How long a request waits for the other hosts to answer, and to compile a module.
-const REPLY_TIMEOUT: Duration = Duration::from_secs(1);
+pub(super) const REPLY_TIMEOUT: Duration = Duration::from_secs(1);
 const COMPILE_TIMEOUT: Duration = Duration::from_mins(5);
 
 /// What one host asks the others to do.
@@ -59,7 +59,7 @@ impl Registry {
             if stored.value.version == current.version {
                 break;
             }
-            let chain = Arc::new(self.load_chain(&stored.value, &current).await?);
+            let chain = self.load_chain(&stored.value, &current).await?;
             let changed = stored.value.partners_changed_since(current.version);
             let partners = self.load_partners(changed.as_ref()).await?;
 
@@ -76,7 +76,7 @@ impl Registry {
                 None => in_force.partners.clear(),
             }
             in_force.partners.extend(partners);
-            in_force.chain = chain;
+            in_force.set_chain(&chain);
         }
         Ok(())
     }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use scef_core::identity::{InvalidName, UserId};
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, millis, written};
+use scef_policy::tables::Tables;
 use scef_policy::text::DurationText;
 use serde::Deserialize;
 
@@ -25,6 +26,9 @@ pub struct Scenario {
     /// Decides when each device begins its flows, and the sizes of its packets.
     #[serde(default)]
     pub seed: u64,
+    /// Tables for the policies, in place of any with the same names.
+    #[serde(default)]
+    pub tables: Tables,
     pub(super) start: Option<Timestamp>,
     #[serde(with = "written")]
     pub(super) duration: Duration,

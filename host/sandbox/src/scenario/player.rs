@@ -134,7 +134,9 @@ struct Player<'a> {
 
 impl<'a> Player<'a> {
     fn new(scenario: &'a Scenario, environment: Environment) -> Result<Self, PlayError> {
-        let Environment { partner, rules, settings } = environment;
+        let Environment { partner, mut rules, settings } = environment;
+        let tables = rules.chain.tables().overlaid(&scenario.tables);
+        rules.chain = Arc::new(rules.chain.with_tables(tables));
         let start = scenario.start.unwrap_or(DEFAULT_START);
         let report = Mutex::new(ReportBuilder::new(scenario, start));
         let observer = Arc::new(Observer { rules, report });

@@ -2,11 +2,14 @@
 
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::Timestamp;
+use scef_policy::tables::Tables;
 use scef_policy::text::DurationText;
 use scef_web::openapi::{Duration, Name, Sla, Time};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
+
+use super::schemas;
 
 /// A sandbox's time, and the rules that it runs under.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -29,6 +32,10 @@ pub struct SandboxStatus {
     pub candidate: Option<Candidate>,
     /// Whether that candidate is in force in the sandbox.
     pub trying_candidate: bool,
+    /// The tables that the partner has supplied.
+    #[serde(default, skip_serializing_if = "Tables::is_empty")]
+    #[schema(value_type = BTreeMap<Name, schemas::TableRows>)]
+    pub tables: Tables,
 }
 
 /// A revision of a policy that is being rolled out.
@@ -53,6 +60,11 @@ pub struct Rules {
     #[serde(default)]
     #[schema(default = false)]
     pub candidate: bool,
+    /// Rows for the policies to look up, by table. Once a sandbox has had these or a draft SLA, the
+    /// operator's own tables are empty in it until it is reset.
+    #[serde(default, skip_serializing_if = "Tables::is_empty")]
+    #[schema(value_type = BTreeMap<Name, schemas::TableRows>)]
+    pub tables: Tables,
 }
 
 /// A request to move a sandbox's clock.

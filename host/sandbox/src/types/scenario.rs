@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use scef_core::meter::Meter;
 use scef_core::policy::Direction;
 use scef_core::time::Timestamp;
+use scef_policy::tables::Tables;
 use scef_policy::text::DurationText;
-use scef_web::openapi::{Duration, Id, Sla, Time};
+use scef_web::openapi::{Duration, Id, Name, Sla, Time};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -23,6 +24,10 @@ pub struct Play {
     /// A draft SLA for this run alone.
     #[schema(value_type = Option<Sla>)]
     pub sla: Option<Map<String, Value>>,
+    /// Tables for this run alone, in place of any of the scenario's with the same names.
+    #[serde(default, skip_serializing_if = "Tables::is_empty")]
+    #[schema(value_type = BTreeMap<Name, schemas::TableRows>)]
+    pub tables: Tables,
     /// A seed in place of the scenario's.
     pub seed: Option<u64>,
 }

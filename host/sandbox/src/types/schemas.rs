@@ -8,6 +8,14 @@
 use scef_web::openapi::{Duration, Time};
 use utoipa::ToSchema;
 
+/// A table's rows: each key with its value, or keys whose values are all `true`.
+#[derive(ToSchema)]
+#[serde(untagged)]
+pub enum TableRows {
+    Values(std::collections::BTreeMap<String, serde_json::Value>),
+    Keys(Vec<String>),
+}
+
 /// Which way a packet goes.
 #[derive(ToSchema)]
 #[schema(rename_all = "snake_case")]

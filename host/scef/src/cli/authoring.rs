@@ -14,6 +14,7 @@ use super::arguments::read_bytes;
 use super::connection::Connection;
 use super::output::{self, cell, printable, row};
 use super::process::CheckFailed;
+use super::table_files::SuppliedTables;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -43,6 +44,8 @@ pub(super) enum Command {
         /// Another file of cases
         #[arg(long, value_name = "FILE")]
         cases: Option<PathBuf>,
+        #[command(flatten)]
+        tables: SuppliedTables,
     },
 }
 
@@ -74,10 +77,10 @@ pub(super) fn run(connection: &Connection, command: Command) -> Result<()> {
         }
         Command::Build { directory } => inspect(connection, &build(&directory)?),
         Command::Inspect { file } => inspect(connection, &file),
-        Command::Test { directory, module, cases } => {
+        Command::Test { directory, module, cases, tables } => {
             let module = module.unwrap_or_else(|| directory.join(COMPONENT));
             let cases = cases.unwrap_or_else(|| directory.join(CASES));
-            report(connection, &run_cases(&directory, &module, &cases)?)
+            report(connection, &run_cases(&directory, &module, &cases, &tables)?)
         }
     }
 }
@@ -104,8 +107,14 @@ fn inspect(connection: &Connection, file: &Path) -> Result<()> {
     outline.check().map(drop).context("a host would refuse it")
 }
 
-fn run_cases(directory: &Path, module: &Path, cases: &Path) -> Result<Vec<CaseResult>> {
-    let suite: TestSuite = text::read_toml(cases)?;
+fn run_cases(
+    directory: &Path,
+    module: &Path,
+    cases: &Path,
+    tables: &SuppliedTables,
+) -> Result<Vec<CaseResult>> {
+    let mut suite: TestSuite = text::read_toml(cases)?;
+    suite.add_tables(&tables.read()?);
 
     // Compiled code is cached only in a project that already has a folder for its builds.
     let support = directory.join(SUPPORT);

@@ -11,6 +11,7 @@ use scef_admin::types::{
 use scef_core::identity::{PartnerId, PolicyName};
 use scef_core::time::{Timestamp, parse_duration};
 use scef_engine::Clock;
+use scef_policy::tables::TableName;
 use scef_server::text;
 use serde_json::Map;
 
@@ -18,6 +19,7 @@ use super::connection::Connection;
 use super::definition::DefinitionFlags;
 use super::output::{self, cell, printable, row};
 use super::process::CheckFailed;
+use super::table_files::SuppliedTables;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -54,6 +56,11 @@ pub(super) struct ReplayArguments {
     /// An edited SLA
     #[arg(long, value_name = "PARTNER=FILE", value_parser = parse_edited_sla)]
     sla: Vec<(PartnerId, PathBuf)>,
+    #[command(flatten)]
+    tables: SuppliedTables,
+    /// A table as it is today, or another stored table in its place
+    #[arg(long, value_name = "NAME[=OTHER]", value_parser = parse_stored_table)]
+    stored_table: Vec<(TableName, TableName)>,
     /// Only this partner's traffic
     #[arg(long)]
     partner: Option<PartnerId>,
@@ -72,6 +79,11 @@ fn parse_edited_sla(text: &str) -> Result<(PartnerId, PathBuf)> {
         anyhow::bail!("write it as PARTNER=FILE")
     };
     Ok((partner.parse()?, file.into()))
+}
+
+fn parse_stored_table(text: &str) -> Result<(TableName, TableName)> {
+    let (name, source) = text.split_once('=').unwrap_or((text, text));
+    Ok((name.parse()?, source.parse()?))
 }
 
 fn parse_since(text: &str) -> Result<Timestamp> {
@@ -108,14 +120,33 @@ async fn replay(
     client: &AdminClient,
     arguments: ReplayArguments,
 ) -> Result<()> {
-    let ReplayArguments { name, revision, sla, partner, since, check, definition } = arguments;
+    let ReplayArguments {
+        name,
+        revision,
+        sla,
+        tables,
+        stored_table,
+        partner,
+        since,
+        check,
+        definition,
+    } = arguments;
     let mut slas = Map::new();
     for (partner, file) in sla {
         slas.insert(partner.to_string(), text::read_json(&file)?);
     }
+    let tables = tables.read()?;
     let candidate = definition.resolve(client).await?;
-    let replay =
-        Replay { policy: name, candidate, revision, slas: Input::raw(slas), partner, since };
+    let replay = Replay {
+        policy: name,
+        candidate,
+        revision,
+        slas: Input::raw(slas),
+        tables,
+        stored_tables: stored_table.into_iter().collect(),
+        partner,
+        since,
+    };
 
     let report = client.replay(&replay).await?;
     connection.report(&report, describe_replay)?;
@@ -155,11 +186,13 @@ fn explain(RequestDecisions { decisions, .. }: RequestDecisions) -> String {
         let canary = if decision.canary { ", answered by the canary" } else { "" };
         lines.push(format!("{at} {question} for {partner}{canary}\n  input   {input}"));
 
-        for PolicyCall { policy, revision, asked_as, fuel, log, fault } in &decision.calls {
+        for PolicyCall { policy, revision, asked_as, fuel, log, lookups, fault } in &decision.calls
+        {
             lines.push(format!("  asked   {policy}, revision {revision} ({fuel} fuel)"));
             lines.extend(
                 asked_as.iter().map(|name| format!("            asked as {}", printable(name))),
             );
+            lines.extend(lookups.iter().map(|lookup| printable(&format!("            {lookup}"))));
             lines.extend(log.iter().map(|text| format!("            log: {}", printable(text))));
             lines.extend(fault.iter().map(|fault| format!("            it {}", printable(fault))));
         }
@@ -184,7 +217,11 @@ fn describe_refusal(decision: &Decision) -> Option<String> {
 }
 
 fn describe_replay(report: ReplayReport) -> String {
-    let summary = format!("{} of {} decisions would change.", report.changed, report.decisions);
+    let mut summary = format!("{} of {} decisions would change.", report.changed, report.decisions);
+    if report.unlogged > 0 {
+        let count = report.unlogged;
+        summary += &format!("\n{count} needed a key that was not logged, and read today's table.");
+    }
     if report.changes.is_empty() {
         return summary;
     }

@@ -27,6 +27,8 @@ mod sandbox;
 mod serve;
 mod sim;
 mod store;
+mod table_files;
+mod tables;
 mod tokens;
 mod usage;
 
@@ -77,6 +79,8 @@ enum Command {
     Module(WithConnection<modules::Command>),
     /// Write, test, roll out and explain policies
     Policy(Box<WithConnection<policies::Command>>),
+    /// Manage the tables that policies look keys up in
+    Table(WithConnection<tables::Command>),
     /// Set partners and policies from a folder of files, all or nothing
     Apply(apply::Arguments),
     /// Try traffic against an SLA
@@ -156,6 +160,7 @@ async fn run(command: Command) -> Result<()> {
             modules::run(&connection, command).await
         }
         Command::Policy(policy) => policies::run(&policy.connection, policy.command).await,
+        Command::Table(table) => tables::run(&table.connection, table.command).await,
         Command::Sandbox(command) => sandbox::run(command).await,
         Command::Apply(arguments) => apply::run(arguments).await,
         Command::Completions { shell } => {

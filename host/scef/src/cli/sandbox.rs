@@ -23,6 +23,7 @@ use scef_tls::ClientTls;
 use super::arguments::{json_or_file, read_bytes};
 use super::output::{self, printable};
 use super::process::CheckFailed;
+use super::table_files::SuppliedTables;
 use crate::report;
 
 const SCENARIOS: &str = "/sandbox/v1/scenarios";
@@ -48,6 +49,8 @@ pub(super) struct Arguments {
     /// That policy's settings
     #[arg(long, value_name = "JSON|FILE", requires = "module")]
     settings: Option<String>,
+    #[command(flatten)]
+    tables: SuppliedTables,
     /// A host's T8 root. The partner's secret is read from SCEF_SECRET
     #[arg(long, value_name = "URL", requires = "partner")]
     server: Option<String>,
@@ -78,6 +81,7 @@ pub(super) async fn run(Command::Run(arguments): Command) -> Result<()> {
         .map_err(anyhow::Error::msg)
         .with_context(|| arguments.scenario.display().to_string())?;
     scenario.seed = arguments.seed.unwrap_or(scenario.seed);
+    let tables = arguments.tables.read()?;
     let partner = arguments.partner.clone().map_or_else(|| "acme".parse(), Ok)?;
 
     let bar = progress_bar()?;
@@ -85,11 +89,16 @@ pub(super) async fn run(Command::Run(arguments): Command) -> Result<()> {
         Some(root) => {
             let client = log_in(root, &partner, arguments.ca.clone()).await?;
             let sla = sla.map(|sla| serde_json::from_str(sla.as_str())).transpose()?;
-            let request = Play { scenario: source, sla, seed: Some(scenario.seed) };
+            let request = Play { scenario: source, sla, tables, seed: Some(scenario.seed) };
             run_on_host(&client, &request, &bar).await
         }
         None => {
             let environment = local_environment(partner, sla.unwrap_or_default(), &arguments)?;
+            scenario.tables = scenario.tables.overlaid(&tables);
+            let mut needed = environment.rules.chain.needed_tables().into_keys();
+            if let Some(name) = needed.find(|name| scenario.tables.get(name).is_none()) {
+                bail!("the policy needs table {name:?}; give it with --table, or in the scenario");
+            }
             let bar = bar.clone();
             let run = move || play(&scenario, environment, &mut |done| show_progress(&bar, done));
             tokio::task::spawn_blocking(run).await?.map_err(Into::into)

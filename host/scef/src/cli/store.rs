@@ -106,11 +106,13 @@ fn print_salvaged(salvaged: &Salvaged) -> Result<()> {
 }
 
 fn describe(findings: &Findings) -> String {
-    let Findings { records, damage, has_checksums, losses, damaged_modules } = findings;
+    let Findings { records, damage, has_checksums, losses, damaged_modules, damaged_tables } =
+        findings;
     let mut lines = Vec::from_iter(damage.iter().map(|damage| format!("Damage: {damage}.")));
     lines.extend(
         damaged_modules.iter().map(|digest| format!("Damage: module {digest} has changed.")),
     );
+    lines.extend(damaged_tables.iter().map(|name| format!("Lost: rows of table {name}.")));
 
     for loss in losses {
         let whose = output::printable(&format!("of {} for {}", loss.partner, loss.device));

@@ -110,6 +110,7 @@ impl Host {
         tasks.spawn(engine.clone().run_timers());
         tasks.spawn(accounting.clone().export_periodically(cluster));
         tasks.spawn(registry.clone().withdraw_failed_canaries());
+        tasks.spawn(registry.clone().keep_up_tables());
         tasks.spawn(telemetry::metrics::run_upkeep());
         tasks.spawn(index_names(apis.clone()));
 
@@ -219,6 +220,7 @@ async fn join_cluster(
         services.apis.nidd.clone(),
     );
     tasks.spawn(services.registry.clone().follow());
+    tasks.spawn(services.registry.clone().follow_tables());
     let apis = services.apis.clone();
     tasks.spawn(follow_format(services.store.clone()).then(|()| index_names(apis)));
     tasks.spawn(admin.access.clone().share_file_token(storage.host_id.clone()).await?);

@@ -78,6 +78,7 @@ pub(super) fn describe() {
     describe_gauge!("scef_store_reusable_bytes", "An estimate of what is free inside sled's file.");
     describe_gauge!("scef_store_trouble", "1 while the store is in this condition.");
     describe_histogram!("scef_store_write_seconds", "The time to write a group of commits.");
+    describe_gauge!("scef_table_bytes", "The size of the rows of all tables, which are in memory.");
     describe_gauge!("scef_timer_lag_seconds", "How overdue the earliest deadline is.");
     describe_counter!(
         "scef_trace_export_failures_total",

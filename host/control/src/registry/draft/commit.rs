@@ -29,7 +29,7 @@ impl Draft<'_> {
         registry.store.commit(self.commit).await?;
         {
             let mut in_force = registry.in_force.write();
-            in_force.chain = chain;
+            in_force.set_chain(&chain);
             for (id, partner) in self.partners {
                 match partner {
                     Some(partner) => in_force.partners.insert(id, partner),

@@ -5,6 +5,7 @@ mod harness;
 mod nidd;
 mod provisioning;
 mod table;
+mod tables;
 
 use anyhow::{Context, Result};
 use futures_util::future::LocalBoxFuture;
@@ -33,6 +34,7 @@ pub enum Limit {
     Revisions,
     Tokens,
     Resources,
+    Rows,
 }
 
 impl Limit {
@@ -49,6 +51,7 @@ impl Limit {
             Self::CpSets => [3, 30, 64],
             Self::Applications => [10, 100, 1024],
             Self::Revisions | Self::Tokens => [10, 100, 1000],
+            Self::Rows => [10_000, 100_000, 1_000_000],
         }
     }
 
@@ -68,6 +71,7 @@ impl Limit {
             Self::Revisions => "Revisions of a policy",
             Self::Tokens => "Named tokens",
             Self::Resources => "A partner's resources",
+            Self::Rows => "Rows in a table",
         }
     }
 }
@@ -113,9 +117,12 @@ async fn measure_at(limit: Limit, size: u32, options: &Options) -> Result<Costs>
         Limit::Revisions => control::revisions(&harness).await?,
         Limit::Tokens => control::tokens(&harness).await?,
         Limit::Resources => nidd::resources(&harness).await?,
+        Limit::Rows => tables::rows(&harness).await?,
     }
     let harness = match limit {
-        Limit::Policies | Limit::Partners => harness.restart("Start, for each", size).await?,
+        Limit::Policies | Limit::Partners | Limit::Rows => {
+            harness.restart("Start, for each", size).await?
+        }
         Limit::Revisions => harness.restart("Start", 1).await?,
         _ => harness,
     };
