@@ -6,6 +6,7 @@
 
 mod checks;
 mod keys;
+mod plain;
 mod resolve;
 mod single;
 mod tier;
@@ -19,6 +20,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub use self::checks::{check_label, require};
 pub use self::single::NamedLimit;
 pub use self::tier::UNLIMITED;
+use self::plain::PlainLimits;
 use self::tier::{Filter, Tier};
 pub use self::written::WrittenLimit;
 
@@ -33,8 +35,10 @@ enum Limit {
 
 /// All of an SLA's limits.
 #[derive(Default, Serialize)]
-#[serde(transparent)]
 pub struct Limits {
+    /// All the limits if all of them are plain, and otherwise none.
+    plain: PlainLimits,
+    /// The limits, unless they are in `plain`.
     limits: Vec<Limit>,
     /// What was found in reading them. A prepared SLA does not have it.
     #[serde(skip)]
@@ -45,14 +49,20 @@ pub struct Limits {
 impl<'de> Deserialize<'de> for Limits {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         if !deserializer.is_human_readable() {
-            return Ok(Self { limits: Vec::deserialize(deserializer)?, findings: None });
+            let (plain, limits) = Deserialize::deserialize(deserializer)?;
+            return Ok(Self { plain, limits, findings: None });
         }
 
         // An error of serde's could not name a key within the list, so a flaw waits for `check`.
         let written = Vec::<WrittenLimit>::deserialize(deserializer)?;
-        Ok(match resolve::all(&written) {
-            Ok(limits) => Self { limits, findings: Some(Ok(warnings::all(&written))) },
-            Err(flaw) => Self { limits: Vec::new(), findings: Some(Err(flaw)) },
+        let limits = match resolve::all(&written) {
+            Ok(limits) => limits,
+            Err(flaw) => return Ok(Self { findings: Some(Err(flaw)), ..Self::default() }),
+        };
+        let findings = Some(Ok(warnings::all(&written)));
+        Ok(match PlainLimits::pack(&limits) {
+            Some(plain) => Self { plain, limits: Vec::new(), findings },
+            None => Self { plain: PlainLimits::default(), limits, findings },
         })
     }
 }
@@ -75,6 +85,10 @@ impl Limits {
 
     /// What a packet in `direction` is charged to, where its device is now.
     pub fn tariff<P: Policy>(&self, context: &Context<P>, direction: Direction) -> Tariff {
+        if self.limits.is_empty() {
+            return self.plain.tariff(direction);
+        }
+
         let applies = |filter: &Filter| filter.applies(context, direction);
         let mut tariff = Tariff { limits: Vec::with_capacity(self.limits.len()), tags: Vec::new() };
         for limit in &self.limits {
@@ -91,7 +105,7 @@ impl Limits {
 
     /// Every limit that counts, whatever its conditions.
     pub fn listings(&self) -> Vec<Listing> {
-        let mut listings = Vec::new();
+        let mut listings = self.plain.listings();
         for limit in &self.limits {
             let Limit::Metered { first, later } = limit else { continue };
             let listing = |direction| {

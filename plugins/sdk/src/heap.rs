@@ -44,9 +44,11 @@ impl Heap {
 
     /// The size of the block that would hold `layout`, and the list of such blocks.
     fn class(&self, layout: Layout) -> Option<(usize, &Cell<*mut u8>)> {
-        let size = layout.size().max(SMALLEST).checked_next_power_of_two()?;
-        let list = self.free.get((size / SMALLEST).ilog2() as usize)?;
-        (layout.align() <= SMALLEST).then_some((size, list))
+        // Written without branches, since each instruction costs fuel.
+        let last_offset = layout.size().wrapping_sub(1) | (SMALLEST - 1);
+        let class = ((SMALLEST - 1).leading_zeros() - last_offset.leading_zeros()) as usize;
+        let list = self.free.get(class)?;
+        (layout.align() <= SMALLEST).then_some((SMALLEST << class, list))
     }
 
     fn start(&self) -> *mut u8 {

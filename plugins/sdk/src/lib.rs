@@ -70,6 +70,7 @@
 
 #[doc(hidden)]
 pub mod bindings;
+mod block;
 mod context;
 mod decisions;
 pub mod describe;
@@ -84,6 +85,7 @@ pub mod tariffs;
 pub mod time_zones;
 
 pub use bindings::base::scef::policy::types::{Attribute, Denial, Device, Flaw};
+pub use block::Block;
 pub use context::{Context, Policy};
 pub use decisions::{authorize, cp_filter, delivery, limits, nidd_duration, pfd, priority};
 pub use documents::Ignored;

@@ -10,7 +10,7 @@ use crate::index::{Index, hash};
 const SEPARATOR: u8 = 0xff;
 
 /// Maps the partner's PFD application ids to the PFDF's.
-#[derive(Default, Serialize)]
+#[derive(Serialize)]
 #[serde(transparent)]
 pub struct Applications(Index);
 

@@ -4,16 +4,14 @@
 //! every decision would pay for every entry. These blocks are only copied, and are searched in
 //! place.
 
-use std::fmt;
-
-use serde::de::{Error, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use scef_sdk::Block;
+use serde::{Deserialize, Serialize};
 
 /// A key's hash, and the start and the end of its value, each in four bytes.
 type Slot = [[u8; 4]; 3];
 
 /// Maps the hashes of keys to values. It stores no keys, so the caller must check each candidate.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Index {
     /// The [`Slot`]s, sorted by hash.
     slots: Block,
@@ -67,34 +65,4 @@ impl Index {
 pub fn hash<'a>(key: impl IntoIterator<Item = &'a u8>) -> u32 {
     let mix = |hash: u32, byte: &u8| (hash ^ u32::from(*byte)).wrapping_mul(0x0100_0193);
     key.into_iter().fold(0x811c_9dc5, mix)
-}
-
-/// Bytes that are serialized in one piece. serde would handle a `Vec<u8>` one byte at a time.
-#[derive(Default)]
-struct Block(Vec<u8>);
-
-impl Serialize for Block {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(&self.0)
-    }
-}
-
-impl<'de> Deserialize<'de> for Block {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_bytes(BlockVisitor)
-    }
-}
-
-struct BlockVisitor;
-
-impl Visitor<'_> for BlockVisitor {
-    type Value = Block;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("bytes")
-    }
-
-    fn visit_bytes<E: Error>(self, bytes: &[u8]) -> Result<Block, E> {
-        Ok(Block(bytes.to_vec()))
-    }
 }

@@ -122,7 +122,8 @@ impl Pfd for Standard {
         if change.operation == Operation::Remove {
             return Ruling::Accept(application.clone());
         }
-        let Some(internal) = context.sla.applications.get(application) else {
+        let listed = context.sla.applications.as_ref();
+        let Some(internal) = listed.and_then(|listed| listed.get(application)) else {
             return Ruling::Refuse(Denial::new("the SLA does not list this application"));
         };
         match change.allowed_delay.zip(context.sla.min_allowed_delay) {

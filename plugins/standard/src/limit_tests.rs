@@ -274,3 +274,20 @@ fn a_tier_that_seems_to_have_forgotten_something_gets_a_warning() {
     }));
     assert_eq!(no_zone[0].path, "limits[0].then.time_zone");
 }
+
+#[test]
+fn plain_limits_are_the_same_alone_and_beside_others() {
+    let plain = [
+        limit(json!({"direction": "both", "kind": "rate"})),
+        limit(json!({"direction": "uplink", "per": "partner", "window": "366d"})),
+        limit(json!({"bytes": null, "messages": u64::MAX - 1})),
+    ];
+    let alone = with_limits(&plain);
+    let abroad = json!({"direction": "both", "roaming": true, "tag": "abroad"});
+    let beside = with_limits(&[&plain[..], &[abroad]].concat());
+    for direction in [Direction::Downlink, Direction::Uplink] {
+        assert_eq!(charge(&alone, direction).limits.len(), 2);
+        assert_eq!(charge(&alone, direction), charge(&beside, direction));
+    }
+    assert_eq!(Standard::all_limits(&alone, None), Standard::all_limits(&beside, None));
+}

@@ -46,12 +46,12 @@ impl TryFrom<String> for Pattern {
     }
 }
 
-/// All of an SLA's patterns.
+/// All of an SLA's patterns. A kind that has none is left out, and takes no fuel to read.
 #[derive(Serialize)]
 pub struct Devices {
     everything: bool,
-    external_ids: Patterns,
-    msisdns: Patterns,
+    external_ids: Option<Patterns>,
+    msisdns: Option<Patterns>,
 }
 
 /// Reads the list of patterns that the operator writes, or the indexed form in a prepared SLA.
@@ -72,19 +72,19 @@ impl<'de> Deserialize<'de> for Devices {
                 Pattern::Msisdn(text) => msisdns.push(text),
             }
         }
-        let external_ids = Patterns::new(&external_ids);
-        Ok(Self { everything, external_ids, msisdns: Patterns::new(&msisdns) })
+        let index = |patterns: &[String]| (!patterns.is_empty()).then(|| Patterns::new(patterns));
+        Ok(Self { everything, external_ids: index(&external_ids), msisdns: index(&msisdns) })
     }
 }
 
 impl Devices {
     /// Whether any pattern covers `device`.
     pub fn covers(&self, device: &Device) -> bool {
-        self.everything
-            || match device {
-                Device::ExternalId(name) | Device::Group(name) => self.external_ids.cover(name),
-                Device::Msisdn(number) => self.msisdns.cover(number),
-            }
+        let patterns = match device {
+            Device::ExternalId(_) | Device::Group(_) => &self.external_ids,
+            Device::Msisdn(_) => &self.msisdns,
+        };
+        self.everything || patterns.as_ref().is_some_and(|patterns| patterns.cover(device.name()))
     }
 }
 

@@ -33,8 +33,7 @@ pub struct Sla {
     pub reliable_data_service: bool,
     pub max_buffer_time: Option<Duration>,
     pub min_allowed_delay: Option<Duration>,
-    #[serde(default)]
-    pub applications: Applications,
+    pub applications: Option<Applications>,
     pub cp_parameters: Option<Vec<CpParameter>>,
     pub priority: Option<u8>,
     /// Room for keys that the operator's other policies read.
@@ -74,9 +73,10 @@ impl Sla {
     }
 
     fn check_applications(&self) -> Result<(), Flaw> {
-        let invalid = self.applications.iter().filter(|(_, internal)| {
-            !(1..=256).contains(&internal.len()) || internal.contains(char::is_control)
-        });
+        let invalid =
+            self.applications.iter().flat_map(Applications::iter).filter(|(_, internal)| {
+                !(1..=256).contains(&internal.len()) || internal.contains(char::is_control)
+            });
         // The index has no useful order, so report the first in alphabetical order.
         let Some((external, _)) = invalid.min() else { return Ok(()) };
         Err(Flaw::new(format!("applications.{external}"), "must be 1 to 256 bytes on one line"))
