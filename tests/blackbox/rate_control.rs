@@ -112,7 +112,9 @@ async fn a_backlog_goes_no_faster_than_the_serving_network_allows() {
     for _ in 0..12 {
         device.send("a").await.is(201);
     }
-    world.order(Order::Attach { node: None, rds: false, plmn_rate: Some(10) }).await;
+    world
+        .order(Order::Attach { node: None, rds: false, plmn_rate: Some(10), plmn: None, rat: None })
+        .await;
     world.pass("5m 59s").await;
     assert_eq!(world.received().await.len(), 10);
     device.send("b").await.is(429);

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::world::*;
 
-const ATTACH_WITH_RDS: Order = Order::Attach { node: None, rds: true, plmn_rate: None };
+const ATTACH_WITH_RDS: Order = Order::ATTACH_WITH_RDS;
 
 async fn reliable(more: Value, attach: Order) -> (World, Configured) {
     let world = World::new().await;

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use scef_core::id::RequestId;
 use scef_core::identity::{InvalidName, Msisdn, NodeName, UserId};
-use scef_core::network::{Answer, Failure, Node, NodeBuffering, Plmn};
+use scef_core::network::{Answer, Failure, Node, NodeBuffering};
 use scef_core::nidd::messages::{
     AuthorizationRequest, ConnectionAnswer, ConnectionRequest, Delivered, Grant, Grantee, MoData,
     MtData,
@@ -19,11 +19,10 @@ use scef_t8::Apis;
 
 pub(crate) const VISITED_MME: &str = "mme.visited.example";
 
-/// The test country code, like the home network's, with another network code.
-const VISITED_PLMN: &str = "00102";
-
 pub(crate) fn serving_nodes() -> Result<Vec<ServingNode>, InvalidName> {
-    let node = |name: &str| Ok(ServingNode { name: name.parse()?, is_mme: true });
+    let node = |name: &str| {
+        Ok(ServingNode { name: name.parse()?, is_mme: true, is_visited: name == VISITED_MME })
+    };
     ["mme.home.example", VISITED_MME].into_iter().map(node).collect()
 }
 
@@ -63,11 +62,8 @@ impl Scef for Inbound {
     async fn connection(
         &self,
         from: &NodeName,
-        mut request: ConnectionRequest,
+        request: ConnectionRequest,
     ) -> Answer<ConnectionAnswer> {
-        if from.as_str() == VISITED_MME {
-            request.access.visited_plmn = Some(Plmn(VISITED_PLMN.into()));
-        }
         self.apis()?.nidd.connection_request(node(from), request, None, new_request_id()).await
     }
 

@@ -15,7 +15,8 @@ use crate::link::VISITED_MME;
 pub(crate) fn parse(mut body: Map<String, Value>) -> Result<(String, Order), Problem> {
     let action = body.get("action").and_then(Value::as_str).map(excerpt).unwrap_or_default();
     match action.as_str() {
-        "roam" => {
+        "roam" if body.get("plmn").is_none_or(Value::is_null) => {
+            body.remove("plmn");
             body.insert("action".to_owned(), "move".into());
             body.insert("node".to_owned(), VISITED_MME.into());
         }
@@ -46,6 +47,7 @@ mod tests {
             "node": VISITED_MME, "rds": false, "plmn_rate": 1, "for": "1h", "length": "1h",
             "data": "a", "base64": false, "exception": true, "reliable": true, "ports": "1-2",
             "application": "meter", "group": "fleet@acme.example", "most": 1,
+            "plmn": "26201", "rat": "lte-m",
         });
         let schema = json!(types::Order::schema());
         for variant in schema["oneOf"].as_array().unwrap() {

@@ -24,7 +24,6 @@ use tokio::sync::Semaphore;
 use tower_service::Service;
 
 use crate::inbox::Inbox;
-use crate::link::VISITED_MME;
 use crate::order;
 use crate::rules::SandboxRules;
 use crate::scenario::Runs;
@@ -226,7 +225,7 @@ impl Sandbox {
     /// Returns `None` if the simulated network has not heard of the device.
     pub(crate) fn network_side(&self, user: &UserId) -> Option<NetworkSide> {
         let device = SimulatedDevice::find(&self.simulation.network, user)?;
-        let roaming = device.node.as_ref().is_some_and(|node| node.as_str() == VISITED_MME);
+        let roaming = device.plmn != scef_sim::HOME_PLMN;
         Some(NetworkSide { device, roaming })
     }
 

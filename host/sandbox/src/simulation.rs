@@ -69,8 +69,7 @@ impl Simulation {
         let users = std::mem::take(&mut *self.granted.lock());
         for user in users {
             if self.network.device(&user).is_some_and(|device| device.node.is_none()) {
-                let attach = Order::Attach { node: None, rds: true, plmn_rate: None };
-                self.network.order(&user, attach).await?;
+                self.network.order(&user, Order::ATTACH_WITH_RDS).await?;
             }
         }
         Ok(())

@@ -8,6 +8,7 @@ use base64::prelude::BASE64_STANDARD;
 use http::StatusCode;
 use scef_core::identity::{NodeName, UserId};
 use scef_core::pfd::report::{FailureCode, Report};
+use scef_core::radio;
 use scef_web::body::Json;
 use scef_web::openapi::DeviceName;
 use scef_web::{Path, Problem};
@@ -67,6 +68,14 @@ pub struct SimulatedDevice {
     /// The MME or SGSN that it is attached through.
     #[schema(value_type = Option<String>, required)]
     pub node: Option<NodeName>,
+    /// The MCC and MNC of the network that it is in. Its home is 00101.
+    #[serde(default)]
+    #[schema(required)]
+    pub plmn: String,
+    /// Its radio type, such as `nb-iot`.
+    #[serde(default)]
+    #[schema(required)]
+    pub rat: String,
     /// Whether the HSS would authorize it for NIDD.
     pub authorized: bool,
     /// Whether its connection uses the Reliable Data Service.
@@ -118,6 +127,8 @@ impl SimulatedDevice {
         Some(Self {
             device: user.as_str().to_owned(),
             state,
+            plmn: network.plmn_of(&device, device.node.as_ref()).0,
+            rat: radio::name(device.whereabouts.rat_type).to_owned(),
             node: device.node,
             authorized: device.subscribed && in_date,
             rds: device.rds.is_some(),

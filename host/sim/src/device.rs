@@ -12,6 +12,7 @@ use scef_core::nidd::pco::Offer;
 use scef_core::time::{Timestamp, earliest};
 
 use crate::rds::Rds;
+use crate::roaming::Whereabouts;
 
 /// The first EPS bearer identity that a UE can have.
 pub(crate) const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
@@ -34,6 +35,8 @@ pub struct Device {
     pub longest_grant: Option<Duration>,
     /// The node that it is attached through.
     pub node: Option<NodeName>,
+    /// The network that it is in, and its radio type.
+    pub whereabouts: Whereabouts,
     /// What it was last told to do. [`Device::power_at`] allows for a sleep that has ended.
     pub power: Power,
     /// The serving node's Not Reachable for NIDD flag.
@@ -101,6 +104,7 @@ impl Device {
             authorized_until: None,
             longest_grant: None,
             node: None,
+            whereabouts: Whereabouts::default(),
             power: Power::Awake,
             owes_indication: false,
             received: VecDeque::new(),

@@ -17,6 +17,7 @@ mod orders;
 mod peers;
 mod pfdf;
 mod rds;
+mod roaming;
 mod serving_node;
 mod sms_centre;
 
@@ -27,3 +28,4 @@ pub use network::{Network, Scef, ServingNode};
 pub use orders::{Order, OrderError, Uplink};
 pub use peers::Peers;
 pub use pfdf::{Pfdf, PfdfState};
+pub use roaming::{HOME_PLMN, Place, Whereabouts};

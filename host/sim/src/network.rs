@@ -40,6 +40,8 @@ pub struct ServingNode {
     pub name: NodeName,
     /// Whether it is an MME. Otherwise it is an SGSN.
     pub is_mme: bool,
+    /// Whether it belongs to a visited network, and so serves only devices that roam.
+    pub is_visited: bool,
 }
 
 /// A simulated mobile network, which is cheap to clone.
@@ -53,14 +55,14 @@ pub struct Network {
 pub(crate) struct Shared {
     pub clock: Clock,
     pub apn: Apn,
-    /// The MMEs and SGSNs. Devices attach through the first, unless told otherwise.
+    /// The MMEs and SGSNs. Devices attach through the first of their network, unless told otherwise.
     pub nodes: Vec<ServingNode>,
     pub scef: Arc<dyn Scef>,
     max_devices: usize,
     devices: Mutex<HashMap<Imsi, Device>>,
     /// Signalled after every change to a device.
     changed: watch::Sender<()>,
-    /// When devices are to get their triggers.
+    /// When devices are to get their triggers, or to wake in another network.
     pub trigger_times: watch::Sender<BTreeSet<(Timestamp, Imsi)>>,
     pub apis: apis::State,
 }

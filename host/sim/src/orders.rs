@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::apis::Signal;
 use crate::device::{Device, Power};
 use crate::network::Network;
+use crate::roaming::{Place, VISITED_PLMN};
 use crate::serving_node::UplinkCause;
 
 const MAX_GROUPS: usize = 16;
@@ -35,11 +36,29 @@ pub enum Order {
         /// The serving network's limit, in downlinks for six minutes
         #[arg(long, value_name = "COUNT")]
         plmn_rate: Option<u32>,
+        /// Go to this network first, as with `roam`
+        #[arg(long)]
+        plmn: Option<String>,
+        /// Change to this radio type first, as with `radio`
+        #[arg(long)]
+        rat: Option<String>,
     },
     /// Release the PDN connection
     Detach,
     /// Move to another MME or SGSN
     Move { node: NodeName },
+    /// Go to another network. A device that is detached or asleep stays so, and the SCEF learns of the move when it attaches or wakes
+    Roam {
+        /// The network's MCC and MNC, or `home` for 00101
+        #[arg(default_value = VISITED_PLMN)]
+        #[serde(default = "visited_plmn")]
+        plmn: String,
+    },
+    /// Change to another radio type. The SCEF learns of it as it does of a move
+    Radio {
+        /// Such as nb-iot, lte-m, eutran, utran or geran
+        rat: String,
+    },
     /// Save power
     Sleep {
         /// Wake by itself after this long, such as 10m
@@ -114,15 +133,28 @@ impl Order {
     /// Sleep until the next order to wake, with no packet held at the serving node.
     pub const SLEEP: Self = Self::Sleep { length: None, hold: false };
 
+    /// Attach through the first node, and ask for the Reliable Data Service.
+    pub const ATTACH_WITH_RDS: Self =
+        Self::Attach { node: None, rds: true, plmn_rate: None, plmn: None, rat: None };
+
     /// Attach through `node`, or the first node, without RDS or a rate limit.
     pub const fn attach(node: Option<NodeName>) -> Self {
-        Self::Attach { node, rds: false, plmn_rate: None }
+        Self::Attach { node, rds: false, plmn_rate: None, plmn: None, rat: None }
+    }
+
+    /// Go to the network with this code, or `home`.
+    pub fn roam(plmn: &str) -> Self {
+        Self::Roam { plmn: plmn.to_owned() }
     }
 
     /// Send `text` as an ordinary uplink.
     pub fn send(text: &str) -> Self {
         Self::Send(Uplink { data: text.to_owned(), ..Uplink::default() })
     }
+}
+
+fn visited_plmn() -> String {
+    VISITED_PLMN.to_owned()
 }
 
 /// Why an order was not carried out.
@@ -151,19 +183,24 @@ impl Network {
         let update = |change: &dyn Fn(&mut Device)| self.with_imsi(imsi, change).unwrap_or(());
 
         match order {
-            Order::Attach { node, rds, plmn_rate } => {
+            Order::Attach { node, rds, plmn_rate, plmn, rat } => {
+                let place = Place::parse(plmn.as_deref(), rat.as_deref())?;
+                let node = self.enter(imsi, node, place)?;
                 update(&|device| {
                     device.supports_rds = rds;
                     device.plmn_downlink_limit = plmn_rate;
                 });
                 let action = ConnectionAction::Establish { apn: self.shared.apn.clone() };
-                self.connect_through(imsi, self.find_node(node)?, action).await?;
+                self.connect_through(imsi, node, action).await?;
             }
             Order::Move { node } => {
                 serving_node()?;
                 let action = ConnectionAction::Update { reachable: false };
-                self.connect_through(imsi, self.find_node(Some(node))?, action).await?;
+                let node = self.enter(imsi, Some(node), Place::default())?;
+                self.connect_through(imsi, node, action).await?;
             }
+            Order::Roam { plmn } => self.go_to(user, Place::parse(Some(&plmn), None)?).await?,
+            Order::Radio { rat } => self.go_to(user, Place::parse(None, Some(&rat))?).await?,
             Order::Detach => {
                 let node = serving_node()?;
                 update(&|device| device.node = None);
@@ -172,14 +209,16 @@ impl Network {
             Order::Sleep { length, hold } => {
                 let until = self.time_after(length)?;
                 update(&|device| device.power = Power::Asleep { until, hold });
+                self.schedule_report(imsi);
             }
             Order::Vanish => update(&|device| device.power = Power::Unreachable),
             Order::Wake => self.wake(&device).await?,
-            Order::Send(uplink) => self.send(&device, &serving_node()?, uplink).await?,
+            Order::Send(uplink) => self.send(&device, uplink).await?,
             Order::Repeat => {
                 let last = device.last_uplink.clone();
                 let last = last.ok_or_else(|| invalid("action", "it has sent nothing"))?;
-                self.uplink(imsi, &serving_node()?, last, UplinkCause::Normal).await?;
+                self.uplink(imsi, &self.uplink_node(&device).await?, last, UplinkCause::Normal)
+                    .await?;
             }
             Order::Lose { count } => update(&|device| device.to_lose = count),
             Order::Reserve { ports, application } => {
@@ -189,7 +228,8 @@ impl Network {
                 });
                 let frame =
                     frame.flatten().ok_or_else(|| invalid("ports", "the connection has no RDS"))?;
-                self.uplink(imsi, &serving_node()?, frame, UplinkCause::Normal).await?;
+                self.uplink(imsi, &self.uplink_node(&device).await?, frame, UplinkCause::Normal)
+                    .await?;
             }
             Order::Join { group } => {
                 if device.groups.len() >= MAX_GROUPS {
@@ -231,13 +271,6 @@ impl Network {
         Ok(())
     }
 
-    /// The serving node with this name, or the first one if no name is given.
-    fn find_node(&self, name: Option<NodeName>) -> Result<NodeName, OrderError> {
-        let mut names = self.shared.nodes.iter().map(|node| &node.name);
-        let found = names.find(|known| name.as_ref().is_none_or(|name| name == *known));
-        found.cloned().ok_or_else(|| invalid("node", "there is no such MME or SGSN"))
-    }
-
     /// The end of an order's `for`, counted from now.
     fn time_after(&self, length: Option<String>) -> Result<Option<Timestamp>, OrderError> {
         let Some(length) = length else { return Ok(None) };
@@ -248,6 +281,10 @@ impl Network {
     /// Wakes a device, tells the SCEF if it is owed an indication, and delivers any trigger.
     async fn wake(&self, device: &Device) -> Result<(), Failure> {
         let imsi = &device.subscriber.imsi;
+        if device.whereabouts.is_unreported {
+            self.with_imsi(imsi, |device| device.power = Power::Awake);
+            self.report_move(imsi).await?;
+        }
         let owed_indication = self.with_imsi(imsi, Device::wake).unwrap_or(false);
         if owed_indication && let Some(node) = &device.node {
             let action = ConnectionAction::Update { reachable: true };
@@ -256,15 +293,20 @@ impl Network {
         self.deliver_trigger(imsi).await
     }
 
-    async fn send(
-        &self,
-        device: &Device,
-        node: &NodeName,
-        uplink: Uplink,
-    ) -> Result<(), OrderError> {
+    /// The node that takes a device's uplink. A device that has moved in its sleep registers first.
+    async fn uplink_node(&self, device: &Device) -> Result<NodeName, OrderError> {
+        if device.whereabouts.is_unreported && device.node.is_some() {
+            self.wake(device).await?;
+        }
+        let node = self.with_imsi(&device.subscriber.imsi, |device| device.node.clone());
+        node.flatten().ok_or(OrderError::NotAttached)
+    }
+
+    async fn send(&self, device: &Device, uplink: Uplink) -> Result<(), OrderError> {
         let imsi = &device.subscriber.imsi;
         let ports = uplink.ports.as_deref().map(parse_ports).transpose()?;
         let data = uplink.payload()?;
+        let node = &self.uplink_node(device).await?;
 
         // An uplink itself shows that the device is reachable, so a separate indication is sent only
         // if the node has a packet to report on.
@@ -333,6 +375,6 @@ fn parse_ports(text: &str) -> Result<Ports, OrderError> {
     ports.ok_or_else(|| invalid("ports", "must be from 0-0 to 15-15"))
 }
 
-fn invalid(member: &'static str, reason: impl ToString) -> OrderError {
+pub(crate) fn invalid(member: &'static str, reason: impl ToString) -> OrderError {
     OrderError::Invalid(member, reason.to_string())
 }

@@ -64,9 +64,10 @@ impl Peers {
         let serving_nodes = peers
             .iter()
             .filter(|(_, peer)| matches!(peer.role, Role::Mme | Role::Sgsn))
-            .map(|(_, peer)| ServingNode {
+            .map(|(host, peer)| ServingNode {
                 name: peer.host.clone(),
                 is_mme: peer.role == Role::Mme,
+                is_visited: host.role == Role::IwkScef,
             })
             .collect();
         let network = Network::new(clock, apn, serving_nodes, nodes.clone(), MAX_DEVICES);

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use scef_core::identity::{Imsi, NodeName};
-use scef_core::network::{Access, Answer, BearerId, DeliveryStatus, Failure, Plmn};
+use scef_core::network::{Answer, BearerId, DeliveryStatus, Failure};
 use scef_core::nidd::messages::{
     ConnectionAction, ConnectionAnswer, ConnectionRequest, Delivered, MoData, MtData,
 };
@@ -10,9 +10,6 @@ use scef_core::nidd::pco::{Offer, RequestedOptions};
 
 use crate::device::{BEARER, Device, Power};
 use crate::network::Network;
-
-/// The RAT-Type of NB-IoT.
-const NB_IOT: u32 = 1005;
 
 /// The RRC establishment cause of an uplink.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,7 +45,9 @@ impl Network {
             && let Some(deadline) = request.wait_until
             && request.keep.is_none()
         {
-            let woken = self.until_imsi(imsi, |device| device.power == Power::Awake);
+            let woken = self.until_imsi(imsi, |device| {
+                device.power == Power::Awake || device.whereabouts.is_unreported
+            });
             clock.before(until.map_or(deadline, |until| until.min(deadline)), woken).await;
         }
 
@@ -56,12 +55,17 @@ impl Network {
             check_bearer(device, node, &request.bearer)?;
             device.kept = None;
             match device.power_at(clock.now()) {
+                // It has woken somewhere else, and is about to say so.
+                Power::Awake if device.whereabouts.is_unreported => {
+                    device.owes_indication = true;
+                    Err(Failure::Asleep { retry_at: None, kept: false })
+                }
                 Power::Awake => Ok(device.receive(request.data.clone())),
                 Power::Asleep { until, hold } => {
                     device.owes_indication = true;
                     device.kept = request
                         .keep
-                        .filter(|_| hold)
+                        .filter(|_| hold && !device.whereabouts.is_unreported)
                         .map(|keep| (keep.packet, request.data.clone()));
                     let in_time = |at: &_| request.retransmit_until.is_some_and(|last| *at <= last);
                     Err(Failure::Asleep {
@@ -123,6 +127,7 @@ impl Network {
         self.with_imsi(imsi, |device| {
             device.wake();
             device.node = Some(node.clone());
+            device.whereabouts.is_unreported = false;
             if let ConnectionAction::Establish { .. } = action {
                 device.rds = device.supports_rds.then(Default::default);
             }
@@ -136,9 +141,10 @@ impl Network {
         answer
     }
 
-    /// Establishes a new connection through the first node.
+    /// Establishes a new connection through the first node of the device's network.
     pub(crate) async fn reattach(&self, imsi: &Imsi) -> Answer<()> {
-        let node = self.shared.nodes.first().ok_or(Failure::NoRoute)?.name.clone();
+        let node = self.with_imsi(imsi, |device| self.node_for(device, None));
+        let node = node.flatten().ok_or(Failure::NoRoute)?;
         self.connect_through(
             imsi,
             node,
@@ -156,11 +162,7 @@ impl Network {
         action: ConnectionAction,
     ) -> Answer<()> {
         let mut request = ConnectionRequest::new(imsi.clone(), BEARER, action);
-        request.access = Access {
-            rat_type: Some(NB_IOT),
-            visited_plmn: Some(Plmn("00101".into())),
-            charging_characteristics: Some("0800".into()),
-        };
+        self.with_imsi(imsi, |device| request.access = self.access(device, node));
         self.with_imsi(imsi, |device| match request.action {
             ConnectionAction::Establish { .. } => {
                 request.pco = RequestedOptions {

@@ -51,6 +51,7 @@ impl Network {
                 return Some(*at);
             }
             if times.send_if_modified(|times| times.remove(&next)) {
+                let _ = self.report_move(imsi).await;
                 let _ = self.deliver_trigger(imsi).await;
             }
         }

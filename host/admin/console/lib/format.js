@@ -67,14 +67,42 @@ export function untag(value) {
   return typeof value === "string" ? [value, undefined] : Object.entries(value)[0];
 }
 
+/**
+ * The largest limit, which JSON's numbers round, stands for none.
+ * @param {number} limit
+ * @param {string} unit
+ */
+export function allowance(limit, unit) {
+  return limit >= 2 ** 64 ? `unlimited ${unit}` : count(limit, unit);
+}
+
+/** @param {{window?: string, period?: string, time_zone?: string, billing_day?: number}} limit */
+export function span({ window, period, time_zone: zone = "UTC", billing_day: day = 1 }) {
+  if (!period) return `in ${window}`;
+  return `each ${period}${day === 1 ? "" : ` from day ${day}`} (${zone})`;
+}
+
+/** @param {{scope: string, pool?: string}} meter */
+export function sharing({ scope, pool }) {
+  return scope === "pool" ? `in pool ${pool}` : `per ${scope}`;
+}
+
+/**
+ * @param {any} meter
+ * @returns {string}
+ */
+function tiers(meter) {
+  const own = `${meter.kind} of ${allowance(meter.limit, meter.unit)} ${span(meter)} ${sharing(meter)}`;
+  return meter.then ? `${own}, then ${tiers(meter.then)}` : own;
+}
+
 /** @param {Tagged} value */
 export function tagged(value) {
   const [word, detail] = untag(value);
-  if (word === "meters" && Array.isArray(detail)) {
-    const limits = detail.map(
-      (it) => `${it.kind} of ${count(it.limit, it.unit)} in ${it.window} per ${it.scope}`,
-    );
-    return limits.join("; ") || "no meters";
+  if (word === "meters" && detail) {
+    const { limits, tags = [] } = Array.isArray(detail) ? { limits: detail } : detail;
+    const tagging = tags.length > 0 ? `; tagged ${tags.join(", ")}` : "";
+    return (limits.map(tiers).join("; ") || "no meters") + tagging;
   }
   return detail === undefined ? word : `${word}: ${plain(detail)}`;
 }

@@ -1,7 +1,7 @@
 // An SLA, for reading. Keys that the standard policy does not know are shown as they are.
 
 import { box } from "./dom.js";
-import { capital, plain } from "./format.js";
+import { capital, plain, sharing, span } from "./format.js";
 import { code, facts } from "./widgets.js";
 
 /** @import { Content } from "./dom.js" */
@@ -14,11 +14,39 @@ const LABELS = new Map([
   ["max_nidd_duration", "Max NIDD duration"],
 ]);
 
-/** @param {any} limit */
+const LIMIT_KEYS = new Set(
+  `name kind direction per pool bytes messages window period time_zone billing_day roaming rat
+   warn_at tag then`.split(/\s+/),
+);
+
+/**
+ * A limit or a tier, in the words that it has. A tier leaves out what it takes from its parent.
+ * @param {any} limit
+ * @returns {string}
+ */
 function describe(limit) {
-  if (!limit?.window) return plain(limit);
-  const amount = "bytes" in limit ? `${limit.bytes} bytes` : `${limit.messages} messages`;
-  return `${amount} in ${limit.window} per ${limit.per} (${limit.direction} ${limit.kind})`;
+  const keys = Object.keys(limit ?? {});
+  if (typeof limit !== "object" || !limit || keys.some((key) => !LIMIT_KEYS.has(key))) {
+    return plain(limit);
+  }
+  const { name, kind, direction, per, pool, roaming, rat, warn_at: levels, tag, then } = limit;
+  const unit = ["bytes", "messages"].find((key) => typeof limit[key] === "number");
+  const sort = [direction, kind].filter(Boolean).join(" ");
+  const what = [
+    name && `${name}:`,
+    unit ? `${limit[unit]} ${unit}` : "no limit",
+    (limit.window || limit.period) && span(limit),
+    (pool || per) && sharing({ scope: pool ? "pool" : per, pool }),
+    sort && `(${sort})`,
+  ];
+  const clauses = [
+    what.filter(Boolean).join(" "),
+    typeof roaming === "boolean" && (roaming ? "when roaming" : "at home"),
+    rat && `on ${[rat].flat().join(" or ")}`,
+    levels?.length > 0 && `with an alert at ${[levels].flat().join("% and ")}%`,
+    tag && `tagged ${tag}`,
+  ];
+  return clauses.filter(Boolean).join(", ") + (then ? `; then ${describe(then)}` : "");
 }
 
 /** @param {unknown} value */

@@ -2,9 +2,10 @@
 
 import { bar, columns } from "../lib/charts.js";
 import { box, html } from "../lib/dom.js";
-import { capital, count, duration, number, plain } from "../lib/format.js";
+import { allowance, capital, count, duration, number, plain, sharing, span } from "../lib/format.js";
 import { badge, card, code, facts, muted, notice, stats, table } from "../lib/widgets.js";
 
+/** @import { Tone } from "../lib/widgets.js" */
 /** @import { Counts, Report } from "./types.js" */
 
 /** @param {Record<string, number>} causes */
@@ -29,20 +30,38 @@ function packets({ downlink, uplink }) {
   ]);
 }
 
+/** @param {Report["limits"][number]} limit */
+function limitLabel(limit) {
+  const kind = limit.tier > 1 ? `Then ${limit.kind}` : capital(limit.kind);
+  return [`${kind} ${sharing(limit)} ${span(limit)} `, code(limit.name ?? limit.key)];
+}
+
+/**
+ * A tier that is too small refuses nothing if another follows it.
+ * @param {Report["limits"][number]} limit
+ * @returns {[string, Tone]}
+ */
+function outcome({ needed, limit, then, passed_on: passed }) {
+  if (needed <= limit) return ["Fits", "good"];
+  return then ? [`Passes on ${count(passed, "packets")}`, "warn"] : ["Too low", "bad"];
+}
+
+/** @param {Report["limits"][number]} limit */
+function share(limit) {
+  const [, tone] = outcome(limit);
+  return bar(limit.key, limit.needed / limit.limit, tone === "good" ? "info" : tone);
+}
+
 /** @param {Report["limits"]} all */
 function limits(all) {
   return table(
     all,
     [
-      ["Limit", (it) => [`${capital(it.kind)} per ${it.scope} in ${it.window} `, code(it.key)]],
-      ["Allowed", (it) => count(it.limit, it.unit), "number"],
-      ["Needed", (it) => count(it.needed, it.unit), "number"],
-      [
-        "",
-        (it) => bar(it.key, it.needed / it.limit, it.needed > it.limit ? "bad" : "info"),
-        "share",
-      ],
-      ["Result", (it) => (it.needed > it.limit ? badge("Too low", "bad") : badge("Fits", "good"))],
+      ["Limit", limitLabel],
+      ["Allowed", (limit) => capital(allowance(limit.limit, limit.unit)), "number"],
+      ["Needed", (limit) => count(limit.needed, limit.unit), "number"],
+      ["", share, "share"],
+      ["Result", (limit) => badge(...outcome(limit))],
     ],
     muted("No limit applies."),
   );

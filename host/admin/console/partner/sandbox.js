@@ -4,7 +4,7 @@ import { get, send, url } from "../lib/api.js";
 import { buffer, meters } from "../lib/devices.js";
 import { box, fill, html } from "../lib/dom.js";
 import { capital, payload, time } from "../lib/format.js";
-import { ask, button, field, form, input } from "../lib/forms.js";
+import { ask, button, field, form, input, select } from "../lib/forms.js";
 import { chips } from "../lib/sla.js";
 import { badge, card, empty, facts, heading, link, muted } from "../lib/widgets.js";
 import { configureForm, sendForm } from "./nidd.js";
@@ -21,6 +21,24 @@ const TONES = /** @type {const} */ ({
   unreachable: "bad",
 });
 const LATEST = 5;
+const RADIO_TYPES = ["nb-iot", "lte-m", "eutran", "utran", "geran"];
+
+/**
+ * @param {SimulatedDevice} device
+ * @param {(body: object) => Promise<void>} order
+ */
+function move({ device, network }, order) {
+  const plmn = input({ required: true, value: network.plmn });
+  const rat = select([...new Set([...RADIO_TYPES, network.rat])], network.rat);
+  const fields = [
+    field("Network", plmn, "Its MCC and MNC. The home network is 00101."),
+    field("Radio type", rat),
+  ];
+  ask(`Move ${device}`, fields, "Move", async () => {
+    await order({ action: "roam", plmn: plmn.value.trim() });
+    if (rat.value !== network.rat) await order({ action: "radio", rat: rat.value });
+  });
+}
 
 /**
  * @param {View} view
@@ -28,23 +46,29 @@ const LATEST = 5;
  * @param {string} now
  */
 function deviceCard(view, device, now) {
-  const { state, authorized, roaming, received } = device.network;
+  const { state, authorized, roaming, plmn, rat, received } = device.network;
   const actions = [
-    ...(state === "detached"
-      ? ["attach"]
-      : [state === "awake" ? "sleep" : "wake", "detach", "roam"]),
+    ...(state === "detached" ? ["attach"] : [state === "awake" ? "sleep" : "wake", "detach"]),
     authorized ? "revoke" : "authorize",
   ];
-  /** @param {string} action */
-  const order = async (action) => {
-    await send("POST", url`/sandbox/v1/devices/${device.device}`, { action });
+  /** @param {object} body */
+  const order = async (body) => {
+    await send("POST", url`/sandbox/v1/devices/${device.device}`, body);
     await view.refresh();
   };
+  const buttons = [
+    ...actions.map((action) => button(capital(action), () => order({ action }), "small")),
+    roaming
+      ? button("Go home", () => order({ action: "roam", plmn: "home" }), "small")
+      : button("Roam", () => order({ action: "roam", plmn: "00102" }), "small"),
+    button("Network and radio", () => move(device, order), "small"),
+  ];
   const packets = received.length > 0 ? chips(received.slice(-LATEST).map(payload)) : "Nothing yet";
   const content = [
-    box("row", ...actions.map((it) => button(capital(it), () => order(it), "small"))),
+    box("row", ...buttons),
     meters(device.meters, now),
     facts([
+      ["Network", `${plmn}, on ${rat}`],
       ["Last received", packets],
       ["Expires", time(device.expires_at, "Never")],
     ]),

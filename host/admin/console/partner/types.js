@@ -17,10 +17,17 @@
  * @property {"awake" | "asleep" | "detached" | "unreachable"} state
  * @property {boolean} authorized
  * @property {boolean} roaming
+ * @property {string} plmn
+ * @property {string} rat
  * @property {string[]} received Base64.
  */
 
 /** @typedef {Device & {network: Network}} SimulatedDevice */
+
+/**
+ * @typedef {Pick<Meter, "key" | "kind" | "scope" | "unit" | "window" | "limit"> &
+ *   {name?: string, then?: object, needed: number, tier: number, passed_on: number}} ReportedLimit
+ */
 
 /**
  * @typedef {object} Happening
@@ -58,7 +65,7 @@
  * @property {Counts} uplink
  * @property {{median: number, p95: number, max: number}} delay In seconds.
  * @property {{at: string, after: string, device: string, direction: string, cause: string, detail: string} | null} first_breach
- * @property {(Pick<Meter, "key" | "kind" | "scope" | "unit" | "window" | "limit"> & {needed: number})[]} limits
+ * @property {ReportedLimit[]} limits
  * @property {{name: string, expected: unknown, actual: unknown, passed: boolean}[]} expectations
  * @property {{after_seconds: number, accepted: number, refused: number, expired: number}[]} series
  */

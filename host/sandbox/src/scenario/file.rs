@@ -10,6 +10,7 @@ use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, millis, written};
 use scef_policy::tables::Tables;
 use scef_policy::text::DurationText;
+use scef_sim::{OrderError, Place};
 use serde::Deserialize;
 
 const MAX_DEVICES: u64 = 100_000;
@@ -50,6 +51,28 @@ pub(super) struct Fleet {
     pub sleep: Option<Sleep>,
     #[serde(default)]
     pub bursts: Vec<Burst>,
+    /// The network that the devices start in, if not their own.
+    plmn: Option<String>,
+    /// The radio type that they start with, if not NB-IoT.
+    rat: Option<String>,
+    #[serde(default)]
+    pub moves: Vec<Move>,
+}
+
+/// Every device of the fleet changes its network, its radio type or both, at one instant.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Move {
+    #[serde(with = "written")]
+    pub at: Duration,
+    plmn: Option<String>,
+    rat: Option<String>,
+}
+
+impl Move {
+    pub(super) fn place(&self) -> Result<Place, OrderError> {
+        Place::parse(self.plmn.as_deref(), self.rat.as_deref())
+    }
 }
 
 /// Packets at regular intervals.
@@ -117,10 +140,16 @@ impl Fleet {
         (1..=self.count).map(|number| self.names.replace("{n}", &number.to_string()).parse())
     }
 
+    /// Where the devices are at the start.
+    pub(super) fn place(&self) -> Result<Place, OrderError> {
+        Place::parse(self.plmn.as_deref(), self.rat.as_deref())
+    }
+
     /// `seen` has the devices of the earlier fleets, and gets this one's.
     fn check(&self, duration: Duration, seen: &mut HashSet<UserId>) -> Result<(), String> {
         self.check_periods()?;
         self.check_sizes()?;
+        self.check_places(duration)?;
         if self.bursts.iter().any(|burst| burst.at >= duration) {
             return Err("bursts.at: must be within the duration".into());
         }
@@ -138,6 +167,20 @@ impl Fleet {
                 return Err(format!(
                     "names: {device} comes twice; put {{n}} in the name, and give each fleet its own"
                 ));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_places(&self, duration: Duration) -> Result<(), String> {
+        self.place().map_err(|error| error.to_string())?;
+        for (index, change) in self.moves.iter().enumerate() {
+            let place = change.place().map_err(|error| format!("moves[{index}].{error}"))?;
+            if place == Place::default() {
+                return Err(format!("moves[{index}]: needs a plmn or a rat"));
+            }
+            if change.at >= duration {
+                return Err(format!("moves[{index}].at: must be within the duration"));
             }
         }
         Ok(())
@@ -177,7 +220,7 @@ impl Fleet {
             self.downlink.iter().chain(&self.uplink).map(|flow| repeats(flow.every)).sum();
         let bursts: u64 = self.bursts.iter().map(|burst| u64::from(burst.packets) + 1).sum();
         let sleeps = self.sleep.map_or(0, |cycle| 2 * repeats(cycle.awake + cycle.asleep));
-        1 + flows + bursts + sleeps
+        1 + flows + bursts + sleeps + self.moves.len() as u64
     }
 }
 
@@ -201,7 +244,7 @@ impl FromStr for Scenario {
     fn from_str(text: &str) -> Result<Self, String> {
         let scef_lenient::Tree(tree) = toml::from_str(text)
             .map_err(|error| error.to_string().chars().take(1000).collect::<String>())?;
-        let scenario: Self = scef_lenient::read(tree).map_err(|error| error.to_string())?;
+        let mut scenario: Self = scef_lenient::read(tree).map_err(|error| error.to_string())?;
 
         if scenario.name.len() > 200 {
             return Err("name: is over 200 bytes".into());
@@ -214,10 +257,11 @@ impl FromStr for Scenario {
         }
 
         let mut seen = HashSet::new();
-        for (index, fleet) in scenario.fleet.iter().enumerate() {
+        for (index, fleet) in scenario.fleet.iter_mut().enumerate() {
             fleet
                 .check(scenario.duration, &mut seen)
                 .map_err(|error| format!("fleet[{index}].{error}"))?;
+            fleet.moves.sort_by_key(|change| change.at);
         }
         Ok(scenario)
     }

@@ -2,6 +2,7 @@
 //!
 //! Parse a [`Scenario`] from its text, and [`play`] it to get a [`Report`](crate::types::Report).
 
+mod demand;
 mod file;
 mod player;
 mod report_builder;

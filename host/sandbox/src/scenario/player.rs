@@ -154,6 +154,7 @@ impl<'a> Player<'a> {
         for fleet in &scenario.fleet {
             for user in fleet.devices() {
                 let user = user?;
+                self.simulation.network.go_to(&user, fleet.place()?).await?;
                 let configuration = self.configure(&user).await?;
                 devices.push(FleetDevice { user, fleet, configuration, asleep: false });
                 self.check_may_continue(progress(0.0))?;
@@ -213,6 +214,8 @@ impl<'a> Player<'a> {
                 drop(network.order(&device.user, Order::Wake).await);
             }
             Action::Sleep => device.asleep = true,
+            // As with waking, a failure shows in the next packet.
+            Action::Move(place) => drop(network.go_to(&device.user, place).await),
             Action::Send { direction, size } => self.send(device, direction, size.into()).await,
         }
 

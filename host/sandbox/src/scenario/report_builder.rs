@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use scef_core::id::PacketId;
 use scef_core::identity::UserId;
-use scef_core::meter::{Account, Exceeded, MeteredPacket, Usage};
+use scef_core::meter::{Exceeded, MeteredPacket};
 use scef_core::network::DeliveryStatus;
 use scef_core::policy::Direction;
 use scef_core::time::{Timestamp, format_duration, millis};
@@ -13,14 +13,12 @@ use scef_policy::text::DurationText;
 use scef_policy::{Answer, Decision, Question};
 use scef_web::Problem;
 
+use super::demand::Demand;
 use super::file::Scenario;
-use crate::types::{Breach, Counts, Delay, Expectation, Limit, Point, Report};
+use crate::types::{Breach, Counts, Delay, Expectation, Point, Report};
 
 /// The number of intervals in a report's series.
 const POINTS: u32 = 60;
-
-/// The number of limits that a report lists. A policy can declare any number of meters.
-const MAX_LIMITS: usize = 256;
 
 pub(super) struct ReportBuilder {
     report: Report,
@@ -31,8 +29,7 @@ pub(super) struct ReportBuilder {
     buffered: HashMap<PacketId, Timestamp>,
     /// The number of delivered downlinks, by their delay in seconds.
     delays: BTreeMap<u64, u64>,
-    /// What each account would hold if no meter refused anything.
-    demand: BTreeMap<Account, Usage>,
+    demand: Demand,
     /// The meter that refused the latest packet, if one did.
     pub last_exceeded: Option<Exceeded>,
 }
@@ -56,14 +53,14 @@ impl ReportBuilder {
             interval,
             buffered: HashMap::new(),
             delays: BTreeMap::new(),
-            demand: BTreeMap::new(),
+            demand: Demand::default(),
             last_exceeded: None,
         }
     }
 
     /// About the most memory that the builder holds. One account's usage has some hundred buckets.
     pub(super) fn estimated_bytes(&self) -> usize {
-        self.demand.len() * 1800 + self.buffered.len() * 48
+        self.demand.accounts() * 1800 + self.buffered.len() * 48
     }
 
     /// `buffered` is the packet's id, unless the packet has been delivered at once.
@@ -155,30 +152,13 @@ impl ReportBuilder {
             at: context.now,
             paid: &[],
         };
-        let limits = &mut self.report.limits;
-        // Several meters can share an account, which the packet counts against only once.
-        let mut counted = Vec::new();
-        for meter in tariff.limits {
-            if limits.iter().all(|limit| limit.meter != meter) && limits.len() < MAX_LIMITS {
-                limits.push(Limit { meter: meter.clone(), needed: 0 });
-            }
-            let Some(limit) = limits.iter_mut().find(|limit| limit.meter == meter) else {
-                continue;
-            };
-
-            let account = Account::of(&meter, &context.partner, &imsi);
-            let usage = self.demand.entry(account.clone()).or_default();
-            if !counted.contains(&account) {
-                usage.count(&packet.charge(&meter));
-                counted.push(account);
-            }
-            limit.needed = limit.needed.max(usage.used(context.now));
-        }
+        self.demand.add(&packet, &tariff);
     }
 
     /// Takes the report, once the scenario has been played to its end.
     pub(super) fn finish(&mut self, scenario: &Scenario) -> Report {
         self.report.downlink.pending = self.buffered.len() as u64;
+        self.report.limits = std::mem::take(&mut self.demand).into_limits();
         self.report.delay = Delay {
             median: self.delay_percentile(50),
             p95: self.delay_percentile(95),

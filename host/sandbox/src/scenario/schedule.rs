@@ -8,14 +8,18 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use scef_core::policy::Direction;
 use scef_core::time::millis;
+use scef_sim::Place;
 
 use super::file::{Fleet, Size};
 
-/// The order of the variants is their order within one instant: devices wake first, and sleep last.
+/// The order of the variants is their order within one instant: devices move, then wake, and sleep
+/// last.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
     /// The scenario begins in the middle of the device's sleep.
     BeginAsleep,
+    /// The fleet's move at this index.
+    Move(usize),
     Wake,
     /// The next packet of a regular flow.
     Flow(Direction),
@@ -31,6 +35,7 @@ enum Event {
 pub(super) enum Action {
     Wake,
     Sleep,
+    Move(Place),
     Send { direction: Direction, size: u16 },
 }
 
@@ -82,10 +87,19 @@ impl<'a> Schedule<'a> {
             }
         }
 
+        self.push_next_move(fleet, None, device);
         for (index, burst) in fleet.bursts.iter().enumerate() {
             if burst.packets > 0 {
                 self.push(burst.at, Event::Burst { index, packets_left: burst.packets }, device);
             }
+        }
+    }
+
+    /// Queues the move that follows the one at `after`, so that a long list takes no room here.
+    fn push_next_move(&mut self, fleet: &Fleet, after: Option<usize>, device: usize) {
+        let index = after.map_or(0, |index| index + 1);
+        if let Some(change) = fleet.moves.get(index) {
+            self.push(change.at, Event::Move(index), device);
         }
     }
 
@@ -114,6 +128,10 @@ impl Iterator for Schedule<'_> {
         let fleet = *self.fleets.get(device)?;
         let action = match event {
             Event::BeginAsleep => Action::Sleep,
+            Event::Move(index) => {
+                self.push_next_move(fleet, Some(index), device);
+                Action::Move(fleet.moves.get(index)?.place().ok()?)
+            }
             Event::Wake => {
                 self.push(at + fleet.sleep?.awake, Event::Sleep, device);
                 Action::Wake

@@ -174,6 +174,6 @@ pub struct NetworkSide {
     /// What any simulated network shows.
     #[serde(flatten)]
     pub device: SimulatedDevice,
-    /// Whether it is attached in the sandbox's visited network.
+    /// Whether it is in a visited network.
     pub roaming: bool,
 }

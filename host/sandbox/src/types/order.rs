@@ -4,12 +4,12 @@ use scef_web::openapi::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::schemas::Ports;
+use super::schemas::{Plmn, Ports};
 
 /// Something for a simulated device, or the HSS, to do.
 ///
-/// See [the simulated network](../operator.md#the-simulated-network). A sandbox adds `roam`, and
-/// leaves out what would make a request wait for its clock.
+/// See [the simulated network](../operator.md#the-simulated-network). A sandbox leaves out
+/// what would make a request wait for its clock.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Order {
@@ -23,6 +23,13 @@ pub enum Order {
         rds: Option<bool>,
         /// The serving network's limit, in downlinks for six minutes.
         plmn_rate: Option<u32>,
+        /// The network to go to first, as with `roam`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[schema(value_type = Option<Plmn>)]
+        plmn: Option<String>,
+        /// The radio type to change to first, as with `radio`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        rat: Option<String>,
     },
     /// Release the PDN connection.
     Detach,
@@ -31,8 +38,19 @@ pub enum Order {
         /// The MME's name.
         node: String,
     },
-    /// Move to the visited network.
-    Roam,
+    /// Go to another network.
+    Roam {
+        /// The device stays in this network until told otherwise, and stays detached or asleep if
+        /// it is. Without it, an attached device wakes and moves to 00102 until it attaches again.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[schema(value_type = Option<Plmn>)]
+        plmn: Option<String>,
+    },
+    /// Change to another radio type.
+    Radio {
+        /// Such as `nb-iot`, `lte-m`, `eutran`, `utran` or `geran`.
+        rat: String,
+    },
     /// Save power.
     Sleep {
         /// The device wakes by itself after this long.

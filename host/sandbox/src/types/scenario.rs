@@ -145,8 +145,20 @@ pub struct Limit {
     #[serde(flatten)]
     #[schema(value_type = schemas::Meter)]
     pub meter: Meter,
-    /// The smallest limit that would have refused nothing.
+    /// The smallest limit that would have refused nothing, and passed nothing on to a later tier.
     pub needed: u64,
+    /// The meter's place in its limit, from 1. A later tier gets only what the earlier ones pass on.
+    #[serde(default = "first_tier")]
+    #[schema(required)]
+    pub tier: u32,
+    /// The number of packets that it had no room for, and passed on to the next tier.
+    #[serde(default)]
+    #[schema(required)]
+    pub passed_on: u64,
+}
+
+fn first_tier() -> u32 {
+    1
 }
 
 /// One key of a scenario's `[expect]` table.

@@ -29,15 +29,59 @@ pub enum Direction {
 #[schema(pattern = "^(1[0-5]|[0-9])-(1[0-5]|[0-9])$")]
 pub struct Ports(pub String);
 
-/// A limit over a sliding window.
+/// A network's MCC and MNC, or `home`.
+#[derive(ToSchema)]
+#[schema(pattern = "^([0-9]{5,6}|home)$")]
+pub struct Plmn(pub String);
+
+/// A limit. It has a sliding `window`, or a calendar `period` with its time zone and billing day.
 #[derive(ToSchema)]
 pub struct Meter {
     pub key: String,
+    #[schema(nullable = false)]
+    pub name: Option<String>,
     pub scope: MeterScope,
+    #[schema(nullable = false)]
+    pub pool: Option<String>,
     pub unit: MeterUnit,
+    /// 18446744073709551615 for a tier that refuses nothing.
+    #[schema(format = "uint64")]
     pub limit: u64,
-    pub window: Duration,
+    #[schema(nullable = false)]
+    pub window: Option<Duration>,
+    #[schema(nullable = false)]
+    pub period: Option<MeterPeriod>,
+    #[schema(nullable = false)]
+    pub time_zone: Option<String>,
+    #[schema(nullable = false)]
+    pub billing_day: Option<u8>,
     pub kind: MeterKind,
+    /// The percentages at which the partner is alerted.
+    #[schema(nullable = false)]
+    pub warn_at: Option<Vec<u32>>,
+    /// Goes on the accounting record of a packet that is charged to this meter.
+    #[schema(nullable = false)]
+    pub tag: Option<String>,
+    /// The next tier, which takes the packets that this one has no room for.
+    #[schema(nullable = false, no_recursion)]
+    pub then: Option<Box<Meter>>,
+}
+
+/// A packet's limits. If it has tags, the list of limits is a member of an object.
+#[derive(ToSchema)]
+#[serde(untagged)]
+pub enum Tariff {
+    Limits(Vec<Meter>),
+    Tagged { limits: Vec<Meter>, tags: Vec<String> },
+}
+
+/// The length of a calendar period.
+#[derive(ToSchema)]
+#[schema(rename_all = "snake_case")]
+pub enum MeterPeriod {
+    Day,
+    Week,
+    Month,
 }
 
 /// Who shares a meter.
@@ -46,6 +90,7 @@ pub struct Meter {
 pub enum MeterScope {
     Device,
     Partner,
+    Pool,
 }
 
 /// What a meter counts.
@@ -91,7 +136,7 @@ pub enum Answer {
     /// With the cause.
     Fault(String),
     Until(Time),
-    Meters(Vec<Meter>),
+    Meters(Tariff),
     Terms(Terms),
     Wait(Duration),
     Trigger(Duration),

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use scef_core::meter::Term;
 use scef_core::time::format_duration;
 use scef_sandbox::types::{Limit, Report};
 
@@ -94,19 +95,20 @@ fn limits_chart(report: &Report) -> String {
     )
 }
 
-fn limit_row(Limit { meter, needed }: &Limit, y: u64) -> String {
+fn limit_row(Limit { meter, needed, .. }: &Limit, y: u64) -> String {
     let limit = meter.limit;
     let full_scale = u128::from(limit.max(*needed).max(1));
     let scale = |value: u64| u128::from(value) * u128::from(WIDTH - 2) / full_scale;
     format!(
-        "<text y=\"{label_y}\">{key}: needs {needed} of {limit} {unit} in {window}</text>\
+        "<text y=\"{label_y}\">{key}: needs {needed} of {allowed} {unit} {window}</text>\
          <rect class=\"{class}\" y=\"{bar_y}\" width=\"{bar_width}\" height=\"14\"/>\
          <rect x=\"{line_x}\" y=\"{line_y}\" width=\"2\" height=\"22\"/>\n",
         label_y = y + 12,
-        key = escape(&meter.key),
+        key = escape(meter.name.as_ref().unwrap_or(&meter.key)),
+        allowed = if limit == u64::MAX { "unlimited".to_owned() } else { limit.to_string() },
         unit = meter.unit,
-        window = meter.span,
-        class = if *needed > limit { "refused" } else { "accepted" },
+        window = Term::from(&meter.span),
+        class = if *needed > limit && meter.then.is_none() { "refused" } else { "accepted" },
         bar_y = y + 20,
         bar_width = scale(*needed),
         line_x = scale(limit),

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use scef_core::meter::{Scope, Span};
 use scef_core::time::format_duration;
 use scef_sandbox::types::{Counts, Delay, Expectation, Limit, Report};
-use serde::Serialize;
-use serde_json::Value;
 
 /// A table with a title. Its cells are not escaped.
 pub(crate) struct Section {
@@ -100,21 +99,53 @@ fn delay(report: &Report) -> Section {
 }
 
 fn limits(report: &Report) -> Section {
-    let row = |Limit { meter, needed }: &Limit| {
-        vec![
-            meter.key.to_string(),
-            json_name(meter.kind),
-            meter.scope.name().to_owned(),
-            json_name(meter.unit),
-            meter.span.to_string(),
-            meter.limit.to_string(),
+    let has_tiers = report.limits.iter().any(|limit| limit.meter.then.is_some());
+    let row = |Limit { meter, needed, tier, passed_on }: &Limit| {
+        let mut cells = vec![
+            meter.name.as_ref().unwrap_or(&meter.key).clone(),
+            meter.kind.to_string(),
+            scope(&meter.scope),
+            meter.unit.to_string(),
+            span(&meter.span),
+            if meter.limit == u64::MAX { "none".to_owned() } else { meter.limit.to_string() },
             needed.to_string(),
-        ]
+        ];
+        if has_tiers {
+            let passed_on = meter.then.as_ref().map_or("-".to_owned(), |_| passed_on.to_string());
+            cells.extend([tier.to_string(), passed_on]);
+        }
+        cells
+    };
+    let headings: &[&str] = if has_tiers {
+        &["key", "kind", "scope", "unit", "window", "limit", "needed", "tier", "passed on"]
+    } else {
+        &["key", "kind", "scope", "unit", "window", "limit", "needed"]
     };
     Section {
         title: "Limits, and the smallest that would have passed",
-        headings: &["key", "kind", "scope", "unit", "window", "limit", "needed"],
+        headings,
         rows: report.limits.iter().map(row).collect(),
+    }
+}
+
+fn scope(scope: &Scope) -> String {
+    match scope {
+        Scope::Device => "device".to_owned(),
+        Scope::Partner => "partner".to_owned(),
+        Scope::Pool(pool) => format!("pool {pool}"),
+    }
+}
+
+fn span(span: &Span) -> String {
+    match span {
+        Span::Window(window) => format_duration(*window),
+        Span::Calendar(calendar) => {
+            let period = calendar.interval().name();
+            match calendar.billing_day() {
+                1 => format!("calendar {period}, {}", calendar.time_zone()),
+                day => format!("calendar {period} from day {day}, {}", calendar.time_zone()),
+            }
+        }
     }
 }
 
@@ -126,13 +157,5 @@ fn expectations(report: &Report) -> Section {
         title: "Expectations",
         headings: &["name", "expected", "actual", "passed"],
         rows: report.expectations.iter().map(row).collect(),
-    }
-}
-
-/// The word that the JSON report has for a value of an enumeration.
-fn json_name(value: impl Serialize) -> String {
-    match serde_json::to_value(value) {
-        Ok(Value::String(name)) => name,
-        _ => String::new(),
     }
 }

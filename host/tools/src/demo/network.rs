@@ -39,12 +39,7 @@ impl Demo<'_> {
         );
         let device =
             self.configure("valve-1@acme.example", json!({"reliableDataService": true})).await?;
-        self.simulate(
-            &device,
-            Order::Attach { node: None, rds: true, plmn_rate: None },
-            "the device attaches",
-        )
-        .await?;
+        self.simulate(&device, Order::ATTACH_WITH_RDS, "the device attaches").await?;
         let network = &self.loopback.peers.network;
         let offer = network.device(&device.name.parse()?).context("the device is unknown")?.offer;
         let rate = offer.uplink_rate.flatten().context("no rate was agreed")?;

@@ -35,7 +35,9 @@ fn is_roaming(device: &Device, bearer: &Bearer, settings: &Settings) -> Option<b
     let Some(network) = &bearer.access.visited_plmn else {
         return (bearer.node.keeps == NodeBuffering::All).then_some(true);
     };
-    let is_home =
-        device.imsi.as_str().starts_with(&network.0) || settings.home_networks.contains(network);
-    Some(!is_home)
+    // The simulator makes up all the digits that follow the test country code.
+    let imsi = device.imsi.as_str();
+    let is_own =
+        if imsi.starts_with("001") { network.0 == "00101" } else { imsi.starts_with(&network.0) };
+    Some(!is_own && !settings.home_networks.contains(network))
 }
