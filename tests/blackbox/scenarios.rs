@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::cli::{ROOT, Run, scef};
+use crate::sla_tariffs::quota;
 use crate::world::*;
 
 const SCENARIO: &str = r#"
@@ -162,4 +163,38 @@ async fn a_fleet_begins_in_its_sleep_cycle_and_a_packet_still_waiting_counts_as_
         ]),
         json!([15, 3600, false])
     );
+}
+
+const TRAVELLING: &str = r#"
+name = "Trackers"
+duration = "2d"
+[[fleet]]
+names = "t{n}@acme.example"
+count = 2
+rat = "lte-m"
+downlink = { size = 10, every = "1h" }
+moves = [{ at = "36h", plmn = "home" }, { at = "1d", plmn = "26201" }]
+"#;
+
+#[tokio::test]
+async fn the_report_follows_packets_through_tiers_and_abroad() {
+    let pool = json!({"per": "pool", "pool": "spare", "bytes": 1000, "then": {"tag": "over"}});
+    let limits = [
+        quota(200, json!({"name": "bundle", "period": "day", "then": pool})),
+        quota(100, json!({"window": "7d", "roaming": true, "rat": "lte-m"})),
+    ];
+    let terms = sla(json!({"limits": limits}));
+    let report = report(&play(TRAVELLING, &terms, "--json").await.0);
+    let rows: Vec<_> = (report["limits"].as_array().unwrap().iter())
+        .map(|row| json!([row["tier"], row["needed"], row["passed_on"]]))
+        .collect();
+    assert_eq!(json!(rows), json!([[1, 240, 16], [2, 80, 0], [3, 0, 0], [1, 120, 0]]));
+    assert_eq!(report["downlink"]["refused"], json!({"QUOTA_EXCEEDED": 4}));
+
+    let text = play(TRAVELLING, &terms, "").await.0.ok();
+    for words in ["bundle", "calendar day, UTC", "pool spare", "none", "PASSED ON"] {
+        assert!(text.contains(words), "{text}");
+    }
+    let (run, _) = play(&TRAVELLING.replace("26201", "Germany"), &terms, "").await;
+    assert!(run.err.contains("fleet[0].moves[1].plmn: \"Germany\" is not"), "{}", run.err);
 }

@@ -7,7 +7,7 @@ import pytest
 
 from host import Cluster
 from neighbours import DEVICE, Acme, Network
-from tools import until
+from tools import ROOT, until
 from traffic import PEERS
 
 # The key of the record whose first byte is the store's format.
@@ -91,3 +91,26 @@ def test_a_top_up_waits_for_the_upgrade_and_then_counts_once_on_any_host(
     assert answers == [answers[0]] * 9
     assert [remaining(host) for host in hosts] == [3, 3, 3]
     assert [acme.send(second, data).status_code for data in [b"abc", b"d"]] == [200, 403]
+
+
+def test_until_the_format_is_raised_the_chain_takes_only_what_older_hosts_can_run(hosts):
+    first, second, _ = hosts
+    released = ROOT / "tests/fixtures/release-1/standard.wasm"
+    assert first.run("policy", "set", "standard", "--module", released).returncode == 0
+    old = first.admin.get("/policies/standard").json()["module"]
+
+    # A script that names `standard` keeps the module that every host has.
+    assert second.run("policy", "set", "standard", "--module", "standard").returncode == 0
+    assert second.admin.get("/policies/standard").json()["module"] == old
+    for verb in ["set", "shadow"]:
+        refusal = first.run("policy", verb, "next", "--module", ROOT / "plugins/dist/standard.wasm")
+        assert "run `scef hosts upgrade`" in refusal.stderr
+    assert "run `scef hosts upgrade`" in first.run("policy", "rollback", "standard").stderr
+
+    tagged = {"secret": "s", "sla": {"apis": ["nidd"], "devices": ["*"], "tags": ["gold"]}}
+    detail = second.admin.put("/partners/acme", json=tagged).json()["detail"]
+    commands = [command.split()[1:] for command in detail.split("`")[1::2]]
+    assert [command[:2] for command in commands] == [["hosts", "upgrade"], ["policy", "set"]]
+    for host, command in zip([first, second], commands, strict=True):
+        assert host.run(*command).returncode == 0
+    assert second.admin.put("/partners/acme", json=tagged).status_code == 201

@@ -31,12 +31,27 @@ pub enum ControlError {
     #[error("{0}; sign it with a key in policy.trusted_keys, and upload it with its signature")]
     Untrusted(&'static str),
     /// A policy does not accept its settings, or an SLA.
-    #[error("{}{rejection}", partner.as_ref().map(|id| format!("partner \"{id}\": ")).unwrap_or_default())]
+    #[error("{}{rejection}", whose(partner.as_ref()))]
     Rejected {
         /// Whose SLA it is, unless the request was about that partner alone.
         partner: Option<PartnerId>,
         /// What the policy objects to.
         rejection: Rejection,
+    },
+    /// An earlier release's `standard` does not accept an SLA, for want of what this one's has.
+    #[error(
+        "{}{}: policy \"{}\" runs an earlier release's module, which does not know this; {advice}",
+        whose(partner.as_ref()),
+        rejection.path,
+        rejection.policy
+    )]
+    Outdated {
+        /// Whose SLA it is, unless the request was about that partner alone.
+        partner: Option<PartnerId>,
+        /// What the earlier module objects to.
+        rejection: Box<Rejection>,
+        /// How to upgrade it.
+        advice: String,
     },
     /// The queue for hashing secrets is full.
     #[error("too many secrets are waiting to be checked")]
@@ -47,6 +62,10 @@ pub enum ControlError {
     /// The host itself has failed.
     #[error("{0}")]
     Internal(String),
+}
+
+fn whose(partner: Option<&PartnerId>) -> String {
+    partner.map(|id| format!("partner \"{id}\": ")).unwrap_or_default()
 }
 
 impl ControlError {

@@ -30,6 +30,6 @@ pub use history::{ChangeNote, HistoryAction, HistoryEntry};
 pub use module_store::{ModuleFile, ModuleStore, Upload, write_durably};
 pub use modules::Modules;
 pub use partner::Partner;
-pub use registry::{Draft, Registry, TableChange, TableOutcome, VersionCheck};
+pub use registry::{Draft, Registry, TableChange, TableOutcome, VersionCheck, Warning};
 pub use signature::{TrustedKeys, read_signature};
 pub use tables::{HeldTable, TableHead, damaged_tables};

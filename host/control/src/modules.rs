@@ -18,10 +18,14 @@ const CACHE_SIZE: usize = 16;
 /// The modules that are part of the program, each with its name.
 const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
 
+/// The digest of release 1's `standard`.
+pub(crate) const RELEASE_1_STANDARD: &str =
+    "sha256:b63bb66ea4bebd9f799ff8a231e05dfe6f96bf81577032dbf9e1a974cce89133";
+
 /// The digests of the modules that were built into earlier releases. Policies may still name them.
 const BUILT_IN_BEFORE: [&str; 2] = [
-    // Release 1's `standard` and `barring`.
-    "sha256:b63bb66ea4bebd9f799ff8a231e05dfe6f96bf81577032dbf9e1a974cce89133",
+    RELEASE_1_STANDARD,
+    // Release 1's `barring`.
     "sha256:6a17273dc7c877b5cc6bba5bf7859133d496d1d05a52ab8edc4de9807a74bb51",
 ];
 
@@ -77,8 +81,13 @@ impl Modules {
         Ok(module)
     }
 
-    /// Finds the module for a new revision, by its digest or by the name of one that is built in.
-    pub async fn resolve(&self, reference: &str) -> Result<Module, ControlError> {
+    /// This release's `standard`, which is compiled but not stored.
+    pub(crate) async fn standard(&self) -> Result<Module, ControlError> {
+        self.compile(Digest::of(STANDARD), Bytes::from_static(STANDARD)).await
+    }
+
+    /// Finds a module by its digest, or by the name of one that is built into this release.
+    pub(crate) async fn resolve(&self, reference: &str) -> Result<Module, ControlError> {
         if let Some((_, bytes)) = BUILT_IN.iter().find(|(name, _)| *name == reference) {
             return self
                 .compile_and_store(Upload { bytes: Bytes::from_static(bytes), signature: None })

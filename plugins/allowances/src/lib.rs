@@ -18,9 +18,9 @@ use scef_sdk::{Context, Flaw, Policy};
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use self::checks::{check_label, require};
+use self::plain::PlainLimits;
 pub use self::single::NamedLimit;
 pub use self::tier::UNLIMITED;
-use self::plain::PlainLimits;
 use self::tier::{Filter, Tier};
 pub use self::written::WrittenLimit;
 

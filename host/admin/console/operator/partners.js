@@ -7,6 +7,7 @@ import { chips, terms } from "../lib/sla.js";
 import { card, empty, heading, link, muted, table } from "../lib/widgets.js";
 import { replay } from "./replay.js";
 import { volume } from "./usage.js";
+import { warnings } from "./warnings.js";
 
 /** @import { Page, View } from "../lib/view.js" */
 /** @import { Partner, Total } from "./types.js" */
@@ -127,6 +128,7 @@ export async function partnerPage(view) {
       link(url`#/balances?partner=${id}`, "Its balances", "button"),
       link(url`#/decisions?partner=${id}`, "Its decisions", "button"),
     ]),
+    warnings(partner),
     box(
       "halves",
       box("stack", card("Terms", terms(partner.sla)), card("Usage", usage, more)),

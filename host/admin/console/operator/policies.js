@@ -17,6 +17,7 @@ import {
   table,
 } from "../lib/widgets.js";
 import { confirmed } from "./change.js";
+import { warnings } from "./warnings.js";
 
 /** @import { Page, View } from "../lib/view.js" */
 /** @import { Tone } from "../lib/widgets.js" */
@@ -150,6 +151,7 @@ export async function policyPage(view) {
       ],
     ),
     rollout && underway(rollout),
+    warnings(present),
     box("halves", present && card("In force", definition(present)), card("Revisions", list)),
     card("History", changes(await historyOf(name))),
   ];

@@ -8,6 +8,7 @@ import { badge, card, empty, heading, link, muted, notice, stats } from "../lib/
 import { confirmed, ifMatch, note } from "./change.js";
 import { definition } from "./policies.js";
 import { disagreements, replay } from "./replay.js";
+import { warnings } from "./warnings.js";
 
 /** @import { Page, View } from "../lib/view.js" */
 /** @import { Rollout } from "./types.js" */
@@ -128,6 +129,7 @@ export async function rolloutPage(view) {
         ),
       ],
     ),
+    warnings(rollout),
     status,
     card("Past traffic", form(past, { Replay: () => replay({ policy }) })),
     box(

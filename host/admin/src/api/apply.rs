@@ -16,9 +16,9 @@ use super::definition::to_spec;
 use super::edit::Edit;
 use super::error::problem;
 use super::response::Sorted;
-use super::{Admin, alerts};
+use super::{Admin, alerts, warnings};
 use crate::types::{
-    Applied, Apply, Change, ChangeAction, ChangeKind, Definition, Difference, Open,
+    Applied, Apply, Change, ChangeAction, ChangeKind, Definition, Difference, Open, Warned,
 };
 
 const MAX_BODY_BYTES: usize = 32 << 20;
@@ -37,7 +37,7 @@ pub(super) fn routes() -> OpenApiRouter<Admin> {
     params(Edit),
     request_body = Apply,
     responses(
-        (status = 200, description = "What has changed or would change.", body = Applied),
+        (status = 200, description = "What has changed or would change.", body = Warned<Applied>),
         Edit,
     ),
 )]
@@ -45,7 +45,7 @@ async fn apply(
     State(Admin { registry, engine, callback_guard, .. }): State<Admin>,
     edit: Edit,
     request: Request,
-) -> Result<Sorted<Applied>, Problem> {
+) -> Result<Sorted<Warned<Applied>>, Problem> {
     let wanted: Apply = body::parse(&body::read(request, &[body::JSON], MAX_BODY_BYTES).await?)?;
     let slas = wanted.partners.parse()?;
     let addresses = wanted.alerts.unwrap_or_default().parse()?;
@@ -64,6 +64,7 @@ async fn apply(
     let existing_ids = registry.partners().into_iter().map(|partner| partner.id.clone());
     let unlisted_partners = existing_ids.filter(|id| !slas.contains_key(id)).collect();
 
+    let listed: Vec<_> = slas.keys().cloned().collect();
     let mut changes = Vec::new();
     let mut secrets = BTreeMap::new();
     for (id, sla) in slas {
@@ -91,6 +92,8 @@ async fn apply(
         changes.extend(replace_chain(&registry, &mut draft, chain).await?);
     }
 
+    let chain = draft.next_chain();
+    let partners = listed.iter().filter_map(|id| draft.partner(id)).collect();
     if wanted.dry_run || changes.is_empty() {
         secrets.clear();
         draft.dry_run().await.map_err(problem)?;
@@ -105,7 +108,8 @@ async fn apply(
         }
         tracing::info!(changes = changes.len(), "applied partners and policies");
     }
-    Ok(Sorted(Applied { from_version, changes, secrets, unlisted_partners }))
+    let applied = Applied { from_version, changes, secrets, unlisted_partners };
+    Ok(Sorted(warnings::of_chain(&registry, &chain, partners, applied).await))
 }
 
 /// Gives the draft's partners these alerts addresses, and returns those for whom that is a change.

@@ -26,7 +26,7 @@ pub(super) async fn to_spec(
         return Err(Problem::invalid("partners", reason));
     }
 
-    let module = registry.modules.resolve(&definition.module).await.map_err(problem)?;
+    let module = registry.resolve_module(&definition.module).await.map_err(problem)?;
     Ok(Spec {
         module: module.digest,
         settings: definition.settings.parse()?,

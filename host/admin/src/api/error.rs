@@ -3,6 +3,7 @@
 use http::StatusCode;
 use scef_control::ControlError;
 use scef_core::identity::{PartnerId, PolicyName};
+use scef_policy::Rejection;
 use scef_store::StoreError;
 use scef_web::Problem;
 use scef_web::openapi::problem_response;
@@ -24,16 +25,19 @@ pub(super) fn problem(error: ControlError) -> Problem {
             Problem::new(StatusCode::FORBIDDEN, "MODULE_UNTRUSTED", error)
         }
         ControlError::Module(_) => Problem::new(StatusCode::BAD_REQUEST, "MODULE_REFUSED", error),
-        ControlError::Rejected { rejection, .. } => {
-            let mut problem = Problem::invalid(&rejection.path, &rejection.message);
-            problem.cause = "REJECTED_BY_POLICY";
-            problem.detail = error.to_string();
-            problem
-        }
+        ControlError::Rejected { rejection, .. } => rejected(rejection, &error),
+        ControlError::Outdated { rejection, .. } => rejected(rejection, &error),
         ControlError::Busy | ControlError::Store(_) | ControlError::Internal(_) => {
             Problem::system(error)
         }
     }
+}
+
+fn rejected(rejection: &Rejection, error: &ControlError) -> Problem {
+    let mut problem = Problem::invalid(&rejection.path, &rejection.message);
+    problem.cause = "REJECTED_BY_POLICY";
+    problem.detail = error.to_string();
+    problem
 }
 
 pub(super) fn unknown_partner(id: &PartnerId) -> Problem {

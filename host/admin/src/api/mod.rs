@@ -28,6 +28,7 @@ mod tables;
 mod tag_usage;
 mod tokens;
 mod usage;
+mod warnings;
 
 use std::sync::Arc;
 

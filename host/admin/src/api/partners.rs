@@ -1,8 +1,11 @@
 //! `/admin/v1/partners`.
 
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::response::Response;
 use http::StatusCode;
+use scef_control::Registry;
 use scef_core::identity::PartnerId;
 use scef_policy::text::DurationText;
 use scef_web::body::Json;
@@ -15,8 +18,8 @@ use super::edit::{Edit, partner_version};
 use super::error::{problem, unknown_partner};
 use super::lists::List;
 use super::response::{put_status, versioned};
-use super::{Admin, alerts};
-use crate::types::{Input, ListQuery, Partner, PartnerChange};
+use super::{Admin, alerts, warnings};
+use crate::types::{Input, ListQuery, Partner, PartnerChange, Warned};
 
 pub(super) fn routes() -> OpenApiRouter<Admin> {
     OpenApiRouter::default().routes(routes!(list)).routes(routes!(read, put, delete))
@@ -45,14 +48,14 @@ async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Proble
     operation_id = "getPartner",
     params(("id" = Name, Path, description = "The partner's `scsAsId`.")),
     responses(
-        (status = 200, description = "The partner.", body = Partner, headers(("ETag"))),
+        (status = 200, description = "The partner.", body = Warned<Partner>, headers(("ETag"))),
         (status = 400, response = Invalid),
         (status = 404, response = NotFound),
     ),
 )]
 async fn read(State(admin): State<Admin>, Path(id): Path<PartnerId>) -> Result<Response, Problem> {
     let partner = admin.registry.partner(&id).ok_or_else(|| unknown_partner(&id))?;
-    Ok(respond(StatusCode::OK, &partner))
+    Ok(respond(StatusCode::OK, &admin.registry, partner).await)
 }
 
 /// Add or change a partner
@@ -63,8 +66,8 @@ async fn read(State(admin): State<Admin>, Path(id): Path<PartnerId>) -> Result<R
     params(("id" = Name, Path, description = "The partner's `scsAsId`."), Edit),
     request_body = PartnerChange,
     responses(
-        (status = 200, description = "The changed partner.", body = Partner, headers(("ETag"))),
-        (status = 201, description = "The new partner.", body = Partner, headers(("ETag"))),
+        (status = 200, description = "The changed partner.", body = Warned<Partner>, headers(("ETag"))),
+        (status = 201, description = "The new partner.", body = Warned<Partner>, headers(("ETag"))),
         Edit,
     ),
 )]
@@ -116,7 +119,7 @@ async fn put(
         alerts::redirect(&engine, &partner.id).await;
     }
     tracing::info!(partner = %partner.id, "saved a partner");
-    Ok(respond(put_status(existing.is_some()), &partner))
+    Ok(respond(put_status(existing.is_some()), &registry, Arc::new(partner)).await)
 }
 
 /// Remove a partner and all that it has made, at the HSS and the PFDF too
@@ -150,6 +153,12 @@ async fn delete(
     Ok(StatusCode::NO_CONTENT)
 }
 
-fn respond(status: StatusCode, partner: &scef_control::Partner) -> Response {
-    versioned(status, partner.sla.digest().hex(), Partner::from(partner))
+async fn respond(
+    status: StatusCode,
+    registry: &Registry,
+    partner: Arc<scef_control::Partner>,
+) -> Response {
+    let version = partner.sla.digest().hex();
+    let answer = Partner::from(&*partner);
+    versioned(status, version, warnings::of_partner(registry, partner, answer).await)
 }

@@ -17,7 +17,8 @@ use super::edit::{Edit, policy_version, rollout_version};
 use super::error::{problem, unknown_policy};
 use super::lists::List;
 use super::response::{put_status, versioned};
-use crate::types::{Definition, Event, ListQuery, Policy, Revision, Rollback};
+use super::warnings;
+use crate::types::{Definition, Event, ListQuery, Policy, Revision, Rollback, Warned};
 
 pub(super) fn routes() -> OpenApiRouter<Admin> {
     OpenApiRouter::default()
@@ -52,7 +53,7 @@ async fn list(State(admin): State<Admin>, list: List) -> Result<Response, Proble
     operation_id = "getPolicy",
     params(("name" = Name, Path)),
     responses(
-        (status = 200, description = "The policy.", body = Policy, headers(("ETag"))),
+        (status = 200, description = "The policy.", body = Warned<Policy>, headers(("ETag"))),
         (status = 400, response = Invalid),
         (status = 404, response = NotFound),
     ),
@@ -63,7 +64,8 @@ async fn read(
 ) -> Result<Response, Problem> {
     let chain = admin.registry.chain();
     let policy = chain.get(&name).ok_or_else(|| unknown_policy(&name))?;
-    Ok(versioned(StatusCode::OK, policy.revision.number, Policy::from(&**policy)))
+    let answer = warnings::of_settings(&admin.registry, policy.clone(), Policy::from(&**policy));
+    Ok(versioned(StatusCode::OK, policy.revision.number, answer.await))
 }
 
 /// Put a policy in force
@@ -76,8 +78,8 @@ async fn read(
     params(("name" = Name, Path), Edit),
     request_body = Definition,
     responses(
-        (status = 200, description = "The revision in force.", body = Revision, headers(("ETag"))),
-        (status = 201, description = "The revision in force.", body = Revision, headers(("ETag"))),
+        (status = 200, description = "The revision in force.", body = Warned<Revision>, headers(("ETag"))),
+        (status = 201, description = "The revision in force.", body = Warned<Revision>, headers(("ETag"))),
         Edit,
     ),
 )]
@@ -93,10 +95,12 @@ async fn put(
     let mut draft = edit.begin(&registry, || policy_version(&registry, &name)).await?;
     let existed = registry.chain().get(&name).is_some();
     let revision = draft.put_policy(name, spec, before.as_ref()).await.map_err(problem)?;
+    let policy = draft.next_chain().get(&revision.name).cloned();
     draft.commit().await.map_err(problem)?;
 
     tracing::info!(policy = %revision.name, revision = revision.number, "put a policy in force");
-    Ok(versioned(put_status(existed), revision.number, Revision::from(&revision)))
+    let answer = warnings::of_revision(&registry, policy, Revision::from(&revision)).await;
+    Ok(versioned(put_status(existed), revision.number, answer))
 }
 
 /// Take a policy out of the chain; its revisions and history stay

@@ -17,7 +17,8 @@ use super::definition::to_spec;
 use super::edit::{Edit, rollout_version};
 use super::error::problem;
 use super::response::{Sorted, put_status, versioned};
-use crate::types::{Plan, Revision, Rollout};
+use super::warnings;
+use crate::types::{Plan, Revision, Rollout, Warned};
 
 pub(super) fn routes() -> OpenApiRouter<Admin> {
     OpenApiRouter::default()
@@ -50,7 +51,7 @@ async fn list(State(Admin { registry, .. }): State<Admin>) -> Sorted<Vec<Rollout
     operation_id = "getRollout",
     params(("name" = Name, Path)),
     responses(
-        (status = 200, description = "The rollout.", body = Rollout, headers(("ETag"))),
+        (status = 200, description = "The rollout.", body = Warned<Rollout>, headers(("ETag"))),
         (status = 400, response = Invalid),
         (status = 404, response = NotFound),
     ),
@@ -84,8 +85,8 @@ async fn read(
     params(("name" = Name, Path), Edit),
     request_body = Plan,
     responses(
-        (status = 200, description = "The changed rollout.", body = Rollout, headers(("ETag"))),
-        (status = 201, description = "The new rollout.", body = Rollout, headers(("ETag"))),
+        (status = 200, description = "The changed rollout.", body = Warned<Rollout>, headers(("ETag"))),
+        (status = 201, description = "The new rollout.", body = Warned<Rollout>, headers(("ETag"))),
         Edit,
     ),
 )]
@@ -166,5 +167,7 @@ async fn respond(
     let rollout =
         rollout.ok_or_else(|| Problem::not_found(format!("policy \"{name}\" has no rollout")))?;
     let tally = registry.rollout_stats(rollout).await;
-    Ok(versioned(status, rollout.candidate.revision.number, Rollout::new(rollout, &tally)))
+    let candidate = &rollout.candidate;
+    let answer = warnings::of_settings(registry, candidate.clone(), Rollout::new(rollout, &tally));
+    Ok(versioned(status, candidate.revision.number, answer.await))
 }

@@ -20,6 +20,7 @@ pub(crate) mod schema;
 mod tables;
 mod tokens;
 mod usage;
+mod warnings;
 
 pub use scef_t8::nidd::balances::{Balance, BalanceFilter, BalanceScope};
 pub use scef_t8::tag_usage::{TagQuery, TagTotal};
@@ -51,3 +52,4 @@ pub use self::tokens::{
     AuditEntry, AuditQuery, IssuedToken, NewToken, Operator, Role, Rotation, Token,
 };
 pub use self::usage::{DeviceTotal, Total, Traffic, UsageQuery};
+pub use self::warnings::{Warned, Warning};

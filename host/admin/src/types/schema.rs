@@ -62,6 +62,8 @@ pub(crate) enum Interface {
     Pfd,
     CpFilter,
     Priority,
+    Tariffs,
+    Describe,
 }
 
 /// The kind of a Diameter peer.

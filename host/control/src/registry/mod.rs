@@ -6,6 +6,8 @@ mod history;
 mod replay;
 mod replication;
 mod tables;
+mod upgrades;
+mod warnings;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,6 +23,7 @@ use scef_store::{Store, StoreError};
 pub use self::draft::Draft;
 use self::tables::TableLocks;
 pub use self::tables::{TableChange, TableOutcome, VersionCheck};
+pub use self::warnings::Warning;
 use crate::access::{AccessToken, Hasher};
 use crate::decisions::DecisionLog;
 use crate::error::ControlError;

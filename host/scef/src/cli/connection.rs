@@ -95,6 +95,7 @@ impl Connection {
         answer: &Answer<T>,
         describe: impl FnOnce(T) -> String,
     ) -> Result<()> {
+        output::warnings(&answer.json);
         if self.json {
             output::json(&answer.json)
         } else {

@@ -1,10 +1,11 @@
-//! Printing JSON, tables and fields to standard output.
+//! Printing JSON, tables and fields to standard output, and warnings to standard error.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
-use serde::Serialize;
+use scef_admin::types::Warning;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 /// Prints a line. It is no error if the reader has gone, as `head` does.
@@ -18,6 +19,14 @@ pub(super) fn print(text: impl Display) -> Result<()> {
 /// Prints indented JSON, with the members in alphabetical order.
 pub(super) fn json(value: &impl Serialize) -> Result<()> {
     print(format_args!("{:#}", serde_json::to_value(value)?))
+}
+
+/// Prints the `warnings` of an admin API's answer to standard error.
+pub(super) fn warnings(answer: &Value) {
+    let listed = answer.get("warnings").and_then(Value::as_array).into_iter().flatten();
+    for warning in listed.filter_map(|warning| Warning::deserialize(warning).ok()) {
+        eprintln!("warning: {}", printable(&warning.to_string()));
+    }
 }
 
 /// Replaces control characters, so that somebody else's text cannot drive the terminal.

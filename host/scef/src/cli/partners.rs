@@ -81,6 +81,7 @@ async fn set(connection: &Connection, arguments: Set) -> Result<()> {
     };
     let mut saved = client.put_partner(&id, &change).await?.json;
 
+    output::warnings(&saved);
     let mut text = format!("Saved partner {id}.");
     if let Some(secret) = random_secret {
         text += &format!(" Its secret is shown only now:\n{secret}");

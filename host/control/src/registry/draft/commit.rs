@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use scef_core::format::Format;
 use scef_policy::{Chain, LoadedPolicy};
 use scef_store::Expect;
 
@@ -44,7 +45,8 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn next_chain(&self) -> Arc<Chain> {
+    /// The chain as the draft would leave it.
+    pub fn next_chain(&self) -> Arc<Chain> {
         Arc::new(Chain::new(self.record.version + 1, self.policies.clone(), self.rollout.clone()))
     }
 
@@ -81,9 +83,8 @@ impl Draft<'_> {
 
     /// Refuses an alerts address while an older host may share the store.
     async fn check_partners_format(&self) -> Result<(), ControlError> {
-        let store = &self.registry.store;
         let needed = self.partners.values().flatten().map(|partner| partner.format()).max();
-        if needed > Some(store.format()) && needed > Some(store.read_format().await?) {
+        if !self.registry.has_format(needed.unwrap_or(Format::One)).await? {
             return Err(ControlError::Conflict(
                 "an alerts address needs the store's format 2; once every host runs this release, \
                  run `scef hosts upgrade`"
@@ -100,6 +101,7 @@ impl Draft<'_> {
         let old_policies = policies_and_candidate(&self.registry.chain());
         let mut new_policies = policies_and_candidate(&chain);
         new_policies.retain(|policy| !old_policies.iter().any(|old| Arc::ptr_eq(old, policy)));
+        self.registry.check_module_formats(&new_policies).await?;
 
         let changed: Vec<_> = self.partners.values().flatten().cloned().collect();
         let mut unchanged =
@@ -107,12 +109,15 @@ impl Draft<'_> {
         unchanged.retain(|partner| !self.partners.contains_key(&partner.id));
 
         blocking(move || {
-            for policy in &new_policies {
-                check_new_policy(policy, &unchanged)?;
-            }
-            check_changed_partners(&chain, &changed)
+            new_policies.iter().try_for_each(|policy| check_new_policy(policy, &unchanged))
         })
-        .await?
+        .await??;
+
+        let partners = changed.clone();
+        match blocking(move || check_changed_partners(&chain, &partners)).await? {
+            Ok(()) => Ok(()),
+            Err(error) => Err(self.registry.suggest_upgrade(error, &changed).await),
+        }
     }
 }
 

@@ -117,8 +117,11 @@ impl Draft<'_> {
         let revision =
             Revision { name, number, previous, created_at: self.registry.clock.now(), spec };
 
-        self.commit.put(key, Expect::Absent, &revision, None)?;
-        self.registry.load_policy(revision).await
+        let policy = self.registry.load_policy(revision).await?;
+        // A module that needs a later format than the store's is refused when the draft is checked.
+        let format = policy.module.format.min(self.registry.store.format());
+        self.commit.put_in_format(format, key, Expect::Absent, &policy.revision, None)?;
+        Ok(policy)
     }
 
     pub(super) fn add_to_history(
