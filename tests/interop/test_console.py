@@ -480,3 +480,28 @@ def test_a_table_is_uploaded_edited_exported_and_deleted(operator, acme, tmp_pat
     press(operator, "Delete")
     press(operator.get_by_role("dialog"), "Delete")
     expect(card(operator, "Stored")).to_contain_text("No tables")
+
+
+def test_tiers_and_warnings_are_spelt_out_for_the_operator(acme, operator):
+    overage = {"kind": "rate", "messages": 5, "window": "1 month", "tag": "overage"}
+    bundle = {**LIMIT, "kind": "quota", "bytes": 9, "period": "month", "then": overage}
+    acme.host.admin.put("/partners/acme", json={"sla": SLA | {"limits": [bundle]}})
+    visit(operator, "Partners")
+    follow(operator, "acme")
+    terms = card(operator, "Terms")
+    expect(terms).to_contain_text("9 bytes each month (UTC) per device (downlink quota); then 5")
+    expect(operator.get_by_role("main")).to_contain_text("sla.limits[0].then.window slides")
+
+
+def test_a_partner_sends_a_device_abroad_on_another_radio_type(partner):
+    add_device(partner)
+    device = card(partner, DEVICE)
+    press(device, "Network and radio")
+    dialog = partner.get_by_role("dialog")
+    fill(dialog, "Network", "26201")
+    dialog.get_by_label("Radio type").select_option("lte-m")
+    press(dialog, "Move")
+    expect(device).to_contain_text("26201, on lte-m")
+    expect(device).to_contain_text("Roaming")
+    press(device, "Go home")
+    expect(device).to_contain_text("00101, on lte-m")

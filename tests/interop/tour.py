@@ -106,6 +106,9 @@ class Tour:
         call(412, "PUT /partners/globex", {"sla": SLA}, headers={"If-None-Match": "*"})
         call(400, "PUT /partners/globex", {"sla": {"apis": 1}})
         call(200, "PUT /partners/acme", {"sla": SLA | {"applications": {"video": "app-17"}}})
+        sliding = {"kind": "quota", "direction": "both", "per": "device", "bytes": 1}
+        doubtful = SLA | {"limits": [sliding | {"window": "1 month"}]}
+        assert call(200, "PUT /partners/globex", {"sla": doubtful})["warnings"]
         call(200, "PUT /partners/globex", {"alerts": acme.callback})
         call(200, "GET /partners")
         call(200, "GET /partners/globex")
@@ -269,7 +272,9 @@ class Tour:
             {"action": "limit-patterns", "most": 1},
             {"action": "limit-grants", "length": "1h"},
             {"action": "authorize", "for": "2h"},
-            {"action": "attach", "plmn_rate": 10},
+            {"action": "roam", "plmn": "26201"},
+            {"action": "radio", "rat": "lte-m"},
+            {"action": "attach", "plmn_rate": 10, "plmn": "home", "rat": "nb-iot"},
             *({"action": it} for it in ["roam", "vanish", "cancel-patterns", "detach"]),
         ]
         for order in orders:
