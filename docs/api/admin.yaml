@@ -75,7 +75,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Partner'
+                $ref: '#/components/schemas/Warned_Partner'
         '400':
           $ref: '#/components/responses/Invalid'
         '404':
@@ -136,7 +136,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Partner'
+                $ref: '#/components/schemas/Warned_Partner'
         '201':
           description: The new partner.
           headers:
@@ -145,7 +145,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Partner'
+                $ref: '#/components/schemas/Warned_Partner'
         '400':
           $ref: '#/components/responses/Invalid'
         '409':
@@ -769,7 +769,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Policy'
+                $ref: '#/components/schemas/Warned_Policy'
         '400':
           $ref: '#/components/responses/Invalid'
         '404':
@@ -830,7 +830,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Revision'
+                $ref: '#/components/schemas/Warned_Revision'
         '201':
           description: The revision in force.
           headers:
@@ -839,7 +839,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Revision'
+                $ref: '#/components/schemas/Warned_Revision'
         '400':
           $ref: '#/components/responses/Invalid'
         '409':
@@ -1085,7 +1085,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Rollout'
+                $ref: '#/components/schemas/Warned_Rollout'
         '400':
           $ref: '#/components/responses/Invalid'
         '404':
@@ -1146,7 +1146,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Rollout'
+                $ref: '#/components/schemas/Warned_Rollout'
         '201':
           description: The new rollout.
           headers:
@@ -1155,7 +1155,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Rollout'
+                $ref: '#/components/schemas/Warned_Rollout'
         '400':
           $ref: '#/components/responses/Invalid'
         '409':
@@ -1818,7 +1818,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Applied'
+                $ref: '#/components/schemas/Warned_Applied'
         '400':
           $ref: '#/components/responses/Invalid'
         '409':
@@ -2456,9 +2456,7 @@ components:
         - meters
         properties:
           meters:
-            type: array
-            items:
-              $ref: '#/components/schemas/Meter'
+            $ref: '#/components/schemas/Tariff'
       - type: object
         required:
         - terms
@@ -3498,6 +3496,8 @@ components:
       - pfd
       - cp-filter
       - priority
+      - tariffs
+      - describe
     IssuedToken:
       allOf:
       - $ref: '#/components/schemas/Token'
@@ -3545,28 +3545,52 @@ components:
       additionalProperties: false
     Meter:
       type: object
-      description: A limit over a sliding window.
+      description: A limit. It has a sliding `window`, or a calendar `period` with its time zone and billing day.
       required:
       - key
       - scope
       - unit
       - limit
-      - window
       - kind
       properties:
         key:
           type: string
+        name:
+          type: string
         scope:
           $ref: '#/components/schemas/MeterScope'
+        pool:
+          type: string
         unit:
           $ref: '#/components/schemas/MeterUnit'
         limit:
           type: integer
+          format: uint64
+          description: 18446744073709551615 for a tier that refuses nothing.
           minimum: 0
         window:
           $ref: '#/components/schemas/Duration'
+        period:
+          $ref: '#/components/schemas/MeterPeriod'
+        time_zone:
+          type: string
+        billing_day:
+          type: integer
+          minimum: 0
         kind:
           $ref: '#/components/schemas/MeterKind'
+        warn_at:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: The percentages at which the partner is alerted.
+        tag:
+          type: string
+          description: Goes on the accounting record of a packet that is charged to this meter.
+        then:
+          $ref: '#/components/schemas/Meter'
+          description: The next tier, which takes the packets that this one has no room for.
     MeterDirection:
       type: string
       description: The directions that a meter counts.
@@ -3580,12 +3604,20 @@ components:
       enum:
       - rate
       - quota
+    MeterPeriod:
+      type: string
+      description: The length of a calendar period.
+      enum:
+      - day
+      - week
+      - month
     MeterScope:
       type: string
       description: Who shares a meter.
       enum:
       - device
       - partner
+      - pool
     MeterUnit:
       type: string
       description: What a meter counts.
@@ -4672,6 +4704,25 @@ components:
           items:
             $ref: '#/components/schemas/Disagreement'
           description: The latest disagreements.
+    Tariff:
+      oneOf:
+      - type: array
+        items:
+          $ref: '#/components/schemas/Meter'
+      - type: object
+        required:
+        - limits
+        - tags
+        properties:
+          limits:
+            type: array
+            items:
+              $ref: '#/components/schemas/Meter'
+          tags:
+            type: array
+            items:
+              type: string
+      description: A packet's limits. If it has tags, the list of limits is a member of an object.
     Terms:
       type: object
       description: What a device is told when it connects.
@@ -4915,6 +4966,226 @@ components:
           type: integer
           description: The format afterwards.
           minimum: 0
+    Warned_Applied:
+      allOf:
+      - type: object
+        description: What has changed, or would change.
+        required:
+        - from_version
+        - changes
+        - secrets
+        - unlisted_partners
+        properties:
+          from_version:
+            type: integer
+            description: The version that the changes were computed against.
+            minimum: 0
+          changes:
+            type: array
+            items:
+              $ref: '#/components/schemas/Change'
+            description: The partners and policies that differ.
+          secrets:
+            type: object
+            description: The secrets of new partners. They cannot be read again.
+            additionalProperties:
+              type: string
+            propertyNames:
+              type: string
+              description: The name of a partner, a policy or a token.
+              pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+          unlisted_partners:
+            type: array
+            items:
+              $ref: '#/components/schemas/Name'
+            description: The partners that exist, and that the request did not list.
+      - type: object
+        properties:
+          warnings:
+            type: array
+            items:
+              $ref: '#/components/schemas/Warning'
+            description: What is allowed but probably not meant. It is absent if there is nothing.
+      description: An answer, and any warnings that go with it.
+    Warned_Partner:
+      allOf:
+      - type: object
+        description: A partner and its SLA.
+        required:
+        - id
+        - sla
+        properties:
+          id:
+            $ref: '#/components/schemas/Name'
+            description: The partner's `scsAsId`.
+          sla:
+            $ref: '#/components/schemas/Sla'
+            description: What the partner may do.
+          alerts:
+            type: string
+            description: Where its threshold alerts are posted. It is absent if the partner has no address.
+      - type: object
+        properties:
+          warnings:
+            type: array
+            items:
+              $ref: '#/components/schemas/Warning'
+            description: What is allowed but probably not meant. It is absent if there is nothing.
+      description: An answer, and any warnings that go with it.
+    Warned_Policy:
+      allOf:
+      - allOf:
+        - $ref: '#/components/schemas/Revision'
+          description: The revision in force.
+        - type: object
+          required:
+          - interfaces
+          properties:
+            interfaces:
+              type: array
+              items:
+                $ref: '#/components/schemas/Interface'
+              description: The policy interfaces that its module exports.
+        description: A policy in the chain.
+      - type: object
+        properties:
+          warnings:
+            type: array
+            items:
+              $ref: '#/components/schemas/Warning'
+            description: What is allowed but probably not meant. It is absent if there is nothing.
+      description: An answer, and any warnings that go with it.
+    Warned_Revision:
+      allOf:
+      - type: object
+        description: One version of a policy. It never changes.
+        required:
+        - name
+        - revision
+        - previous
+        - created_at
+        - module
+        - settings
+        - partners
+        - on_error
+        - reuse
+        - limits
+        properties:
+          name:
+            $ref: '#/components/schemas/Name'
+            description: The policy's name.
+          revision:
+            type: integer
+            description: The revision's number.
+            minimum: 0
+          previous:
+            type:
+            - integer
+            - 'null'
+            description: The revision that a rollback leads to.
+            minimum: 0
+          created_at:
+            $ref: '#/components/schemas/Time'
+            description: When the revision was made.
+          module:
+            $ref: '#/components/schemas/Digest'
+            description: The module that it runs.
+          settings:
+            $ref: '#/components/schemas/Settings'
+            description: The settings that the module is given.
+          partners:
+            type:
+            - array
+            - 'null'
+            items:
+              $ref: '#/components/schemas/Name'
+            description: The partners that it applies to, or null for all.
+          on_error:
+            $ref: '#/components/schemas/OnError'
+            description: What a fault means for the request.
+          reuse:
+            type: boolean
+            description: Whether instances are kept between one partner's requests.
+          limits:
+            $ref: '#/components/schemas/EffectiveLimits'
+            description: What one call may use.
+      - type: object
+        properties:
+          warnings:
+            type: array
+            items:
+              $ref: '#/components/schemas/Warning'
+            description: What is allowed but probably not meant. It is absent if there is nothing.
+      description: An answer, and any warnings that go with it.
+    Warned_Rollout:
+      allOf:
+      - type: object
+        description: A rollout that is under way.
+        required:
+        - stage
+        - candidate
+        - before
+        - canary
+        - open_to
+        - tally
+        properties:
+          stage:
+            $ref: '#/components/schemas/Stage'
+            description: Whether the candidate answers anybody.
+          candidate:
+            $ref: '#/components/schemas/Revision'
+            description: The revision that is being tried.
+          before:
+            oneOf:
+            - $ref: '#/components/schemas/Name'
+              description: The policy that the candidate goes in front of.
+            - type: 'null'
+          canary:
+            oneOf:
+            - $ref: '#/components/schemas/EffectiveCanary'
+              description: Whom the candidate answers, or null for a shadow.
+            - type: 'null'
+          open_to:
+            type: array
+            items:
+              $ref: '#/components/schemas/Name'
+            description: The partners that may try the candidate in their sandboxes.
+          tally:
+            $ref: '#/components/schemas/Tally'
+            description: How the candidate has done.
+      - type: object
+        properties:
+          warnings:
+            type: array
+            items:
+              $ref: '#/components/schemas/Warning'
+            description: What is allowed but probably not meant. It is absent if there is nothing.
+      description: An answer, and any warnings that go with it.
+    Warning:
+      type: object
+      description: Something that is allowed but probably not meant.
+      required:
+      - partner
+      - policy
+      - path
+      - message
+      properties:
+        partner:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: Whose SLA it is about, if it is about one.
+          - type: 'null'
+        policy:
+          oneOf:
+          - $ref: '#/components/schemas/Name'
+            description: The policy that it comes from or is about, if there is one.
+          - type: 'null'
+        path:
+          type: string
+          description: Where to look, such as `sla.limits[0].window`.
+        message:
+          type: string
+          description: What is doubtful there.
   responses:
     Changed:
       description: '`PRECONDITION_FAILED`: `If-Match` or `If-None-Match` does not hold.'

@@ -59,7 +59,8 @@ export function terms(sla) {
   /** @type {(key: string, value: unknown) => Content} */
   const show = (key, value) => {
     if (!Array.isArray(value) || value.length === 0) return plain(value);
-    return key === "limits" ? value.map((it) => box("", describe(it))) : chips(value);
+    if (key !== "limits") return chips(value);
+    return box("stack", ...value.map((limit) => box("", describe(limit))));
   };
   const members = Object.entries(sla);
   return facts(members.map(([key, value]) => [LABELS.get(key) ?? capital(key), show(key, value)]));
