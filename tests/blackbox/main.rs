@@ -47,6 +47,7 @@ mod released;
 mod restart;
 mod roaming;
 mod rollouts;
+mod rules;
 mod salvage;
 mod sandbox;
 mod scenarios;

@@ -291,6 +291,45 @@ def test_a_policy_goes_from_upload_through_a_rollout_and_back(acme, traffic, ope
     assert status() == 200
 
 
+def test_a_rule_is_mended_at_its_place_and_goes_through_a_shadow(acme, traffic, operator):
+    def rule(path):
+        return operator.get_by_role("group", name=path)
+
+    def settings():
+        return acme.host.admin.get("/policies/rules").json()["settings"]
+
+    visit(operator, "Rules")
+    expect(card(operator, "Facts")).to_contain_text("visited_plmn")
+    fill(rule("deny[0]"), "When", "roaming")
+    press(operator, "Add a rule")
+    fill(rule("deny[1]"), "When", "size > 1 && action == 'downlnk'")
+    fill(rule("deny[1]"), "The partner is told", MARKUP)
+    press(operator, "Replay")
+    expect(rule("deny[1]").get_by_role("alert")).to_contain_text("did you mean `downlink`")
+    expect(rule("deny[1]").locator("mark")).to_have_text("'downlnk'")
+
+    fill(rule("deny[1]"), "When", "action == 'downlink'")
+    press(rule("deny[1]"), "Move up")
+    press(operator, "Replay")
+    expect(operator.get_by_role("main")).to_contain_text("decisions would change")
+    expect_as_text(operator.get_by_role("table").first)
+    expect(operator.get_by_role("alert")).to_have_count(0)
+
+    press(operator, "Start a shadow")
+    expect(title(operator)).to_have_text("Rollout of rules")
+    confirm(operator, "Promote")
+    denial = {"when": "action == 'downlink'", "reason": MARKUP}
+    assert settings() == {"deny": [denial, {"when": "roaming"}]}
+
+    follow(operator, "Edit rules")
+    press(rule("deny[0]"), "Remove")
+    operator.get_by_label("Kind of rule").select_option("priority")
+    press(operator, "Add a rule")
+    press(operator, "Put in force")
+    expect(card(operator, "Policy rules, from revision 2")).to_be_visible()
+    assert settings() == {"deny": [{"when": "roaming"}], "priority": [{"rank": 1}]}
+
+
 def test_markup_in_a_reason_or_an_sla_is_text_to_the_operator(acme, operator):
     acme.host.admin.put("/partners/acme", json={"sla": {**SLA, "custom": MARKUP}})
     visit(operator, "Partners")

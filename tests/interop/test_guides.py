@@ -17,7 +17,16 @@ import pytest
 from tools import PATIENCE, ROOT, binary, free_port, program
 
 # Each goes on where the one before it ends.
-GUIDES = ["operator", "partner", "notifications", "sandbox", "rollouts", "security", "operations"]
+GUIDES = [
+    "operator",
+    "partner",
+    "notifications",
+    "sandbox",
+    "rollouts",
+    "rules",
+    "security",
+    "operations",
+]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

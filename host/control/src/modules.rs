@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use scef_policy::{BARRING, Digest, Module, Runtime, STANDARD};
+use scef_policy::{BUILT_IN, Digest, Module, Runtime, STANDARD};
 
 use crate::blocking::blocking;
 use crate::error::ControlError;
@@ -14,9 +14,6 @@ use crate::signature::TrustedKeys;
 
 /// The number of compiled modules that are kept for a swap or a rollback, besides those in the chain.
 const CACHE_SIZE: usize = 16;
-
-/// The modules that are part of the program, each with its name.
-const BUILT_IN: [(&str, &[u8]); 2] = [("standard", STANDARD), ("barring", BARRING)];
 
 /// The digest of release 1's `standard`.
 pub(crate) const RELEASE_1_STANDARD: &str =
@@ -97,7 +94,7 @@ impl Modules {
         let invalid = |reason: String| ControlError::invalid("module", reason);
         let digest = reference.parse().map_err(|error| {
             invalid(format!(
-                "{error}, nor `standard` or `barring`; a file's name must end in .wasm"
+                "{error}, nor `standard`, `barring` or `rules`; a file's name must end in .wasm"
             ))
         })?;
         let module = self.get(digest).await.map_err(|error| match error {

@@ -26,10 +26,13 @@ impl LoadedPolicy {
 
     /// Whether the module names `feature` among the things that it does for itself.
     pub(crate) fn has_feature(&self, feature: &str) -> bool {
-        let Some(function) = &self.module.exports.features else { return false };
-        let features =
-            self.features.get_or_init(|| self.call_once(function, (), None).unwrap_or_default());
-        features.iter().any(|known| known == feature)
+        self.features().iter().any(|known| known == feature)
+    }
+
+    /// The words that the module says of itself, whether or not the host knows them.
+    pub fn features(&self) -> &[String] {
+        let Some(function) = &self.module.exports.features else { return &[] };
+        self.features.get_or_init(|| self.call_once(function, (), None).unwrap_or_default())
     }
 
     fn settings(&self) -> String {

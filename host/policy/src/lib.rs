@@ -70,3 +70,10 @@ pub const STANDARD: &[u8] = include_bytes!("../../../plugins/dist/standard.wasm"
 
 /// The built-in `barring` plugin, which denies the partners that its settings list.
 pub const BARRING: &[u8] = include_bytes!("../../../plugins/dist/barring.wasm");
+
+/// The built-in `rules` plugin, which evaluates the CEL rules in its settings.
+pub const RULES: &[u8] = include_bytes!("../../../plugins/dist/rules.wasm");
+
+/// The modules that are part of the program, each with its name.
+pub const BUILT_IN: [(&str, &[u8]); 3] =
+    [("standard", STANDARD), ("barring", BARRING), ("rules", RULES)];

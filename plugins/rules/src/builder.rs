@@ -1,10 +1,10 @@
 //! Compiles the lists of rules, and keeps track of where it is for the sake of errors.
 
-use scef_sdk::Flaw;
+use scef_sdk::{Block, Flaw};
 
-use crate::expression::{self, Mistake, Type};
+use crate::expression::{self, Absent, Mistake, Reads, Type};
 use crate::facts::{Section, Source};
-use crate::stored::{Bytes, Effect, Expression, RuleList};
+use crate::stored::{Effect, Expression, RuleList};
 
 /// A rule as the operator writes it.
 pub trait Written {
@@ -25,12 +25,16 @@ pub struct Findings {
     pub tables: Vec<String>,
     /// What is allowed but probably not meant.
     pub warnings: Vec<Flaw>,
+    /// The keys that an SLA's `custom` must have, each with the path of a rule that needs it.
+    pub custom_keys: Vec<(String, String)>,
 }
 
 /// The state of the settings' compilation.
 pub struct Builder {
     section: Section,
     index: usize,
+    /// What the current rule reads.
+    reads: Reads,
     /// What has been found so far.
     pub findings: Findings,
 }
@@ -38,7 +42,12 @@ pub struct Builder {
 impl Builder {
     /// A builder that has seen no rule.
     pub fn new() -> Self {
-        Self { section: Section::Deny, index: 0, findings: Findings::default() }
+        Self {
+            section: Section::Deny,
+            index: 0,
+            reads: Reads::default(),
+            findings: Findings::default(),
+        }
     }
 
     /// Compiles a list.
@@ -49,7 +58,7 @@ impl Builder {
         for (index, rule) in rules.into_iter().enumerate() {
             self.index = index;
             if is_settled {
-                self.warn("", "is never reached, since an earlier rule always holds");
+                self.warn("is never reached, since an earlier rule always holds");
             }
 
             let source = rule.when().unwrap_or("true");
@@ -61,17 +70,41 @@ impl Builder {
 
             let effect = rule.compile(self)?;
             list.push(&when, &effect).map_err(|error| self.flaw("", error.to_string()))?;
+            self.finish_rule();
         }
         Ok(list)
     }
 
     /// Compiles an expression of the current rule, whose value must be one of the `wanted`.
     pub fn expression(&mut self, source: &str, wanted: &[Type]) -> Result<Expression, Mistake> {
-        let compiled = expression::compile(source, self.section, wanted)?;
-        self.findings.tables.extend(compiled.tables);
-        let is_about_device =
-            compiled.facts.iter().any(|fact| matches!(fact.source, Source::Device));
-        Ok(Expression { is_about_device, code: Bytes(compiled.code) })
+        let earlier = self.reads.facts.len();
+        let code = expression::compile(source, self.section, wanted, &mut self.reads)?;
+        let mut facts = self.reads.facts.iter().skip(earlier);
+        let is_about_device = facts.any(|fact| matches!(fact.source, Source::Device));
+        Ok(Expression { is_about_device, code: Block(code) })
+    }
+
+    /// Adds what the current rule reads to the findings.
+    fn finish_rule(&mut self) {
+        let reads = std::mem::take(&mut self.reads);
+        // Such a rule may be meant only for the partners whose SLAs have a key.
+        let names_partner = reads.facts.iter().any(|fact| fact.name == "partner");
+        for absent in reads.unguarded() {
+            match absent {
+                Absent::Row(table) => self.warn(format!(
+                    "fails for a key that the table `{table:.64}` lacks; test the key with \
+                     `listed`, or give `lookup` a default"
+                )),
+                Absent::Custom(_) if names_partner => {}
+                Absent::Custom(key) => self.findings.custom_keys.push((key.clone(), self.path())),
+            }
+        }
+        self.findings.tables.extend(reads.tables);
+    }
+
+    /// The path of the current rule, such as `deny[2]`.
+    fn path(&self) -> String {
+        format!("{}[{}]", self.section.key(), self.index)
     }
 
     /// The current rule's place in its list.
@@ -82,11 +115,10 @@ impl Builder {
     /// A mistake at `key` of the current rule, or in the whole rule if `key` is empty.
     pub fn flaw(&self, key: &str, message: impl Into<String>) -> Flaw {
         let dot = if key.is_empty() { "" } else { "." };
-        Flaw::new(format!("{}[{}]{dot}{key}", self.section.key(), self.index), message)
+        Flaw::new(format!("{}{dot}{key}", self.path()), message)
     }
 
-    /// Adds a warning, at the place that [`Builder::flaw`] would give.
-    pub fn warn(&mut self, key: &str, message: impl Into<String>) {
-        self.findings.warnings.push(self.flaw(key, message));
+    fn warn(&mut self, message: impl Into<String>) {
+        self.findings.warnings.push(self.flaw("", message));
     }
 }

@@ -13,7 +13,6 @@ use crate::question::Question;
 use crate::stored::Expression;
 
 /// A number as the operator writes it: itself, or an expression in quotes.
-#[derive(Clone)]
 pub enum WrittenAmount {
     Fixed(u64),
     Source(String),
@@ -44,7 +43,7 @@ impl Visitor<'_> for AmountVisitor {
 }
 
 /// A whole number, 0 or more.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub enum Amount {
     Fixed(u64),
     Computed(Expression),

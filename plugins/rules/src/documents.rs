@@ -1,7 +1,7 @@
 //! The settings and the SLA. Each is read from the operator's JSON when it is saved, and from the
 //! prepared bytes for each request.
 
-use scef_sdk::{Flaw, time_zones};
+use scef_sdk::{Block, Flaw, time_zones};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 
 use crate::builder::{Builder, Findings};
@@ -12,7 +12,7 @@ use crate::effects::{
 use crate::expression::Value;
 use crate::facts::UNKNOWN_ZONE;
 use crate::limits::{Allowance, LimitRule};
-use crate::stored::{Bytes, RuleList};
+use crate::stored::RuleList;
 
 /// The settings as the operator writes them. `docs/rules.md` describes each key.
 #[derive(Default, Deserialize)]
@@ -104,7 +104,7 @@ impl Serialize for Settings {
 #[derive(Serialize, Deserialize)]
 pub struct Sla {
     #[serde(default, deserialize_with = "as_json")]
-    custom: Bytes,
+    custom: Block,
 }
 
 impl Sla {
@@ -116,10 +116,10 @@ impl Sla {
 }
 
 /// Keeps a part of the SLA as JSON, so that only a rule that reads it pays for parsing it.
-fn as_json<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
+fn as_json<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Block, D::Error> {
     if !deserializer.is_human_readable() {
-        return Bytes::deserialize(deserializer);
+        return Block::deserialize(deserializer);
     }
     let value = Option::<serde_json::Value>::deserialize(deserializer)?;
-    Ok(Bytes(value.map(|value| value.to_string().into_bytes()).unwrap_or_default()))
+    Ok(Block(value.map(|value| value.to_string().into_bytes()).unwrap_or_default()))
 }

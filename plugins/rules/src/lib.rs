@@ -47,7 +47,8 @@ impl Policy for Rules {
 }
 
 impl Describe for Rules {
-    const FEATURES: &[&str] = &[OTHER_NAMES, "denies-only"];
+    // The CLI and the console know a policy that they can edit by `cel-rules`.
+    const FEATURES: &[&str] = &[OTHER_NAMES, "denies-only", "cel-rules"];
 
     fn needed_tables(settings: &Settings) -> Vec<String> {
         let mut tables = settings.rules().findings.tables.clone();
@@ -58,6 +59,16 @@ impl Describe for Rules {
 
     fn settings_warnings(settings: &Settings) -> Vec<Flaw> {
         settings.rules().findings.warnings.clone()
+    }
+
+    fn sla_warnings(settings: &Settings, sla: &Sla) -> Vec<Flaw> {
+        let Some(custom) = sla.custom() else { return Vec::new() };
+        let needed = settings.rules().findings.custom_keys.iter();
+        let missing = needed.filter(|(key, _)| custom.get(&key.as_str().into()).is_none());
+        let warning = |(key, rule): &(String, String)| {
+            Flaw::new(format!("custom.{key}"), format!("is missing, so the rule {rule} would fail"))
+        };
+        missing.map(warning).collect()
     }
 }
 

@@ -22,7 +22,8 @@ pub fn holds<'a>(question: &'a Question<'a>, condition: Node<'a>) -> Result<bool
     }
 
     // A rule that reads a device's row fails under each name but the one that the table uses.
-    let mut may_be_excused = verdict.is_err() && test(made_up(own_name)) == verdict;
+    let mut may_be_excused =
+        matches!(verdict, Err(Failure::Null(_))) && test(made_up(own_name)) == verdict;
     for name in question.other_names() {
         match test(name) {
             Ok(true) if holds_because_of(question, condition, name) => return Ok(true),

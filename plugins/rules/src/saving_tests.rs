@@ -4,6 +4,7 @@ use scef_sdk::describe::Describe;
 use serde_json::json;
 
 use crate::Rules;
+use crate::facts::{FACTS, Fact};
 use crate::tests::try_rules;
 
 fn refusal(when: &str) -> String {
@@ -146,11 +147,43 @@ fn a_mistake_in_the_rest_of_a_rule_has_its_path() {
 #[test]
 fn the_host_is_told_of_every_table_and_of_rules_that_are_never_reached() {
     let context = try_rules(&json!({
-        "deny": [{"when": "listed('b', device) || listed('a', device)", "reason": "{{lookup('c', device)}}"}],
+        "deny": [{"when": "listed('b', device) || listed('a', device)", "reason": "{{lookup('c', device, 0)}}"}],
         "priority": [{"rank": "lookup('a', partner, 0)"}, {"rank": 1}],
     }));
     let settings = context.unwrap().settings;
     assert_eq!(Rules::needed_tables(&settings), ["a", "b", "c"]);
     let warnings = Rules::settings_warnings(&settings);
     assert!(warnings.iter().map(|warning| &warning.path).eq(["priority[1]"]));
+}
+
+#[test]
+fn a_rule_that_needs_what_may_be_absent_draws_a_warning() {
+    let warnings = |when: &str| {
+        let context = try_rules(&json!({"deny": [{"when": when}]})).unwrap();
+        let mut warnings = Rules::settings_warnings(&context.settings);
+        warnings.extend(Rules::sla_warnings(&context.settings, &context.sla));
+        warnings.into_iter().map(|warning| warning.path).collect::<Vec<_>>()
+    };
+    assert_eq!(warnings("lookup('a', device).x == 1 || lookup('a', device) > 1"), ["deny[0]"]);
+    assert_eq!(warnings("listed('b', device) && lookup('a', device)"), ["deny[0]"]);
+    assert_eq!(warnings("custom.plan == 'gold' && custom.trial"), ["custom.trial"]);
+    for guarded in [
+        "listed('a', device) && lookup('a', device).x == 1",
+        "lookup('a', device) != null && lookup('a', device) > 1",
+        "lookup('a', device, 0) > 1 || lookup('a', device) == 'x'",
+        "has(custom.trial) && custom.trial",
+        "partner == 'globex' && custom.trial",
+    ] {
+        assert!(warnings(guarded).is_empty(), "{guarded}");
+    }
+}
+
+#[test]
+fn the_manual_and_the_console_list_every_fact() {
+    let manual = include_str!("../../../docs/rules.md");
+    let console = include_str!("../../../host/admin/console/operator/rule-facts.js");
+    for Fact { name, .. } in FACTS {
+        assert!(manual.contains(&format!("\n| `{name}` |")), "{name}");
+        assert!(console.contains(&format!("[\"{name}\", ")), "{name}");
+    }
 }

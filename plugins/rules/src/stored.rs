@@ -5,37 +5,22 @@
 
 use std::marker::PhantomData;
 
+use scef_sdk::Block;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 use crate::expression::{Evaluator, Failure, Node, Outcome};
 use crate::facts::Section;
 use crate::names;
 use crate::question::Question;
 
-/// Bytes that are serialized in one piece, where serde would take a `Vec<u8>` byte by byte.
-#[derive(Clone, Default)]
-pub struct Bytes(pub Vec<u8>);
-
-impl Serialize for Bytes {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(&self.0)
-    }
-}
-
-impl<'de> Deserialize<'de> for Bytes {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        <&[u8]>::deserialize(deserializer).map(|bytes| Self(bytes.to_vec()))
-    }
-}
-
 /// A compiled expression.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Expression {
     /// Whether it names `device`, and so may depend on which name that is.
     pub is_about_device: bool,
     /// Its root node.
-    pub code: Bytes,
+    pub code: Block,
 }
 
 impl Expression {
@@ -67,21 +52,21 @@ pub trait Effect: Serialize + DeserializeOwned {
 
 /// A list of rules, each with a condition and a `T`.
 #[derive(Serialize, Deserialize)]
-pub struct RuleList<T>(Bytes, PhantomData<T>);
+pub struct RuleList<T>(Block, PhantomData<T>);
 
 /// A rule's bytes: its condition, as in [`Expression`], and its effect.
 type Entry<'a> = (bool, &'a [u8], &'a [u8]);
 
 impl<T> Default for RuleList<T> {
     fn default() -> Self {
-        Self(Bytes::default(), PhantomData)
+        Self(Block::default(), PhantomData)
     }
 }
 
 impl<T: Effect> RuleList<T> {
     /// Adds a rule at the end.
     pub fn push(&mut self, when: &Expression, effect: &T) -> postcard::Result<()> {
-        let effect = Bytes(postcard::to_allocvec(effect)?);
+        let effect = Block(postcard::to_allocvec(effect)?);
         self.0.0.extend(postcard::to_allocvec(&(when, effect))?);
         Ok(())
     }

@@ -217,6 +217,10 @@ mod names {
         table("customers", json!({"m1@acme.example": {"debt": "much"}}));
         let context = deny("lookup('customers', device, {'debt': 0}).debt > 100");
         assert!(fault(|| by_msisdn(context)).contains("`>` does not apply"));
+
+        // Only a missing row is made up for by another name.
+        let context = deny("!listed('customers', device) && custom.absent");
+        assert!(fault(|| by_msisdn(context)).contains("no key `absent`"));
     }
 
     #[test]

@@ -10,6 +10,7 @@ mod guests;
 mod pgbench;
 mod references;
 mod requests;
+mod rules;
 mod scale;
 mod strain;
 mod table;
@@ -57,6 +58,7 @@ struct Arguments {
 enum Rows {
     Decisions,
     Requests,
+    Rules,
     Strain,
     Fairness,
     Scale,
@@ -83,8 +85,14 @@ async fn main() -> Result<()> {
     }
     let mut arguments = Arguments::parse();
     if arguments.rows.is_empty() {
-        arguments.rows =
-            vec![Rows::Decisions, Rows::Requests, Rows::Strain, Rows::Fairness, Rows::Scale];
+        arguments.rows = vec![
+            Rows::Decisions,
+            Rows::Requests,
+            Rows::Rules,
+            Rows::Strain,
+            Rows::Fairness,
+            Rows::Scale,
+        ];
         arguments.rows.extend(arguments.postgres.as_ref().map(|_| Rows::Postgres));
     }
     rlimit::increase_nofile_limit(1 << 20)?;
@@ -93,6 +101,7 @@ async fn main() -> Result<()> {
         match rows {
             Rows::Decisions => decisions::run(&arguments)?,
             Rows::Requests => requests::run(&arguments).await?,
+            Rows::Rules => rules::run(&arguments).await?,
             Rows::Strain => strain::run(&arguments).await?,
             Rows::Fairness => fairness::run(&arguments).await?,
             Rows::Scale => scale::run(&arguments).await?,

@@ -1,10 +1,23 @@
 //! A small host beside a large one.
 
 use anyhow::{Context, Result};
-use scef_tools::bench::{Pace, Testbed, Workload};
+use scef_tools::bench::{Measurement, Pace, Testbed, Workload};
 
 use crate::table::{self, Goal, Samples};
 use crate::{Arguments, CLIENTS};
+
+/// The microseconds of the host's processor time that each request of a turn takes.
+pub async fn cpu_per_request(
+    testbed: &Testbed,
+    turn: impl Future<Output = Result<Measurement>>,
+) -> Result<f64> {
+    let before = testbed.resource_usage();
+    let measure = turn.await?;
+    let requests = measure.succeeded as f64;
+    Samples::default().push_rate(Ok(measure))?;
+    testbed.wait_until_idle().await?;
+    Ok((testbed.resource_usage().cpu - before.cpu).as_secs_f64() * 1e6 / requests)
+}
 
 pub async fn run(arguments: &Arguments) -> Result<()> {
     let options = arguments.testbed_options()?;
@@ -20,13 +33,7 @@ pub async fn run(arguments: &Arguments) -> Result<()> {
     }
     for _ in 0..arguments.rounds {
         for (_, testbed, load, costs) in &mut sides {
-            let before = testbed.resource_usage();
-            let mut rates = Samples::default();
-            let measure = load.run(Pace::Closed, arguments.turn).await?;
-            let requests = measure.succeeded as f64;
-            rates.push_rate(Ok(measure))?;
-            testbed.wait_until_idle().await?;
-            costs.push((testbed.resource_usage().cpu - before.cpu).as_secs_f64() * 1e6 / requests);
+            costs.push(cpu_per_request(testbed, load.run(Pace::Closed, arguments.turn)).await?);
         }
     }
     let [(_, _, _, small), (idle, testbed, _, large)] = &mut sides[..] else {

@@ -28,7 +28,8 @@ import { replay } from "./replay.js";
  * @param {string[]} others The rest of the chain.
  */
 function controls(base, preferred, modules, others) {
-  const sources = new Map(["barring", "standard"].map((it) => [it, `${it} (built in)`]));
+  const builtIn = ["barring", "rules", "standard"];
+  const sources = new Map(builtIn.map((name) => [name, `${name} (built in)`]));
   for (const it of modules) {
     sources.set(it.digest, `${digest(it.digest)} (${it.policies.join(", ") || "not in use"})`);
   }

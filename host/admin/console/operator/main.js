@@ -11,6 +11,7 @@ import { partnerPage, partnersPage } from "./partners.js";
 import { peersPage } from "./peers.js";
 import { chainPage, policyPage } from "./policies.js";
 import { rolloutPage } from "./rollout.js";
+import { rulesPage } from "./rules.js";
 import { tablePage, tablesPage } from "./tables.js";
 import { trafficPage } from "./traffic.js";
 import { usagePage } from "./usage.js";
@@ -25,6 +26,7 @@ start({
     usage: { label: "Usage", page: usagePage },
     balances: { label: "Balances", page: balancesPage },
     policies: { label: "Policies", page: chainPage, detail: policyPage },
+    rules: { label: "Rules", page: rulesPage, detail: rulesPage },
     tables: { label: "Tables", page: tablesPage, detail: tablePage },
     modules: { label: "Modules", page: modulesPage },
     change: { label: "New revision", page: changePage },

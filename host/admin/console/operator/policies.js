@@ -17,6 +17,7 @@ import {
   table,
 } from "../lib/widgets.js";
 import { confirmed } from "./change.js";
+import { hasRules } from "./rules.js";
 import { warnings } from "./warnings.js";
 
 /** @import { Page, View } from "../lib/view.js" */
@@ -147,6 +148,7 @@ export async function policyPage(view) {
       present ? `Revision ${present.revision} is in force.` : "It is not in the chain.",
       [
         present && !rollout && undoing(view, present),
+        present && hasRules(present) && link(url`#/rules/${name}`, "Edit rules", "button"),
         link(url`#/change?policy=${name}`, "Change", "button primary"),
       ],
     ),

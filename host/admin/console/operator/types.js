@@ -33,6 +33,7 @@
  * @property {boolean} reuse
  * @property {object} limits
  * @property {string[]} [interfaces] Only of one that is in force.
+ * @property {string[]} [features] Only of one that is in force.
  */
 
 /**

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures_util::Stream;
-use http::header::{CONTENT_TYPE, IF_MATCH};
+use http::header::{CONTENT_TYPE, IF_MATCH, IF_NONE_MATCH};
 use http::{Method, StatusCode};
 use scef_core::identity::{PartnerId, PolicyName, TokenName};
 use scef_web::body::JSON;
@@ -59,6 +59,8 @@ pub struct ChangeOptions {
     pub note: ChangeNote,
     /// The version that the resource must still have.
     pub if_match: Option<String>,
+    /// Whether the resource must not exist yet.
+    pub must_be_new: bool,
 }
 
 /// A client for the admin API. An error status becomes a [`Refused`](super::Refused) error.
@@ -429,6 +431,9 @@ impl AdminClient {
         let mut request = self.api.request(method, &path).header(CONTENT_TYPE, media_type);
         if let Some(version) = &options.if_match {
             request = request.header(IF_MATCH, format!("\"{version}\""));
+        }
+        if options.must_be_new {
+            request = request.header(IF_NONE_MATCH, "*");
         }
         Ok(self.api.send(request.body(body)?).await?.success()?)
     }

@@ -198,12 +198,19 @@ pub struct Policy {
     /// The policy interfaces that its module exports.
     #[schema(value_type = Vec<schema::Interface>)]
     pub interfaces: Vec<String>,
+    /// The features that its module declares, if any. The built-in `rules` has `cel-rules`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub features: Vec<String>,
 }
 
 impl From<&LoadedPolicy> for Policy {
     fn from(policy: &LoadedPolicy) -> Self {
         let Module { interfaces, .. } = Module::from(&policy.module);
-        Self { revision: Revision::from(&policy.revision), interfaces }
+        Self {
+            revision: Revision::from(&policy.revision),
+            interfaces,
+            features: policy.features().to_vec(),
+        }
     }
 }
 

@@ -47,6 +47,7 @@ pub(crate) enum ModuleName {
 pub(crate) enum BuiltInModule {
     Standard,
     Barring,
+    Rules,
 }
 
 /// A policy interface that a module may export.

@@ -44,7 +44,11 @@ impl From<ChangeFlags> for ChangeOptions {
     fn from(flags: ChangeFlags) -> Self {
         let author = flags.author.or_else(|| std::env::var("USER").ok());
         let note = ChangeNote { author, reason: flags.reason };
-        Self { note, if_match: flags.if_match.map(|version| version.to_string()) }
+        Self {
+            note,
+            if_match: flags.if_match.map(|version| version.to_string()),
+            must_be_new: false,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use scef_authoring::build::build;
 use scef_authoring::cases::{CaseResult, TestSuite};
 use scef_authoring::project::{self, CASES, COMPONENT, Language, SUPPORT};
-use scef_policy::{Digest, Outline, Runtime, RuntimeSettings};
+use scef_policy::{BUILT_IN, Digest, Outline, Runtime, RuntimeSettings};
 use scef_server::text;
 use serde::Serialize;
 
@@ -38,7 +38,7 @@ pub(super) enum Command {
     Test {
         #[arg(default_value = ".")]
         directory: PathBuf,
-        /// Another component to test
+        /// Another component to test, or a built-in module such as rules
         #[arg(long, value_name = "FILE")]
         module: Option<PathBuf>,
         /// Another file of cases
@@ -85,8 +85,16 @@ pub(super) fn run(connection: &Connection, command: Command) -> Result<()> {
     }
 }
 
+/// Reads a file, or if there is none of that name, the built-in module.
+fn read_module(module: &Path) -> Result<Vec<u8>> {
+    match BUILT_IN.iter().find(|(name, _)| module == Path::new(name)) {
+        Some((_, bytes)) if !module.is_file() => Ok(bytes.to_vec()),
+        _ => read_bytes(module),
+    }
+}
+
 fn inspect(connection: &Connection, file: &Path) -> Result<()> {
-    let bytes = read_bytes(file)?;
+    let bytes = read_module(file)?;
     let outline = Outline::read(&bytes).with_context(|| file.display().to_string())?;
     let inspection = Inspection {
         file,
@@ -121,7 +129,7 @@ fn run_cases(
     let cache_dir = support.exists().then(|| support.join("cache"));
     let runtime = Runtime::new(&RuntimeSettings { cache_dir, ..RuntimeSettings::default() })?;
 
-    let bytes = read_bytes(module)
+    let bytes = read_module(module)
         .context("there is no component to test; `scef policy build` makes a project's")?;
     let module = runtime.compile(&bytes)?;
     suite.run(&runtime, &module).with_context(|| cases.display().to_string())

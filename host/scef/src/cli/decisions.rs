@@ -216,7 +216,7 @@ fn describe_refusal(decision: &Decision) -> Option<String> {
     })
 }
 
-fn describe_replay(report: ReplayReport) -> String {
+pub(super) fn describe_replay(report: ReplayReport) -> String {
     let mut summary = format!("{} of {} decisions would change.", report.changed, report.decisions);
     if report.unlogged > 0 {
         let count = report.unlogged;

@@ -13,7 +13,7 @@ use super::modules;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Revision")]
 pub(super) struct DefinitionFlags {
-    /// A .wasm file, an oci:// reference, a digest, or a built-in module: standard or barring
+    /// A .wasm file, an oci:// reference, a digest, or a built-in module: standard, barring or rules
     #[arg(long)]
     module: Option<String>,
     /// The module's signature, if it is not beside it as FILE.sig

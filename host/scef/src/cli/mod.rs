@@ -23,6 +23,7 @@ mod partners;
 mod policies;
 mod process;
 mod rollouts;
+mod rules;
 mod sandbox;
 mod serve;
 mod sim;
@@ -79,6 +80,8 @@ enum Command {
     Module(WithConnection<modules::Command>),
     /// Write, test, roll out and explain policies
     Policy(Box<WithConnection<policies::Command>>),
+    /// Add, list and remove rules, which need no plugin of your own
+    Rule(WithConnection<rules::Command>),
     /// Manage the tables that policies look keys up in
     Table(WithConnection<tables::Command>),
     /// Set partners and policies from a folder of files, all or nothing
@@ -160,6 +163,7 @@ async fn run(command: Command) -> Result<()> {
             modules::run(&connection, command).await
         }
         Command::Policy(policy) => policies::run(&policy.connection, policy.command).await,
+        Command::Rule(rule) => rules::run(&rule.connection, rule.command).await,
         Command::Table(table) => tables::run(&table.connection, table.command).await,
         Command::Sandbox(command) => sandbox::run(command).await,
         Command::Apply(arguments) => apply::run(arguments).await,

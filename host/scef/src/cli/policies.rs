@@ -58,7 +58,7 @@ pub(super) async fn run(connection: &Connection, command: Command) -> Result<()>
         Command::List => {
             let chain = connection.client()?.policies().await?;
             let headings = ["name", "revision", "partners", "on error", "interfaces"];
-            connection.report_table(&chain, &headings, |Policy { revision, interfaces }| {
+            connection.report_table(&chain, &headings, |Policy { revision, interfaces, .. }| {
                 row![
                     revision.name,
                     revision.revision,

@@ -132,7 +132,7 @@ pub(super) fn describe_in_force(Revision { name, revision, .. }: Revision) -> St
     format!("Policy {name} is at revision {revision}.")
 }
 
-fn headline(rollout: &Rollout) -> String {
+pub(super) fn headline(rollout: &Rollout) -> String {
     let Revision { name, revision, .. } = &rollout.candidate;
     format!("Revision {revision} of policy {name} is a {}.", cell(&rollout.stage))
 }

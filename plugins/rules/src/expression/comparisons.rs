@@ -4,7 +4,7 @@
 use cel::IdedExpr;
 use cel::common::ast::{Expr, LiteralValue};
 
-use super::compile::{Compiler, Lowering, branch};
+use super::compile::{Compiler, Lowering, as_row, branch};
 use super::{Mistake, Op, Type, Value};
 
 const ORDERED: &[Type] = &[Type::Int, Type::Double, Type::Text, Type::Bool];
@@ -29,6 +29,9 @@ impl Compiler<'_> {
         let wanted = if is_equality { &[Type::Any] } else { ORDERED };
         let left = self.lower_as(left_tree, wanted)?;
         let right = self.lower_as(right_tree, wanted)?;
+        if right.kind == Type::Null {
+            self.reads.tested.extend(as_row(left_tree));
+        }
         self.check_sides(
             Side { tree: left_tree, kind: left.kind },
             Side { tree: right_tree, kind: right.kind },

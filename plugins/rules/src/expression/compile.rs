@@ -6,26 +6,20 @@ use cel::common::ast::{
 };
 
 use super::parse::{offset_of, parse};
-use super::{Mistake, Op, Type, code, suggestion};
+use super::{Absent, Mistake, Op, Reads, Type, code, suggestion};
 use crate::facts::{self, FACTS, Fact, Section, Source};
 
-/// An expression that is ready to be evaluated.
-pub struct Compiled {
-    /// Its root node.
-    pub code: Vec<u8>,
-    /// The facts that it reads.
-    pub facts: Vec<&'static Fact>,
-    /// The tables that it reads.
-    pub tables: Vec<String>,
-}
-
-/// Compiles an expression of a rule in `section`, whose value must be one of the `wanted`.
-pub fn compile(source: &str, section: Section, wanted: &[Type]) -> Result<Compiled, Mistake> {
+/// Compiles an expression of a rule in `section`, whose value must be one of the `wanted`. Returns
+/// its root node, and adds what it reads to `reads`.
+pub fn compile(
+    source: &str,
+    section: Section,
+    wanted: &[Type],
+    reads: &mut Reads,
+) -> Result<Vec<u8>, Mistake> {
     let tree = parse(source)?;
-    let mut compiler =
-        Compiler { source, section, locals: Vec::new(), facts: Vec::new(), tables: Vec::new() };
-    let root = compiler.lower_as(&tree, wanted)?;
-    Ok(Compiled { code: root.code, facts: compiler.facts, tables: compiler.tables })
+    let mut compiler = Compiler { source, section, locals: Vec::new(), reads };
+    Ok(compiler.lower_as(&tree, wanted)?.code)
 }
 
 /// The state of one expression's compilation.
@@ -34,8 +28,7 @@ pub(super) struct Compiler<'a> {
     section: Section,
     /// The variables of the enclosing macros, from the outermost.
     locals: Vec<String>,
-    facts: Vec<&'static Fact>,
-    pub tables: Vec<String>,
+    pub reads: &'a mut Reads,
 }
 
 /// A part of an expression, lowered.
@@ -70,6 +63,9 @@ impl Compiler<'_> {
         let lowered = self.lower(tree)?;
         if !lowered.kind.may_be(wanted) {
             return Err(self.wrong_type(tree, lowered.kind, wanted));
+        }
+        if !Type::Null.may_be(wanted) {
+            self.reads.needed.extend(as_row(tree));
         }
         Ok(lowered)
     }
@@ -153,7 +149,7 @@ impl Compiler<'_> {
                 format!("`{name}` is not known in `{here}`, only in `{}`", sections.join("`, `"));
             return Err(self.mistake(tree, message));
         }
-        self.facts.push(fact);
+        self.reads.facts.push(fact);
         leaf(Op::Fact, &[index], fact.kind)
     }
 
@@ -176,11 +172,21 @@ impl Compiler<'_> {
             let message = format!("this is {}, so it has no key `{:.40}`", map.kind, select.field);
             return Err(self.mistake(&select.operand, message));
         }
+        self.note_key(select);
         let operands = [map, leaf(Op::Text, select.field.as_bytes(), Type::Text)?];
         if select.test {
             branch(Op::Has, &operands, Type::Bool)
         } else {
             branch(Op::Field, &operands, Type::Any)
+        }
+    }
+
+    #[inline(never)]
+    fn note_key(&mut self, select: &SelectExpr) {
+        self.reads.needed.extend(as_row(&select.operand));
+        if self.as_fact(&select.operand).is_some_and(|fact| matches!(fact.source, Source::Custom)) {
+            let list = if select.test { &mut self.reads.tested } else { &mut self.reads.needed };
+            list.push(Absent::Custom(select.field.clone()));
         }
     }
 
@@ -268,6 +274,15 @@ pub(super) fn branch(op: Op, operands: &[Lowered], kind: Type) -> Lowering {
 pub(super) fn as_text(tree: &IdedExpr) -> Option<&str> {
     match &tree.expr {
         Expr::Literal(LiteralValue::String(text)) => Some(text.inner()),
+        _ => None,
+    }
+}
+
+/// The row that `tree` looks up, if it is a `lookup` with no default.
+pub(super) fn as_row(tree: &IdedExpr) -> Option<Absent> {
+    let Expr::Call(call) = &tree.expr else { return None };
+    match (call.func_name.as_str(), call.args.as_slice()) {
+        ("lookup", [table, _]) => Some(Absent::Row(as_text(table)?.to_owned())),
         _ => None,
     }
 }

@@ -16,6 +16,8 @@ pub enum Failure {
     Open,
     /// An error in CEL's sense. `&&` and `||` pass over it if their other side decides.
     Error(String),
+    /// Such an error that comes of using null, which is what a missing row is.
+    Null(String),
     /// An error that nothing passes over, such as a missing table.
     Fatal(String),
 }
@@ -25,6 +27,12 @@ impl Failure {
     #[cold]
     pub fn error(message: impl Into<String>) -> Self {
         Self::Error(message.into())
+    }
+
+    /// An error in CEL's sense, which one of these operands has caused.
+    #[cold]
+    pub(super) fn about(operands: &[Value<'_>], message: String) -> Self {
+        if operands.contains(&Value::Null) { Self::Null(message) } else { Self::Error(message) }
     }
 
     /// The prepared bytes are not what this plugin wrote.
@@ -41,7 +49,7 @@ impl Failure {
     #[cold]
     pub(super) fn wrong_types(operation: &str, operands: &[Value<'_>]) -> Self {
         let kinds: Vec<_> = operands.iter().map(|value| value.kind().to_string()).collect();
-        Self::error(format!("`{operation}` does not apply to {}", kinds.join(" and ")))
+        Self::about(operands, format!("`{operation}` does not apply to {}", kinds.join(" and ")))
     }
 }
 
@@ -49,7 +57,9 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Open => f.write_str("it depends on the packet"),
-            Self::Error(message) | Self::Fatal(message) => f.write_str(message),
+            Self::Error(message) | Self::Null(message) | Self::Fatal(message) => {
+                f.write_str(message)
+            }
         }
     }
 }
@@ -179,7 +189,10 @@ impl<'a> Evaluator<'a> {
         let items = match self.value(next(&mut operands)?)? {
             Value::List(items) => items,
             Value::Map(entries) => Rc::new(entries.iter().map(|(key, _)| key.clone()).collect()),
-            other => return Err(Failure::error(format!("{} has no items", other.kind()))),
+            other => {
+                let message = format!("{} has no items", other.kind());
+                return Err(Failure::about(&[other], message));
+            }
         };
         let condition = next(&mut operands)?;
         if matches!(op, Op::Exists | Op::All) {
@@ -247,5 +260,6 @@ fn compare_in_place(op: Op, text: &str, right: Node<'_>) -> Option<bool> {
 
 #[cold]
 fn not_a_condition(value: &Value<'_>) -> Failure {
-    Failure::error(format!("a condition must be true or false, and not {}", value.kind()))
+    let message = format!("a condition must be true or false, and not {}", value.kind());
+    Failure::about(std::slice::from_ref(value), message)
 }

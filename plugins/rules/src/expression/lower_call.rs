@@ -7,7 +7,7 @@ use scef_sdk::time_zones;
 use super::compile::{Compiler, Lowered, Lowering, as_text, branch, leaf};
 use super::functions::{self, FUNCTIONS, Function};
 use super::parse::offset_of;
-use super::{Mistake, Op, Type, suggestion};
+use super::{Absent, Mistake, Op, Type, suggestion};
 use crate::facts::{self, FACTS, Source};
 
 const NUMBER: &[Type] = &[Type::Int, Type::Double];
@@ -102,7 +102,7 @@ impl Compiler<'_> {
         let mut operands = Vec::new();
         for (position, (argument, wanted)) in arguments.zip(function.takes).enumerate() {
             match (function.op, position) {
-                (Op::Listed | Op::Lookup, 0) => self.note_table(argument)?,
+                (Op::Listed | Op::Lookup, 0) => self.note_table(function.op, argument)?,
                 (Op::Matches, 1) => self.check_pattern(argument)?,
                 _ => {}
             }
@@ -157,13 +157,16 @@ impl Compiler<'_> {
 
     /// A table's name must be plain to see, so that the host can be told which ones are needed.
     #[inline(never)]
-    fn note_table(&mut self, name: &IdedExpr) -> Result<(), Mistake> {
+    fn note_table(&mut self, op: Op, name: &IdedExpr) -> Result<(), Mistake> {
         let Some(table) = as_text(name).filter(|table| !table.is_empty()) else {
             return Err(
                 self.mistake(name, "a table's name must be text in quotes, as in `'blocked'`")
             );
         };
-        self.tables.push(table.to_owned());
+        self.reads.tables.push(table.to_owned());
+        if op == Op::Listed {
+            self.reads.tested.push(Absent::Row(table.to_owned()));
+        }
         Ok(())
     }
 

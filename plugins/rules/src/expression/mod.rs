@@ -14,6 +14,7 @@ mod lower_call;
 mod mistake;
 mod operators;
 mod parse;
+mod reads;
 #[cfg(test)]
 mod tests;
 mod types;
@@ -24,5 +25,6 @@ pub use compile::compile;
 pub use evaluate::{Evaluator, Failure, Outcome};
 pub use functions::PRINTABLE;
 pub use mistake::{Mistake, suggestion};
+pub use reads::{Absent, Reads};
 pub use types::Type;
 pub use value::Value;

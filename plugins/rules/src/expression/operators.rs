@@ -50,11 +50,16 @@ fn contains<'a>(container: &Value<'a>, item: &Value<'a>) -> Option<bool> {
 fn field<'a>(map: &Value<'a>, key: &Value<'a>) -> Outcome<'a> {
     map.get(key).cloned().ok_or_else(|| {
         let key = key.clone().into_text().unwrap_or_default();
-        Failure::error(match map {
-            Value::Map(_) => format!("there is no key `{key:.40}`; test for it with `has`"),
-            Value::Null => format!("null has no key `{key:.40}`; `lookup` gives null for no row"),
-            other => format!("{} has no key `{key:.40}`", other.kind()),
-        })
+        Failure::about(
+            std::slice::from_ref(map),
+            match map {
+                Value::Map(_) => format!("there is no key `{key:.40}`; test for it with `has`"),
+                Value::Null => {
+                    format!("null has no key `{key:.40}`; `lookup` gives null for no row")
+                }
+                other => format!("{} has no key `{key:.40}`", other.kind()),
+            },
+        )
     })
 }
 

@@ -8,7 +8,7 @@ use cel::{Env, extensions};
 use fastrand::Rng;
 use scef_sdk::{Context, Device};
 
-use super::{Evaluator, Node, Type, Value, compile};
+use super::{Evaluator, Node, Reads, Type, Value, compile};
 use crate::facts::Section;
 use crate::question::Question;
 
@@ -154,9 +154,11 @@ fn random_expressions_have_the_values_and_errors_that_the_cel_crate_gives() {
         let mut writer = Writer { rng: Rng::with_seed(seed), locals: 0 };
         let kind = writer.rng.choice(*b"BBBBIDTLM").unwrap().into();
         let source = writer.write(kind, 1 + (seed % 3) as u32);
-        let Ok(compiled) = compile(&source, Section::Deny, &[Type::Any]) else { continue };
+        let Ok(code) = compile(&source, Section::Deny, &[Type::Any], &mut Reads::default()) else {
+            continue;
+        };
 
-        let ours = Evaluator::new(&question, "").value(Node::first(&compiled.code).unwrap());
+        let ours = Evaluator::new(&question, "").value(Node::first(&code).unwrap());
         let theirs = environment.compile(&source).unwrap().execute(&variables);
         match (&ours, &theirs) {
             (Ok(ours), Ok(theirs)) if is_same(&to_cel(ours), theirs) => values += 1,
