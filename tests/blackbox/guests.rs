@@ -23,11 +23,11 @@ fn assemble(
     let mut module = wat::parse_str(format!(
         r#"(module
             (import "scef:policy/log@1.0.0" "write" (func $log (param i32 i32 i32)))
+            {more}
             (memory (export "memory") 32)
             (global $free (mut i32) (i32.const 0x110000))
             (global $calls (mut i32) (i32.const 0))
             (data (i32.const {ANSWER}) "{answer}")
-            {more}
             (func $recurse (call $recurse))
             (func (export "cabi_realloc") (param i32 i32 i32 i32) (result i32)
                 (global.get $free)
@@ -40,7 +40,7 @@ fn assemble(
     let mut wit = wit_parser::Resolve::new();
     wit.push_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../wit")).unwrap();
     let world = format!(
-        "package test:guest; world guest {{ import scef:policy/log@1.0.0; export scef:policy/{interface}@1.0.0; }}"
+        "package test:guest; world guest {{ import scef:policy/log@1.0.0; import scef:policy/tables@1.0.0; export scef:policy/{interface}@1.0.0; }}"
     );
     let package = wit.push_str("guest.wit", &world).unwrap();
     let world = wit.select_world(&[package], None).unwrap();
@@ -87,6 +87,22 @@ pub fn granting(millis: u64) -> Vec<u8> {
 /// Traps on the second call to any one instance.
 pub fn forgetful() -> Vec<u8> {
     authorizer("(if (global.get $calls) (then unreachable)) (global.set $calls (i32.const 1))")
+}
+
+/// Looks up `k`, `kk` and so on in the table `blocked`, `count` keys in all, and then allows.
+pub fn table_reader(count: u32) -> Vec<u8> {
+    let import = format!(
+        r#"(import "scef:policy/tables@1.0.0" "get" (func $get (param i32 i32 i32 i32 i32)))
+        (data (i32.const 16) "blocked{}")"#,
+        "k".repeat(count as usize)
+    );
+    let body = format!(
+        "(loop $next
+            (global.set $calls (i32.add (global.get $calls) (i32.const 1)))
+            (call $get (i32.const 16) (i32.const 7) (i32.const 23) (global.get $calls) (i32.const 0))
+            (br_if $next (i32.lt_u (global.get $calls) (i32.const {count}))))"
+    );
+    assemble("authorize", "check", SPILLED, &body, "", &import)
 }
 
 /// Answers `limits` with a quota of this many messages a day for each device.

@@ -55,6 +55,7 @@ mod simulation;
 mod sla_tariffs;
 mod sla_upgrade;
 mod slow_policies;
+mod tables;
 mod tags;
 mod trigger;
 mod undelivered;

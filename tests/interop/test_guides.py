@@ -19,6 +19,7 @@ from tools import PATIENCE, ROOT, binary, free_port, program
 # Each goes on where the one before it ends.
 GUIDES = [
     "operator",
+    "tables",
     "partner",
     "notifications",
     "sandbox",

@@ -114,3 +114,14 @@ def test_until_the_format_is_raised_the_chain_takes_only_what_older_hosts_can_ru
     for host, command in zip([first, second], commands, strict=True):
         assert host.run(*command).returncode == 0
     assert second.admin.put("/partners/acme", json=tagged).status_code == 201
+
+
+def test_a_table_waits_for_the_upgrade(hosts):
+    first, second, third = hosts
+    refusal = first.admin.put("/tables/blocked", json={"rows": [DEVICE]})
+    assert refusal.status_code == 409
+    assert "scef hosts upgrade" in refusal.json()["detail"]
+
+    second.admin.post("/hosts/upgrade").raise_for_status()
+    first.admin.put("/tables/blocked", json={"rows": [DEVICE]}).raise_for_status()
+    assert third.admin.get(f"/tables/blocked/rows/{DEVICE}").json()["value"] is True

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use scef_core::identity::{PartnerId, PolicyName};
+use scef_core::identity::{PartnerId, PolicyName, excerpt};
+use scef_policy::tables::Tables;
 use scef_policy::{LoadedPolicy, Rejection};
 
 use super::Registry;
@@ -36,9 +37,9 @@ impl From<Rejection> for Warning {
 impl Registry {
     /// The warnings about these policies' settings.
     pub async fn settings_warnings(&self, policies: Vec<Arc<LoadedPolicy>>) -> Vec<Warning> {
-        let collect = move || {
-            policies.iter().flat_map(|policy| policy.warnings(None)).map(Warning::from).collect()
-        };
+        let tables = self.chain().tables().clone();
+        let collect =
+            move || policies.iter().flat_map(|policy| about_settings(policy, &tables)).collect();
         blocking(collect).await.unwrap_or_default()
     }
 
@@ -50,6 +51,19 @@ impl Registry {
     ) -> Vec<Warning> {
         blocking(move || about_slas(&policies, &partners)).await.unwrap_or_default()
     }
+}
+
+fn about_settings(policy: &LoadedPolicy, tables: &Tables) -> Vec<Warning> {
+    let missing = policy.needed_tables().into_iter().filter(|name| tables.get(name).is_none());
+    let missing = missing.map(|name| Rejection {
+        policy: policy.revision.name.clone(),
+        path: "settings".to_owned(),
+        message: format!(
+            "there is no table {:?}, so lookups in it fail; make it with `scef table set`",
+            excerpt(&name)
+        ),
+    });
+    policy.warnings(None).into_iter().chain(missing).map(Warning::from).collect()
 }
 
 fn about_slas(policies: &[Arc<LoadedPolicy>], partners: &[Arc<Partner>]) -> Vec<Warning> {
