@@ -391,9 +391,7 @@ components:
         - meters
         properties:
           meters:
-            type: array
-            items:
-              $ref: '#/components/schemas/Meter'
+            $ref: '#/components/schemas/Tariff'
       - type: object
         required:
         - terms
@@ -887,36 +885,70 @@ components:
       - type: object
         required:
         - needed
+        - tier
+        - passed_on
         properties:
           needed:
             type: integer
-            description: The smallest limit that would have refused nothing.
+            description: The smallest limit that would have refused nothing, and passed nothing on to a later tier.
+            minimum: 0
+          tier:
+            type: integer
+            description: The meter's place in its limit, from 1. A later tier gets only what the earlier ones pass on.
+            minimum: 0
+          passed_on:
+            type: integer
+            description: The number of packets that it had no room for, and passed on to the next tier.
             minimum: 0
       description: A meter, and what the scenario would need of it.
     Meter:
       type: object
-      description: A limit over a sliding window.
+      description: A limit. It has a sliding `window`, or a calendar `period` with its time zone and billing day.
       required:
       - key
       - scope
       - unit
       - limit
-      - window
       - kind
       properties:
         key:
           type: string
+        name:
+          type: string
         scope:
           $ref: '#/components/schemas/MeterScope'
+        pool:
+          type: string
         unit:
           $ref: '#/components/schemas/MeterUnit'
         limit:
           type: integer
+          format: uint64
+          description: 18446744073709551615 for a tier that refuses nothing.
           minimum: 0
         window:
           $ref: '#/components/schemas/Duration'
+        period:
+          $ref: '#/components/schemas/MeterPeriod'
+        time_zone:
+          type: string
+        billing_day:
+          type: integer
+          minimum: 0
         kind:
           $ref: '#/components/schemas/MeterKind'
+        warn_at:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: The percentages at which the partner is alerted.
+        tag:
+          type: string
+          description: Goes on the accounting record of a packet that is charged to this meter.
+        then:
+          $ref: '#/components/schemas/Meter'
+          description: The next tier, which takes the packets that this one has no room for.
     MeterDirection:
       type: string
       description: The directions that a meter counts.
@@ -930,12 +962,20 @@ components:
       enum:
       - rate
       - quota
+    MeterPeriod:
+      type: string
+      description: The length of a calendar period.
+      enum:
+      - day
+      - week
+      - month
     MeterScope:
       type: string
       description: Who shares a meter.
       enum:
       - device
       - partner
+      - pool
     MeterUnit:
       type: string
       description: What a meter counts.
@@ -956,7 +996,7 @@ components:
         properties:
           roaming:
             type: boolean
-            description: Whether it is attached in the sandbox's visited network.
+            description: Whether it is in a visited network.
       description: A device as the simulated network sees it.
     OAuthError:
       type: object
@@ -999,6 +1039,16 @@ components:
             - 'null'
             description: The serving network's limit, in downlinks for six minutes.
             minimum: 0
+          plmn:
+            oneOf:
+            - $ref: '#/components/schemas/Plmn'
+              description: The network to go to first, as with `roam`.
+            - type: 'null'
+          rat:
+            type:
+            - string
+            - 'null'
+            description: The radio type to change to first, as with `radio`.
           action:
             type: string
             enum:
@@ -1026,14 +1076,34 @@ components:
             enum:
             - move
       - type: object
-        description: Move to the visited network.
+        description: Go to another network.
         required:
         - action
         properties:
+          plmn:
+            oneOf:
+            - $ref: '#/components/schemas/Plmn'
+              description: |-
+                The device stays in this network until told otherwise, and stays detached or asleep if
+                it is. Without it, an attached device wakes and moves to 00102 until it attaches again.
+            - type: 'null'
           action:
             type: string
             enum:
             - roam
+      - type: object
+        description: Change to another radio type.
+        required:
+        - rat
+        - action
+        properties:
+          rat:
+            type: string
+            description: Such as `nb-iot`, `lte-m`, `eutran`, `utran` or `geran`.
+          action:
+            type: string
+            enum:
+            - radio
       - type: object
         description: Save power.
         required:
@@ -1207,8 +1277,8 @@ components:
       description: |-
         Something for a simulated device, or the HSS, to do.
 
-        See [the simulated network](../operator.md#the-simulated-network). A sandbox adds `roam`, and
-        leaves out what would make a request wait for its clock.
+        See [the simulated network](../operator.md#the-simulated-network). A sandbox leaves out
+        what would make a request wait for its clock.
       unevaluatedProperties: false
     Period:
       type: string
@@ -1249,6 +1319,10 @@ components:
           description: A seed in place of the scenario's.
           minimum: 0
       additionalProperties: false
+    Plmn:
+      type: string
+      description: A network's MCC and MNC, or `home`.
+      pattern: ^([0-9]{5,6}|home)$
     Point:
       type: object
       description: The packets of one interval of a scenario, in both directions.
@@ -1566,6 +1640,8 @@ components:
       - device
       - state
       - node
+      - plmn
+      - rat
       - authorized
       - rds
       - triggers
@@ -1584,6 +1660,12 @@ components:
           - string
           - 'null'
           description: The MME or SGSN that it is attached through.
+        plmn:
+          type: string
+          description: The MCC and MNC of the network that it is in. Its home is 00101.
+        rat:
+          type: string
+          description: Its radio type, such as `nb-iot`.
         authorized:
           type: boolean
           description: Whether the HSS would authorize it for NIDD.
@@ -1630,6 +1712,25 @@ components:
         items:
           type: string
       description: 'A table''s rows: each key with its value, or keys whose values are all `true`.'
+    Tariff:
+      oneOf:
+      - type: array
+        items:
+          $ref: '#/components/schemas/Meter'
+      - type: object
+        required:
+        - limits
+        - tags
+        properties:
+          limits:
+            type: array
+            items:
+              $ref: '#/components/schemas/Meter'
+          tags:
+            type: array
+            items:
+              type: string
+      description: A packet's limits. If it has tags, the list of limits is a member of an object.
     Terms:
       type: object
       description: What a device is told when it connects.
