@@ -17,20 +17,23 @@ COMMON = [401, 403, 408, 413, 415, 503]
 DOCUMENTS = {it.name: yaml.load(it.read_text(), yaml.CSafeLoader) for it in FOLDER.glob("*.yaml")}
 
 
-def resolved(node, file):
-    """A copy without references. No schema contains itself."""
+def resolved(node, file, within=()):
+    """A copy without references. A schema that contains itself ends at the fourth level, as a
+    limit's tiers do."""
     if isinstance(node, list):
-        return [resolved(it, file) for it in node]
+        return [resolved(it, file, within) for it in node]
     if not isinstance(node, dict):
         return node
-    own = {key: resolved(value, file) for key, value in node.items() if key != "$ref"}
+    own = {key: resolved(value, file, within) for key, value in node.items() if key != "$ref"}
     if "$ref" not in node:
         return own
     other, pointer = node["$ref"].split("#/")
+    if within.count(pointer) == 4:
+        return {"not": {}}
     target = DOCUMENTS[other or file]
     for part in pointer.split("/"):
         target = target[part]
-    target = resolved(target, other or file)
+    target = resolved(target, other or file, (*within, pointer))
     return {"allOf": [target], **own} if own else target
 
 
