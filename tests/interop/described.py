@@ -39,7 +39,8 @@ def resolved(node, file, within=()):
 
 def closed(schema, whole=True):
     """The same, but refusing members that it does not name. The files let answers grow."""
-    if not isinstance(schema, dict):
+    # An empty schema stands for any value.
+    if not isinstance(schema, dict) or not schema:
         return schema
     schema = dict(schema)
     for key in {"allOf", "anyOf", "oneOf"} & set(schema):
