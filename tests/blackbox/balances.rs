@@ -8,6 +8,7 @@ use scef_sim::Order;
 use serde_json::{Value, json};
 
 use crate::cli::scef;
+use crate::guests::failing_to_meter;
 use crate::limits::limit;
 use crate::world::*;
 
@@ -102,6 +103,31 @@ async fn every_device_and_member_is_listed_once_whatever_the_size_of_a_page() {
 
     let first = world.acme.get("/sandbox/v1/live-usage").await.is(200).body;
     assert!((63..=64).contains(&first.as_array().unwrap().len()));
+}
+
+#[tokio::test]
+async fn a_page_ends_early_when_devices_have_many_limits_and_none_is_left_out() {
+    let limits =
+        Vec::from_iter((1..=16).map(|hours| limit("quota", "device", 9, &format!("{hours}h"))));
+    let world = World::with_sla(json!({"limits": limits})).await;
+    for number in 0..70 {
+        join(&world, &format!("m{number}@acme.example")).await;
+    }
+    world.configure(FLEET).await;
+
+    let pages = pages(&world.acme, OWN).await;
+    assert!(pages.iter().all(|page| page.len() <= 1024));
+    let distinct = BTreeSet::from_iter(pages.iter().flatten().map(Value::to_string));
+    assert_eq!(distinct.len(), 70 * 16);
+    assert_eq!(pages.concat().len(), distinct.len());
+}
+
+#[tokio::test]
+async fn a_policy_that_fails_makes_the_list_fail_and_not_shorter() {
+    let world = World::with_sla(json!({"limits": [limit("quota", "partner", 9, "1h")]})).await;
+    let digest = world.admin.upload(failing_to_meter()).await.is(201).body["digest"].clone();
+    world.put_policy("rogue", json!({"module": digest})).await.is(201);
+    world.acme.get(OWN).await.fails(503, "POLICY_TRAPPED");
 }
 
 #[tokio::test]

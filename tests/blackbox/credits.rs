@@ -2,12 +2,12 @@
 
 use futures_util::future::join_all;
 use scef_admin::client::{ApiClient, Reply};
-use scef_store::{Key, Table};
+use scef_store::{Commit, Key, Table};
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use crate::balances::{FLEET, NAMED, NUMBER, OWN, join, listed};
-use crate::cli::scef;
+use crate::cli::{ROOT, scef};
 use crate::idempotency;
 use crate::limits::limit;
 use crate::world::*;
@@ -141,6 +141,49 @@ async fn a_device_is_found_under_any_name_and_as_a_member() {
     world.acme.delete(&fleet.link).await.is(204);
     world.admin.post(CREDITS, &top_up(1, json!({"device": member}))).await.is(404);
     assert_eq!(entries().await, 2);
+}
+
+#[tokio::test]
+async fn devices_that_were_stored_without_an_index_are_all_indexed_at_the_next_start() {
+    let world = ten_bytes_a_day().await;
+    for number in 0..300 {
+        join(&world, &format!("m{number}@acme.example")).await;
+    }
+    world.configure(FLEET).await;
+    world.settle().await;
+    let index = async |world: &World| {
+        let store = world.stage.home.host.store();
+        let entries = store.scan::<IgnoredAny>(&Key::new(Table::Claim), None, 1000).await.unwrap();
+        Vec::from_iter(entries.into_iter().map(|(key, _)| key))
+    };
+    let whole = index(&world).await;
+    assert_eq!(whole.len(), 300);
+
+    let mut commit = Commit::default();
+    for key in whole.iter().cloned().chain([Key::new(Table::Meta).text("device-names")]) {
+        commit.delete(key, scef_store::Expect::Anything);
+    }
+    world.stage.home.host.store().commit(commit).await.unwrap();
+    let world = world.restart().await;
+    world.admin.post(CREDITS, &top_up(1, json!({}))).await.is(200);
+    assert_eq!(index(&world).await, whole);
+}
+
+#[tokio::test]
+async fn a_limit_of_a_plugin_built_for_release_1_is_topped_up_by_its_key() {
+    let limits = [limit("quota", "device", 1, "24h"), limit("quota", "partner", 2, "24h")];
+    let world = World::with_sla(json!({"limits": limits})).await;
+    let module =
+        std::fs::read(format!("{ROOT}/tests/fixtures/plugin-1.0.0/standard.wasm")).unwrap();
+    let digest =
+        world.admin.upload(module).await.unwrap().success().unwrap().body["digest"].clone();
+    world.put_policy("standard", json!({"module": digest})).await.is(200);
+    let device = world.attached(DEVICE).await;
+
+    world.admin.post(CREDITS, &top_up(2, json!({}))).await.is(200);
+    device.send("123").await.fails(403, "QUOTA_EXCEEDED");
+    world.admin.post(CREDITS, &json!({"limit": KEY, "amount": 1})).await.is(200);
+    device.send("123").await.is(200);
 }
 
 #[tokio::test]

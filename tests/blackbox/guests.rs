@@ -57,6 +57,11 @@ fn words(words: &[u32]) -> String {
     words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| format!("\\{byte:02x}")).collect()
 }
 
+/// Traps when it is asked for a packet's meters.
+pub fn failing_to_meter() -> Vec<u8> {
+    component("limits", "meters", SPILLED, "unreachable", "")
+}
+
 /// Runs `body`, and then allows.
 pub fn authorizer(body: &str) -> Vec<u8> {
     component("authorize", "check", SPILLED, body, "")
