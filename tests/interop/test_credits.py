@@ -24,7 +24,7 @@ def test_a_name_that_has_passed_to_another_sim_needs_the_imsi(tmp_path, closing,
 
     refusal = top_up()
     assert refusal.status_code == 409
-    assert f"{IMSI}, {NEW_IMSI}" in refusal.json()["detail"]
+    assert f"{NEW_IMSI}, {IMSI}" in refusal.json()["detail"]
     assert top_up(imsi=NEW_IMSI).json()["top_ups"] == 1
 
     acme.http.delete(host.t8 + old).raise_for_status()
