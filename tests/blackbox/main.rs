@@ -16,6 +16,7 @@ mod apply;
 mod archives;
 mod balances;
 mod bounds;
+mod bundles;
 mod cli;
 mod configuration;
 mod costs;

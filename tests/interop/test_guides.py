@@ -21,6 +21,7 @@ GUIDES = [
     "operator",
     "tables",
     "partner",
+    "tariffs",
     "notifications",
     "sandbox",
     "rollouts",
