@@ -66,16 +66,15 @@ async fn a_top_up_takes_a_device_back_from_its_overage_until_the_month_ends() {
 
 #[tokio::test]
 async fn a_tier_that_two_limits_overflow_into_is_listed_once() {
-    let spare =
-        json!({"name": "spare", "per": "pool", "pool": "spare", "kind": "quota", "period": "day"});
+    let spare = json!({"per": "pool", "pool": "spare", "kind": "quota", "period": "day"});
     let limits = [
         bundle(json!({"then": spare})),
         bundle(json!({"name": "abroad", "roaming": true, "then": spare})),
     ];
     let world = World::with_sla(json!({"limits": limits})).await;
     world.configure(DEVICE).await;
-    let expected = json!([["spare", 2, true], ["bundle", 1, false], ["abroad", 1, false]]);
-    assert_eq!(listed(&world.acme, OWN, &["name", "tier", "unlimited"]).await, expected);
+    let expected = json!([["pool", 2, true], ["device", 1, false], ["device", 1, false]]);
+    assert_eq!(listed(&world.acme, OWN, &["scope", "tier", "unlimited"]).await, expected);
 }
 
 #[tokio::test]

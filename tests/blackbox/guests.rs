@@ -59,7 +59,10 @@ fn words(words: &[u32]) -> String {
 
 /// Traps when it is asked for a packet's meters.
 pub fn failing_to_meter() -> Vec<u8> {
-    component("limits", "meters", SPILLED, "unreachable", "")
+    let connection = format!(
+        r#"(func (export "scef:policy/limits@1.0.0#connection") (param {CONTEXT} i32 i32 i32) (result i32) unreachable)"#
+    );
+    assemble("limits", "meters", SPILLED, "unreachable", "", &connection)
 }
 
 /// Runs `body`, and then allows.
