@@ -206,3 +206,79 @@ async fn a_removed_partners_alerts_go_with_it() {
     set_address(&world, "alerts").await;
     world.assert_quiet().await;
 }
+
+fn bundle() -> Value {
+    json!({"limits": [{
+        "name": "bundle", "kind": "quota", "direction": "downlink", "per": "device", "bytes": 10,
+        "period": "month", "time_zone": "Europe/Berlin", "warn_at": [50, 80],
+    }]})
+}
+
+#[tokio::test]
+async fn each_threshold_of_an_sla_is_announced_once_in_each_period() {
+    let world = World::with_sla(bundle()).await;
+    set_address(&world, "alerts").await;
+    let device = world.attached(DEVICE).await;
+    device.send("1234").await.is(200);
+    world.assert_quiet().await;
+
+    let request = device.send("5678").await.is(200).headers["scef-request-id"].clone();
+    for percent in [50, 80] {
+        let alert = world.notification().await;
+        let expected = json!({
+            "id": alert["id"], "time": world.after("0s"), "partner": "acme", "limit": "bundle",
+            "percent": percent, "scope": "device", "device": DEVICE, "pool": null, "unit": "bytes",
+            "used": 8, "allowance": 10, "resets_at": "2030-01-31T23:00:00Z",
+            "request": request.to_str().unwrap(),
+        });
+        assert_eq!(alert, expected);
+    }
+    device.send("9").await.is(200);
+    world.pass("31d").await;
+    world.assert_quiet().await;
+
+    device.send("12345").await.is(200);
+    assert_eq!(world.notification().await["resets_at"], "2030-02-28T23:00:00Z");
+    world.assert_quiet().await;
+}
+
+#[tokio::test]
+async fn a_pools_alert_names_the_pool_and_no_device() {
+    let pool = json!({
+        "kind": "quota", "direction": "downlink", "per": "pool", "pool": "reseller", "messages": 2,
+        "window": "24h", "warn_at": [50],
+    });
+    let world = World::with_sla(json!({"limits": [pool]})).await;
+    set_address(&world, "alerts").await;
+    world.attached(DEVICE).await.send("a").await.is(200);
+
+    let alert = world.notification().await;
+    let members = ["scope", "pool", "device", "resets_at"].map(|name| &alert[name]);
+    assert_eq!(json!(members), json!(["pool", "reseller", null, null]));
+}
+
+#[tokio::test]
+async fn a_sandboxs_alerts_reach_only_its_inbox() {
+    let world = World::with_sla(bundle()).await;
+    set_address(&world, "alerts").await;
+    let configuration = world.configuration(DEVICE, json!({}));
+    let created =
+        world.acme.post(&format!("/sandbox{CONFIGURATIONS}"), &configuration).await.is(201);
+    Configured::new(&world.acme, DEVICE, &created).send("12345").await.is(200);
+
+    let inbox = world.acme.get("/sandbox/v1/inbox").await.is(200).body;
+    assert_eq!([&inbox[0]["summary"], &inbox[0]["callback"]], ["alert", "none: the inbox only"]);
+    assert_eq!(inbox[0]["body"]["percent"], 50);
+    world.assert_quiet().await;
+}
+
+#[tokio::test]
+async fn thresholds_with_no_address_are_warned_of() {
+    let world = World::new().await;
+    let warned = world.set_sla(bundle()).await.is(200).body["warnings"].to_string();
+    assert!(warned.contains("scef partner set acme --alerts"), "{warned}");
+
+    set_address(&world, "alerts").await;
+    let warned = world.set_sla(bundle()).await.is(200).body["warnings"].to_string();
+    assert!(!warned.contains("alerts"), "{warned}");
+}

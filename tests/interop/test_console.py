@@ -234,6 +234,30 @@ def test_a_partner_pages_through_its_balances_and_finds_one(acme, partner):
     expect(partner.get_by_role("main")).to_contain_text("No balances")
 
 
+def test_the_operator_sets_an_alerts_address_and_reads_usage_by_tag(acme, operator):
+    limit = {**LIMIT, "kind": "quota", "bytes": 200, "window": "24h", "tag": MARKUP}
+    sla = {**SLA, "limits": [limit]}
+    acme.host.admin.put("/partners/acme", json={"sla": sla}).raise_for_status()
+    configuration = acme.configure(externalId=DEVICE).json()
+    acme.order(action="attach")
+    assert acme.send(configuration, b"open").status_code == 200
+
+    visit(operator, "Partners")
+    follow(operator, "acme")
+    for address, outcome in [(acme.callback, "Alerts go to"), ("", "has been removed")]:
+        fill(operator, "Alerts address", address)
+        press(operator, "Save address")
+        expect(operator.locator(".toasts")).to_contain_text(outcome)
+        assert acme.host.admin.get("/partners/acme").json().get("alerts", "") == address
+
+    follow(operator, "Its usage by tag")
+    expect_as_text(card(operator, "By tag"))
+    expect(card(operator, "By tag")).to_contain_text("1 packet · 4 bytes")
+    fill(operator, "Time zone", "Berlin")
+    press(operator, "Show")
+    expect(operator.get_by_role("alert")).to_contain_text("Europe/Berlin")
+
+
 def test_an_sla_is_checked_and_never_overwrites_another_edit(acme, operator):
     visit(operator, "Partners")
     press(operator, "Add a partner")

@@ -6,6 +6,7 @@ mod history;
 mod replay;
 mod replication;
 mod tables;
+mod thresholds;
 mod upgrades;
 mod warnings;
 

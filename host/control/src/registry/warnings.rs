@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
 use scef_policy::tables::Tables;
+use scef_core::time::Timestamp;
 use scef_policy::{LoadedPolicy, Rejection};
 
-use super::Registry;
+use super::{Registry, thresholds};
 use crate::blocking::blocking;
 use crate::partner::Partner;
 
@@ -49,7 +50,8 @@ impl Registry {
         policies: Vec<Arc<LoadedPolicy>>,
         partners: Vec<Arc<Partner>>,
     ) -> Vec<Warning> {
-        blocking(move || about_slas(&policies, &partners)).await.unwrap_or_default()
+        let now = self.clock.now();
+        blocking(move || about_slas(&policies, &partners, now)).await.unwrap_or_default()
     }
 }
 
@@ -66,7 +68,11 @@ fn about_settings(policy: &LoadedPolicy, tables: &Tables) -> Vec<Warning> {
     policy.warnings(None).into_iter().chain(missing).map(Warning::from).collect()
 }
 
-fn about_slas(policies: &[Arc<LoadedPolicy>], partners: &[Arc<Partner>]) -> Vec<Warning> {
+fn about_slas(
+    policies: &[Arc<LoadedPolicy>],
+    partners: &[Arc<Partner>],
+    now: Timestamp,
+) -> Vec<Warning> {
     // Many partners have the same SLA, about which each policy is asked once.
     let mut known = HashMap::new();
     let mut warnings = Vec::new();
@@ -84,6 +90,7 @@ fn about_slas(policies: &[Arc<LoadedPolicy>], partners: &[Arc<Partner>]) -> Vec<
             };
             warnings.extend(found.iter().map(about_partner));
         }
+        warnings.extend(thresholds::unheard(policies, partner, now));
     }
     warnings
 }
