@@ -2886,6 +2886,7 @@ components:
       enum:
       - standard
       - barring
+      - rules
     Canary:
       type: object
       description: |-
@@ -3878,6 +3879,11 @@ components:
             items:
               $ref: '#/components/schemas/Interface'
             description: The policy interfaces that its module exports.
+          features:
+            type: array
+            items:
+              type: string
+            description: The features that its module declares, if any. The built-in `rules` has `cel-rules`.
       description: A policy in the chain.
     PolicyCall:
       type: object
@@ -4668,6 +4674,49 @@ components:
           description: The key, in the form in which it is stored.
         value:
           description: Any JSON but `null`.
+    TagTotal:
+      type: object
+      description: What has been delivered for a partner with one tag. A packet with several tags counts under each.
+      required:
+      - partner
+      - tag
+      - start
+      - end
+      - downlink_messages
+      - downlink_bytes
+      - uplink_messages
+      - uplink_bytes
+      properties:
+        partner:
+          type: string
+          description: The partner. At an IWK-SCEF it is a home realm.
+        tag:
+          type:
+          - string
+          - 'null'
+          description: The tag. It is null for the packets that have none.
+        start:
+          $ref: '#/components/schemas/Time'
+          description: The first instant of the days that were asked for.
+        end:
+          $ref: '#/components/schemas/Time'
+          description: The first instant after them.
+        downlink_messages:
+          type: integer
+          description: The number of downlink packets.
+          minimum: 0
+        downlink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
+        uplink_messages:
+          type: integer
+          description: The number of uplink packets.
+          minimum: 0
+        uplink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
     Tally:
       type: object
       description: Counts since the rollout last changed, or since the host started.
@@ -5046,6 +5095,11 @@ components:
               items:
                 $ref: '#/components/schemas/Interface'
               description: The policy interfaces that its module exports.
+            features:
+              type: array
+              items:
+                type: string
+              description: The features that its module declares, if any. The built-in `rules` has `cel-rules`.
         description: A policy in the chain.
       - type: object
         properties:

@@ -562,6 +562,49 @@ components:
       type: object
       description: Up to 256 KiB that only policies interpret. See [SLAs](../sla.md).
       additionalProperties: true
+    TagTotal:
+      type: object
+      description: What has been delivered for a partner with one tag. A packet with several tags counts under each.
+      required:
+      - partner
+      - tag
+      - start
+      - end
+      - downlink_messages
+      - downlink_bytes
+      - uplink_messages
+      - uplink_bytes
+      properties:
+        partner:
+          type: string
+          description: The partner. At an IWK-SCEF it is a home realm.
+        tag:
+          type:
+          - string
+          - 'null'
+          description: The tag. It is null for the packets that have none.
+        start:
+          $ref: '#/components/schemas/Time'
+          description: The first instant of the days that were asked for.
+        end:
+          $ref: '#/components/schemas/Time'
+          description: The first instant after them.
+        downlink_messages:
+          type: integer
+          description: The number of downlink packets.
+          minimum: 0
+        downlink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
+        uplink_messages:
+          type: integer
+          description: The number of uplink packets.
+          minimum: 0
+        uplink_bytes:
+          type: integer
+          description: Their size in all.
+          minimum: 0
     Time:
       type: string
       format: date-time

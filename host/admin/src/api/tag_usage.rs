@@ -3,7 +3,7 @@
 use axum::extract::State;
 use axum::response::Response;
 use http::Uri;
-use scef_t8::tag_usage::{self, TagQuery, TagResponses};
+use scef_t8::tag_usage::{self, NOT_COUNTED, TAG_PAGE, TagQuery, TagTotal};
 use scef_web::openapi::Invalid;
 use scef_web::{Path, Problem, Query};
 use utoipa_axum::router::OpenApiRouter;
@@ -21,7 +21,11 @@ pub(super) fn routes() -> OpenApiRouter<Admin> {
     path = "/admin/v1/tag-usage",
     operation_id = "listTagUsage",
     params(TagQuery),
-    responses(TagResponses, (status = 400, response = Invalid)),
+    responses(
+        (status = 200, description = TAG_PAGE, body = [TagTotal]),
+        (status = 400, response = Invalid),
+        (status = 409, description = NOT_COUNTED),
+    ),
 )]
 async fn list_all(
     State(admin): State<Admin>,
@@ -37,7 +41,11 @@ async fn list_all(
     path = "/admin/v1/tag-usage/{partner}",
     operation_id = "listPartnerTagUsage",
     params(("partner" = String, Path, description = "At an IWK-SCEF it is a home realm."), TagQuery),
-    responses(TagResponses, (status = 400, response = Invalid)),
+    responses(
+        (status = 200, description = TAG_PAGE, body = [TagTotal]),
+        (status = 400, response = Invalid),
+        (status = 409, description = NOT_COUNTED),
+    ),
 )]
 async fn list_partner(
     State(admin): State<Admin>,

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use scef_core::identity::{PartnerId, PolicyName, excerpt};
-use scef_policy::tables::Tables;
 use scef_core::time::Timestamp;
+use scef_policy::tables::Tables;
 use scef_policy::{LoadedPolicy, Rejection};
 
 use super::{Registry, thresholds};

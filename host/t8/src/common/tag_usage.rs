@@ -15,7 +15,7 @@ use scef_web::openapi::{Invalid, Name, Time};
 use scef_web::paging::{self, LARGEST_PAGE};
 use scef_web::{Problem, Query};
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoResponses, OpenApi, ToSchema};
+use utoipa::{OpenApi, ToSchema};
 
 use super::call::Call;
 use super::routes::{RouteKind, Routes};
@@ -65,16 +65,12 @@ pub struct TagTotal {
     pub uplink_bytes: u64,
 }
 
-/// Describes the answers of [`page`].
-#[derive(IntoResponses)]
-pub enum TagResponses {
-    /// The totals that are not zero. A `Link` header leads to the next page while there may be more.
-    #[response(status = 200)]
-    Page(Vec<TagTotal>),
-    /// `CONFLICT`: the store's format is still 1.
-    #[response(status = 409)]
-    NotCounted,
-}
+/// Describes a page of the list.
+pub const TAG_PAGE: &str =
+    "The totals that are not zero. A `Link` header leads to the next page while there may be more.";
+
+/// Describes the refusal in a store of the older format.
+pub const NOT_COUNTED: &str = "`CONFLICT`: the store's format is still 1.";
 
 /// Answers with a page of one partner's totals, or of all partners', and a link to the next at `uri`.
 pub async fn page(
@@ -135,7 +131,11 @@ pub struct PartnerRoute;
     path = "/usage/v1/{scsAsId}/tags",
     operation_id = "listOwnTagUsage",
     params(("scsAsId" = Name, Path), TagQuery),
-    responses(TagResponses, (status = 400, response = Invalid)),
+    responses(
+        (status = 200, description = TAG_PAGE, body = [TagTotal]),
+        (status = 400, response = Invalid),
+        (status = 409, description = NOT_COUNTED),
+    ),
 )]
 async fn list(
     call: Call<()>,
