@@ -39,7 +39,8 @@ def test_alerts_outlive_their_host_and_any_host_sums_the_tags(tmp_path, database
     alert = json.loads(request.body)
     validate(alert, ALERT)
     assert (alert["percent"], alert["device"], alert["used"]) == (25, DEVICE, 1)
-    until(lambda: any(host.metric('scef_alerts_total{outcome="delivered"}') for host in hosts), "it")
+    delivered = 'scef_alerts_total{outcome="delivered"}'
+    until(lambda: any(host.metric(delivered) for host in hosts), "it to be counted")
 
     callback.answer = lambda _: (503, {"Retry-After": "3600"})
     for host in [a, b, c, a, b, c]:

@@ -43,7 +43,11 @@ def test_the_format_is_raised_only_on_request_when_all_answer_and_all_hosts_noti
     assert first.run("backup", backup).returncode == 0
     assert archive_format(backup) == 1
 
-    address = {"secret": "s", "sla": {"apis": ["nidd"], "devices": ["*"]}, "alerts": "http://127.0.0.1:9/"}
+    address = {
+        "secret": "s",
+        "sla": {"apis": ["nidd"], "devices": ["*"]},
+        "alerts": "http://127.0.0.1:9/",
+    }
     for early in [first.admin.put("/partners/acme", json=address), first.admin.get("/tag-usage")]:
         assert early.status_code == 409
         assert "scef hosts upgrade" in early.json()["detail"]

@@ -78,7 +78,6 @@ struct Alert {
     /// The threshold, as a share of `allowance`.
     #[schema(minimum = 1, maximum = 100)]
     percent: u8,
-    /// Who shares the limit.
     #[schema(inline)]
     scope: Scope,
     /// The partner's name for the device, if the limit is a device's.
@@ -87,7 +86,6 @@ struct Alert {
     /// The pool, if the limit is a pool's.
     #[schema(required)]
     pool: Option<String>,
-    /// What the limit counts.
     #[schema(inline)]
     unit: Unit,
     /// The usage, with that packet.
@@ -101,6 +99,7 @@ struct Alert {
     request: Id,
 }
 
+/// Who shares the limit.
 #[derive(ToSchema)]
 #[schema(rename_all = "snake_case")]
 enum Scope {
@@ -109,6 +108,7 @@ enum Scope {
     Pool,
 }
 
+/// What the limit counts.
 #[derive(ToSchema)]
 #[schema(rename_all = "snake_case")]
 enum Unit {
