@@ -119,6 +119,37 @@ def test_meters_and_accounting_are_exact_when_hosts_race(hosts, attach, later):
     until(lambda: len(ledger()) == len(set(ledger())) == 28, "one line for each delivery")
 
 
+def test_tiers_and_a_top_up_are_exact_when_hosts_race(hosts, attach, later):
+    pool = {"per": "pool", "pool": "reseller", "messages": 7, "tag": "pool"}
+    bundle = {**QUOTA, "name": "bundle", "messages": 10, "warn_at": [50], "then": pool}
+    network, acme = attach(hosts[0], limits=[bundle])
+    hosts[1].admin.put("/partners/acme", json={"alerts": acme.callback}).raise_for_status()
+
+    def race():
+        senders = [later(statuses, [host] * 4, acme) for host in hosts * 2]
+        return Counter(status for sender in senders for status in sender.result())
+
+    def top_up(host):
+        order = {"device": DEVICE, "limit": "bundle", "amount": 12, "id": "order-1"}
+        return host.admin.post("/partners/acme/credits", json=order).raise_for_status().json()
+
+    assert race() == {200: 17, 403: 7}
+    orders = [later(top_up, host) for host in hosts * 2]
+    assert [order.result()["top_ups"] for order in orders] == [12] * 6
+    assert race() == {200: 12, 403: 12}
+    assert len(network.arrivals) == 29
+
+    alerts = [acme.notification() for _ in range(2)]
+    assert [(alert["used"], alert["allowance"]) for alert in alerts] == [(5, 10), (11, 22)]
+
+    def tags():
+        lines = {line for host in hosts for line in host.accounting()}
+        return Counter(tuple(json.loads(line).get("tags", [])) for line in lines)
+
+    until(lambda: tags() == {(): 22, ("pool",): 7}, "each packet's line, with its tier's tag")
+    assert acme.inbox.empty()
+
+
 def test_packets_stay_in_order_whichever_host_took_them_or_has_the_mme(hosts, attach):
     network, acme = attach(hosts[0])
     packets, network.asleep = [bytes([it]) for it in range(9)], True

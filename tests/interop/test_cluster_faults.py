@@ -7,7 +7,8 @@ import pytest
 
 from host import Cluster
 from postgres import Postgres, url
-from traffic import PEERS, SETTINGS, Traffic, tabulate
+from tariff_traffic import TariffTraffic
+from traffic import PEERS, SETTINGS, tabulate
 
 SEED = int(os.environ.get("SCEF_SEED", 1))
 
@@ -23,7 +24,7 @@ def load(tmp_path, closing):
 
     def load(database):
         hosts = closing(Cluster(tmp_path, database, PEERS, SETTINGS)).start()
-        traffic = closing(Traffic(hosts, SEED))
+        traffic = closing(TariffTraffic(hosts, SEED))
         traffic.flow()
         return hosts, traffic
 

@@ -7,9 +7,14 @@ import time
 
 from host import Host
 from mixed_traffic import MixedTraffic, configure
+from tariff_traffic import TariffTraffic
 from traffic import tabulate
 
 KILLS, SEED = int(os.environ.get("SCEF_KILLS", 6)), int(os.environ.get("SCEF_SEED", 1))
+
+
+class Load(TariffTraffic, MixedTraffic):
+    """Every kind of traffic at once."""
 
 
 def test_nothing_acknowledged_is_lost_when_the_hosts_are_killed(tmp_path, closing, capsys):
@@ -17,7 +22,7 @@ def test_nothing_acknowledged_is_lost_when_the_hosts_are_killed(tmp_path, closin
     configure(home, visited)
     home.start()
     visited.start()
-    traffic, chance = closing(MixedTraffic(home, visited, SEED, lanes=12)), random.Random(SEED)
+    traffic, chance = closing(Load(home, visited, SEED, lanes=12)), random.Random(SEED)
     traffic.wait(lambda: traffic.seen["uplinks accepted"], "the load to begin")
     for victims in itertools.islice(itertools.cycle([[home], [visited], [home, visited]]), KILLS):
         traffic.wait(lambda: traffic.mme.host and traffic.visited_mme.host, "the MMEs to connect")

@@ -6,7 +6,7 @@
 
 Each lane takes one new device after another through its whole life, and every few devices have a
 new partner. So quotas that never refill are reached all through a run of any length.
-`mixed_traffic` adds RDS, groups and roaming.
+`mixed_traffic` adds RDS, groups and roaming, and `tariff_traffic` adds tiers, pools and top-ups.
 """
 
 import contextlib
@@ -227,9 +227,10 @@ class Traffic:
                     return answer
                 self._saw(f"answers of {answer.status_code}")
 
-    def _enrol(self, http, partner):
+    def _enrol(self, http, partner, **members):
         def put(host):
-            url, body = f"{host.admin.base_url}partners/{partner}", {"secret": "s", "sla": SLA}
+            url = f"{host.admin.base_url}partners/{partner}"
+            body = {"secret": "s", "sla": SLA, **members}
             return http.put(url, json=body, headers=host.admin.headers)
 
         def log_in(host):
@@ -292,8 +293,7 @@ class Traffic:
 
     def _submit(self, http, device, chance, size, **members):
         answer = self._post_downlink(http, device, chance, size, **members)
-        body = answer.json()
-        told = body.get("deliveryStatus") or body.get("problemDetail", body)["cause"]
+        told = outcome(answer)
         over = "device" if sum(device.charged()) + size > DEVICE_BYTES else "partner"
         kinds = {
             200: "sent at once",
@@ -375,6 +375,12 @@ def tabulate(counts):
 def client():
     """There is no TLS here, and loading certificates is slow."""
     return httpx.Client(timeout=TIME_LIMIT, verify=False)
+
+
+def outcome(answer: httpx.Response) -> str:
+    """A downlink's delivery status, or the cause of its refusal."""
+    body = answer.json()
+    return body.get("deliveryStatus") or body.get("problemDetail", body)["cause"]
 
 
 def created(answer):

@@ -73,12 +73,16 @@ impl Commit {
 }
 
 /// A partner's alerts sort by time. A group's members share a request, so the account is needed too.
+/// Two of them may cross thresholds of one shared account within a millisecond, and the usage tells
+/// those crossings apart.
 fn alert_key(alert: &Alert, account: &Account, position: u64) -> Key {
     Key::new(Table::Alert)
         .text(alert.partner.as_str())
         .number(alert.at.millis())
         .id(alert.request.bits())
         .owner(&Key::usage(account))
+        .number(alert.used)
+        .number(alert.percent.into())
         .number(position)
 }
 

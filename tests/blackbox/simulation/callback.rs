@@ -2,9 +2,11 @@
 //! partner does about the notifications that it has not had.
 
 use async_trait::async_trait;
+use scef_core::meter::Alert;
 use scef_core::nidd::event::Event;
 use scef_core::notification::{Attempt, AttemptError, AttemptErrorKind, Outcome, Reason, Secret};
 use scef_engine::Notifier;
+use scef_engine::alerts::AlertEvent;
 use scef_engine::notifications::{AnyNotification, Search, State, Status};
 use tokio::time::sleep;
 
@@ -69,6 +71,19 @@ impl Run {
         recovered.await.unwrap();
     }
 
+    /// The partner's server takes a notification in.
+    fn receive(&self, attempt: &Attempt, notification: &AnyNotification) {
+        if let Some(AlertEvent::Threshold { id, alert }) = notification.event.downcast_ref() {
+            self.trace(format_args!("the partner is alerted: {alert:?}"));
+            self.history.lock().journal.alerts.push((*id, Alert::clone(alert)));
+            return;
+        }
+        let event = notification.event.downcast_ref::<Event>().unwrap().clone();
+        self.trace(format_args!("the partner is notified: {event:?}"));
+        let notified = Notified { id: attempt.id, event, at: self.clock.now() };
+        self.history.lock().notifications.push(notified);
+    }
+
     fn cannot_read(&self, notification: &AnyNotification) -> bool {
         matches!(notification.event.downcast_ref(), Some(Event::Uplink { .. }))
             && notification.request.bits().is_multiple_of(6)
@@ -85,7 +100,6 @@ impl Notifier for Life {
         _: &[Secret],
     ) -> Outcome {
         let run = self.run();
-        let event: &Event = notification.event.downcast_ref().unwrap();
         if attempt.lease.is_none() {
             run.history.lock().abandoned.push(attempt.id);
         }
@@ -93,16 +107,13 @@ impl Notifier for Life {
         let arrives = !run.fate.strikes(1.0);
         let is_rejected = run.cannot_read(notification);
         if arrives && !is_rejected {
-            let event = event.clone();
-            run.trace(format_args!("the partner is notified: {event:?}"));
-            let notified = Notified { id: attempt.id, event, at: run.clock.now() };
-            run.history.lock().notifications.push(notified);
+            run.receive(attempt, notification);
         }
         self.hazard().await;
         if !arrives || run.fate.strikes(1.0) {
             Outcome::Failed(AttemptError::new(AttemptErrorKind::Unacknowledged, "lost"))
         } else if is_rejected {
-            run.trace(format_args!("the partner rejects {event:?}"));
+            run.trace(format_args!("the partner rejects {}", attempt.id));
             Outcome::Failed(AttemptError::new(AttemptErrorKind::Rejected, "unreadable"))
         } else {
             Outcome::Acknowledged

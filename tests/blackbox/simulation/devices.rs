@@ -3,22 +3,48 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use scef_core::identity::{Imsi, UserId};
-use scef_core::network::{Answer, BearerId, Failure, Node, NodeBuffering, Subscriber};
+use scef_core::identity::{Imsi, PartnerId, UserId};
+use scef_core::network::{Answer, BearerId, Failure, Node, NodeBuffering, Plmn, Subscriber};
 use scef_core::nidd::messages::{ConnectionAction, ConnectionAnswer, ConnectionRequest, MoData};
 use scef_core::nidd::pco::{Offer, RequestedOptions};
 use scef_core::refusal::Refusal;
 use tokio::time::sleep;
 
 use super::Run;
+use super::group::FIRST_NUMBER;
 use super::network::Signal;
+use super::partner::partner;
+use super::places::{NB_IOT, NETWORKS, Place};
 use super::plan::Profile;
 use super::rds::Rds;
 use super::roaming::{VISITED_REALM, is_abroad};
 
 const BEARER: BearerId = BearerId(Bytes::from_static(&[5]));
-const NB_IOT: u32 = 1005;
-const NETWORK_CODE: &str = "00101";
+const NETWORK_CODE: &str = NETWORKS[0].plmn;
+const MSISDN_PREFIX: &str = "4477009000";
+
+/// The one device that a second partner has configured, and by its MSISDN.
+const OF_GLOBEX: usize = 2;
+
+/// Each device has a name of either kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Name {
+    External,
+    Msisdn,
+}
+
+impl Name {
+    pub fn of(self, device: usize) -> UserId {
+        match self {
+            Self::External => format!("{device}@acme.example").parse().unwrap(),
+            Self::Msisdn => format!("{MSISDN_PREFIX}{device:04}").parse().unwrap(),
+        }
+    }
+
+    pub fn other(self) -> Self {
+        if self == Self::External { Self::Msisdn } else { Self::External }
+    }
+}
 
 /// A device, as it and its serving node know it.
 #[derive(Default)]
@@ -34,12 +60,27 @@ pub fn imsi(device: usize) -> Imsi {
     format!("{NETWORK_CODE}{device:010}").parse().unwrap()
 }
 
-pub fn user(device: usize) -> UserId {
-    format!("{device}@acme.example").parse().unwrap()
+/// The name in the device's own configuration.
+pub fn own_name(device: usize) -> Name {
+    if device == OF_GLOBEX { Name::Msisdn } else { Name::External }
+}
+
+/// The partner of the device's own configuration.
+pub fn owner(device: usize) -> PartnerId {
+    if device == OF_GLOBEX { "globex".parse().unwrap() } else { partner() }
+}
+
+/// The partner that sends the device the packet with this number.
+pub fn sender(device: usize, number: u8) -> PartnerId {
+    if number < FIRST_NUMBER { owner(device) } else { partner() }
 }
 
 pub fn subscriber(device: usize) -> Subscriber {
-    Subscriber { imsi: imsi(device), msisdn: None, external_id: user(device).as_str().parse().ok() }
+    Subscriber {
+        imsi: imsi(device),
+        msisdn: Name::Msisdn.of(device).as_str().parse().ok(),
+        external_id: Name::External.of(device).as_str().parse().ok(),
+    }
 }
 
 pub fn device_of_imsi(imsi: &Imsi) -> usize {
@@ -47,7 +88,9 @@ pub fn device_of_imsi(imsi: &Imsi) -> usize {
 }
 
 pub fn device_of_user(user: &UserId) -> usize {
-    user.as_str().split_once('@').unwrap().0.parse().unwrap()
+    let name = user.as_str();
+    let number = name.strip_prefix(MSISDN_PREFIX).or(name.strip_suffix("@acme.example"));
+    number.unwrap().parse().unwrap()
 }
 
 impl Run {
@@ -81,6 +124,9 @@ impl Run {
                     self.with_device(device, |device| device.node = None);
                     self.tell(device, node, ConnectionAction::Release).await;
                 }
+                // An uplink could move its route before the SCEF is told of the new network.
+                4 | 5 if self.plan.profile(device).tours => self.fall_asleep(device),
+                _ if self.plan.profile(device).tours => self.relocate(device).await,
                 // The IWK-SCEF has work to do only for a device that sleeps and moves.
                 4 if self.plan.profile(device).roams => self.fall_asleep(device),
                 5 if self.plan.profile(device).roams => self.relocate(device).await,
@@ -138,7 +184,8 @@ impl Run {
     /// Each network has two MMEs.
     fn go_to_any_node(&self, device: usize) -> Node {
         let abroad = self.plan.profile(device).roams && !self.fate.one_in(3);
-        let realm = if abroad { VISITED_REALM } else { "example" };
+        let is_next_door = !abroad && self.plan.profile(device).tours && self.fate.one_in(2);
+        let realm = if abroad { VISITED_REALM } else { NETWORKS[usize::from(is_next_door)].realm };
         let node = Node {
             host: format!("mme{}.{realm}", self.fate.below(2)).parse().unwrap(),
             realm: realm.parse().unwrap(),
@@ -166,7 +213,9 @@ impl Run {
         let profile = self.plan.profile(device);
         let establishes = matches!(action, ConnectionAction::Establish { .. });
         let mut request = ConnectionRequest::new(imsi(device), BEARER, action);
-        request.access.rat_type = Some(NB_IOT);
+        let place = profile.tours.then(|| Place::of(&node));
+        request.access.rat_type = Some(place.map_or(NB_IOT, |place| place.radio));
+        request.access.visited_plmn = place.map(|place| Plmn(place.plmn.to_owned()));
         request.pco =
             RequestedOptions { rds: profile.rds && establishes, ..RequestedOptions::default() }
                 .encode();

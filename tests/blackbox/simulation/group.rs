@@ -20,6 +20,7 @@ use tokio::time::sleep;
 use super::Run;
 use super::devices::subscriber;
 use super::hosts::Site;
+use super::partner::partner;
 
 /// A group's packets are numbered from here, and a device's own from 0.
 pub const FIRST_NUMBER: u8 = 100;
@@ -67,18 +68,19 @@ impl Run {
 
         let quiet = self.plan.devices.len()..self.plan.population();
         let members = join_all(quiet.map(|member| self.live_quietly(member)));
-        let partner = async {
+        let sender = async {
             self.send_to_group(configuration).await;
             if group.deleted {
+                self.history.lock().group.deleted_at = Some(self.clock.now());
                 self.insist(|apis| self.delete_group(apis, configuration)).await;
                 self.saw("a group that was deleted");
             }
         };
-        tokio::join!(members, partner);
+        tokio::join!(members, sender);
     }
 
     async fn configure_group(&self, apis: Apis, key: IdempotencyKey) -> Option<ResourceId> {
-        let caller = self.caller(&apis, Some(key));
+        let caller = self.caller(&apis, partner(), Some(key));
         if let Some(earlier) = apis.engine.earlier_request(&caller).await.ok()? {
             return Some(earlier.request.into());
         }
@@ -87,7 +89,11 @@ impl Run {
     }
 
     async fn delete_group(&self, apis: Apis, configuration: ResourceId) -> Option<()> {
-        match apis.nidd.delete_configuration(&self.caller(&apis, None), configuration).await {
+        match apis
+            .nidd
+            .delete_configuration(&self.caller(&apis, partner(), None), configuration)
+            .await
+        {
             Ok(()) | Err(Error::Refused(Refusal::NotFound(_))) => Some(()),
             Err(_) => None,
         }

@@ -12,7 +12,8 @@ use scef_core::notification::NotificationId;
 use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 
-use super::{Run, START};
+use super::Run;
+use super::operator::journal::Journal;
 
 /// How often each kind of thing happened.
 pub type Seen = BTreeMap<&'static str, u64>;
@@ -76,11 +77,15 @@ pub struct Abroad {
     /// ODRs that the home SCEF answered with success, by their fingerprints.
     pub uplinks: Vec<u64>,
     pub handed_back: Vec<PacketId>,
+    /// The downlinks that it kept, each with the time at which the home SCEF heard so.
+    pub kept: Vec<(u8, Timestamp)>,
 }
 
 #[derive(Debug, Default)]
 pub struct GroupHistory {
     pub configuration: Option<ResourceId>,
+    /// When the partner first asked to delete it.
+    pub deleted_at: Option<Timestamp>,
     pub sent: Vec<Sent>,
 }
 
@@ -95,6 +100,7 @@ pub struct Notified {
 pub struct History {
     pub devices: Vec<DeviceHistory>,
     pub group: GroupHistory,
+    pub journal: Journal,
     /// In order of arrival, with their repeats.
     pub notifications: Vec<Notified>,
     /// Those that were sent again after they had been abandoned, and so may be out of order.
@@ -119,7 +125,7 @@ impl Run {
     /// Prints a line if `SCEF_TRACE` is set.
     pub fn trace(&self, line: fmt::Arguments<'_>) {
         if self.tracing {
-            println!("{:9.3} {line}", self.clock.now().since(START).as_secs_f64());
+            println!("{:9.3} {line}", self.clock.now().since(self.plan.start()).as_secs_f64());
         }
     }
 

@@ -10,7 +10,7 @@ use scef_core::identity::PartnerId;
 use scef_core::settings::Settings;
 use scef_core::time::Timestamp;
 use scef_engine::{Engine, Overload, Parts, RuleSource, Rules};
-use scef_policy::Decision;
+use scef_policy::{Answer, Decision};
 use scef_store::{Backend, Commit, CommitError, Key, Memory, Row, Snapshot, Store, StoreError};
 use scef_t8::Apis;
 use scef_t8::nidd::{ClusterMessage, OtherHosts};
@@ -179,16 +179,31 @@ impl OtherHosts for Life {
 
 impl RuleSource for Life {
     fn rules(&self, _: &PartnerId) -> Option<Rules> {
-        Some(self.run().rules.clone())
+        Some(self.run().rules.lock().clone())
     }
 
-    fn record_decisions(&self, _: Vec<Decision>) {}
+    fn record_decisions(&self, decisions: Vec<Decision>) {
+        // A transaction's decisions also come when its run is being dropped.
+        let Some(run) = self.run.upgrade() else { return };
+        for Decision { context, answer, .. } in decisions {
+            if context.is_recheck() && matches!(answer, Answer::Fault(_)) {
+                run.history.lock().journal.held_by_faults.push(context.request.into());
+            }
+        }
+    }
 }
 
 #[async_trait]
 impl Backend for Life {
     async fn get(&self, key: &Key) -> Result<Option<Row>, StoreError> {
         self.disk().await?.get(key).await
+    }
+
+    /// Only a store with one host can do this. The others learn of a full tier from a commit.
+    fn peek(&self, key: &Key) -> Option<Row> {
+        let run = self.run();
+        let is_embedded = run.plan.operator.is_some() && run.plan.home_hosts == 1;
+        run.hosts(self.site).memory.peek(key).filter(|_| is_embedded)
     }
 
     async fn scan(
@@ -206,8 +221,14 @@ impl Backend for Life {
 
     /// It may fail before it is applied, or after.
     async fn commit(&self, commit: Commit) -> Result<(), CommitError> {
+        let sent_at = self.run().clock.now();
         sleep(self.run().fate.millis(1..10)).await;
-        let outcome = self.disk().await?.commit(commit).await;
+        let memory = self.disk().await?;
+        let outcome = if self.site == Site::Home && self.run().plan.operator.is_some() {
+            self.run().post(memory, commit, sent_at).await
+        } else {
+            memory.commit(commit).await
+        };
         self.disk().await?;
         outcome
     }

@@ -202,22 +202,32 @@ impl NiddNetwork for Life {
         to: &Node,
         _: Option<&Node>,
         request: MtData,
-        _: RequestId,
+        packet: RequestId,
     ) -> Answer<Delivered> {
         let run = self.run();
+        let device = device_of_imsi(&request.imsi);
         run.trace(format_args!("{:?} sends {:?} to {}", self.site, &request.data[..], to.host));
+        if self.site == Site::Home && run.plan.operator.is_some() {
+            run.note_departure(to, &request, packet.into());
+        }
         let answer = if self.site == Site::Home && is_abroad(to) {
             run.send_abroad(to, request).await
         } else {
             timeout(DOWNLINK_TIME, run.carry(to, &request)).await.unwrap_or(Err(Failure::Timeout))
         };
+        if self.site == Site::Home && matches!(answer, Err(Failure::Timeout)) {
+            run.history.lock().journal.unanswered.push((device, packet.into()));
+        }
         run.trace(format_args!("{:?} is answered: {answer:?}", self.site));
         self.hazard().await;
         answer
     }
 
-    async fn trigger(&self, _: &Submission, _: RequestId) -> Answer<()> {
-        Err(Failure::NoRoute)
+    async fn trigger(&self, submission: &Submission, _: RequestId) -> Answer<()> {
+        let run = self.run();
+        run.note_trigger(submission);
+        run.fate.travel().await;
+        if run.fate.one_in(2) { Ok(()) } else { Err(Failure::NoRoute) }
     }
 
     async fn manage_connection(

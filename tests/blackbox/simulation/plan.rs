@@ -3,6 +3,11 @@
 use std::time::Duration;
 
 use scef_core::nidd::group::PAGE;
+use scef_core::time::Timestamp;
+
+use super::START;
+use super::operator::restrictions::Lever;
+use super::operator::{EVENING, MIDNIGHT, OperatorPlan};
 
 /// What a device does besides sending and receiving.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,10 +16,12 @@ pub struct Profile {
     pub rds: bool,
     /// It is mostly in a visited network, behind the IWK-SCEF.
     pub roams: bool,
+    /// It changes its network and its radio type, reports both, and sends no uplinks.
+    pub tours: bool,
 }
 
 impl Profile {
-    pub const PLAIN: Self = Self { rds: false, roams: false };
+    pub const PLAIN: Self = Self { rds: false, roams: false, tours: false };
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -32,21 +39,23 @@ pub struct Plan {
     /// Those with a configuration and a story of their own. All are members of the group.
     pub devices: Vec<Profile>,
     pub group: Option<GroupPlan>,
+    /// Without one, there is one partner, and its rules never change.
+    pub operator: Option<OperatorPlan>,
 }
 
 /// The seed's remainders choose. Their divisors, and that of the rate of faults, share no factor.
 impl Plan {
     pub fn plain(seed: u64) -> Self {
         let home_hosts = 1 + usize::from(seed % 3 == 2);
-        Self { seed, home_hosts, devices: vec![Profile::PLAIN; 2], group: None }
+        Self { seed, home_hosts, devices: vec![Profile::PLAIN; 2], group: None, operator: None }
     }
 
     pub fn rds(seed: u64) -> Self {
-        Self { devices: vec![Profile { rds: true, roams: false }], ..Self::plain(seed) }
+        Self { devices: vec![Profile { rds: true, ..Profile::PLAIN }], ..Self::plain(seed) }
     }
 
     pub fn roaming(seed: u64) -> Self {
-        Self { devices: vec![Profile { rds: false, roams: true }], ..Self::plain(seed) }
+        Self { devices: vec![Profile { roams: true, ..Profile::PLAIN }], ..Self::plain(seed) }
     }
 
     pub fn group(seed: u64) -> Self {
@@ -56,13 +65,39 @@ impl Plan {
     }
 
     pub fn mixed(seed: u64) -> Self {
-        let devices = vec![Profile { rds: seed.is_multiple_of(2), roams: true }];
+        let devices = vec![Profile { rds: seed.is_multiple_of(2), roams: true, tours: false }];
         let group = Some(GroupPlan { quiet_members: 2, deleted: seed % 7 == 1 });
         Self { devices, group, ..Self::plain(seed) }
+    }
+
+    /// With only one lever, most failures would have no excuse.
+    pub fn rules(seed: u64) -> Self {
+        let levers = match seed % 7 {
+            0 => &[Lever::Fault],
+            1 => &[Lever::Coverage],
+            _ => Lever::ALL,
+        };
+        Self::operated(seed, OperatorPlan { levers, is_tight: false })
+    }
+
+    pub fn tariffs(seed: u64) -> Self {
+        let levers = if seed.is_multiple_of(7) { Lever::ALL } else { &[Lever::Network] };
+        Self::operated(seed, OperatorPlan { levers, is_tight: true })
+    }
+
+    fn operated(seed: u64, operator: OperatorPlan) -> Self {
+        let devices = vec![Profile { rds: false, roams: seed % 4 == 3, tours: true }; 3];
+        let group = Some(GroupPlan { quiet_members: 3, deleted: false });
+        Self { devices, group, operator: Some(operator), ..Self::plain(seed) }
     }
 }
 
 impl Plan {
+    pub fn start(&self) -> Timestamp {
+        let evening = Timestamp::from_millis(MIDNIGHT.millis() - EVENING.as_secs() * 1000);
+        if self.operator.is_some() { evening } else { START }
+    }
+
     /// All devices. They are numbered from 0, and the quiet members come last.
     pub fn population(&self) -> usize {
         self.devices.len() + self.group.map_or(0, |group| group.quiet_members)
@@ -70,7 +105,8 @@ impl Plan {
 
     /// Quiet members roam if any device does.
     pub fn profile(&self, device: usize) -> Profile {
-        let quiet = Profile { rds: false, roams: self.has_roamers() };
+        let quiet =
+            Profile { rds: false, roams: self.has_roamers(), tours: self.operator.is_some() };
         self.devices.get(device).copied().unwrap_or(quiet)
     }
 

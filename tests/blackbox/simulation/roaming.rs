@@ -118,12 +118,18 @@ impl Run {
     /// The home SCEF's downlink for a visited MME.
     pub async fn send_abroad(self: &Arc<Self>, to: &Node, request: MtData) -> Answer<Delivered> {
         let run = self.clone();
+        let device = device_of_imsi(&request.imsi);
+        let number = request.data[0];
         let mme = Node { via: None, keeps: NodeBuffering::Nothing, ..to.clone() };
         let exchange = self.exchange(Site::Visited, move |apis| async move {
             run.relay_downlink(apis, mme, request).await
         });
         let answer = async { exchange.await.unwrap().flatten() };
-        self.answer_within(DOWNLINK_TIME, answer).await.unwrap_or_else(|| {
+        let answer = self.answer_within(DOWNLINK_TIME, answer).await;
+        if let Some(Err(Failure::Asleep { kept: true, .. })) = answer {
+            self.record(device, |history| history.abroad.kept.push((number, self.clock.now())));
+        }
+        answer.unwrap_or_else(|| {
             // The IWK-SCEF may be waiting for the MME still.
             self.doubt("no answer from the IWK-SCEF", DOWNLINK_TIME);
             Err(Failure::Timeout)

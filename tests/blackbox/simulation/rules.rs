@@ -1,6 +1,6 @@
 //! The partner's policies and SLA.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use scef_core::time::Timestamp;
@@ -8,6 +8,7 @@ use scef_engine::Rules;
 use scef_policy::{Chain, LoadedPolicy, Revision, Runtime, RuntimeSettings, STANDARD, Spec};
 use serde_json::json;
 
+use super::operator::Modules;
 use super::plan::Plan;
 use crate::world::sla;
 
@@ -27,14 +28,31 @@ pub fn partner_downlinks(plan: &Plan) -> Quota {
     Quota { limit: plan.population() + 3, window: Duration::from_secs(10) }
 }
 
-/// The standard policy alone.
-pub fn chain() -> Arc<Chain> {
-    let runtime = Runtime::new(&RuntimeSettings {
-        compiler: Some(env!("CARGO_BIN_EXE_scef").into()),
-        cache_dir: Some(concat!(env!("CARGO_TARGET_TMPDIR"), "/compiled").into()),
-        ..RuntimeSettings::default()
-    })
-    .unwrap();
+/// What is compiled once for all the seeds of a test.
+pub struct Plugins {
+    runtime: Runtime,
+    /// The standard policy alone.
+    pub standard: Arc<Chain>,
+    operator: OnceLock<Modules>,
+}
+
+impl Plugins {
+    pub fn new() -> Arc<Self> {
+        let runtime = Runtime::new(&RuntimeSettings {
+            compiler: Some(env!("CARGO_BIN_EXE_scef").into()),
+            cache_dir: Some(concat!(env!("CARGO_TARGET_TMPDIR"), "/compiled").into()),
+            ..RuntimeSettings::default()
+        })
+        .unwrap();
+        Arc::new(Self { standard: standard_chain(&runtime), runtime, operator: OnceLock::new() })
+    }
+
+    pub fn operator(&self) -> &Modules {
+        self.operator.get_or_init(|| Modules::compile(&self.runtime))
+    }
+}
+
+fn standard_chain(runtime: &Runtime) -> Arc<Chain> {
     let module = runtime.compile(STANDARD).unwrap();
     let revision = Revision {
         name: "standard".parse().unwrap(),
@@ -43,7 +61,7 @@ pub fn chain() -> Arc<Chain> {
         created_at: Timestamp::default(),
         spec: Spec { reuse: true, ..Spec::new(module.digest) },
     };
-    Arc::new(Chain::new(1, vec![Arc::new(LoadedPolicy::new(&runtime, revision, module))], None))
+    Arc::new(Chain::new(1, vec![Arc::new(LoadedPolicy::new(runtime, revision, module))], None))
 }
 
 pub fn for_plan(plan: &Plan, chain: Arc<Chain>) -> Rules {

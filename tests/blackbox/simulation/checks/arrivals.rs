@@ -9,6 +9,7 @@ use super::downlinks::Packet;
 use super::{Cases, Evidence, Verdict};
 use crate::simulation::group::FIRST_NUMBER;
 use crate::simulation::history::{Arrival, Route};
+use crate::simulation::partner::CARRIED_NUMBER;
 
 /// Longer than the news of a delivery takes to be stored, unless there is a fault.
 const NEWS_TIME: Duration = Duration::from_secs(15);
@@ -17,6 +18,15 @@ const NEWS_TIME: Duration = Duration::from_secs(15);
 fn was_hidden(evidence: &Evidence<'_>, arrival: &Arrival, by: Timestamp) -> bool {
     let by = by.min(arrival.at + NEWS_TIME);
     evidence.history.doubts.iter().any(|(from, until)| *from <= by && arrival.at <= *until)
+}
+
+/// Whether the group was deleted while the IWK-SCEF was taking this packet of the group's.
+fn was_taken_at_deletion(evidence: &Evidence<'_>, device: usize, arrival: &Arrival) -> bool {
+    let Some(deleted_at) = evidence.history.group.deleted_at else { return false };
+    let mut kept = evidence.history.devices[device].abroad.kept.iter();
+    arrival.number >= FIRST_NUMBER
+        && arrival.route == Route::Abroad
+        && kept.any(|(number, at)| *number == arrival.number && *at >= deleted_at)
 }
 
 /// Why a second copy may come out of order too.
@@ -60,7 +70,8 @@ pub fn check(
         if packet.status().is_some_and(|status| !status.is_success()) {
             let hidden = was_hidden(evidence, arrival, Timestamp::MAX);
             let unannounced = arrival.route == Route::AbroadUnannounced;
-            require!(hidden || unannounced, "{number} failed, and arrived: {arrival:?}");
+            let deleted = was_taken_at_deletion(evidence, device, arrival);
+            require!(hidden || unannounced || deleted, "{number} failed, and arrived: {arrival:?}");
             cases.push("a failure that had arrived");
         }
 
@@ -73,8 +84,8 @@ pub fn check(
             cases.push(case.ok_or(format!("{number} came twice: {first:?}, {arrival:?}"))?);
         }
 
-        // A device's own packets and its group's are sent side by side.
-        let is_sibling = |other: &Arrival| (other.number < FIRST_NUMBER) == (number < FIRST_NUMBER);
+        // The packets of different configurations are sent side by side.
+        let is_sibling = |other: &Arrival| other.number / CARRIED_NUMBER == number / CARRIED_NUMBER;
         if let Some(ahead) = earlier.iter().find(|other| is_sibling(other) && other.number > number)
         {
             let handed_back =

@@ -9,8 +9,8 @@ use scef_core::refusal::Refusal;
 use scef_core::time::Timestamp;
 
 use super::{Cases, Evidence, Verdict, records_of};
-use crate::simulation::devices::user;
-use crate::simulation::history::{Sent, Told};
+use crate::simulation::devices::Name;
+use crate::simulation::history::{Notified, Sent, Told};
 use crate::simulation::partner::partner;
 
 /// What the partner knows of a packet in the end.
@@ -32,6 +32,8 @@ pub struct Packet<'a> {
     pub accepted: bool,
     /// It was charged no later than this, if at all.
     pub charged_by: Timestamp,
+    /// When the partner knew how it had ended.
+    pub ended_by: Timestamp,
 }
 
 impl Packet<'_> {
@@ -68,9 +70,18 @@ pub fn of_each_device<'a>(
             let end = end_of(sent, &mut unclaimed, cases)?;
             let patient =
                 evidence.plan.has_patient_packets() && sent.options.maximum_latency.is_none();
-            if let End::Final(_, status) = end {
+            let mut ended_by = sent.told_at;
+            if let End::Final(id, status) = end {
+                let is_its = |notified: &&&Notified| {
+                    notified.event == Event::Delivery { packet: id, status }
+                };
+                let notified = evidence.notifications.iter().find(is_its);
+                ended_by = notified.map_or(ended_by, |notified| notified.at);
+                // `rules` checks that each denial has a cause.
+                let is_denied =
+                    evidence.plan.operator.is_some() && status == DeliveryStatus::Failure;
                 require!(
-                    status.is_success() || !patient,
+                    status.is_success() || is_denied || !patient,
                     "device {device} was there for {} in time, and it ended as {status:?}",
                     sent.number
                 );
@@ -81,6 +92,7 @@ pub fn of_each_device<'a>(
                 transmitted: history.transmitted.contains(&sent.number),
                 accepted: matches!(end, End::Final(..)),
                 charged_by: sent.told_at,
+                ended_by,
             });
         }
         devices.push(packets);
@@ -126,6 +138,8 @@ fn end_of(
 
 pub fn check(evidence: &Evidence<'_>, device: usize, packets: &[Packet<'_>]) -> Verdict {
     let arrivals = &evidence.history.devices[device].arrivals;
+    // With an operator there are two partners, and amendments. `tariffs` then checks payers and sizes.
+    let is_plain = evidence.plan.operator.is_none();
     let mut delivered = Vec::new();
     for packet in packets {
         let number = packet.sent.number;
@@ -136,17 +150,20 @@ pub fn check(evidence: &Evidence<'_>, device: usize, packets: &[Packet<'_>]) -> 
                 let arrived = arrivals.iter().any(|arrival| arrival.number == number);
                 let confirmed = status == DeliveryStatus::Acknowledged;
                 require!(arrived || !confirmed, "{number} was confirmed, and never arrived");
-                delivered.push((id, u32::try_from(packet.sent.size).ok()));
+                delivered.push((id, u32::try_from(packet.sent.size).ok().filter(|_| is_plain)));
             }
             End::Uncertain | End::Final(..) => {}
         }
     }
 
     let records = records_of(&evidence.records, device, Direction::Downlink);
-    let payer = Payer::Partner { partner: partner(), device: user(device) };
-    require!(records.iter().all(|record| record.payer == payer), "another pays: {records:?}");
-    let mut accounted: Vec<(PacketId, _)> =
-        records.iter().map(|record| (record.request.into(), record.bytes)).collect();
+    let payer = Payer::Partner { partner: partner(), device: Name::External.of(device) };
+    let has_payer = records.iter().all(|record| record.payer == payer);
+    require!(has_payer || !is_plain, "another pays: {records:?}");
+    let mut accounted: Vec<(PacketId, _)> = records
+        .iter()
+        .map(|record| (record.request.into(), record.bytes.filter(|_| is_plain)))
+        .collect();
     accounted.sort();
     delivered.sort();
     require!(

@@ -9,7 +9,7 @@ use super::downlinks::{End, Packet};
 use super::{Cases, Evidence, Verdict};
 use crate::simulation::devices::device_of_user;
 use crate::simulation::group::{Habit, habit};
-use crate::simulation::history::Told;
+use crate::simulation::history::{Sent, Told};
 
 pub fn add_to_each_member<'a>(
     evidence: &Evidence<'a>,
@@ -23,10 +23,24 @@ pub fn add_to_each_member<'a>(
             _ => None,
         })
         .collect();
-    let deliveries = history.group.sent.len();
+    let is_refused_by_rules =
+        |sent: &Sent| evidence.plan.operator.is_some() && matches!(sent.told, Told::Refused(_));
+    let (refused, accepted): (Vec<_>, Vec<_>) =
+        history.group.sent.iter().partition(|sent| is_refused_by_rules(sent));
+    for (member, packets) in members.iter_mut().enumerate() {
+        packets.extend(refused.iter().map(|sent| Packet {
+            sent,
+            end: End::Refused,
+            transmitted: history.devices[member].transmitted.contains(&sent.number),
+            accepted: false,
+            charged_by: sent.told_at,
+            ended_by: sent.told_at,
+        }));
+    }
+    let deliveries = accepted.len();
     require!(reports.len() == deliveries, "{} reports for {deliveries} packets", reports.len());
 
-    for sent in &history.group.sent {
+    for sent in accepted {
         let number = sent.number;
         let Told::Status(id, DeliveryStatus::Sending) = sent.told else {
             return Err(format!("the group's {number} was answered with {:?}", sent.told));
@@ -57,6 +71,7 @@ pub fn add_to_each_member<'a>(
                 // A failure may be a full meter's refusal.
                 accepted: status.is_success(),
                 charged_by: *reported_at,
+                ended_by: *reported_at,
             });
         }
     }

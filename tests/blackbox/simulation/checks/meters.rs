@@ -29,7 +29,7 @@ pub fn within(quota: Quota, uses: &[Use]) -> bool {
 }
 
 /// All the downlink bytes that a device has been charged for.
-pub async fn charged(store: &Store, device: usize) -> usize {
+async fn charged(store: &Store, device: usize) -> usize {
     let account = Account {
         partner: Some(partner()),
         pool: None,
@@ -53,7 +53,7 @@ fn certain_uses(packets: &[Packet<'_>]) -> Vec<Use> {
         .collect()
 }
 
-pub fn check_device(packets: &[Packet<'_>], charged: usize) -> Verdict {
+fn check_device(packets: &[Packet<'_>], charged: usize) -> Verdict {
     let uses = certain_uses(packets);
     require!(within(DOWNLINK_BYTES, &uses), "it passed its quota: {uses:?}");
     let least: usize = uses.iter().map(|certain| certain.amount).sum();
@@ -63,7 +63,12 @@ pub fn check_device(packets: &[Packet<'_>], charged: usize) -> Verdict {
     Ok(())
 }
 
-pub fn check_partner(plan: &Plan, devices: &[Vec<Packet<'_>>]) -> Verdict {
+pub async fn check(plan: &Plan, store: &Store, devices: &[Vec<Packet<'_>>]) -> Verdict {
+    for (device, packets) in devices.iter().enumerate() {
+        check_device(packets, charged(store, device).await)
+            .map_err(|flaw| format!("device {device}: {flaw}"))?;
+    }
+
     let uses = devices.iter().flat_map(|packets| certain_uses(packets));
     let messages: Vec<_> = uses.map(|bytes| Use { amount: 1, ..bytes }).collect();
     require!(within(partner_downlinks(plan), &messages), "the partner passed its limit");

@@ -9,10 +9,14 @@ macro_rules! require {
     };
 }
 
+mod alerts;
 mod arrivals;
 mod downlinks;
 mod group;
+mod ledger;
 mod meters;
+mod rules;
+mod tariffs;
 mod uplinks;
 mod visited;
 
@@ -21,10 +25,13 @@ use scef_core::policy::Direction;
 use scef_store::{Key, Store, Table};
 use serde::de::IgnoredAny;
 
+use self::downlinks::Packet;
+use self::ledger::Ledger;
 use super::Run;
 use super::devices::device_of_imsi;
 use super::history::{History, Notified, Seen};
 use super::hosts::Site;
+use super::operator::OperatorPlan;
 use super::plan::Plan;
 
 type Verdict<T = ()> = Result<T, String>;
@@ -108,22 +115,52 @@ impl Run {
         group::add_to_each_member(&evidence, &mut packets, &mut cases)?;
         let visited_records = accounting(&visited).await;
         for (device, packets) in packets.iter().enumerate() {
-            let charged = meters::charged(&home, device).await;
             let mut check_device = || {
                 downlinks::check(&evidence, device, packets)?;
                 arrivals::check(&evidence, device, packets, &mut cases)?;
-                meters::check_device(packets, charged)?;
                 uplinks::check(&evidence, device, &mut cases)?;
                 visited::check(&evidence, device, &visited_records)
             };
             check_device().map_err(|flaw| format!("device {device}: {flaw}"))?;
         }
-        meters::check_partner(&self.plan, &packets)?;
+        match self.plan.operator {
+            Some(plan) => self.check_operator(plan, &evidence, &packets, &mut cases).await?,
+            None => meters::check(&self.plan, &home, &packets).await?,
+        }
 
         let mut seen = history.seen.clone();
         for case in cases {
             *seen.entry(case).or_default() += 1;
         }
         Ok(seen)
+    }
+
+    async fn check_operator(
+        &self,
+        plan: OperatorPlan,
+        evidence: &Evidence<'_>,
+        packets: &[Vec<Packet<'_>>],
+        cases: &mut Cases,
+    ) -> Verdict {
+        let journal = &evidence.history.journal;
+        rules::check_departures(journal, cases)?;
+
+        let ledger = Ledger::new(plan, journal)?;
+        for (device, packets) in packets.iter().enumerate() {
+            rules::check_endings(evidence, &ledger, device, packets, cases)
+                .and_then(|()| tariffs::check_device(evidence, &ledger, device, packets, cases))
+                .map_err(|flaw| format!("device {device}: {flaw}"))?;
+        }
+        let home = self.store(Site::Home);
+        let sums = tariffs::check_balances(evidence, &ledger, &home, self.clock.now(), cases)
+            .await
+            .and_then(|()| tariffs::check_payments(evidence, &ledger, cases))
+            .and_then(|()| alerts::check(evidence, &ledger, cases));
+        if sums.is_err() && ledger.has_overtaking() {
+            self.trace(format_args!("after an overtaking: {sums:?}"));
+            cases.push("a balance that a credit's overtaking left off");
+            return Ok(());
+        }
+        sums
     }
 }
