@@ -44,6 +44,8 @@ async fn the_demo_tells_its_story_to_the_end() {
         "uplink \"21.5C\"",
         "QUOTA_EXCEEDED",
         "acme is barred",
+        "this device is blocked",
+        "alert: 80% used",
         "curl -s",
     ] {
         assert!(story.contains(words), "{story}");

@@ -37,6 +37,7 @@ mod members;
 mod modules;
 mod networks;
 mod new_partners;
+mod no_way_round;
 mod notifications;
 mod operators;
 mod overload;

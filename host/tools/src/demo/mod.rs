@@ -5,6 +5,7 @@ mod nidd;
 mod overload;
 mod policies;
 mod provisioning;
+mod tariffs;
 mod transcript;
 
 use anyhow::Result;
@@ -74,12 +75,13 @@ async fn run_sections(loopback: &Loopback) -> Result<()> {
         "limits": [{"kind": "quota", "direction": "downlink", "per": "device", "bytes": 200, "window": "24h"}],
     });
     let path = format!("/admin/v1/partners/{PARTNER}");
-    let reply = admin.put(&path, &json!({"secret": secret, "sla": sla})).await?;
+    let reply = admin.put(&path, &json!({"secret": secret, "sla": sla, "alerts": loopback.inbox()})).await?;
     transcript.expect_reply(&format!("PUT {path}"), &reply, 201, "")?;
     let partner = loopback.home.t8()?.log_in(PARTNER, &secret).await?;
 
     let mut demo = Demo { loopback, admin, partner, transcript, notifications_shown: 0 };
     let device = demo.nidd().await?;
+    demo.rules_and_tariffs().await?;
     demo.policy_swap(&device).await?;
     demo.trigger().await?;
     demo.roaming().await?;

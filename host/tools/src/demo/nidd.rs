@@ -105,14 +105,14 @@ impl Demo<'_> {
         let notification = next.ok().flatten().context("no notification came")?.body;
         self.notifications_shown += 1;
 
-        let value = notification.get(member).and_then(Value::as_str);
+        let value = notification.get(member);
         let value = value
             .with_context(|| format!("expected a notification with {member}: {notification}"))?;
+        let text = value.as_str().unwrap_or_default();
         let shown = match member {
-            "data" => {
-                format!("uplink {:?}", String::from_utf8_lossy(&BASE64_STANDARD.decode(value)?))
-            }
-            _ => value.to_owned(),
+            "data" => format!("uplink {:?}", String::from_utf8_lossy(&BASE64_STANDARD.decode(text)?)),
+            "percent" => format!("alert: {value}% used"),
+            _ => text.to_owned(),
         };
         self.transcript.line("the partner's server is notified", &shown);
         Ok(())
