@@ -7,6 +7,7 @@ author's guide needs a compiler, so test_authoring.py runs that one.
 import contextlib
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -37,6 +38,15 @@ set -euo pipefail
 shopt -s inherit_errexit
 trap 'for job in $(jobs -p); do kill $job || true; done; wait' EXIT
 curl() { command curl --disable --noproxy '*' --no-progress-meter --fail "$@"; }
+prints() {
+  for _ in $(seq "$1"); do
+    output=$(eval "$3")
+    if [[ $output == *"$2"* ]]; then return; fi
+    sleep 0.1
+  done
+  printf '%s\\nprinted %s\\nand not %s\\n' "$3" "$output" "$2"
+  return 1
+}
 """
 
 
@@ -49,7 +59,27 @@ def commands(guide):
         yield f"printf '\\n== %s\\n' \"{guide}.md:{line} at $SECONDS s\"\n{block[2]}"
 
 
+def checked(block):
+    """Makes each comment that says what its command prints into a check of that."""
+
+    def check(line):
+        tries = PATIENCE * 10 if line[2] else 1
+        return f"prints {tries:.0f} {shlex.quote(line[3])} {shlex.quote(line[1])}"
+
+    return re.sub(r"^(\S.*?) +# (soon )?prints (.+)$", check, block, flags=re.MULTILINE)
+
+
 def test_the_guides_commands_run_in_order(tmp_path):
+    run([block for guide in GUIDES for block in commands(guide)], tmp_path)
+
+
+def test_the_cookbooks_recipes_print_what_they_say(tmp_path):
+    recipes = [checked(block) for block in commands("cookbook")]
+    assert not re.search("# .*prints", "".join(recipes)), "a claim is not checked"
+    run([next(commands("operator")), *recipes], tmp_path)
+
+
+def run(blocks, tmp_path):
     for tool in ["curl", "jq", "openssl"]:
         program(tool, tool)
     ports = defaultdict(free_port)
@@ -72,7 +102,7 @@ def test_the_guides_commands_run_in_order(tmp_path):
     environment["PATH"] = f"{tmp_path / 'bin'}:{os.environ['PATH']}"
     environment["SCEF_SIM"] = rewrite("127.0.0.1:8082")
     served = set(ports)
-    script = rewrite("".join(block for guide in GUIDES for block in commands(guide)))
+    script = rewrite("".join(blocks))
     assert set(ports) == served, "a guide names a port that neither the host nor the simulator has"
 
     with open(tmp_path / "output", "w") as output:

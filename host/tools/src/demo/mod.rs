@@ -75,7 +75,9 @@ async fn run_sections(loopback: &Loopback) -> Result<()> {
         "limits": [{"kind": "quota", "direction": "downlink", "per": "device", "bytes": 200, "window": "24h"}],
     });
     let path = format!("/admin/v1/partners/{PARTNER}");
-    let reply = admin.put(&path, &json!({"secret": secret, "sla": sla, "alerts": loopback.inbox()})).await?;
+    let reply = admin
+        .put(&path, &json!({"secret": secret, "sla": sla, "alerts": loopback.inbox()}))
+        .await?;
     transcript.expect_reply(&format!("PUT {path}"), &reply, 201, "")?;
     let partner = loopback.home.t8()?.log_in(PARTNER, &secret).await?;
 

@@ -110,7 +110,9 @@ impl Demo<'_> {
             .with_context(|| format!("expected a notification with {member}: {notification}"))?;
         let text = value.as_str().unwrap_or_default();
         let shown = match member {
-            "data" => format!("uplink {:?}", String::from_utf8_lossy(&BASE64_STANDARD.decode(text)?)),
+            "data" => {
+                format!("uplink {:?}", String::from_utf8_lossy(&BASE64_STANDARD.decode(text)?))
+            }
             "percent" => format!("alert: {value}% used"),
             _ => text.to_owned(),
         };

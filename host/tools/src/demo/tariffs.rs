@@ -11,7 +11,8 @@ const BARRED_NETWORK: &str = "26201";
 
 impl Demo<'_> {
     pub(super) async fn rules_and_tariffs(&mut self) -> Result<()> {
-        self.transcript.section("A one-line rule bars a network, even for a packet that is waiting");
+        self.transcript
+            .section("A one-line rule bars a network, even for a packet that is waiting");
         let when = format!("action == 'downlink' && visited_plmn == '{BARRED_NETWORK}'");
         let mut deny = vec![json!({"when": when, "reason": "no downlinks in this network"})];
         self.put_rules(&json!({"deny": deny}), &when, 201).await?;
@@ -21,15 +22,23 @@ impl Demo<'_> {
         self.transcript.section("A table from the CRM blocks a device");
         let when = "action == 'downlink' && listed('stolen', device)";
         deny.push(json!({"when": when, "reason": "this device is blocked"}));
-        let reply = self.admin.put("/admin/v1/tables/stolen", &json!({"rows": {VAN: true}})).await?;
+        let reply =
+            self.admin.put("/admin/v1/tables/stolen", &json!({"rows": {VAN: true}})).await?;
         self.transcript.expect_reply("PUT table stolen", &reply, 201, VAN)?;
         self.put_rules(&json!({"deny": deny}), when, 200).await?;
         self.send(&van, "unlock", 401).await?;
-        let reply = self.admin.patch("/admin/v1/tables/stolen", &json!({"rows": {VAN: null}})).await?;
-        self.transcript.expect_reply("PATCH table stolen", &reply, 200, "the van has been found")?;
+        let reply =
+            self.admin.patch("/admin/v1/tables/stolen", &json!({"rows": {VAN: null}})).await?;
+        self.transcript.expect_reply(
+            "PATCH table stolen",
+            &reply,
+            200,
+            "the van has been found",
+        )?;
         self.send(&van, "unlock", 200).await?;
 
-        self.transcript.section("A monthly bundle alerts at 80%, is then throttled, and is topped up");
+        self.transcript
+            .section("A monthly bundle alerts at 80%, is then throttled, and is topped up");
         let bundle = json!({
             "name": "bundle", "when": "device.startsWith('van-')", "warn_at": [80],
             "kind": "quota", "direction": "downlink", "per": "device", "bytes": 50, "period": "month",
@@ -48,7 +57,8 @@ impl Demo<'_> {
 
     async fn barred_network(&mut self, van: &ConfiguredDevice) -> Result<()> {
         self.send(van, "unlock", 201).await?;
-        self.simulate(van, Order::roam(BARRED_NETWORK), "the device drives into that network").await?;
+        self.simulate(van, Order::roam(BARRED_NETWORK), "the device drives into that network")
+            .await?;
         self.simulate(van, Order::attach(None), "the device attaches").await?;
         self.show_notification("deliveryStatus").await?;
         self.simulate(van, Order::roam("home"), "the device comes home").await
@@ -62,7 +72,8 @@ impl Demo<'_> {
         self.send(van, &route, 429).await?;
 
         let credit = json!({"device": VAN, "limit": "bundle", "amount": 40});
-        let reply = self.admin.post(&format!("/admin/v1/partners/{PARTNER}/credits"), &credit).await?;
+        let reply =
+            self.admin.post(&format!("/admin/v1/partners/{PARTNER}/credits"), &credit).await?;
         self.transcript.expect_reply("POST a top-up of 40 bytes", &reply, 200, "")?;
         self.send(van, &route, 200).await
     }
