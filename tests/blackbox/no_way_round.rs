@@ -1,5 +1,5 @@
-//! A rule holds for a packet that has waited, and for a device under each of its names. The plugins
-//! here were built for release 1.
+//! A rule holds for a packet that has waited, and for a device under each of its names. Most of the
+//! plugins here were built for release 1.
 
 use scef_sim::Order;
 use serde_json::{Value, json};
@@ -85,7 +85,7 @@ async fn a_rule_that_is_added_while_a_packet_waits_stops_it_and_is_explained() {
 
     let id = link.rsplit('/').next().unwrap();
     let explained = world.admin.get(&format!("/admin/v1/decisions/{id}")).await.is(200).body;
-    let last = explained.as_array().unwrap().last().unwrap();
+    let last = explained["decisions"].as_array().unwrap().last().unwrap();
     assert_eq!(last["reason"], "m1@acme.example is blocked");
     assert_eq!(last["attributes"]["recheck"], "true");
 }
@@ -172,7 +172,7 @@ async fn a_device_that_is_blocked_under_one_name_is_blocked_under_the_other() {
     by_number.send("a").await.is(200);
 
     set_rules(&world, json!({"blocked": [NAMED]})).await;
-    let refusal = by_number.send("b").await.fails(403, "NOT_AUTHORIZED");
+    let refusal = by_number.send("b").await.fails(401, "NOT_AUTHORIZED");
     // The partner is not told a name that it may not know.
     assert_eq!(refusal.body["detail"], "447700900001 is blocked");
     world.try_configure(NUMBER, json!({})).await.fails(403, "NOT_AUTHORIZED");
@@ -222,13 +222,13 @@ async fn a_nidd_duration_for_one_name_holds_under_the_other() {
 #[tokio::test]
 async fn cp_sets_are_refused_under_another_name_where_names_are_resolved() {
     let world = World::with(json!({}), |config| config.cp.resolve_names = true).await;
-    world.order_for(NAMED, Order::Wake).await.ok();
     let sets =
-        json!({"msisdn": NUMBER, "cpParameterSets": {"s": {"setId": "s", "periodicTime": 60}}});
+        json!({"externalId": NAMED, "cpParameterSets": {"s": {"setId": "s", "periodicTime": 60}}});
     let subscriptions = "/3gpp-cp-parameter-provisioning/v1/acme/subscriptions";
     let link = world.acme.post(subscriptions, &sets).await.is(201).text("/self").to_owned();
 
-    set_rules(&world, json!({"blocked": [NAMED]})).await;
+    let deny = json!([{"when": format!("device == '{NUMBER}'"), "reason": "blocked"}]);
+    world.put_policy("rules", json!({"module": "rules", "settings": {"deny": deny}})).await.is(201);
     world.acme.put(&link, &sets).await.fails(403, "NOT_AUTHORIZED");
     world.acme.post(subscriptions, &sets).await.fails(403, "NOT_AUTHORIZED");
 }

@@ -76,6 +76,11 @@ impl NamedLimit {
         })
     }
 
+    /// The tag of each tier, if it has one.
+    pub fn tags(&self) -> impl Iterator<Item = Option<&str>> {
+        self.tiers().map(|tier| tier.extras.as_ref()?.tag.as_deref())
+    }
+
     fn tiers(&self) -> impl Iterator<Item = &Tier> {
         std::iter::once(&self.first).chain(&self.later)
     }

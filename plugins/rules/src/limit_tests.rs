@@ -39,13 +39,13 @@ fn a_bundle_and_its_pool_come_from_a_customers_row() {
         "direction": "downlink", "per": "device", "bytes": "lookup('customers', device).bundle * 2",
         "period": "month", "time_zone": "Europe/Berlin", "warn_at": [80],
         "then": {"kind": "rate", "pool": "{{lookup('customers', device).account}}",
-            "messages": "custom.rank", "window": "1h", "tag": "overage"},
+            "messages": "custom.rank", "window": "1h", "tag": "overage-{{partner}}"},
     }]}));
 
     let bundle =
         Meter::quota("rules:bundle:downlink", 1000, Unit::Bytes, Span::month("Europe/Berlin"));
     let overage = Meter::rate("rules::downlink", 7, Unit::Messages, Duration::hours(1));
-    let overage = overage.per(Scope::Pool("c7".into())).tagged("overage");
+    let overage = overage.per(Scope::Pool("c7".into())).tagged("overage-acme");
     let expected = Tariff::default().with(bundle.named("bundle").warning_at([80]).then(overage));
     assert_eq!(charge(&context, meter(), Direction::Downlink), expected);
     assert_eq!(charge(&context, meter(), Direction::Uplink), Tariff::default());

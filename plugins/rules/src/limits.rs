@@ -52,6 +52,8 @@ pub struct Allowance {
     amounts: Vec<Option<Amount>>,
     /// For each tier, what takes the place of its pool's name.
     pools: Vec<Option<Template>>,
+    /// For each tier, what takes the place of its tag.
+    tags: Vec<Option<Template>>,
 }
 
 impl Effect for Allowance {
@@ -76,14 +78,25 @@ impl Written for LimitRule {
         let (limit, warnings) = NamedLimit::read(&written, builder.index(), "rules")?;
         builder.findings.warnings.extend(warnings);
 
-        let mut pools = Vec::new();
-        for (place, pool) in limit.pools().enumerate() {
-            let key = "then.".repeat(place) + "pool";
-            let compile = |pool| Template::compile(pool, &key, LABEL_BYTES, builder);
-            pools.push(pool.filter(|pool| pool.contains("{{")).map(compile).transpose()?);
-        }
-        Ok(Allowance { limit, amounts, pools })
+        let pools = compile_labels(limit.pools(), "pool", builder)?;
+        let tags = compile_labels(limit.tags(), "tag", builder)?;
+        Ok(Allowance { limit, amounts, pools, tags })
     }
+}
+
+/// Compiles what each tier has under `key`, if there is an expression in it.
+fn compile_labels<'a>(
+    labels: impl Iterator<Item = Option<&'a str>>,
+    key: &str,
+    builder: &mut Builder,
+) -> Result<Vec<Option<Template>>, Flaw> {
+    let mut templates = Vec::new();
+    for (place, label) in labels.enumerate() {
+        let key = "then.".repeat(place) + key;
+        let compile = |label| Template::compile(label, &key, LABEL_BYTES, builder);
+        templates.push(label.filter(|label| label.contains("{{")).map(compile).transpose()?);
+    }
+    Ok(templates)
 }
 
 /// Compiles each tier's amount if it is an expression, and leaves a number in its place.
@@ -127,6 +140,9 @@ impl Allowance {
             }
             if let Some(Some(pool)) = self.pools.get(index) {
                 meter.scope = Scope::Pool(pool.label(question)?.ok_or_else(unnamed_pool)?);
+            }
+            if let Some(Some(tag)) = self.tags.get(index) {
+                meter.tag = tag.label(question)?;
             }
             tiers.push(meter);
         }

@@ -71,10 +71,10 @@ impl Demo<'_> {
         self.send(van, &route, 200).await?;
         self.send(van, &route, 429).await?;
 
-        let credit = json!({"device": VAN, "limit": "bundle", "amount": 40});
+        let credit = json!({"device": VAN, "limit": "bundle", "amount": 100});
         let reply =
             self.admin.post(&format!("/admin/v1/partners/{PARTNER}/credits"), &credit).await?;
-        self.transcript.expect_reply("POST a top-up of 40 bytes", &reply, 200, "")?;
+        self.transcript.expect_reply("POST a top-up of 100 bytes", &reply, 200, "")?;
         self.send(van, &route, 200).await
     }
 }
