@@ -65,24 +65,30 @@ impl Amount {
         }
     }
 
-    /// The number, for this question.
+    /// The number, for this question. If the device's names give several, it is the lowest.
     pub fn get(&self, question: &Question<'_>) -> Result<u64, Failure> {
-        let value = match self {
-            Self::Fixed(number) => return Ok(*number),
-            Self::Computed(expression) => expression.value(question)?,
-        };
-        let number = match &value {
-            // A spreadsheet's numbers may have been loaded as text.
-            Value::Text(digits) => digits.parse().ok(),
-            other => other.whole_number().and_then(|number| number.try_into().ok()),
-        };
-        number.ok_or_else(|| {
-            Failure::error(match value.kind() {
-                Type::Null => "the amount is null; `lookup` gives null for no row".to_owned(),
-                kind => format!("the amount is {kind}, and must be a whole number, 0 or more"),
-            })
-        })
+        match self {
+            Self::Fixed(number) => Ok(*number),
+            Self::Computed(expression) => {
+                let mut values = expression.values(question).into_iter();
+                values.try_fold(u64::MAX, |lowest, value| Ok(lowest.min(whole_number(&value?)?)))
+            }
+        }
     }
+}
+
+fn whole_number(value: &Value<'_>) -> Result<u64, Failure> {
+    let number = match value {
+        // A spreadsheet's numbers may have been loaded as text.
+        Value::Text(digits) => digits.parse().ok(),
+        other => other.whole_number().and_then(|number| number.try_into().ok()),
+    };
+    number.ok_or_else(|| {
+        Failure::error(match value.kind() {
+            Type::Null => "the amount is null; `lookup` gives null for no row".to_owned(),
+            kind => format!("the amount is {kind}, and must be a whole number, 0 or more"),
+        })
+    })
 }
 
 /// Text in which each `{{expression}}` stands for its value.
@@ -133,6 +139,9 @@ impl Template {
     /// The text as a denial's reason. What does not fit is cut off.
     pub fn reason(&self, question: &Question<'_>) -> Result<String, Failure> {
         let mut line = self.render(question)?;
+        for secret in question.secret_names() {
+            line = conceal(&line, secret, question.own_name());
+        }
         while line.len() > REASON_BYTES {
             line.pop();
         }
@@ -163,11 +172,15 @@ impl Template {
             text += &value.into_text().ok_or_else(unprintable)?;
         }
         text += &self.end;
-
-        // Partners read reasons and tags.
-        for secret in question.secret_names() {
-            text = text.replace(secret, question.own_name());
-        }
         Ok(text.replace(char::is_control, " "))
     }
+}
+
+/// Puts the partner's `own` name for a device in place of a `secret` one, which may be a part of it.
+fn conceal(text: &str, secret: &str, own: &str) -> String {
+    if !own.contains(secret) {
+        return text.replace(secret, own);
+    }
+    let between_own_names: Vec<_> = text.split(own).map(|part| part.replace(secret, own)).collect();
+    between_own_names.join(own)
 }

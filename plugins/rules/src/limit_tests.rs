@@ -130,3 +130,15 @@ fn a_packet_gets_every_tag_that_holds_once() {
     let context = rules(json!({"tags": nine}));
     assert!(fault(|| amounts(&context)).contains("at most 8"));
 }
+
+#[test]
+fn a_devices_other_name_neither_raises_its_amount_nor_renames_its_pool() {
+    let owner = "447700900001";
+    table("plans", json!({"m1@acme.example": 1000, owner: 10}));
+    let context = rules(json!({"limits": [{
+        "name": "family", "kind": "quota", "direction": "downlink", "per": "pool", "window": "1h",
+        "pool": format!("{{{{'{owner}'}}}}"), "bytes": "lookup('plans', device)",
+    }]}));
+    let [meter] = first_tiers(&context.with_attribute("other-names", owner)).try_into().unwrap();
+    assert_eq!((meter.limit, meter.scope), (10, Scope::Pool(owner.into())));
+}

@@ -17,6 +17,9 @@ pub fn holds<'a>(question: &'a Question<'a>, condition: Node<'a>) -> Result<bool
     let test = |name| Evaluator::new(question, name).test(condition);
     let own_name = question.own_name();
     let mut verdict = test(own_name);
+    if verdict == Ok(true) && is_excused(question, condition) {
+        verdict = Ok(false);
+    }
     if matches!(verdict, Ok(true) | Err(Failure::Fatal(_))) {
         return verdict;
     }
@@ -43,6 +46,26 @@ pub fn holds<'a>(question: &'a Question<'a>, condition: Node<'a>) -> Result<bool
     verdict
 }
 
+/// Whether a condition is true under the device's own name only because that name is unknown to it,
+/// while another name is known to it and makes it false. That is so for a list of allowed names.
+fn is_excused<'a>(question: &'a Question<'a>, condition: Node<'a>) -> bool {
+    let test = |node, name| Evaluator::new(question, name).test(node);
+    let own_name = question.own_name();
+    match condition.op {
+        Op::And => condition.operands().any(|term| is_excused(question, term)),
+        Op::Or => condition.operands().all(|term| match test(term, own_name) {
+            Ok(true) => is_excused(question, term),
+            outcome => outcome.is_ok(),
+        }),
+        _ => {
+            let is_known = |name| {
+                test(condition, name) == Ok(false) && test(condition, made_up(name)) == Ok(true)
+            };
+            question.other_names().any(is_known) && test(condition, made_up(own_name)) == Ok(true)
+        }
+    }
+}
+
 /// Whether a condition that is true under `name` would not be true under just any name. The terms
 /// of `&&` and `||` are taken one by one, so that one which is true of any name hides no other.
 fn holds_because_of<'a>(question: &'a Question<'a>, condition: Node<'a>, name: &'a str) -> bool {
@@ -66,4 +89,19 @@ pub fn value<'a>(question: &'a Question<'a>, expression: Node<'a>) -> Outcome<'a
     }
     let particular = |name| Some(value(name)).filter(|found| *found != value(made_up(name)));
     others.find_map(particular).unwrap_or(own)
+}
+
+/// An expression's values under all of the device's names that make a difference to it. If none does,
+/// it has one value.
+pub fn values<'a>(question: &'a Question<'a>, expression: Node<'a>) -> Vec<Outcome<'a>> {
+    let value = |name| Evaluator::new(question, name).value(expression);
+    let own_name = question.own_name();
+    let particular = |name| Some(value(name)).filter(|found| *found != value(made_up(name)));
+    let mut values: Vec<_> = question.other_names().filter_map(particular).collect();
+    if values.is_empty() {
+        values.push(value(own_name));
+    } else {
+        values.extend(particular(own_name));
+    }
+    values
 }

@@ -33,6 +33,14 @@ impl Expression {
             Evaluator::new(question, "").value(root)
         }
     }
+
+    /// Its values for this question, of which there are several if the device's names differ in it.
+    pub fn values<'a>(&'a self, question: &'a Question<'a>) -> Vec<Outcome<'a>> {
+        match Node::first(&self.code.0) {
+            Some(root) if self.is_about_device => names::values(question, root),
+            _ => vec![self.value(question)],
+        }
+    }
 }
 
 /// A rule that has failed.

@@ -199,6 +199,27 @@ mod names {
     }
 
     #[test]
+    fn a_list_of_allowed_names_admits_a_device_under_any_of_its_names_and_hides_no_other_term() {
+        let rule = "action == 'downlink' && !listed('allowed', device)";
+        table("allowed", json!({"m1@acme.example": true}));
+        assert_eq!(by_msisdn(deny(rule)), Ok(()));
+        assert!(by_msisdn(deny(&format!("{rule} || device == '{MSISDN}'"))).is_err());
+        assert!(by_msisdn(deny(&format!("{rule} || device == 'm1@acme.example'"))).is_err());
+
+        table("allowed", json!({"m2@acme.example": true}));
+        assert!(by_msisdn(deny(rule)).is_err());
+    }
+
+    #[test]
+    fn a_reason_leaves_the_partners_own_name_whole_when_another_is_part_of_it() {
+        let rule = json!({"when": "true", "reason": "{{device}} is blocked"});
+        let context = rules(json!({"deny": [rule]})).with_attribute("other-names", MSISDN);
+        let name = format!("{MSISDN}@acme.example");
+        let denial = check(&context, Action::Downlink, Some(Device::ExternalId(name.clone())));
+        assert_eq!(denial, Err(format!("{name} is blocked")));
+    }
+
+    #[test]
     fn a_row_is_found_under_whichever_name_it_has() {
         let rule = || deny("lookup('customers', device).status != 'paid'");
         table("customers", json!({"m1@acme.example": {"status": "paid"}}));
