@@ -124,6 +124,23 @@ async fn buffered_packets_count_against_the_limits_of_the_network_that_they_leav
 }
 
 #[tokio::test]
+async fn a_long_backlog_under_a_lowered_quota_is_ended_and_the_device_still_connects() {
+    let quota = |messages| {
+        let limit = json!({"messages": messages});
+        json!({"limits": [merged(two_a_day()["limits"][0].clone(), limit)]})
+    };
+    let world = World::with_sla(quota(100)).await;
+    let meter = world.configure(DEVICE).await;
+    for number in 0..70 {
+        meter.send(&number.to_string()).await.is(201);
+    }
+
+    world.set_sla(quota(1)).await.is(200);
+    world.order(ATTACH).await;
+    assert_eq!(world.received().await, ["69"]);
+}
+
+#[tokio::test]
 async fn a_replay_charges_a_packet_that_was_asked_about_twice_only_once() {
     let world = World::with_sla(two_a_day()).await;
     let meter = world.configure(DEVICE).await;

@@ -30,7 +30,7 @@ async fn paste(world: &World, line: &str) {
 async fn chain(world: &World) -> Value {
     let mut chain = world.admin.get("/admin/v1/policies").await.is(200).body;
     for policy in chain.as_array_mut().unwrap() {
-        for member in ["module", "interfaces", "revision", "previous"] {
+        for member in ["module", "interfaces", "features", "revision", "previous"] {
             policy.as_object_mut().unwrap().remove(member);
         }
     }

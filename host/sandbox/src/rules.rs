@@ -1,17 +1,14 @@
 //! The rules of a sandbox: production's, except for what its partner has chosen to try.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use scef_control::Registry;
-use scef_core::api::Api;
-use scef_core::identity::{PartnerId, UserId};
-use scef_core::policy::{Operation, RequestContext, Verb};
+use scef_core::identity::PartnerId;
 use scef_core::time::Timestamp;
-use scef_engine::{RuleSource, Rules, new_request_id};
+use scef_engine::{RuleSource, Rules};
 use scef_policy::tables::Tables;
-use scef_policy::{Chain, Decision, Document, Revision, Session};
+use scef_policy::{Chain, Decision, Document, Revision};
 use scef_web::Problem;
 use serde_json::{Map, Value};
 
@@ -28,9 +25,6 @@ pub(crate) struct SandboxRules {
     hidden_keys: Vec<String>,
     /// What the partner has chosen to try.
     choice: Mutex<types::Rules>,
-    /// Whether anything that the partner has done could lead the policies to other customers' rows.
-    /// The devices that it brought in are still there, so this lasts as long as the sandbox.
-    has_strayed: AtomicBool,
     /// The decisions of the call that is being served.
     decisions: Mutex<Vec<Decision>>,
 }
@@ -46,7 +40,6 @@ impl SandboxRules {
             partner,
             hidden_keys,
             choice: Mutex::default(),
-            has_strayed: AtomicBool::new(false),
             decisions: Mutex::default(),
         }
     }
@@ -54,7 +47,6 @@ impl SandboxRules {
     /// Puts a choice in force, if the partner may make it and the policies accept it.
     pub(crate) fn choose(&self, choice: types::Rules) -> Result<(), Problem> {
         self.check(&choice)?;
-        self.has_strayed.fetch_or(strays(&choice), Ordering::SeqCst);
         *self.choice.lock() = choice;
         Ok(())
     }
@@ -72,20 +64,7 @@ impl SandboxRules {
             choice.sla = draft;
             self.check(&choice)?;
         }
-        // A scenario starts with no devices, so earlier choices do not matter to it.
-        self.apply(&choice, strays(&choice)).ok_or_else(partner_removed)
-    }
-
-    /// Takes note that `device` is joining a group. The policies are asked about a group's members,
-    /// and here it is the partner who chooses them.
-    pub(crate) fn note_member(&self, device: &UserId, now: Timestamp) {
-        let Some(Rules { chain, sla }) = self.apply(&types::Rules::default(), true) else { return };
-        let context = RequestContext::new(new_request_id(), now, self.partner.clone());
-        let creation = Operation { api: Api::Nidd, verb: Verb::Create, device: Some(device) };
-        let mut session = Session::new(chain, self.partner.clone(), sla).not_live();
-        if session.authorize(&context, creation).is_err() {
-            self.has_strayed.store(true, Ordering::SeqCst);
-        }
+        self.apply(&choice).ok_or_else(partner_removed)
     }
 
     /// What the partner may know of the rules.
@@ -130,7 +109,7 @@ impl SandboxRules {
         }
 
         let too_long = || Problem::invalid("sla", format!("is over {} bytes", Document::MAX_BYTES));
-        let Rules { chain, sla } = self.apply(choice, true).ok_or_else(too_long)?;
+        let Rules { chain, sla } = self.apply(choice).ok_or_else(too_long)?;
         for policy in chain.covering(&self.partner) {
             policy
                 .check_sla(&sla)
@@ -140,10 +119,12 @@ impl SandboxRules {
     }
 
     /// Production's rules with `choice` applied. A draft SLA takes the hidden keys from production's.
-    /// With `hides_rows`, the operator's tables are there but empty.
+    ///
+    /// The operator's tables are there but empty. In a sandbox the partner chooses a device's names,
+    /// groups and networks, and so could have the policies look up anybody's rows.
     ///
     /// Returns `None` if the partner has been removed, or if the SLA would be too long.
-    fn apply(&self, choice: &types::Rules, hides_rows: bool) -> Option<Rules> {
+    fn apply(&self, choice: &types::Rules) -> Option<Rules> {
         let Rules { mut chain, mut sla } = self.registry.rules(&self.partner)?;
         if let Some(mut draft) = choice.sla.clone() {
             draft.extend(members(&sla).into_iter().filter(|(key, _)| self.is_hidden(key)));
@@ -152,11 +133,8 @@ impl SandboxRules {
         if choice.candidate && self.open_candidate(&chain).is_some() {
             chain = chain.candidate().clone();
         }
-        if hides_rows {
-            let tables = chain.tables().emptied().overlaid(&choice.tables);
-            chain = Arc::new(chain.with_tables(tables));
-        }
-        Some(Rules { chain, sla })
+        let tables = chain.tables().emptied().overlaid(&choice.tables);
+        Some(Rules { chain: Arc::new(chain.with_tables(tables)), sla })
     }
 
     /// Case is ignored, because plugins read keys in any letter case.
@@ -173,9 +151,7 @@ impl SandboxRules {
 
 impl RuleSource for SandboxRules {
     fn rules(&self, partner: &PartnerId) -> Option<Rules> {
-        let choice = self.choice();
-        let hides_rows = self.has_strayed.load(Ordering::SeqCst);
-        self.apply(&choice, hides_rows).filter(|_| *partner == self.partner)
+        self.apply(&self.choice()).filter(|_| *partner == self.partner)
     }
 
     fn record_decisions(&self, decisions: Vec<Decision>) {
@@ -183,12 +159,6 @@ impl RuleSource for SandboxRules {
         kept.extend(decisions);
         kept.truncate(MAX_DECISIONS);
     }
-}
-
-/// Whether a choice could make the policies look up keys that the partner's live traffic cannot. A
-/// draft SLA can claim another customer's devices, and a supplied row can hold a key of another table.
-fn strays(choice: &types::Rules) -> bool {
-    choice.sla.is_some() || !choice.tables.is_empty()
 }
 
 fn members(sla: &Document) -> Map<String, Value> {

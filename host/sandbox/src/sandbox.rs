@@ -193,9 +193,6 @@ impl Sandbox {
         let (action, order) = order::parse(body)?;
         self.check_room()?;
         let entry = self.begin(EntryKind::Order, format!("{user}: {action}"));
-        if matches!(order, scef_sim::Order::Join { .. }) {
-            self.rules.note_member(user, self.simulation.now());
-        }
 
         let result =
             self.simulation.network.order(user, order).await.map_err(|error| match error {

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use scef_core::format::Format;
-use scef_core::meter::{Adjustment, Charge, Entry, Exceeded, SeenUsage};
+use scef_core::meter::{Account, Adjustment, Charge, Entry, Exceeded, Usage};
 use scef_core::time::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -44,9 +44,9 @@ pub enum CommitError {
     #[error("a record changed meanwhile")]
     Conflict,
     /// A charge does not fit its meter. Nothing was written. This has the most severe of those that
-    /// do not, and what each charge's account held.
+    /// do not, and what each charge's account held before the commit.
     #[error("{0}")]
-    Exceeded(Box<Exceeded>, Vec<SeenUsage>),
+    Exceeded(Box<Exceeded>, Vec<(Account, Usage)>),
     /// The store failed. The commit may or may not have been applied.
     #[error(transparent)]
     Store(#[from] StoreError),

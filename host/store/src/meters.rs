@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry as Slot;
 use std::sync::atomic::Ordering;
 
 use scef_core::format::Format;
-use scef_core::meter::{Account, Alert, SeenUsage, Term, Usage};
+use scef_core::meter::{Account, Alert, Term, Usage};
 use scef_core::time::{Timestamp, millis};
 
 use crate::{Commit, CommitError, Key, Row, Staged, StoreError, Table, Version, record};
@@ -56,16 +56,17 @@ impl Commit {
         Ok(meters)
     }
 
-    /// Goes through the charges again, and keeps what each account held. A commit that fits does not
-    /// pay for those copies.
+    /// Goes through the charges again, and keeps what each account held before the commit. A commit
+    /// that fits does not pay for those copies.
     fn explain_refusal(&self, read: &mut Read<'_>) -> Result<CommitError, StoreError> {
+        let mut untouched = Meters::default();
         let mut meters = self.meters_before_charges(read)?;
         let mut seen = Vec::new();
         let mut exceeded = Vec::new();
         for charge in &self.charges {
-            let usage = meters.load(&charge.entry.account, read)?;
-            seen.push(SeenUsage { charge: charge.clone(), usage: usage.clone() });
-            exceeded.extend(usage.charge(charge).err());
+            let account = &charge.entry.account;
+            seen.push((account.clone(), untouched.load(account, read)?.clone()));
+            exceeded.extend(meters.load(account, read)?.charge(charge).err());
         }
         let most_severe = exceeded.into_iter().max_by_key(|limit| limit.severity());
         Ok(most_severe.map_or(CommitError::Conflict, |limit| CommitError::Exceeded(limit, seen)))

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::*;
 use crate::cli::scef;
@@ -27,41 +27,21 @@ async fn is_blocked(world: &World, device: &str) -> bool {
 }
 
 #[tokio::test]
-async fn a_partners_sandbox_reads_the_live_tables_only_while_it_cannot_probe_them() {
+async fn a_partners_sandbox_reads_only_the_rows_that_the_partner_supplies() {
     let world = World::new().await;
-    let theirs = "m1@globex.example";
-    world
-        .admin
-        .put("/admin/v1/tables/debtors", &json!({"rows": {DEVICE: "owes", theirs: 1}}))
-        .await
-        .is(201);
+    let rows = json!({"rows": {DEVICE: "owes", "447700900777": "owes"}});
+    world.admin.put("/admin/v1/tables/debtors", &rows).await.is(201);
     world.put_policy("block", blocking("debtors")).await.is(201);
-    let choose = async |rules: Value| world.acme.put(RULES, &rules).await.is(200);
-    let reset = async || world.acme.delete("/sandbox/v1").await.is(204);
-    let join = async |device: &str| {
-        let order = json!({"action": "join", "group": "fleet@acme.example"});
-        world.acme.post(&format!("/sandbox/v1/devices/{device}"), &order).await.is(200)
-    };
 
-    join("m2@acme.example").await;
-    assert!(is_blocked(&world, DEVICE).await);
+    assert!(!is_blocked(&world, DEVICE).await);
+    // The simulated HSS gives this one somebody else's MSISDN.
+    assert!(!is_blocked(&world, "447700900777@acme.example").await);
     for path in ["/sandbox/v1", "/sandbox/v1/timeline", "/sandbox/v1/devices"] {
         let shown = world.acme.get(path).await.is(200).body.to_string();
         assert!(!shown.contains("debtors") && !shown.contains("owes"), "{shown}");
     }
 
-    choose(json!({"sla": {"apis": ["nidd"], "devices": ["*"]}})).await;
-    assert!(!is_blocked(&world, theirs).await);
-    choose(json!({})).await;
-    assert!(!is_blocked(&world, DEVICE).await);
-    reset().await;
-    assert!(is_blocked(&world, DEVICE).await);
-
-    join(theirs).await;
-    assert!(!is_blocked(&world, DEVICE).await);
-    reset().await;
-
-    choose(json!({"tables": {"debtors": ["m2@acme.example"]}})).await;
+    world.acme.put(RULES, &json!({"tables": {"debtors": ["m2@acme.example"]}})).await.is(200);
     assert!(is_blocked(&world, "m2@acme.example").await);
     assert!(!is_blocked(&world, DEVICE).await);
 }
@@ -89,7 +69,8 @@ async fn a_scenario_brings_its_own_tables() {
     let draft = write("sla.json", sla(json!({})).to_string());
 
     let hosted = format!("--server {} --partner acme", world.acme.root);
-    run(expecting(8, ""), &hosted).await.ok();
+    // The operator's rows are never read.
+    run(expecting(0, ""), &hosted).await.ok();
     run(expecting(0, ""), &format!("{hosted} --sla {draft}")).await.ok();
     run(expecting(4, one), &hosted).await.ok();
     run(expecting(0, one), &format!("{hosted} --table blocked={none}")).await.ok();

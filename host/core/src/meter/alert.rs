@@ -8,7 +8,7 @@ use crate::identity::{PartnerId, UserId};
 use crate::time::Timestamp;
 
 /// A share of a meter's allowance, at which the partner is alerted.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Threshold {
     /// The meter's name, or its key if it has none.
     pub name: String,

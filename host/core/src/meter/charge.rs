@@ -2,17 +2,18 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::account::{Account, Entry};
 use super::alert::Threshold;
 use super::calendar::Period;
 use super::tariff::{Kind, Meter};
-use super::usage::Usage;
 use crate::id::RequestId;
 use crate::identity::{PartnerId, UserId};
 use crate::time::Timestamp;
 
 /// An entry that may be made only while its account stays within a limit.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Charge {
     /// What is to be counted.
     pub entry: Entry,
@@ -46,17 +47,8 @@ impl fmt::Display for Charge {
     }
 }
 
-/// What an account held when a commit came to one of its charges.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct SeenUsage {
-    /// The charge.
-    pub charge: Charge,
-    /// The usage, after the commit's refunds and earlier charges.
-    pub usage: Usage,
-}
-
 /// A charge that does not fit.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Exceeded {
     /// The charge that was refused.
     pub charge: Charge,

@@ -18,6 +18,6 @@ pub use self::account::{Account, Adjustment, Change, Entry, Term};
 pub use self::alert::{Alert, Threshold};
 pub use self::bill::{Bill, MeteredPacket};
 pub use self::calendar::{Calendar, Interval, InvalidCalendar, Period, utc_offset};
-pub use self::charge::{Charge, Exceeded, SeenUsage};
+pub use self::charge::{Charge, Exceeded};
 pub use self::tariff::{Kind, Meter, Scope, Span, Tariff, Unit};
 pub use self::usage::Usage;

@@ -221,6 +221,11 @@ impl Usage {
         }
         self.buckets.retain(|(_, total)| *total > 0);
         self.periods.retain(|(_, total)| *total > 0);
+
+        // Usage that has fallen far below a threshold was a false alarm, and a real one may follow.
+        let periods = self.periods.iter().map(|(period, total)| (period.end, *total));
+        let left = sum(self.buckets.iter().copied().chain(periods));
+        self.passed.retain(|passed| left >= passed.level.div_ceil(2));
     }
 
     /// Makes an operator's change.

@@ -78,7 +78,8 @@ fn find_changeable(
 
 /// Replaces or modifies a buffered packet.
 ///
-/// New data is charged in place of the old, and a new Maximum Latency runs from now. A change after
+/// New data is charged in place of the old, and a new Maximum Latency runs from now. The time that the
+/// policies allow does not begin again. A change after
 /// which the packet could not wait is refused, and the packet waits on as it was.
 pub fn amend(
     device: &mut Device,
@@ -111,6 +112,7 @@ pub fn amend(
         }
     };
     if restart {
+        packet.first_submitted_at.get_or_insert(packet.submitted_at);
         packet.submitted_at = tx.now;
     }
 

@@ -11,7 +11,7 @@ use crate::cp::CpSet;
 use crate::format::Format;
 use crate::id::{PacketId, RequestId, ResourceId};
 use crate::identity::{PartnerId, UserId};
-use crate::meter::{Account, Meter, SeenUsage, Tariff, Usage};
+use crate::meter::{Account, Charge, Entry, Meter, Tariff, Usage};
 use crate::network::{DeliveryStatus, Subscriber, *};
 use crate::nidd::action::Action;
 use crate::nidd::buffer::{Downlink, Options};
@@ -134,6 +134,8 @@ pub struct Bench {
     pub attempts: VecDeque<Attempt>,
     /// The other actions.
     pub actions: VecDeque<Action>,
+    /// How many commits a full meter has stopped.
+    pub failed_commits: usize,
     usage: BTreeMap<Account, Usage>,
     requests: u128,
 }
@@ -157,6 +159,7 @@ impl Bench {
             transmissions: VecDeque::new(),
             attempts: VecDeque::new(),
             actions: VecDeque::new(),
+            failed_commits: 0,
             usage: BTreeMap::new(),
             requests: 0,
         }
@@ -196,17 +199,19 @@ impl Bench {
                 usage.entry(refund.account.clone()).or_default().refund(refund);
             }
             let mut fits = true;
-            let mut seen = Vec::new();
             for charge in &effects.charges {
                 let usage = usage.entry(charge.entry.account.clone()).or_default();
-                seen.push(SeenUsage { charge: charge.clone(), usage: usage.clone() });
                 fits &= usage.charge(charge).is_ok();
             }
             if fits {
                 (self.device, self.usage) = (device, usage);
                 break (value, effects);
             }
-            conflicts.usages.extend(seen);
+            for Charge { entry: Entry { account, .. }, .. } in effects.charges {
+                let before = self.usage.get(&account).cloned().unwrap_or_default();
+                conflicts.usages.insert(account, before);
+            }
+            self.failed_commits += 1;
         };
         assert!(
             self.device.due().is_none_or(|due| due > self.now),

@@ -5,6 +5,8 @@ use super::meter::quota;
 use crate::id::PacketId;
 use crate::meter::{Kind, Meter};
 use crate::network::{Access, BearerId, DeliveryStatus, Failure, Plmn};
+use crate::nidd::amendment::{self, Amendment};
+use crate::nidd::buffer::Options;
 use crate::nidd::messages::{ConnectionAction, ConnectionRequest};
 use crate::refusal::{Fault, Refusal};
 
@@ -132,6 +134,46 @@ fn a_lower_limit_on_the_same_meter_holds_too() {
     assert_eq!(bench.statuses(first), [DeliveryStatus::Failure]);
     assert_eq!(bench.answer(DELIVERED), second);
     assert_eq!(bench.used(), 2);
+}
+
+#[test]
+fn a_long_backlog_under_a_lowered_limit_costs_one_failed_commit() {
+    let mut bench = Bench::configured();
+    bench.policy.meters = vec![quota(1000, seconds(3600))];
+    let packets: Vec<_> = (0..200).map(|_| bench.submit("a")).collect();
+    bench.policy.meters = vec![quota(1, seconds(3600))];
+    bench.attach("mme").unwrap();
+
+    assert_eq!(bench.failed_commits, 1);
+    assert_eq!(bench.answer(DELIVERED), packets[199]);
+    assert_eq!(bench.used(), 1);
+}
+
+#[test]
+fn a_packet_that_may_have_arrived_pays_each_meter_once_however_often_the_meters_change() {
+    let (mut bench, _) = buffered(["abc"]);
+    bench.attach("mme").unwrap();
+    for meter in [quota(9, seconds(3600)), roaming_quota(10), quota(9, seconds(3600))] {
+        bench.answer(Err(Failure::Timeout));
+        bench.policy.meters = vec![meter];
+        bench.wait(seconds(5));
+    }
+    bench.answer(DELIVERED);
+    assert_eq!(bench.used(), 6);
+}
+
+#[test]
+fn replacing_a_packet_does_not_renew_the_time_that_the_policies_let_it_wait() {
+    let (mut bench, [packet]) = buffered(["a"]);
+    bench.wait(seconds(3000));
+    let id = bench.id;
+    let amendment = Amendment::Replace { data: "b".into(), options: Options::default() };
+    let replace = bench.transact(|device, tx| {
+        amendment::amend(device, tx, &acme(), id, packet, amendment.clone())
+    });
+    replace.unwrap();
+    bench.wait(seconds(600));
+    assert_eq!(bench.statuses(packet), [DeliveryStatus::FailureTimeout]);
 }
 
 #[test]

@@ -212,6 +212,15 @@ fn each_threshold_alerts_once_in_a_period_even_if_a_refund_takes_usage_back_unde
 }
 
 #[test]
+fn a_threshold_is_crossed_again_after_refunds_have_taken_usage_far_below_it() {
+    let mut accounts = Accounts::new([Meter { warn_at: vec![80], ..monthly(10) }]);
+    let refunded = accounts.send(9).unwrap();
+    accounts.refund(&refunded);
+    accounts.send(9).unwrap();
+    assert_eq!(accounts.alerts, [80, 80]);
+}
+
+#[test]
 fn a_top_up_or_a_reset_lets_a_threshold_be_crossed_again() {
     let mut accounts = Accounts::new([Meter { warn_at: vec![80], ..monthly(10) }]);
     accounts.send(9).unwrap();

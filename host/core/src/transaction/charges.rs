@@ -2,7 +2,7 @@
 
 use super::{Subject, Transaction};
 use crate::identity::{Imsi, UserId};
-use crate::meter::{Account, Entry, MeteredPacket};
+use crate::meter::{Account, Entry, MeteredPacket, Usage};
 use crate::policy::{RequestContext, Traffic};
 use crate::refusal::Refusal;
 
@@ -38,18 +38,7 @@ impl<S: Subject> Transaction<'_, S> {
             paid,
         };
 
-        let known_usage = |account: &Account| {
-            if let Some(usage) = self.conflicts.usage(&packet, account) {
-                return Some(usage.clone());
-            }
-            // A refund in the same commit could make room.
-            let mut refunds = self.effects.refunds.iter().chain(paid);
-            if refunds.any(|entry| entry.account == *account) {
-                return None;
-            }
-            self.policy.peek_usage(account)
-        };
-        let bill = match tariff.bill(&packet, known_usage) {
+        let bill = match tariff.bill(&packet, |account| self.known_usage(account, paid)) {
             Ok(bill) => bill,
             Err(exceeded) => {
                 self.policy.note_exceeded(&exceeded);
@@ -60,6 +49,24 @@ impl<S: Subject> Transaction<'_, S> {
         let entries = bill.entries();
         self.effects.charges.extend(bill.charges);
         Ok(Charged { entries, tags: bill.tags })
+    }
+
+    /// What an account will hold once this transaction's refunds and charges so far are made, and a
+    /// packet has been given back what it has `paid`.
+    fn known_usage(&mut self, account: &Account, paid: &[Entry]) -> Option<Usage> {
+        let seen = self.conflicts.usages.get(account).cloned();
+        let mut usage = seen.or_else(|| self.policy.peek_usage(account))?;
+        for refund in self.effects.refunds.iter().chain(paid) {
+            if refund.account == *account {
+                usage.refund(refund);
+            }
+        }
+        for charge in &self.effects.charges {
+            if charge.entry.account == *account {
+                usage.count(charge);
+            }
+        }
+        Some(usage)
     }
 
     /// Gives back what [`Transaction::charge`] counted, in this transaction or an earlier one.

@@ -1,6 +1,6 @@
 //! What a transaction asks for, besides the change to its subject.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
@@ -10,7 +10,7 @@ use crate::api::Api;
 use crate::claim::ClaimKey;
 use crate::id::{PacketId, ResourceId};
 use crate::identity::PartnerId;
-use crate::meter::{Account, Charge, Entry, MeteredPacket, SeenUsage, Usage};
+use crate::meter::{Account, Charge, Entry, Usage};
 use crate::notification::{Abandoned, Attempt, Notification, NotificationId};
 use crate::receipt::Receipt;
 
@@ -101,22 +101,10 @@ pub enum Write<S: Subject> {
 /// away, and the transaction runs again with this knowledge.
 #[derive(Debug, Default)]
 pub struct Conflicts {
-    /// What the accounts held, in each commit that had a charge which did not fit. The latest are last.
-    pub usages: Vec<SeenUsage>,
+    /// What accounts held before the latest commit that charged them, and had a charge that did not fit.
+    pub usages: BTreeMap<Account, Usage>,
     /// The names that other subjects hold.
     pub taken_claims: BTreeSet<ClaimKey>,
     /// Whether another request with the same idempotency key has left a receipt.
     pub duplicate_request: bool,
-}
-
-impl Conflicts {
-    /// What `account` held when a commit last tried to charge it for this packet.
-    pub(super) fn usage(&self, packet: &MeteredPacket<'_>, account: &Account) -> Option<&Usage> {
-        let seen = self.usages.iter().rfind(|SeenUsage { charge, .. }| {
-            charge.request == packet.request
-                && charge.partner == *packet.partner
-                && charge.entry.account == *account
-        });
-        seen.map(|seen| &seen.usage)
-    }
 }

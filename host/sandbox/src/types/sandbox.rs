@@ -60,8 +60,7 @@ pub struct Rules {
     #[serde(default)]
     #[schema(default = false)]
     pub candidate: bool,
-    /// Rows for the policies to look up, by table. Once a sandbox has had these or a draft SLA, the
-    /// operator's own tables are empty in it until it is reset.
+    /// Rows for the policies to look up, by table. The operator's own tables are empty in a sandbox.
     #[serde(default, skip_serializing_if = "Tables::is_empty")]
     #[schema(value_type = BTreeMap<Name, schemas::TableRows>)]
     pub tables: Tables,

@@ -195,7 +195,8 @@ fn buffer_limit(
 
 fn latest_delivery(tx: &Transaction<'_, Device>, packet: &Packet, hold: Duration) -> Timestamp {
     let latency = packet.options.maximum_latency.unwrap_or(Duration::MAX);
-    (packet.submitted_at + latency).min(tx.now + hold.min(tx.settings.max_buffer_time))
+    let held_since = packet.first_submitted_at.unwrap_or(tx.now);
+    (packet.submitted_at + latency).min(held_since + hold.min(tx.settings.max_buffer_time))
 }
 
 /// Fails the buffered packets that have waited too long. A new packet that is still queued behind

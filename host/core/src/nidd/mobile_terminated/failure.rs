@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use super::{counting, outcome};
+use crate::format::Format;
 use crate::id::PacketId;
 use crate::network::{DeliveryStatus, Failure, NodeBuffering};
 use crate::nidd::action::Transmission;
@@ -105,6 +106,10 @@ pub(super) fn retry_or_fail(
 ) {
     if let (Failure::Timeout, Some(packet)) = (failure, device.buffer.get_mut(id)) {
         packet.perhaps_delivered = true;
+        // Release 1 does not know that mark, and would refund a new packet that still has its charges.
+        if tx.format < Format::Two && packet.is_new() {
+            packet.charged.clear();
+        }
     }
 
     let packet = device.buffer.get(id);

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use super::{admission, outcome};
+use crate::format::Format;
 use crate::id::PacketId;
 use crate::meter::Kind;
 use crate::nidd::state::buffer::{Packet, Reply};
@@ -35,7 +36,14 @@ pub(super) fn may_leave(
     };
 
     let context = context(device, tx, owner, packet);
-    let charged = authorize(tx, &context, owner, packet).and_then(|()| {
+    let authorized = authorize(tx, &context, owner, packet);
+    // In format 1, such a packet's charges have been made and forgotten.
+    let is_paid = tx.format < Format::Two && packet.perhaps_delivered && packet.charged.is_empty();
+    if is_paid && authorized.is_ok() {
+        return true;
+    }
+
+    let charged = authorized.and_then(|()| {
         admission::charge(device, tx, owner, &context, packet.size, &packet.charged)
     });
     match charged {
@@ -115,16 +123,23 @@ fn authorize(
     tx.policy.authorize(&context, Operation::nidd(Verb::Downlink, &owner.user))
 }
 
-/// Refunds the meters that no longer apply.
+/// Refunds the meters that no longer apply, and those that have been charged afresh.
 fn replace_charges(
     device: &mut Device,
     tx: &mut Transaction<'_, Device>,
     id: PacketId,
-    Charged { entries, tags }: Charged,
+    Charged { mut entries, tags }: Charged,
 ) {
     let Some(packet) = device.buffer.get_mut(id) else { return };
-    let mut released = packet.take_refundable();
-    released.retain(|entry| !entries.contains(entry));
+    let mut released = Vec::new();
+    for earlier in std::mem::take(&mut packet.charged) {
+        match entries.iter().find(|entry| entry.account == earlier.account) {
+            Some(entry) if *entry == earlier => {}
+            // It may have arrived under that meter.
+            None if !packet.is_refundable() => entries.push(earlier),
+            _ => released.push(earlier),
+        }
+    }
     tx.refund(released);
 
     packet.charged = entries;

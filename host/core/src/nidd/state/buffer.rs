@@ -74,6 +74,9 @@ pub struct Packet {
     pub options: Options,
     /// When its Maximum Latency began to run.
     pub submitted_at: Timestamp,
+    /// When it was first submitted, if its partner has restarted its Maximum Latency since.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) first_submitted_at: Option<Timestamp>,
     /// Whether it has been accepted for buffering.
     #[serde(rename = "standing")]
     pub state: PacketState,
@@ -193,6 +196,7 @@ impl Packet {
             size,
             options: Options::default(),
             submitted_at: tx.now,
+            first_submitted_at: None,
             state,
             location: Location::Local,
             charged: Vec::new(),
@@ -204,14 +208,15 @@ impl Packet {
         }
     }
 
-    /// Takes what it was charged, to be refunded. One that the device may have had stays charged.
+    /// A packet that the device may have had stays charged.
+    pub(crate) fn is_refundable(&self) -> bool {
+        !self.perhaps_delivered && self.location != Location::AwaitingAck
+    }
+
+    /// Takes what it was charged, and returns as much of that as may be refunded.
     pub(crate) fn take_refundable(&mut self) -> Vec<Entry> {
         let charged = std::mem::take(&mut self.charged);
-        if self.perhaps_delivered || self.location == Location::AwaitingAck {
-            Vec::new()
-        } else {
-            charged
-        }
+        if self.is_refundable() { charged } else { Vec::new() }
     }
 
     /// Whether no policy has yet been asked about buffering it.

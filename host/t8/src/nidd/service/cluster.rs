@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
+use scef_core::format::Format;
 use scef_core::id::RequestId;
+use scef_core::meter::Exceeded;
 use scef_core::network::DeliveryStatus;
 use scef_core::nidd::messages::MemberSegment;
 use scef_core::refusal::{Fault, Refusal, Undelivered};
@@ -60,6 +62,10 @@ pub enum RefusalReason {
     Ended,
     /// Any other refusal, as text.
     Denied(String),
+    /// A limit has no room for it. This is sent only from format 2 on.
+    Exceeded(Box<Exceeded>),
+    /// Its policies were too slow to be asked. This is sent only from format 2 on.
+    Overloaded,
 }
 
 impl From<Refusal> for RefusalReason {
@@ -68,6 +74,8 @@ impl From<Refusal> for RefusalReason {
             Refusal::Undelivered(why) => Self::Undelivered(why),
             Refusal::PolicyFault(fault) => Self::PolicyFault(fault),
             Refusal::NotFound(_) => Self::Ended,
+            Refusal::Exceeded(exceeded) => Self::Exceeded(exceeded),
+            Refusal::Overloaded => Self::Overloaded,
             other => Self::Denied(other.to_string()),
         }
     }
@@ -80,6 +88,8 @@ impl From<RefusalReason> for Refusal {
             RefusalReason::PolicyFault(fault) => Self::PolicyFault(fault),
             RefusalReason::Ended => Self::NotFound("NIDD configuration"),
             RefusalReason::Denied(reason) => Self::Denied { reason },
+            RefusalReason::Exceeded(exceeded) => Self::Exceeded(exceeded),
+            RefusalReason::Overloaded => Self::Overloaded,
         }
     }
 }
@@ -115,6 +125,24 @@ impl Shared {
                 Some(ClusterMessage::Members(unclaimed))
             }
         }
+    }
+
+    /// Answers the request that submitted a packet, on whichever host. `format` is the store's.
+    pub(super) fn announce_answer(
+        &self,
+        request: RequestId,
+        outcome: Result<DeliveryStatus, Refusal>,
+        format: Format,
+    ) {
+        let Some(unclaimed) = self.submitters.answer(request, outcome) else { return };
+        let Some(other_hosts) = &self.other_hosts else { return };
+        let readable = |refusal| match refusal {
+            Refusal::Exceeded(_) | Refusal::Overloaded if format < Format::Two => {
+                RefusalReason::Denied(refusal.to_string())
+            }
+            refusal => refusal.into(),
+        };
+        other_hosts.broadcast(ClusterMessage::Answer(request, unclaimed.map_err(readable)));
     }
 
     /// Gives a message to the request that waits for it, on whichever host.

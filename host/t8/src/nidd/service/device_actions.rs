@@ -18,7 +18,6 @@ use scef_engine::{Driver, Engine, keys, new_request_id};
 use tracing::{Instrument, Span, info_span};
 
 use super::Nidd;
-use super::cluster::ClusterMessage;
 use super::drivers::Devices;
 
 impl Nidd {
@@ -32,8 +31,7 @@ impl Nidd {
     ) {
         match action {
             Action::Answer(packet, answer) => {
-                let answer = answer.map_err(Into::into);
-                self.shared.announce(ClusterMessage::Answer(packet.into(), answer));
+                self.shared.announce_answer(packet.into(), answer, engine.store().format());
             }
             Action::Transmit(transmission) => {
                 // One packet's answer sends the next, which would otherwise make one endless trace.
