@@ -411,14 +411,12 @@ components:
           maximum: 100
           minimum: 1
         scope:
-          allOf:
-          - type: string
-            enum:
-            - device
-            - partner
-            - pool
-          - type: object
-            description: Who shares the limit.
+          type: string
+          description: Who shares the limit.
+          enum:
+          - device
+          - partner
+          - pool
         device:
           type:
           - string
@@ -430,13 +428,11 @@ components:
           - 'null'
           description: The pool, if the limit is a pool's.
         unit:
-          allOf:
-          - type: string
-            enum:
-            - bytes
-            - messages
-          - type: object
-            description: What the limit counts.
+          type: string
+          description: What the limit counts.
+          enum:
+          - bytes
+          - messages
         used:
           type: integer
           description: The usage, with that packet.

@@ -1518,9 +1518,7 @@ components:
           default: false
         tables:
           type: object
-          description: |-
-            Rows for the policies to look up, by table. Once a sandbox has had these or a draft SLA, the
-            operator's own tables are empty in it until it is reset.
+          description: Rows for the policies to look up, by table. The operator's own tables are empty in a sandbox.
           additionalProperties:
             $ref: '#/components/schemas/TableRows'
           propertyNames:

@@ -216,16 +216,23 @@ impl Usage {
                 periods.find(|(period, _)| period.contains(entry.at)).map(|(_, total)| total)
             }
         };
-        if let Some(total) = total {
-            *total = total.saturating_sub(entry.amount);
-        }
+        let Some(total) = total else { return };
+        *total = total.saturating_sub(entry.amount);
+
+        self.forget_false_alarms(entry.at);
         self.buckets.retain(|(_, total)| *total > 0);
         self.periods.retain(|(_, total)| *total > 0);
+    }
 
-        // Usage that has fallen far below a threshold was a false alarm, and a real one may follow.
-        let periods = self.periods.iter().map(|(period, total)| (period.end, *total));
-        let left = sum(self.buckets.iter().copied().chain(periods));
-        self.passed.retain(|passed| left >= passed.level.div_ceil(2));
+    /// Forgets the thresholds that the usage at `at` is less than half of, after a refund. They may
+    /// yet be reached in earnest.
+    fn forget_false_alarms(&mut self, at: Timestamp) {
+        let left = self.used(at);
+        let period = self.periods.iter().find(|(period, _)| period.contains(at));
+        let is_of_another_period =
+            |passed: &Passed| period.is_some_and(|(period, _)| period.end != passed.until);
+        self.passed
+            .retain(|passed| is_of_another_period(passed) || left >= passed.level.div_ceil(2));
     }
 
     /// Makes an operator's change.

@@ -213,8 +213,10 @@ impl Bench {
             }
             self.failed_commits += 1;
         };
+        let is_working_off_backlog = !effects.refunds.is_empty()
+            && self.device.buffer.iter().any(|packet| packet.held_until == Some(self.now));
         assert!(
-            self.device.due().is_none_or(|due| due > self.now),
+            self.device.due().is_none_or(|due| due > self.now) || is_working_off_backlog,
             "the timer would spin: {:#?}",
             self.device
         );

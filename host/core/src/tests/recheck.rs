@@ -137,7 +137,7 @@ fn a_lower_limit_on_the_same_meter_holds_too() {
 }
 
 #[test]
-fn a_long_backlog_under_a_lowered_limit_costs_one_failed_commit() {
+fn a_long_backlog_under_a_lowered_limit_costs_each_transaction_one_failed_commit() {
     let mut bench = Bench::configured();
     bench.policy.meters = vec![quota(1000, seconds(3600))];
     let packets: Vec<_> = (0..200).map(|_| bench.submit("a")).collect();
@@ -145,6 +145,7 @@ fn a_long_backlog_under_a_lowered_limit_costs_one_failed_commit() {
     bench.attach("mme").unwrap();
 
     assert_eq!(bench.failed_commits, 1);
+    bench.wait(seconds(0));
     assert_eq!(bench.answer(DELIVERED), packets[199]);
     assert_eq!(bench.used(), 1);
 }

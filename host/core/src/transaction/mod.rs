@@ -73,6 +73,8 @@ pub struct Transaction<'a, S: Subject> {
     /// The packet that the policies have admitted in this transaction, and that may therefore leave
     /// in it without their being asked again.
     pub(crate) admitted: Option<PacketId>,
+    /// How many other packets the policies have been asked about again.
+    pub(crate) rechecks: usize,
     conflicts: &'a Conflicts,
     references_made: u32,
     effects: Effects<S>,
@@ -95,6 +97,7 @@ impl<'a, S: Subject> Transaction<'a, S> {
             settings,
             policy,
             admitted: None,
+            rechecks: 0,
             conflicts,
             references_made: 0,
             effects: Effects::default(),

@@ -31,13 +31,17 @@ fn level(percent: u8, allowance: u64) -> u64 {
     (allowance * u64::from(percent)).div_ceil(100)
 }
 
-/// Whether the threshold has been reached before, at this level, in this period and since any reset.
+/// Whether the threshold has been reached before, at this level, in this period and since any reset,
+/// and usage has not been under half of it since.
 fn was_reached(ledger: &Ledger<'_>, payment: &Payment<'_>, percent: u8, at_level: u64) -> bool {
     ledger.since_reset(payment.account, payment.made).any(|earlier| {
         let (used, allowance) = balance(ledger, earlier);
         counts(payment.account.limit, earlier.at(), payment.at(), 0)
             && level(percent, allowance) == at_level
             && used >= at_level
+            && (earlier.made + 1..=payment.made).all(|step| {
+                ledger.used(payment.account, step, payment.at(), 0) >= at_level.div_ceil(2)
+            })
     })
 }
 

@@ -23,6 +23,10 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// The longest wait for a rate, after which the policies are asked in case the limit has changed.
 const LONGEST_HOLD: Duration = Duration::from_mins(5);
 
+/// How many packets one transaction asks about. Each may cost it another run, and a device's whole
+/// backlog may be refused at once.
+const MAX_RECHECKS: usize = 16;
+
 /// Whether the policies still let a packet go. If so, it has been charged to the meters that apply
 /// now. If not, it has been ended, or is held back.
 pub(super) fn may_leave(
@@ -34,6 +38,14 @@ pub(super) fn may_leave(
     let Some(owner) = device.owner(packet).filter(|_| tx.admitted != Some(packet.id)) else {
         return true;
     };
+    if tx.rechecks == MAX_RECHECKS {
+        // It is due at once, so the next transaction goes on from here.
+        if let Some(packet) = device.buffer.get_mut(packet.id) {
+            packet.held_until = Some(tx.now);
+        }
+        return false;
+    }
+    tx.rechecks += 1;
 
     let context = context(device, tx, owner, packet);
     let authorized = authorize(tx, &context, owner, packet);
