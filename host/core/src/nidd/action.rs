@@ -62,6 +62,9 @@ pub struct Transmission {
     pub keep: Option<BufferingPermission>,
     /// Whether nothing more is buffered (TS 23.682 clause 5.13.3, step 7).
     pub last: bool,
+    /// The packet's tags as it leaves. A later try may have others by the time that this one is
+    /// found to have succeeded.
+    pub tags: Vec<String>,
     /// The lease that the answer is matched by.
     pub lease: Lease,
 }

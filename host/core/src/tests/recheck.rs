@@ -5,9 +5,11 @@ use super::meter::quota;
 use crate::id::PacketId;
 use crate::meter::{Kind, Meter};
 use crate::network::{Access, BearerId, DeliveryStatus, Failure, Plmn};
+use crate::nidd::action::Action;
 use crate::nidd::amendment::{self, Amendment};
 use crate::nidd::buffer::Options;
 use crate::nidd::messages::{ConnectionAction, ConnectionRequest};
+use crate::policy::Handling;
 use crate::refusal::{Fault, Refusal};
 
 fn denial() -> Option<Refusal> {
@@ -161,6 +163,33 @@ fn a_packet_that_may_have_arrived_pays_each_meter_once_however_often_the_meters_
     }
     bench.answer(DELIVERED);
     assert_eq!(bench.used(), 6);
+}
+
+#[test]
+fn a_late_success_is_recorded_with_the_tags_that_its_own_try_had() {
+    let (mut bench, _) = buffered(["abc"]);
+    bench.policy.meters = vec![roaming_quota(10)];
+    bench.attach("mme").unwrap();
+    bench.policy.meters = Vec::new();
+    bench.wait(seconds(20));
+
+    assert_eq!(bench.transmissions.len(), 2);
+    bench.answer(DELIVERED);
+    assert_eq!(bench.records[0].tags, ["roaming"]);
+}
+
+#[test]
+fn a_trigger_is_not_sent_for_a_packet_that_has_been_denied_since_it_was_accepted() {
+    for (denial, triggers) in [(None, 1), (denial(), 0)] {
+        let mut bench = Bench::attached();
+        bench.policy.handling = Ok(Handling::Trigger(seconds(60)));
+        bench.submit("a");
+        bench.policy.denial = denial;
+        bench.answer(Err(Failure::InvalidBearer));
+
+        let is_trigger = |action: &&Action| matches!(action, Action::Trigger(_));
+        assert_eq!(bench.actions.iter().filter(is_trigger).count(), triggers);
+    }
 }
 
 #[test]

@@ -205,6 +205,9 @@ pub(crate) fn proceed(device: &mut Device, tx: &mut Transaction<'_, Device>) {
 /// accounting record is written with the packet's outcome, at step 10.
 fn record_delivery(device: &mut Device, tx: &Transaction<'_, Device>, transmission: &Transmission) {
     device.buffer.failures = 0;
+    if let Some(packet) = device.buffer.get_mut(transmission.packet) {
+        packet.tags.clone_from(&transmission.tags);
+    }
     counting::count_transmission(device, tx, transmission);
     route::confirm(device, &transmission.node);
     route::retry_new_terms(device);

@@ -53,6 +53,8 @@ pub(super) fn build(
         retransmit_until,
         keep: (node_buffers && retransmit_until.is_some()).then_some(permission),
         last: others.all(|other| other.location == Location::AtIwkScef),
+        // A second check may have changed them since `packet` was copied.
+        tags: device.buffer.get(packet.id).map(|packet| packet.tags.clone()).unwrap_or_default(),
         lease: tx.lease(tx.settings.wait_time),
     })
 }
