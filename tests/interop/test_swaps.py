@@ -70,9 +70,13 @@ def test_no_request_fails_or_sees_two_revisions_and_no_quota_is_refilled(simulat
     for file in (host.folder / "data/decisions").iterdir():
         for line in map(json.loads, file.read_text().splitlines()):
             if decision := line.get("decision"):
-                revisions[decision["id"]].update(it["revision"] for it in decision["calls"])
+                # A packet that has queued behind another is put to the rules in force as it leaves.
+                check = decision["id"], "recheck" in decision["attributes"]
+                revisions[check].update(it["revision"] for it in decision["calls"])
     assert len(revisions) >= outcomes.total()
     assert {len(it) for it in revisions.values()} == {1}
+    for (request, is_recheck), (revision,) in revisions.items():
+        assert not is_recheck or revision >= min(revisions[request, False])
     assert len(set().union(*revisions.values())) > SWAPS / 4
 
     print(f"{outcomes.total()} requests; MiB after each 200 swaps: {memory[199::200]}")

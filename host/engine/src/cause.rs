@@ -14,7 +14,8 @@ pub struct Caller {
     pub request: RequestId,
     /// Who made the request.
     pub partner: PartnerId,
-    /// The rules when the request arrived. They decide all of it, even if they change meanwhile.
+    /// The rules when the request arrived. They decide all of it, even if they change meanwhile,
+    /// except whether its packet may still leave after a wait.
     pub rules: Rules,
     /// The request's `Idempotency-Key`, if it has one.
     pub key: Option<IdempotencyKey>,

@@ -1,6 +1,6 @@
 //! Messages between the hosts of one database, by LISTEN and NOTIFY.
 //!
-//! Messages are not stored, so a host that is not listener misses them. A message of any length is
+//! Messages are not stored, so a host that is not listening misses them. A message of any length is
 //! sent in parts, which arrive together because they are sent in one transaction. A part is a
 //! serial number, a mark that says whether more parts follow, and base64.
 
@@ -85,6 +85,10 @@ impl Channel {
     pub async fn listen(&self, host: u64) -> Result<Listener, StoreError> {
         let listener = timeout(TIMEOUT, self.connect(host)).await.unwrap_or(Err(Failure::TimedOut));
         self.health.record(Activity::Listening, &listener);
+        // The pool may have taken the last connection that the server allows, and can do with fewer.
+        if listener.as_ref().is_err_and(Failure::is_too_many_connections) {
+            self.pool.give_one_up();
+        }
         Ok(listener?)
     }
 

@@ -183,6 +183,12 @@ impl Pool {
         }
     }
 
+    /// Closes one idle connection, unless it is the last, so that the server has room for another use.
+    pub(super) fn give_one_up(&self) {
+        let mut has_spare = self.sessions.status().size > 1;
+        drop(self.sessions.retain(|_, _| !std::mem::take(&mut has_spare)));
+    }
+
     pub(super) fn close(&self) {
         self.sessions.close();
     }
