@@ -97,7 +97,8 @@ def _kernel_has_sctp():
 def start(host, peer, more):
     relay = f'{{ role = "relay", host = "relay.{REALM}", realm = "{REALM}", {peer} }}'
     # The other tests' timers are too eager for an emulated machine.
-    host.configure([relay], f'diameter.timeout = "30s"\nnidd.wait_time = "30s"\n{more}')
+    timers = 'diameter.timeout = "30s"\nnidd.wait_time = "30s"\noverload.max_wait = "30s"'
+    host.configure([relay], f"{timers}\n{more}")
     text = host.config.read_text().replace('watchdog = "2s"', 'watchdog = "30s"')
     host.config.write_text(text.replace('reconnect = "200ms"', 'reconnect = "2s"'))
     host.start()
